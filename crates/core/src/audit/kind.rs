@@ -1,0 +1,110 @@
+use crate::enumeration::enumeration;
+
+enumeration! {
+    /// What an audit event tells of. Later releases may add values.
+    #[graphql(name = "OrgAuditEventType")]
+    pub enum AuditEventType {
+        /// The organization was founded.
+        OrgCreated,
+        /// Its profile or settings changed.
+        OrgUpdated,
+        /// It was deleted.
+        OrgDeleted,
+        /// Platform staff changed its status.
+        OrgStatusChanged,
+        /// An address was invited.
+        MemberInvited,
+        /// Someone joined, by any route.
+        MemberJoined,
+        /// Someone left, was removed, or their membership expired.
+        MemberRemoved,
+        /// A member's base role changed.
+        RoleChanged,
+        /// A member's vertical role changed.
+        VerticalRoleChanged,
+        /// A member's custom roles changed.
+        CustomRolesChanged,
+        /// A membership's expiry was set, moved or lifted.
+        MembershipExpiryChanged,
+        /// An invitation was revoked.
+        InvitationRevoked,
+        /// An invitation was renewed and sent again.
+        InvitationResent,
+        /// An invitation was turned down.
+        InvitationDeclined,
+        /// An invite link was made.
+        InviteLinkCreated,
+        /// An invite link was revoked.
+        InviteLinkRevoked,
+        /// A custom role was made.
+        CustomRoleCreated,
+        /// A custom role was edited.
+        CustomRoleUpdated,
+        /// A custom role was deleted, and taken from all its holders.
+        CustomRoleDeleted,
+        /// A team was made.
+        TeamCreated,
+        /// A team's name, description, Malets or permissions changed.
+        TeamUpdated,
+        /// A team was deleted.
+        TeamDeleted,
+        /// A member was added to a team.
+        TeamMemberAdded,
+        /// A member left a team.
+        TeamMemberRemoved,
+        /// A member became, or ceased to be, a team's lead.
+        TeamRoleChanged,
+        /// The Malets service registered a Malet as the organization's.
+        MaletRegistered,
+        /// The Malets service removed one of the organization's Malets.
+        MaletUnregistered,
+        /// A Malet moved into or out of the organization.
+        MaletTransferred,
+        /// A host was claimed.
+        DomainAdded,
+        /// A host was proved through DNS.
+        DomainVerified,
+        /// A host was given up.
+        DomainRemoved,
+        /// A webhook subscription was made.
+        WebhookCreated,
+        /// A webhook subscription was edited.
+        WebhookUpdated,
+        /// A webhook subscription was deleted.
+        WebhookDeleted,
+        /// The service switched off a subscription whose endpoint is dead.
+        WebhookDisabled,
+        /// A subscription got a new secret.
+        WebhookSecretRotated,
+        /// Deliveries were queued again.
+        WebhookRedelivered,
+    }
+}
+
+impl AuditEventType {
+    /// The keys of `metadata` that any member may see. A key that is not listed is hidden.
+    pub(super) fn harmless_keys(self) -> &'static [&'static str] {
+        use AuditEventType::*;
+        match self {
+            OrgCreated | OrgDeleted => &["name"],
+            OrgUpdated => &["name", "description", "tagline", "category", "logoUrl", "visibility"],
+            OrgStatusChanged => &["oldStatus", "newStatus"],
+            MemberInvited | MemberJoined | InvitationResent => &["role"],
+            MemberRemoved => &["userId"],
+            RoleChanged => &["oldRole", "newRole"],
+            VerticalRoleChanged => &["verticalRole"],
+            CustomRolesChanged => &["roleIds", "names"],
+            MembershipExpiryChanged => &["expiresAt"],
+            InvitationRevoked | InvitationDeclined => &["invitationId", "role"],
+            InviteLinkCreated | InviteLinkRevoked => &["linkId", "role"],
+            CustomRoleCreated | CustomRoleUpdated | CustomRoleDeleted => &["roleId", "name"],
+            TeamCreated | TeamUpdated | TeamDeleted => &["teamId", "name"],
+            TeamMemberAdded | TeamMemberRemoved | TeamRoleChanged => &["teamId", "name", "role"],
+            MaletRegistered | MaletUnregistered | MaletTransferred => &["maletId"],
+            DomainVerified => &["host"],
+            DomainAdded | DomainRemoved => &[],
+            WebhookCreated | WebhookUpdated | WebhookDeleted | WebhookDisabled | WebhookSecretRotated
+            | WebhookRedelivered => &["webhookId"],
+        }
+    }
+}

@@ -1,0 +1,35 @@
+use crate::{Email, Error, OrgId, Result, UserId};
+
+/// What the gateway says about a request.
+#[derive(Clone, Debug, Default)]
+pub struct Caller {
+    /// `None` is anonymous.
+    pub user: Option<UserId>,
+    /// The organization that the client is working in: a claim, never proof of membership.
+    pub claimed_org: Option<OrgId>,
+    pub email: Option<Email>,
+    pub privileged: bool,
+}
+
+impl Caller {
+    pub fn signed_in(&self) -> Result<&UserId> {
+        self.user.as_ref().ok_or(Error::Unauthenticated)
+    }
+
+    /// Platform staff. The flag means nothing without a user to hold to account.
+    pub fn is_staff(&self) -> bool {
+        self.privileged && self.user.is_some()
+    }
+
+    /// The organization that a field is about: the one that it names, else the one in `x-org-id`.
+    pub fn named_org(&self, field: &'static str, argument: Option<&str>) -> Result<OrgId> {
+        let missing = || Error::bad_input(field, format!("Name an organization, with {field} or the x-org-id header."));
+        argument.map(OrgId::named).or(self.claimed_org).ok_or_else(missing)
+    }
+
+    /// The same for a field that needs a signed-in caller, which is the first thing to tell one who is not.
+    pub fn working_org(&self, argument: Option<&str>) -> Result<OrgId> {
+        self.signed_in()?;
+        self.named_org("orgId", argument)
+    }
+}

@@ -1,0 +1,140 @@
+//! What waits to be sent, as the dispatcher sees it: a lane for each subscription and for each linked service.
+
+use std::{fmt, time::Duration};
+
+use bson::{Document, doc, oid::ObjectId};
+use futures_util::{StreamExt, TryStreamExt};
+use mongodb::options::Hint;
+use serde::Deserialize;
+use strum::VariantArray;
+
+use crate::{
+    DeliveryId, Error, Orgs, Result, SubscriptionId, Timestamp,
+    platform::{PlatformEvent, Service},
+    store::{DATABASE, Query, Stored},
+    webhook::Delivery,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
+#[serde(untagged)]
+pub enum Lane {
+    Platform(Service),
+    Webhook(SubscriptionId),
+}
+
+impl fmt::Display for Lane {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Platform(service) => write!(f, "platform:{service}"),
+            Self::Webhook(subscription) => write!(f, "webhook:{subscription}"),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Backlog {
+    pub depth: u64,
+    /// How long the entry that has been due longest has been due.
+    pub age: Duration,
+}
+
+#[derive(Deserialize)]
+struct LaneHead {
+    #[serde(rename = "_id")]
+    lane: SubscriptionId,
+    due: Timestamp,
+}
+
+fn queued() -> Document {
+    doc! { "lane": { "$gte": ObjectId::from_bytes([0; 12]) } }
+}
+
+impl Orgs {
+    /// The lanes that have something due.
+    pub async fn due_lanes(&self) -> Result<Vec<Lane>> {
+        let mut lanes: Vec<_> = self.due_heads().await?.into_iter().map(|head| Lane::Webhook(head.lane)).collect();
+        for &service in Service::VARIANTS {
+            if self.is_linked(service) && self.store.first::<PlatformEvent>(service.queue()).await?.is_some() {
+                lanes.push(Lane::Platform(service));
+            }
+        }
+        Ok(lanes)
+    }
+
+    /// The longest due first. Nothing is sent that a failover could take back.
+    pub async fn due_deliveries(&self, lane: SubscriptionId, limit: u32) -> Result<Vec<DeliveryId>> {
+        #[derive(Deserialize)]
+        struct Due {
+            #[serde(rename = "_id")]
+            id: DeliveryId,
+        }
+        let due = Query::from(doc! { "lane": lane, "nextAttemptAt": { "$lte": self.now() } }).using("queue");
+        let due = due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).only(doc! { "_id": 1 }).limit(limit).durable();
+        Ok(self.store.find_in::<Due>(Delivery::COLLECTION, due).await?.into_iter().map(|due| due.id).collect())
+    }
+
+    /// Calls `wake` whenever any instance adds to a lane, and `watching` once it will. It ends only in an error.
+    pub async fn watch_outbox(&self, watching: impl FnOnce(), wake: impl Fn(Lane)) -> Result<std::convert::Infallible> {
+        #[derive(Deserialize)]
+        struct Addition {
+            lane: Option<Lane>,
+        }
+        let pipeline = [
+            doc! { "$match": {
+                "ns.coll": { "$in": [Delivery::COLLECTION, PlatformEvent::COLLECTION] },
+                "$or": [{ "operationType": "insert" }, { "operationType": "update", "updateDescription.updatedFields.status": "PENDING" }],
+            } },
+            doc! { "$project": {
+                "lane": { "$ifNull": ["$fullDocument.lane", "$fullDocument.service", "$updateDescription.updatedFields.lane"] },
+            } },
+        ];
+        let database = self.store.database().clone();
+        let stream = self.store.run("watch", async move { database.watch().pipeline(pipeline).await }).await?;
+        let mut additions = stream.with_type::<Addition>();
+        watching();
+        while let Some(addition) = additions.next().await {
+            addition?.lane.into_iter().for_each(&wake);
+        }
+        Err(Error::Unavailable(DATABASE))
+    }
+
+    pub async fn webhook_backlog(&self) -> Result<Backlog> {
+        let depth = self.store.count::<Delivery>(Query::from(queued()).using("queue")).await?;
+        Ok(Backlog { depth, age: self.since(self.due_heads().await?.iter().map(|head| head.due).min()) })
+    }
+
+    pub async fn platform_backlog(&self) -> Result<Backlog> {
+        let mut backlog = Backlog::default();
+        for service in Service::VARIANTS {
+            let oldest = self.store.first::<PlatformEvent>(service.queue()).await?;
+            backlog.age = backlog.age.max(self.since(oldest.map(|event| event.created_at)));
+            backlog.depth += self.store.count::<PlatformEvent>(service.queue()).await?;
+        }
+        Ok(backlog)
+    }
+
+    fn since(&self, time: Option<Timestamp>) -> Duration {
+        Duration::from_millis(time.and_then(|time| (self.now().millis() - time.millis()).try_into().ok()).unwrap_or(0))
+    }
+
+    /// Skips along the index from lane to lane, so it costs the same however long the lanes are.
+    async fn due_heads(&self) -> Result<Vec<LaneHead>> {
+        let pipeline = [
+            doc! { "$match": queued() },
+            doc! { "$sort": { "lane": 1, "nextAttemptAt": 1 } },
+            doc! { "$group": { "_id": "$lane", "due": { "$first": "$nextAttemptAt" } } },
+            doc! { "$match": { "due": { "$lte": self.now() } } },
+        ];
+        let deliveries = self.store.collection::<Delivery>();
+        let heads = async move {
+            deliveries
+                .aggregate(pipeline)
+                .hint(Hint::Name("queue".into()))
+                .with_type::<LaneHead>()
+                .await?
+                .try_collect()
+                .await
+        };
+        self.store.run("aggregate", heads).await
+    }
+}

@@ -1,0 +1,128 @@
+//! Lets concurrent callers share one call to the database, with no timer and no cache.
+//!
+//! Items gather while the previous batch is in flight, and leave together when it returns. An item never joins a batch
+//! that has already left, so a read sees everything that was committed before it was asked for.
+
+use std::{collections::VecDeque, mem, sync::Arc};
+
+use futures_util::{FutureExt, future::BoxFuture};
+use parking_lot::Mutex;
+use tokio::sync::SetOnce;
+
+use crate::{Error, Result};
+
+type Answer<R> = Arc<SetOnce<Result<Arc<R>>>>;
+type Run<T, R> = Box<dyn Fn(Vec<T>) -> BoxFuture<'static, Result<R>> + Send + Sync>;
+
+pub(crate) struct Batcher<T, R>(Arc<Inner<T, R>>);
+
+struct Inner<T, R> {
+    run: Run<T, R>,
+    max_items: usize,
+    state: Mutex<State<T, R>>,
+}
+
+struct State<T, R> {
+    waiting: VecDeque<(Vec<T>, Answer<R>)>,
+    running: bool,
+}
+
+impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
+    pub(crate) fn new<F>(max_items: usize, run: impl Fn(Vec<T>) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<R>> + Send + 'static,
+    {
+        let state = Mutex::new(State { waiting: VecDeque::new(), running: false });
+        Self(Arc::new(Inner { run: Box::new(move |items| run(items).boxed()), max_items, state }))
+    }
+
+    /// Adds the items to the next batch, and gives that whole batch's result.
+    pub(crate) async fn submit(&self, items: impl IntoIterator<Item = T>) -> Result<Arc<R>> {
+        let answer = self.join(items);
+        answer.wait().await.clone()
+    }
+
+    fn join(&self, items: impl IntoIterator<Item = T>) -> Answer<R> {
+        let mut state = self.0.state.lock();
+        let answer = match state.waiting.back_mut().filter(|(batch, _)| batch.len() < self.0.max_items) {
+            Some((batch, answer)) => {
+                batch.extend(items);
+                answer.clone()
+            }
+            None => {
+                let answer = Answer::default();
+                state.waiting.push_back((items.into_iter().collect(), answer.clone()));
+                answer
+            }
+        };
+        if !mem::replace(&mut state.running, true) {
+            tokio::spawn(self.0.clone().drain());
+        }
+        answer
+    }
+}
+
+impl<T, R> Inner<T, R> {
+    async fn drain(self: Arc<Self>) {
+        loop {
+            // Callers that are ready to run get to join this batch rather than wait for the next.
+            tokio::task::yield_now().await;
+            let Some((items, answer)) = self.next() else { return };
+            // Nobody waits for a batch whose callers have all timed out or gone.
+            if Arc::strong_count(&answer) > 1 {
+                let outcome = std::panic::AssertUnwindSafe((self.run)(items)).catch_unwind().await;
+                let _ = answer.set(outcome.unwrap_or_else(|_| Err(Error::internal("a batch panicked"))).map(Arc::new));
+            }
+        }
+    }
+
+    fn next(&self) -> Option<(Vec<T>, Answer<R>)> {
+        let mut state = self.state.lock();
+        state.running = !state.waiting.is_empty();
+        state.waiting.pop_front()
+    }
+}
+
+impl<T, R> Clone for Batcher<T, R> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::future::try_join_all;
+    use tokio::sync::{Semaphore, mpsc};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn items_that_come_while_a_batch_is_out_share_the_next_one() {
+        let (left, mut departures) = mpsc::unbounded_channel();
+        let gate = Arc::new(Semaphore::new(0));
+        let batcher = Batcher::new(3, {
+            let gate = gate.clone();
+            move |items: Vec<u8>| {
+                let gate = gate.clone();
+                left.send(()).unwrap();
+                async move {
+                    gate.acquire().await.unwrap().forget();
+                    Ok(items)
+                }
+            }
+        });
+
+        let late = async {
+            departures.recv().await;
+            let (answers, ()) = tokio::join!(try_join_all([1, 2, 3, 4].map(|item| batcher.submit([item]))), async {
+                gate.add_permits(3);
+            });
+            answers
+        };
+        let (first, late) = tokio::join!(batcher.submit([1]), late);
+
+        assert_eq!(*first.unwrap(), [1]);
+        let late: Vec<_> = late.unwrap().iter().map(|batch| batch.to_vec()).collect();
+        assert_eq!(late, [vec![1, 2, 3], vec![1, 2, 3], vec![1, 2, 3], vec![4]]);
+    }
+}

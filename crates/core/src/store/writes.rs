@@ -1,0 +1,95 @@
+use bson::{Document, RawDocumentBuf, doc};
+
+use super::Stored;
+use crate::Result;
+
+/// Writes that commit together or not at all. They are applied kind by kind (deletes, updates, inserts), so none may
+/// depend on another's result.
+#[derive(Default)]
+pub(crate) struct Writes {
+    pub(super) statements: Vec<(Target, RawDocumentBuf)>,
+}
+
+/// Statements with the same target travel in one command.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Target {
+    pub(super) kind: Kind,
+    pub(super) collection: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Kind {
+    /// Must match a document, or the transaction is stale.
+    DeleteOne,
+    DeleteMany,
+    /// Must match or upsert a document, or the transaction is stale.
+    UpdateOne,
+    UpdateMany,
+    /// Must not repeat a unique key, or the transaction is stale.
+    Insert,
+}
+
+impl Writes {
+    pub(crate) fn insert<T: Stored>(&mut self, document: &T) -> Result<()> {
+        let target = Target { kind: Kind::Insert, collection: T::COLLECTION };
+        self.statements.push((target, bson::serialize_to_raw_document_buf(document)?));
+        Ok(())
+    }
+
+    pub(crate) fn update_one<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.push::<T>(Kind::UpdateOne, &doc! { "q": filter, "u": update })
+    }
+
+    pub(crate) fn upsert<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.push::<T>(Kind::UpdateOne, &doc! { "q": filter, "u": update, "upsert": true })
+    }
+
+    pub(crate) fn update_many<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.push::<T>(Kind::UpdateMany, &doc! { "q": filter, "u": update, "multi": true })
+    }
+
+    pub(crate) fn delete_one<T: Stored>(&mut self, filter: Document) -> Result<()> {
+        self.push::<T>(Kind::DeleteOne, &doc! { "q": filter, "limit": 1 })
+    }
+
+    pub(crate) fn delete_many<T: Stored>(&mut self, filter: Document) -> Result<()> {
+        self.push::<T>(Kind::DeleteMany, &doc! { "q": filter, "limit": 0 })
+    }
+
+    /// Sets the top-level fields in which `after` differs from `before`, and says whether there were any.
+    pub(crate) fn save<T: Stored>(&mut self, filter: Document, before: &T, after: &T) -> Result<bool> {
+        let (before, after) =
+            (bson::serialize_to_raw_document_buf(before)?, bson::serialize_to_raw_document_buf(after)?);
+        let mut changed = Document::new();
+        for field in &after {
+            let (name, value) = field?;
+            if before.get(name)? != Some(value) {
+                changed.insert(name.as_str(), bson::Bson::try_from(value)?);
+            }
+        }
+        if changed.is_empty() {
+            return Ok(false);
+        }
+        self.update_one::<T>(filter, doc! { "$set": changed })?;
+        Ok(true)
+    }
+
+    pub(crate) fn append(&mut self, mut other: Self) {
+        self.statements.append(&mut other.statements);
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.statements.is_empty()
+    }
+
+    /// Whether these could hold up the other changes in a shared transaction.
+    pub(super) fn is_heavy(&self) -> bool {
+        let bytes: usize = self.statements.iter().map(|(_, statement)| statement.as_bytes().len()).sum();
+        bytes > 64 * 1024 || self.statements.iter().any(|(target, _)| target.kind == Kind::UpdateMany)
+    }
+
+    fn push<T: Stored>(&mut self, kind: Kind, statement: &Document) -> Result<()> {
+        self.statements.push((Target { kind, collection: T::COLLECTION }, RawDocumentBuf::try_from(statement)?));
+        Ok(())
+    }
+}

@@ -1,0 +1,45 @@
+use http::HeaderMap;
+
+const MAX_USER_ID_BYTES: usize = 128;
+
+/// Who the gateway says is calling, and where the client says it is working.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Identity {
+    /// `x-user-id`; `None` is an anonymous caller.
+    pub user_id: Option<String>,
+    /// `x-org-id`: a claim by the client, never proof of membership.
+    pub org_id: Option<String>,
+}
+
+/// Headers that do not name one caller. Answer these with status 400.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum IdentityError {
+    #[error("The header {0} was sent more than once. Send it once.")]
+    Repeated(&'static str),
+    #[error("The header x-user-id must be UTF-8 text of at most {MAX_USER_ID_BYTES} bytes.")]
+    MalformedUserId,
+}
+
+impl Identity {
+    /// Reads `x-user-id` and `x-org-id`. A malformed `x-org-id` is kept: it names nothing, and so breaks only the
+    /// fields that need it.
+    pub fn from_headers(headers: &HeaderMap) -> Result<Self, IdentityError> {
+        let user_id = single_header(headers, "x-user-id")?
+            .map(|bytes| str::from_utf8(bytes).ok().filter(|id| id.len() <= MAX_USER_ID_BYTES))
+            .map(|id| id.map(str::to_owned).ok_or(IdentityError::MalformedUserId))
+            .transpose()?;
+        let org_id = single_header(headers, "x-org-id")?.map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        Ok(Self { user_id, org_id })
+    }
+}
+
+/// The value of a header that may be sent at most once. An empty one counts as absent.
+pub fn single_header<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<Option<&'a [u8]>, IdentityError> {
+    let mut values = headers.get_all(name).iter();
+    match (values.next(), values.next()) {
+        (_, Some(_)) => Err(IdentityError::Repeated(name)),
+        (value, None) => Ok(value.map(|value| value.as_bytes()).filter(|bytes| !bytes.is_empty())),
+    }
+}

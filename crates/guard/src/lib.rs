@@ -1,0 +1,14 @@
+//! Permission checks for any async-graphql subgraph on the platform.
+//!
+//! Put an [`Authorizer`] in the schema's data and an [`Identity`] in each request's data, then guard a field with
+//! `#[graphql(guard = "RequirePermission(Permission::AccessKds)")]`. `examples/kitchen.rs` is a whole subgraph.
+
+mod authorizer;
+mod identity;
+mod permission;
+mod require;
+
+pub use authorizer::{Authorizer, AuthorizerError};
+pub use identity::{Identity, IdentityError, single_header};
+pub use permission::Permission;
+pub use require::RequirePermission;

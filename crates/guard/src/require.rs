@@ -1,0 +1,71 @@
+use async_graphql::{Context, Error, ErrorExtensions, Guard, Result, Value};
+
+use crate::{Authorizer, Identity, Permission};
+
+/// Admits callers who hold the permission in the organization that the field acts on: its `orgId` argument, else
+/// `input.orgId`, else the `x-org-id` header. With no answer from the Organizations service it refuses.
+///
+/// A guard's error passes over a nullable field and nulls its parent. To null only the field, call
+/// [`RequirePermission::organization`] in the resolver instead.
+#[derive(Clone, Copy, Debug)]
+pub struct RequirePermission(pub Permission);
+
+impl RequirePermission {
+    /// Checks the permission, and gives the id of the organization that was checked: the one to act on.
+    pub async fn organization(self, ctx: &Context<'_>) -> Result<String> {
+        let (Some(authorizer), Some(identity)) = (ctx.data_opt::<Authorizer>(), ctx.data_opt::<Identity>()) else {
+            return Err(coded("INTERNAL_SERVER_ERROR", "The permission guard needs an Authorizer and an Identity."));
+        };
+        let user_id = identity.user_id.as_deref().ok_or_else(|| coded("UNAUTHENTICATED", "Sign in to do this."))?;
+        let org_id = org_argument(ctx)?
+            .or_else(|| identity.org_id.clone())
+            .ok_or_else(|| bad_org_id("Name an organization, with orgId or the x-org-id header."))?;
+
+        match authorizer.allows(user_id, &org_id, self.0, None).await {
+            Ok(true) => Ok(org_id),
+            Ok(false) => Err(coded("FORBIDDEN", "Insufficient permissions")
+                .extend_with(|_, extensions| extensions.set("permission", self.0.to_string()))),
+            Err(cause) => Err(Error {
+                source: Some(std::sync::Arc::new(cause)),
+                ..coded("UNAVAILABLE", "Permissions cannot be checked right now. Try again.")
+            }),
+        }
+    }
+}
+
+impl Guard for RequirePermission {
+    async fn check(&self, ctx: &Context<'_>) -> Result<()> {
+        self.organization(ctx).await.map(drop)
+    }
+}
+
+fn org_argument(ctx: &Context<'_>) -> Result<Option<String>> {
+    let arguments = ctx.field().arguments().map_err(|error| bad_org_id(&error.message))?;
+    let argument = |wanted: &str| arguments.iter().find(|(name, _)| name == wanted).map(|(_, value)| value);
+    let nested = match argument("input") {
+        Some(Value::Object(input)) => input.get("orgId"),
+        _ => None,
+    };
+    match (id_text(argument("orgId"))?, id_text(nested)?) {
+        // The resolver might act on either, so checking one of them would not be enough.
+        (Some(outer), Some(inner)) if outer != inner => Err(bad_org_id("orgId and input.orgId differ. Give one.")),
+        (outer, inner) => Ok(outer.or(inner)),
+    }
+}
+
+fn id_text(value: Option<&Value>) -> Result<Option<String>> {
+    match value {
+        None | Some(Value::Null) => Ok(None),
+        Some(Value::String(id)) => Ok(Some(id.clone())),
+        Some(Value::Number(id)) => Ok(Some(id.to_string())),
+        Some(_) => Err(bad_org_id("orgId must be an id.")),
+    }
+}
+
+fn bad_org_id(message: &str) -> Error {
+    coded("BAD_USER_INPUT", message).extend_with(|_, extensions| extensions.set("field", "orgId"))
+}
+
+fn coded(code: &str, message: &str) -> Error {
+    Error::new(message).extend_with(|_, extensions| extensions.set("code", code))
+}
