@@ -1,0 +1,82 @@
+//! Drains the outbox.
+//!
+//! The outbox has a *lane* for each webhook subscription and each linked service. An instance works on a lane only while
+//! it holds that lane's lease, so without a crash each entry is sent once, however many instances run; a dead holder's
+//! lease runs out within ten seconds. An entry leaves its lane only after it was sent, so none is ever lost.
+//!
+//! A change stream wakes a lane as soon as an entry commits. A poll finds retries that fall due, and whatever the stream
+//! missed.
+
+mod lanes;
+mod platform_lane;
+mod resolver;
+mod retry;
+mod sender;
+mod signature;
+mod webhook_lane;
+
+use std::{sync::Arc, time::Duration};
+
+use orgs_core::{OrgId, Orgs, Turnstiles, webhook::DeliveryStatus};
+use tokio::task::JoinHandle;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+pub use retry::{RetrySchedule, ScheduleError};
+pub use sender::{Sender, install_tls};
+
+use crate::lanes::Lanes;
+
+const IN_FLIGHT_PER_ORGANIZATION: usize = 32;
+/// How long a lane's lease is kept with nothing to send, so that steady traffic does not pay for it again and again.
+const LINGER: Duration = Duration::from_secs(5);
+
+pub struct Config {
+    pub orgs: Arc<Orgs>,
+    pub sender: Arc<Sender>,
+    pub schedule: RetrySchedule,
+    pub poll_every: Duration,
+    /// Told where each attempt left its delivery.
+    pub observer: Box<dyn Fn(DeliveryStatus) + Send + Sync>,
+}
+
+/// What all lanes share.
+struct Shared {
+    config: Config,
+    per_organization: Turnstiles<OrgId>,
+    lanes: Lanes,
+    tasks: TaskTracker,
+    stopping: CancellationToken,
+}
+
+pub struct Dispatcher {
+    shared: Arc<Shared>,
+    loops: [JoinHandle<Option<()>>; 2],
+}
+
+impl Dispatcher {
+    pub fn start(config: Config) -> Self {
+        let shared = Arc::new(Shared {
+            config,
+            per_organization: Turnstiles::new(IN_FLIGHT_PER_ORGANIZATION),
+            lanes: Lanes::default(),
+            tasks: TaskTracker::new(),
+            stopping: CancellationToken::new(),
+        });
+        let loops = [
+            shared.tasks.spawn(shared.stopping.clone().run_until_cancelled_owned(shared.clone().watch())),
+            shared.tasks.spawn(shared.stopping.clone().run_until_cancelled_owned(shared.clone().poll())),
+        ];
+        Self { shared, loops }
+    }
+
+    pub fn is_alive(&self) -> bool {
+        !self.loops.iter().any(JoinHandle::is_finished)
+    }
+
+    /// Starts nothing more, lets the attempts in flight end and be recorded, and frees the leases.
+    pub async fn stop(&self) {
+        self.shared.stopping.cancel();
+        self.shared.tasks.close();
+        self.shared.tasks.wait().await;
+    }
+}

@@ -1,0 +1,104 @@
+//! From a request's text to something that async-graphql runs as the GraphQL specification says.
+
+mod flatten;
+mod measure;
+mod request;
+mod validate;
+mod variables;
+
+use std::sync::Arc;
+
+use apollo_compiler::{
+    ExecutableDocument, Node, Schema,
+    executable::{Operation, OperationType},
+    validation::Valid,
+};
+use async_graphql::{Variables, parser::types as ast};
+use orgs_core::{Error, Result};
+use quick_cache::{Weighter, sync::Cache};
+
+pub(crate) use flatten::ENTITIES;
+pub use request::Request;
+
+use crate::{Response, limits};
+
+/// Roughly how much memory the kept operations may take.
+const CACHE_BYTES: u64 = 16 * 1024 * 1024;
+
+pub struct Prepared {
+    pub is_mutation: bool,
+    pub(crate) tests_a_webhook: bool,
+    pub(crate) request: async_graphql::Request,
+}
+
+/// An operation that is valid and within the limits: all that does not depend on the variables.
+struct Plan {
+    document: Valid<ExecutableDocument>,
+    operation: Node<Operation>,
+    /// What runs, unless a variable decides on some `@skip` or `@include`.
+    fixed: Option<flatten::Flat>,
+    fields: usize,
+}
+
+/// The query's text and the operation's name.
+type Key = (String, Option<String>);
+
+#[derive(Clone)]
+struct ByMemory;
+
+impl Weighter<Key, Arc<Plan>> for ByMemory {
+    fn weight(&self, (query, _): &Key, plan: &Arc<Plan>) -> u64 {
+        (2048 + 32 * query.len() + 512 * plan.fields) as u64
+    }
+}
+
+pub(crate) struct Planner {
+    schema: Valid<Schema>,
+    plans: Cache<Key, Arc<Plan>, ByMemory>,
+}
+
+impl Planner {
+    pub(crate) fn new(sdl: &str) -> Result<Self> {
+        let schema = Schema::parse_and_validate(sdl, "schema").map_err(|invalid| Error::internal(invalid.errors))?;
+        Ok(Self { schema, plans: Cache::with_weighter(256, CACHE_BYTES, ByMemory) })
+    }
+
+    pub(crate) fn prepare(&self, Request { query, operation_name, variables }: Request) -> Result<Prepared, Response> {
+        limits::QUERY_BYTES.check(query.len())?;
+        let plan = self.plan((query, operation_name))?;
+        let variables = variables::coerce(&self.schema, &plan.operation, variables)?;
+        let flat = match &plan.fixed {
+            Some(flat) => flat.clone(),
+            None => {
+                flatten::flatten(&self.schema, &plan.document, &plan.operation, Some(&variables)).unwrap_or_default()
+            }
+        };
+        flat.check_limits(&variables)?;
+
+        let is_mutation = plan.operation.operation_type == OperationType::Mutation;
+        if is_mutation {
+            limits::MUTATIONS.check(flat.top_level().count())?;
+        }
+        let tests_a_webhook = flat.top_level().any(|field| field.name.node == "testWebhookSubscription");
+        Ok(Prepared { is_mutation, tests_a_webhook, request: runnable(flat.into_document(&plan.operation), variables) })
+    }
+
+    fn plan(&self, key: Key) -> Result<Arc<Plan>, Response> {
+        if let Some(plan) = self.plans.get(&key) {
+            return Ok(plan);
+        }
+        let (document, fields) = validate::document(&self.schema, &key.0)?;
+        let unnamed = || Error::bad_input("operationName", "operationName must name one of the query's operations.");
+        let operation = document.operations.get(key.1.as_deref()).map_err(|_| unnamed())?.clone();
+        let fixed = flatten::flatten(&self.schema, &document, &operation, None);
+        let plan = Arc::new(Plan { document, operation, fixed, fields });
+        self.plans.insert(key, plan.clone());
+        Ok(plan)
+    }
+}
+
+fn runnable(document: ast::ExecutableDocument, variables: Variables) -> async_graphql::Request {
+    let mut request = async_graphql::Request::new("").variables(variables);
+    request.set_parsed_query(document);
+    request
+}

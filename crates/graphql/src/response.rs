@@ -1,0 +1,105 @@
+//! The one place where errors become codes, and where internal ones are masked.
+
+use async_graphql::{PathSegment, Pos, ServerError, Value};
+use orgs_core::{Error, Permission};
+use serde::Serialize;
+
+#[derive(Debug, Serialize)]
+pub struct Response {
+    /// Absent when the request was refused before it ran.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<Value>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    errors: Vec<ClientError>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct ClientError {
+    message: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) locations: Vec<Pos>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    path: Vec<PathSegment>,
+    extensions: Extensions,
+}
+
+#[derive(Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Extensions {
+    code: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    permission: Option<Permission>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hint: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limit: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request_id: Option<String>,
+}
+
+impl Response {
+    pub fn refused(error: &Error, request_id: &str) -> Self {
+        Self::refused_for(vec![ClientError::new(error, request_id)])
+    }
+
+    pub(crate) fn refused_for(errors: Vec<ClientError>) -> Self {
+        Self { data: None, errors }
+    }
+
+    /// For a request that began to run, and was given up.
+    pub(crate) fn abandoned(error: &Error, request_id: &str) -> Self {
+        Self { data: Some(Value::Null), ..Self::refused(error, request_id) }
+    }
+
+    pub(crate) fn executed(response: async_graphql::Response, request_id: &str) -> Self {
+        let errors = response.errors.into_iter().map(|error| ClientError::of_field(error, request_id));
+        Self { data: Some(response.data), errors: errors.collect() }
+    }
+
+    pub fn has_run(&self) -> bool {
+        self.data.is_some()
+    }
+
+    pub fn error_codes(&self) -> impl Iterator<Item = &'static str> {
+        self.errors.iter().map(|error| error.extensions.code)
+    }
+}
+
+/// For refusals that come before execution, which are never internal.
+impl From<Error> for Response {
+    fn from(error: Error) -> Self {
+        Self::refused(&error, "")
+    }
+}
+
+impl ClientError {
+    pub(crate) fn new(error: &Error, request_id: &str) -> Self {
+        let reason = error.reason().map(|reason| reason.to_string());
+        let mut extensions = Extensions { code: error.code(), reason, hint: error.hint(), ..Default::default() };
+        match error {
+            Error::Forbidden { permission, .. } => extensions.permission = *permission,
+            Error::BadInput { field, .. } => extensions.field = Some(field),
+            Error::LimitExceeded { limit, .. } => extensions.limit = Some(*limit),
+            Error::Internal(cause) => {
+                tracing::error!(cause, "an operation failed");
+                extensions.request_id = Some(request_id.to_owned());
+            }
+            _ => {}
+        }
+        Self { message: error.to_string(), locations: Vec::new(), path: Vec::new(), extensions }
+    }
+
+    fn of_field(error: ServerError, request_id: &str) -> Self {
+        let masked = match (error.source::<Error>(), &error.source) {
+            (Some(ours), _) => Self::new(ours, request_id),
+            // async-graphql's own errors have no source, and are all about arguments.
+            (None, None) => Self::new(&Error::bad_input("variables", error.message), request_id),
+            (None, Some(_)) => Self::new(&Error::Internal(error.message), request_id),
+        };
+        Self { locations: error.locations, path: error.path, ..masked }
+    }
+}

@@ -1,0 +1,34 @@
+use async_graphql::{Context, ID, Object, SimpleObject};
+use orgs_core::{Permission, Result, access::Explanation};
+
+use crate::session::scene_in;
+
+/// Whether someone holds a permission, and why.
+#[derive(SimpleObject)]
+struct AccessExplanation {
+    /// What /internal/authorize would answer.
+    allowed: bool,
+    /// Every grant that gives the permission, or the cause of the refusal, in words.
+    reasons: Vec<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "AccessQueries")]
+impl Queries {
+    /// Explains a decision, across the organization or on one Malet. Needs MANAGE_ROLES, except about oneself.
+    async fn explain_access(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        user_id: ID,
+        permission: Permission,
+        malet_id: Option<ID>,
+    ) -> Result<AccessExplanation> {
+        let ((orgs, caller, org), malet) = (scene_in(ctx, org_id.as_deref())?, malet_id.as_deref().map(String::as_str));
+        let Explanation { allowed, reasons } =
+            Box::pin(orgs.explain_access(caller, org, &user_id, permission, malet)).await?;
+        Ok(AccessExplanation { allowed, reasons })
+    }
+}

@@ -1,0 +1,131 @@
+use std::sync::Arc;
+
+use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object};
+use orgs_core::{
+    CustomRoleId, Permission, Result,
+    custom_role::{self as model, CustomRolePatch},
+};
+
+use super::{
+    list::{Leaves, List, leaves, list},
+    membership::Membership,
+    scalars::{patch, set},
+};
+use crate::session::{load, scene_in};
+
+pub(super) struct CustomRole(pub(super) Arc<model::CustomRole>);
+
+fn node(role: model::CustomRole) -> CustomRole {
+    CustomRole(Arc::new(role))
+}
+
+/// A named set of permissions that adds to its holders' base and vertical roles.
+#[Object]
+impl CustomRole {
+    /// 24 hex digits.
+    async fn id(&self) -> ID {
+        self.0.id.into()
+    }
+
+    /// Unique in the organization, without regard to case.
+    async fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// What it is for.
+    async fn description(&self) -> Option<&str> {
+        self.0.description.as_deref()
+    }
+
+    /// What it gives, across the organization.
+    async fn permissions(&self) -> Leaves<Permission> {
+        leaves(self.0.permissions.iter())
+    }
+}
+
+/// A new custom role.
+#[derive(InputObject)]
+struct CreateCustomRoleInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// 1 to 100 characters.
+    name: String,
+    /// At most 2,000 characters.
+    description: Option<String>,
+    /// Any but DELETE_ORG, MANAGE_MEMBERS, MANAGE_ROLES and MANAGE_WEBHOOKS.
+    permissions: Vec<Permission>,
+}
+
+/// A field left out stays as it is; null clears it.
+#[derive(InputObject)]
+struct UpdateCustomRoleInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// The role to edit.
+    role_id: ID,
+    /// It cannot be cleared.
+    name: MaybeUndefined<String>,
+    /// At most 2,000 characters.
+    description: MaybeUndefined<String>,
+    /// Replaces the whole set.
+    permissions: MaybeUndefined<Vec<Permission>>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "CustomRoleQueries")]
+impl Queries {
+    /// The organization's custom roles, by name. Needs membership.
+    async fn custom_roles(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<CustomRole>> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(list(load(ctx, 100, orgs.custom_roles(caller, org)).await?, node))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Mutations;
+
+#[Object(name = "CustomRoleMutations")]
+impl Mutations {
+    /// Makes a custom role; an organization can have 100. Needs MANAGE_ROLES.
+    async fn create_custom_role(&self, ctx: &Context<'_>, input: CreateCustomRoleInput) -> Result<CustomRole> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let role = CustomRolePatch {
+            name: set(input.name),
+            description: Some(input.description),
+            permissions: set(input.permissions),
+        };
+        orgs.create_custom_role(caller, org, &role).await.map(node)
+    }
+
+    /// Edits a custom role, for all its holders at once. Needs MANAGE_ROLES.
+    async fn update_custom_role(&self, ctx: &Context<'_>, input: UpdateCustomRoleInput) -> Result<CustomRole> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let role = CustomRolePatch {
+            name: patch(input.name),
+            description: patch(input.description),
+            permissions: patch(input.permissions),
+        };
+        orgs.update_custom_role(caller, org, CustomRoleId::named(&input.role_id), &role).await.map(node)
+    }
+
+    /// Deletes a custom role, and takes it from all its holders. Needs MANAGE_ROLES.
+    async fn delete_custom_role(&self, ctx: &Context<'_>, org_id: Option<ID>, role_id: ID) -> Result<CustomRole> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        orgs.delete_custom_role(caller, org, CustomRoleId::named(&role_id)).await.map(node)
+    }
+
+    /// Replaces a member's custom roles. A VIEWER can hold none. Needs MANAGE_ROLES.
+    async fn set_member_custom_roles(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        user_id: ID,
+        role_ids: Vec<ID>,
+    ) -> Result<Membership> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let ids: Vec<_> = role_ids.iter().map(|id| CustomRoleId::named(id)).collect();
+        orgs.set_member_custom_roles(caller, org, &user_id, &ids).await.map(Membership)
+    }
+}

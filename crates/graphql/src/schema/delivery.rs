@@ -1,0 +1,156 @@
+use async_graphql::{Context, ID, Object, SimpleObject};
+use orgs_core::{
+    DeliveryId, Result, SubscriptionId,
+    webhook::{Attempt, Delivery, DeliveryFilter, DeliveryStatus, EventType},
+};
+
+use super::{
+    list::{List, list},
+    scalars::DateTime,
+};
+use crate::session::{load, scene_in};
+
+/// One event on its way to one subscription.
+#[derive(SimpleObject)]
+struct WebhookDelivery {
+    /// The `webhook-id` header of each of its attempts.
+    id: ID,
+    /// The subscription's id.
+    subscription_id: ID,
+    /// The event's type.
+    event_type: EventType,
+    /// Where it stands.
+    status: DeliveryStatus,
+    /// The answer to the latest attempt, if there was one.
+    http_status: Option<i32>,
+    /// How many attempts have been made.
+    attempts: i32,
+    /// Why it last failed.
+    error: Option<String>,
+    /// The exact body that is sent.
+    payload: String,
+    /// The latest 100 attempts, oldest first.
+    attempt_log: List<WebhookAttempt>,
+    /// When it is next due, unless it has finished.
+    next_attempt_at: Option<DateTime>,
+    /// When the event was stored.
+    created_at: DateTime,
+}
+
+impl From<Delivery> for WebhookDelivery {
+    fn from(delivery: Delivery) -> Self {
+        Self {
+            id: delivery.id.into(),
+            subscription_id: delivery.subscription_id.into(),
+            event_type: delivery.event_type,
+            status: delivery.status,
+            http_status: delivery.http_status(),
+            attempts: delivery.attempts,
+            error: delivery.error,
+            payload: delivery.payload,
+            attempt_log: list(delivery.attempt_log, WebhookAttempt::from),
+            next_attempt_at: delivery.next_attempt_at.map(DateTime::from),
+            created_at: delivery.created_at.into(),
+        }
+    }
+}
+
+/// One try at a delivery.
+#[derive(SimpleObject)]
+struct WebhookAttempt {
+    /// When it began.
+    started_at: DateTime,
+    /// How long it took.
+    duration_ms: i32,
+    /// Null if no answer came.
+    http_status: Option<i32>,
+    /// The first 4 KiB of the answer's body.
+    response_excerpt: Option<String>,
+    /// Null for a success.
+    error: Option<String>,
+}
+
+impl From<Attempt> for WebhookAttempt {
+    fn from(Attempt { started_at, duration_ms, http_status, response_excerpt, error }: Attempt) -> Self {
+        Self { started_at: started_at.into(), duration_ms, http_status, response_excerpt, error }
+    }
+}
+
+/// What became of a test delivery.
+#[derive(SimpleObject)]
+struct WebhookTestResult {
+    /// Whether the endpoint answered with a 2xx.
+    success: bool,
+    /// Null if no answer came.
+    http_status: Option<i32>,
+    /// How long it took.
+    duration_ms: i32,
+    /// Null for a success.
+    error: Option<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "DeliveryQueries")]
+impl Queries {
+    /// Newest first. `before` is a delivery id, for the next page. Needs MANAGE_WEBHOOKS.
+    async fn webhook_deliveries(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        webhook_id: ID,
+        limit: Option<i32>,
+        status: Option<DeliveryStatus>,
+        before: Option<ID>,
+    ) -> Result<List<WebhookDelivery>> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let filter = DeliveryFilter { limit, status, before: before.map(|id| DeliveryId::named(&id)) };
+        // One list at a time, since payloads can be large.
+        let deliveries =
+            load(ctx, i64::MAX, orgs.webhook_deliveries(caller, org, SubscriptionId::named(&webhook_id), &filter));
+        Ok(list(deliveries.await?, WebhookDelivery::from))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Mutations;
+
+#[Object(name = "DeliveryMutations")]
+impl Mutations {
+    /// Sends one signed WEBHOOK_TEST now, and never retries it: 10 a minute per organization. Needs MANAGE_WEBHOOKS.
+    async fn test_webhook_subscription(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        webhook_id: ID,
+    ) -> Result<WebhookTestResult> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let Attempt { duration_ms, http_status, error, .. } =
+            orgs.test_webhook(caller, org, SubscriptionId::named(&webhook_id)).await?;
+        Ok(WebhookTestResult { success: error.is_none(), http_status, duration_ms, error })
+    }
+
+    /// Queues a delivery again, under the same `webhook-id`. Needs MANAGE_WEBHOOKS.
+    async fn redeliver_webhook(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        delivery_id: ID,
+    ) -> Result<WebhookDelivery> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(orgs.redeliver_webhook(caller, org, DeliveryId::named(&delivery_id)).await?.into())
+    }
+
+    /// Queues every FAILED delivery since then again, and returns how many. Needs MANAGE_WEBHOOKS.
+    async fn recover_webhook_deliveries(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        webhook_id: ID,
+        since: DateTime,
+    ) -> Result<usize> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        orgs.recover_webhook_deliveries(caller, org, SubscriptionId::named(&webhook_id), since.read("since")?).await
+    }
+}

@@ -1,0 +1,85 @@
+use std::sync::Arc;
+
+use async_graphql::{Context, ID, Object, SimpleObject};
+use orgs_core::{Result, domain::Domain};
+
+use super::{
+    connection::PAGE,
+    organization::{Organization, found},
+    scalars::DateTime,
+};
+use crate::session::{load, scene, scene_in};
+
+/// A host that an organization has claimed.
+#[derive(SimpleObject)]
+pub(super) struct OrganizationDomain {
+    /// In lower-case ASCII (punycode).
+    host: String,
+    /// Null until the TXT record has been found.
+    verified_at: Option<DateTime>,
+    /// The name at which to publish the TXT record.
+    txt_name: String,
+    /// The TXT record's value.
+    txt_value: String,
+}
+
+impl From<Arc<Domain>> for OrganizationDomain {
+    fn from(domain: Arc<Domain>) -> Self {
+        let (host, txt_value) = (domain.host.clone(), domain.txt_value.clone());
+        Self { host, verified_at: domain.verified_at.map(DateTime::from), txt_name: domain.txt_name(), txt_value }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "DomainQueries")]
+impl Queries {
+    /// The organization that has verified this host, or else the deployment's default one.
+    async fn organization_by_domain(&self, ctx: &Context<'_>, host: String) -> Option<Result<Organization>> {
+        let read = async {
+            let (orgs, caller) = scene(ctx)?;
+            load(ctx, PAGE, orgs.organization_by_domain(caller, &host)).await
+        };
+        found(read.await)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Mutations;
+
+#[Object(name = "DomainMutations")]
+impl Mutations {
+    /// Claims a host, and gives the TXT record that proves the claim. Needs MANAGE_SETTINGS.
+    async fn add_organization_domain(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        host: String,
+    ) -> Result<OrganizationDomain> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(orgs.add_domain(caller, org, &host).await?.into())
+    }
+
+    /// Looks the TXT record up in DNS. Without it, this is a CONFLICT (DOMAIN_NOT_VERIFIED). Needs MANAGE_SETTINGS.
+    async fn verify_organization_domain(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        host: String,
+    ) -> Result<OrganizationDomain> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(orgs.verify_domain(caller, org, &host).await?.into())
+    }
+
+    /// Gives a host up. Needs MANAGE_SETTINGS.
+    async fn remove_organization_domain(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        host: String,
+    ) -> Result<Organization> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(orgs.remove_domain(caller, org, &host).await?.into())
+    }
+}

@@ -1,0 +1,98 @@
+//! `_entities`: one more way in, under the same rules. What the caller may not see is null, and one bad representation
+//! costs the others nothing.
+
+use std::{borrow::Cow, sync::Arc};
+
+use async_graphql::{
+    Any, ContainerType, Context, ContextSelectionSet, ID, Object, ObjectType, OutputType, Positioned, ServerResult,
+    Value, parser::types::Field, registry::Registry,
+};
+use futures_util::future::join_all;
+use orgs_core::{Error, InvitationId, MembershipId, OrgId, Result, TeamId};
+
+use super::{
+    Query, invitation::Invitation, list::charge, malet::Malet, membership::Membership, organization::Organization,
+    team::Team,
+};
+use crate::{pipeline::ENTITIES, session::scene};
+
+#[derive(Default)]
+pub(super) struct Entities;
+
+#[Object]
+impl Entities {
+    #[graphql(entity)]
+    async fn malet_by_key(&self, ctx: &Context<'_>, #[graphql(key)] id: ID, org_id: Option<String>) -> Result<Malet> {
+        Ok(Malet { record: scene(ctx)?.0.malet(&id).await?, id, org_id })
+    }
+
+    #[graphql(entity)]
+    async fn organization_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Organization>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(Box::pin(orgs.organization(caller, OrgId::named(&id))).await?.map(Organization::from))
+    }
+
+    #[graphql(entity)]
+    async fn membership_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Membership>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(Box::pin(orgs.membership(caller, MembershipId::named(&id))).await?.map(Membership))
+    }
+
+    #[graphql(entity)]
+    async fn invitation_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Invitation>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(Box::pin(orgs.invitation(caller, InvitationId::named(&id))).await?.map(Arc::unwrap_or_clone).map(Invitation))
+    }
+
+    #[graphql(entity)]
+    async fn team_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Team>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(Box::pin(orgs.team(caller, TeamId::named(&id))).await?.map(Team))
+    }
+}
+
+/// [`Query`], and the field that `pipeline` renames `_entities` to.
+#[derive(Default)]
+pub(crate) struct Root(Query);
+
+impl ObjectType for Root {}
+
+impl OutputType for Root {
+    fn type_name() -> Cow<'static, str> {
+        Query::type_name()
+    }
+
+    fn create_type_info(registry: &mut Registry) -> String {
+        Query::create_type_info(registry)
+    }
+
+    async fn resolve(&self, ctx: &ContextSelectionSet<'_>, field: &Positioned<Field>) -> ServerResult<Value> {
+        self.0.resolve(ctx, field).await
+    }
+}
+
+impl ContainerType for Root {
+    async fn resolve_field(&self, ctx: &Context<'_>) -> ServerResult<Option<Value>> {
+        if ctx.item.node.name.node != ENTITIES {
+            return self.0.resolve_field(ctx).await;
+        }
+        let (_, representations) = ctx.param_value::<Vec<Any>>("representations", None)?;
+        charge(ctx, ctx.item, representations.len())?;
+        let entities = representations.iter().enumerate().map(|(index, Any(key))| entity(ctx, index, key));
+        Ok(Some(Value::List(join_all(entities.collect::<Vec<_>>()).await)))
+    }
+}
+
+async fn entity(ctx: &Context<'_>, index: usize, representation: &Value) -> Value {
+    let ctx = ctx.with_index(index);
+    let error = match Entities.find_entity(&ctx, representation).await {
+        Ok(Some(entity)) => return entity,
+        Err(error) if error.source.is_some() => error,
+        _ => {
+            let message = "A representation needs the __typename of an entity of this subgraph, and its id.";
+            async_graphql::Error::from(Error::bad_input("representations", message)).into_server_error(ctx.item.pos)
+        }
+    };
+    ctx.add_error(if error.path.is_empty() { ctx.set_error_path(error) } else { error });
+    Value::Null
+}

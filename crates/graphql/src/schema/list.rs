@@ -1,0 +1,79 @@
+//! Lists. async-graphql's own cut an error's path short at the index, and count nothing.
+
+use std::borrow::Cow;
+
+use async_graphql::{
+    ContextSelectionSet, InputType, OutputType, Positioned, ServerResult, Value,
+    parser::types::{Field, Selection, SelectionSet},
+    registry::Registry,
+};
+use futures_util::future::try_join_all;
+
+use crate::session::Session;
+
+/// A list of objects, which is charged to the response's budget.
+pub(super) struct List<T>(Vec<T>);
+
+/// A list of scalars or enum values, resolved without a future for each.
+pub(super) struct Leaves<T>(Vec<T>);
+
+pub(super) fn list<T, U>(items: impl IntoIterator<Item = T>, node: impl FnMut(T) -> U) -> List<U> {
+    List(items.into_iter().map(node).collect())
+}
+
+pub(super) fn leaves<T>(items: impl IntoIterator<Item = T>) -> Leaves<T> {
+    Leaves(items.into_iter().collect())
+}
+
+pub(super) fn charge<T>(
+    ctx: &async_graphql::ContextBase<'_, T>,
+    field: &Positioned<Field>,
+    objects: usize,
+) -> ServerResult<()> {
+    let spent =
+        Session::of(ctx).and_then(|session| session.spend(objects, count_fields(&field.node.selection_set.node)));
+    spent.map_err(|error| async_graphql::Error::from(error).into_server_error(field.pos))
+}
+
+fn count_fields(selections: &SelectionSet) -> usize {
+    let count = |selection: &Positioned<Selection>| match &selection.node {
+        Selection::Field(field) => 1 + count_fields(&field.node.selection_set.node),
+        Selection::InlineFragment(fragment) => count_fields(&fragment.node.selection_set.node),
+        Selection::FragmentSpread(_) => 0,
+    };
+    selections.items.iter().map(count).sum()
+}
+
+impl<T: OutputType> OutputType for List<T> {
+    fn type_name() -> Cow<'static, str> {
+        <Vec<T>>::type_name()
+    }
+
+    fn create_type_info(registry: &mut Registry) -> String {
+        <Vec<T>>::create_type_info(registry)
+    }
+
+    async fn resolve(&self, ctx: &ContextSelectionSet<'_>, field: &Positioned<Field>) -> ServerResult<Value> {
+        charge(ctx, field, self.0.len())?;
+        let items = self
+            .0
+            .iter()
+            .enumerate()
+            .map(|(index, item)| async move { item.resolve(&ctx.with_index(index), field).await });
+        Box::pin(try_join_all(items.collect::<Vec<_>>())).await.map(Value::List)
+    }
+}
+
+impl<T: OutputType + InputType> OutputType for Leaves<T> {
+    fn type_name() -> Cow<'static, str> {
+        <Vec<T> as OutputType>::type_name()
+    }
+
+    fn create_type_info(registry: &mut Registry) -> String {
+        <Vec<T> as OutputType>::create_type_info(registry)
+    }
+
+    async fn resolve(&self, _: &ContextSelectionSet<'_>, _: &Positioned<Field>) -> ServerResult<Value> {
+        Ok(Value::List(self.0.iter().map(T::to_value).collect()))
+    }
+}

@@ -1,0 +1,190 @@
+use async_graphql::{Context, ID, InputObject, Object};
+use orgs_core::{
+    Permission, Result,
+    access::{Grants, OrgRole, VerticalRole},
+    membership::Affiliation,
+};
+
+use super::{
+    custom_role::CustomRole,
+    list::{Leaves, List, leaves, list},
+    organization::Organization,
+    scalars::DateTime,
+    team::Team,
+    user::User,
+};
+use crate::session::{load, scene, scene_in};
+
+pub(super) struct Membership(pub(super) Affiliation);
+
+impl Membership {
+    async fn grants(&self, ctx: &Context<'_>) -> Result<Grants> {
+        Box::pin(scene(ctx)?.0.grants_of(&self.0.membership)).await
+    }
+}
+
+/// A user's place in an organization.
+#[Object]
+impl Membership {
+    /// 24 hex digits.
+    async fn id(&self) -> ID {
+        self.0.membership.id.into()
+    }
+
+    /// The organization's id.
+    async fn organization_id(&self) -> String {
+        self.0.membership.organization_id.to_string()
+    }
+
+    /// The member's id.
+    async fn user_id(&self) -> &str {
+        self.0.membership.user_id.as_str()
+    }
+
+    /// The member.
+    async fn user(&self) -> Option<User> {
+        Some((&self.0.membership.user_id).into())
+    }
+
+    /// The base role.
+    async fn role(&self) -> OrgRole {
+        self.0.membership.role
+    }
+
+    /// The job that adds to the base role, if any.
+    async fn vertical_role(&self) -> Option<VerticalRole> {
+        self.0.membership.vertical_role
+    }
+
+    /// What the base, vertical and custom roles give across the organization. Teams add more on their own Malets.
+    async fn permissions(&self, ctx: &Context<'_>) -> Result<Leaves<Permission>> {
+        Ok(leaves(self.grants(ctx).await?.permissions(None).iter()))
+    }
+
+    /// The custom roles that the member holds.
+    async fn custom_roles(&self, ctx: &Context<'_>) -> Result<List<CustomRole>> {
+        Ok(list(self.grants(ctx).await?.custom_roles, CustomRole))
+    }
+
+    /// The teams that the member is in.
+    async fn teams(&self, ctx: &Context<'_>) -> Result<List<Team>> {
+        Ok(list(self.grants(ctx).await?.teams, Team))
+    }
+
+    /// The organization.
+    async fn organization(&self) -> Organization {
+        self.0.organization.clone().into()
+    }
+
+    /// When the user joined.
+    async fn joined_at(&self) -> DateTime {
+        self.0.membership.joined_at.into()
+    }
+
+    /// When the membership ends by itself, if it does.
+    async fn expires_at(&self) -> Option<DateTime> {
+        self.0.membership.expires_at.map(DateTime::from)
+    }
+}
+
+/// Someone to bring in.
+#[derive(InputObject)]
+struct InviteMemberInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// A user id adds that user at once; an e-mail address sends an invitation.
+    target_user_id: String,
+    /// MEMBER by default, and never OWNER.
+    role: Option<OrgRole>,
+}
+
+/// A member's new base role.
+#[derive(InputObject)]
+struct UpdateMemberRoleInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// The member.
+    user_id: ID,
+    /// VIEWER also clears the vertical and custom roles.
+    role: OrgRole,
+}
+
+/// A member's new vertical role.
+#[derive(InputObject)]
+struct UpdateMemberVerticalRoleInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// The member.
+    user_id: ID,
+    /// One of the organization's category. Null, or leaving it out, clears it.
+    vertical_role: Option<VerticalRole>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "MembershipQueries")]
+impl Queries {
+    /// The caller's memberships, in the order of joining. Platform staff may name another user.
+    async fn user_organizations(&self, ctx: &Context<'_>, user_id: Option<ID>) -> Result<List<Membership>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(list(
+            load(ctx, 100, orgs.user_organizations(caller, user_id.as_deref().map(String::as_str))).await?,
+            Membership,
+        ))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Mutations;
+
+#[Object(name = "MembershipMutations")]
+impl Mutations {
+    /// Adds a user at once, or invites an address. Needs MANAGE_MEMBERS.
+    async fn invite_member(&self, ctx: &Context<'_>, input: InviteMemberInput) -> Result<Organization> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        Ok(orgs.invite_member(caller, org, &input.target_user_id, input.role).await?.into())
+    }
+
+    /// Ends a membership. Needs MANAGE_MEMBERS, except for one's own.
+    async fn remove_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let org = orgs.remove_member(caller, org, &user_id).await?;
+        Ok(if caller.signed_in()?.as_str() == *user_id { Organization::departed(org) } else { org.into() })
+    }
+
+    /// Changes a base role. Needs MANAGE_ROLES, and only an OWNER makes or changes an OWNER.
+    async fn update_member_role(&self, ctx: &Context<'_>, input: UpdateMemberRoleInput) -> Result<Organization> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        Ok(orgs.update_member_role(caller, org, &input.user_id, input.role).await?.into())
+    }
+
+    /// Sets or clears a vertical role. Needs MANAGE_ROLES.
+    async fn update_member_vertical_role(
+        &self,
+        ctx: &Context<'_>,
+        input: UpdateMemberVerticalRoleInput,
+    ) -> Result<Organization> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        Ok(orgs.update_vertical_role(caller, org, &input.user_id, input.vertical_role).await?.into())
+    }
+
+    /// Makes a member OWNER and the caller, who must be one, ADMIN.
+    async fn transfer_ownership(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(orgs.transfer_ownership(caller, org, &user_id).await?.into())
+    }
+
+    /// Sets when a MEMBER's or VIEWER's membership ends; null lifts it. Needs MANAGE_MEMBERS.
+    async fn set_membership_expiry(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        user_id: ID,
+        expires_at: Option<DateTime>,
+    ) -> Result<Membership> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let end = expires_at.map(|time| time.read("expiresAt")).transpose()?;
+        orgs.set_membership_expiry(caller, org, &user_id, end).await.map(Membership)
+    }
+}

@@ -1,0 +1,80 @@
+//! Thin resolvers, a file per feature. Doc comments here are the schema's descriptions.
+//!
+//! A nullable field that can fail returns `Option<Result<T>>`: with `Result<Option<T>>`, async-graphql would null its
+//! parent too.
+
+mod access;
+mod audit;
+mod connection;
+mod context;
+mod custom_role;
+mod delivery;
+mod domain;
+mod entities;
+mod invitation;
+mod invite_link;
+mod list;
+mod malet;
+mod membership;
+mod organization;
+mod profile;
+mod scalars;
+mod settings;
+mod sms;
+mod team;
+mod user;
+mod webhook;
+
+use async_graphql::{EmptySubscription, MergedObject, SDLExportOptions, ValidationMode};
+
+pub(crate) type Schema = async_graphql::Schema<entities::Root, Mutation, EmptySubscription>;
+
+/// Wherever `orgId` is optional, leaving it out means the organization in the x-org-id header.
+#[derive(Default, MergedObject)]
+struct Query(
+    organization::Queries,
+    membership::Queries,
+    context::Queries,
+    invitation::Queries,
+    invite_link::Queries,
+    domain::Queries,
+    custom_role::Queries,
+    team::Queries,
+    access::Queries,
+    audit::Queries,
+    webhook::Queries,
+    delivery::Queries,
+    entities::Entities,
+);
+
+/// A change commits together with its audit events and webhooks, or not at all. Wherever `orgId` is optional, leaving it
+/// out means the organization in the x-org-id header.
+#[derive(Default, MergedObject)]
+pub(crate) struct Mutation(
+    profile::Mutations,
+    membership::Mutations,
+    context::Mutations,
+    invitation::Mutations,
+    invite_link::Mutations,
+    domain::Mutations,
+    custom_role::Mutations,
+    team::Mutations,
+    malet::Mutations,
+    webhook::Mutations,
+    delivery::Mutations,
+    sms::Mutations,
+);
+
+pub(crate) fn build() -> Schema {
+    Schema::build(entities::Root::default(), Mutation::default(), EmptySubscription)
+        .enable_federation()
+        // `pipeline` has validated and limited everything that gets here.
+        .validation_mode(ValidationMode::Fast)
+        .limit_recursive_depth(usize::MAX)
+        .finish()
+}
+
+/// The schema as Apollo Federation composes it.
+pub fn sdl() -> String {
+    build().sdl_with_options(SDLExportOptions::new().federation().compose_directive())
+}

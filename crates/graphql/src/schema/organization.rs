@@ -1,0 +1,277 @@
+//! Reading organizations.
+
+use std::sync::Arc;
+
+use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
+use orgs_core::{
+    Page, Result,
+    access::OrgRole,
+    membership::Affiliation,
+    organization::{self as model, OrganizationStatus, Visibility},
+};
+
+use super::{
+    audit::OrgAuditEvent,
+    connection::{
+        MembershipConnection, OrgAuditEventConnection, OrganizationConnection, OwnedMaletConnection, PAGE, page_request,
+    },
+    domain::OrganizationDomain,
+    list::{List, list},
+    malet::Malet,
+    membership::Membership,
+    scalars::{DateTime, Json},
+    settings::OrgSettings,
+};
+use crate::session::{load, scene};
+
+pub(super) struct Organization {
+    org: Arc<model::Organization>,
+    /// The caller has just left or deleted it. What is for members then reads as empty, so that the mutation does not
+    /// look failed.
+    departed: bool,
+}
+
+impl From<Arc<model::Organization>> for Organization {
+    fn from(org: Arc<model::Organization>) -> Self {
+        Self { org, departed: false }
+    }
+}
+
+impl Organization {
+    pub(super) fn departed(org: Arc<model::Organization>) -> Self {
+        Self { org, departed: true }
+    }
+
+    fn member(&self, membership: Arc<orgs_core::membership::Membership>) -> Membership {
+        Membership(Affiliation { membership, organization: self.org.clone() })
+    }
+
+    async fn members_only<T>(&self, empty: T, read: impl AsyncFnOnce() -> Result<T>) -> Result<T> {
+        if self.departed { Ok(empty) } else { Box::pin(read()).await }
+    }
+}
+
+/// A team of people who own Malets together.
+#[Object]
+impl Organization {
+    /// 24 hex digits.
+    async fn id(&self) -> ID {
+        self.org.id.into()
+    }
+
+    /// A short reference for people, such as ORG-7K2M9Q.
+    #[graphql(name = "orgID")]
+    async fn reference(&self) -> &str {
+        &self.org.reference
+    }
+
+    /// What it is called. Names are not unique.
+    async fn name(&self) -> &str {
+        &self.org.name
+    }
+
+    /// Its name in URLs: unique, and never changed.
+    async fn slug(&self) -> &str {
+        &self.org.slug
+    }
+
+    /// What it says about itself.
+    async fn description(&self) -> Option<&str> {
+        self.org.description.as_deref()
+    }
+
+    /// A line to show under its name.
+    async fn tagline(&self) -> Option<&str> {
+        self.org.tagline.as_deref()
+    }
+
+    /// Its kind of business, in lower case. It decides which vertical roles apply.
+    async fn category(&self) -> Option<&str> {
+        self.org.category.as_deref()
+    }
+
+    /// An http or https URL.
+    async fn logo_url(&self) -> Option<&str> {
+        self.org.logo_url.as_deref()
+    }
+
+    /// Who can see that it exists.
+    async fn visibility(&self) -> Visibility {
+        self.org.visibility
+    }
+
+    /// Its standing with the platform.
+    async fn status(&self) -> OrganizationStatus {
+        self.org.status
+    }
+
+    /// How many members it has.
+    async fn members_count(&self) -> i64 {
+        self.org.members_count
+    }
+
+    /// How many registered Malets it owns.
+    async fn malets_count(&self) -> i64 {
+        self.org.malets_count
+    }
+
+    /// A JSON object of the client's own. Null to all but members.
+    async fn metadata(&self, ctx: &Context<'_>) -> Option<Result<Json>> {
+        let read = async || {
+            let (orgs, caller) = scene(ctx)?;
+            orgs.metadata(caller, &self.org).await?.as_deref().map(Json::from_text).transpose()
+        };
+        self.members_only(None, read).await.transpose()
+    }
+
+    /// Null without MANAGE_SETTINGS.
+    async fn settings(&self, ctx: &Context<'_>) -> Option<Result<OrgSettings>> {
+        let read = async || {
+            let (orgs, caller) = scene(ctx)?;
+            Ok(orgs.settings(caller, &self.org).await?.map(OrgSettings::from))
+        };
+        self.members_only(None, read).await.transpose()
+    }
+
+    /// The caller's own membership, if any.
+    async fn viewer_membership(&self, ctx: &Context<'_>) -> Option<Result<Membership>> {
+        let read = async || {
+            let (orgs, caller) = scene(ctx)?;
+            Ok(orgs.viewer_membership(caller, &self.org).await?.map(|membership| self.member(membership)))
+        };
+        self.members_only(None, read).await.transpose()
+    }
+
+    /// All members in the order of joining, up to 10,000. Needs membership.
+    async fn members(&self, ctx: &Context<'_>) -> Result<List<Membership>> {
+        let (orgs, caller) = scene(ctx)?;
+        let read = async || load(ctx, self.org.members_count, orgs.members(caller, &self.org)).await;
+        Ok(list(self.members_only(Vec::new(), read).await?, |membership| self.member(membership)))
+    }
+
+    /// The members, a page at a time. Needs membership.
+    async fn members_connection(
+        &self,
+        ctx: &Context<'_>,
+        first: Option<i32>,
+        after: Option<String>,
+        role: Option<OrgRole>,
+    ) -> Result<MembershipConnection> {
+        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let read = async || load(ctx, PAGE, orgs.members_page(caller, &self.org, role, &page)).await;
+        Ok(MembershipConnection(
+            self.members_only(Page::empty(), read).await?.map(|membership| self.member(membership)),
+        ))
+    }
+
+    /// The audit log as any member may see it, newest first. Needs membership.
+    async fn activity_feeds(
+        &self,
+        ctx: &Context<'_>,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<OrgAuditEventConnection> {
+        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let read = async || load(ctx, PAGE, orgs.activity_page(caller, &self.org, &page)).await;
+        Ok(OrgAuditEventConnection(self.members_only(Page::empty(), read).await?.map(OrgAuditEvent)))
+    }
+
+    /// Its registered Malets, by id. Needs membership.
+    async fn owned_malets(
+        &self,
+        ctx: &Context<'_>,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<OwnedMaletConnection> {
+        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let read = async || load(ctx, PAGE, orgs.owned_malets(caller, &self.org, &page)).await;
+        Ok(OwnedMaletConnection(self.members_only(Page::empty(), read).await?.map(Malet::from)))
+    }
+
+    /// Its verified hosts and, with MANAGE_SETTINGS, its unverified claims.
+    async fn domains(&self, ctx: &Context<'_>) -> Result<List<OrganizationDomain>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(list(load(ctx, 20, orgs.domains(caller, &self.org)).await?, OrganizationDomain::from))
+    }
+
+    /// When it was founded.
+    async fn created_at(&self) -> DateTime {
+        self.org.created_at.into()
+    }
+
+    /// When its profile, settings or status last changed.
+    async fn updated_at(&self) -> DateTime {
+        self.org.updated_at.into()
+    }
+}
+
+/// Narrows a list of organizations.
+#[derive(Default, InputObject)]
+struct OrganizationFilter {
+    /// Literal text, matched against name and slug without regard to case.
+    search: Option<String>,
+    /// Only this category.
+    category: Option<String>,
+}
+
+/// Whether a slug can be had.
+#[derive(SimpleObject)]
+struct SlugAvailability {
+    /// The slug that the text normalizes to.
+    slug: String,
+    /// Whether it is valid, not reserved and free.
+    available: bool,
+    /// Three free slugs like it, when it is not available.
+    suggestions: Vec<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "OrganizationQueries")]
+impl Queries {
+    /// The organization with this id, or else the one in x-org-id. Null if it is absent or hidden.
+    async fn organization(&self, ctx: &Context<'_>, id: Option<ID>) -> Option<Result<Organization>> {
+        let read = async {
+            let (orgs, caller) = scene(ctx)?;
+            orgs.organization(caller, caller.named_org("id", id.as_deref().map(String::as_str))?).await
+        };
+        found(read.await)
+    }
+
+    /// The organization with this slug. Null if it is absent or hidden.
+    async fn organization_by_slug(&self, ctx: &Context<'_>, slug: String) -> Option<Result<Organization>> {
+        let read = async {
+            let (orgs, caller) = scene(ctx)?;
+            load(ctx, PAGE, orgs.organization_by_slug(caller, &slug)).await
+        };
+        found(read.await)
+    }
+
+    /// The organizations that the caller can see, oldest first.
+    async fn organizations(
+        &self,
+        ctx: &Context<'_>,
+        filter: Option<OrganizationFilter>,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<OrganizationConnection> {
+        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let OrganizationFilter { search, category } = filter.unwrap_or_default();
+        let filter = model::OrganizationFilter { search, category };
+        Ok(OrganizationConnection(
+            load(ctx, PAGE, orgs.organizations(caller, &filter, &page)).await?.map(Organization::from),
+        ))
+    }
+
+    /// Whether a slug, or the slug of a name, is free.
+    async fn slug_availability(&self, ctx: &Context<'_>, slug: String) -> Result<SlugAvailability> {
+        let model::SlugAvailability { slug, available, suggestions } =
+            load(ctx, PAGE, scene(ctx)?.0.slug_availability(&slug)).await?;
+        Ok(SlugAvailability { slug, available, suggestions })
+    }
+}
+
+pub(super) fn found(outcome: Result<Option<Arc<model::Organization>>>) -> Option<Result<Organization>> {
+    outcome.map(|org| org.map(Organization::from)).transpose()
+}

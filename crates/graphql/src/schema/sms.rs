@@ -1,0 +1,16 @@
+use async_graphql::{Context, Object};
+use orgs_core::Result;
+
+use crate::session::scene;
+
+#[derive(Default)]
+pub(super) struct Mutations;
+
+#[Object(name = "SmsMutations")]
+impl Mutations {
+    /// Sends up to 160 characters to an E.164 number through the alerts service: 5 an hour per user, 100 in all.
+    async fn send_test_sms(&self, ctx: &Context<'_>, phone: String, message: String) -> Result<bool> {
+        let (orgs, caller) = scene(ctx)?;
+        orgs.send_test_sms(caller, &phone, &message).await.map(|()| true)
+    }
+}

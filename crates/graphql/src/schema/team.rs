@@ -1,0 +1,186 @@
+use std::sync::Arc;
+
+use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
+use orgs_core::{
+    Permission, Result, TeamId,
+    team::{self as model, TeamPatch, TeamRole},
+};
+
+use super::{
+    connection::PAGE,
+    list::{Leaves, List, leaves, list},
+    scalars::{patch, set},
+    user::User,
+};
+use crate::session::{load, scene, scene_in};
+
+pub(super) struct Team(pub(super) Arc<model::Team>);
+
+fn node(team: model::Team) -> Team {
+    Team(Arc::new(team))
+}
+
+fn texts(ids: Vec<ID>) -> Vec<String> {
+    ids.into_iter().map(String::from).collect()
+}
+
+/// Members who hold some permissions on chosen Malets only.
+#[Object]
+impl Team {
+    /// 24 hex digits.
+    async fn id(&self) -> ID {
+        self.0.id.into()
+    }
+
+    /// Unique in the organization, without regard to case.
+    async fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// What it is for.
+    async fn description(&self) -> Option<&str> {
+        self.0.description.as_deref()
+    }
+
+    /// The Malets on which the team's members hold `permissions`.
+    async fn malet_ids(&self) -> Leaves<ID> {
+        leaves(self.0.malet_ids.iter().map(ID::from))
+    }
+
+    /// What it gives on its Malets.
+    async fn permissions(&self) -> Leaves<Permission> {
+        leaves(self.0.permissions.iter())
+    }
+
+    /// Who is in it, up to 10,000. Needs membership of the organization.
+    async fn members(&self, ctx: &Context<'_>) -> Result<List<TeamMember>> {
+        let (orgs, caller) = scene(ctx)?;
+        Ok(list(load(ctx, PAGE, orgs.team_members(caller, &self.0)).await?, |member| TeamMember {
+            user: Some((&member.user_id).into()),
+            user_id: member.user_id.to_string(),
+            role: member.role,
+        }))
+    }
+}
+
+/// Someone in a team.
+#[derive(SimpleObject)]
+struct TeamMember {
+    /// The member's id.
+    user_id: String,
+    /// The member.
+    user: Option<User>,
+    /// Their part in the team.
+    role: TeamRole,
+}
+
+/// A new team.
+#[derive(InputObject)]
+struct CreateTeamInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// 1 to 100 characters.
+    name: String,
+    /// At most 2,000 characters.
+    description: Option<String>,
+    /// Registered Malets that the organization owns.
+    malet_ids: Option<Vec<ID>>,
+    /// VIEW_ANALYTICS, and the order, product and vertical permissions.
+    permissions: Option<Vec<Permission>>,
+}
+
+/// A field left out stays as it is; null clears it.
+#[derive(InputObject)]
+struct UpdateTeamInput {
+    /// By default, the organization in x-org-id.
+    org_id: Option<ID>,
+    /// The team to edit.
+    team_id: ID,
+    /// It cannot be cleared.
+    name: MaybeUndefined<String>,
+    /// At most 2,000 characters.
+    description: MaybeUndefined<String>,
+    /// Replaces the whole set.
+    malet_ids: MaybeUndefined<Vec<ID>>,
+    /// Replaces the whole set.
+    permissions: MaybeUndefined<Vec<Permission>>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries;
+
+#[Object(name = "TeamQueries")]
+impl Queries {
+    /// The organization's teams, by name. Needs membership.
+    async fn teams(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<Team>> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        Ok(list(load(ctx, 1000, orgs.teams(caller, org)).await?, node))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Mutations;
+
+#[Object(name = "TeamMutations")]
+impl Mutations {
+    /// Makes a team with no members yet. Needs MANAGE_MEMBERS.
+    async fn create_team(&self, ctx: &Context<'_>, input: CreateTeamInput) -> Result<Team> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let team = TeamPatch {
+            name: set(input.name),
+            description: Some(input.description),
+            malet_ids: Some(input.malet_ids.map(texts)),
+            permissions: Some(input.permissions),
+        };
+        orgs.create_team(caller, org, &team).await.map(node)
+    }
+
+    /// Edits a team. Needs MANAGE_MEMBERS; its leads may change the name and description.
+    async fn update_team(&self, ctx: &Context<'_>, input: UpdateTeamInput) -> Result<Team> {
+        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let team = TeamPatch {
+            name: patch(input.name),
+            description: patch(input.description),
+            malet_ids: patch(input.malet_ids.map_value(texts)),
+            permissions: patch(input.permissions),
+        };
+        orgs.update_team(caller, org, TeamId::named(&input.team_id), &team).await.map(node)
+    }
+
+    /// Deletes a team. Its members stay in the organization. Needs MANAGE_MEMBERS.
+    async fn delete_team(&self, ctx: &Context<'_>, org_id: Option<ID>, team_id: ID) -> Result<Team> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        orgs.delete_team(caller, org, TeamId::named(&team_id)).await.map(node)
+    }
+
+    /// Adds a member of the organization. Needs MANAGE_MEMBERS, or leading the team with no expiry of one's own.
+    async fn add_team_member(&self, ctx: &Context<'_>, org_id: Option<ID>, team_id: ID, user_id: ID) -> Result<Team> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        orgs.add_team_member(caller, org, TeamId::named(&team_id), &user_id).await.map(node)
+    }
+
+    /// Takes someone out of a team. Needs MANAGE_MEMBERS; its leads may remove those who are not leads.
+    async fn remove_team_member(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        team_id: ID,
+        user_id: ID,
+    ) -> Result<Team> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        orgs.remove_team_member(caller, org, TeamId::named(&team_id), &user_id).await.map(node)
+    }
+
+    /// Makes or unmakes a lead. Needs MANAGE_MEMBERS.
+    async fn update_team_member_role(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        team_id: ID,
+        user_id: ID,
+        role: TeamRole,
+    ) -> Result<Team> {
+        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        orgs.update_team_member_role(caller, org, TeamId::named(&team_id), &user_id, role).await.map(node)
+    }
+}

@@ -1,0 +1,70 @@
+//! What the resolvers of one request share: the service, the caller, and the budget for the response's size.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::Relaxed},
+};
+
+use async_graphql::{Context, ContextBase};
+use futures_util::{FutureExt, future::BoxFuture};
+use orgs_core::{Caller, Error, OrgId, Orgs, Result};
+use tokio::sync::Semaphore;
+
+use crate::limits::{OBJECTS, VALUES};
+
+/// How many list entries a request may be loading at once. The budget is charged only when a list has arrived.
+const LOADING: u32 = 10_000;
+
+pub(crate) struct Session {
+    pub(crate) orgs: Arc<Orgs>,
+    pub(crate) caller: Caller,
+    objects: AtomicUsize,
+    values: AtomicUsize,
+    loading: Semaphore,
+}
+
+impl Session {
+    pub(crate) fn new(orgs: Arc<Orgs>, caller: Caller) -> Self {
+        Self { orgs, caller, objects: 0.into(), values: 0.into(), loading: Semaphore::new(LOADING as usize) }
+    }
+
+    pub(crate) fn of<'a, T>(ctx: &ContextBase<'a, T>) -> Result<&'a Self> {
+        ctx.data_opt::<Arc<Self>>().map(|session| &**session).ok_or_else(|| Error::internal("a request has no session"))
+    }
+
+    pub(crate) fn spend(&self, objects: usize, fields_each: usize) -> Result<()> {
+        self.objects.fetch_add(objects, Relaxed);
+        self.values.fetch_add(objects * fields_each, Relaxed);
+        self.check_budget()
+    }
+
+    pub(crate) fn check_budget(&self) -> Result<()> {
+        OBJECTS.check(self.objects.load(Relaxed)).and_then(|()| VALUES.check(self.values.load(Relaxed)))
+    }
+}
+
+pub(crate) fn scene<'a>(ctx: &Context<'a>) -> Result<(&'a Orgs, &'a Caller)> {
+    Session::of(ctx).map(|session| (&*session.orgs, &session.caller))
+}
+
+/// The scene of a field that works in one organization: the one in `orgId`, else the one in `x-org-id`.
+pub(crate) fn scene_in<'a>(ctx: &Context<'a>, org: Option<&String>) -> Result<(&'a Orgs, &'a Caller, OrgId)> {
+    let (orgs, caller) = scene(ctx)?;
+    Ok((orgs, caller, caller.working_org(org.map(String::as_str))?))
+}
+
+/// Loads a list of at most about `size` entries, unless the response is already too large.
+pub(crate) fn load<'a, T>(
+    ctx: &Context<'a>,
+    size: i64,
+    list: impl Future<Output = Result<T>> + Send + 'a,
+) -> BoxFuture<'a, Result<T>> {
+    let session = Session::of(ctx);
+    async move {
+        let session = session?;
+        let _room = session.loading.acquire_many(size.try_into().unwrap_or(LOADING).clamp(1, LOADING)).await;
+        session.check_budget()?;
+        list.await
+    }
+    .boxed()
+}

@@ -1,0 +1,92 @@
+mod audit;
+mod dev;
+
+use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc};
+
+use anyhow::{Result, anyhow};
+use clap::{Parser, Subcommand};
+use tokio::{
+    runtime::Runtime,
+    signal::unix::{SignalKind, signal},
+};
+
+use crate::{Environment, Server, Settings, metrics::Metrics, server, telemetry::Telemetry};
+
+/// The Organizations subgraph: organizations, members, roles, invitations, an audit log and webhooks
+#[derive(Parser)]
+#[command(name = "orgs", version)]
+pub enum Command {
+    /// Run everything on loopback with no set-up: a private MongoDB, generated secrets, GraphiQL and the console
+    Dev {
+        /// Where the data and the secrets persist
+        #[arg(long, env = "ORGS_DATA_DIR", value_name = "ORGS_DATA_DIR", default_value = ".orgs")]
+        data_dir: PathBuf,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Run the subgraph and the dispatcher. Any number of instances may share one database
+    Serve(Settings),
+    /// Print the federation schema
+    Schema,
+    /// Work with an exported audit log
+    #[command(subcommand)]
+    Audit(Audit),
+    /// Encrypt every stored secret with the first ORGS_ENCRYPTION_KEY, so that the others can be retired
+    Reseal(Settings),
+}
+
+#[derive(Subcommand)]
+pub enum Audit {
+    /// Check a JSONL export offline. Exits with 1, naming the first bad line, unless the chain is intact
+    Verify {
+        /// The export, or - for standard input
+        file: PathBuf,
+        /// The hash that the last event must have. Without it, a file that was cut short passes
+        #[arg(long, value_name = "HASH", value_parser = audit::hash)]
+        head: Option<String>,
+    },
+}
+
+impl Command {
+    pub fn run(self) -> Result<ExitCode> {
+        match self {
+            Self::Dev { data_dir, settings } => {
+                let _telemetry = Telemetry::start(&settings, false)?;
+                Runtime::new()?.block_on(dev::run(&data_dir, settings))?;
+            }
+            Self::Serve(settings) => {
+                let _telemetry = Telemetry::start(&settings, true)?;
+                Runtime::new()?.block_on(serve(settings, Environment::default(), |_| ()))?;
+            }
+            Self::Schema => std::io::stdout().write_all(orgs_graphql::sdl().as_bytes())?,
+            Self::Audit(Audit::Verify { file, head }) => return audit::verify(&file, head.as_deref()),
+            Self::Reseal(settings) => Runtime::new()?.block_on(reseal(settings))?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Serves until SIGTERM or SIGINT.
+async fn serve(settings: Settings, environment: Environment, ready: impl FnOnce(&Server)) -> Result<()> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut server = Server::start(settings, environment).await?;
+    ready(&server);
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    tracing::info!("draining");
+    tokio::select! {
+        () = server.stop() => tracing::info!("stopped"),
+        _ = interrupt.recv() => tracing::warn!("stopped without draining"),
+    }
+    Ok(())
+}
+
+async fn reseal(mut settings: Settings) -> Result<()> {
+    settings.secrets.load()?;
+    let (orgs, _) = server::open(&settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
+    let count = orgs.reseal().await.map_err(|error| anyhow!(error.detail()))?;
+    println!("Resealed {count} document(s). Only the first key is needed now.");
+    Ok(())
+}

@@ -1,0 +1,121 @@
+//! Who may use a route at all, and whether there is room for one more request.
+
+use std::{net::IpAddr, sync::Arc, time::Duration};
+
+use axum::{
+    extract::{Request, State},
+    http::{HeaderMap, StatusCode, header::HOST, uri::Authority},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use orgs_core::Error;
+use orgs_guard::single_header;
+use secrecy::{ExposeSecret, SecretString};
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+use tokio::sync::SemaphorePermit;
+
+use super::{App, identity, problem::Problem};
+
+const DEADLINE: Duration = Duration::from_millis(9500);
+
+/// Compared by hash and in constant time, so that neither its bytes nor its length show.
+pub(crate) struct Secret([u8; 32]);
+
+impl Secret {
+    pub(crate) fn new(secret: &SecretString) -> Self {
+        Self(Sha256::digest(secret.expose_secret()).into())
+    }
+
+    fn is(&self, given: Option<&[u8]>) -> bool {
+        given.is_some_and(|given| self.0.as_slice().ct_eq(&Sha256::digest(given)).into())
+    }
+}
+
+/// For `/graphql` and `/console`. Handlers find the caller in the request's extensions.
+pub(super) async fn from_gateway(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
+    let admitted = app
+        .check_gateway(request.headers())
+        .and_then(|()| Ok((identity::caller(request.headers())?, app.make_room()?)));
+    match admitted {
+        Ok((caller, _room)) => {
+            request.extensions_mut().insert(caller);
+            next.run(request).await
+        }
+        Err(problem) if request.uri().path() == "/graphql" => app.refuse(&problem, request.headers()),
+        Err(problem) => problem.into_response(),
+    }
+}
+
+/// For `/internal`.
+pub(super) async fn from_service(
+    State(app): State<Arc<App>>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    if app.service_token.is_none() {
+        return Err(Problem::new(
+            StatusCode::NOT_FOUND,
+            "NOT_CONFIGURED",
+            "The internal API is off. Set ORGS_SERVICE_TOKEN to use it.",
+        ));
+    }
+    app.check_service(request.headers())?;
+    let _room = app.make_room()?;
+    Ok(tokio::time::timeout(DEADLINE, next.run(request)).await.map_err(|_| Error::Unavailable("The service"))?)
+}
+
+impl App {
+    pub(super) fn check_service(&self, headers: &HeaderMap) -> Result<(), Problem> {
+        self.check_host(headers)?;
+        let credentials =
+            single_header(headers, "authorization").ok().flatten().and_then(|value| value.split_at_checked(7));
+        let bearer = credentials
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer "))
+            .map(|(_, token)| token.trim_ascii());
+        if self.service_token.as_ref().is_some_and(|token| !token.is(bearer)) {
+            return Err(Problem::new(
+                StatusCode::UNAUTHORIZED,
+                "FORBIDDEN",
+                "Send the service token as `authorization: Bearer …`.",
+            ));
+        }
+        Ok(())
+    }
+
+    /// The code is not UNAUTHENTICATED, on which clients would sign their users out for the operator's mistake.
+    fn check_gateway(&self, headers: &HeaderMap) -> Result<(), Problem> {
+        self.check_host(headers)?;
+        let given = single_header(headers, "x-gateway-secret")?;
+        if self.gateway_secret.as_ref().is_some_and(|secret| !secret.is(given)) {
+            return Err(Problem::new(
+                StatusCode::UNAUTHORIZED,
+                "FORBIDDEN",
+                "Call through the gateway, which sends x-gateway-secret.",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Without a secret, a page whose name has been pointed at loopback could otherwise call as anyone.
+    fn check_host(&self, headers: &HeaderMap) -> Result<(), Problem> {
+        if self.gateway_secret.is_some() || is_loopback(headers) {
+            return Ok(());
+        }
+        let message = "Without ORGS_GATEWAY_SECRET, only requests to localhost or a loopback address are answered.";
+        Err(Problem::new(StatusCode::FORBIDDEN, "FORBIDDEN", message))
+    }
+
+    fn make_room(&self) -> Result<SemaphorePermit<'_>, Problem> {
+        let message = "Too many requests are in flight (ORGS_MAX_IN_FLIGHT). Nothing was done: try again in a second.";
+        self.room.try_acquire().map_err(|_| Problem::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", message))
+    }
+}
+
+fn is_loopback(headers: &HeaderMap) -> bool {
+    let authority = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    authority.is_some_and(|authority| {
+        let host = authority.host().trim_matches(['[', ']']);
+        host.eq_ignore_ascii_case("localhost") || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+    })
+}

@@ -1,0 +1,35 @@
+use std::{sync::Arc, time::Duration};
+
+use axum::{
+    extract::State,
+    http::{HeaderMap, StatusCode, header::CONTENT_TYPE},
+    response::IntoResponse,
+};
+use orgs_core::Error;
+
+use super::{App, problem::Problem};
+
+const PING_WITHIN: Duration = Duration::from_secs(2);
+
+pub(super) async fn healthz() -> &'static str {
+    "ok\n"
+}
+
+pub(super) async fn readyz(State(app): State<Arc<App>>) -> Result<&'static str, Problem> {
+    let cause = if app.stopping.is_cancelled() {
+        "This instance is shutting down."
+    } else if app.dispatcher.as_ref().is_some_and(|dispatcher| !dispatcher.is_alive()) {
+        "The dispatcher has stopped. Restart this instance."
+    } else if !matches!(tokio::time::timeout(PING_WITHIN, app.orgs.ping()).await, Ok(Ok(()))) {
+        "MongoDB does not answer."
+    } else {
+        return Ok("ready\n");
+    };
+    Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", cause))
+}
+
+pub(super) async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<impl IntoResponse, Problem> {
+    app.check_service(&headers)?;
+    let text = app.metrics.render(&app.orgs).await.map_err(Error::internal)?;
+    Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
+}

@@ -1,0 +1,16 @@
+use axum::http::HeaderMap;
+use orgs_core::{Caller, Email, OrgId, UserId};
+use orgs_guard::{Identity, single_header};
+
+use super::problem::Problem;
+
+/// Reads the headers that the gateway vouches for.
+pub(super) fn caller(headers: &HeaderMap) -> Result<Caller, Problem> {
+    let identity = Identity::from_headers(headers)?;
+    Ok(Caller {
+        user: identity.user_id.map(|id| UserId::parse("x-user-id", &id)).transpose()?,
+        claimed_org: identity.org_id.map(|id| OrgId::named(&id)),
+        email: single_header(headers, "x-user-email")?.map(|address| Email::vouched(&String::from_utf8_lossy(address))),
+        privileged: single_header(headers, "x-user-privileged")? == Some(b"true"),
+    })
+}

@@ -1,0 +1,95 @@
+//! The HTTP API for other services.
+
+use std::sync::Arc;
+
+use axum::{
+    body::Body,
+    extract::{Path, State, rejection::PathRejection},
+    http::StatusCode,
+    response::Response,
+};
+use orgs_core::{
+    Error, OrgId, Permission, malet::OwnerKind, organization::OrganizationStatus, webhook::PublishedEvent,
+};
+use serde::{Deserialize, de::DeserializeOwned};
+
+use super::{
+    App,
+    problem::{Problem, json},
+};
+
+const JSON: &str = "application/json";
+const MAX_EVENT: usize = 256 * 1024;
+const MAX_OTHER: usize = 16 * 1024;
+
+type Segment = Result<Path<String>, PathRejection>;
+
+/// Unknown fields are refused: a misspelt `permission` would otherwise ask for membership alone.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct Question {
+    user_id: String,
+    org_id: String,
+    permission: Option<Permission>,
+    malet_id: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Registration {
+    owner_type: OwnerKind,
+    owner_id: String,
+}
+
+pub(super) async fn authorize(State(app): State<Arc<App>>, body: Body) -> Result<Response, Problem> {
+    let Question { user_id, org_id, permission, malet_id } = read(&app, body, MAX_OTHER).await?;
+    let verdict = app.orgs.authorize(&user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await?;
+    Ok(json(StatusCode::OK, JSON, &verdict))
+}
+
+pub(super) async fn publish(State(app): State<Arc<App>>, body: Body) -> Result<Response, Problem> {
+    let event: PublishedEvent = read(&app, body, MAX_EVENT).await?;
+    Ok(json(StatusCode::ACCEPTED, JSON, &app.orgs.publish(&event).await?))
+}
+
+pub(super) async fn register_malet(
+    State(app): State<Arc<App>>,
+    id: Segment,
+    body: Body,
+) -> Result<StatusCode, Problem> {
+    let Registration { owner_type, owner_id } = read(&app, body, MAX_OTHER).await?;
+    app.orgs.register_malet(&text("id", id)?, owner_type, &owner_id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn unregister_malet(State(app): State<Arc<App>>, id: Segment) -> Result<StatusCode, Problem> {
+    app.orgs.unregister_malet(&text("id", id)?).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn tenant(State(app): State<Arc<App>>, host: Segment) -> Result<Response, Problem> {
+    let tenant = app.orgs.tenant(&text("host", host)?).await?.ok_or(Error::NotFound("organization"))?;
+    let (status, detail) = match tenant.status {
+        OrganizationStatus::Enabled | OrganizationStatus::UnderReview => {
+            return Ok(json(StatusCode::OK, JSON, &tenant));
+        }
+        OrganizationStatus::Pending => {
+            (StatusCode::FORBIDDEN, "This host's organization is PENDING, and not open yet.")
+        }
+        OrganizationStatus::Suspended => (StatusCode::SERVICE_UNAVAILABLE, "This host's organization is SUSPENDED."),
+    };
+    Err(Problem::new(status, "FORBIDDEN", detail).with_reason(format!("ORG_{}", tenant.status)))
+}
+
+async fn read<T: DeserializeOwned>(app: &App, body: Body, limit: usize) -> Result<T, Problem> {
+    let malformed = |cause: serde_json::Error| {
+        Error::bad_input("body", format!("The body cannot be read: {:.600}.", cause.to_string()))
+    };
+    Ok(serde_json::from_slice(&app.read_body(body, limit).await?).map_err(malformed)?)
+}
+
+fn text(field: &'static str, segment: Segment) -> Result<String, Error> {
+    segment
+        .map(|Path(text)| text)
+        .map_err(|_| Error::bad_input(field, format!("{field} must be percent-encoded UTF-8.")))
+}

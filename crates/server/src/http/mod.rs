@@ -1,0 +1,91 @@
+//! The routes. A request passes `observe`, then the `gate` of its route, then its handler.
+
+mod body;
+mod connections;
+mod gate;
+mod graphql;
+mod health;
+mod identity;
+mod internal;
+mod negotiate;
+mod observe;
+mod problem;
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    http::{HeaderName, Method, StatusCode},
+    middleware::from_fn_with_state,
+    routing::{get, post, put},
+};
+use orgs_core::Orgs;
+use orgs_dispatcher::Dispatcher;
+use orgs_graphql::Api;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tower_http::cors::CorsLayer;
+
+pub(crate) use connections::serve;
+pub(crate) use gate::Secret;
+
+use crate::{Environment, Settings, http::problem::Problem, metrics::Metrics};
+
+pub(crate) struct App {
+    pub(crate) orgs: Arc<Orgs>,
+    pub(crate) api: Api,
+    pub(crate) dispatcher: Option<Dispatcher>,
+    pub(crate) metrics: Arc<Metrics>,
+    pub(crate) gateway_secret: Option<Secret>,
+    pub(crate) service_token: Option<Secret>,
+    /// A permit for each request that may be in flight.
+    pub(crate) room: Semaphore,
+    pub(crate) environment: Environment,
+    pub(crate) stopping: CancellationToken,
+}
+
+pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
+    let from_gateway = from_fn_with_state(app.clone(), gate::from_gateway);
+    let mut graphql =
+        Router::new().route("/graphql", get(graphql::get).post(graphql::post)).route_layer(from_gateway.clone());
+    if !settings.cors_origins.is_empty() {
+        graphql = graphql.layer(cors(settings));
+    }
+    let internal = Router::new()
+        .route("/internal/authorize", post(internal::authorize))
+        .route("/internal/events", post(internal::publish))
+        .route("/internal/malets/{id}", put(internal::register_malet).delete(internal::unregister_malet))
+        .route("/internal/tenants/{host}", get(internal::tenant))
+        .route_layer(from_fn_with_state(app.clone(), gate::from_service));
+
+    Router::new()
+        .merge(graphql)
+        .merge(internal)
+        .route("/healthz", get(health::healthz))
+        .route("/readyz", get(health::readyz))
+        .route("/metrics", get(health::metrics))
+        .fallback(async || {
+            Problem::new(StatusCode::NOT_FOUND, "NOT_FOUND", "There is no such route. The API is at /graphql.")
+        })
+        .layer(from_fn_with_state(app.clone(), observe::observe))
+        .with_state(app.clone())
+}
+
+fn cors(settings: &Settings) -> CorsLayer {
+    let headers = [
+        "authorization",
+        "content-type",
+        "traceparent",
+        "tracestate",
+        "x-org-id",
+        "x-request-id",
+        "x-user-email",
+        "x-user-id",
+    ];
+    CorsLayer::new()
+        .allow_origin(settings.cors_origins.clone())
+        .allow_methods([Method::GET, Method::POST])
+        .allow_headers(headers.map(HeaderName::from_static))
+        .expose_headers([observe::REQUEST_ID])
+        .max_age(std::time::Duration::from_secs(600))
+}

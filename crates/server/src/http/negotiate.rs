@@ -1,0 +1,64 @@
+//! The media types of GraphQL over HTTP.
+
+use axum::http::{
+    HeaderMap,
+    header::{ACCEPT, CONTENT_TYPE},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum MediaType {
+    /// Any well-formed request gets 200.
+    Json,
+    /// A request that does not run gets 400.
+    GraphqlResponse,
+}
+
+impl MediaType {
+    pub(super) fn header(self) -> &'static str {
+        match self {
+            Self::Json => "application/json; charset=utf-8",
+            Self::GraphqlResponse => "application/graphql-response+json; charset=utf-8",
+        }
+    }
+
+    /// The one that the client likes best, and of equals the first.
+    pub(super) fn accepted(headers: &HeaderMap) -> Option<Self> {
+        if headers.get(ACCEPT).is_none_or(|accept| accept.is_empty()) {
+            return Some(Self::Json);
+        }
+        let ranges = headers
+            .get_all(ACCEPT)
+            .iter()
+            .filter_map(|accept| accept.to_str().ok())
+            .flat_map(|accept| accept.split(','));
+        let offers = ranges.filter_map(|range| {
+            let quality = parameter(range, "q").map_or(Some(1.0), |quality| quality.parse::<f32>().ok())?;
+            let media_type = match () {
+                () if is(range, "application/graphql-response+json") => Self::GraphqlResponse,
+                () if ["application/json", "application/*", "*/*"].iter().any(|name| is(range, name)) => Self::Json,
+                () => return None,
+            };
+            (quality > 0.0).then_some((media_type, quality))
+        });
+        offers.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(media_type, _)| media_type)
+    }
+}
+
+/// No form can send this type, so a page on another site needs CORS's consent first.
+pub(super) fn has_json_body(headers: &HeaderMap) -> bool {
+    headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).is_some_and(|value| {
+        is(value, "application/json")
+            && parameter(value, "charset").is_none_or(|charset| charset.eq_ignore_ascii_case("utf-8"))
+    })
+}
+
+fn is(value: &str, media_type: &str) -> bool {
+    value.split(';').next().is_some_and(|essence| essence.trim().eq_ignore_ascii_case(media_type))
+}
+
+fn parameter<'a>(value: &'a str, wanted: &str) -> Option<&'a str> {
+    let mut parameters = value.split(';').skip(1).filter_map(|parameter| parameter.split_once('='));
+    parameters
+        .find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))
+        .map(|(_, value)| value.trim().trim_matches('"'))
+}

@@ -1,0 +1,119 @@
+//! Refusals at the level of HTTP, as `application/problem+json`.
+
+use axum::{
+    http::{
+        HeaderValue, StatusCode,
+        header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE},
+    },
+    response::{IntoResponse, Response},
+};
+use orgs_core::Error;
+use orgs_guard::IdentityError;
+use serde::Serialize;
+
+#[derive(Debug, Serialize)]
+pub(super) struct Problem {
+    #[serde(skip)]
+    status: StatusCode,
+    pub(super) detail: String,
+    #[serde(flatten)]
+    pub(super) extensions: Extensions,
+}
+
+/// The same as a GraphQL error's.
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Extensions {
+    pub(super) code: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limit: Option<u64>,
+}
+
+impl Problem {
+    pub(super) fn new(status: StatusCode, code: &'static str, detail: impl Into<String>) -> Self {
+        Self { status, detail: detail.into(), extensions: Extensions { code, ..Default::default() } }
+    }
+
+    pub(super) fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    pub(super) fn with_reason(mut self, reason: String) -> Self {
+        self.extensions.reason = Some(reason);
+        self
+    }
+
+    /// The status and headers of this problem, with any body.
+    pub(super) fn respond(&self, content_type: &'static str, body: &impl Serialize) -> Response {
+        let mut response = json(self.status, content_type, body);
+        let advice = match self.status {
+            StatusCode::SERVICE_UNAVAILABLE => Some((RETRY_AFTER, "1")),
+            StatusCode::UNAUTHORIZED => Some((WWW_AUTHENTICATE, "Bearer")),
+            StatusCode::METHOD_NOT_ALLOWED => Some((ALLOW, "POST")),
+            _ => None,
+        };
+        response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+        response
+    }
+}
+
+pub(super) fn json(status: StatusCode, content_type: &'static str, body: &impl Serialize) -> Response {
+    let mut bytes = Vec::with_capacity(1024);
+    match serde_json::to_writer(&mut bytes, body) {
+        Ok(()) => (status, [(CONTENT_TYPE, HeaderValue::from_static(content_type))], bytes).into_response(),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        #[derive(Serialize)]
+        struct Body<'a> {
+            title: Option<&'static str>,
+            status: u16,
+            #[serde(flatten)]
+            problem: &'a Problem,
+        }
+        self.respond(
+            "application/problem+json",
+            &Body { title: self.status.canonical_reason(), status: self.status.as_u16(), problem: &self },
+        )
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        let reason = error.reason().map(|reason| reason.to_string());
+        let mut extensions = Extensions { code: error.code(), reason, ..Default::default() };
+        let status = match &error {
+            Error::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Error::Forbidden { .. } => StatusCode::FORBIDDEN,
+            Error::NotFound(_) | Error::NotConfigured(_) => StatusCode::NOT_FOUND,
+            Error::Conflict { .. } => StatusCode::CONFLICT,
+            Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::BadInput { field, .. } => {
+                extensions.field = Some(field);
+                StatusCode::BAD_REQUEST
+            }
+            Error::LimitExceeded { limit, .. } => {
+                extensions.limit = Some(*limit);
+                StatusCode::BAD_REQUEST
+            }
+            Error::Internal(cause) => {
+                tracing::error!(cause, "a request failed");
+                StatusCode::INTERNAL_SERVER_ERROR
+            }
+        };
+        Self { status, detail: error.to_string(), extensions }
+    }
+}
+
+impl From<IdentityError> for Problem {
+    fn from(error: IdentityError) -> Self {
+        let field = if let IdentityError::Repeated(name) = error { name } else { "x-user-id" };
+        Error::bad_input(field, error.to_string()).into()
+    }
+}

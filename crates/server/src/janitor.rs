@@ -1,0 +1,21 @@
+//! The background work that every instance does, with or without a dispatcher.
+
+use std::{sync::Arc, time::Duration};
+
+use orgs_core::{Orgs, Result};
+
+pub(crate) async fn run(orgs: Arc<Orgs>, tick: Duration) {
+    tokio::join!(repeat(tick * 5, || orgs.remove_expired_members()), repeat(tick * 10, || orgs.tidy()));
+}
+
+/// A step that says that more is waiting runs again at once.
+async fn repeat<F: Future<Output = Result<bool>>>(every: Duration, step: impl Fn() -> F) {
+    loop {
+        tokio::time::sleep(every).await;
+        while step()
+            .await
+            .inspect_err(|error| tracing::warn!(cause = error.detail(), "tidying has to wait"))
+            .unwrap_or(false)
+        {}
+    }
+}

@@ -1,0 +1,14 @@
+//! The `orgs` binary: settings, routes, start-up and shutdown. The library exists so that tests can run the same server
+//! with a clock of their own.
+
+mod commands;
+mod http;
+mod janitor;
+mod metrics;
+mod server;
+mod settings;
+mod telemetry;
+
+pub use commands::Command;
+pub use server::{Environment, Server};
+pub use settings::Settings;

@@ -1,0 +1,141 @@
+//! Start-up and shutdown.
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use orgs_core::{Clock, Config, Orgs, SystemClock, platform::LinkAddresses, webhook::AddressPolicy};
+use orgs_dispatcher::{Dispatcher, Sender};
+use orgs_graphql::Api;
+use secrecy::ExposeSecret;
+use tokio::{net::TcpListener, sync::Semaphore, task::JoinHandle};
+use tokio_util::sync::CancellationToken;
+
+use crate::{
+    Settings,
+    http::{self, App, Secret},
+    janitor,
+    metrics::Metrics,
+};
+
+/// What a server takes from its surroundings rather than from its operator.
+#[derive(Clone)]
+pub struct Environment {
+    pub clock: Arc<dyn Clock>,
+    /// How often to look for retries that have fallen due. Other background work runs at multiples of this.
+    pub poll_every: Duration,
+    /// How long a client has to send a request's body; for its head, six times as long.
+    pub patience: Duration,
+    /// Adds GraphiQL, and the console's "sign in as" picker, with which anyone can be anyone.
+    pub is_dev: bool,
+}
+
+impl Default for Environment {
+    fn default() -> Self {
+        Self {
+            clock: Arc::new(SystemClock),
+            poll_every: Duration::from_secs(1),
+            patience: Duration::from_secs(5),
+            is_dev: false,
+        }
+    }
+}
+
+/// A running instance.
+pub struct Server {
+    pub address: SocketAddr,
+    app: Arc<App>,
+    serving: JoinHandle<()>,
+    drain_within: Duration,
+}
+
+impl Server {
+    pub async fn start(mut settings: Settings, environment: Environment) -> Result<Self> {
+        settings.secrets.load()?;
+        ensure!(
+            settings.listen.ip().is_loopback() || settings.secrets.gateway_secret.is_some(),
+            "ORGS_LISTEN is not a loopback address, so anyone who can reach it could claim to be any user. Set ORGS_GATEWAY_SECRET"
+        );
+        let metrics = Arc::new(Metrics::new());
+        let (orgs, sender) = open(&settings, &environment, &metrics).await?;
+        let listener = TcpListener::bind(settings.listen).await;
+        let listener = listener.with_context(|| format!("cannot listen on {} (ORGS_LISTEN)", settings.listen))?;
+        let address = listener.local_addr()?;
+
+        let api = Api::new(orgs.clone(), settings.webhook_timeout).map_err(|error| anyhow!(error.detail()))?;
+        let dispatcher = (!settings.no_dispatcher).then(|| {
+            let (schedule, metrics) = (settings.webhook_retry_schedule.clone(), metrics.clone());
+            let observer = Box::new(move |status| metrics.attempted(status));
+            Dispatcher::start(orgs_dispatcher::Config {
+                orgs: orgs.clone(),
+                sender,
+                schedule,
+                poll_every: environment.poll_every,
+                observer,
+            })
+        });
+        let stopping = CancellationToken::new();
+        tokio::spawn(stopping.clone().run_until_cancelled_owned(janitor::run(orgs.clone(), environment.poll_every)));
+
+        let app = Arc::new(App {
+            gateway_secret: settings.secrets.gateway_secret.as_ref().map(Secret::new),
+            service_token: settings.secrets.service_token.as_ref().map(Secret::new),
+            room: Semaphore::new(settings.max_in_flight as usize),
+            orgs,
+            api,
+            dispatcher,
+            metrics,
+            environment,
+            stopping,
+        });
+        let serving = tokio::spawn(http::serve(listener, http::router(&app, &settings), app.clone()));
+        tracing::info!(%address, "listening");
+        Ok(Self { address, app, serving, drain_within: settings.webhook_timeout + Duration::from_secs(10) })
+    }
+
+    /// Takes no more connections, and lets the requests and deliveries in flight end.
+    pub async fn stop(&mut self) {
+        self.app.stopping.cancel();
+        let deliveries = futures_util::future::OptionFuture::from(self.app.dispatcher.as_ref().map(Dispatcher::stop));
+        let drained = async { tokio::join!(&mut self.serving, deliveries) };
+        if tokio::time::timeout(self.drain_within, drained).await.is_err() {
+            tracing::warn!("stopped with work still in flight");
+        }
+    }
+}
+
+pub(crate) async fn open(
+    settings: &Settings,
+    environment: &Environment,
+    metrics: &Arc<Metrics>,
+) -> Result<(Arc<Orgs>, Arc<Sender>)> {
+    let mongodb_uri = settings.secrets.mongodb_uri.clone();
+    let mongodb_uri =
+        mongodb_uri.context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")?;
+    let key = settings.secrets.encryption_key.as_ref();
+    let key =
+        key.context("ORGS_ENCRYPTION_KEY is not set. Make one with `openssl rand -base64 32`, and keep it safe")?;
+    let addresses = AddressPolicy { exceptions: settings.webhook_allow_networks.clone() };
+    let sender = Sender::new(addresses.clone(), settings.webhook_timeout, environment.clock.clone());
+    let (sender, metrics) = (Arc::new(sender.context("cannot set up TLS for webhooks")?), metrics.clone());
+    let config = Config {
+        mongodb_uri,
+        database: settings.database.clone(),
+        keys: key.expose_secret().parse().context("ORGS_ENCRYPTION_KEY is not usable")?,
+        clock: environment.clock.clone(),
+        observer: Arc::new(move |kind, time| metrics.asked_database(kind, time)),
+        creation_policy: settings.creation_policy,
+        delete_policy: settings.delete_policy,
+        require_invite_email: settings.require_invite_email,
+        default_organization: settings.default_organization.clone(),
+        dns_server: settings.dns_server,
+        webhook_addresses: addresses,
+        webhook_sender: sender.clone(),
+        links: LinkAddresses {
+            payments: settings.payments_addr.clone(),
+            alerts: settings.alerts_addr.clone(),
+            nodes: settings.nodes_addr.clone(),
+            malets: settings.malets_addr.clone(),
+        },
+    };
+    Ok((Arc::new(Orgs::open(config).await?), sender))
+}

@@ -1,0 +1,55 @@
+//! Logs to standard error, and traces to an OTLP collector if one is configured.
+
+use std::io::IsTerminal;
+
+use anyhow::{Context, Result};
+use opentelemetry::trace::TracerProvider;
+use opentelemetry_otlp::{SpanExporter, WithExportConfig};
+use opentelemetry_sdk::{Resource, trace::SdkTracerProvider};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::{Layer, filter::Targets, fmt, layer::SubscriberExt, util::SubscriberInitExt};
+
+use crate::Settings;
+
+/// Sends the last traces when it is dropped.
+pub(crate) struct Telemetry(Option<SdkTracerProvider>);
+
+impl Telemetry {
+    /// Call it outside the async runtime: the exporter has a blocking client.
+    pub(crate) fn start(settings: &Settings, as_json: bool) -> Result<Self> {
+        let provider = settings
+            .otlp_endpoint
+            .as_ref()
+            .map(exporting_to)
+            .transpose()
+            .context("ORGS_OTLP_ENDPOINT is not usable")?;
+        let traces =
+            provider.as_ref().map(|provider| tracing_opentelemetry::layer().with_tracer(provider.tracer("orgs")));
+        let logs = fmt::layer().with_writer(std::io::stderr);
+        let logs = if as_json {
+            logs.json().flatten_event(true).with_span_list(false).boxed()
+        } else {
+            logs.with_target(false).with_ansi(std::io::stderr().is_terminal()).boxed()
+        };
+        // Libraries stay at warnings, since their debug lines can hold what is being sent.
+        let filter = Targets::new().with_default(settings.log.min(LevelFilter::WARN)).with_target("orgs", settings.log);
+        tracing_subscriber::registry().with(logs).with(traces).with(filter).try_init()?;
+        Ok(Self(provider))
+    }
+}
+
+fn exporting_to(endpoint: &url::Url) -> Result<SdkTracerProvider> {
+    orgs_dispatcher::install_tls();
+    let endpoint = format!("{}/v1/traces", endpoint.as_str().trim_end_matches('/').trim_end_matches("/v1/traces"));
+    let exporter = SpanExporter::builder().with_http().with_endpoint(endpoint).build()?;
+    let resource = Resource::builder().with_service_name("orgs").build();
+    Ok(SdkTracerProvider::builder().with_batch_exporter(exporter).with_resource(resource).build())
+}
+
+impl Drop for Telemetry {
+    fn drop(&mut self) {
+        if let Some(Err(error)) = self.0.take().map(|provider| provider.shutdown()) {
+            tracing::warn!(cause = %error, "the last traces were not sent");
+        }
+    }
+}
