@@ -1,0 +1,109 @@
+//! The binary's commands and settings.
+
+use bson::doc;
+use serde_json::json;
+
+use crate::support::{App, Database, KEY, Org, Process, Receiver, eventually, orgs_command};
+
+const OTHER_KEY: &str = "ICEiIyQlJicoKSorLC0uLzAxMjM0NTY3ODk6Ozw9Pj8=";
+
+#[tokio::test]
+async fn a_bad_setting_stops_start_up_and_is_named() {
+    let database = Database::empty().await;
+    for (name, value) in [
+        ("ORGS_MONGODB_URI", ""),
+        ("ORGS_MONGODB_URI", "postgres://user:hush@127.0.0.1"),
+        ("ORGS_ENCRYPTION_KEY", ""),
+        ("ORGS_ENCRYPTION_KEY", "hush"),
+        ("ORGS_SERVICE_TOKEN_FILE", "/no/such/file"),
+        ("ORGS_DATABASE", "a.b"),
+        ("ORGS_LISTEN", "0.0.0.0:0"),
+        ("ORGS_LISTEN", "3006"),
+        ("ORGS_CORS_ORIGINS", "*"),
+        ("ORGS_DELETE_POLICY", "never"),
+        ("ORGS_CREATION_POLICY", "free"),
+        ("ORGS_CONSOLE", "maybe"),
+        ("ORGS_WEBHOOK_RETRY_SCHEDULE", "5s,soon"),
+        ("ORGS_WEBHOOK_TIMEOUT", "0s"),
+        ("ORGS_WEBHOOK_ALLOW_NETWORKS", "10.0.0.0/33"),
+        ("ORGS_PAYMENTS_ADDR", "payments"),
+        ("ORGS_DNS_SERVER", "dns.example"),
+    ] {
+        let mut command = orgs_command(&["serve"]);
+        command.envs([
+            ("ORGS_MONGODB_URI", database.uri.as_str()),
+            ("ORGS_DATABASE", database.handle.name()),
+            ("ORGS_ENCRYPTION_KEY", KEY),
+        ]);
+        let output =
+            tokio::time::timeout(crate::support::MINUTE, command.env(name, value).output()).await.unwrap().unwrap();
+        let complaint = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            !output.status.success() && complaint.contains(name) && !complaint.contains("hush"),
+            "{name}={value}: {complaint}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_secret_is_read_from_its_file_however_that_was_saved() {
+    let (database, file) = (Database::empty().await, tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, "\u{feff}hush\r\n").unwrap();
+    let server = Process::serve(&database, &[("ORGS_GATEWAY_SECRET_FILE", file.path().to_str().unwrap())]).await;
+    assert_eq!(server.anonymous.query("__typename").await.status, 401);
+    assert_eq!(server.anonymous.with("x-gateway-secret", "hush").query("__typename").await.status, 200);
+}
+
+#[tokio::test]
+async fn a_database_in_a_newer_format_is_refused() {
+    let app = App::start().await;
+    app.database.collection("meta").update_one(doc! {}, doc! { "$set": { "version": 999 } }).await.unwrap();
+    assert!(App::on(app.database.clone(), &[]).await.err().unwrap().to_string().contains("format 999"));
+}
+
+#[tokio::test]
+async fn a_key_can_be_retired_only_after_resealing_and_then_nothing_is_lost() {
+    let (old, receiver) = (App::with(&["--no-dispatcher"]).await, Receiver::start().await);
+    let (database, org) = (&old.database, old.org("ada").await);
+    let (token, (_, secret)) = (org.invite("bob@example.com").await, org.subscribe(&receiver, "ORDER_CREATED").await);
+    let refusal = App::on(database.clone(), &["--encryption-key", OTHER_KEY]).await.err().unwrap();
+    assert!(refusal.to_string().starts_with("ORGS_ENCRYPTION_KEY lacks a key"));
+
+    let both = format!("{OTHER_KEY},{KEY}");
+    let mut reseal = orgs_command(&[
+        "reseal",
+        "--mongodb-uri",
+        &database.uri,
+        "--database",
+        database.handle.name(),
+        "--encryption-key",
+        &both,
+    ]);
+    assert!(String::from_utf8(reseal.output().await.unwrap().stdout).unwrap().starts_with("Resealed 2 "));
+
+    let new = old.twin(&["--encryption-key", OTHER_KEY]).await;
+    let org = org.at(&new.anonymous);
+    assert_eq!(org.read("pendingInvitations { token }").await, json!([{ "token": token }]));
+    org.publish_order().await;
+    assert!(receiver.gets(1).await[0].is_signed_by(&secret));
+}
+
+#[tokio::test]
+async fn dev_keeps_its_data_through_kill_9_and_its_mongod_ends_with_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let dev = async || Process::start(orgs_command(&["dev", "--data-dir", folder.path().to_str().unwrap()])).await;
+    let mut first = dev().await;
+    let org = Org::found(&first.anonymous, "ada").await;
+    let token = org.invite("bob@example.com").await;
+    assert!(first.anonymous.get("/graphql").await.body.as_str().unwrap().to_lowercase().contains("graphiql"));
+    first.kill().await;
+
+    let mut second = dev().await;
+    assert_eq!(org.via(&second.anonymous).read("pendingInvitations { token }").await, json!([{ "token": token }]));
+    second.kill().await;
+    // mongod empties its lock file as it ends.
+    eventually("mongod has ended", async || {
+        std::fs::read(folder.path().join("mongodb/node-0/mongod.lock")).unwrap().is_empty()
+    })
+    .await;
+}

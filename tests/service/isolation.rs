@@ -1,0 +1,77 @@
+use serde_json::json;
+
+use crate::support::{MINUTE, eventually, fixture::World, operations::OPERATIONS};
+
+const IDS: [&str; 12] = [
+    "org",
+    "user",
+    "membership",
+    "invitation",
+    "link",
+    "role",
+    "team",
+    "malet",
+    "host",
+    "claim",
+    "webhook",
+    "delivery",
+];
+
+#[tokio::test]
+async fn no_id_of_one_organization_works_in_any_operation_on_another() {
+    let world = World::start().await;
+    let (ours, theirs) = (world.fixture().await, world.fixture().await);
+    theirs.org.does("updateOrganization(input: {visibility: PRIVATE}) { id }").await;
+    let (before, mut tried) = (world.app.database.mentions("").await, 0);
+
+    for operation in OPERATIONS {
+        for id in IDS.into_iter().filter(|id| operation.text.contains(&format!("<{id}>"))) {
+            let mut values = ours.values.clone();
+            values.insert(id, theirs.values[id].clone());
+            let reply = operation.run(&ours.org, &values).await;
+            assert!(operation.yield_of(&reply).is_none(), "{} with their {id}: {}", operation.name, reply.body);
+            assert!(
+                !reply.body["data"].to_string().contains(&theirs.mark),
+                "{} with their {id}: {}",
+                operation.name,
+                reply.body
+            );
+            tried += 1;
+        }
+    }
+    assert!(tried > 100, "only {tried} cases ran");
+    assert!(before == world.app.database.mentions("").await, "something changed");
+}
+
+#[tokio::test]
+async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
+    let world = World::start().await;
+    let (app, kept, gone) = (&world.app, world.fixture().await, world.fixture().await);
+    let event = json!({ "id": "order-1", "type": "ORDER_CREATED", "organizationId": gone.org.id, "data": {} });
+    app.service().post("/internal/events", &event).await;
+    gone.org.does(gql!("switchOrganization(orgId: $0) { lastMaletId }", gone.org.id)).await;
+    gone.org.does(gql!("removeMember(userId: $0) { id }", gone.values["user"])).await;
+    gone.org.does(gql!("transferMaletToUser(maletId: $0) { id }", gone.values["malet"])).await;
+    gone.org.does(gql!("deleteOrganization(id: $0) { id }", gone.org.id)).await;
+
+    for operation in OPERATIONS.iter().filter(|row| {
+        ["<org>", "<token>", "<invitation>", "<team>", "<membership>", "<host>"].iter().any(|id| row.text.contains(id))
+    }) {
+        let reply = operation.run(&gone.org, &gone.values).await;
+        assert!(operation.yield_of(&reply).is_none(), "{} still works: {}", operation.name, reply.body);
+    }
+
+    let members_kept = kept.org.read("organization { members { id } }").await;
+    app.pass(2 * MINUTE);
+    let alerts = crate::support::Nest::start().await;
+    let _janitor = app.twin(&["--alerts-addr", &alerts.address]).await;
+    eventually("all else is gone", async || {
+        let mut left: Vec<_> =
+            app.database.mentions(&gone.org.id).await.into_iter().map(|(collection, _)| collection).collect();
+        left.dedup();
+        left == ["org_audit_events", "org_tombstones"]
+    })
+    .await;
+    assert_eq!(kept.org.read("organization { members { id } }").await, members_kept);
+    assert_eq!(alerts.got("organization_deleted").len(), 1);
+}

@@ -1,0 +1,33 @@
+//! The service, tested through HTTP against a real `mongod`: one binary, a module per feature.
+
+#![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::string_slice, clippy::unwrap_used)]
+
+#[macro_use]
+mod support;
+
+mod access_model;
+mod audit;
+mod audit_export;
+mod authorization;
+mod commands;
+mod context;
+mod deletion;
+mod delivery;
+mod domains;
+mod execution;
+mod faults;
+mod governance;
+mod guard;
+mod http;
+mod invitations;
+mod isolation;
+mod limits;
+mod malets;
+mod members;
+mod observability;
+mod organizations;
+mod platform;
+mod publishing;
+mod queries;
+mod races;
+mod subscriptions;

@@ -1,0 +1,246 @@
+use std::{
+    ops::Deref,
+    sync::{
+        Arc,
+        atomic::{AtomicI64, Ordering},
+    },
+    time::Duration,
+};
+
+use bson::{doc, oid::ObjectId};
+use clap::Parser;
+use orgs::{Environment, Server, Settings};
+use orgs_core::{Clock, SystemClock, Timestamp};
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::{Client, Database, KEY, Receiver, Reply, pluck, text};
+
+pub const SERVICE_TOKEN: &str = "the-service-token";
+
+/// Stands still until a test moves it.
+pub struct TestClock(AtomicI64);
+
+impl Clock for TestClock {
+    fn now(&self) -> Timestamp {
+        Timestamp::from_millis(self.0.load(Ordering::SeqCst))
+    }
+}
+
+/// An instance that runs in the test's own process.
+pub struct App {
+    pub database: Database,
+    pub anonymous: Client,
+    pub server: Server,
+    clock: Arc<TestClock>,
+}
+
+impl App {
+    pub async fn start() -> Self {
+        Self::with(&[]).await
+    }
+
+    pub async fn with(flags: &[&str]) -> Self {
+        Self::on(Database::empty().await, flags).await.unwrap()
+    }
+
+    pub async fn on(database: Database, flags: &[&str]) -> anyhow::Result<Self> {
+        Self::launch(database, Arc::new(TestClock(SystemClock.now().millis().into())), flags, brisk(flags)).await
+    }
+
+    /// A second instance, on the same database and clock.
+    pub async fn twin(&self, flags: &[&str]) -> Self {
+        Self::launch(self.database.clone(), self.clock.clone(), flags, brisk(flags)).await.unwrap()
+    }
+
+    pub async fn twin_in(&self, environment: Environment) -> Self {
+        Self::launch(self.database.clone(), self.clock.clone(), &[], environment).await.unwrap()
+    }
+
+    async fn launch(
+        database: Database,
+        clock: Arc<TestClock>,
+        flags: &[&str],
+        environment: Environment,
+    ) -> anyhow::Result<Self> {
+        let defaults = [
+            ("--listen", "127.0.0.1:0"),
+            ("--mongodb-uri", &database.uri),
+            ("--database", database.handle.name()),
+            ("--encryption-key", KEY),
+            ("--service-token", SERVICE_TOKEN),
+            ("--webhook-allow-networks", "127.0.0.0/8"),
+        ];
+        let defaults =
+            defaults.into_iter().filter(|(flag, _)| !flags.contains(flag)).flat_map(|(flag, value)| [flag, value]);
+        let settings = Settings::try_parse_from(["orgs"].into_iter().chain(defaults).chain(flags.iter().copied()))?;
+        let server = Server::start(settings, Environment { clock: clock.clone(), ..environment }).await?;
+        Ok(Self { database, anonymous: Client::new(&format!("http://{}", server.address)), server, clock })
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
+
+    pub fn pass(&self, time: Duration) {
+        self.clock.0.fetch_add(time.as_millis().try_into().unwrap(), Ordering::SeqCst);
+    }
+
+    pub fn user(&self, id: &str) -> Client {
+        self.anonymous.as_user(id)
+    }
+
+    pub fn staff(&self) -> Client {
+        self.user("staff").with("x-user-privileged", "true")
+    }
+
+    pub fn service(&self) -> Client {
+        self.anonymous.service()
+    }
+
+    /// A new restaurant, which `owner` owns.
+    pub async fn org(&self, owner: &str) -> Org {
+        Org::found(&self.anonymous, owner).await
+    }
+
+    pub async fn set_status(&self, org: &Org, status: &str) {
+        self.staff().does(gql!("setOrganizationStatus(orgId: $0, status: #1) { id }", org.id, status)).await;
+    }
+
+    /// The invariants that can be read off the database.
+    pub async fn assert_consistent(&self, org: &Org) {
+        org.assert_consistent(&self.database).await;
+    }
+}
+
+/// Background work comes quickly or, on an instance without a dispatcher, not at all.
+fn brisk(flags: &[&str]) -> Environment {
+    let poll_every = if flags.contains(&"--no-dispatcher") { super::HOUR } else { Duration::from_millis(100) };
+    Environment { poll_every, ..Environment::default() }
+}
+
+impl Client {
+    pub fn service(&self) -> Self {
+        self.with("authorization", &format!("Bearer {SERVICE_TOKEN}"))
+    }
+
+    pub async fn register(&self, malet: &str, kind: &str, owner: &str) -> Reply {
+        let request = self.service().request(Method::PUT, &format!("/internal/malets/{malet}"));
+        Reply::to(request.json(&json!({ "ownerType": kind, "ownerId": owner }))).await
+    }
+
+    pub async fn accepts(&self, token: &str) -> String {
+        self.tries(gql!("acceptInvitation(token: $0) { id }", token)).await
+    }
+}
+
+/// An organization. As a client it is its founder, with `x-org-id` set.
+#[derive(Clone)]
+pub struct Org {
+    pub id: String,
+    owner: Client,
+}
+
+impl Deref for Org {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.owner
+    }
+}
+
+impl Org {
+    pub async fn found(instance: &Client, owner: &str) -> Self {
+        let (owner, name) = (instance.as_user(owner), format!("Blue Door {:x}", rand::random::<u32>()));
+        let id = text(
+            &owner.does(gql!(r#"createOrganization(input: {name: $0, category: "restaurant"}) { id }"#, name)).await["id"],
+        );
+        Self { owner: owner.with("x-org-id", &id), id }
+    }
+
+    pub fn at(&self, instance: &Client) -> Self {
+        Self { id: self.id.clone(), owner: self.via(instance) }
+    }
+
+    pub fn object_id(&self) -> ObjectId {
+        self.id.parse().unwrap()
+    }
+
+    /// Adds a member, and gives their client.
+    pub async fn add(&self, user: &str, role: &str) -> Client {
+        self.does(gql!("inviteMember(input: {targetUserId: $0, role: #1}) { id }", user, role)).await;
+        self.as_user(user)
+    }
+
+    pub async fn set_role(&self, user: &str, role: &str) {
+        self.does(gql!("updateMemberRole(input: {userId: $0, role: #1}) { id }", user, role)).await;
+    }
+
+    /// Gives the token.
+    pub async fn invite(&self, email: &str) -> String {
+        text(&self.does(gql!("sendInvitation(email: $0) { token }", email)).await["token"])
+    }
+
+    /// Gives the token.
+    pub async fn link(&self, max_uses: u32) -> String {
+        text(&self.does(gql!("createInviteLink(input: {maxUses: $0}) { token }", max_uses)).await["token"])
+    }
+
+    pub async fn own_malet(&self, malet: &str) {
+        assert_eq!(self.register(malet, "ORGANIZATION", &self.id).await.status, 204);
+    }
+
+    /// Gives the subscription's id and secret.
+    pub async fn subscribe(&self, receiver: &Receiver, events: &str) -> (String, String) {
+        let input = gql!(r#"{name: "Hook", url: $0, events: [#1]}"#, receiver.url, events);
+        let made =
+            self.does(format!("createWebhookSubscription(input: {input}) {{ secret subscription {{ id }} }}")).await;
+        (text(&made["subscription"]["id"]), text(&made["secret"]))
+    }
+
+    pub async fn publish_order(&self) {
+        let event = json!({ "type": "ORDER_CREATED", "organizationId": self.id, "data": {} });
+        assert_eq!(self.service().post("/internal/events", &event).await.status, 202);
+    }
+
+    /// Newest first.
+    pub async fn deliveries(&self, webhook: &str) -> Value {
+        let fields =
+            "id status attempts httpStatus error nextAttemptAt payload attemptLog { httpStatus responseExcerpt error }";
+        self.read(format!("{} {{ {fields} }}", gql!("webhookDeliveries(webhookId: $0, limit: 500)", webhook))).await
+    }
+
+    pub async fn authorize(&self, user: &str, permission: Option<&str>, malet: Option<&str>) -> Value {
+        let question = json!({ "userId": user, "orgId": self.id, "permission": permission, "maletId": malet });
+        let reply = self.service().post("/internal/authorize", &question).await;
+        assert_eq!(reply.status, 200, "{reply:?}");
+        reply.body
+    }
+
+    pub async fn allows(&self, user: &str, permission: &str) -> bool {
+        self.authorize(user, Some(permission), None).await["allowed"] == true
+    }
+
+    /// The types of the newest events, newest first.
+    pub async fn latest_events(&self, count: usize) -> Value {
+        let staff = self.with("x-user-privileged", "true");
+        pluck(&staff.read(gql!("organizationAuditEvents(limit: $0) { eventType }", count)).await, "eventType")
+    }
+
+    pub async fn assert_consistent(&self, database: &Database) {
+        let (id, staff) = (self.object_id(), self.with("x-user-privileged", "true"));
+        let members = database.count("memberships", doc! { "organizationId": id }).await;
+        let malets = database.count("malets", doc! { "organizationId": id }).await;
+        assert_eq!(
+            staff.read("organization { membersCount maletsCount }").await,
+            json!({ "membersCount": members, "maletsCount": malets })
+        );
+        assert!(database.count("memberships", doc! { "organizationId": id, "role": "OWNER" }).await > 0);
+
+        let events = async |kind: &str| {
+            database.count("org_audit_events", doc! { "organizationId": id, "eventType": kind }).await
+        };
+        assert_eq!(1 + events("MEMBER_JOINED").await - events("MEMBER_REMOVED").await, members);
+        assert_eq!(staff.read("verifyAuditLog { intact }").await["intact"], true);
+    }
+}

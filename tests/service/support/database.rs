@@ -1,0 +1,97 @@
+//! One `mongod` for the whole run, and an empty database for each test.
+
+use std::{cell::RefCell, sync::LazyLock};
+
+use bson::{Document, doc};
+use futures_util::TryStreamExt;
+use orgs_local_mongo::ReplicaSet;
+use parking_lot::Mutex;
+
+pub const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=";
+
+static URI: LazyLock<String> = LazyLock::new(|| {
+    std::env::var("ORGS_TEST_MONGODB_URI").unwrap_or_else(|_| {
+        let start = || tokio::runtime::Runtime::new().unwrap().block_on(ReplicaSet::scratch(1)).unwrap();
+        // Its watchdog ends it when this process ends.
+        Box::leak(Box::new(std::thread::spawn(start).join().unwrap())).uri()
+    })
+});
+
+/// Creating the indexes takes seconds, so databases are emptied and used again.
+static SPARE: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+struct Loan(String);
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        SPARE.lock().push(self.0.clone());
+    }
+}
+
+thread_local! {
+    /// Given back when the test's thread ends, by when its runtime and servers are gone.
+    static LOANS: RefCell<Vec<Loan>> = const { RefCell::new(Vec::new()) };
+}
+
+#[derive(Clone)]
+pub struct Database {
+    pub uri: String,
+    pub handle: mongodb::Database,
+}
+
+impl Database {
+    pub async fn empty() -> Self {
+        let name = SPARE.lock().pop().unwrap_or_else(|| format!("orgs_test_{:08x}", rand::random::<u32>()));
+        LOANS.with_borrow_mut(|loans| loans.push(Loan(name.clone())));
+        let database = Self::at(&URI, &name).await;
+        for collection in database.collections().await {
+            database.collection(&collection).delete_many(doc! {}).await.unwrap();
+        }
+        database
+    }
+
+    pub async fn at(uri: &str, name: &str) -> Self {
+        Self { uri: uri.into(), handle: mongodb::Client::with_uri_str(uri).await.unwrap().database(name) }
+    }
+
+    pub fn collection(&self, name: &str) -> mongodb::Collection<Document> {
+        self.handle.collection(name)
+    }
+
+    pub async fn find(&self, collection: &str, filter: Document) -> Vec<Document> {
+        self.collection(collection).find(filter).await.unwrap().try_collect().await.unwrap()
+    }
+
+    pub async fn count(&self, collection: &str, filter: Document) -> u64 {
+        self.collection(collection).count_documents(filter).await.unwrap()
+    }
+
+    async fn collections(&self) -> Vec<String> {
+        let mut names = self.handle.list_collection_names().await.unwrap();
+        names.retain(|name| !name.starts_with("system."));
+        names.sort();
+        names
+    }
+
+    /// Every document whose text has `needle` in it, after its collection's name.
+    pub async fn mentions(&self, needle: &str) -> Vec<(String, String)> {
+        let mut found = Vec::new();
+        for name in self.collections().await {
+            let documents = self.find(&name, doc! {}).await.into_iter().map(|document| document.to_string());
+            found.extend(
+                documents.filter(|document| document.contains(needle)).map(|document| (name.clone(), document)),
+            );
+        }
+        found
+    }
+
+    /// What MongoDB's profiler sees while `work` runs.
+    pub async fn profile(&self, work: impl Future<Output = ()>) -> Vec<Document> {
+        self.collection("system.profile").drop().await.unwrap();
+        self.handle.create_collection("system.profile").capped(true).size(256 << 20).await.unwrap();
+        self.handle.run_command(doc! { "profile": 2 }).await.unwrap();
+        work.await;
+        self.handle.run_command(doc! { "profile": 0 }).await.unwrap();
+        self.find("system.profile", doc! { "appName": "orgs" }).await
+    }
+}

@@ -1,0 +1,103 @@
+//! An organization with one of everything, and a member in each role.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::{App, Client, DnsServer, Nest, Org, Receiver, Reply, operations::Operation, text};
+
+/// An instance with every peer that an operation can need.
+pub struct World {
+    pub app: App,
+    dns: DnsServer,
+    receiver: Receiver,
+}
+
+pub struct Fixture {
+    pub org: Org,
+    /// Every name in the organization begins with it.
+    pub mark: String,
+    /// What `<name>` stands for in an operation.
+    pub values: BTreeMap<&'static str, String>,
+}
+
+impl World {
+    pub async fn start() -> Self {
+        let (dns, alerts) = (DnsServer::start().await, Nest::start().await);
+        alerts.answer("send_test_sms", json!(true));
+        let app = App::with(&["--no-dispatcher", "--dns-server", &dns.address, "--alerts-addr", &alerts.address]).await;
+        Self { app, dns, receiver: Receiver::start().await }
+    }
+
+    pub async fn fixture(&self) -> Fixture {
+        let mark = format!("m{:012x}", rand::random::<u64>() >> 16);
+        let named = |name: &str| format!("{mark}-{name}");
+        let org = self.app.org(&named("owner")).await;
+        let (user, malet, host, claim) = (named("user"), named("malet"), named("shop.example"), named("claim.example"));
+        org.own_malet(&malet).await;
+        let first = gql!(
+            r##"org: updateOrganization(input: {name: $0, metadata: {note: $0}, settings: {billing: {taxId: $0}}}) { slug viewerMembership { id } }
+            a: inviteMember(input: {targetUserId: "#0-admin", role: ADMIN}) { id }
+            b: inviteMember(input: {targetUserId: "#0-member"}) { id }
+            c: inviteMember(input: {targetUserId: "#0-viewer", role: VIEWER}) { id }
+            d: inviteMember(input: {targetUserId: $1}) { id }
+            invitation: sendInvitation(email: "#0@example.com") { id token }
+            link: createInviteLink(input: {}) { id }
+            role: createCustomRole(input: {name: $0, permissions: [VIEW_ORDERS]}) { id }
+            team: createTeam(input: {name: $0, maletIds: [$2], permissions: [VIEW_ORDERS]}) { id }
+            host: addOrganizationDomain(host: $3) { txtName txtValue }
+            claim: addOrganizationDomain(host: $4) { txtName txtValue }
+            hook: createWebhookSubscription(input: {name: $0, url: $5, events: [AUDIT_EVENT]}) { subscription { id } }"##,
+            mark,
+            user,
+            malet,
+            host,
+            claim,
+            self.receiver.url
+        );
+        let made = org.mutate(first).await.body["data"].take();
+        self.dns.prove(&made["host"]);
+        self.dns.prove(&made["claim"]);
+        let (team, role, webhook) =
+            (text(&made["team"]["id"]), text(&made["role"]["id"]), text(&made["hook"]["subscription"]["id"]));
+        let second = "verifyOrganizationDomain(host: $0) { host } addTeamMember(teamId: $1, userId: $2) { id } \
+            setMemberCustomRoles(userId: $2, roleIds: [$3]) { id } testWebhookSubscription(webhookId: $4) { success }";
+        org.does(gql!(second, host, team, user, role, webhook)).await;
+
+        let values = BTreeMap::from([
+            ("org", org.id.clone()),
+            ("slug", text(&made["org"]["slug"])),
+            ("membership", text(&made["org"]["viewerMembership"]["id"])),
+            ("invitation", text(&made["invitation"]["id"])),
+            ("token", text(&made["invitation"]["token"])),
+            ("link", text(&made["link"]["id"])),
+            ("delivery", text(&org.deliveries(&webhook).await[0]["id"])),
+            ("url", self.receiver.url.clone()),
+            ("name", mark.clone()),
+            ("user", user),
+            ("malet", malet),
+            ("host", host),
+            ("claim", claim),
+            ("team", team),
+            ("role", role),
+            ("webhook", webhook),
+        ]);
+        Fixture { org, mark, values }
+    }
+}
+
+impl Operation {
+    pub async fn run(&self, client: &Client, values: &BTreeMap<&str, String>) -> Reply {
+        let text = values.iter().fold(self.text.to_owned(), |text, (name, value)| {
+            text.replace(&format!("<{name}>"), &json!(value).to_string())
+        });
+        if self.is_mutation() { client.mutate(text).await } else { client.query(text).await }
+    }
+
+    /// What the reply holds of the thing that the row is about, unless that is null, empty or an error.
+    pub fn yield_of<'a>(&self, reply: &'a Reply) -> Option<&'a Value> {
+        let first = reply.body["data"].as_object()?.values().next()?;
+        let is_something = |value: &&Value| !value.is_null() && **value != json!([]) && **value != false;
+        first.pointer(self.pointer).filter(is_something).filter(|_| reply.outcome() == "OK")
+    }
+}
