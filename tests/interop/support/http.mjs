@@ -1,0 +1,10 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+
+/** Serves on a free loopback port until the scope ends, and gives the URL. */
+export async function listen(scope, handler) {
+  const server = createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  scope.defer(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
