@@ -1,0 +1,72 @@
+# A whole supergraph on one machine, for trying things out:
+#
+#   examples/compose-env.sh && docker compose up --build
+#
+# Nothing here authenticates: whoever reaches the router is who their x-user-id says. Keep the ports on loopback.
+
+services:
+  mongodb:
+    image: mongo:8.0
+    # A client that dies inside a transaction holds its locks for that many seconds.
+    command: [--replSet, orgs, --bind_ip_all, --setParameter, transactionLifetimeLimitSeconds=10]
+    volumes:
+      - mongodb:/data/db
+    healthcheck:
+      # Makes the replica set on the first start, and is healthy once this node takes writes.
+      test:
+        - CMD
+        - mongosh
+        - --quiet
+        - --eval
+        - |
+          if (!db.hello().setName) rs.initiate({ _id: 'orgs', members: [{ _id: 0, host: 'mongodb:27017' }] });
+          quit(db.hello().isWritablePrimary ? 0 : 1);
+      interval: 5s
+      timeout: 10s
+      start_period: 60s
+
+  orgs:
+    build: .
+    environment:
+      ORGS_MONGODB_URI: mongodb://mongodb:27017/?replicaSet=orgs
+      ORGS_ENCRYPTION_KEY: ${ORGS_ENCRYPTION_KEY:?run examples/compose-env.sh}
+      ORGS_GATEWAY_SECRET: ${ORGS_GATEWAY_SECRET:?run examples/compose-env.sh}
+      ORGS_SERVICE_TOKEN: ${ORGS_SERVICE_TOKEN:?run examples/compose-env.sh}
+    # For /internal and /metrics. GraphQL goes through the router.
+    ports:
+      - 127.0.0.1:3006:3006
+    read_only: true
+    cap_drop: [ALL]
+    # Longer than a webhook attempt, so that deliveries in flight can end.
+    stop_grace_period: 30s
+    depends_on:
+      mongodb: { condition: service_healthy }
+
+  users:
+    build: { context: ., dockerfile: examples/Dockerfile, target: subgraphs }
+    command: [node, examples/subgraphs/users.mjs]
+    init: true
+
+  malets:
+    build: { context: ., dockerfile: examples/Dockerfile, target: subgraphs }
+    command: [node, examples/subgraphs/malets.mjs]
+    init: true
+    environment:
+      ORGS_URL: http://orgs:3006
+      ORGS_SERVICE_TOKEN: ${ORGS_SERVICE_TOKEN:?run examples/compose-env.sh}
+
+  router:
+    build: { context: ., dockerfile: examples/Dockerfile, target: router }
+    environment:
+      APOLLO_TELEMETRY_DISABLED: "true"
+      ROUTER_LISTEN: 0.0.0.0:4100
+      ORGS_GATEWAY_SECRET: ${ORGS_GATEWAY_SECRET:?run examples/compose-env.sh}
+    ports:
+      - 127.0.0.1:4100:4100
+    depends_on:
+      orgs: { condition: service_healthy }
+      users: { condition: service_started }
+      malets: { condition: service_started }
+
+volumes:
+  mongodb:
