@@ -1,0 +1,77 @@
+// `orgs serve` as it is deployed, and the calls that it takes.
+
+import { randomBytes } from 'node:crypto';
+import { fileURLToPath } from 'node:url';
+import { waitFor } from './flow.js';
+import { startServer } from './processes.js';
+import { progress } from './report.js';
+
+/** @import { Db } from 'mongodb' */
+/** @import { Bench } from '../main.js' */
+/** @import { Call } from './http.js' */
+/** @typedef {import('./processes.js').Server & { name: string, db: Db }} Side */
+
+const ENCRYPTION_KEY = randomBytes(32).toString('base64');
+const GATEWAY_SECRET = randomBytes(24).toString('hex');
+const SERVICE_TOKEN = randomBytes(24).toString('hex');
+/** Start-up builds the indexes of whatever was seeded. */
+const START_SECONDS = 600;
+
+/**
+ * @param {Bench} bench
+ * @param {Db} db
+ * @param {string[]} [flags]
+ * @returns {Promise<Side>}
+ */
+export async function startService({ binary, mongo, options }, db, flags = []) {
+  const server = await startServer(binary, ['serve', ...flags], {
+    ORGS_LISTEN: '127.0.0.1:0',
+    ORGS_LOG: 'warn',
+    ORGS_MONGODB_URI: mongo.uri,
+    ORGS_DATABASE: db.databaseName,
+    ORGS_ENCRYPTION_KEY: ENCRYPTION_KEY,
+    ORGS_GATEWAY_SECRET: GATEWAY_SECRET,
+    ORGS_SERVICE_TOKEN: SERVICE_TOKEN,
+    ORGS_WEBHOOK_ALLOW_NETWORKS: '127.0.0.1/32',
+  });
+  const signal = AbortSignal.timeout(START_SECONDS * 1000);
+  await waitFor('orgs to be ready', START_SECONDS, async () => (await fetch(`${server.url}/readyz`, { signal })).ok);
+  if (options.solo) progress(`${['orgs serve', ...flags].join(' ')} on ${db.databaseName} has the pid ${server.pid}`);
+  return { ...server, name: 'orgs', db };
+}
+
+/**
+ * Starts a Node server in production mode. It listens once it is ready.
+ * @param {Bench} bench
+ * @param {Db} db
+ * @param {string} name
+ * @param {string} script Relative to `peers/`.
+ * @returns {Promise<Side>}
+ */
+export async function startPeer({ mongo }, db, name, script) {
+  const path = fileURLToPath(new URL(`../peers/${script}`, import.meta.url));
+  const settings = { NODE_ENV: 'production', MONGODB_URI: mongo.uri, DATABASE: db.databaseName, GATEWAY_SECRET };
+  return { ...(await startServer(process.execPath, [path], settings)), name, db };
+}
+
+/**
+ * An operation as the gateway passes it on.
+ * @param {string} user
+ * @param {string} query
+ * @param {object} [variables]
+ * @returns {Call}
+ */
+export function graphqlCall(user, query, variables) {
+  const headers = { 'x-gateway-secret': GATEWAY_SECRET, 'x-user-id': user };
+  return { path: '/graphql', headers, body: JSON.stringify({ query, variables }) };
+}
+
+/**
+ * @param {'authorize' | 'events'} route
+ * @param {object} body
+ * @returns {Call}
+ */
+export function internalCall(route, body) {
+  const headers = { authorization: `Bearer ${SERVICE_TOKEN}` };
+  return { path: `/internal/${route}`, headers, body: JSON.stringify(body) };
+}

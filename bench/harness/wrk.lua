@@ -1,0 +1,50 @@
+-- Sends prepared requests in rotation, and counts the replies that are not, byte for byte, a known good answer.
+-- The arguments are a file of requests and one of answers, each entry ended by a NUL, and a pause in microseconds.
+
+local ffi = require("ffi")
+ffi.cdef("int usleep(unsigned int micros);")
+
+local pause
+local requests, answers, threads = {}, {}, {}
+-- wrk calls request() once without sending the result, so the rotation starts one before the first.
+local position = -2
+
+-- Globals, since done() runs in another Lua state and can read only those.
+wrong, example = 0, ""
+
+local function each_entry(path, take)
+  local file = assert(io.open(path, "rb"))
+  local text = file:read("*a")
+  file:close()
+  for entry in text:gmatch("(%Z+)%z") do take(entry) end
+end
+
+function setup(thread)
+  threads[#threads + 1] = thread
+end
+
+function init(args)
+  each_entry(args[1], function(entry) requests[#requests + 1] = entry end)
+  each_entry(args[2], function(entry) answers[entry] = true end)
+  pause = tonumber(args[3])
+end
+
+function request()
+  position = position + 1
+  if position == 0 then ffi.C.usleep(pause) end
+  return requests[position % #requests + 1]
+end
+
+function response(status, _, body)
+  if status ~= 200 or not answers[body] then
+    wrong, example = wrong + 1, status .. " " .. tostring(body):sub(1, 500)
+  end
+end
+
+function done(summary, latency)
+  local errors, thread = summary.errors, threads[1]
+  io.write(string.format(
+    'RESULT {"replies":%d,"micros":%d,"p50":%d,"p99":%d,"lost":%d,"wrong":%d}\n%s\n',
+    summary.requests, summary.duration, latency:percentile(50), latency:percentile(99),
+    errors.connect + errors.read + errors.write + errors.timeout, thread:get("wrong"), thread:get("example")))
+end
