@@ -93,7 +93,9 @@ async fn check_grants(world: &World, shared: &Fixture, operation: &Operation, st
         let own = if operation.is_mutation() { Some(prepare(world, operation, state).await) } else { None };
         let fixture = own.as_ref().unwrap_or(shared);
         let reply = operation.run(&client(&world.app, fixture, person), &fixture.values).await;
-        assert!(operation.yield_of(&reply).is_some(), "{} as {person}, {state:?}: {}", operation.name, reply.body);
+        // Under suspension the explanation is given, and it is a no.
+        let is_explained = state == State::Suspended && reply.body["data"]["explainAccess"]["allowed"] == false;
+        assert!(operation.yield_of(&reply).is_some() || is_explained, "{} as {person}, {state:?}: {}", operation.name, reply.body);
     }
 }
 

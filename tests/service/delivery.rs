@@ -71,7 +71,7 @@ async fn a_longer_retry_after_is_honoured_up_to_the_longest_step() {
     let wish = |value: &str| Answer::Header(429, "retry-after", value.into());
     let scene = Scene::start(wish("600"), &["--webhook-retry-schedule", "5s,5s,5s,1h"]).await;
     assert_eq!(scene.pause_of(&scene.after(1).await), 600);
-    for (attempts, value, pauses) in [(2, "Fri, 01 Jan 2999 00:00:00 GMT", 3600..=3600), (3, "soon", 4..=5)] {
+    for (attempts, value, pauses) in [(2, "Tue, 01 Jan 2999 00:00:00 GMT", 3600..=3600), (3, "soon", 4..=5)] {
         scene.receiver.answer(wish(value));
         scene.app.pass(HOUR);
         assert!(pauses.contains(&scene.pause_of(&scene.after(attempts).await)), "{value}");
