@@ -60,6 +60,8 @@ impl Server {
         let listener = TcpListener::bind(settings.listen).await;
         let listener = listener.with_context(|| format!("cannot listen on {} (ORGS_LISTEN)", settings.listen))?;
         let address = listener.local_addr()?;
+        // The port is known only now if 0 was asked for.
+        settings.listen = address;
 
         let api = Api::new(orgs.clone(), settings.webhook_timeout).map_err(|error| anyhow!(error.detail()))?;
         let dispatcher = (!settings.no_dispatcher).then(|| {

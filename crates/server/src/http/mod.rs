@@ -19,6 +19,7 @@ use axum::{
     middleware::from_fn_with_state,
     routing::{get, post, put},
 };
+use orgs_console::Console;
 use orgs_core::Orgs;
 use orgs_dispatcher::Dispatcher;
 use orgs_graphql::Api;
@@ -57,9 +58,14 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
         .route("/internal/malets/{id}", put(internal::register_malet).delete(internal::unregister_malet))
         .route("/internal/tenants/{host}", get(internal::tenant))
         .route_layer(from_fn_with_state(app.clone(), gate::from_service));
+    let console = match settings.console {
+        Some(true) => console(app, settings).router().route_layer(from_gateway),
+        _ => Router::new(),
+    };
 
     Router::new()
         .merge(graphql)
+        .merge(console)
         .merge(internal)
         .route("/healthz", get(health::healthz))
         .route("/readyz", get(health::readyz))
@@ -69,6 +75,15 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
         })
         .layer(from_fn_with_state(app.clone(), observe::observe))
         .with_state(app.clone())
+}
+
+fn console(app: &App, settings: &Settings) -> Console {
+    Console {
+        orgs: app.orgs.clone(),
+        patience: app.environment.patience,
+        webhook_timeout: settings.webhook_timeout,
+        dev: app.environment.is_dev.then_some(settings.listen),
+    }
 }
 
 fn cors(settings: &Settings) -> CorsLayer {

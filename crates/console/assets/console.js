@@ -1,0 +1,134 @@
+// Conveniences only: every page and form works without this file.
+
+const all = (selector) => [...document.querySelectorAll(selector)];
+const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+/** A reload then neither repeats a post nor shows its notice again. */
+function tidyAddress() {
+  const url = new URL(location.href);
+  url.searchParams.delete("done");
+  history.replaceState(null, "", url);
+}
+
+function closeMenusOnLeaving() {
+  for (const menu of all("details.menu")) {
+    const closeIfOutside = (event) => {
+      if (!menu.contains(event.target)) menu.open = false;
+    };
+    document.addEventListener("click", closeIfOutside);
+    document.addEventListener("focusin", closeIfOutside);
+    menu.addEventListener("keydown", (event) => {
+      if (event.key !== "Escape") return;
+      menu.open = false;
+      menu.querySelector("summary").focus();
+    });
+  }
+}
+
+/** Asks before what is hard to undo, and keeps a double click from doing anything twice. */
+function guardPosts() {
+  const dialog = document.getElementById("confirm");
+  const proceed = dialog.querySelector("[value=yes]");
+  let confirmed = null;
+
+  document.addEventListener("submit", (event) => {
+    const { target: form, submitter } = event;
+    if (form.method !== "post") return;
+    if (form.ariaBusy) return event.preventDefault();
+    if (!submitter?.dataset.confirm || submitter === confirmed) {
+      form.ariaBusy = "true";
+      // Nothing tells a page that its navigation was stopped.
+      setTimeout(() => (form.ariaBusy = null), 5000);
+      return;
+    }
+    event.preventDefault();
+    dialog.querySelector("p").textContent = submitter.dataset.confirm;
+    proceed.textContent = submitter.textContent;
+    dialog.returnValue = "";
+    dialog.onclose = () => {
+      if (dialog.returnValue !== "yes") return;
+      confirmed = submitter;
+      form.requestSubmit(submitter);
+      confirmed = null;
+    };
+    dialog.showModal();
+  });
+}
+
+/** Links are made whole here, since behind a gateway only the browser knows the public origin. */
+function offerCopies() {
+  for (const link of all("[data-show-url]")) link.textContent = link.href;
+  for (const button of all("[data-copy]")) {
+    const label = button.textContent;
+    const text = "isPath" in button.dataset ? location.origin + button.dataset.copy : button.dataset.copy;
+    button.addEventListener("click", async () => {
+      try {
+        await navigator.clipboard.writeText(text);
+      } catch {
+        // Browsers keep the clipboard from pages on plain HTTP.
+        prompt("Copy this:", text);
+        return;
+      }
+      const announcer = document.getElementById("announcer");
+      button.textContent = announcer.textContent = "Copied";
+      setTimeout(() => ([button.textContent, announcer.textContent] = [label, ""]), 2000);
+    });
+  }
+}
+
+function checkSlugAsTyped(form) {
+  const [name, slug] = ["name", "slug"].map((field) => form.elements.namedItem(field));
+  const status = document.getElementById("slug-status");
+  let timer;
+  let asking;
+
+  const suggest = (text) => {
+    const onclick = () => {
+      slug.value = text;
+      slug.focus();
+      check();
+    };
+    return element("button", { type: "button", className: "small", textContent: text, onclick });
+  };
+
+  async function check() {
+    asking?.abort();
+    asking = new AbortController();
+    const text = slug.value.trim() || name.value.trim();
+    if (!text) return status.replaceChildren();
+    try {
+      const url = `${form.dataset.slugCheck}?${new URLSearchParams({ text })}`;
+      const answer = await (await fetch(url, { signal: asking.signal })).json();
+      const typed = slug.value.trim().toLowerCase();
+      const isFree = answer.available && (!typed || typed === answer.slug);
+      const textContent = isFree ? `${answer.slug} is available` : `${typed || answer.slug || text} is not available`;
+      const others = answer.available && !isFree ? [answer.slug] : answer.suggestions;
+      const verdict = element("span", { className: `badge ${isFree ? "good" : "warn"}`, textContent });
+      status.replaceChildren(verdict, ...others.map(suggest));
+    } catch (error) {
+      // The post has the last word, so a failed check only goes quiet.
+      if (error.name !== "AbortError") status.replaceChildren();
+    }
+  }
+
+  for (const input of [name, slug]) {
+    input.addEventListener("input", () => {
+      clearTimeout(timer);
+      timer = setTimeout(check, 200);
+    });
+  }
+  check();
+}
+
+/** On a phone the sections are a strip that scrolls sideways. */
+function revealCurrentSection() {
+  const current = document.querySelector(".sections [aria-current]");
+  if (current) current.parentElement.scrollLeft = current.offsetLeft - (innerWidth - current.offsetWidth) / 2;
+}
+
+tidyAddress();
+closeMenusOnLeaving();
+guardPosts();
+offerCopies();
+all("[data-slug-check]").forEach(checkSlugAsTyped);
+revealCurrentSection();

@@ -1,0 +1,103 @@
+//! An organization with something on every page, made through the same operations as any other.
+
+use std::time::Duration;
+
+use axum::response::Redirect;
+use orgs_core::{
+    Caller, Error, OrgId, Orgs, Patch, Permission, Result,
+    access::{OrgRole, VerticalRole},
+    custom_role::CustomRolePatch,
+    invitation::NewLink,
+    malet::OwnerKind,
+    organization::{NewOrganization, Organization, ProfilePatch},
+    team::{TeamPatch, TeamRole},
+    webhook::{EventType, SubscriptionPatch},
+};
+
+use super::{BROKEN_INBOX, HANDLES, INBOX};
+use crate::{failure::Failure, place::home_of, visit::Visit};
+
+const NAME: &str = "Blue Door Café";
+const SEASON: Duration = Duration::from_secs(21 * 24 * 60 * 60);
+
+pub(super) async fn create(visit: Visit) -> Result<Redirect, Failure> {
+    let (orgs, caller) = (&*visit.orgs, &visit.caller);
+    let address = visit.dev.ok_or(Error::NotFound("page"))?;
+    let profile = ProfilePatch {
+        tagline: set("Coffee and small plates, in three neighbourhoods"),
+        description: set("A sample organization. Its members and addresses are made up."),
+        category: set("restaurant"),
+        ..Default::default()
+    };
+    let org = orgs.create_organization(caller, &NewOrganization { name: NAME.into(), slug: None, profile }).await?;
+
+    // First, so that all that follows fills their delivery logs.
+    for (name, path, events) in [
+        ("Audit archive", INBOX, vec![EventType::AuditEvent]),
+        ("Staff directory", BROKEN_INBOX, vec![EventType::MemberJoined, EventType::MemberRemoved]),
+    ] {
+        let url = set(format!("http://{address}{path}"));
+        let webhook = SubscriptionPatch { name: set(name), url, events: set(events), ..Default::default() };
+        orgs.create_webhook(caller, org.id, &webhook).await?;
+    }
+    orgs.add_domain(caller, org.id, "cafe.example.com").await?;
+    let malets = open_malets(orgs, &org).await?;
+    staff(orgs, caller, org.id, malets).await?;
+    orgs.create_invite_link(caller, org.id, &NewLink { max_uses: Some(10), ..Default::default() }).await?;
+    orgs.send_invitations(caller, org.id, &["gus@example.com".into(), "hana@example.com".into()], None).await?;
+    orgs.switch_organization(caller, Some(org.id), None).await?;
+    Ok(Redirect::to(&home_of(&org)))
+}
+
+fn set<T>(value: impl Into<T>) -> Patch<T> {
+    Some(Some(value.into()))
+}
+
+async fn open_malets(orgs: &Orgs, org: &Organization) -> Result<Vec<String>> {
+    let malets = ["harbour", "market", "station"].map(|place| format!("{}-{place}", org.slug));
+    for malet in &malets {
+        orgs.register_malet(malet, OwnerKind::Organization, &org.id.to_string()).await?;
+    }
+    Ok(malets.into())
+}
+
+async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>) -> Result<()> {
+    let owner = caller.signed_in()?.as_str();
+    let others: Vec<_> = HANDLES.into_iter().filter(|&handle| handle != owner).collect();
+    let &[admin, cook, server, seasonal, viewer, ..] = others.as_slice() else {
+        return Err(Error::internal("the sample needs more handles"));
+    };
+    for (user, role) in [
+        (admin, OrgRole::Admin),
+        (cook, OrgRole::Member),
+        (server, OrgRole::Member),
+        (seasonal, OrgRole::Member),
+        (viewer, OrgRole::Viewer),
+    ] {
+        orgs.invite_member(caller, org, user, Some(role)).await?;
+    }
+    orgs.set_membership_expiry(caller, org, seasonal, Some(orgs.now() + SEASON)).await?;
+    orgs.update_vertical_role(caller, org, cook, Some(VerticalRole::Kitchen)).await?;
+    orgs.update_vertical_role(caller, org, server, Some(VerticalRole::Server)).await?;
+
+    let role = CustomRolePatch {
+        name: set("Menu editor"),
+        description: set("Keeps dishes and prices current."),
+        permissions: set([Permission::ManageProducts, Permission::EditProducts, Permission::UploadImages]),
+    };
+    let role = orgs.create_custom_role(caller, org, &role).await?;
+    orgs.set_member_custom_roles(caller, org, cook, &[role.id]).await?;
+
+    malets.truncate(1);
+    let team = TeamPatch {
+        name: set("Harbour crew"),
+        description: set("Runs the floor at the harbour."),
+        malet_ids: set(malets),
+        permissions: set([Permission::ViewOrders, Permission::ManageOrders]),
+    };
+    let team = orgs.create_team(caller, org, &team).await?;
+    for user in [server, seasonal] {
+        orgs.add_team_member(caller, org, team.id, user).await?;
+    }
+    orgs.update_team_member_role(caller, org, team.id, server, TeamRole::Lead).await.map(drop)
+}

@@ -1,0 +1,66 @@
+//! How the core's errors read in a browser.
+
+use askama::Template;
+use axum::{
+    Extension,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use orgs_core::Error;
+
+use crate::view::Frame;
+
+/// A request that has no page of its own to show. The shell draws it, since it knows who is asking.
+#[derive(Clone)]
+pub(crate) struct Failure {
+    pub(crate) status: StatusCode,
+    pub(crate) message: String,
+}
+
+#[derive(Template)]
+#[template(path = "failure.html")]
+pub(crate) struct FailurePage<'a> {
+    pub(crate) frame: Frame<'a>,
+    pub(crate) failure: &'a Failure,
+    pub(crate) request_id: &'a str,
+}
+
+impl Failure {
+    pub(crate) fn new(status: StatusCode, message: impl Into<String>) -> Self {
+        Self { status, message: message.into() }
+    }
+
+    pub(crate) fn title(&self) -> &'static str {
+        match self.status {
+            StatusCode::UNAUTHORIZED => "Sign in to continue",
+            StatusCode::FORBIDDEN => "You do not have access",
+            StatusCode::NOT_FOUND => "Not found",
+            status if status.is_server_error() => "Something went wrong",
+            _ => "That did not work",
+        }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let status = match error {
+            Error::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Error::Forbidden { .. } => StatusCode::FORBIDDEN,
+            Error::NotFound(_) => StatusCode::NOT_FOUND,
+            Error::BadInput { .. } | Error::LimitExceeded { .. } => StatusCode::UNPROCESSABLE_ENTITY,
+            Error::Conflict { .. } => StatusCode::CONFLICT,
+            Error::NotConfigured(_) | Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Internal(_) => {
+                tracing::error!(cause = error.detail(), "a page failed");
+                StatusCode::INTERNAL_SERVER_ERROR
+            }
+        };
+        Self::new(status, error.hint().unwrap_or_else(|| error.to_string()))
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        (self.status, Extension(self)).into_response()
+    }
+}

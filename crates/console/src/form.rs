@@ -1,0 +1,131 @@
+//! What a browser sent, kept as it was typed so that a refused form can come back whole.
+//!
+//! A form's `do` names its action. Its inputs have the names that the core's errors give, which is how an error finds
+//! its field.
+
+use std::str::FromStr;
+
+use orgs_core::{Error, PageRequest, Patch, Reason, Result, Timestamp};
+
+use crate::failure::Failure;
+
+/// A query string, or the body of a post.
+#[derive(Clone, Default)]
+pub(crate) struct Form {
+    pairs: Vec<(String, String)>,
+    pub(crate) refusal: Option<Refusal>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Refusal {
+    /// The input at fault, if the form has it.
+    pub(crate) field: Option<&'static str>,
+    pub(crate) failure: Failure,
+}
+
+impl Form {
+    pub(crate) fn parse(encoded: &[u8]) -> Self {
+        // Browsers send a text area's line ends as CRLF.
+        let pairs = url::form_urlencoded::parse(encoded).map(|(name, text)| (name.into(), text.replace("\r\n", "\n")));
+        Self { pairs: pairs.collect(), refusal: None }
+    }
+
+    pub(crate) fn with(mut self, name: &str, values: impl IntoIterator<Item: ToString>) -> Self {
+        self.pairs.extend(values.into_iter().map(|value| (name.to_owned(), value.to_string())));
+        self
+    }
+
+    pub(crate) fn action(&self) -> &str {
+        self.get("do")
+    }
+
+    pub(crate) fn unknown_action() -> Error {
+        Error::bad_input("action", "This page has no such form. Reload it and try again.")
+    }
+
+    /// Without the empty value that marks a group of check boxes as present.
+    pub(crate) fn all(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.pairs.iter().filter(move |(key, text)| key == name && !text.is_empty()).map(|(_, text)| text.as_str())
+    }
+
+    pub(crate) fn get(&self, name: &str) -> &str {
+        self.all(name).next().unwrap_or_default()
+    }
+
+    /// Trimmed, and `None` if that leaves nothing.
+    pub(crate) fn filled(&self, name: &str) -> Option<&str> {
+        Some(self.get(name).trim()).filter(|text| !text.is_empty())
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.pairs.iter().any(|(key, _)| key == name)
+    }
+
+    /// An input that the form does not have is left as it is.
+    pub(crate) fn patch(&self, name: &str) -> Patch<String> {
+        self.has(name).then(|| Some(self.get(name).to_owned()))
+    }
+
+    pub(crate) fn switch(&self, name: &str) -> Patch<bool> {
+        self.has(name).then(|| Some(self.filled(name).is_some()))
+    }
+
+    pub(crate) fn choice<T: FromStr>(&self, name: &'static str) -> Result<Option<T>> {
+        self.filled(name).map(|text| text.parse().map_err(|_| not_offered(name))).transpose()
+    }
+
+    pub(crate) fn required_choice<T: FromStr>(&self, name: &'static str) -> Result<T> {
+        self.choice(name)?.ok_or_else(|| not_offered(name))
+    }
+
+    pub(crate) fn choices<T: FromStr>(&self, name: &'static str) -> Result<Patch<Vec<T>>> {
+        let chosen = self.all(name).map(|text| text.parse().map_err(|_| not_offered(name))).collect::<Result<_>>()?;
+        Ok(self.has(name).then_some(Some(chosen)))
+    }
+
+    pub(crate) fn number(&self, name: &'static str) -> Result<Option<i32>> {
+        let refuse = |_| Error::bad_input(name, format!("{name} must be a whole number."));
+        self.filled(name).map(|text| text.parse().map_err(refuse)).transpose()
+    }
+
+    /// A date or time input, in UTC. `rest` is what RFC 3339 needs beyond what that kind of input sends.
+    pub(crate) fn time(&self, name: &'static str, rest: &str) -> Result<Option<Timestamp>> {
+        let refuse = || Error::bad_input(name, format!("{name} is not a date that can be read. Pick it again."));
+        self.filled(name).map(|text| Timestamp::parse(&format!("{text}{rest}Z")).ok_or_else(refuse)).transpose()
+    }
+
+    pub(crate) fn page(&self, size: i32) -> PageRequest {
+        PageRequest { first: Some(size), after: self.filled("after").map(str::to_owned) }
+    }
+
+    /// The same query with `name` set to `value`, or without it.
+    pub(crate) fn link(&self, name: &str, value: Option<&str>) -> String {
+        let kept = self.pairs.iter().filter(|(key, text)| key != name && key != "done" && !text.is_empty());
+        let mut query = url::form_urlencoded::Serializer::new(String::new());
+        format!("?{}", query.extend_pairs(kept).extend_pairs(value.map(|value| (name, value))).finish())
+    }
+
+    /// Keeps an error to be shown with the form, unless there is nothing that the sender could mend.
+    pub(crate) fn refuse(&mut self, error: Error) -> Result<()> {
+        let field = match &error {
+            Error::Unauthenticated | Error::Forbidden { reason: None, .. } | Error::Internal(_) => return Err(error),
+            Error::BadInput { field, .. } => Some(*field),
+            Error::NotFound("member") => Some("userId"),
+            Error::Conflict { reason, .. } => match reason {
+                Reason::SlugTaken => Some("slug"),
+                Reason::NameTaken => Some("name"),
+                Reason::CategoryInUse => Some("category"),
+                Reason::AlreadyMember | Reason::AlreadyInvited => Some("targetUserId"),
+                Reason::LastOwner | Reason::MembershipExpires => Some("role"),
+                _ => None,
+            },
+            _ => None,
+        };
+        self.refusal = Some(Refusal { field: field.filter(|field| self.has(field)), failure: error.into() });
+        Ok(())
+    }
+}
+
+fn not_offered(name: &'static str) -> Error {
+    Error::bad_input(name, format!("{name} must be one of the choices offered."))
+}

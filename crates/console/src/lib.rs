@@ -1,0 +1,55 @@
+//! The browser console: server-rendered pages that call the same operations as the resolvers.
+//!
+//! A request passes the `shell`, which guards it and makes a `Visit` of it, and then reaches one of the `pages`. A page
+//! has a `show`, and an `act` for its forms, which post back to it. The core decides what is allowed; a page looks at
+//! the caller's grants only to choose which controls to offer.
+
+mod assets;
+mod dev;
+mod failure;
+mod form;
+mod notice;
+mod pages;
+mod place;
+mod shell;
+mod view;
+mod visit;
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use axum::{
+    Router,
+    middleware::from_fn_with_state,
+    routing::{any, get},
+};
+use orgs_core::{Error, Orgs};
+
+use crate::failure::Failure;
+
+/// Where the console lives. Templates spell it out.
+const ROOT: &str = "/console";
+
+pub struct Console {
+    pub orgs: Arc<Orgs>,
+    /// How long a client has to send a form.
+    pub patience: Duration,
+    /// How much longer than other pages a webhook test may take.
+    pub webhook_timeout: Duration,
+    /// The development server's own address. It turns on sample data, and a picker with which anyone can be anyone.
+    pub dev: Option<SocketAddr>,
+}
+
+impl Console {
+    /// The routes under `/console`. Each request must have an [`orgs_core::Caller`] in its extensions.
+    pub fn router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
+        let mut pages = pages::routes();
+        if self.dev.is_some() {
+            pages = pages.merge(dev::routes());
+        }
+        pages
+            .route("/console/assets/{name}", get(assets::serve))
+            .route("/console/{*unknown}", any(async || Failure::from(Error::NotFound("page"))))
+            .route_layer(from_fn_with_state(Arc::new(self), shell::shell))
+            .with_state(())
+    }
+}

@@ -1,0 +1,73 @@
+//! What a page says after a change. A redirect names the notice and never carries its text, so that no link can put
+//! words in the console's mouth.
+
+use axum::response::{IntoResponse, Redirect, Response};
+use strum::EnumMessage;
+
+#[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString, EnumMessage)]
+#[strum(serialize_all = "kebab-case")]
+pub(crate) enum Notice {
+    #[strum(message = "Your changes are saved.")]
+    Saved,
+    #[strum(message = "The organization is ready. Invite the people you work with.")]
+    Founded,
+    #[strum(message = "The organization was deleted.")]
+    Dissolved,
+    #[strum(message = "You have joined the organization.")]
+    Joined,
+    #[strum(message = "You declined the invitation.")]
+    Declined,
+    #[strum(message = "You have left the organization.")]
+    Left,
+    #[strum(message = "The member was added.")]
+    MemberAdded,
+    #[strum(message = "The member was removed.")]
+    MemberRemoved,
+    #[strum(message = "Ownership was transferred. You are now an admin.")]
+    Transferred,
+    #[strum(message = "Everyone you listed is invited.")]
+    Invited,
+    #[strum(message = "The invitation was renewed. Its earlier link no longer works.")]
+    Resent,
+    #[strum(message = "Revoked. Its link no longer works.")]
+    Revoked,
+    #[strum(message = "The link is ready to copy.")]
+    LinkCreated,
+    #[strum(message = "The team was created. Add its members below.")]
+    TeamCreated,
+    #[strum(message = "The team was deleted.")]
+    TeamDeleted,
+    #[strum(message = "The role was created. Give it to someone on their member page.")]
+    RoleCreated,
+    #[strum(message = "The role was deleted.")]
+    RoleDeleted,
+    #[strum(message = "The endpoint accepted the test event.")]
+    TestDelivered,
+    #[strum(message = "The test event was not delivered. The newest delivery below says why.")]
+    TestFailed,
+    #[strum(message = "The delivery is queued again.")]
+    Requeued,
+    #[strum(message = "The webhook was deleted.")]
+    WebhookDeleted,
+    #[strum(message = "The domain was added. Publish its TXT record, then verify it.")]
+    DomainAdded,
+    #[strum(message = "The domain is verified.")]
+    DomainVerified,
+    #[strum(message = "The domain was removed.")]
+    DomainRemoved,
+}
+
+impl Notice {
+    pub(crate) fn text(self) -> &'static str {
+        self.get_message().unwrap_or_default()
+    }
+
+    pub(crate) fn is_bad_news(self) -> bool {
+        self == Self::TestFailed
+    }
+
+    /// Sends the browser to the page that shows this.
+    pub(crate) fn at(self, path: &str) -> Response {
+        Redirect::to(&format!("{path}?done={self}")).into_response()
+    }
+}

@@ -1,0 +1,53 @@
+//! Your organizations and invitations. The header's switcher posts here.
+
+use askama::Template;
+use axum::response::{IntoResponse, Redirect, Response};
+use orgs_core::{OrgId, Result, invitation::Preview};
+
+use super::accept;
+use crate::{
+    ROOT,
+    form::Form,
+    place::home_of,
+    view::{self, Frame},
+    visit::Visit,
+};
+
+#[derive(Template)]
+#[template(path = "home.html")]
+struct Home<'a> {
+    frame: Frame<'a>,
+    /// Each with the path at which it is accepted.
+    invitations: Vec<(String, Preview)>,
+}
+
+#[derive(Template)]
+#[template(path = "welcome.html")]
+struct Welcome<'a> {
+    frame: Frame<'a>,
+}
+
+pub(super) async fn show(at: &Visit) -> Result<Response> {
+    if at.dev.is_some() && at.caller.user.is_none() {
+        return at.render(&Welcome { frame: Frame::bare(at, "Welcome to orgs") });
+    }
+    let (frame, mine) = tokio::try_join!(at.frame("Your organizations"), at.orgs.my_invitations(&at.caller))?;
+    let invitations = mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&at.orgs, &invitation)?, preview)));
+    at.render(&Home { frame, invitations: invitations.collect::<Result<_>>()? })
+}
+
+pub(super) async fn act(at: &Visit) -> Result<Response> {
+    if at.form.action() != "switch" {
+        return Err(Form::unknown_action());
+    }
+    let context = at.orgs.switch_organization(&at.caller, at.form.filled("org").map(OrgId::named), None).await?;
+    let next = context.affiliation.map_or_else(|| ROOT.to_owned(), |current| home_of(&current.organization));
+    Ok(Redirect::to(&next).into_response())
+}
+
+/// Switches to an organization that the caller has just entered. That change stands whatever becomes of this one.
+pub(super) async fn remember(at: &Visit, org: OrgId) {
+    if let Err(error) = at.orgs.switch_organization(&at.caller, Some(org), None).await {
+        tracing::warn!(cause = error.detail(), "cannot remember the working context");
+    }
+}

@@ -1,0 +1,143 @@
+//! Invitations by e-mail, and invite links.
+
+use askama::Template;
+use axum::response::Response;
+use orgs_core::{
+    Error, InvitationId, Result,
+    invitation::{Invitation, NewLink},
+};
+
+use super::accept;
+use crate::{
+    form::Form,
+    notice::Notice,
+    place::Place,
+    view::{self, Choice, Fields, Frame},
+};
+
+const LIFETIMES: [(i32, &str); 4] = [(60, "1 hour"), (1440, "1 day"), (10_080, "7 days"), (43_200, "30 days")];
+
+#[derive(Template)]
+#[template(path = "invites.html")]
+struct Invites<'a> {
+    frame: Frame<'a>,
+    at: &'a Place,
+    /// Each with the path at which it is accepted.
+    invitations: Vec<(String, Invitation)>,
+    links: Vec<(String, Invitation)>,
+    invite: Fields,
+    link: Fields,
+    roles: Vec<Choice>,
+    lifetimes: Vec<Choice>,
+    report: Option<Report>,
+}
+
+/// What became of a list in which some addresses were refused.
+struct Report {
+    invited: usize,
+    refused: Vec<(String, Error)>,
+}
+
+pub(super) async fn show(at: &Place) -> Result<Response> {
+    render(at, at.fields("invite", Form::default()), None).await
+}
+
+async fn render(at: &Place, invite: Fields, report: Option<Report>) -> Result<Response> {
+    let (frame, invitations, links) = tokio::try_join!(
+        at.frame("Invitations"),
+        at.orgs.pending_invitations(&at.caller, at.org.id),
+        at.orgs.invite_links(&at.caller, at.org.id),
+    )?;
+    let with_paths = |list: Vec<Invitation>| {
+        list.into_iter().map(|one| Ok((accept::path(&at.orgs, &one)?, one))).collect::<Result<Vec<_>>>()
+    };
+    at.render(&Invites {
+        frame,
+        at,
+        invitations: with_paths(invitations)?,
+        links: with_paths(links)?,
+        invite,
+        link: at.fields("link", Form::default().with("maxUses", [1]).with("expiresInMinutes", [10_080])),
+        roles: view::newcomer_roles(),
+        lifetimes: LIFETIMES.map(|(minutes, label)| Choice::new(minutes, label)).into(),
+        report,
+    })
+}
+
+pub(super) async fn act(at: &Place) -> Result<Response> {
+    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+    let id = InvitationId::named(form.get("id"));
+    let notice = match form.action() {
+        "invite" => return invite(at).await,
+        "link" => {
+            let link = NewLink {
+                role: form.choice("role")?,
+                expires_in_minutes: form.number("expiresInMinutes")?,
+                max_uses: form.number("maxUses")?,
+            };
+            orgs.create_invite_link(caller, org, &link).await.map(|_| Notice::LinkCreated)
+        }
+        "resend" => orgs.resend_invitation(caller, id).await.map(|_| Notice::Resent),
+        "revoke" => orgs.revoke_invitation(caller, id).await.map(|_| Notice::Revoked),
+        "revoke-link" => orgs.revoke_invite_link(caller, org, id).await.map(|_| Notice::Revoked),
+        _ => Err(Form::unknown_action()),
+    };
+    Ok(notice?.at(&at.path))
+}
+
+/// Only the refused addresses stay in the form, ready to be mended and sent again.
+async fn invite(at: &Place) -> Result<Response> {
+    let (addresses, role) = (split(at.form.get("emails")), at.form.choice("role")?);
+    if addresses.is_empty() {
+        return Err(Error::bad_input("emails", "Give at least one address."));
+    }
+    let outcomes = at.orgs.send_invitations(&at.caller, at.org.id, &addresses, role).await?;
+    let invited = outcomes.iter().flatten().count();
+    let refused: Vec<_> =
+        addresses.into_iter().zip(outcomes).filter_map(|(address, outcome)| Some((address, outcome.err()?))).collect();
+    if refused.is_empty() {
+        return Ok(Notice::Invited.at(&at.path));
+    }
+    let left: Vec<_> = refused.iter().map(|(address, _)| address.as_str()).collect();
+    let form = Fields::new("invite", Form::default().with("emails", [left.join("\n")]).with("role", role));
+    render(at, form, Some(Report { invited, refused })).await
+}
+
+/// Cuts a pasted list into its entries, from a mail client's "To" line, a spreadsheet or plain typing.
+fn split(pasted: &str) -> Vec<String> {
+    let mut is_quoted = false;
+    let is_boundary = |c| {
+        is_quoted = (is_quoted != (c == '"')) && c != '\n';
+        !is_quoted && matches!(c, '\n' | '\t' | ',' | ';')
+    };
+    let entries = pasted.split(is_boundary).flat_map(|entry| entry.split_inclusive('>'));
+    let entries = entries.flat_map(|entry| match entry.split_whitespace().all(|word| word.contains('@')) {
+        true if !entry.contains('<') => entry.split_whitespace().collect(),
+        _ => vec![entry.trim()],
+    });
+    entries.map(str::to_owned).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::split;
+
+    #[test]
+    fn a_pasted_list_is_cut_between_addresses_and_never_inside_a_name() {
+        let pasted = "\"Door, Blue\" <a@example.com>; B <b@example.com> C <c@example.com>,\n\n d@example.com e@example.com\tno one";
+        let entries = [
+            "\"Door, Blue\" <a@example.com>",
+            "B <b@example.com>",
+            "C <c@example.com>",
+            "d@example.com",
+            "e@example.com",
+            "no one",
+        ];
+        assert_eq!(split(pasted), entries);
+    }
+
+    #[test]
+    fn an_unclosed_quote_spoils_only_its_own_line() {
+        assert_eq!(split("\"A <a@example.com>\nb@example.com,c@example.com").len(), 3);
+    }
+}

@@ -1,0 +1,127 @@
+//! The profile, billing and notifications, domains, and deletion.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use askama::Template;
+use axum::response::Response;
+use orgs_core::{
+    Error, Permission, Result,
+    access::VerticalRole,
+    domain::Domain,
+    organization::{BillingPatch, NotificationsPatch, ProfilePatch, Settings, SettingsPatch, Visibility},
+};
+
+use crate::{
+    ROOT,
+    form::Form,
+    notice::Notice,
+    place::Place,
+    view::{Choice, Fields, Frame},
+};
+
+#[derive(Template)]
+#[template(path = "settings.html")]
+struct SettingsPage<'a> {
+    frame: Frame<'a>,
+    at: &'a Place,
+    profile: Fields,
+    billing: Fields,
+    notifications: Fields,
+    domain: Fields,
+    delete: Option<Fields>,
+    domains: Vec<Arc<Domain>>,
+    categories: Vec<Choice>,
+    visibilities: Vec<Choice>,
+}
+
+/// Suggestions only: a category is free text.
+pub(super) fn categories() -> Vec<Choice> {
+    let known: BTreeSet<_> = VerticalRole::ALL.iter().map(|role| role.category()).collect();
+    known.into_iter().map(|category| Choice::new(category, category)).collect()
+}
+
+pub(super) fn visibilities() -> Vec<Choice> {
+    vec![
+        Choice::new(Visibility::Public, "Public").hint("Anyone can find it and read its profile."),
+        Choice::new(Visibility::Private, "Private").hint("It looks absent to all but its members."),
+    ]
+}
+
+pub(super) fn profile(form: &Form) -> Result<ProfilePatch> {
+    Ok(ProfilePatch {
+        name: form.patch("name"),
+        description: form.patch("description"),
+        tagline: form.patch("tagline"),
+        category: form.patch("category"),
+        logo_url: form.patch("logoUrl"),
+        visibility: form.choice("visibility")?.map(Some),
+        ..Default::default()
+    })
+}
+
+pub(super) async fn show(at: &Place) -> Result<Response> {
+    let org = &at.org;
+    let (frame, settings, domains) =
+        tokio::try_join!(at.frame("Settings"), at.orgs.settings(&at.caller, org), at.orgs.domains(&at.caller, org))?;
+    let Settings { billing, notifications } =
+        settings.ok_or(Error::Forbidden { permission: Some(Permission::ManageSettings), reason: None })?;
+    let profile = Form::default()
+        .with("name", [&org.name])
+        .with("tagline", &org.tagline)
+        .with("description", &org.description)
+        .with("category", &org.category)
+        .with("logoUrl", &org.logo_url)
+        .with("visibility", [org.visibility]);
+    let billing = Form::default()
+        .with("email", billing.email)
+        .with("companyName", billing.company_name)
+        .with("taxId", billing.tax_id);
+    let notifications = Form::default()
+        .with("byEmail", notifications.email.then_some("on"))
+        .with("bySms", notifications.sms.then_some("on"))
+        .with("phone", notifications.phone);
+    at.render(&SettingsPage {
+        frame,
+        at,
+        profile: at.fields("profile", profile),
+        billing: at.fields("billing", billing),
+        notifications: at.fields("notifications", notifications),
+        domain: at.fields("add-domain", Form::default()),
+        delete: at.may(Permission::DeleteOrg).then(|| at.fields("delete", Form::default())),
+        domains,
+        categories: categories(),
+        visibilities: visibilities(),
+    })
+}
+
+pub(super) async fn act(at: &Place) -> Result<Response> {
+    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+    let notice = match form.action() {
+        "profile" => orgs.update_organization(caller, org, &profile(form)?).await.map(|_| Notice::Saved),
+        "billing" | "notifications" => {
+            orgs.update_organization(caller, org, &groups(form)).await.map(|_| Notice::Saved)
+        }
+        "add-domain" => orgs.add_domain(caller, org, form.get("host")).await.map(|_| Notice::DomainAdded),
+        "verify-domain" => orgs.verify_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainVerified),
+        "remove-domain" => orgs.remove_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainRemoved),
+        "delete" => {
+            orgs.delete_organization(caller, org, Some(form.get("confirmName"))).await?;
+            return Ok(Notice::Dissolved.at(ROOT));
+        }
+        _ => Err(Form::unknown_action()),
+    };
+    Ok(notice?.at(&at.path))
+}
+
+/// Either form patches only its own inputs.
+fn groups(form: &Form) -> ProfilePatch {
+    let billing = BillingPatch {
+        email: form.patch("email"),
+        company_name: form.patch("companyName"),
+        tax_id: form.patch("taxId"),
+    };
+    let notifications =
+        NotificationsPatch { email: form.switch("byEmail"), sms: form.switch("bySms"), phone: form.patch("phone") };
+    let settings = SettingsPatch { billing: Some(Some(billing)), notifications: Some(Some(notifications)) };
+    ProfilePatch { settings: Some(Some(settings)), ..Default::default() }
+}

@@ -1,0 +1,99 @@
+//! One team and its members, or the form for a new one.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::response::Response;
+use orgs_core::{
+    Error, Permission, Result, TeamId,
+    team::{Team, TeamMember, TeamPatch, TeamRole},
+};
+
+use crate::{
+    form::Form,
+    notice::Notice,
+    place::Place,
+    view::{self, Choice, Fields, Frame},
+};
+
+#[derive(Template)]
+#[template(path = "team.html")]
+struct TeamPage<'a> {
+    frame: Frame<'a>,
+    at: &'a Place,
+    team: Option<Arc<Team>>,
+    members: Vec<TeamMember>,
+    form: Fields,
+    add: Fields,
+    permissions: Vec<Choice>,
+    malets: Vec<Choice>,
+    has_more_malets: bool,
+    may_manage: bool,
+    /// Renaming it and choosing its ordinary members, which a lead may do too.
+    may_run: bool,
+}
+
+pub(super) async fn show(at: &Place) -> Result<Response> {
+    let (mut team, mut members, mut current) = (None, Vec::new(), Form::default());
+    let (mut malets, has_more_malets) = at.malet_choices().await?;
+    if let Some(id) = at.param("id") {
+        let found = at.orgs.team(&at.caller, TeamId::named(id)).await?;
+        let found = found.filter(|team| team.organization_id == at.org.id).ok_or(Error::NotFound("team"))?;
+        members = at.orgs.team_members(&at.caller, &found).await?;
+        current = (current.with("name", [&found.name]).with("description", &found.description))
+            .with("permissions", found.permissions.iter())
+            .with("maletIds", &found.malet_ids);
+        // Saving would drop any of the team's Malets that had no box.
+        for id in &found.malet_ids {
+            if !malets.iter().any(|choice| choice.value == id.as_str()) {
+                malets.push(Choice::new(id, id));
+            }
+        }
+        team = Some(found);
+    } else {
+        at.offer(Permission::ManageMembers)?;
+    }
+    let may_manage = at.may(Permission::ManageMembers);
+    let leads = team.as_ref().zip(at.grants.as_ref()).is_some_and(|(team, grants)| grants.membership.leads(team.id));
+    at.render(&TeamPage {
+        frame: at.frame(team.as_ref().map_or("New team", |team| &team.name)).await?,
+        at,
+        team,
+        members,
+        form: at.fields("save", current),
+        add: at.fields("add", Form::default()),
+        permissions: Choice::named(Team::GRANTABLE.iter()),
+        malets,
+        has_more_malets,
+        may_manage,
+        may_run: may_manage || (leads && !at.is_suspended()),
+    })
+}
+
+pub(super) async fn act(at: &Place) -> Result<Response> {
+    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+    let Some(id) = at.param("id").map(TeamId::named) else {
+        let team = orgs.create_team(caller, org, &patch(form)?).await?;
+        return Ok(Notice::TeamCreated.at(&at.url(&format!("teams/{}", team.id))));
+    };
+    let user = form.get("member");
+    match form.action() {
+        "save" => orgs.update_team(caller, org, id, &patch(form)?).await?,
+        "add" => orgs.add_team_member(caller, org, id, form.get("userId").trim()).await?,
+        "remove" => orgs.remove_team_member(caller, org, id, user).await?,
+        "promote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Lead).await?,
+        "demote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Member).await?,
+        "delete" => return orgs.delete_team(caller, org, id).await.map(|_| Notice::TeamDeleted.at(&at.url("teams"))),
+        _ => return Err(Form::unknown_action()),
+    };
+    Ok(Notice::Saved.at(&at.path))
+}
+
+fn patch(form: &Form) -> Result<TeamPatch> {
+    let mut malet_ids = form.choices("maletIds")?;
+    if let Some(Some(ids)) = &mut malet_ids {
+        ids.extend(form.get("moreMaletIds").lines().map(str::trim).filter(|id| !id.is_empty()).map(str::to_owned));
+    }
+    let (name, description) = (form.patch("name"), form.patch("description"));
+    Ok(TeamPatch { name, description, malet_ids, permissions: form.choices("permissions")? })
+}

@@ -1,0 +1,107 @@
+//! Audit events as sentences.
+
+use askama::{Template, filters::HtmlSafe};
+use orgs_core::{
+    Timestamp,
+    audit::{AuditEvent, AuditEventType},
+};
+use serde_json::Value;
+
+use super::{utc, words};
+
+#[derive(Template)]
+#[template(path = "parts/sentence.html")]
+pub(crate) struct Sentence {
+    /// Plain words, each run followed by a name to stress.
+    parts: Vec<(&'static str, String)>,
+}
+
+impl HtmlSafe for Sentence {}
+
+impl Sentence {
+    pub(crate) fn of(event: &AuditEvent) -> Self {
+        let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();
+        let mut parts = Vec::new();
+        for piece in pattern(event, &details).split('}') {
+            let (plain, slot) = piece.split_once('{').unwrap_or((piece, ""));
+            let (key, otherwise) = slot.split_once('|').unwrap_or((slot, ""));
+            match fill(key, event, &details) {
+                Some(name) => parts.push((plain, name)),
+                None => parts.extend([(plain, String::new()), (otherwise, String::new())]),
+            }
+        }
+        Self { parts }
+    }
+}
+
+fn fill(key: &str, event: &AuditEvent, details: &Value) -> Option<String> {
+    let text = details.get(key).and_then(Value::as_str);
+    match key {
+        "actor" if event.actor_id.is_system() => Some("The platform".to_owned()),
+        "actor" => Some(event.actor_id.to_string()),
+        "target" => event.target_user_id.as_ref().map(ToString::to_string),
+        "role" | "oldRole" | "newRole" | "verticalRole" | "newStatus" => text.map(words),
+        "expiresAt" => text.and_then(Timestamp::parse).as_ref().map(utc),
+        "names" => {
+            let names: Vec<_> = details.get(key)?.as_array()?.iter().filter_map(Value::as_str).collect();
+            (!names.is_empty()).then(|| names.join(", "))
+        }
+        _ => text.map(str::to_owned),
+    }
+}
+
+/// `{key}` is a detail of the event, and `{key|words}` has words for readers from whom that detail is hidden.
+fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
+    use AuditEventType::*;
+    let is_own_doing = event.target_user_id.as_ref() == Some(&event.actor_id);
+    let has = |key| fill(key, event, details).is_some();
+    match event.event_type {
+        OrgCreated => "{actor} created the organization",
+        OrgUpdated if has("name") => "{actor} renamed the organization to {name}",
+        OrgUpdated => "{actor} updated the organization",
+        OrgDeleted => "{actor} deleted the organization",
+        OrgStatusChanged => "{actor} set the status to {newStatus}",
+        MemberInvited => "{actor} invited {email|someone} as {role}",
+        MemberJoined if is_own_doing => "{actor} joined as {role}",
+        MemberJoined => "{actor} added {target} as {role}",
+        MemberRemoved if is_own_doing => "{actor} left",
+        MemberRemoved if event.actor_id.is_system() => "The membership of {target} expired",
+        MemberRemoved => "{actor} removed {target}",
+        RoleChanged => "{actor} changed the role of {target} from {oldRole} to {newRole}",
+        VerticalRoleChanged if has("verticalRole") => "{actor} gave {target} the vertical role {verticalRole}",
+        VerticalRoleChanged => "{actor} cleared the vertical role of {target}",
+        CustomRolesChanged if has("names") => "{actor} set the custom roles of {target} to {names}",
+        CustomRolesChanged => "{actor} cleared the custom roles of {target}",
+        MembershipExpiryChanged if has("expiresAt") => "{actor} gave {target} access until {expiresAt}",
+        MembershipExpiryChanged => "{actor} lifted the expiry of {target}",
+        InvitationRevoked => "{actor} revoked the invitation of {email|someone}",
+        InvitationResent => "{actor} invited {email|someone} again",
+        InvitationDeclined => "{actor} declined an invitation",
+        InviteLinkCreated => "{actor} created a link to join as {role}",
+        InviteLinkRevoked => "{actor} revoked a link to join as {role}",
+        CustomRoleCreated => "{actor} created the role {name}",
+        CustomRoleUpdated => "{actor} edited the role {name}",
+        CustomRoleDeleted => "{actor} deleted the role {name}",
+        TeamCreated => "{actor} created the team {name}",
+        TeamUpdated => "{actor} edited the team {name}",
+        TeamDeleted => "{actor} deleted the team {name}",
+        TeamMemberAdded => "{actor} added {target} to {name|a team}",
+        TeamMemberRemoved => "{actor} took {target} out of {name|a team}",
+        TeamRoleChanged => "{actor} made {target} a {role} of {name|a team}",
+        MaletRegistered => "{actor} registered the Malet {maletId}",
+        MaletUnregistered => "{actor} removed the Malet {maletId}",
+        MaletTransferred => "{actor} transferred the Malet {maletId}",
+        DomainAdded => "{actor} claimed {host|a domain}",
+        DomainVerified => "{actor} verified {host|a domain}",
+        DomainRemoved => "{actor} gave up {host|a domain}",
+        WebhookCreated if has("name") => "{actor} created the webhook {name}",
+        WebhookCreated => "{actor} created a webhook",
+        WebhookUpdated if has("name") => "{actor} edited the webhook {name}",
+        WebhookUpdated => "{actor} edited a webhook",
+        WebhookDeleted if has("name") => "{actor} deleted the webhook {name}",
+        WebhookDeleted => "{actor} deleted a webhook",
+        WebhookDisabled => "{actor} switched off {name|a webhook}, whose endpoint is dead",
+        WebhookSecretRotated => "{actor} rotated the secret of a webhook",
+        WebhookRedelivered => "{actor} queued webhook deliveries again",
+    }
+}

@@ -1,0 +1,110 @@
+//! A form's inputs, each drawn with its label, its hint and its error.
+
+use std::fmt::Display;
+
+use askama::{Template, filters::HtmlSafe};
+
+use super::words;
+use crate::form::Form;
+
+/// One form on a page. It draws itself as the hidden input that names its action.
+#[derive(Template)]
+#[template(ext = "html", source = r#"<input type="hidden" name="do" value="{{ action }}">"#)]
+pub(crate) struct Fields {
+    action: &'static str,
+    values: Form,
+}
+
+#[derive(Clone)]
+pub(crate) struct Choice {
+    pub(crate) value: String,
+    label: String,
+    hint: &'static str,
+}
+
+#[derive(Template)]
+#[template(path = "parts/field.html")]
+pub(crate) struct Field<'a> {
+    form: &'a Form,
+    id: String,
+    name: &'a str,
+    label: &'a str,
+    /// An input's `type`, or one of the other controls that the template knows.
+    kind: &'a str,
+    choices: &'a [Choice],
+    hint: &'a str,
+    example: &'a str,
+    is_required: bool,
+}
+
+impl HtmlSafe for Fields {}
+impl HtmlSafe for Field<'_> {}
+
+impl Choice {
+    pub(crate) fn new(value: impl Display, label: impl Display) -> Self {
+        Self { value: value.to_string(), label: label.to_string(), hint: "" }
+    }
+
+    pub(crate) fn hint(self, hint: &'static str) -> Self {
+        Self { hint, ..self }
+    }
+
+    /// A choice for each value of an enum.
+    pub(crate) fn named(values: impl IntoIterator<Item: Display>) -> Vec<Self> {
+        values.into_iter().map(|value| Self::new(&value, words(&value))).collect()
+    }
+
+    /// The same, after a choice of none of them.
+    pub(crate) fn optional(none: &str, values: impl IntoIterator<Item: Display>) -> Vec<Self> {
+        std::iter::once(Self::new("", none)).chain(Self::named(values)).collect()
+    }
+}
+
+impl Fields {
+    pub(crate) fn new(action: &'static str, values: Form) -> Self {
+        Self { action, values }
+    }
+
+    pub(crate) fn input<'a>(&'a self, kind: &'a str, name: &'a str, label: &'a str) -> Field<'a> {
+        let id = format!("{}-{name}", self.action);
+        Field { form: &self.values, id, name, label, kind, choices: &[], hint: "", example: "", is_required: false }
+    }
+
+    pub(crate) fn text<'a>(&'a self, name: &'a str, label: &'a str) -> Field<'a> {
+        self.input("text", name, label)
+    }
+}
+
+impl<'a> Field<'a> {
+    /// The options of a select or a group, or the suggestions of a text input.
+    pub(crate) fn of(self, choices: &'a [Choice]) -> Self {
+        Self { choices, ..self }
+    }
+
+    pub(crate) fn hint(self, hint: &'a str) -> Self {
+        Self { hint, ..self }
+    }
+
+    pub(crate) fn example(self, example: &'a str) -> Self {
+        Self { example, ..self }
+    }
+
+    pub(crate) fn required(self) -> Self {
+        Self { is_required: true, ..self }
+    }
+
+    fn value(&self) -> &str {
+        self.form.get(self.name)
+    }
+
+    fn has(&self, choice: &Choice) -> bool {
+        self.form.all(self.name).any(|value| value == choice.value)
+    }
+
+    /// The core's messages open with the API's name for a field, where a person expects its label.
+    fn error(&self) -> Option<String> {
+        let message = &self.form.refusal.as_ref().filter(|refusal| refusal.field == Some(self.name))?.failure.message;
+        let rest = message.strip_prefix(self.name).filter(|rest| rest.starts_with(' '));
+        Some(rest.map_or_else(|| message.clone(), |rest| format!("{}{rest}", self.label)))
+    }
+}

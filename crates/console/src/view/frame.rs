@@ -1,0 +1,73 @@
+//! What surrounds every page: the header with its switcher, the sections, and the outcome of the last change.
+
+use std::sync::Arc;
+
+use orgs_core::{
+    Timestamp,
+    membership::Affiliation,
+    organization::{Organization, OrganizationStatus},
+};
+
+use super::time::Moment;
+use crate::{notice::Notice, visit::Visit};
+
+pub(crate) struct Frame<'a> {
+    pub(crate) visit: &'a Visit,
+    pub(crate) title: String,
+    pub(crate) affiliations: Vec<Affiliation>,
+    /// `None` is the personal context.
+    pub(crate) current: Option<Arc<Organization>>,
+    /// Empty outside an organization.
+    pub(crate) tabs: Vec<Tab>,
+}
+
+pub(crate) struct Tab {
+    pub(crate) href: String,
+    pub(crate) label: &'static str,
+    pub(crate) icon: &'static str,
+    pub(crate) is_current: bool,
+}
+
+impl<'a> Frame<'a> {
+    pub(crate) fn bare(visit: &'a Visit, title: &str) -> Self {
+        Self { visit, title: title.to_owned(), affiliations: Vec::new(), current: None, tabs: Vec::new() }
+    }
+
+    pub(crate) fn with_switcher(self, mut affiliations: Vec<Affiliation>, current: Option<Arc<Organization>>) -> Self {
+        affiliations.sort_by_cached_key(|one| one.organization.name.to_lowercase());
+        Self { affiliations, current, ..self }
+    }
+
+    pub(crate) fn is_current(&self, org: &Organization) -> bool {
+        self.current.as_ref().is_some_and(|current| current.id == org.id)
+    }
+
+    /// A form posts to the URL of its page, which may still name the notice of the change before.
+    pub(crate) fn notice(&self) -> Option<Notice> {
+        self.visit.query.get("done").parse().ok().filter(|_| self.visit.form.action().is_empty())
+    }
+
+    pub(crate) fn refusal(&self) -> Option<&str> {
+        let refusal = self.visit.form.refusal.as_ref()?;
+        Some(match refusal.field {
+            Some(_) => "Nothing was changed. Check the marked field.",
+            None => &refusal.failure.message,
+        })
+    }
+
+    pub(crate) fn standing(&self) -> Option<&'static str> {
+        match self.current.as_ref().filter(|_| !self.tabs.is_empty())?.status {
+            OrganizationStatus::Enabled | OrganizationStatus::UnderReview => None,
+            OrganizationStatus::Pending => {
+                Some("This organization is pending. You can set it up here; other services allow it nothing yet.")
+            }
+            OrganizationStatus::Suspended => {
+                Some("This organization is suspended. You can read and leave, and change nothing else.")
+            }
+        }
+    }
+
+    pub(crate) fn when(&self, time: &Timestamp) -> Moment {
+        Moment::new(*time, self.visit.orgs.now())
+    }
+}

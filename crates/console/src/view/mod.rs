@@ -1,0 +1,120 @@
+//! The pieces that pages are drawn from. Each piece of markup is a template, so all text is escaped by one engine.
+
+mod activity;
+mod chart;
+mod field;
+mod frame;
+mod time;
+
+use std::fmt::Display;
+
+use askama::{Template, filters::HtmlSafe};
+use orgs_core::{
+    Page,
+    access::{OrgRole, PermissionSet},
+};
+
+pub(crate) use activity::Sentence;
+pub(crate) use chart::{Chart, tone};
+pub(crate) use field::{Choice, Fields};
+pub(crate) use frame::{Frame, Tab};
+pub(crate) use time::{input_value, utc};
+
+use crate::form::Form;
+
+/// `MANAGE_ROLES` as "Manage roles".
+pub(crate) fn words(name: impl Display) -> String {
+    let word = |word| match word {
+        "KDS" => "KDS".to_owned(),
+        "MALET" => "Malet".to_owned(),
+        "MALETS" => "Malets".to_owned(),
+        "ORG" => "organization".to_owned(),
+        other => str::to_lowercase(other),
+    };
+    let name = name.to_string();
+    capitalized(&name.split('_').map(word).collect::<Vec<_>>().join(" "))
+}
+
+pub(crate) fn capitalized(text: &str) -> String {
+    text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
+}
+
+/// "1 member", "2 members".
+pub(crate) fn count(number: impl Display, noun: &str) -> String {
+    let number = number.to_string();
+    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}
+
+pub(crate) fn role_summary(role: &OrgRole) -> &'static str {
+    match role {
+        OrgRole::Owner => "Can do everything, and alone makes other owners.",
+        OrgRole::Admin => "Can do everything but delete the organization.",
+        OrgRole::Member => "Sees analytics, and gains more from roles and teams.",
+        OrgRole::Viewer => "Sees analytics, and can be given nothing more.",
+    }
+}
+
+/// The roles that someone can join with, the usual one first.
+pub(crate) fn newcomer_roles() -> Vec<Choice> {
+    Choice::named([OrgRole::Member, OrgRole::Viewer, OrgRole::Admin])
+}
+
+#[derive(Template)]
+#[template(ext = "html", source = r##"<svg class="icon" aria-hidden="true"><use href="#i-{{ name }}"/></svg>"##)]
+pub(crate) struct Icon<'a> {
+    name: &'a str,
+}
+
+pub(crate) fn icon(name: &str) -> Icon<'_> {
+    Icon { name }
+}
+
+/// An initial on a colour. A logo would have the browser call whichever host its URL names.
+#[derive(Template)]
+#[template(ext = "html", source = r#"<span class="avatar hue-{{ hue }}" aria-hidden="true">{{ initial }}</span>"#)]
+pub(crate) struct Avatar {
+    initial: String,
+    hue: u8,
+}
+
+pub(crate) fn avatar(name: impl Display) -> Avatar {
+    let name = name.to_string();
+    let initial = name.chars().find(|c| c.is_alphanumeric()).unwrap_or('#').to_uppercase().collect();
+    Avatar { initial, hue: name.bytes().fold(0, u8::wrapping_add) % 6 }
+}
+
+#[derive(Template)]
+#[template(path = "parts/chips.html")]
+pub(crate) struct Chips {
+    labels: Vec<String>,
+}
+
+pub(crate) fn chips(permissions: &PermissionSet) -> Chips {
+    Chips { labels: permissions.iter().map(words).collect() }
+}
+
+/// Links to the first and the next page of a list. Cursors lead only forward.
+#[derive(Template)]
+#[template(path = "parts/pager.html")]
+pub(crate) struct Pager {
+    first: Option<String>,
+    next: Option<String>,
+}
+
+impl Pager {
+    pub(crate) fn new(query: &Form, next: Option<&str>) -> Self {
+        Self {
+            first: query.filled("after").map(|_| query.link("after", None)),
+            next: next.map(|cursor| query.link("after", Some(cursor))),
+        }
+    }
+
+    pub(crate) fn of<T>(query: &Form, page: &Page<T>) -> Self {
+        Self::new(query, page.edges.last().filter(|_| page.has_next).map(|(cursor, _)| cursor.as_str()))
+    }
+}
+
+impl HtmlSafe for Icon<'_> {}
+impl HtmlSafe for Avatar {}
+impl HtmlSafe for Chips {}
+impl HtmlSafe for Pager {}

@@ -1,0 +1,52 @@
+//! Times in words. The server does not know the reader's zone, so exact ones are in UTC and say so.
+
+use askama::{Template, filters::HtmlSafe};
+use chrono::{DateTime, Utc};
+use orgs_core::Timestamp;
+
+use super::count;
+
+const MINUTE: u64 = 60;
+const HOUR: u64 = 60 * MINUTE;
+const DAY: u64 = 24 * HOUR;
+
+#[derive(Template)]
+#[template(ext = "html", source = r#"<time datetime="{{ time }}" title="{{ self::utc(time) }}">{{ text }}</time>"#)]
+pub(crate) struct Moment {
+    time: Timestamp,
+    text: String,
+}
+
+impl HtmlSafe for Moment {}
+
+impl Moment {
+    pub(super) fn new(time: Timestamp, now: Timestamp) -> Self {
+        let seconds = time.millis().abs_diff(now.millis()) / 1000;
+        let span = |unit: u64, name| {
+            let span = count((seconds + unit / 2) / unit, name);
+            if time > now { format!("in {span}") } else { format!("{span} ago") }
+        };
+        let text = match seconds {
+            ..MINUTE if time > now => "within a minute".to_owned(),
+            ..MINUTE => "just now".to_owned(),
+            MINUTE..HOUR => span(MINUTE, "minute"),
+            HOUR..DAY => span(HOUR, "hour"),
+            _ if seconds <= 30 * DAY => span(DAY, "day"),
+            _ => calendar(time).format("on %-d %b %Y").to_string(),
+        };
+        Self { time, text }
+    }
+}
+
+fn calendar(time: Timestamp) -> DateTime<Utc> {
+    DateTime::from_timestamp_millis(time.millis()).unwrap_or_default()
+}
+
+pub(crate) fn utc(time: &Timestamp) -> String {
+    calendar(*time).format("%-d %b %Y, %H:%M:%S UTC").to_string()
+}
+
+/// As a `datetime-local` input holds it.
+pub(crate) fn input_value(time: Timestamp) -> String {
+    calendar(time).format("%Y-%m-%dT%H:%M").to_string()
+}
