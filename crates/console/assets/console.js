@@ -37,6 +37,8 @@ function guardPosts() {
     if (form.ariaBusy) return event.preventDefault();
     if (!submitter?.dataset.confirm || submitter === confirmed) {
       form.ariaBusy = "true";
+      // The answer would inherit the fragment, and scroll past its own notice.
+      history.replaceState(null, "", location.pathname + location.search);
       // Nothing tells a page that its navigation was stopped.
       setTimeout(() => (form.ariaBusy = null), 5000);
       return;
@@ -76,6 +78,14 @@ function offerCopies() {
   }
 }
 
+/** An error is about what was sent, so it goes once that is edited. */
+function dropErrorsOnEdit() {
+  document.addEventListener("input", ({ target }) => {
+    target.closest(".field")?.querySelector(".error")?.remove();
+    target.removeAttribute("aria-invalid");
+  });
+}
+
 function checkSlugAsTyped(form) {
   const [name, slug] = ["name", "slug"].map((field) => form.elements.namedItem(field));
   const status = document.getElementById("slug-status");
@@ -86,7 +96,7 @@ function checkSlugAsTyped(form) {
     const onclick = () => {
       slug.value = text;
       slug.focus();
-      check();
+      slug.dispatchEvent(new Event("input", { bubbles: true }));
     };
     return element("button", { type: "button", className: "small", textContent: text, onclick });
   };
@@ -130,5 +140,7 @@ tidyAddress();
 closeMenusOnLeaving();
 guardPosts();
 offerCopies();
+dropErrorsOnEdit();
 all("[data-slug-check]").forEach(checkSlugAsTyped);
 revealCurrentSection();
+addEventListener("resize", revealCurrentSection);

@@ -11,6 +11,8 @@ use axum::{
 use orgs_core::{Caller, Email, UserId};
 use url::form_urlencoded;
 
+pub(crate) use sample::NAME as SAMPLE_NAME;
+
 use crate::{ROOT, failure::Failure, form::Form, visit::Visit};
 
 /// The picker's suggestions, who are also the sample's members.

@@ -13,11 +13,12 @@ use orgs_core::{
     team::{TeamPatch, TeamRole},
     webhook::{EventType, SubscriptionPatch},
 };
+use secrecy::ExposeSecret;
 
-use super::{BROKEN_INBOX, HANDLES, INBOX};
+use super::{BROKEN_INBOX, HANDLES, INBOX, caller_named};
 use crate::{failure::Failure, place::home_of, visit::Visit};
 
-const NAME: &str = "Blue Door Café";
+pub(crate) const NAME: &str = "Blue Door Café";
 const SEASON: Duration = Duration::from_secs(21 * 24 * 60 * 60);
 
 pub(super) async fn create(visit: Visit) -> Result<Redirect, Failure> {
@@ -43,7 +44,6 @@ pub(super) async fn create(visit: Visit) -> Result<Redirect, Failure> {
     orgs.add_domain(caller, org.id, "cafe.example.com").await?;
     let malets = open_malets(orgs, &org).await?;
     staff(orgs, caller, org.id, malets).await?;
-    orgs.create_invite_link(caller, org.id, &NewLink { max_uses: Some(10), ..Default::default() }).await?;
     orgs.send_invitations(caller, org.id, &["gus@example.com".into(), "hana@example.com".into()], None).await?;
     orgs.switch_organization(caller, Some(org.id), None).await?;
     Ok(Redirect::to(&home_of(&org)))
@@ -67,18 +67,14 @@ async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>
     let &[admin, cook, server, seasonal, viewer, ..] = others.as_slice() else {
         return Err(Error::internal("the sample needs more handles"));
     };
-    for (user, role) in [
-        (admin, OrgRole::Admin),
-        (cook, OrgRole::Member),
-        (server, OrgRole::Member),
-        (seasonal, OrgRole::Member),
-        (viewer, OrgRole::Viewer),
-    ] {
+    for (user, role) in
+        [(admin, OrgRole::Admin), (cook, OrgRole::Member), (server, OrgRole::Member), (viewer, OrgRole::Viewer)]
+    {
         orgs.invite_member(caller, org, user, Some(role)).await?;
     }
-    orgs.set_membership_expiry(caller, org, seasonal, Some(orgs.now() + SEASON)).await?;
-    orgs.update_vertical_role(caller, org, cook, Some(VerticalRole::Kitchen)).await?;
-    orgs.update_vertical_role(caller, org, server, Some(VerticalRole::Server)).await?;
+    let (admin, lead) = (&caller_named(admin)?, &caller_named(server)?);
+    orgs.update_vertical_role(admin, org, cook, Some(VerticalRole::Kitchen)).await?;
+    orgs.update_vertical_role(admin, org, server, Some(VerticalRole::Server)).await?;
 
     let role = CustomRolePatch {
         name: set("Menu editor"),
@@ -95,9 +91,12 @@ async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>
         malet_ids: set(malets),
         permissions: set([Permission::ViewOrders, Permission::ManageOrders]),
     };
-    let team = orgs.create_team(caller, org, &team).await?;
-    for user in [server, seasonal] {
-        orgs.add_team_member(caller, org, team.id, user).await?;
-    }
-    orgs.update_team_member_role(caller, org, team.id, server, TeamRole::Lead).await.map(drop)
+    let team = orgs.create_team(admin, org, &team).await?;
+    orgs.add_team_member(admin, org, team.id, server).await?;
+    orgs.update_team_member_role(admin, org, team.id, server, TeamRole::Lead).await?;
+
+    let link = orgs.create_invite_link(caller, org, &NewLink { max_uses: Some(10), ..Default::default() }).await?;
+    orgs.accept_invitation(&caller_named(seasonal)?, orgs.invitation_token(&link)?.expose_secret()).await?;
+    orgs.set_membership_expiry(admin, org, seasonal, Some(orgs.now() + SEASON)).await?;
+    orgs.add_team_member(lead, org, team.id, seasonal).await.map(drop)
 }

@@ -6,7 +6,7 @@ use orgs_core::{OrgId, Result, invitation::Preview};
 
 use super::accept;
 use crate::{
-    ROOT,
+    ROOT, dev,
     form::Form,
     place::home_of,
     view::{self, Frame},
@@ -19,6 +19,7 @@ struct Home<'a> {
     frame: Frame<'a>,
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Preview)>,
+    offers_sample: bool,
 }
 
 #[derive(Template)]
@@ -33,7 +34,9 @@ pub(super) async fn show(at: &Visit) -> Result<Response> {
     }
     let (frame, mine) = tokio::try_join!(at.frame("Your organizations"), at.orgs.my_invitations(&at.caller))?;
     let invitations = mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&at.orgs, &invitation)?, preview)));
-    at.render(&Home { frame, invitations: invitations.collect::<Result<_>>()? })
+    let offers_sample =
+        at.dev.is_some() && frame.affiliations.iter().all(|one| one.organization.name != dev::SAMPLE_NAME);
+    at.render(&Home { frame, offers_sample, invitations: invitations.collect::<Result<_>>()? })
 }
 
 pub(super) async fn act(at: &Visit) -> Result<Response> {

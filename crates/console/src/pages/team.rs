@@ -31,6 +31,8 @@ struct TeamPage<'a> {
     may_manage: bool,
     /// Renaming it and choosing its ordinary members, which a lead may do too.
     may_run: bool,
+    /// Whoever's own access ends cannot add anyone.
+    is_temporary: bool,
 }
 
 pub(super) async fn show(at: &Place) -> Result<Response> {
@@ -65,6 +67,7 @@ pub(super) async fn show(at: &Place) -> Result<Response> {
         permissions: Choice::named(Team::GRANTABLE.iter()),
         malets,
         has_more_malets,
+        is_temporary: at.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some()),
         may_manage,
         may_run: may_manage || (leads && !at.is_suspended()),
     })

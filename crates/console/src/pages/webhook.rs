@@ -25,7 +25,7 @@ struct Webhook<'a> {
     frame: Frame<'a>,
     at: &'a Place,
     webhook: Arc<Subscription>,
-    chart: Option<Chart>,
+    chart: Chart,
     deliveries: Vec<Delivery>,
     filter: Option<DeliveryStatus>,
     pager: Pager,
@@ -55,7 +55,7 @@ pub(super) async fn show(at: &Place) -> Result<Response> {
     let has_next = deliveries.len() > A_PAGE.into();
     deliveries.truncate(A_PAGE.into());
     let next = deliveries.last().filter(|_| has_next).map(|last| last.id.to_string());
-    let (chart, pager) = ((!recent.is_empty()).then(|| Chart::of(&recent)), Pager::new(&at.query, next.as_deref()));
+    let (chart, pager) = (Chart::of(&recent), Pager::new(&at.query, next.as_deref()));
     at.render(&Webhook { frame, at, webhook, chart, deliveries, filter, pager })
 }
 

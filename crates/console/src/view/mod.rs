@@ -80,7 +80,7 @@ pub(crate) struct Avatar {
 pub(crate) fn avatar(name: impl Display) -> Avatar {
     let name = name.to_string();
     let initial = name.chars().find(|c| c.is_alphanumeric()).unwrap_or('#').to_uppercase().collect();
-    Avatar { initial, hue: name.bytes().fold(0, u8::wrapping_add) % 6 }
+    Avatar { initial, hue: name.bytes().fold(0, |sum: u8, byte| sum.wrapping_mul(13).wrapping_add(byte)) % 6 }
 }
 
 #[derive(Template)]
