@@ -30,7 +30,7 @@ impl HtmlSafe for Chart {}
 impl Chart {
     pub(crate) const BARS: i32 = 40;
 
-    /// Takes the newest first, and draws it at the right. Places with no delivery yet are left as stubs.
+    /// Takes the newest first, and draws it at the right. Places with no delivery yet are left faint.
     pub(crate) fn of(deliveries: &[Delivery]) -> Self {
         let took = |delivery: &Delivery| delivery.attempt_log.last().map_or(0, |last| i64::from(last.duration_ms));
         let slowest_ms = deliveries.iter().map(took).max().unwrap_or(0);
@@ -41,7 +41,7 @@ impl Chart {
                 tone: tone(&delivery.status),
                 title: format!("{}, {} ms, {}", words(delivery.status), took(delivery), utc(&delivery.created_at)),
             },
-            None => Bar { x: place * STEP, height: 2, tone: "vacant", title: String::new() },
+            None => Bar { x: place * STEP, height: HEIGHT, tone: "vacant", title: String::new() },
         };
         let padded = deliveries.iter().map(Some).chain(std::iter::repeat(None));
         let total = |&status| (status, deliveries.iter().filter(|delivery| delivery.status == status).count());
