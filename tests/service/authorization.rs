@@ -95,7 +95,12 @@ async fn check_grants(world: &World, shared: &Fixture, operation: &Operation, st
         let reply = operation.run(&client(&world.app, fixture, person), &fixture.values).await;
         // Under suspension the explanation is given, and it is a no.
         let is_explained = state == State::Suspended && reply.body["data"]["explainAccess"]["allowed"] == false;
-        assert!(operation.yield_of(&reply).is_some() || is_explained, "{} as {person}, {state:?}: {}", operation.name, reply.body);
+        assert!(
+            operation.yield_of(&reply).is_some() || is_explained,
+            "{} as {person}, {state:?}: {}",
+            operation.name,
+            reply.body
+        );
     }
 }
 

@@ -73,7 +73,9 @@ impl Orgs {
         Ok(self.store.find_in::<Due>(Delivery::COLLECTION, due).await?.into_iter().map(|due| due.id).collect())
     }
 
-    /// Calls `wake` whenever any instance adds to a lane, and `watching` once it will. It ends only in an error.
+    /// Calls `wake` whenever any instance stores a new entry, and `watching` once it will. It ends only in an error.
+    ///
+    /// Redeliveries are left to the poll: watching updates would make MongoDB decode every recorded attempt.
     pub async fn watch_outbox(&self, watching: impl FnOnce(), wake: impl Fn(Lane)) -> Result<std::convert::Infallible> {
         #[derive(Deserialize)]
         struct Addition {
@@ -82,10 +84,10 @@ impl Orgs {
         let pipeline = [
             doc! { "$match": {
                 "ns.coll": { "$in": [Delivery::COLLECTION, PlatformEvent::COLLECTION] },
-                "$or": [{ "operationType": "insert" }, { "operationType": "update", "updateDescription.updatedFields.status": "PENDING" }],
+                "operationType": "insert",
             } },
             doc! { "$project": {
-                "lane": { "$ifNull": ["$fullDocument.lane", "$fullDocument.service", "$updateDescription.updatedFields.lane"] },
+                "lane": { "$ifNull": ["$fullDocument.lane", "$fullDocument.service"] },
             } },
         ];
         let database = self.store.database().clone();

@@ -26,7 +26,7 @@ impl Clock for SystemClock {
 }
 
 /// An instant, to the millisecond. It serializes as a BSON date, and displays as RFC 3339 in UTC.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(transparent)]
 pub struct Timestamp(bson::DateTime);
 
@@ -42,6 +42,14 @@ impl Timestamp {
     /// Reads RFC 3339 with any offset.
     pub fn parse(text: &str) -> Option<Self> {
         DateTime::parse_from_rfc3339(text.trim()).ok().map(|time| Self::from_millis(time.timestamp_millis()))
+    }
+}
+
+/// Straight from the bytes: `bson::DateTime`'s own goes by way of extended JSON.
+impl<'de> Deserialize<'de> for Timestamp {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let date = bson::RawBsonRef::deserialize(deserializer)?.as_datetime();
+        date.map(Self).ok_or_else(|| serde::de::Error::custom("expected a date"))
     }
 }
 

@@ -18,7 +18,7 @@ use crate::{
 
 const GONE: i32 = 410;
 const DEAD_AFTER: Duration = DAY.saturating_mul(5);
-const LOGGED_ATTEMPTS: i32 = 100;
+const LOGGED_ATTEMPTS: usize = 100;
 
 /// A request, ready to be signed and sent.
 pub struct Outgoing {
@@ -100,6 +100,7 @@ impl Orgs {
             }
             _ => (DeliveryStatus::Failed, None),
         };
+        let earlier = delivery.attempt_log.iter().skip(delivery.attempt_log.len().saturating_sub(LOGGED_ATTEMPTS - 1));
         let mut update = doc! {
             "$set": {
                 "status": status,
@@ -108,15 +109,16 @@ impl Orgs {
                 "error": &attempt.error,
                 "nextAttemptAt": retry_at,
                 "finishedAt": retry_at.is_none().then(|| self.now()),
+                "attemptLog": bson::serialize_to_bson(&earlier.chain([attempt]).collect::<Vec<_>>())?,
             },
-            "$push": { "attemptLog": { "$each": [bson::serialize_to_bson(attempt)?], "$slice": -LOGGED_ATTEMPTS } },
         };
         if retry_at.is_none() {
             update.insert("$unset", doc! { "lane": 1 });
         } else {
             update.get_document_mut("$set")?.insert("lane", subscription.id);
         }
-        self.recorder.update(doc! { "_id": delivery.id, "attempts": delivery.attempts }, update).await?;
+        // By `_id` alone, which MongoDB serves without planning. The lane's lease keeps other attempts away.
+        self.recorder.update(doc! { "_id": delivery.id }, update).await?;
         if is_dead {
             self.stop_retries(subscription.id).await;
         }

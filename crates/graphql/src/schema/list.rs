@@ -1,13 +1,13 @@
 //! Lists. async-graphql's own cut an error's path short at the index, and count nothing.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, task::Poll};
 
 use async_graphql::{
     ContextSelectionSet, InputType, OutputType, Positioned, ServerResult, Value,
     parser::types::{Field, Selection, SelectionSet},
     registry::Registry,
 };
-use futures_util::future::try_join_all;
+use futures_util::{TryFutureExt, future::try_join_all, poll};
 
 use crate::session::Session;
 
@@ -55,12 +55,25 @@ impl<T: OutputType> OutputType for List<T> {
 
     async fn resolve(&self, ctx: &ContextSelectionSet<'_>, field: &Positioned<Field>) -> ServerResult<Value> {
         charge(ctx, field, self.0.len())?;
-        let items = self
-            .0
-            .iter()
-            .enumerate()
-            .map(|(index, item)| async move { item.resolve(&ctx.with_index(index), field).await });
-        Box::pin(try_join_all(items.collect::<Vec<_>>())).await.map(Value::List)
+        // Most items need nothing more from the database. Finishing each of those before the next begins keeps the
+        // memory in use small enough for the processor's cache.
+        let (mut values, mut waiting) = (Vec::with_capacity(self.0.len()), Vec::new());
+        for (index, item) in self.0.iter().enumerate() {
+            let mut resolving = Box::pin(async move { item.resolve(&ctx.with_index(index), field).await });
+            match poll!(&mut resolving) {
+                Poll::Ready(value) => values.push(value?),
+                Poll::Pending => {
+                    values.push(Value::Null);
+                    waiting.push(resolving.map_ok(move |value| (index, value)));
+                }
+            }
+        }
+        for (index, value) in try_join_all(waiting).await? {
+            if let Some(slot) = values.get_mut(index) {
+                *slot = value;
+            }
+        }
+        Ok(Value::List(values))
     }
 }
 
