@@ -260,3 +260,43 @@ async fn the_first_attempt_does_not_wait_for_a_poll() {
         assert_eq!(receiver.gets(count).await.len(), count);
     }
 }
+
+#[tokio::test]
+async fn an_attempt_in_flight_undoes_neither_a_redelivery_nor_a_switching_off() {
+    let scene = Scene::start(Answer::Status(500), &["--webhook-retry-schedule", "5s"]).await;
+    let delivery = scene.after(1).await;
+    scene.receiver.answer(Answer::Hang);
+    scene.app.pass(MINUTE);
+    scene.receiver.gets(2).await;
+    scene.org.does(gql!("redeliverWebhook(deliveryId: $0) { id }", delivery["id"])).await;
+    scene.receiver.answer(Answer::Status(500));
+    assert_eq!(scene.after(3).await["status"], "RETRYING");
+
+    let scene = Scene::start(Answer::Hang, &[]).await;
+    scene.receiver.gets(1).await;
+    scene.update("isActive: false").await;
+    scene.receiver.answer(Answer::Status(500));
+    assert_eq!(scene.after(1).await["status"], "FAILED");
+}
+
+#[tokio::test]
+async fn one_failure_after_a_long_silence_does_not_switch_a_subscription_off() {
+    let scene = Scene::start(Answer::Status(500), &[]).await;
+    scene.after(1).await;
+    scene.app.pass(6 * DAY);
+    assert_eq!(scene.after(2).await["status"], "RETRYING");
+}
+
+#[tokio::test]
+async fn a_test_is_recorded_even_if_its_caller_gives_up() {
+    let (app, receiver) = (App::start().await, Receiver::answering(Answer::Hang).await);
+    let org = app.org("ada").await;
+    let (webhook, _) = org.subscribe(&receiver, "ORDER_CREATED").await;
+    tokio::select! {
+        _ = org.does(gql!("testWebhookSubscription(webhookId: $0) { success }", webhook)) => panic!("the endpoint hangs"),
+        _ = receiver.gets(1) => {}
+    }
+    assert_eq!(org.deliveries(&webhook).await, json!([]));
+    receiver.answer(Answer::Status(200));
+    eventually("it is in the log", async || org.deliveries(&webhook).await[0]["status"] == "SUCCESS").await;
+}

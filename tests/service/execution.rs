@@ -142,3 +142,37 @@ async fn an_internal_error_shows_only_its_request_id() {
     );
     assert!(!reply.body.to_string().contains("sensitive"));
 }
+
+#[tokio::test]
+async fn a_variable_inside_a_literal_must_fit_its_place() {
+    let app = App::start().await;
+    let org = app.org("ada").await;
+    for (declared, input) in
+        [("String", "name: $n"), ("[String!]!", "name: $n"), ("String!", "name: $n, metadata: {a: $undefined}")]
+    {
+        let document = format!(
+            "mutation($n: {declared}) {{ createInviteLink(input: {{}}) {{ id }} createOrganization(input: {{{input}}}) {{ id }} }}"
+        );
+        assert_eq!(
+            org.execute(&document, json!({ "n": "Name" })).await.outcome(),
+            "BAD_USER_INPUT query",
+            "{document}"
+        );
+    }
+    assert_eq!(org.read("inviteLinks { id }").await, json!([]));
+    org.execute(
+        r#"mutation($n: String = "Name") { createOrganization(input: {name: $n, metadata: {a: [$n]}}) { id } }"#,
+        json!({}),
+    )
+    .await
+    .value();
+}
+
+#[tokio::test]
+async fn an_arguments_error_nulls_only_its_field() {
+    let app = App::start().await;
+    let document = r#"query($v: String = "a") { organizationBySlug(slug: $v) { id } organization(id: 123456789012345678901234) { id } __typename }"#;
+    let reply = app.anonymous.execute(document, json!({ "v": null })).await;
+    assert_eq!(reply.body["data"], json!({ "organizationBySlug": null, "organization": null, "__typename": "Query" }));
+    assert_eq!(pluck(&reply.body["errors"], "path"), json!([["organizationBySlug"]]));
+}

@@ -85,7 +85,9 @@ async fn rights_end_at_the_expiry_and_the_membership_is_swept_up_after() {
         |user: &str, time: String| gql!("setMembershipExpiry(userId: $0, expiresAt: $1) { expiresAt }", user, time);
     let end = (app.now() + HOUR).to_string();
     assert_eq!(org.tries(expire("bob", app.now().to_string())).await, "BAD_USER_INPUT expiresAt");
-    assert_eq!(org.tries(expire("bob", "tomorrow".into())).await, "BAD_USER_INPUT expiresAt");
+    for text in ["tomorrow", "9999-12-31T23:59:59-23:00"] {
+        assert_eq!(org.tries(expire("bob", text.into())).await, "BAD_USER_INPUT expiresAt");
+    }
     assert_eq!(org.tries(expire("ada", end.clone())).await, "CONFLICT ROLE_NOT_ELIGIBLE");
     assert_eq!(org.does(expire("bob", end.clone())).await["expiresAt"], end);
     assert_eq!(

@@ -52,6 +52,11 @@ async fn the_internal_api_needs_its_token_and_is_off_without_one() {
         );
     }
     assert_eq!(app.service().post("/internal/authorize", &question).await.body["allowed"], false);
+    let wrong_method = app.service().get("/internal/authorize").await;
+    assert_eq!(
+        (wrong_method.status, wrong_method.header("allow"), wrong_method.outcome().as_str()),
+        (405, "POST", "BAD_USER_INPUT")
+    );
     let misspelt = json!({ "userId": "ada", "orgId": "x", "permision": "DELETE_ORG" });
     assert_eq!(app.service().post("/internal/authorize", &misspelt).await.status, 400);
 

@@ -107,6 +107,7 @@ async fn nothing_issued_before_a_membership_ended_lets_its_holder_back_in() {
         }
         assert_eq!(client.accepts(&org.link(1).await).await, "OK");
     }
+    assert_eq!(app.user("bob").tries(gql!("declineInvitation(token: $0)", invitation)).await, "OK");
     assert_eq!(app.user("dee").accepts(&link).await, "OK");
     app.assert_consistent(&org).await;
 }

@@ -236,3 +236,31 @@ async fn a_seeded_fuzz_of_the_request_path_finds_no_panic_and_no_internal_error(
         );
     }
 }
+
+#[tokio::test]
+async fn long_text_cannot_be_multiplied_by_aliases_and_lists() {
+    let app = App::start().await;
+    let org = app.org("ada").await;
+    org.does(gql!("updateOrganization(input: {description: $0, metadata: {a: $0}}) { id }", "😀".repeat(1024))).await;
+    let ask = async |count: usize, field: &str| {
+        let fields = repeated(16, |n| format!("a{n}: {field}"));
+        let document = format!(
+            "query($all: [_Any!]!) {{ _entities(representations: $all) {{ ... on Organization {{ {fields} }} }} }}"
+        );
+        org.execute(&document, json!({ "all": vec![json!({ "__typename": "Organization", "id": org.id }); count] }))
+            .await
+            .outcome()
+    };
+    assert_eq!(ask(1024, "description").await, "OK");
+    assert_eq!([ask(1025, "description").await, ask(1025, "metadata").await], ["LIMIT_EXCEEDED 67108864"; 2]);
+
+    assert_limit(&org, 128, |length| json!({ "query": format!("{{ {}: __typename }}", "a".repeat(length)) })).await;
+    let echo = org.execute(ENTITIES, json!({ "all": [{ "__typename": "Malet", "id": "m".repeat(129) }] })).await;
+    assert_eq!(echo.outcome(), "BAD_USER_INPUT id");
+    assert_limit(&org, 50_000, |count| {
+        let fields = |count| repeated(count, |n| format!("a{n}: __typename"));
+        let operations = repeated(48, |n| format!("query q{n} {{ ...F }}"));
+        json!({ "query": format!("{operations} query last {{ {} }} fragment F on Query {{ {} }}", fields(count - 49_000), fields(1000)), "operationName": "last" })
+    })
+    .await;
+}

@@ -108,6 +108,17 @@ async fn metadata_comes_back_as_it_went_in_whatever_its_keys() {
     let org = create(&app.user("ada"), json!({ "name": "N", "metadata": metadata })).await.value();
     let stored = app.user("ada").read(gql!("organization(id: $0) { metadata }", org["id"])).await;
     assert_eq!(stored["metadata"].to_string(), metadata.to_string());
+
+    // As text throughout, since this key is special to the test's own JSON library too.
+    let special = r#"{"$serde_json::private::RawValue":"x"}"#;
+    let update = r#"{"query":"mutation($m: JSON) { updateOrganization(input: {metadata: $m}) { metadata } }","variables":{"m":M}}"#;
+    let ada = app.user("ada").with("x-org-id", &text(&org["id"]));
+    for metadata in [special, "{}"] {
+        let request = ada.request(reqwest::Method::POST, "/graphql").header("content-type", "application/json");
+        let answer =
+            request.body(update.replace(":M", &format!(":{metadata}"))).send().await.unwrap().text().await.unwrap();
+        assert_eq!(answer, format!(r#"{{"data":{{"updateOrganization":{{"metadata":{metadata}}}}}}}"#));
+    }
 }
 
 #[tokio::test]

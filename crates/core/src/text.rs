@@ -97,10 +97,13 @@ impl Email {
         let mut address = text.trim_matches(stray);
         if let Some((name, bracketed)) = address.strip_suffix('>').and_then(|rest| rest.rsplit_once('<')) {
             // Taking the last of several addresses would lose the others in silence.
-            if name.contains('>') || (name.contains('@') && name.contains([',', ';']) && !name.starts_with('"')) {
+            let (name, bracketed) = (name.trim(), bracketed.trim());
+            let is_quoted =
+                name.strip_prefix('"').and_then(|name| name.strip_suffix('"')).is_some_and(|name| !name.contains('"'));
+            if name.contains(['>', '@']) && !is_quoted && !name.eq_ignore_ascii_case(bracketed) {
                 return Err(invalid());
             }
-            address = bracketed.trim();
+            address = bracketed;
         }
         let address = address.to_lowercase();
         let address = address.strip_prefix("mailto:").map_or(&*address, |link| link.split('?').next().unwrap_or(link));
@@ -118,7 +121,12 @@ impl Email {
     /// wrong one.
     pub fn vouched(text: &str) -> Self {
         let address: String = text.trim().to_lowercase().nfc().collect();
-        match address.rsplit_once('@').map(|(local, domain)| (local, idna::domain_to_unicode(domain))) {
+        // Punycode takes quadratic time, and no real domain is this long.
+        match address
+            .rsplit_once('@')
+            .filter(|(_, domain)| domain.len() <= 1024)
+            .map(|(local, domain)| (local, idna::domain_to_unicode(domain)))
+        {
             Some((local, (domain, Ok(())))) => Self(format!("{local}@{domain}")),
             _ => Self(address),
         }
@@ -172,6 +180,8 @@ mod tests {
             "a@x.com, b@x.com",
             "A <a@x.com>, B <b@x.com>",
             "a@x.com, B <b@x.com>",
+            "\"A\" a@x.com, B <b@x.com>",
+            "a@x.com b@x.com <c@x.com>",
             "a\n@x.com",
         ] {
             assert!(Email::parse("email", text).is_err(), "{text}");

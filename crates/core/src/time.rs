@@ -4,7 +4,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use chrono::{DateTime, SecondsFormat};
+use chrono::{DateTime, Datelike, SecondsFormat};
 use serde::{Deserialize, Serialize};
 
 pub(crate) const MINUTE: Duration = Duration::from_secs(60);
@@ -41,7 +41,9 @@ impl Timestamp {
 
     /// Reads RFC 3339 with any offset.
     pub fn parse(text: &str) -> Option<Self> {
-        DateTime::parse_from_rfc3339(text.trim()).ok().map(|time| Self::from_millis(time.timestamp_millis()))
+        let time = DateTime::parse_from_rfc3339(text.trim()).ok()?.to_utc();
+        // An offset can carry a time past the years that RFC 3339 can write.
+        (0..=9999).contains(&time.year()).then(|| Self::from_millis(time.timestamp_millis()))
     }
 }
 

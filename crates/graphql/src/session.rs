@@ -10,7 +10,7 @@ use futures_util::{FutureExt, future::BoxFuture};
 use orgs_core::{Caller, Error, OrgId, Orgs, Result};
 use tokio::sync::Semaphore;
 
-use crate::limits::{OBJECTS, VALUES};
+use crate::limits::{OBJECTS, TEXT_BYTES, VALUES};
 
 /// How many list entries a request may be loading at once. The budget is charged only when a list has arrived.
 const LOADING: u32 = 10_000;
@@ -20,12 +20,20 @@ pub(crate) struct Session {
     pub(crate) caller: Caller,
     objects: AtomicUsize,
     values: AtomicUsize,
+    text_bytes: AtomicUsize,
     loading: Semaphore,
 }
 
 impl Session {
     pub(crate) fn new(orgs: Arc<Orgs>, caller: Caller) -> Self {
-        Self { orgs, caller, objects: 0.into(), values: 0.into(), loading: Semaphore::new(LOADING as usize) }
+        Self {
+            orgs,
+            caller,
+            objects: 0.into(),
+            values: 0.into(),
+            text_bytes: 0.into(),
+            loading: Semaphore::new(LOADING as usize),
+        }
     }
 
     pub(crate) fn of<'a, T>(ctx: &ContextBase<'a, T>) -> Result<&'a Self> {
@@ -38,8 +46,15 @@ impl Session {
         self.check_budget()
     }
 
+    /// Charges for text. After a no the whole response is replaced by an error, so what the field gives does not matter.
+    pub(crate) fn affords<T>(ctx: &ContextBase<'_, T>, bytes: usize) -> bool {
+        Self::of(ctx).is_ok_and(|session| session.text_bytes.fetch_add(bytes, Relaxed) + bytes <= TEXT_BYTES.0)
+    }
+
     pub(crate) fn check_budget(&self) -> Result<()> {
-        OBJECTS.check(self.objects.load(Relaxed)).and_then(|()| VALUES.check(self.values.load(Relaxed)))
+        OBJECTS.check(self.objects.load(Relaxed))?;
+        VALUES.check(self.values.load(Relaxed))?;
+        TEXT_BYTES.check(self.text_bytes.load(Relaxed))
     }
 }
 

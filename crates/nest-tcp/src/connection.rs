@@ -41,6 +41,7 @@ impl Connection {
     pub(crate) async fn open(address: &str) -> Result<Self, Error> {
         let stream = TcpStream::connect(address).await?;
         stream.set_nodelay(true)?;
+        detect_silent_loss(&stream)?;
         let (reader, writer) = stream.into_split();
         let (outgoing, queue) = mpsc::channel(256);
         let waiting = Waiting::default();
@@ -108,4 +109,13 @@ async fn write_frames(writer: OwnedWriteHalf, mut queue: mpsc::Receiver<Outgoing
         }
     }
     Ok(())
+}
+
+/// Events are not acknowledged, so a connection whose peer has vanished without a word would swallow them. Probes keep
+/// firewalls from forgetting an idle one, and end a dead one within about ten seconds.
+fn detect_silent_loss(stream: &TcpStream) -> std::io::Result<()> {
+    let (socket, probe_every) = (socket2::SockRef::from(stream), std::time::Duration::from_secs(3));
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(Some(probe_every * 3))?;
+    socket.set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(probe_every).with_interval(probe_every))
 }

@@ -9,6 +9,10 @@ const MAX_HOST: usize = 253 - CHALLENGE_LABEL.len() - 1;
 /// The one spelling of a host: lower-case ASCII, without port or trailing dot. A pasted http(s) URL gives its host.
 pub(super) fn parse(text: &str) -> Result<String> {
     let text = text.trim();
+    // First, since punycode takes quadratic time.
+    if text.len() > crate::text::MAX_URL {
+        return Err(refusal());
+    }
     let url = if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("https://{text}")) };
     let url = url.ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.username().is_empty());
     let Some(Host::Domain(name)) = url.as_ref().and_then(Url::host) else { return Err(refusal()) };

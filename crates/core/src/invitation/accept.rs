@@ -58,7 +58,7 @@ impl Change<'_> {
     }
 
     async fn decline(&mut self, caller: &Caller, token: &str) -> Result<()> {
-        let invitation = self.invitation_for(caller, token).await?;
+        let invitation = self.orgs.open_invitation(caller, token).await?;
         if invitation.kind() == Kind::Link {
             return Err(Error::bad_input("token", "An invite link cannot be declined. Just leave it unused."));
         }
@@ -76,7 +76,8 @@ impl Change<'_> {
         if self.has_left_since(&self.actor, &invitation).await?
             && self.orgs.live_membership(self.org.id, &self.actor).await?.is_none()
         {
-            let message = "This invitation is from before your membership ended. Ask a manager for a new one.";
+            let message =
+                "This invitation is from before your membership ended. Ask a manager to resend it, or for a new link.";
             return Err(Error::conflict(Reason::InvitationRevoked, message));
         }
         Ok(invitation)

@@ -15,6 +15,8 @@ use crate::{
 };
 
 const SWEEP: u32 = 500;
+/// Keeps a transaction small, however many teams and webhooks each removal touches.
+const PER_CHANGE: usize = 20;
 
 impl Orgs {
     pub async fn set_membership_expiry(
@@ -37,7 +39,9 @@ impl Orgs {
             by_org.entry(member.organization_id).or_default().push(member.id);
         }
         let mut removed = 0;
-        for (&org, ids) in &by_org {
+        let changes: Vec<_> =
+            by_org.iter().flat_map(|(&org, ids)| ids.chunks(PER_CHANGE).map(move |ids| (org, ids))).collect();
+        for (org, ids) in changes {
             match self.change(org, By::System, |change| change.expire_all(ids).boxed()).await {
                 Ok(count) => removed += count,
                 // A deleted organization's memberships are the purge's to remove.

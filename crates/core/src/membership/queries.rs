@@ -89,8 +89,12 @@ impl Orgs {
             (self.now(), self.reads.memberships_of_user.all(std::slice::from_ref(user)).await?);
         memberships.retain(|membership| membership.is_live(now));
         let ids: Vec<_> = memberships.iter().map(|membership| membership.organization_id).collect();
-        let mut orgs: HashMap<_, _> =
-            self.reads.organization.all(&ids).await?.into_iter().map(|org| (org.id, org)).collect();
+        let orgs = if ids.len() <= MAX_SHARED_LIST as usize {
+            self.reads.organization.all(&ids).await?
+        } else {
+            self.store.find(doc! { "_id": { "$in": ids } }).await?.into_iter().map(Arc::new).collect()
+        };
+        let mut orgs: HashMap<_, _> = orgs.into_iter().map(|org| (org.id, org)).collect();
         let with_org = |membership: Arc<Membership>| {
             Some(Affiliation { organization: orgs.remove(&membership.organization_id)?, membership })
         };

@@ -70,7 +70,8 @@ fn metadata(text: &str) -> Result<Option<String>> {
     if depth(&object) > MAX_METADATA_DEPTH {
         return refuse(format!("nested at most {MAX_METADATA_DEPTH} deep"));
     }
-    Ok(Some(compact))
+    // The same JSON, in a spelling that `RawValue` does not take for its own private marker.
+    Ok(Some(compact.replace("$serde_json", "\\u0024serde_json")))
 }
 
 fn depth(value: &Value) -> usize {

@@ -1,23 +1,14 @@
 //! The two ends of an attempt, preparing and recording. The dispatcher does the sending in between.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use bson::doc;
-use futures_util::{FutureExt, future::BoxFuture};
+use futures_util::future::BoxFuture;
 use secrecy::SecretString;
-use serde_json::json;
 
-use super::{Attempt, Delivery, DeliveryStatus, EventType, NOUN, Subscription};
-use crate::{
-    DeliveryId, Error, Orgs, Result, SubscriptionId, Timestamp,
-    audit::AuditEventType,
-    change::{By, Change},
-    organization::OrganizationStatus,
-    time::DAY,
-};
+use super::{Attempt, Delivery, DeliveryStatus, EventType, Subscription};
+use crate::{DeliveryId, Orgs, Result, SubscriptionId, Timestamp, organization::OrganizationStatus};
 
-const GONE: i32 = 410;
-const DEAD_AFTER: Duration = DAY.saturating_mul(5);
 const LOGGED_ATTEMPTS: usize = 100;
 
 /// A request, ready to be signed and sent.
@@ -101,51 +92,37 @@ impl Orgs {
             _ => (DeliveryStatus::Failed, None),
         };
         let earlier = delivery.attempt_log.iter().skip(delivery.attempt_log.len().saturating_sub(LOGGED_ATTEMPTS - 1));
-        let mut update = doc! {
-            "$set": {
-                "status": status,
-                "attempts": delivery.attempts + 1,
-                "failures": delivery.failures + i32::from(attempt.error.is_some()),
-                "error": &attempt.error,
-                "nextAttemptAt": retry_at,
-                "finishedAt": retry_at.is_none().then(|| self.now()),
-                "attemptLog": bson::serialize_to_bson(&earlier.chain([attempt]).collect::<Vec<_>>())?,
-            },
+        let log = bson::serialize_to_bson(&earlier.chain([attempt]).collect::<Vec<_>>())?;
+        let log = doc! { "attempts": delivery.attempts + 1, "attemptLog": log };
+        let mut fate = doc! {
+            "status": status,
+            "failures": delivery.failures + i32::from(attempt.error.is_some()),
+            "error": &attempt.error,
+            "nextAttemptAt": retry_at,
+            "finishedAt": retry_at.is_none().then(|| self.now()),
         };
-        if retry_at.is_none() {
-            update.insert("$unset", doc! { "lane": 1 });
+        let settle = |fate| {
+            if retry_at.is_some() {
+                doc! { "$set": fate }
+            } else {
+                doc! { "$set": fate, "$unset": { "lane": 1 } }
+            }
+        };
+        let by_id = doc! { "_id": delivery.id };
+        let updates = if status == DeliveryStatus::Success {
+            // By `_id` alone, which MongoDB serves without planning. A success stands whatever happened meanwhile.
+            fate.extend(log);
+            vec![(by_id, settle(fate))]
         } else {
-            update.get_document_mut("$set")?.insert("lane", subscription.id);
-        }
-        // By `_id` alone, which MongoDB serves without planning. The lane's lease keeps other attempts away.
-        self.recorder.update(doc! { "_id": delivery.id }, update).await?;
+            // A failure must not undo a redelivery, or a switching off, that came while the attempt was in flight.
+            let as_read = doc! { "_id": delivery.id, "status": delivery.status, "nextAttemptAt": delivery.next_attempt_at, "failures": delivery.failures };
+            vec![(as_read, settle(fate)), (by_id, doc! { "$set": log })]
+        };
+        self.recorder.update(updates).await?;
         if is_dead {
             self.stop_retries(subscription.id).await;
         }
         Ok(status)
-    }
-
-    /// Notes how long the endpoint has been failing, and says whether that has switched its subscription off.
-    async fn track_health(&self, subscription: &Subscription, attempt: &Attempt) -> Result<bool> {
-        let failing_since = attempt.error.as_ref().map(|_| subscription.failing_since.unwrap_or(attempt.started_at));
-        if failing_since != subscription.failing_since {
-            let same_endpoint = doc! { "_id": subscription.id, "url": &subscription.url };
-            self.store
-                .update::<Subscription>(same_endpoint, doc! { "$set": { "failingSince": failing_since } })
-                .await?;
-        }
-        let reason = match failing_since {
-            _ if attempt.http_status == Some(GONE) => "The endpoint answered 410 Gone.",
-            Some(since) if since + DEAD_AFTER <= attempt.started_at => "Every attempt has failed for five days.",
-            _ => return Ok(false),
-        };
-        match self
-            .change(subscription.organization_id, By::System, |change| change.disable(subscription, reason).boxed())
-            .await
-        {
-            Err(Error::NotFound(_)) => Ok(true),
-            outcome => outcome,
-        }
     }
 
     /// Ends a lane's unfinished deliveries as FAILED. Should this fail, [`Self::open_lane`] does it when they fall due.
@@ -158,22 +135,5 @@ impl Orgs {
         if let Err(error) = self.store.update::<Delivery>(doc! { "lane": lane }, end).await {
             tracing::warn!(%lane, cause = error.detail(), "cannot end a subscription's deliveries yet");
         }
-    }
-}
-
-impl Change<'_> {
-    /// An answer from a URL that has since been replaced says nothing about the subscription.
-    async fn disable(&mut self, tried: &Subscription, reason: &str) -> Result<bool> {
-        let old: Subscription = self.scope().get(tried.id, NOUN).await?;
-        if old.is_active && old.url == tried.url {
-            self.save(
-                old.id,
-                &old,
-                &Subscription { is_active: false, disabled_reason: Some(reason.into()), ..old.clone() },
-            )?;
-            let metadata = json!({ "webhookId": old.id.to_string(), "name": old.name, "reason": reason });
-            self.record(AuditEventType::WebhookDisabled, None, metadata)?;
-        }
-        Ok(old.url == tried.url)
     }
 }

@@ -5,6 +5,7 @@ mod attempt;
 mod delivery;
 mod event_type;
 mod fan_out;
+mod health;
 mod publish;
 mod recorder;
 mod redeliver;

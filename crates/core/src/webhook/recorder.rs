@@ -9,6 +9,8 @@ use crate::{
 };
 
 const MAX_SHARED: usize = 1000;
+/// Well within the 16 MiB of one command.
+const MAX_COMMAND_BYTES: usize = 8 * 1024 * 1024;
 
 pub(crate) struct Recorder(Batcher<RawDocumentBuf, ()>);
 
@@ -18,13 +20,27 @@ impl Recorder {
         Self(Batcher::new(MAX_SHARED, move |updates| write(store.clone(), updates)))
     }
 
-    pub(super) async fn update(&self, filter: Document, update: Document) -> Result<()> {
-        self.0.submit([RawDocumentBuf::try_from(&doc! { "q": filter, "u": update })?]).await.map(drop)
+    /// Takes filters, each with its update.
+    pub(super) async fn update(&self, updates: Vec<(Document, Document)>) -> Result<()> {
+        let statements =
+            updates.into_iter().map(|(filter, update)| RawDocumentBuf::try_from(&doc! { "q": filter, "u": update }));
+        self.0.submit(statements.collect::<Result<Vec<_>, _>>()?).await.map(drop)
     }
 }
 
 async fn write(store: Store, updates: Vec<RawDocumentBuf>) -> Result<()> {
-    let (database, updates) = (store.database().clone(), updates.into_iter().collect::<RawArrayBuf>());
+    let mut command = RawArrayBuf::new();
+    for update in updates {
+        if command.as_bytes().len() > MAX_COMMAND_BYTES {
+            send(&store, std::mem::take(&mut command)).await?;
+        }
+        command.push(update);
+    }
+    send(&store, command).await
+}
+
+async fn send(store: &Store, updates: RawArrayBuf) -> Result<()> {
+    let database = store.database().clone();
     let command = rawdoc! { "update": Delivery::COLLECTION, "updates": updates, "ordered": false, "writeConcern": { "w": "majority" } };
     let reply = store.run("update", async move { database.run_raw_command(command).await }).await?;
     match reply.get("writeErrors").or(reply.get("writeConcernError")) {

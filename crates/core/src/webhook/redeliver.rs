@@ -11,8 +11,8 @@ use crate::{
     store::Query,
 };
 
-/// How many deliveries one transaction queues again.
-const BATCH: u32 = 2000;
+/// How many deliveries one transaction queues again. Each may be 256 KiB, and all must fit MongoDB's cache.
+const BATCH: u32 = 200;
 
 impl Orgs {
     /// Queues the delivery again, under the same `webhook-id` and with a whole retry schedule.

@@ -4,7 +4,7 @@ use futures_util::FutureExt;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{EventType, MANAGE, NOUN, WithSecret, secret::Secret};
+use super::{EventType, MANAGE, NOUN, WithSecret, health::Failing, secret::Secret};
 use crate::{
     Caller, Error, MaletId, OrgId, Orgs, Patch, Result, SubscriptionId, Timestamp,
     audit::AuditEventType,
@@ -31,8 +31,7 @@ pub struct Subscription {
     pub created_at: Timestamp,
     /// Newest first.
     pub(super) secrets: Vec<Secret>,
-    /// The first failure since the last success.
-    pub(super) failing_since: Option<Timestamp>,
+    pub(super) failing: Option<Failing>,
 }
 
 impl Stored for Subscription {
@@ -107,7 +106,7 @@ impl Change<'_> {
             disabled_reason: None,
             created_at: self.now,
             secrets: vec![sealed],
-            failing_since: None,
+            failing: None,
         };
         let subscription = self.edited_webhook(blank, input).await?;
         if self.org.webhooks_count >= MAX_SUBSCRIPTIONS {
@@ -125,7 +124,7 @@ impl Change<'_> {
         let old: Subscription = self.scope().get(id, NOUN).await?;
         let mut new = self.edited_webhook(old.clone(), input).await?;
         if new.url != old.url || new.is_active != old.is_active {
-            new.failing_since = None;
+            new.failing = None;
         }
         new.disabled_reason.take_if(|_| new.is_active);
         if self.save(id, &old, &new)? {

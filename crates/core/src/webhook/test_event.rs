@@ -1,7 +1,11 @@
+use bson::doc;
 use serde_json::json;
 
 use super::{Attempt, Delivery, DeliveryStatus, EventType, MANAGE, NOUN, Subscription, fan_out::Envelope};
-use crate::{Caller, OrgId, Orgs, Result, SubscriptionId, change::By, quota::Quota, store::Writes, time::MINUTE};
+use crate::{
+    Caller, Error, OrgId, Orgs, Result, SubscriptionId, change::By, organization::Organization, quota::Quota,
+    store::Store, time::MINUTE,
+};
 
 const TESTS_A_MINUTE: usize = 10;
 
@@ -22,26 +26,34 @@ impl Orgs {
             data: json!({ "webhookId": id.to_string(), "actorId": caller.user }),
         })?;
         let delivery = self.new_delivery(&subscription, EventType::WebhookTest, payload);
-        let attempt = self.config.webhook_sender.send_once(self.outgoing(&subscription, &delivery)?).await;
-
-        let finished = Delivery {
-            status: if attempt.error.is_none() { DeliveryStatus::Success } else { DeliveryStatus::Failed },
-            attempts: 1,
-            attempt_log: vec![attempt.clone()],
-            error: attempt.error.clone(),
-            next_attempt_at: None,
-            lane: None,
-            finished_at: Some(self.now()),
-            ..delivery
-        };
-        self.transact(None, || async {
-            let mut writes = Writes::default();
-            if self.reads.organization.one(org).await?.is_some() {
-                writes.insert(&finished)?;
-            }
-            Ok(Some(((), writes)))
-        })
-        .await?;
-        Ok(attempt)
+        let (outgoing, sender, store) =
+            (self.outgoing(&subscription, &delivery)?, self.config.webhook_sender.clone(), self.store.clone());
+        // In a task of its own, so that it is recorded even if the caller gives up on a slow endpoint.
+        let test = tokio::spawn(async move {
+            let attempt = sender.send_once(outgoing).await;
+            record(&store, &subscription, delivery, attempt.clone()).await.map(|()| attempt)
+        });
+        test.await.map_err(Error::internal)?
     }
+}
+
+async fn record(store: &Store, subscription: &Subscription, delivery: Delivery, attempt: Attempt) -> Result<()> {
+    if store.first::<Organization>(doc! { "_id": subscription.organization_id }).await?.is_none() {
+        return Ok(());
+    }
+    if attempt.error.is_none() && subscription.failing.is_some() {
+        subscription.note_health(store, None).await?;
+    }
+    let finished = Delivery {
+        status: if attempt.error.is_none() { DeliveryStatus::Success } else { DeliveryStatus::Failed },
+        attempts: 1,
+        error: attempt.error.clone(),
+        next_attempt_at: None,
+        lane: None,
+        finished_at: Some(attempt.started_at),
+        attempt_log: vec![attempt],
+        ..delivery
+    };
+    let deliveries = store.collection::<Delivery>();
+    store.run("insert", async move { deliveries.insert_one(finished).await.map(drop) }).await
 }

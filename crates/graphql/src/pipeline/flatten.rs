@@ -190,7 +190,11 @@ pub(super) fn literal(value: &source::Value) -> Value {
         source::Value::Variable(name) => Value::Variable(Name::new(name)),
         source::Value::String(text) => Value::String(text.clone()),
         source::Value::Float(text) => number(text.as_str()),
-        source::Value::Int(text) => number(text.as_str()),
+        // An id of digits may be longer than any number.
+        source::Value::Int(text) => match number(text.as_str()) {
+            Value::Number(rounded) if rounded.is_f64() => Value::String(text.as_str().to_owned()),
+            whole => whole,
+        },
         source::Value::Boolean(truth) => Value::Boolean(*truth),
         source::Value::List(items) => Value::List(items.iter().map(|item| literal(item)).collect()),
         source::Value::Object(fields) => {

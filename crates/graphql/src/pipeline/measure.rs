@@ -8,7 +8,7 @@ use apollo_compiler::{
 };
 use orgs_core::{Error, Result};
 
-use crate::limits::{DEPTH, FIELDS, FRAGMENT_DEPTH, VALUES};
+use crate::limits::{ALIAS_BYTES, DEPTH, DOCUMENT_FIELDS, FIELDS, FRAGMENT_DEPTH, VALUES};
 
 #[derive(Clone, Copy, Default)]
 struct Size {
@@ -27,7 +27,7 @@ struct Measure<'a> {
     measured: HashMap<&'a Name, Option<Size>>,
 }
 
-/// Gives the most fields that one definition has.
+/// Gives the fields of all definitions together, which is what validating them costs.
 pub(super) fn document(document: &Document) -> Result<usize> {
     let fragments = document.definitions.iter().filter_map(Definition::as_fragment_definition);
     let fragments = fragments.map(|fragment| (&fragment.name, &fragment.selection_set[..])).collect();
@@ -43,7 +43,8 @@ pub(super) fn document(document: &Document) -> Result<usize> {
             _ => continue,
         };
         VALUES.check(size.introspecting)?;
-        fields = fields.max(size.fields);
+        fields += size.fields;
+        DOCUMENT_FIELDS.check(fields)?;
     }
     Ok(fields)
 }
@@ -74,6 +75,7 @@ impl<'a> Measure<'a> {
             Selection::Field(field) => {
                 field.arguments.iter().try_for_each(|argument| check_value(&argument.value))?;
                 check_directives(&field.directives)?;
+                ALIAS_BYTES.check(field.alias.as_ref().map_or(0, |alias| alias.len()))?;
                 return Ok(field_size(&field.name, self.selections(&field.selection_set, nesting)?));
             }
             Selection::InlineFragment(fragment) => {

@@ -3,6 +3,7 @@
 mod flatten;
 mod measure;
 mod request;
+mod usage;
 mod validate;
 mod variables;
 
@@ -90,6 +91,7 @@ impl Planner {
         let (document, fields) = validate::document(&self.schema, &key.0)?;
         let unnamed = || Error::bad_input("operationName", "operationName must name one of the query's operations.");
         let operation = document.operations.get(key.1.as_deref()).map_err(|_| unnamed())?.clone();
+        usage::check(&self.schema, &document, &operation)?;
         let fixed = flatten::flatten(&self.schema, &document, &operation, None);
         let plan = Arc::new(Plan { document, operation, fixed, fields });
         self.plans.insert(key, plan.clone());

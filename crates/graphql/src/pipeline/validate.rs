@@ -13,7 +13,7 @@ use crate::{Response, limits::DEPTH, response::ClientError};
 const PARSER_DEPTH: usize = 160;
 const REPORTED: usize = 10;
 
-/// Gives a valid document, and the most fields that an operation of it has. It is measured first, so that validation
+/// Gives a valid document, and how many fields it has with fragments expanded. It is measured first, so that validation
 /// never meets an oversized one.
 pub(super) fn document(schema: &Valid<Schema>, query: &str) -> Result<(Valid<ExecutableDocument>, usize), Response> {
     let mut parser = Parser::new().recursion_limit(PARSER_DEPTH);

@@ -1,6 +1,7 @@
 use async_graphql::{Context, ID, Object, SimpleObject};
 use orgs_core::{Permission, Result, access::Explanation};
 
+use super::list::{Leaves, leaves};
 use crate::session::scene_in;
 
 /// Whether someone holds a permission, and why.
@@ -9,7 +10,7 @@ struct AccessExplanation {
     /// What /internal/authorize would answer.
     allowed: bool,
     /// Every grant that gives the permission, or the cause of the refusal, in words.
-    reasons: Vec<String>,
+    reasons: Leaves<String>,
 }
 
 #[derive(Default)]
@@ -29,6 +30,6 @@ impl Queries {
         let ((orgs, caller, org), malet) = (scene_in(ctx, org_id.as_deref())?, malet_id.as_deref().map(String::as_str));
         let Explanation { allowed, reasons } =
             Box::pin(orgs.explain_access(caller, org, &user_id, permission, malet)).await?;
-        Ok(AccessExplanation { allowed, reasons })
+        Ok(AccessExplanation { allowed, reasons: leaves(reasons) })
     }
 }

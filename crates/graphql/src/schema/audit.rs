@@ -8,6 +8,7 @@ use super::{
     connection::{OrgAuditEventConnection, PAGE, page_request},
     list::{List, list},
     scalars::{DateTime, Json},
+    text::Text,
     user::User,
 };
 use crate::session::{Session, load, scene_in};
@@ -61,8 +62,8 @@ impl OrgAuditEvent {
     }
 
     /// The details. Without VIEW_AUDIT_LOGS, only names, roles and ids.
-    async fn metadata(&self) -> Option<Result<Json>> {
-        Some(Json::from_text(&self.0.event.metadata))
+    async fn metadata(&self, ctx: &Context<'_>) -> Option<Result<Json>> {
+        Some(Json::from_text(ctx, &self.0.event.metadata))
     }
 
     /// Its SHA-256 in the chain. Null without VIEW_AUDIT_LOGS, since it would let a reader guess at hidden metadata.
@@ -120,7 +121,7 @@ struct AuditVerification {
 #[derive(SimpleObject)]
 struct AuditExportPage {
     /// Up to 1,000 events.
-    content: String,
+    content: Text,
     /// Pass it as `after`. Null on the last page.
     next_cursor: Option<String>,
 }
@@ -190,6 +191,6 @@ impl Queries {
         Session::of(ctx)?.spend(STRETCH, 1)?;
         let ExportPage { content, next_cursor } =
             load(ctx, PAGE, orgs.export_audit_log(caller, org, format, after.as_deref())).await?;
-        Ok(AuditExportPage { content, next_cursor })
+        Ok(AuditExportPage { content: Text(content), next_cursor })
     }
 }

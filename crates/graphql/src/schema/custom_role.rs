@@ -10,6 +10,7 @@ use super::{
     list::{Leaves, List, leaves, list},
     membership::Membership,
     scalars::{patch, set},
+    text::Text,
 };
 use crate::session::{load, scene_in};
 
@@ -28,13 +29,13 @@ impl CustomRole {
     }
 
     /// Unique in the organization, without regard to case.
-    async fn name(&self) -> &str {
-        &self.0.name
+    async fn name(&self) -> Text<&str> {
+        Text(&self.0.name)
     }
 
     /// What it is for.
-    async fn description(&self) -> Option<&str> {
-        self.0.description.as_deref()
+    async fn description(&self) -> Option<Text<&str>> {
+        self.0.description.as_deref().map(Text)
     }
 
     /// What it gives, across the organization.

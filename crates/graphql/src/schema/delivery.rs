@@ -7,6 +7,7 @@ use orgs_core::{
 use super::{
     list::{List, list},
     scalars::DateTime,
+    text::Text,
 };
 use crate::session::{load, scene_in};
 
@@ -28,7 +29,7 @@ struct WebhookDelivery {
     /// Why it last failed.
     error: Option<String>,
     /// The exact body that is sent.
-    payload: String,
+    payload: Text,
     /// The latest 100 attempts, oldest first.
     attempt_log: List<WebhookAttempt>,
     /// When it is next due, unless it has finished.
@@ -47,7 +48,7 @@ impl From<Delivery> for WebhookDelivery {
             http_status: delivery.http_status(),
             attempts: delivery.attempts,
             error: delivery.error,
-            payload: delivery.payload,
+            payload: Text(delivery.payload),
             attempt_log: list(delivery.attempt_log, WebhookAttempt::from),
             next_attempt_at: delivery.next_attempt_at.map(DateTime::from),
             created_at: delivery.created_at.into(),
@@ -65,14 +66,20 @@ struct WebhookAttempt {
     /// Null if no answer came.
     http_status: Option<i32>,
     /// The first 4 KiB of the answer's body.
-    response_excerpt: Option<String>,
+    response_excerpt: Option<Text>,
     /// Null for a success.
     error: Option<String>,
 }
 
 impl From<Attempt> for WebhookAttempt {
     fn from(Attempt { started_at, duration_ms, http_status, response_excerpt, error }: Attempt) -> Self {
-        Self { started_at: started_at.into(), duration_ms, http_status, response_excerpt, error }
+        Self {
+            started_at: started_at.into(),
+            duration_ms,
+            http_status,
+            response_excerpt: response_excerpt.map(Text),
+            error,
+        }
     }
 }
 

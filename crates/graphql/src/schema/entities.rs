@@ -8,13 +8,15 @@ use async_graphql::{
     Value, parser::types::Field, registry::Registry,
 };
 use futures_util::future::join_all;
-use orgs_core::{Error, InvitationId, MembershipId, OrgId, Result, TeamId};
+use orgs_core::{Error, InvitationId, MaletId, MembershipId, OrgId, Result, TeamId};
 
 use super::{
     Query, invitation::Invitation, list::charge, malet::Malet, membership::Membership, organization::Organization,
     team::Team,
 };
 use crate::{pipeline::ENTITIES, session::scene};
+
+const MAX_ORG_ID: usize = 128;
 
 #[derive(Default)]
 pub(super) struct Entities;
@@ -23,6 +25,9 @@ pub(super) struct Entities;
 impl Entities {
     #[graphql(entity)]
     async fn malet_by_key(&self, ctx: &Context<'_>, #[graphql(key)] id: ID, org_id: Option<String>) -> Result<Malet> {
+        // Both are echoed, so both are bounded.
+        MaletId::parse("id", &id)?;
+        let org_id = org_id.filter(|id| id.len() <= MAX_ORG_ID);
         Ok(Malet { record: scene(ctx)?.0.malet(&id).await?, id, org_id })
     }
 
@@ -74,13 +79,25 @@ impl OutputType for Root {
 impl ContainerType for Root {
     async fn resolve_field(&self, ctx: &Context<'_>) -> ServerResult<Option<Value>> {
         if ctx.item.node.name.node != ENTITIES {
-            return self.0.resolve_field(ctx).await;
+            return self.0.resolve_field(ctx).await.or_else(|error| absorb(ctx, error));
         }
         let (_, representations) = ctx.param_value::<Vec<Any>>("representations", None)?;
         charge(ctx, ctx.item, representations.len())?;
         let entities = representations.iter().enumerate().map(|(index, Any(key))| entity(ctx, index, key));
         Ok(Some(Value::List(join_all(entities.collect::<Vec<_>>()).await)))
     }
+}
+
+/// async-graphql lets an argument's error pass over a nullable field.
+fn absorb(ctx: &Context<'_>, error: async_graphql::ServerError) -> ServerResult<Option<Value>> {
+    let query = ctx.schema_env.registry.types.get(&*Query::type_name());
+    let error = if error.path.is_empty() { ctx.set_error_path(error) } else { error };
+    if query.and_then(|query| query.field_by_name(&ctx.item.node.name.node)).is_none_or(|field| field.ty.ends_with('!'))
+    {
+        return Err(error);
+    }
+    ctx.add_error(error);
+    Ok(Some(Value::Null))
 }
 
 async fn entity(ctx: &Context<'_>, index: usize, representation: &Value) -> Value {

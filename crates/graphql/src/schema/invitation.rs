@@ -11,6 +11,7 @@ use super::{
     list::{List, list},
     membership::Membership,
     scalars::DateTime,
+    text::Text,
 };
 use crate::session::{load, scene, scene_in};
 
@@ -99,7 +100,7 @@ impl From<model::Preview> for InvitationPreview {
 #[derive(SimpleObject)]
 struct InvitationOutcome {
     /// As it was given.
-    email: String,
+    email: Text,
     /// Null if the address was refused.
     invitation: Option<Invitation>,
     /// The error's code, if it was refused.
@@ -161,7 +162,7 @@ impl Mutations {
         let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
         let outcomes = orgs.send_invitations(caller, org, &emails, role).await?;
         Ok(list(emails.into_iter().zip(outcomes), |(email, outcome)| InvitationOutcome {
-            email,
+            email: Text(email),
             error_code: outcome.as_ref().err().map(|error| error.code()),
             error_message: outcome.as_ref().err().map(ToString::to_string),
             invitation: outcome.ok().map(Invitation),

@@ -11,6 +11,9 @@ use futures_util::{TryFutureExt, future::try_join_all, poll};
 
 use crate::session::Session;
 
+/// What an entry of [`Leaves`] is charged beside its text.
+const LEAF_BYTES: usize = 32;
+
 /// A list of objects, which is charged to the response's budget.
 pub(super) struct List<T>(Vec<T>);
 
@@ -86,7 +89,12 @@ impl<T: OutputType + InputType> OutputType for Leaves<T> {
         <Vec<T> as OutputType>::create_type_info(registry)
     }
 
-    async fn resolve(&self, _: &ContextSelectionSet<'_>, _: &Positioned<Field>) -> ServerResult<Value> {
-        Ok(Value::List(self.0.iter().map(T::to_value).collect()))
+    async fn resolve(&self, ctx: &ContextSelectionSet<'_>, _: &Positioned<Field>) -> ServerResult<Value> {
+        if !Session::affords(ctx, self.0.len() * LEAF_BYTES) {
+            return Ok(Value::Null);
+        }
+        let values: Vec<_> = self.0.iter().map(T::to_value).collect();
+        let bytes = values.iter().map(|value| if let Value::String(text) = value { text.len() } else { 0 }).sum();
+        Ok(if Session::affords(ctx, bytes) { Value::List(values) } else { Value::Null })
     }
 }

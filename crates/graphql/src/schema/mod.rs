@@ -22,6 +22,7 @@ mod scalars;
 mod settings;
 mod sms;
 mod team;
+mod text;
 mod user;
 mod webhook;
 

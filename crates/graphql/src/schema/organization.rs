@@ -21,6 +21,7 @@ use super::{
     membership::Membership,
     scalars::{DateTime, Json},
     settings::OrgSettings,
+    text::Text,
 };
 use crate::session::{load, scene};
 
@@ -66,8 +67,8 @@ impl Organization {
     }
 
     /// What it is called. Names are not unique.
-    async fn name(&self) -> &str {
-        &self.org.name
+    async fn name(&self) -> Text<&str> {
+        Text(&self.org.name)
     }
 
     /// Its name in URLs: unique, and never changed.
@@ -76,23 +77,23 @@ impl Organization {
     }
 
     /// What it says about itself.
-    async fn description(&self) -> Option<&str> {
-        self.org.description.as_deref()
+    async fn description(&self) -> Option<Text<&str>> {
+        self.org.description.as_deref().map(Text)
     }
 
     /// A line to show under its name.
-    async fn tagline(&self) -> Option<&str> {
-        self.org.tagline.as_deref()
+    async fn tagline(&self) -> Option<Text<&str>> {
+        self.org.tagline.as_deref().map(Text)
     }
 
     /// Its kind of business, in lower case. It decides which vertical roles apply.
-    async fn category(&self) -> Option<&str> {
-        self.org.category.as_deref()
+    async fn category(&self) -> Option<Text<&str>> {
+        self.org.category.as_deref().map(Text)
     }
 
     /// An http or https URL.
-    async fn logo_url(&self) -> Option<&str> {
-        self.org.logo_url.as_deref()
+    async fn logo_url(&self) -> Option<Text<&str>> {
+        self.org.logo_url.as_deref().map(Text)
     }
 
     /// Who can see that it exists.
@@ -119,7 +120,7 @@ impl Organization {
     async fn metadata(&self, ctx: &Context<'_>) -> Option<Result<Json>> {
         let read = async || {
             let (orgs, caller) = scene(ctx)?;
-            orgs.metadata(caller, &self.org).await?.as_deref().map(Json::from_text).transpose()
+            orgs.metadata(caller, &self.org).await?.map(|text| Json::from_text(ctx, &text)).transpose()
         };
         self.members_only(None, read).await.transpose()
     }

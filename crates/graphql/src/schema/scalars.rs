@@ -1,4 +1,5 @@
-use async_graphql::{InputValueResult, MaybeUndefined, Scalar, ScalarType, Value};
+use crate::session::Session;
+use async_graphql::{Context, InputValueResult, MaybeUndefined, Scalar, ScalarType, Value};
 use orgs_core::{Error, Patch, Result, Timestamp};
 
 /// `None` is input that was no time. The resolver refuses it, since it knows the field's name.
@@ -46,8 +47,14 @@ impl ScalarType for Json {
 }
 
 impl Json {
-    pub(super) fn from_text(text: &str) -> Result<Self> {
-        Ok(Self(serde_json::from_str(text)?))
+    pub(super) fn from_text(ctx: &Context<'_>, text: &str) -> Result<Self> {
+        // Parsed, each element takes far more room than it does as text.
+        let elements = text.bytes().filter(|byte| b",[{".contains(byte)).count();
+        Ok(Self(if Session::affords(ctx, text.len() + elements * 32) {
+            serde_json::from_str(text)?
+        } else {
+            Value::Null
+        }))
     }
 
     pub(super) fn into_text(self) -> String {

@@ -10,6 +10,7 @@ use super::{
     connection::PAGE,
     list::{Leaves, List, leaves, list},
     scalars::{patch, set},
+    text::Text,
     user::User,
 };
 use crate::session::{load, scene, scene_in};
@@ -33,13 +34,13 @@ impl Team {
     }
 
     /// Unique in the organization, without regard to case.
-    async fn name(&self) -> &str {
-        &self.0.name
+    async fn name(&self) -> Text<&str> {
+        Text(&self.0.name)
     }
 
     /// What it is for.
-    async fn description(&self) -> Option<&str> {
-        self.0.description.as_deref()
+    async fn description(&self) -> Option<Text<&str>> {
+        self.0.description.as_deref().map(Text)
     }
 
     /// The Malets on which the team's members hold `permissions`.

@@ -10,6 +10,7 @@ use secrecy::ExposeSecret;
 use super::{
     list::{List, list},
     scalars::{DateTime, patch, set},
+    text::Text,
 };
 use crate::session::{load, scene_in};
 
@@ -23,9 +24,9 @@ struct WebhookSubscription {
     /// If set, it gets only that Malet's events.
     malet_id: Option<ID>,
     /// A label for people.
-    name: String,
+    name: Text,
     /// Where deliveries are posted.
-    url: String,
+    url: Text,
     /// The types that it gets.
     events: Vec<EventType>,
     /// Whether it gets anything.
@@ -42,8 +43,8 @@ impl From<Subscription> for WebhookSubscription {
             id: subscription.id.into(),
             organization_id: subscription.organization_id.into(),
             malet_id: subscription.malet_id.map(ID::from),
-            name: subscription.name,
-            url: subscription.url,
+            name: Text(subscription.name),
+            url: Text(subscription.url),
             events: subscription.events,
             is_active: subscription.is_active,
             disabled_reason: subscription.disabled_reason,

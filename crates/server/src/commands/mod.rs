@@ -69,6 +69,10 @@ impl Command {
 /// Serves until SIGTERM or SIGINT.
 async fn serve(settings: Settings, environment: Environment, ready: impl FnOnce(&Server)) -> Result<()> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // A socket for each attempt in flight: the usual 1,024 would let a few hanging endpoints starve everyone.
+    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+        tracing::warn!(cause = %error, "cannot raise the limit on open files");
+    }
     let mut server = Server::start(settings, environment).await?;
     ready(&server);
     tokio::select! {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_graphql::http::GraphiQLSource;
 use axum::{
     extract::{Query, Request, State},
-    http::{HeaderMap, Method, StatusCode, request::Parts},
+    http::{HeaderMap, Method, StatusCode, header::ALLOW, request::Parts},
     response::{Html, IntoResponse, Response},
 };
 use orgs_core::{Caller, Error};
@@ -56,7 +56,12 @@ pub(super) async fn get(State(app): State<Arc<App>>, mut parts: Parts) -> Respon
             orgs_graphql::Request::from_parameters(query, operation_name, variables.as_deref(), extensions.as_deref())?;
         run(&app, &mut parts, request, Instant::now()).await
     };
-    answer.await.unwrap_or_else(|problem| app.refuse(&problem, &parts.headers))
+    let response = answer.await.unwrap_or_else(|problem| app.refuse(&problem, &parts.headers));
+    if response.status() == StatusCode::METHOD_NOT_ALLOWED {
+        ([(ALLOW, "POST")], response).into_response()
+    } else {
+        response
+    }
 }
 
 async fn run(

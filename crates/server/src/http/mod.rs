@@ -57,6 +57,9 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
         .route("/internal/events", post(internal::publish))
         .route("/internal/malets/{id}", put(internal::register_malet).delete(internal::unregister_malet))
         .route("/internal/tenants/{host}", get(internal::tenant))
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "BAD_USER_INPUT", "Use a method that the Allow header lists.")
+        })
         .route_layer(from_fn_with_state(app.clone(), gate::from_service));
     let console = match settings.console {
         Some(true) => console(app, settings).router().route_layer(from_gateway),
