@@ -113,12 +113,16 @@ async fn metadata_comes_back_as_it_went_in_whatever_its_keys() {
     let special = r#"{"$serde_json::private::RawValue":"x"}"#;
     let update = r#"{"query":"mutation($m: JSON) { updateOrganization(input: {metadata: $m}) { metadata } }","variables":{"m":M}}"#;
     let ada = app.user("ada").with("x-org-id", &text(&org["id"]));
+    let audited = r#"createWebhookSubscription(input: {name: "N", url: $0, events: [ORG_UPDATED]}) { secret }"#;
+    ada.does(gql!(audited, crate::support::Receiver::start().await.url)).await;
     for metadata in [special, "{}"] {
         let request = ada.request(reqwest::Method::POST, "/graphql").header("content-type", "application/json");
         let answer =
             request.body(update.replace(":M", &format!(":{metadata}"))).send().await.unwrap().text().await.unwrap();
         assert_eq!(answer, format!(r#"{{"data":{{"updateOrganization":{{"metadata":{metadata}}}}}}}"#));
     }
+    let export = text(&ada.read("exportAuditLog(format: JSONL) { content }").await["content"]);
+    assert_eq!(orgs_core::audit::verify_file(export.as_bytes(), None, |_| ()).unwrap().events, 4);
 }
 
 #[tokio::test]

@@ -7,11 +7,17 @@ use std::{
 };
 
 use orgs_core::{DeliveryId, Error, Result, webhook::Subscription};
-use tokio::{sync::Notify, task::JoinSet, time::sleep};
+use tokio::{
+    sync::{Notify, Semaphore},
+    task::JoinSet,
+    time::sleep,
+};
 
 use crate::{LINGER, Shared};
 
 const IN_FLIGHT_PER_SUBSCRIPTION: usize = 8;
+/// Those in flight and those being recorded, so that the next are sent while MongoDB writes.
+const TAKEN_PER_SUBSCRIPTION: usize = 2 * IN_FLIGHT_PER_SUBSCRIPTION;
 const PAGE: u32 = 256;
 const RECORD_AGAIN_AFTER: Duration = Duration::from_millis(250);
 
@@ -20,9 +26,9 @@ impl Shared {
     /// attempts first, so that the lease covers them.
     pub(crate) async fn drain_deliveries(self: &Arc<Self>, lane: Arc<Subscription>, signal: &Notify) -> Result<()> {
         let (mut flying, mut taken, mut due) = (JoinSet::new(), HashSet::new(), VecDeque::new());
-        let mut may_have_more = true;
+        let (room, mut may_have_more) = (Arc::new(Semaphore::new(IN_FLIGHT_PER_SUBSCRIPTION)), true);
         let outcome = loop {
-            if due.is_empty() && may_have_more && flying.len() < IN_FLIGHT_PER_SUBSCRIPTION {
+            if due.is_empty() && may_have_more && flying.len() < TAKEN_PER_SUBSCRIPTION {
                 let page = match self.config.orgs.due_deliveries(lane.id, PAGE).await {
                     Ok(page) => page,
                     Err(error) => break Err(error),
@@ -30,11 +36,11 @@ impl Shared {
                 may_have_more = page.len() == PAGE as usize;
                 due.extend(page.into_iter().filter(|id| !taken.contains(id)));
             }
-            while flying.len() < IN_FLIGHT_PER_SUBSCRIPTION
+            while flying.len() < TAKEN_PER_SUBSCRIPTION
                 && let Some(id) = due.pop_front()
             {
                 taken.insert(id);
-                flying.spawn(self.clone().attempt(lane.clone(), id));
+                flying.spawn(self.clone().attempt(lane.clone(), room.clone(), id));
             }
             tokio::select! {
                 Some(ended) = flying.join_next() => match ended.unwrap_or_else(|panic| Err(Error::internal(panic))) {
@@ -51,10 +57,15 @@ impl Shared {
     }
 
     /// Gives `None` if the delivery is not to be sent now after all.
-    async fn attempt(self: Arc<Self>, lane: Arc<Subscription>, id: DeliveryId) -> Result<Option<DeliveryId>> {
+    async fn attempt(
+        self: Arc<Self>,
+        lane: Arc<Subscription>,
+        room: Arc<Semaphore>,
+        id: DeliveryId,
+    ) -> Result<Option<DeliveryId>> {
         let crate::Config { orgs, sender, schedule, observer, .. } = &self.config;
-        let Some(place) = self.stopping.run_until_cancelled(self.per_organization.enter(lane.organization_id)).await
-        else {
+        let places = async { (room.acquire().await, self.per_organization.enter(lane.organization_id).await) };
+        let Some(place) = self.stopping.run_until_cancelled(places).await else {
             return Ok(None);
         };
         let Some((prepared, outgoing)) = orgs.prepare_attempt(&lane, id).await? else { return Ok(None) };

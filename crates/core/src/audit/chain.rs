@@ -73,6 +73,9 @@ impl Chain {
         struct Links {
             sequence: i64,
             previous_hash: Option<String>,
+            /// Read although unused, since serde_json will not skip over an object with its private key.
+            #[serde(rename = "metadata")]
+            _metadata: async_graphql::Value,
         }
         let links: Links = serde_json::from_str(line).map_err(|_| Break::Unreadable)?;
         let (content, hash) =

@@ -1,7 +1,6 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use bson::{Document, doc};
-use serde_json::value::RawValue;
 
 use super::{AuditEvent, AuditEventType};
 use crate::{
@@ -168,7 +167,8 @@ impl Log<'_> {
 
     fn entry(&self, mut event: AuditEvent) -> AuditEntry {
         if !self.in_full {
-            let mut fields: BTreeMap<String, &RawValue> = serde_json::from_str(&event.metadata).unwrap_or_default();
+            let mut fields: BTreeMap<String, async_graphql::Value> =
+                serde_json::from_str(&event.metadata).unwrap_or_default();
             fields.retain(|key, _| event.event_type.harmless_keys().contains(&key.as_str()));
             event.metadata = serde_json::to_string(&fields).unwrap_or_default();
             (event.hash, event.previous_hash) = Default::default();

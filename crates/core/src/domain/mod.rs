@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use bson::{doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 
 pub(crate) use dns::Dns;
 
@@ -48,7 +47,7 @@ pub struct Tenant {
     pub slug: String,
     pub tagline: Option<String>,
     pub status: OrganizationStatus,
-    pub metadata: Option<Box<RawValue>>,
+    pub metadata: async_graphql::Value,
 }
 
 impl Orgs {
@@ -78,15 +77,9 @@ impl Orgs {
             found => found,
         };
         let Some(org) = found.map(Arc::unwrap_or_clone) else { return Ok(None) };
-        let Organization { id, name, slug, tagline, status, metadata, .. } = org;
-        Ok(Some(Tenant {
-            id: id.to_string(),
-            name,
-            slug,
-            tagline,
-            status,
-            metadata: metadata.map(RawValue::from_string).transpose()?,
-        }))
+        let metadata = org.parsed_metadata()?;
+        let Organization { id, name, slug, tagline, status, .. } = org;
+        Ok(Some(Tenant { id: id.to_string(), name, slug, tagline, status, metadata }))
     }
 
     async fn at_host(&self, host: &str) -> Result<Option<Arc<Organization>>> {

@@ -42,7 +42,8 @@ pub struct Organization {
     pub updated_at: Timestamp,
     pub(crate) name_key: String,
     pub(crate) created_by: UserId,
-    /// JSON text, so that no key of it means anything to MongoDB.
+    /// JSON text, so that no key of it means anything to MongoDB. Parse it, and audit metadata that may hold it, only into
+    /// `async_graphql::Value`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
     pub(crate) metadata: Option<String>,
     pub(crate) settings: Settings,
     pub(crate) webhooks_count: i64,
@@ -50,6 +51,12 @@ pub struct Organization {
     pub(crate) audit_sequence: i64,
     pub(crate) audit_hash: Option<String>,
     pub(crate) audited_at: Timestamp,
+}
+
+impl Organization {
+    pub(crate) fn parsed_metadata(&self) -> crate::Result<async_graphql::Value> {
+        Ok(serde_json::from_str(self.metadata.as_deref().unwrap_or("null"))?)
+    }
 }
 
 impl Stored for Organization {

@@ -61,7 +61,7 @@ fn metadata(text: &str) -> Result<Option<String>> {
     if text.trim().is_empty() {
         return Ok(None);
     }
-    // Not `serde_json::Value`, to which certain keys are special.
+
     let Ok(object @ Value::Object(_)) = serde_json::from_str(text) else { return refuse("a JSON object".into()) };
     let compact = serde_json::to_string(&object)?;
     if compact.len() > MAX_METADATA_BYTES {
@@ -70,8 +70,7 @@ fn metadata(text: &str) -> Result<Option<String>> {
     if depth(&object) > MAX_METADATA_DEPTH {
         return refuse(format!("nested at most {MAX_METADATA_DEPTH} deep"));
     }
-    // The same JSON, in a spelling that `RawValue` does not take for its own private marker.
-    Ok(Some(compact.replace("$serde_json", "\\u0024serde_json")))
+    Ok(Some(compact))
 }
 
 fn depth(value: &Value) -> usize {

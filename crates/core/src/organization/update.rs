@@ -1,11 +1,9 @@
 use std::{collections::BTreeMap, sync::Arc};
 
+use async_graphql::{Value, to_value};
 use bson::doc;
 use futures_util::FutureExt;
-use serde_json::{
-    json,
-    value::{RawValue, to_raw_value},
-};
+use serde_json::json;
 
 use super::{Organization, OrganizationStatus, ProfilePatch};
 use crate::{
@@ -46,7 +44,7 @@ impl Change<'_> {
         let before = editable_fields(&self.org)?;
         patch.apply(&mut self.org)?;
         let mut changed = editable_fields(&self.org)?;
-        changed.retain(|field, value| before.get(field).is_none_or(|old| old.get() != value.get()));
+        changed.retain(|field, value| before.get(field) != Some(value));
 
         if changed.contains_key("category") {
             let holder = Query::from(doc! { "verticalRole": { "$gt": "" } }).using("by_vertical_role");
@@ -74,15 +72,16 @@ impl Change<'_> {
     }
 }
 
-fn editable_fields(org: &Organization) -> Result<BTreeMap<&'static str, Box<RawValue>>> {
+fn editable_fields(org: &Organization) -> Result<BTreeMap<&'static str, Value>> {
+    let text = |text: &Option<String>| text.as_deref().map_or(Value::Null, Value::from);
     Ok(BTreeMap::from([
-        ("name", to_raw_value(&org.name)?),
-        ("description", to_raw_value(&org.description)?),
-        ("tagline", to_raw_value(&org.tagline)?),
-        ("category", to_raw_value(&org.category)?),
-        ("logoUrl", to_raw_value(&org.logo_url)?),
-        ("metadata", to_raw_value(&org.metadata.clone().map(RawValue::from_string).transpose()?)?),
-        ("visibility", to_raw_value(&org.visibility)?),
-        ("settings", to_raw_value(&org.settings)?),
+        ("name", org.name.as_str().into()),
+        ("description", text(&org.description)),
+        ("tagline", text(&org.tagline)),
+        ("category", text(&org.category)),
+        ("logoUrl", text(&org.logo_url)),
+        ("metadata", org.parsed_metadata()?),
+        ("visibility", org.visibility.to_string().into()),
+        ("settings", to_value(&org.settings).map_err(Error::internal)?),
     ]))
 }

@@ -2,14 +2,19 @@
 //!
 //! Items gather while the previous batch is in flight, and leave together when it returns. An item never joins a batch
 //! that has already left, so a read sees everything that was committed before it was asked for.
+//!
+//! With [`Batcher::overlapping`], a batch that is large enough to be worth its round trip does not wait for the one in
+//! flight. MongoDB then works on one while this process works on the other's answer.
 
-use std::{collections::VecDeque, mem, sync::Arc};
+use std::{collections::VecDeque, sync::Arc};
 
 use futures_util::{FutureExt, future::BoxFuture};
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
 use crate::{Error, Result};
+
+const WORTH_A_ROUND_TRIP: usize = 8;
 
 type Answer<R> = Arc<SetOnce<Result<Arc<R>>>>;
 type Run<T, R> = Box<dyn Fn(Vec<T>) -> BoxFuture<'static, Result<R>> + Send + Sync>;
@@ -19,12 +24,15 @@ pub(crate) struct Batcher<T, R>(Arc<Inner<T, R>>);
 struct Inner<T, R> {
     run: Run<T, R>,
     max_items: usize,
+    max_in_flight: usize,
     state: Mutex<State<T, R>>,
 }
 
 struct State<T, R> {
     waiting: VecDeque<(Vec<T>, Answer<R>)>,
-    running: bool,
+    /// Tasks that send batches, and how many of them have one in flight.
+    senders: usize,
+    in_flight: usize,
 }
 
 impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
@@ -32,8 +40,19 @@ impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
     where
         F: Future<Output = Result<R>> + Send + 'static,
     {
-        let state = Mutex::new(State { waiting: VecDeque::new(), running: false });
-        Self(Arc::new(Inner { run: Box::new(move |items| run(items).boxed()), max_items, state }))
+        Self::overlapping(1, max_items, run)
+    }
+
+    pub(crate) fn overlapping<F>(
+        max_in_flight: usize,
+        max_items: usize,
+        run: impl Fn(Vec<T>) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<R>> + Send + 'static,
+    {
+        let state = Mutex::new(State { waiting: VecDeque::new(), senders: 0, in_flight: 0 });
+        Self(Arc::new(Inner { run: Box::new(move |items| run(items).boxed()), max_items, max_in_flight, state }))
     }
 
     /// Adds the items to the next batch, and gives that whole batch's result.
@@ -55,7 +74,11 @@ impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
                 answer
             }
         };
-        if !mem::replace(&mut state.running, true) {
+        let is_worth_it = state.waiting.front().is_some_and(|(batch, _)| batch.len() >= WORTH_A_ROUND_TRIP);
+        if state.senders == 0
+            || (is_worth_it && state.in_flight == state.senders && state.senders < self.0.max_in_flight)
+        {
+            state.senders += 1;
             tokio::spawn(self.0.clone().drain());
         }
         answer
@@ -73,12 +96,20 @@ impl<T, R> Inner<T, R> {
                 let outcome = std::panic::AssertUnwindSafe((self.run)(items)).catch_unwind().await;
                 let _ = answer.set(outcome.unwrap_or_else(|_| Err(Error::internal("a batch panicked"))).map(Arc::new));
             }
+            self.state.lock().in_flight -= 1;
         }
     }
 
     fn next(&self) -> Option<(Vec<T>, Answer<R>)> {
         let mut state = self.state.lock();
-        state.running = !state.waiting.is_empty();
+        // A small batch is left to grow while another sender is still there to take it.
+        let is_due =
+            state.waiting.front().is_some_and(|(batch, _)| state.senders == 1 || batch.len() >= WORTH_A_ROUND_TRIP);
+        if !is_due {
+            state.senders -= 1;
+            return None;
+        }
+        state.in_flight += 1;
         state.waiting.pop_front()
     }
 }
@@ -95,6 +126,22 @@ mod tests {
     use tokio::sync::{Semaphore, mpsc};
 
     use super::*;
+
+    #[tokio::test]
+    async fn only_a_batch_that_is_worth_it_leaves_beside_one_that_hangs() {
+        let batcher = Batcher::overlapping(2, 100, async |items: Vec<usize>| match items[..] {
+            [0] => std::future::pending().await,
+            _ => Ok(items.len()),
+        });
+        let (_hanging, mut answers) = (batcher.join([0]), Vec::new());
+        for item in 1..=WORTH_A_ROUND_TRIP {
+            for _ in 0..10 {
+                tokio::task::yield_now().await;
+            }
+            answers.push(batcher.join([item]));
+        }
+        assert_eq!(**answers[0].wait().await.as_ref().unwrap(), WORTH_A_ROUND_TRIP);
+    }
 
     #[tokio::test]
     async fn items_that_come_while_a_batch_is_out_share_the_next_one() {

@@ -29,7 +29,7 @@ where
 {
     fn new(store: &Store, field: &'static str, index: &'static str, max_keys: usize, key_of: fn(&T) -> K) -> Self {
         let store = store.clone();
-        Self(Batcher::new(max_keys, move |mut keys: Vec<K>| {
+        Self(Batcher::overlapping(2, max_keys, move |mut keys: Vec<K>| {
             let store = store.clone();
             async move {
                 keys.sort_unstable();

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use serde::Serialize;
-use serde_json::value::RawValue;
 
 use super::{EventType, Subscription};
 use crate::{
@@ -33,7 +32,7 @@ struct AuditData<'a> {
     event_type: AuditEventType,
     actor_id: &'a UserId,
     target_user_id: &'a Option<UserId>,
-    metadata: &'a RawValue,
+    metadata: async_graphql::Value,
     hash: &'a str,
 }
 

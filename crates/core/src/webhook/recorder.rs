@@ -17,7 +17,7 @@ pub(crate) struct Recorder(Batcher<RawDocumentBuf, ()>);
 impl Recorder {
     pub(crate) fn new(store: &Store) -> Self {
         let store = store.clone();
-        Self(Batcher::new(MAX_SHARED, move |updates| write(store.clone(), updates)))
+        Self(Batcher::overlapping(2, MAX_SHARED, move |updates| write(store.clone(), updates)))
     }
 
     /// Takes filters, each with its update.
