@@ -11,7 +11,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
 };
 use futures_util::StreamExt;
-use orgs_core::{Caller, Error};
+use orgs_core::{Caller, Error, REQUEST_DEADLINE};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{
@@ -23,7 +23,6 @@ use crate::{
     visit::Visit,
 };
 
-const DEADLINE: Duration = Duration::from_millis(9500);
 const MAX_FORM: usize = 512 * 1024;
 
 const HEADERS: [(&str, &str); 5] = [
@@ -40,7 +39,7 @@ const HEADERS: [(&str, &str); 5] = [
 ];
 
 pub(crate) async fn shell(State(console): State<Arc<Console>>, request: Request, next: Next) -> Response {
-    let deadline = Instant::now() + DEADLINE;
+    let deadline = Instant::now() + REQUEST_DEADLINE;
     let (mut head, body) = request.into_parts();
     let mut caller = head.extensions.remove::<Caller>().unwrap_or_default();
     if console.dev.is_some() && caller.user.is_none() {

@@ -42,7 +42,7 @@ pub use page::{Page, PageRequest, Total};
 pub use service::{Config, CreationPolicy, DeletePolicy, Orgs};
 pub use store::{DatabaseObserver, Lease, StartError};
 pub use text::{Email, Patch};
-pub use time::{Clock, SystemClock, Timestamp};
+pub use time::{Clock, REQUEST_DEADLINE, SystemClock, Timestamp};
 pub use turnstiles::Turnstiles;
 pub use vault::{EncryptionKeys, KeyError};
 

@@ -11,6 +11,9 @@ pub(crate) const MINUTE: Duration = Duration::from_secs(60);
 pub(crate) const HOUR: Duration = Duration::from_secs(60 * 60);
 pub(crate) const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
+/// When any request is given up. It leaves time to write the answer within ten seconds.
+pub const REQUEST_DEADLINE: Duration = Duration::from_millis(9500);
+
 /// Where the service gets the time, so that tests can move it.
 pub trait Clock: Send + Sync {
     fn now(&self) -> Timestamp;

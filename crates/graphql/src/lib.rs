@@ -11,14 +11,14 @@ mod session;
 
 use std::{sync::Arc, time::Duration};
 
-use orgs_core::{Caller, Error, Orgs, Result};
+use orgs_core::{Caller, Error, Orgs, REQUEST_DEADLINE, Result};
 use tokio::time::{Instant, timeout_at};
 
 pub use pipeline::{Prepared, Request};
 pub use response::Response;
 pub use schema::sdl;
 
-use crate::{limits::DEADLINE, pipeline::Planner, session::Session};
+use crate::{pipeline::Planner, session::Session};
 
 pub struct Api {
     orgs: Arc<Orgs>,
@@ -40,7 +40,8 @@ impl Api {
 
     /// `started` is when the request began to arrive, from which its deadline counts.
     pub async fn execute(&self, prepared: Prepared, caller: Caller, request_id: &str, started: Instant) -> Response {
-        let deadline = if prepared.tests_a_webhook { DEADLINE + self.webhook_timeout } else { DEADLINE };
+        let deadline =
+            if prepared.tests_a_webhook { REQUEST_DEADLINE + self.webhook_timeout } else { REQUEST_DEADLINE };
         let session = Arc::new(Session::new(self.orgs.clone(), caller));
         let execution = Box::pin(self.schema.execute(prepared.request.data(session.clone())));
         let outcome = timeout_at(started + deadline, execution).await.map_err(|_| Error::Unavailable("The service"));

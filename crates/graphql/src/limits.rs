@@ -1,11 +1,6 @@
 //! The limits on a request. `docs/operations.md` lists them for users.
 
-use std::time::Duration;
-
 use orgs_core::Error;
-
-/// Leaves time to write the answer within ten seconds.
-pub(crate) const DEADLINE: Duration = Duration::from_millis(9500);
 
 pub(crate) const QUERY_BYTES: Limit = Limit(64 * 1024, "bytes of query text");
 pub(crate) const DEPTH: Limit = Limit(32, "levels of depth in a selection or value");

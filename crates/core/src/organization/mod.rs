@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use create::NewOrganization;
 pub(crate) use delete::Tombstone;
-pub use profile::ProfilePatch;
+pub use profile::{ProfilePatch, json_depth};
 pub use queries::OrganizationFilter;
 pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Settings, SettingsPatch};
 pub use slug::SlugAvailability;

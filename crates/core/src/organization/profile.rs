@@ -67,16 +67,17 @@ fn metadata(text: &str) -> Result<Option<String>> {
     if compact.len() > MAX_METADATA_BYTES {
         return refuse(format!("at most {} KiB as JSON", MAX_METADATA_BYTES / 1024));
     }
-    if depth(&object) > MAX_METADATA_DEPTH {
+    if json_depth(&object) > MAX_METADATA_DEPTH {
         return refuse(format!("nested at most {MAX_METADATA_DEPTH} deep"));
     }
     Ok(Some(compact))
 }
 
-fn depth(value: &Value) -> usize {
+/// How deeply lists and objects nest in a value. A scalar has depth 0.
+pub fn json_depth(value: &Value) -> usize {
     match value {
-        Value::List(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
-        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        Value::List(items) => 1 + items.iter().map(json_depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(json_depth).max().unwrap_or(0),
         _ => 0,
     }
 }

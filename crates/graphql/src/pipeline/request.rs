@@ -1,7 +1,7 @@
 //! Reads the parameters of GraphQL over HTTP.
 
-use async_graphql::{Value, Variables};
-use orgs_core::{Error, Result};
+use async_graphql::Variables;
+use orgs_core::{Error, Result, organization::json_depth};
 use serde::{Deserialize, de::IgnoredAny};
 
 use crate::limits::DEPTH;
@@ -49,7 +49,7 @@ impl Request {
     }
 
     fn new(query: String, operation_name: Option<String>, variables: Variables) -> Result<Self> {
-        DEPTH.check(variables.values().map(depth).max().unwrap_or(0))?;
+        DEPTH.check(variables.values().map(json_depth).max().unwrap_or(0))?;
         Ok(Self { query, operation_name: operation_name.filter(|name| !name.is_empty()), variables })
     }
 }
@@ -59,12 +59,4 @@ fn parse<T: serde::de::DeserializeOwned>(field: &'static str, json: &[u8]) -> Re
         cause if cause.starts_with("recursion limit") => DEPTH.exceeded(),
         cause => Error::bad_input(field, format!("The request's {field} cannot be read: {cause:.200}.")),
     })
-}
-
-fn depth(value: &Value) -> usize {
-    match value {
-        Value::List(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
-        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
-        _ => 0,
-    }
 }

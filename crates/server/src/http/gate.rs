@@ -1,6 +1,6 @@
 //! Who may use a route at all, and whether there is room for one more request.
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::{net::IpAddr, sync::Arc};
 
 use axum::{
     extract::{Request, State},
@@ -8,7 +8,7 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-use orgs_core::Error;
+use orgs_core::{Error, REQUEST_DEADLINE};
 use orgs_guard::single_header;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
@@ -16,8 +16,6 @@ use subtle::ConstantTimeEq;
 use tokio::sync::SemaphorePermit;
 
 use super::{App, identity, problem::Problem};
-
-const DEADLINE: Duration = Duration::from_millis(9500);
 
 /// Compared by hash and in constant time, so that neither its bytes nor its length show.
 pub(crate) struct Secret([u8; 32]);
@@ -62,7 +60,9 @@ pub(super) async fn from_service(
     }
     app.check_service(request.headers())?;
     let _room = app.make_room()?;
-    Ok(tokio::time::timeout(DEADLINE, next.run(request)).await.map_err(|_| Error::Unavailable("The service"))?)
+    Ok(tokio::time::timeout(REQUEST_DEADLINE, next.run(request))
+        .await
+        .map_err(|_| Error::Unavailable("The service"))?)
 }
 
 impl App {
