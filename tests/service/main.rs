@@ -30,4 +30,5 @@ mod platform;
 mod publishing;
 mod queries;
 mod races;
+mod releases;
 mod subscriptions;

@@ -10,7 +10,7 @@ export const ORGS_BIN = process.env.ORGS_BIN || inRepo('target/debug/orgs');
 assert.ok(existsSync(ORGS_BIN), `${ORGS_BIN} does not exist. Run \`cargo build\`, or name the binary in ORGS_BIN.`);
 
 /** The URI of ORGS_TEST_MONGODB_URI, or of a private replica set, which only `orgs dev` knows how to start. */
-async function startMongo(scope) {
+export async function startMongo(scope) {
   if (process.env.ORGS_TEST_MONGODB_URI) return process.env.ORGS_TEST_MONGODB_URI;
   const folder = await mkdtemp(join(tmpdir(), 'orgs-interop-'));
   scope.defer(() => rm(folder, { recursive: true, force: true, maxRetries: 10 }));
@@ -26,7 +26,7 @@ export async function startOrgs(scope, settings = {}) {
   const serviceToken = randomUUID();
   const program = start(scope, ORGS_BIN, ['serve'], {
     ORGS_LISTEN: '127.0.0.1:0',
-    ORGS_MONGODB_URI: await startMongo(scope),
+    ORGS_MONGODB_URI: settings.ORGS_MONGODB_URI ?? (await startMongo(scope)),
     ORGS_DATABASE: `interop_${randomBytes(8).toString('hex')}`,
     ORGS_ENCRYPTION_KEY: randomBytes(32).toString('base64'),
     ORGS_SERVICE_TOKEN: serviceToken,
@@ -49,5 +49,5 @@ export async function startOrgs(scope, settings = {}) {
   }
 
   const log = () => program.stdout + program.stderr;
-  return { origin, url: `${origin}/graphql`, serviceToken, internal, registerMalet, log };
+  return { origin, url: `${origin}/graphql`, serviceToken, internal, registerMalet, log, kill: program.kill };
 }

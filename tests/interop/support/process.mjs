@@ -29,6 +29,8 @@ export function start(scope, command, args, env = {}) {
     process.off('exit', kill);
   });
 
+  program.kill = () => kill() && program.exitCode;
+
   /** Waits for the pattern on either stream, and gives its first group. */
   program.announces = async (pattern) => {
     const look = () => {

@@ -45,7 +45,11 @@ impl App {
     }
 
     pub async fn on(database: Database, flags: &[&str]) -> anyhow::Result<Self> {
-        Self::launch(database, Arc::new(TestClock(SystemClock.now().millis().into())), flags, brisk(flags)).await
+        Self::at(SystemClock.now(), database, flags).await
+    }
+
+    pub async fn at(now: Timestamp, database: Database, flags: &[&str]) -> anyhow::Result<Self> {
+        Self::launch(database, Arc::new(TestClock(now.millis().into())), flags, brisk(flags)).await
     }
 
     /// A second instance, on the same database and clock.
@@ -155,7 +159,11 @@ impl Org {
         let id = text(
             &owner.does(gql!(r#"createOrganization(input: {name: $0, category: "restaurant"}) { id }"#, name)).await["id"],
         );
-        Self { owner: owner.with("x-org-id", &id), id }
+        Self::named(&owner, &id)
+    }
+
+    pub fn named(owner: &Client, id: &str) -> Self {
+        Self { owner: owner.with("x-org-id", id), id: id.into() }
     }
 
     pub fn at(&self, instance: &Client) -> Self {

@@ -20,6 +20,10 @@ static URI: LazyLock<String> = LazyLock::new(|| {
 /// Creating the indexes takes seconds, so databases are emptied and used again.
 static SPARE: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
+fn new_name() -> String {
+    format!("orgs_test_{:08x}", rand::random::<u32>())
+}
+
 struct Loan(String);
 
 impl Drop for Loan {
@@ -41,13 +45,18 @@ pub struct Database {
 
 impl Database {
     pub async fn empty() -> Self {
-        let name = SPARE.lock().pop().unwrap_or_else(|| format!("orgs_test_{:08x}", rand::random::<u32>()));
+        let name = SPARE.lock().pop().unwrap_or_else(new_name);
         LOANS.with_borrow_mut(|loans| loans.push(Loan(name.clone())));
         let database = Self::at(&URI, &name).await;
         for collection in database.collections().await {
             database.collection(&collection).delete_many(doc! {}).await.unwrap();
         }
         database
+    }
+
+    /// One that no instance has opened yet, so it has no indexes either.
+    pub async fn fresh() -> Self {
+        Self::at(&URI, &new_name()).await
     }
 
     pub async fn at(uri: &str, name: &str) -> Self {

@@ -17,6 +17,7 @@ pub mod operations;
 mod process;
 mod proxy;
 mod receiver;
+mod release;
 
 use std::time::Duration;
 
@@ -28,6 +29,7 @@ pub use nest::Nest;
 pub use process::{Process, orgs_command};
 pub use proxy::Proxy;
 pub use receiver::{Answer, Receiver};
+pub use release::Release;
 use serde_json::Value;
 
 pub const MINUTE: Duration = Duration::from_secs(60);

@@ -1,0 +1,75 @@
+//! The data that an earlier release wrote, as `tests/releases/record.mjs` recorded it.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use bson::{Bson, Document};
+use orgs_core::Timestamp;
+use serde_json::Value;
+
+use super::{App, Database, Org, text};
+
+pub struct Release {
+    folder: PathBuf,
+    /// Ids, tokens and secrets that the release gave out.
+    pub facts: Value,
+}
+
+fn folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/releases")
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path())
+}
+
+fn lines(file: &Path) -> Vec<Value> {
+    fs::read_to_string(file).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+fn documents(file: &Path) -> Vec<Document> {
+    lines(file).into_iter().map(|line| Bson::try_from(line).unwrap().as_document().unwrap().clone()).collect()
+}
+
+impl Release {
+    pub fn first() -> Self {
+        Self::at(folder().join("d2e4f04"))
+    }
+
+    pub fn all() -> Vec<Self> {
+        let all: Vec<_> = entries(&folder()).filter(|path| path.is_dir()).map(Self::at).collect();
+        assert!(!all.is_empty());
+        all
+    }
+
+    fn at(folder: PathBuf) -> Self {
+        Self { facts: serde_json::from_slice(&fs::read(folder.join("facts.json")).unwrap()).unwrap(), folder }
+    }
+
+    pub fn fact(&self, name: &str) -> String {
+        text(&self.facts[name])
+    }
+
+    /// Each has `headers`, a `query`, and the `data` that the release answered with.
+    pub fn answers(&self) -> Vec<Value> {
+        lines(&self.folder.join("answers.jsonl"))
+    }
+
+    /// An instance without a dispatcher on a copy of the data, at the time of the recording, and ada's organization.
+    pub async fn open(&self) -> (App, Org) {
+        let database = Database::fresh().await;
+        for command in documents(&self.folder.join("indexes.jsonl")) {
+            database.handle.run_command(command).await.unwrap();
+        }
+        for file in entries(&self.folder.join("data")) {
+            let collection = database.collection(file.file_stem().unwrap().to_str().unwrap());
+            collection.insert_many(documents(&file)).await.unwrap();
+        }
+        let now = Timestamp::from_millis(self.facts["recordedAt"].as_i64().unwrap());
+        let app = App::at(now, database, &["--no-dispatcher", "--encryption-key", &self.fact("key")]).await.unwrap();
+        let org = Org::named(&app.user("ada"), &self.fact("org"));
+        (app, org)
+    }
+}
