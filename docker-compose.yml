@@ -6,9 +6,9 @@
 
 services:
   mongodb:
-    image: mongo:8.0
-    # A client that dies inside a transaction holds its locks for that many seconds.
-    command: [--replSet, orgs, --bind_ip_all, --setParameter, transactionLifetimeLimitSeconds=10]
+    # The 8.0 image does not start on Linux 6.19 to 7.0.13 (SERVER-121912). A volume that 8.0 wrote still needs it.
+    image: mongo:7.0
+    command: [--replSet, orgs, --bind_ip_all]
     volumes:
       - mongodb:/data/db
     healthcheck:

@@ -54,8 +54,10 @@ impl Node {
             .args(["--replSet", NAME, "--bind_ip", "127.0.0.1", "--nounixsocket", "--quiet", "--oplogSize", "1024"])
             .args(["--port", &port.to_string(), "--dbpath"])
             .arg(&folder)
-            // A client that dies inside a transaction holds its locks this long.
-            .args(["--setParameter", "transactionLifetimeLimitSeconds=10"])
+            // Without zlib, through which 6.0.5 leaks memory to anyone who can connect (CVE-2025-14847).
+            .args(["--networkMessageCompressors", "snappy,zstd"])
+            // Failpoints, for the tests.
+            .args(["--setParameter", &format!("enableTestCommands={}", lifetime == Lifetime::Scratch)])
             .args(["--setParameter", "shutdownTimeoutMillisForSignaledShutdown=100"])
             .args(["--setParameter", "diagnosticDataCollectionEnabled=false"])
             .stdin(Stdio::piped())

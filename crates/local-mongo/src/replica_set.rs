@@ -7,6 +7,7 @@ use mongodb::error::ErrorKind;
 use crate::{binary, node::Node};
 
 pub(crate) const NAME: &str = "orgs";
+const ELECTION_TIMEOUT: Duration = Duration::from_secs(3);
 const ALREADY_INITIALIZED: i32 = 23;
 
 /// What becomes of the data when the replica set ends.
@@ -19,30 +20,64 @@ pub enum Lifetime {
 /// Running `mongod` processes. They end when this is dropped, or when this process ends in any way.
 pub struct ReplicaSet {
     nodes: Vec<Node>,
+    /// Where the nodes reach each other, and clients reach them.
+    hosts: Vec<String>,
 }
 
 impl ReplicaSet {
     /// Starts `size` nodes with their data under `folder`, and waits for a primary.
     pub async fn start(folder: &Path, size: usize, lifetime: Lifetime) -> Result<Self> {
+        Self::launch(folder, size, lifetime, ELECTION_TIMEOUT, str::to_owned).await
+    }
+
+    /// Starts `size` nodes in a temporary folder that goes when they do.
+    pub async fn scratch(size: usize) -> Result<Self> {
+        Self::relayed(size, ELECTION_TIMEOUT, str::to_owned).await
+    }
+
+    /// The same, where `relay` is given each node's address and gives another that leads to it. The first node is the
+    /// first primary.
+    pub async fn relayed(size: usize, election_timeout: Duration, relay: impl FnMut(&str) -> String) -> Result<Self> {
+        let folder = tempfile::Builder::new().prefix("orgs-mongo-").tempdir()?.keep();
+        Self::launch(&folder, size, Lifetime::Scratch, election_timeout, relay).await
+    }
+
+    async fn launch(
+        folder: &Path,
+        size: usize,
+        lifetime: Lifetime,
+        election_timeout: Duration,
+        mut relay: impl FnMut(&str) -> String,
+    ) -> Result<Self> {
         let mongod = tokio::task::spawn_blocking(binary::find).await??;
         let mut nodes = Vec::new();
         for index in 0..size {
             nodes.push(Node::start(&mongod, folder.join(format!("node-{index}")), lifetime).await?);
         }
-        let set = Self { nodes };
-        set.configure().await.context("cannot configure the replica set")?;
-        set.primary().await?;
+        let set = Self { hosts: nodes.iter().map(|node| relay(&node.address)).collect(), nodes };
+        set.configure(election_timeout).await.context("cannot configure the replica set")?;
+        set.elect(0).await?;
         Ok(set)
     }
 
-    /// Starts `size` nodes in a temporary folder that goes when they do.
-    pub async fn scratch(size: usize) -> Result<Self> {
-        Self::start(&tempfile::Builder::new().prefix("orgs-mongo-").tempdir()?.keep(), size, Lifetime::Scratch).await
+    pub fn uri(&self) -> String {
+        format!("mongodb://{}/?replicaSet={NAME}", self.hosts.join(","))
     }
 
-    pub fn uri(&self) -> String {
-        let hosts: Vec<_> = self.nodes.iter().map(|node| node.address.as_str()).collect();
-        format!("mongodb://{}/?replicaSet={NAME}", hosts.join(","))
+    /// Has a node stand for election until it is the primary.
+    pub async fn elect(&self, index: usize) -> Result<()> {
+        let node = self.nodes.get(index).context("there is no such node")?;
+        for _ in 0..600 {
+            if node.is_primary().await {
+                return Ok(());
+            }
+            // It is refused until the node has caught up. A set of one needs no prompting.
+            if self.nodes.len() > 1 {
+                let _ = node.command(doc! { "replSetStepUp": 1 }).await;
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+        bail!("node {index} was not elected")
     }
 
     /// Ends the primary with SIGKILL, as a failing machine would.
@@ -50,11 +85,11 @@ impl ReplicaSet {
         self.primary().await?.kill()
     }
 
-    async fn configure(&self) -> Result<()> {
+    async fn configure(&self, election_timeout: Duration) -> Result<()> {
         let first = self.nodes.first().context("a replica set needs a node")?;
-        let members: Vec<_> =
-            (0..).zip(&self.nodes).map(|(id, node)| doc! { "_id": id, "host": &node.address }).collect();
-        let settings = doc! { "electionTimeoutMillis": 3000, "heartbeatIntervalMillis": 500 };
+        let members: Vec<_> = (0..).zip(&self.hosts).map(|(id, host)| doc! { "_id": id, "host": host }).collect();
+        let election_timeout = i64::try_from(election_timeout.as_millis())?;
+        let settings = doc! { "electionTimeoutMillis": election_timeout, "heartbeatIntervalMillis": 500 };
         let config = doc! { "_id": NAME, "version": 1, "members": members, "settings": settings };
 
         let Err(error) = first.command(doc! { "replSetInitiate": &config }).await else { return Ok(()) };
