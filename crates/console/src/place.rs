@@ -100,8 +100,7 @@ impl Place {
     }
 
     pub(crate) async fn frame(&self, title: &str) -> Result<Frame<'_>> {
-        let affiliations = self.orgs.user_organizations(&self.caller, None).await?;
-        let mut frame = Frame::bare(self, title).with_switcher(affiliations, Some(self.org.clone()));
+        let mut frame = Frame::bare(self, title).with_switcher(self.switcher().await?, Some(self.org.clone()));
         // What follows `/console/org/{slug}`.
         let here = self.path.split('/').nth(4).unwrap_or_default();
         frame.tabs = (SECTIONS.into_iter())

@@ -59,15 +59,17 @@ pub(crate) async fn shell(State(console): State<Arc<Console>>, request: Request,
 
     let answer = async {
         let mut form = Form::default();
-        if !matches!(head.method, Method::GET | Method::HEAD) {
+        let is_post = !matches!(head.method, Method::GET | Method::HEAD);
+        if is_post {
             check_site(&head.headers)?;
             form = read_form(body, console.patience).await?;
         }
         let route = head.extensions.get::<MatchedPath>().map_or("", MatchedPath::as_str);
         let extra = if pages::waits_for_endpoint(route, &form) { console.webhook_timeout } else { Duration::ZERO };
         head.extensions.insert(Visit { form, ..visit.clone() });
-        let page = timeout_at(deadline + extra, next.run(Request::from_parts(head, Body::empty())));
-        Ok::<_, Failure>(page.await.map_err(|_| Error::Unavailable("The service"))?)
+        let page = next.run(Request::from_parts(head, Body::empty()));
+        let page = async { if is_post { console.orgs.settled(page).await } else { Ok(page.await) } };
+        Ok::<_, Failure>(timeout_at(deadline + extra, page).await.map_err(|_| Error::Unavailable("The service"))??)
     };
     let mut response = answer.await.into_response();
     if let Some(failure) = response.extensions_mut().remove::<Failure>() {

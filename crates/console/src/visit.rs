@@ -8,13 +8,15 @@ use axum::{
     http::{StatusCode, request::Parts},
     response::{Html, IntoResponse, Response},
 };
-use orgs_core::{Caller, Error, Orgs, Result};
+use orgs_core::{Caller, Error, Orgs, Page, PageRequest, Result, membership::Affiliation};
 
 use crate::{
     failure::Failure,
     form::Form,
     view::{Fields, Frame},
 };
+
+pub(crate) const ORGANIZATIONS_A_PAGE: i32 = 100;
 
 #[derive(Clone)]
 pub(crate) struct Visit {
@@ -52,9 +54,14 @@ impl Visit {
         if self.caller.user.is_none() {
             return Ok(frame);
         }
-        let (affiliations, context) =
-            tokio::try_join!(self.orgs.user_organizations(&self.caller, None), self.orgs.viewer_context(&self.caller))?;
+        let (affiliations, context) = tokio::try_join!(self.switcher(), self.orgs.viewer_context(&self.caller))?;
         Ok(frame.with_switcher(affiliations, context.affiliation.map(|current| current.organization)))
+    }
+
+    /// The organizations that the header offers. The home page has the rest.
+    pub(crate) async fn switcher(&self) -> Result<Page<Affiliation>> {
+        let first = PageRequest { first: Some(ORGANIZATIONS_A_PAGE), after: None };
+        self.orgs.user_organizations_page(&self.caller, None, &first).await
     }
 
     pub(crate) fn render(&self, page: &impl Template) -> Result<Response> {

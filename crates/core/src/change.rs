@@ -1,24 +1,24 @@
 //! A change is a value: [`Orgs::change`] checks the permission, runs an operation, and commits what it staged together
 //! with its audit events and everything that they must send.
 //!
-//! The organization's document is read first, and its `auditSequence` serves as the version of all its data, since
-//! every change raises it. The transaction writes that document on condition that the version still stands. So it
+//! The organization's document is read first, and the head of its audit log serves as the version of all its data,
+//! since every change moves it. The transaction writes that document on condition that the version still stands. So it
 //! commits only if the permission check, and everything else that the operation read, is still true at that instant.
-//! Otherwise nothing is written and the operation runs again. No lock is held while an operation reads or waits.
+//! Otherwise nothing is written, and `transact` runs the operation again.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use bson::{Document, doc};
 use futures_util::future::BoxFuture;
 use serde::Serialize;
-use tokio::time::Instant;
 
 use crate::{
     Caller, Error, MaletId, OrgId, Orgs, Permission, Reason, Result, Timestamp, UserId,
     access::{Grants, Need, Scope},
     audit::{AuditEvent, AuditEventType},
     organization::{Organization, OrganizationStatus},
-    store::{DATABASE, DEADLINE, Outcome, Stored, Writes},
+    store::{Stored, Writes},
+    transact::Turn,
 };
 
 /// On whose authority a change is made.
@@ -38,14 +38,14 @@ impl<'a> By<'a> {
     pub(crate) fn holder(caller: &'a Caller, permission: Permission) -> Self {
         Self::Member(caller, Need::Permission(permission))
     }
-}
 
-/// What changes on one instance queue for, rather than race each other and retry.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Turn {
-    Org(OrgId),
-    User(UserId),
-    Quota(String),
+    fn actor(self) -> Result<UserId> {
+        Ok(match self {
+            Self::Member(caller, _) | Self::Leaver(caller) | Self::Staff(caller) => caller.signed_in()?.clone(),
+            Self::TokenHolder(user) => user.clone(),
+            Self::System => UserId::system(),
+        })
+    }
 }
 
 pub(crate) struct Change<'a> {
@@ -63,9 +63,6 @@ pub(crate) struct Change<'a> {
     deleting: bool,
 }
 
-/// What an operation came to, before it is committed. `None` means that it has to run again.
-pub(crate) type Planned<T> = Option<(T, Writes)>;
-
 impl Orgs {
     pub(crate) async fn change<'a, T: Send>(
         &'a self,
@@ -74,17 +71,18 @@ impl Orgs {
         operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync,
     ) -> Result<T> {
         let operation = &operation;
-        self.transact(Some(Turn::Org(org)), || async move {
+        self.transact(Some(Turn::Org(org, by.actor()?)), || async move {
             let mut change = self.begin(org, by).await?;
-            let version = change.org.audit_sequence;
+            let version = change.org.audit_hash.clone();
+
             match operation(&mut change).await {
                 Ok(output) if !change.writes.is_empty() || !change.events.is_empty() => {
                     Ok(Some((output, change.finish().await?)))
                 }
                 Err(error) if !error.is_refusal() => Err(error),
-                // With nothing to commit, no transaction will vouch for what was read.
+                // With nothing to commit, no transaction will vouch that what was read belongs together.
                 unchanged => match self.reads.organization.one(org).await? {
-                    Some(now) if now.audit_sequence == version => Ok(Some((unchanged?, Writes::default()))),
+                    Some(now) if now.audit_hash == version => Ok(Some((unchanged?, Writes::default()))),
                     _ => Ok(None),
                 },
             }
@@ -92,40 +90,9 @@ impl Orgs {
         .await
     }
 
-    /// Plans and commits, again and again while the plan turns out stale.
-    pub(crate) async fn transact<T, F>(&self, turn: Option<Turn>, plan: impl Fn() -> F) -> Result<T>
-    where
-        F: Future<Output = Result<Planned<T>>>,
-    {
-        let deadline = Instant::now() + DEADLINE;
-        let _place = match turn {
-            Some(turn) => self.turns.enter(turn).await,
-            None => None,
-        };
-        let mut retries = 0;
-        loop {
-            if let Some((output, writes)) = plan().await?
-                && (writes.is_empty() || self.store.commit(writes, retries > 0).await? == Outcome::Committed)
-            {
-                return Ok(output);
-            }
-            if Instant::now() >= deadline {
-                return Err(Error::Unavailable(DATABASE));
-            }
-            // The pause stays short at first, or a busy instance would starve this one of the organization.
-            let longest = if retries < 50 { 4 } else { 100 };
-            tokio::time::sleep(Duration::from_millis(rand::random_range(0..=longest))).await;
-            retries += 1;
-        }
-    }
-
     /// Reads the organization, and only then what decides the actor's authority.
     pub(crate) async fn begin<'a>(&'a self, org: OrgId, by: By<'_>) -> Result<Change<'a>> {
-        let actor = match by {
-            By::Member(caller, _) | By::Leaver(caller) | By::Staff(caller) => caller.signed_in()?.clone(),
-            By::TokenHolder(user) => user.clone(),
-            By::System => UserId::system(),
-        };
+        let actor = by.actor()?;
         if matches!(by, By::Staff(caller) if !caller.is_staff()) {
             return Err(Error::forbidden(Reason::StaffRequired));
         }
@@ -139,7 +106,7 @@ impl Orgs {
             return Err(need.map_or(Error::NotFound(missing), Need::refusal));
         };
         let grants = match need {
-            Some(need) => Some(need.check(self.grants(org, &actor).await?)?),
+            Some(need) => Some(need.check(self.grants_across(org, &actor).await?)?),
             None => None,
         };
         if stored.status == OrganizationStatus::Suspended && matches!(by, By::Member(..) | By::TokenHolder(_)) {
@@ -234,7 +201,9 @@ impl<'a> Change<'a> {
         match &self.stored {
             None => self.writes.insert(&self.org)?,
             Some(stored) => {
-                let unchanged = doc! { "_id": stored.id, "auditSequence": stored.audit_sequence };
+                // A rollback frees a sequence for another event, so the hash is matched too.
+                let (sequence, hash) = (stored.audit_sequence, &stored.audit_hash);
+                let unchanged = doc! { "_id": stored.id, "auditSequence": sequence, "auditHash": hash };
                 if self.deleting {
                     self.writes.delete_one::<Organization>(unchanged)?;
                 } else {

@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Caller, MaletId, OrgId, Orgs, Patch, Result, UserId,
     access::{Need, if_allowed},
-    change::Turn,
     malet::Owner,
     membership::Affiliation,
     store::{Stored, Writes},
+    transact::Turn,
 };
 
 #[derive(Default, Serialize, Deserialize)]
@@ -56,15 +56,15 @@ impl Orgs {
         malet: Patch<&str>,
     ) -> Result<ViewerContext> {
         let user = caller.signed_in()?;
-        self.context_in(caller, org).await?;
-        let malet = match malet {
-            Some(Some(malet)) => Some(self.usable_malet(malet, &owner(user, org)).await?),
-            Some(None) => None,
-            None => Some(self.user_record(user).await?)
-                .filter(|old| old.organization_id == org)
-                .and_then(|old| old.malet_id),
-        };
         self.transact(Some(Turn::User(user.clone())), || async {
+            self.context_in(caller, org).await?;
+            let malet = match malet {
+                Some(Some(malet)) => Some(self.usable_malet(malet, &owner(user, org)).await?),
+                Some(None) => None,
+                None => Some(self.user_record(user).await?)
+                    .filter(|old| old.organization_id == org)
+                    .and_then(|old| old.malet_id),
+            };
             let mut writes = Writes::default();
             writes.upsert::<UserRecord>(
                 doc! { "_id": user },

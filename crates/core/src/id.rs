@@ -106,6 +106,10 @@ macro_rules! foreign_ids {
 
 foreign_ids!(MaletId, UserId);
 
+impl OrgId {
+    pub(crate) const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
+}
+
 impl UserId {
     /// The actor of changes that no person made.
     pub(crate) fn system() -> Self {

@@ -2,6 +2,7 @@
 //!
 //! [`Orgs`] has a method for each operation; each feature's folder adds its own. They take what people typed, and
 //! parse it once the caller's permission is known. Reads go through [`access`], and writes through `change`.
+//! Whoever answers a client runs each mutation within [`Orgs::settled`].
 
 pub mod access;
 pub mod audit;
@@ -28,6 +29,7 @@ mod store;
 pub mod team;
 mod text;
 mod time;
+mod transact;
 mod turnstiles;
 mod vault;
 pub mod webhook;

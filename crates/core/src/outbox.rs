@@ -1,23 +1,23 @@
-//! What waits to be sent, as the dispatcher sees it: a lane for each subscription and for each linked service.
+//! What waits to be sent, as the dispatcher sees it: a lane for each subscription, for each linked service, and for
+//! each organization with a fan-out to expand.
 
 use std::{fmt, time::Duration};
 
 use bson::{Document, doc, oid::ObjectId};
-use futures_util::{StreamExt, TryStreamExt};
-use mongodb::options::Hint;
+use futures_util::StreamExt;
 use serde::Deserialize;
 use strum::VariantArray;
 
 use crate::{
-    DeliveryId, Error, Orgs, Result, SubscriptionId, Timestamp,
+    DeliveryId, Error, OrgId, Orgs, Result, SubscriptionId, Timestamp,
     platform::{PlatformEvent, Service},
     store::{DATABASE, Query, Stored},
-    webhook::Delivery,
+    webhook::{Delivery, FanOut},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
-#[serde(untagged)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Lane {
+    FanOut(OrgId),
     Platform(Service),
     Webhook(SubscriptionId),
 }
@@ -25,6 +25,7 @@ pub enum Lane {
 impl fmt::Display for Lane {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::FanOut(org) => write!(f, "fan-out:{org}"),
             Self::Platform(service) => write!(f, "platform:{service}"),
             Self::Webhook(subscription) => write!(f, "webhook:{subscription}"),
         }
@@ -39,9 +40,9 @@ pub struct Backlog {
 }
 
 #[derive(Deserialize)]
-struct LaneHead {
+struct LaneHead<K> {
     #[serde(rename = "_id")]
-    lane: SubscriptionId,
+    lane: K,
     due: Timestamp,
 }
 
@@ -53,6 +54,7 @@ impl Orgs {
     /// The lanes that have something due.
     pub async fn due_lanes(&self) -> Result<Vec<Lane>> {
         let mut lanes: Vec<_> = self.due_heads().await?.into_iter().map(|head| Lane::Webhook(head.lane)).collect();
+        lanes.extend(self.fan_out_heads().await?.into_iter().map(|head| Lane::FanOut(head.lane)));
         for &service in Service::VARIANTS {
             if self.is_linked(service) && self.store.first::<PlatformEvent>(service.queue()).await?.is_some() {
                 lanes.push(Lane::Platform(service));
@@ -79,15 +81,20 @@ impl Orgs {
     pub async fn watch_outbox(&self, watching: impl FnOnce(), wake: impl Fn(Lane)) -> Result<std::convert::Infallible> {
         #[derive(Deserialize)]
         struct Addition {
-            lane: Option<Lane>,
+            lane: Option<SubscriptionId>,
+            service: Option<Service>,
+            expands: Option<OrgId>,
         }
+        let is_fan_out = doc! { "$eq": ["$ns.coll", FanOut::COLLECTION] };
         let pipeline = [
             doc! { "$match": {
-                "ns.coll": { "$in": [Delivery::COLLECTION, PlatformEvent::COLLECTION] },
+                "ns.coll": { "$in": [Delivery::COLLECTION, FanOut::COLLECTION, PlatformEvent::COLLECTION] },
                 "operationType": "insert",
             } },
             doc! { "$project": {
-                "lane": { "$ifNull": ["$fullDocument.lane", "$fullDocument.service"] },
+                "lane": "$fullDocument.lane",
+                "service": "$fullDocument.service",
+                "expands": { "$cond": [is_fan_out, "$fullDocument.organizationId", null] },
             } },
         ];
         let database = self.store.database().clone();
@@ -95,14 +102,25 @@ impl Orgs {
         let mut additions = stream.with_type::<Addition>();
         watching();
         while let Some(addition) = additions.next().await {
-            addition?.lane.into_iter().for_each(&wake);
+            let Addition { lane, service, expands } = addition?;
+            lane.map(Lane::Webhook)
+                .or(service.map(Lane::Platform))
+                .or(expands.map(Lane::FanOut))
+                .into_iter()
+                .for_each(&wake);
         }
         Err(Error::Unavailable(DATABASE))
     }
 
     pub async fn webhook_backlog(&self) -> Result<Backlog> {
-        let depth = self.store.count::<Delivery>(Query::from(queued()).using("queue")).await?;
-        Ok(Backlog { depth, age: self.since(self.due_heads().await?.iter().map(|head| head.due).min()) })
+        let (deliveries, fan_outs, due, unexpanded) = tokio::try_join!(
+            self.store.count::<Delivery>(Query::from(queued()).using("queue")),
+            self.store.count::<FanOut>(Query::default().using("by_org")),
+            self.due_heads(),
+            self.fan_out_heads(),
+        )?;
+        let oldest = due.iter().map(|head| head.due).chain(unexpanded.iter().map(|head| head.due)).min();
+        Ok(Backlog { depth: deliveries + fan_outs, age: self.since(oldest) })
     }
 
     pub async fn platform_backlog(&self) -> Result<Backlog> {
@@ -120,23 +138,21 @@ impl Orgs {
     }
 
     /// Skips along the index from lane to lane, so it costs the same however long the lanes are.
-    async fn due_heads(&self) -> Result<Vec<LaneHead>> {
-        let pipeline = [
+    async fn due_heads(&self) -> Result<Vec<LaneHead<SubscriptionId>>> {
+        let pipeline = vec![
             doc! { "$match": queued() },
             doc! { "$sort": { "lane": 1, "nextAttemptAt": 1 } },
             doc! { "$group": { "_id": "$lane", "due": { "$first": "$nextAttemptAt" } } },
             doc! { "$match": { "due": { "$lte": self.now() } } },
         ];
-        let deliveries = self.store.collection::<Delivery>();
-        let heads = async move {
-            deliveries
-                .aggregate(pipeline)
-                .hint(Hint::Name("queue".into()))
-                .with_type::<LaneHead>()
-                .await?
-                .try_collect()
-                .await
-        };
-        self.store.run("aggregate", heads).await
+        self.store.aggregate(Delivery::COLLECTION, "queue", pipeline).await
+    }
+
+    async fn fan_out_heads(&self) -> Result<Vec<LaneHead<OrgId>>> {
+        let pipeline = vec![
+            doc! { "$sort": { "organizationId": 1, "_id": 1 } },
+            doc! { "$group": { "_id": "$organizationId", "due": { "$first": "$createdAt" } } },
+        ];
+        self.store.aggregate(FanOut::COLLECTION, "by_org", pipeline).await
     }
 }

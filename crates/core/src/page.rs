@@ -6,6 +6,7 @@ use bson::{Bson, Document, doc, oid::ObjectId};
 
 use crate::{
     Error, Orgs, Result,
+    organization::Listing,
     store::{Query, Store, Stored},
     text,
 };
@@ -36,6 +37,7 @@ pub struct Total(Count);
 enum Count {
     Known(u64),
     Matching(&'static str, Box<Query>),
+    Listed(Box<Listing>),
 }
 
 /// A document that is paged by one unique key.
@@ -66,12 +68,18 @@ pub(crate) fn decode_cursor<K>(kind: &str, cursor: &str, parse: impl FnOnce(&str
         .ok_or_else(|| Error::bad_input("after", "after is not a cursor of this list. Pass one that it returned."))
 }
 
+impl PageRequest {
+    /// The key in `after`.
+    pub(crate) fn key<T: Paged>(&self) -> Result<Option<T::Key>> {
+        self.after.as_ref().map(|cursor| decode_cursor(T::COLLECTION, cursor, |key| key.parse().ok())).transpose()
+    }
+}
+
 impl Store {
     pub(crate) async fn page<T: Paged>(&self, whole: Query, request: &PageRequest) -> Result<Page<T>> {
         let size = page_size("first", request.first)?;
         let mut query = whole.clone().sort(doc! { T::KEY: if T::NEWEST_FIRST { -1 } else { 1 } }).limit(size + 1);
-        if let Some(cursor) = &request.after {
-            let key: T::Key = decode_cursor(T::COLLECTION, cursor, |key| key.parse().ok())?;
+        if let Some(key) = request.key::<T>()? {
             let mut beyond = Document::new();
             beyond.insert(if T::NEWEST_FIRST { "$lt" } else { "$gt" }, key.into());
             query.filter = doc! { "$and": [query.filter, { T::KEY: beyond }] };
@@ -97,7 +105,11 @@ impl<T> Page<T> {
     }
 
     pub fn map<U>(self, mut convert: impl FnMut(T) -> U) -> Page<U> {
-        let edges = self.edges.into_iter().map(|(cursor, item)| (cursor, convert(item))).collect();
+        self.filter_map(|item| Some(convert(item)))
+    }
+
+    pub(crate) fn filter_map<U>(self, mut convert: impl FnMut(T) -> Option<U>) -> Page<U> {
+        let edges = self.edges.into_iter().filter_map(|(cursor, item)| Some((cursor, convert(item)?))).collect();
         Page { edges, has_next: self.has_next, has_previous: self.has_previous, total: self.total }
     }
 
@@ -112,11 +124,18 @@ impl<T> Page<T> {
     }
 }
 
+impl From<Listing> for Total {
+    fn from(listing: Listing) -> Self {
+        Self(Count::Listed(Box::new(listing)))
+    }
+}
+
 impl Orgs {
     pub async fn total(&self, total: &Total) -> Result<u64> {
         match &total.0 {
             Count::Known(count) => Ok(*count),
             Count::Matching(collection, query) => self.store.count_in(collection, Query::clone(query)).await,
+            Count::Listed(listing) => self.count_listed(listing).await,
         }
     }
 }

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Orgs, Result, Timestamp,
-    change::Turn,
     store::{Stored, Writes},
+    transact::Turn,
 };
 
 pub(crate) struct Quota {

@@ -4,12 +4,12 @@ use bson::oid::ObjectId;
 use secrecy::SecretString;
 
 use crate::{
-    Clock, DatabaseObserver, EncryptionKeys, Result, StartError, Timestamp, Turnstiles,
-    change::Turn,
+    Clock, DatabaseObserver, EncryptionKeys, OrgId, Result, StartError, Timestamp, Turnstiles,
     domain::Dns,
     id::IdSource,
     platform::{LinkAddresses, Links},
     store::{SharedReads, Store},
+    transact::Turn,
     webhook::{AddressPolicy, Recorder, WebhookSender},
 };
 
@@ -50,6 +50,7 @@ pub struct Orgs {
     pub(crate) store: Store,
     pub(crate) reads: SharedReads,
     pub(crate) turns: Turnstiles<Turn>,
+    pub(crate) organization_turns: Turnstiles<OrgId>,
     pub(crate) links: Links,
     pub(crate) dns: Dns,
     pub(crate) recorder: Recorder,
@@ -63,6 +64,7 @@ impl Orgs {
         Ok(Self {
             reads: SharedReads::new(&store),
             turns: Turnstiles::new(1),
+            organization_turns: Turnstiles::new(1),
             links: Links::new(&config.links),
             dns: Dns::new(config.dns_server),
             recorder: Recorder::new(&store),

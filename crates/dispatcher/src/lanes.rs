@@ -72,6 +72,7 @@ impl Shared {
     async fn take_turn(self: &Arc<Self>, lane: Lane, signal: &Notify) -> Result<bool> {
         let orgs = &self.config.orgs;
         let drain = match lane {
+            Lane::FanOut(org) => self.expand_fan_outs(org).boxed(),
             Lane::Platform(service) if orgs.is_linked(service) => self.drain_events(service, signal).boxed(),
             Lane::Webhook(id) if let Some(subscription) = orgs.open_lane(id).await? => {
                 self.drain_deliveries(subscription, signal).boxed()

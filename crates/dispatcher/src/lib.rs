@@ -1,12 +1,14 @@
 //! Drains the outbox.
 //!
-//! The outbox has a *lane* for each webhook subscription and each linked service. An instance works on a lane only while
-//! it holds that lane's lease, so without a crash each entry is sent once, however many instances run; a dead holder's
-//! lease runs out within ten seconds. An entry leaves its lane only after it was sent, so none is ever lost.
+//! The outbox has a *lane* for each webhook subscription, each linked service, and each organization with a large fan-out
+//! to expand. An instance works on a lane only while it holds that lane's lease, so without a crash each entry is sent
+//! once, however many instances run; a dead holder's lease runs out within ten seconds. An entry leaves its lane only
+//! after it was sent, so none is ever lost.
 //!
 //! A change stream wakes a lane as soon as an entry commits. A poll finds retries that fall due, and whatever the stream
 //! missed.
 
+mod fan_out_lane;
 mod lanes;
 mod platform_lane;
 mod resolver;
@@ -18,7 +20,7 @@ mod webhook_lane;
 use std::{sync::Arc, time::Duration};
 
 use orgs_core::{OrgId, Orgs, Turnstiles, webhook::DeliveryStatus};
-use tokio::task::JoinHandle;
+use tokio::{sync::Semaphore, task::JoinHandle};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 pub use retry::{RetrySchedule, ScheduleError};
@@ -27,6 +29,7 @@ pub use sender::{Sender, install_tls};
 use crate::lanes::Lanes;
 
 const IN_FLIGHT_PER_ORGANIZATION: usize = 32;
+const EXPANSIONS_IN_FLIGHT: usize = 4;
 /// How long a lane's lease is kept with nothing to send, so that steady traffic does not pay for it again and again.
 const LINGER: Duration = Duration::from_secs(5);
 
@@ -43,6 +46,7 @@ pub struct Config {
 struct Shared {
     config: Config,
     per_organization: Turnstiles<OrgId>,
+    expansions: Semaphore,
     lanes: Lanes,
     tasks: TaskTracker,
     stopping: CancellationToken,
@@ -58,6 +62,7 @@ impl Dispatcher {
         let shared = Arc::new(Shared {
             config,
             per_organization: Turnstiles::new(IN_FLIGHT_PER_ORGANIZATION),
+            expansions: Semaphore::new(EXPANSIONS_IN_FLIGHT),
             lanes: Lanes::default(),
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),

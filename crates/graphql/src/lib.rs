@@ -8,8 +8,12 @@ mod pipeline;
 mod response;
 mod schema;
 mod session;
+mod trace;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
 
 use orgs_core::{Caller, Error, Orgs, REQUEST_DEADLINE, Result};
 use tokio::time::{Instant, timeout_at};
@@ -18,19 +22,26 @@ pub use pipeline::{Prepared, Request};
 pub use response::Response;
 pub use schema::sdl;
 
-use crate::{pipeline::Planner, session::Session};
+use crate::{
+    pipeline::Planner,
+    session::Session,
+    trace::{Recorder, Tracer},
+};
 
 pub struct Api {
     orgs: Arc<Orgs>,
     schema: schema::Schema,
+    /// The same with an extension, which would slow every field of the requests that want no trace.
+    traced_schema: LazyLock<schema::Schema>,
     planner: Planner,
     webhook_timeout: Duration,
 }
 
 impl Api {
     pub fn new(orgs: Arc<Orgs>, webhook_timeout: Duration) -> Result<Self> {
-        let schema = schema::build();
-        Ok(Self { orgs, planner: Planner::new(&schema.sdl())?, schema, webhook_timeout })
+        let schema = schema::builder().finish();
+        let traced_schema = LazyLock::<_>::new(|| schema::builder().extension(Tracer).finish());
+        Ok(Self { orgs, planner: Planner::new(&schema.sdl())?, schema, traced_schema, webhook_timeout })
     }
 
     /// Everything that comes before any database work.
@@ -43,11 +54,20 @@ impl Api {
         let deadline =
             if prepared.tests_a_webhook { REQUEST_DEADLINE + self.webhook_timeout } else { REQUEST_DEADLINE };
         let session = Arc::new(Session::new(self.orgs.clone(), caller));
-        let execution = Box::pin(self.schema.execute(prepared.request.data(session.clone())));
+        let recorder = prepared.is_traced.then(|| Recorder::start(self.orgs.now()));
+        let (schema, request) = match &recorder {
+            Some(recorder) => (&*self.traced_schema, prepared.request.data(recorder.clone())),
+            None => (&self.schema, prepared.request),
+        };
+        let execution = Box::pin(schema.execute(request.data(session.clone())));
         let outcome = timeout_at(started + deadline, execution).await.map_err(|_| Error::Unavailable("The service"));
-        match session.check_budget().and(outcome) {
+        let mut response = match session.check_budget().and(outcome) {
             Ok(response) => Response::executed(response, request_id),
             Err(error) => Response::abandoned(&error, request_id),
+        };
+        if let Some(recorder) = recorder {
+            recorder.attach_to(&mut response);
         }
+        response
     }
 }

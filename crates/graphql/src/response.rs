@@ -4,22 +4,31 @@ use async_graphql::{PathSegment, Pos, ServerError, Value};
 use orgs_core::{Error, Permission};
 use serde::Serialize;
 
+const PERSISTED_QUERY_NOT_FOUND: &str = "PERSISTED_QUERY_NOT_FOUND";
+
 #[derive(Debug, Serialize)]
 pub struct Response {
     /// Absent when the request was refused before it ran.
     #[serde(skip_serializing_if = "Option::is_none")]
     data: Option<Value>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    errors: Vec<ClientError>,
+    pub(crate) errors: Vec<ClientError>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) extensions: Option<Box<Traced>>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Traced {
+    pub(crate) ftv1: String,
 }
 
 #[derive(Debug, Serialize)]
 pub(crate) struct ClientError {
-    message: String,
+    pub(crate) message: String,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) locations: Vec<Pos>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    path: Vec<PathSegment>,
+    pub(crate) path: Vec<PathSegment>,
     extensions: Extensions,
 }
 
@@ -47,7 +56,7 @@ impl Response {
     }
 
     pub(crate) fn refused_for(errors: Vec<ClientError>) -> Self {
-        Self { data: None, errors }
+        Self { data: None, errors, extensions: None }
     }
 
     /// For a request that began to run, and was given up.
@@ -57,11 +66,13 @@ impl Response {
 
     pub(crate) fn executed(response: async_graphql::Response, request_id: &str) -> Self {
         let errors = response.errors.into_iter().map(|error| ClientError::of_field(error, request_id));
-        Self { data: Some(response.data), errors: errors.collect() }
+        Self { data: Some(response.data), errors: errors.collect(), extensions: None }
     }
 
-    pub fn has_run(&self) -> bool {
-        self.data.is_some()
+    /// Whether the request was refused before it ran. Asking for a persisted query's text is a step of that protocol,
+    /// and no refusal.
+    pub fn is_refusal(&self) -> bool {
+        self.data.is_none() && !self.error_codes().eq([PERSISTED_QUERY_NOT_FOUND])
     }
 
     pub fn error_codes(&self) -> impl Iterator<Item = &'static str> {
@@ -91,6 +102,12 @@ impl ClientError {
             _ => {}
         }
         Self { message: error.to_string(), locations: Vec::new(), path: Vec::new(), extensions }
+    }
+
+    /// Routers and clients look for this very message.
+    pub(crate) fn persisted_query_not_found() -> Self {
+        let extensions = Extensions { code: PERSISTED_QUERY_NOT_FOUND, ..Default::default() };
+        Self { message: "PersistedQueryNotFound".into(), locations: Vec::new(), path: Vec::new(), extensions }
     }
 
     fn of_field(error: ServerError, request_id: &str) -> Self {

@@ -82,6 +82,7 @@ impl Server {
             gateway_secret: settings.secrets.gateway_secret.as_ref().map(Secret::new),
             service_token: settings.secrets.service_token.as_ref().map(Secret::new),
             room: Semaphore::new(settings.max_in_flight as usize),
+            exports_traces: settings.otlp_endpoint.is_some(),
             orgs,
             api,
             dispatcher,

@@ -42,8 +42,16 @@ fn exporting_to(endpoint: &url::Url) -> Result<SdkTracerProvider> {
     orgs_dispatcher::install_tls();
     let endpoint = format!("{}/v1/traces", endpoint.as_str().trim_end_matches('/').trim_end_matches("/v1/traces"));
     let exporter = SpanExporter::builder().with_http().with_endpoint(endpoint).build()?;
-    let resource = Resource::builder().with_service_name("orgs").build();
-    Ok(SdkTracerProvider::builder().with_batch_exporter(exporter).with_resource(resource).build())
+    Ok(SdkTracerProvider::builder().with_batch_exporter(exporter).with_resource(resource()).build())
+}
+
+/// The SDK reads `OTEL_SERVICE_NAME` and `OTEL_RESOURCE_ATTRIBUTES`, and where they name no service it says so.
+fn resource() -> Resource {
+    let detected = Resource::builder().build();
+    match detected.get(&"service.name".into()) {
+        Some(name) if !name.as_str().starts_with("unknown_service") => detected,
+        _ => Resource::builder().with_service_name("orgs").build(),
+    }
 }
 
 impl Drop for Telemetry {

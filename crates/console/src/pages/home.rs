@@ -2,21 +2,23 @@
 
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
-use orgs_core::{OrgId, Result, invitation::Preview};
+use orgs_core::{OrgId, Result, invitation::Preview, membership::Affiliation};
 
 use super::accept;
 use crate::{
     ROOT, dev,
     form::Form,
     place::home_of,
-    view::{self, Frame},
-    visit::Visit,
+    view::{self, Frame, Pager},
+    visit::{ORGANIZATIONS_A_PAGE, Visit},
 };
 
 #[derive(Template)]
 #[template(path = "home.html")]
 struct Home<'a> {
     frame: Frame<'a>,
+    affiliations: Vec<Affiliation>,
+    pager: Pager,
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Preview)>,
     offers_sample: bool,
@@ -32,11 +34,17 @@ pub(super) async fn show(at: &Visit) -> Result<Response> {
     if at.dev.is_some() && at.caller.user.is_none() {
         return at.render(&Welcome { frame: Frame::bare(at, "Welcome to orgs") });
     }
-    let (frame, mine) = tokio::try_join!(at.frame("Your organizations"), at.orgs.my_invitations(&at.caller))?;
+    let page = at.query.page(ORGANIZATIONS_A_PAGE);
+    let (frame, page, mine) = tokio::try_join!(
+        at.frame("Your organizations"),
+        at.orgs.user_organizations_page(&at.caller, None, &page),
+        at.orgs.my_invitations(&at.caller),
+    )?;
+    let (pager, affiliations) = (Pager::of(&at.query, &page), view::by_name(page));
     let invitations = mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&at.orgs, &invitation)?, preview)));
     let offers_sample =
         at.dev.is_some() && frame.affiliations.iter().all(|one| one.organization.name != dev::SAMPLE_NAME);
-    at.render(&Home { frame, offers_sample, invitations: invitations.collect::<Result<_>>()? })
+    at.render(&Home { frame, affiliations, pager, offers_sample, invitations: invitations.collect::<Result<_>>()? })
 }
 
 pub(super) async fn act(at: &Visit) -> Result<Response> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use orgs_core::{
-    Timestamp,
+    Page, Timestamp,
     membership::Affiliation,
     organization::{Organization, OrganizationStatus},
 };
@@ -15,6 +15,8 @@ pub(crate) struct Frame<'a> {
     pub(crate) visit: &'a Visit,
     pub(crate) title: String,
     pub(crate) affiliations: Vec<Affiliation>,
+    /// Whether the caller has more than these.
+    pub(crate) has_more: bool,
     /// `None` is the personal context.
     pub(crate) current: Option<Arc<Organization>>,
     /// Empty outside an organization.
@@ -30,12 +32,18 @@ pub(crate) struct Tab {
 
 impl<'a> Frame<'a> {
     pub(crate) fn bare(visit: &'a Visit, title: &str) -> Self {
-        Self { visit, title: title.to_owned(), affiliations: Vec::new(), current: None, tabs: Vec::new() }
+        Self {
+            visit,
+            title: title.to_owned(),
+            affiliations: Vec::new(),
+            has_more: false,
+            current: None,
+            tabs: Vec::new(),
+        }
     }
 
-    pub(crate) fn with_switcher(self, mut affiliations: Vec<Affiliation>, current: Option<Arc<Organization>>) -> Self {
-        affiliations.sort_by_cached_key(|one| one.organization.name.to_lowercase());
-        Self { affiliations, current, ..self }
+    pub(crate) fn with_switcher(self, page: Page<Affiliation>, current: Option<Arc<Organization>>) -> Self {
+        Self { has_more: page.has_next, affiliations: by_name(page), current, ..self }
     }
 
     pub(crate) fn is_current(&self, org: &Organization) -> bool {
@@ -70,4 +78,10 @@ impl<'a> Frame<'a> {
     pub(crate) fn when(&self, time: &Timestamp) -> Moment {
         Moment::new(*time, self.visit.orgs.now())
     }
+}
+
+pub(crate) fn by_name(page: Page<Affiliation>) -> Vec<Affiliation> {
+    let mut affiliations = page.into_items();
+    affiliations.sort_by_cached_key(|one| one.organization.name.to_lowercase());
+    affiliations
 }

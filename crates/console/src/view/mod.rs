@@ -17,7 +17,7 @@ use orgs_core::{
 pub(crate) use activity::Sentence;
 pub(crate) use chart::{Chart, tone};
 pub(crate) use field::{Choice, Fields};
-pub(crate) use frame::{Frame, Tab};
+pub(crate) use frame::{Frame, Tab, by_name};
 pub(crate) use time::{input_value, utc};
 
 use crate::form::Form;

@@ -69,22 +69,24 @@ pub(crate) struct Access<'a> {
 pub(crate) struct Scope<'a> {
     store: &'a Store,
     org: OrgId,
+    /// An organization's changes come one at a time anyway, and must not wait behind its members' reads.
+    is_of_change: bool,
 }
 
 impl<'a> Scope<'a> {
     pub(crate) fn of_change(change: &Change<'a>) -> Self {
-        Self { store: &change.orgs.store, org: change.org.id }
+        Self { store: &change.orgs.store, org: change.org.id, is_of_change: true }
     }
 
     /// For what platform staff may read without being members.
     pub(crate) fn of_staff(orgs: &'a Orgs, caller: &Caller, org: OrgId) -> Option<Self> {
-        caller.is_staff().then_some(Self { store: &orgs.store, org })
+        caller.is_staff().then_some(Self { store: &orgs.store, org, is_of_change: false })
     }
 
     fn narrow(self, query: impl Into<Query>) -> Query {
         let mut query = query.into();
         query.filter.insert("organizationId", self.org);
-        query
+        if self.is_of_change { query } else { query.queued(self.org) }
     }
 
     pub(crate) async fn find<T: Stored>(self, query: impl Into<Query>) -> Result<Vec<T>> {
@@ -146,7 +148,8 @@ impl Orgs {
     }
 
     fn admit(&self, org: Arc<Organization>, grants: Option<Grants>, need: Need) -> Result<Access<'_>> {
-        Ok(Access { grants: need.check(grants)?, scope: Scope { store: &self.store, org: org.id }, org })
+        let scope = Scope { store: &self.store, org: org.id, is_of_change: false };
+        Ok(Access { grants: need.check(grants)?, scope, org })
     }
 
     /// The user's membership, unless it has expired.
@@ -158,6 +161,23 @@ impl Orgs {
     /// What a decision about this user rests on, in at most four reads whatever their roles and teams.
     pub(crate) async fn grants(&self, org: OrgId, user: &UserId) -> Result<Option<Grants>> {
         let Some(membership) = self.live_membership(org, user).await? else { return Ok(None) };
+        self.grants_still_held(membership).await
+    }
+
+    /// Enough of them for a [`Need`]. A manager's roles and teams add nothing, so others cannot slow a manager's changes
+    /// by heaping those on them.
+    pub(crate) async fn grants_across(&self, org: OrgId, user: &UserId) -> Result<Option<Grants>> {
+        match self.live_membership(org, user).await? {
+            Some(membership) if membership.role.manages() => {
+                Ok(Some(Grants { membership, custom_roles: Vec::new(), teams: Vec::new(), at: self.now() }))
+            }
+            Some(membership) => self.grants_still_held(membership).await,
+            None => Ok(None),
+        }
+    }
+
+    async fn grants_still_held(&self, membership: Arc<Membership>) -> Result<Option<Grants>> {
+        let (org, user) = (membership.organization_id, &membership.user_id);
         let grants = self.grants_of(&membership).await?;
         if grants.custom_roles.is_empty() && grants.teams.is_empty() {
             return Ok(Some(grants));

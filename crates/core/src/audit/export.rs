@@ -3,9 +3,10 @@ use super::{
     queries::{Head, STRETCH},
 };
 use crate::{
-    Caller, OrgId, Orgs, Result,
+    Caller, Error, OrgId, Orgs, Result,
     enumeration::enumeration,
     page::{decode_cursor, encode_cursor},
+    store::DATABASE,
 };
 
 const CURSOR: &str = "export";
@@ -40,7 +41,12 @@ impl Orgs {
     ) -> Result<ExportPage> {
         let (mut log, mut done) = (self.whole_log(caller, org).await?, 0);
         if let Some(cursor) = after {
+            let durable = log.head.sequence;
             (done, log.head) = decode_cursor(CURSOR, cursor, |text| position(org, text))?;
+            // The first page came from another primary, and this one cannot vouch for all of its events.
+            if log.head.sequence > durable {
+                return Err(Error::Unavailable(DATABASE));
+            }
         }
         let events = log.stretch(done).await?;
         let last = events.iter().flatten().next_back();

@@ -45,7 +45,8 @@ impl Head {
     }
 }
 
-/// A log that the caller has been found to be allowed to read.
+/// A log that the caller has been found to be allowed to read. Its head is one that no failover can take back, and so is
+/// every event up to it. Nothing past it may be shown.
 pub(super) struct Log<'a> {
     pub(super) scope: Scope<'a>,
     pub(super) head: Head,
@@ -93,22 +94,28 @@ impl Orgs {
 
     async fn log(&self, caller: &Caller, org: OrgId, need: Need) -> Result<Log<'_>> {
         if let Some(scope) = Scope::of_staff(self, caller, org) {
-            let head = self.head_of(org).await?.ok_or(crate::Error::NotFound("organization"))?;
+            let head = self.durable_head_of(org).await?.ok_or(crate::Error::NotFound("organization"))?;
             return Ok(Log { scope, head, in_full: true });
         }
-        let access = self.access(caller, org, need).await?;
-        Ok(Log {
-            scope: access.scope,
-            head: Head::of(&access.org),
-            in_full: access.grants.allows(Permission::ViewAuditLogs),
-        })
+        let (access, head) = tokio::try_join!(self.access(caller, org, need), self.durable_head_of(org))?;
+        let in_full = access.grants.allows(Permission::ViewAuditLogs);
+        Ok(Log { scope: access.scope, head: head.unwrap_or_default(), in_full })
     }
 
-    pub(super) async fn head_of(&self, org: OrgId) -> Result<Option<Head>> {
-        if let Some(org) = self.reads.organization.one(org).await? {
+    async fn durable_head_of(&self, org: OrgId) -> Result<Option<Head>> {
+        let found = self.reads.durable_organization.one(org).await?;
+        self.head_in(found, Query::from(doc! { "_id": org }).durable()).await
+    }
+
+    pub(super) async fn newest_head_of(&self, org: OrgId) -> Result<Option<Head>> {
+        self.head_in(self.reads.organization.one(org).await?, doc! { "_id": org }.into()).await
+    }
+
+    async fn head_in(&self, org: Option<Arc<Organization>>, tombstone: Query) -> Result<Option<Head>> {
+        if let Some(org) = org {
             return Ok(Some(Head::of(&org)));
         }
-        let tombstone = self.store.first::<Tombstone>(doc! { "_id": org }).await?;
+        let tombstone = self.store.first::<Tombstone>(tombstone).await?;
         Ok(tombstone.map(|tombstone| Head { sequence: tombstone.audit_sequence, hash: tombstone.audit_hash }))
     }
 }
@@ -155,7 +162,7 @@ impl Log<'_> {
 
     async fn last_until(&self, time: Option<Timestamp>) -> Result<i64> {
         let Some(time) = time else { return Ok(self.head.sequence) };
-        Ok(self.sequence_at(doc! { "$lte": time }, -1).await?.unwrap_or(0))
+        Ok(self.sequence_at(doc! { "$lte": time }, -1).await?.unwrap_or(0).min(self.head.sequence))
     }
 
     async fn sequence_at(&self, bound: Document, order: i32) -> Result<Option<i64>> {

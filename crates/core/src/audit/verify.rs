@@ -27,12 +27,12 @@ impl Orgs {
         Ok(Verification { events, head_hash: log.head.hash, first_broken_sequence })
     }
 
-    /// The head is read again after the newest event, so honest events that came meanwhile do not count.
+    /// The head is read again after the newest durable event, so honest events that came meanwhile do not count.
     async fn has_events_past_head(&self, log: &Log<'_>, org: OrgId) -> Result<bool> {
-        let later = Query::from(doc! { "sequence": { "$gt": log.head.sequence } }).using("by_sequence");
+        let later = Query::from(doc! { "sequence": { "$gt": log.head.sequence } }).using("by_sequence").durable();
         let newest = log.scope.find_raw::<AuditEvent>(later.sort(doc! { "sequence": -1 }).limit(1)).await?;
         let Some(newest) = newest.first() else { return Ok(false) };
-        let head = self.head_of(org).await?.map_or(0, |head| head.sequence);
+        let head = self.newest_head_of(org).await?.map_or(0, |head| head.sequence);
         Ok(!newest.get_i64("sequence").is_ok_and(|sequence| sequence <= head))
     }
 }

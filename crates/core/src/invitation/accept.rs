@@ -51,7 +51,8 @@ impl Change<'_> {
 
         let mut used = Invitation { uses: invitation.uses + 1, ..invitation.clone() };
         if used.uses >= used.max_uses {
-            (used.status, used.accepted_at) = (InvitationStatus::Accepted, Some(self.now));
+            (used.status, used.accepted_at, used.accepted_by) =
+                (InvitationStatus::Accepted, Some(self.now), Some(user));
         }
         self.save(invitation.id, &invitation, &used)?;
         Ok(self.affiliation(membership))

@@ -44,6 +44,9 @@ pub struct Invitation {
     pub invited_by: UserId,
     pub expires_at: Timestamp,
     pub accepted_at: Option<Timestamp>,
+    /// Who used it up. This and `revoked_at` are null where the first release did that, which recorded neither.
+    pub accepted_by: Option<UserId>,
+    pub revoked_at: Option<Timestamp>,
     pub created_at: Timestamp,
     /// Never EXPIRED: the clock says that.
     status: InvitationStatus,
@@ -151,6 +154,8 @@ impl Change<'_> {
             invited_by: self.actor.clone(),
             expires_at: self.now + valid_for,
             accepted_at: None,
+            accepted_by: None,
+            revoked_at: None,
             created_at: self.now,
             status: InvitationStatus::Pending,
             token: self.orgs.config.keys.seal(self.org.id, &token)?,

@@ -43,7 +43,8 @@ impl Change<'_> {
     }
 
     fn revoke(&mut self, invitation: &Invitation) -> Result<Invitation> {
-        let revoked = Invitation { status: InvitationStatus::Revoked, ..invitation.clone() };
+        let revoked =
+            Invitation { status: InvitationStatus::Revoked, revoked_at: Some(self.now), ..invitation.clone() };
         self.save(invitation.id, invitation, &revoked)?;
         let (id, role) = (invitation.id.to_string(), invitation.role);
         match &invitation.email {

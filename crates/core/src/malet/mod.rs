@@ -28,6 +28,16 @@ pub struct Malet {
     pub(crate) organization_id: Option<OrgId>,
     /// Raised by each transfer, so that the Malets service can put events in order.
     version: i64,
+    /// Null unless the last transfer is known to have come from a personal owner.
+    brought_by: Option<BroughtBy>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct BroughtBy {
+    user_id: UserId,
+    /// The first release transfers a Malet without clearing this, so it counts only at the version that it was set for.
+    version: i64,
 }
 
 impl Stored for Malet {
@@ -78,7 +88,19 @@ impl Owner {
 impl Malet {
     fn new(id: MaletId, owner: &Owner, version: i64) -> Self {
         let organization_id = if let Owner::Organization(org) = owner { Some(*org) } else { None };
-        Self { id, owner_type: owner.kind(), owner_id: owner.id(), organization_id, version }
+        Self { id, owner_type: owner.kind(), owner_id: owner.id(), organization_id, version, brought_by: None }
+    }
+
+    /// The record after `user` has transferred it.
+    fn moved(&self, user: &UserId, to: &Owner) -> Self {
+        let version = self.version + 1;
+        let brought_by = self.organization_id.is_none().then(|| BroughtBy { user_id: user.clone(), version });
+        Self { brought_by, ..Self::new(self.id.clone(), to, version) }
+    }
+
+    /// Whether it was this user's own until they moved it to where it is.
+    fn was_brought_by(&self, user: &UserId) -> bool {
+        self.brought_by.as_ref().is_some_and(|by| by.user_id == *user && by.version == self.version)
     }
 
     fn belongs_to(&self, owner: &Owner) -> bool {

@@ -4,10 +4,8 @@ use serde_json::json;
 
 use super::{Malet, Owner, OwnerKind};
 use crate::{
-    Error, MaletId, OrgId, Orgs, Reason, Result, UserId,
-    audit::AuditEventType,
-    change::{By, Turn},
-    store::Writes,
+    Error, MaletId, OrgId, Orgs, Reason, Result, UserId, audit::AuditEventType, change::By, store::Writes,
+    transact::Turn,
 };
 
 impl Orgs {
@@ -19,7 +17,7 @@ impl Orgs {
             OwnerKind::Organization => Owner::Organization(OrgId::named(owner)),
         };
         let malet = Malet::new(id, &owner, 1);
-        self.transact(malet.organization_id.map(Turn::Org), || async {
+        self.transact(malet.organization_id.map(turn), || async {
             let change = match malet.organization_id {
                 Some(org) => Some(self.begin(org, By::System).await?),
                 None => None,
@@ -44,7 +42,7 @@ impl Orgs {
     }
 
     pub async fn unregister_malet(&self, id: &str) -> Result<()> {
-        let turn = self.malet(id).await?.and_then(|malet| malet.organization_id).map(Turn::Org);
+        let turn = self.malet(id).await?.and_then(|malet| malet.organization_id).map(turn);
         self.transact(turn, || async {
             let mut writes = Writes::default();
             let Some(malet) = self.malet(id).await? else { return Ok(Some(((), writes))) };
@@ -67,4 +65,8 @@ impl Orgs {
         })
         .await
     }
+}
+
+fn turn(org: OrgId) -> Turn {
+    Turn::Org(org, UserId::system())
 }

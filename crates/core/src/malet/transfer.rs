@@ -4,33 +4,41 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Malet, Owner};
+use super::{Malet, Owner, OwnerKind};
 use crate::{
     Caller, Error, OrgId, Orgs, Permission, Result,
     access::Need,
     audit::AuditEventType,
-    change::{By, Change, Turn},
+    change::{By, Change},
     platform::{Plan, Service},
     store::Writes,
+    transact::Turn,
 };
 
 impl Orgs {
     pub async fn transfer_malet_to_organization(&self, caller: &Caller, id: &str, target: OrgId) -> Result<Arc<Malet>> {
-        self.giver(caller, id).await?;
+        let (user, to) = (caller.signed_in()?, Owner::Organization(target));
+        self.giver(caller, id, &to).await?;
         let plan = self.plan_of(target, receiver(caller)).await?;
-        self.transfer(caller, id, &Owner::Organization(target), &plan, Some(Turn::Org(target))).await
+        self.transfer(caller, id, &to, &plan, Some(Turn::Org(target, user.clone()))).await
     }
 
     pub async fn transfer_malet_to_user(&self, caller: &Caller, id: &str) -> Result<Arc<Malet>> {
-        let turn = self.giver(caller, id).await?.0.organization_id.map(Turn::Org);
-        self.transfer(caller, id, &Owner::User(caller.signed_in()?.clone()), &Plan::default(), turn).await
+        let user = caller.signed_in()?;
+        let to = Owner::User(user.clone());
+        let turn = self.giver(caller, id, &to).await?.0.organization_id.map(|org| Turn::Org(org, user.clone()));
+        self.transfer(caller, id, &to, &Plan::default(), turn).await
     }
 
-    /// The Malet, if the caller may give it away, and the change to the organization that would lose it.
-    async fn giver(&self, caller: &Caller, id: &str) -> Result<(Arc<Malet>, Option<Change<'_>>)> {
+    /// The Malet, if the caller may give it to that owner, and the change to the organization that would lose it.
+    async fn giver(&self, caller: &Caller, id: &str, to: &Owner) -> Result<(Arc<Malet>, Option<Change<'_>>)> {
         let user = caller.signed_in()?;
         let malet = self.malet(id).await?.ok_or(Error::NotFound("Malet"))?;
         let change = match malet.organization_id {
+            // Whoever moved it in may take it back, or send the same transfer again, but not pass it on.
+            Some(org) if malet.was_brought_by(user) && (to.kind() == OwnerKind::User || malet.belongs_to(to)) => {
+                Some(self.begin(org, receiver(caller)).await?)
+            }
             Some(org) => Some(self.begin(org, By::Member(caller, Need::Ownership)).await?),
             None if malet.belongs_to(&Owner::User(user.clone())) => None,
             None => return Err(Need::Ownership.refusal()),
@@ -47,7 +55,7 @@ impl Orgs {
         turn: Option<Turn>,
     ) -> Result<Arc<Malet>> {
         self.transact(turn, || async {
-            let (old, mut source) = self.giver(caller, id).await?;
+            let (old, mut source) = self.giver(caller, id, to).await?;
             let mut target = match to {
                 Owner::Organization(org) => Some(self.begin(*org, receiver(caller)).await?),
                 Owner::User(_) => None,
@@ -64,7 +72,7 @@ impl Orgs {
                 source.lose_malet(&old.id).await?;
             }
 
-            let new = Malet::new(old.id.clone(), to, old.version + 1);
+            let new = old.moved(caller.signed_in()?, to);
             writes.save(old.unchanged(), &*old, &new)?;
             if let Some(change) = target.as_mut().or(source.as_mut()) {
                 change.emit(Service::Malets, "malet_ownership_changed", &announcement(&new))?;

@@ -3,8 +3,10 @@
 mod expiry;
 mod join;
 mod leave;
+mod of_user;
 mod queries;
 mod roles;
+mod self_assigned;
 
 use std::sync::Arc;
 

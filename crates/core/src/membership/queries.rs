@@ -1,4 +1,4 @@
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
 use bson::doc;
 
@@ -62,17 +62,6 @@ impl Orgs {
         self.live_membership(org.id, &UserId::parse("userId", user)?).await
     }
 
-    /// A user's memberships, for that user or for staff.
-    pub async fn user_organizations(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<Affiliation>> {
-        let me = caller.signed_in()?;
-        let found = match user.filter(|&user| user != me.as_str()) {
-            None => self.affiliations(me).await?,
-            Some(other) if caller.is_staff() => self.affiliations(&UserId::parse("userId", other)?).await?,
-            Some(_) => return Err(crate::Error::forbidden(crate::Reason::StaffRequired)),
-        };
-        whole_list(found, "Page through organizations instead.")
-    }
-
     /// For the organization's members and for staff.
     pub async fn membership(&self, caller: &Caller, id: MembershipId) -> Result<Option<Affiliation>> {
         let Some(membership) = self.reads.membership.one(id).await? else { return Ok(None) };
@@ -81,23 +70,5 @@ impl Orgs {
         };
         let visible = caller.is_staff() || self.viewer_membership(caller, &organization).await?.is_some();
         Ok(visible.then_some(Affiliation { membership, organization }))
-    }
-
-    /// Leaves out expired memberships, and those of deleted organizations that wait to be purged.
-    pub(crate) async fn affiliations(&self, user: &UserId) -> Result<Vec<Affiliation>> {
-        let (now, mut memberships) =
-            (self.now(), self.reads.memberships_of_user.all(std::slice::from_ref(user)).await?);
-        memberships.retain(|membership| membership.is_live(now));
-        let ids: Vec<_> = memberships.iter().map(|membership| membership.organization_id).collect();
-        let orgs = if ids.len() <= MAX_SHARED_LIST as usize {
-            self.reads.organization.all(&ids).await?
-        } else {
-            self.store.find(doc! { "_id": { "$in": ids } }).await?.into_iter().map(Arc::new).collect()
-        };
-        let mut orgs: HashMap<_, _> = orgs.into_iter().map(|org| (org.id, org)).collect();
-        let with_org = |membership: Arc<Membership>| {
-            Some(Affiliation { organization: orgs.remove(&membership.organization_id)?, membership })
-        };
-        Ok(memberships.into_iter().filter_map(with_org).collect())
     }
 }

@@ -81,6 +81,7 @@ impl Change<'_> {
             self.assign_custom_roles(&mut changed, &[])?;
         }
         if member.role.manages() && !role.manages() {
+            self.end_self_assigned(&mut changed).await?;
             self.revoke_invitations_from(user).await?;
         }
         self.save(member.id, member, &changed).map(drop)
@@ -104,7 +105,7 @@ impl Change<'_> {
         Ok(self.organization())
     }
 
-    fn assign_vertical_role(&mut self, member: &mut Membership, role: Option<VerticalRole>) -> Result<()> {
+    pub(super) fn assign_vertical_role(&mut self, member: &mut Membership, role: Option<VerticalRole>) -> Result<()> {
         if std::mem::replace(&mut member.vertical_role, role) == role {
             return Ok(());
         }

@@ -1,15 +1,20 @@
 use std::sync::Arc;
 
+use bson::doc;
+use futures_util::future::try_join_all;
 use serde_json::json;
 
 use super::{Organization, OrganizationStatus, ProfilePatch, Settings, Visibility};
 use crate::{
-    Caller, CreationPolicy, Error, OrgId, Orgs, Reason, Result, UserId,
+    Caller, CreationPolicy, Error, OrgId, Orgs, PageRequest, Reason, Result, UserId,
     access::OrgRole,
     audit::AuditEventType,
-    change::{Change, Turn},
+    change::Change,
     platform::{Payer, Service},
-    random, text,
+    random,
+    store::Query,
+    text,
+    transact::Turn,
 };
 
 #[derive(Debug, Default)]
@@ -40,7 +45,7 @@ impl Orgs {
         let Some(user) = &caller.user else { return Ok(false) };
         Ok(self.config.creation_policy == CreationPolicy::Open
             || caller.is_staff()
-            || !self.affiliations(user).await?.is_empty()
+            || !self.user_organizations_page(caller, None, &PageRequest::default()).await?.edges.is_empty()
             || self.links.plan(Payer::UserId(user)).await?.paid_tier().is_some())
     }
 
@@ -55,11 +60,11 @@ impl Orgs {
 
             // Read before the user's organizations, so that one founded in between makes this plan stale.
             let mut writes = self.next_founding(user).await?;
-            let own = self.own_creations(user).await?;
-            if let (Earlier::ReturnOldest, Some(oldest)) = (earlier, own.iter().min_by_key(|org| org.id)) {
-                return Ok(Some((oldest.clone(), Default::default())));
-            }
-            if own.iter().any(|other| other.name_key == org.name_key) {
+            let name_key = Some(org.name_key.as_str()).filter(|_| earlier == Earlier::RefuseSameName);
+            if let Some(oldest) = self.oldest_own_creation(user, name_key).await? {
+                if earlier == Earlier::ReturnOldest {
+                    return Ok(Some((Arc::new(oldest), Default::default())));
+                }
                 let message = format!("You already have an organization named \"{}\". Choose another name.", org.name);
                 return Err(Error::conflict(Reason::NameTaken, message));
             }
@@ -74,9 +79,25 @@ impl Orgs {
         .await
     }
 
-    async fn own_creations(&self, user: &UserId) -> Result<Vec<Arc<Organization>>> {
-        let owned = self.affiliations(user).await?.into_iter().filter(|one| one.membership.role == OrgRole::Owner);
-        Ok(owned.map(|one| one.organization).filter(|org| org.created_by == *user).collect())
+    /// Goes by what the user created, which nobody else can add to.
+    async fn oldest_own_creation(&self, user: &UserId, name_key: Option<&str>) -> Result<Option<Organization>> {
+        let (mut created, mut request) = (doc! { "createdBy": user }, PageRequest::default());
+        created.extend(name_key.map(|key| ("nameKey".to_owned(), key.into())));
+        loop {
+            let page =
+                self.store.page::<Organization>(Query::from(created.clone()).using("by_creator"), &request).await?;
+            request.after = page.edges.last().filter(|_| page.has_next).map(|(cursor, _)| cursor.clone());
+            let orgs = page.into_items();
+            let memberships: Vec<_> = orgs.iter().map(|org| self.live_membership(org.id, user)).collect();
+            let is_owner = try_join_all(memberships)
+                .await?
+                .into_iter()
+                .map(|one| one.is_some_and(|one| one.role == OrgRole::Owner));
+            let oldest = is_owner.zip(orgs).find_map(|(is_owner, org)| is_owner.then_some(org));
+            if oldest.is_some() || request.after.is_none() {
+                return Ok(oldest);
+            }
+        }
     }
 
     fn draft(&self, creator: &UserId, name: String) -> Organization {

@@ -69,13 +69,12 @@ impl Change<'_> {
         }
         let refuse = |reason, why: String| Err(Error::conflict(reason, format!("Cannot delete organization {why}")));
         if let Some(tier) = plan.paid_tier() {
-            return refuse(Reason::ActiveSubscription, format!("with active {tier} subscription. Cancel it first."));
+            let why = format!("with active {tier} subscription. Cancel your subscription from the Billing page first.");
+            return refuse(Reason::ActiveSubscription, why);
         }
         if org.malets_count > 0 {
-            return refuse(
-                Reason::OwnsMalets,
-                format!("that owns {} Malet(s). Transfer or delete them first.", org.malets_count),
-            );
+            let advice = "Transfer or delete all Malets before deleting the organization.";
+            return refuse(Reason::OwnsMalets, format!("that owns {} Malet(s). {advice}", org.malets_count));
         }
         if strict && org.members_count > 1 {
             return refuse(

@@ -2,6 +2,7 @@
 
 mod create;
 mod delete;
+mod listing;
 mod profile;
 mod purge;
 mod queries;
@@ -13,8 +14,9 @@ use serde::{Deserialize, Serialize};
 
 pub use create::NewOrganization;
 pub(crate) use delete::Tombstone;
+pub(crate) use listing::Listing;
+pub use listing::OrganizationFilter;
 pub use profile::{ProfilePatch, json_depth};
-pub use queries::OrganizationFilter;
 pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Settings, SettingsPatch};
 pub use slug::SlugAvailability;
 
@@ -47,7 +49,7 @@ pub struct Organization {
     pub(crate) metadata: Option<String>,
     pub(crate) settings: Settings,
     pub(crate) webhooks_count: i64,
-    /// The newest audit event's sequence, and thereby the version of all the organization's data.
+    /// The newest audit event's sequence and hash, and thereby the version of all the organization's data.
     pub(crate) audit_sequence: i64,
     pub(crate) audit_hash: Option<String>,
     pub(crate) audited_at: Timestamp,

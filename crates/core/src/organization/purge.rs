@@ -13,20 +13,21 @@ use crate::{
     membership::{Departure, Membership},
     store::{Query, Stored},
     team::Team,
-    webhook::{Delivery, Publication, Subscription},
+    webhook::{Delivery, FanOut, Publication, Subscription},
 };
 
 /// Publishing and testing a webhook do not write the organization's document, so one that was under way may still store
 /// a delivery after the deletion. By this time none is.
 const STRAGGLERS: Duration = Duration::from_secs(30);
 
-const COLLECTIONS: [&str; 8] = [
+const COLLECTIONS: [&str; 9] = [
     Subscription::COLLECTION,
     Invitation::COLLECTION,
     Membership::COLLECTION,
     Departure::COLLECTION,
     CustomRole::COLLECTION,
     Team::COLLECTION,
+    FanOut::COLLECTION,
     Delivery::COLLECTION,
     Publication::COLLECTION,
 ];
@@ -35,7 +36,8 @@ impl Orgs {
     /// Says whether more is waiting.
     pub(crate) async fn purge_some(&self) -> Result<bool> {
         let (started, mut more) = (self.now(), false);
-        let unpurged = Query::from(doc! { "purged": false }).using("unpurged").limit(100);
+        // A deletion that a failover takes back must not have cost the organization its data.
+        let unpurged = Query::from(doc! { "purged": false }).using("unpurged").limit(100).durable();
         for tombstone in self.store.find::<Tombstone>(unpurged).await? {
             if self.purge_from(tombstone.id).await? {
                 more = true;

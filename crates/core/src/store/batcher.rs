@@ -5,16 +5,21 @@
 //!
 //! With [`Batcher::overlapping`], a batch that is large enough to be worth its round trip does not wait for the one in
 //! flight. MongoDB then works on one while this process works on the other's answer.
+//!
+//! A batch that stalls is left behind: it holds up its own callers, and later ones go on without it.
 
-use std::{collections::VecDeque, sync::Arc};
+use std::{collections::VecDeque, pin::pin, sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
 use parking_lot::Mutex;
-use tokio::sync::SetOnce;
+use tokio::sync::{Semaphore, SetOnce};
 
 use crate::{Error, Result};
 
 const WORTH_A_ROUND_TRIP: usize = 8;
+const STALLED_AFTER: Duration = Duration::from_millis(100);
+/// Past this many, the database itself is the trouble, and more calls would only add to it.
+const MAX_STALLED: usize = 16;
 
 type Answer<R> = Arc<SetOnce<Result<Arc<R>>>>;
 type Run<T, R> = Box<dyn Fn(Vec<T>) -> BoxFuture<'static, Result<R>> + Send + Sync>;
@@ -25,6 +30,8 @@ struct Inner<T, R> {
     run: Run<T, R>,
     max_items: usize,
     max_in_flight: usize,
+    /// A permit for each batch that may be left behind.
+    stalled: Semaphore,
     state: Mutex<State<T, R>>,
 }
 
@@ -52,7 +59,8 @@ impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
         F: Future<Output = Result<R>> + Send + 'static,
     {
         let state = Mutex::new(State { waiting: VecDeque::new(), senders: 0, in_flight: 0 });
-        Self(Arc::new(Inner { run: Box::new(move |items| run(items).boxed()), max_items, max_in_flight, state }))
+        let (run, stalled) = (Box::new(move |items| run(items).boxed()), Semaphore::new(MAX_STALLED));
+        Self(Arc::new(Inner { run, max_items, max_in_flight, stalled, state }))
     }
 
     /// Adds the items to the next batch, and gives that whole batch's result.
@@ -79,24 +87,42 @@ impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
             || (is_worth_it && state.in_flight == state.senders && state.senders < self.0.max_in_flight)
         {
             state.senders += 1;
-            tokio::spawn(self.0.clone().drain());
+            self.0.start_sender();
         }
         answer
     }
 }
 
-impl<T, R> Inner<T, R> {
+impl<T: Send + 'static, R: Send + Sync + 'static> Inner<T, R> {
+    fn start_sender(self: &Arc<Self>) {
+        tokio::spawn(self.clone().drain());
+    }
+
     async fn drain(self: Arc<Self>) {
         loop {
             // Callers that are ready to run get to join this batch rather than wait for the next.
             tokio::task::yield_now().await;
             let Some((items, answer)) = self.next() else { return };
-            // Nobody waits for a batch whose callers have all timed out or gone.
-            if Arc::strong_count(&answer) > 1 {
-                let outcome = std::panic::AssertUnwindSafe((self.run)(items)).catch_unwind().await;
-                let _ = answer.set(outcome.unwrap_or_else(|_| Err(Error::internal("a batch panicked"))).map(Arc::new));
-            }
+            let mut sending = pin!(self.send(items, answer));
+            let left_behind = tokio::select! {
+                biased;
+                () = &mut sending => None,
+                permit = tokio::time::sleep(STALLED_AFTER).then(|()| self.stalled.acquire()) => Some(permit),
+            };
             self.state.lock().in_flight -= 1;
+            if left_behind.is_some() {
+                // Another task takes this one's place among the senders.
+                self.start_sender();
+                return sending.await;
+            }
+        }
+    }
+
+    async fn send(&self, items: Vec<T>, answer: Answer<R>) {
+        // Nobody waits for a batch whose callers have all timed out or gone.
+        if Arc::strong_count(&answer) > 1 {
+            let outcome = std::panic::AssertUnwindSafe((self.run)(items)).catch_unwind().await;
+            let _ = answer.set(outcome.unwrap_or_else(|_| Err(Error::internal("a batch panicked"))).map(Arc::new));
         }
     }
 
@@ -127,7 +153,7 @@ mod tests {
 
     use super::*;
 
-    #[tokio::test]
+    #[tokio::test(start_paused = true)]
     async fn only_a_batch_that_is_worth_it_leaves_beside_one_that_hangs() {
         let batcher = Batcher::overlapping(2, 100, async |items: Vec<usize>| match items[..] {
             [0] => std::future::pending().await,
@@ -143,7 +169,32 @@ mod tests {
         assert_eq!(**answers[0].wait().await.as_ref().unwrap(), WORTH_A_ROUND_TRIP);
     }
 
-    #[tokio::test]
+    #[tokio::test(start_paused = true)]
+    async fn stalled_batches_are_left_behind_up_to_a_cap() {
+        let gate = Arc::new(Semaphore::new(0));
+        let batcher = Batcher::new(1, {
+            let gate = gate.clone();
+            move |items: Vec<bool>| {
+                let gate = gate.clone();
+                async move {
+                    if items == [true] {
+                        gate.acquire().await.unwrap().forget();
+                    }
+                    Ok(())
+                }
+            }
+        });
+        let is_answered = async || tokio::time::timeout(1000 * STALLED_AFTER, batcher.submit([false])).await.is_ok();
+
+        let mut stalled: Vec<_> = (0..MAX_STALLED).map(|_| batcher.join([true])).collect();
+        assert!(is_answered().await);
+        stalled.push(batcher.join([true]));
+        assert!(!is_answered().await);
+        gate.add_permits(1);
+        assert!(is_answered().await);
+    }
+
+    #[tokio::test(start_paused = true)]
     async fn items_that_come_while_a_batch_is_out_share_the_next_one() {
         let (left, mut departures) = mpsc::unbounded_channel();
         let gate = Arc::new(Semaphore::new(0));

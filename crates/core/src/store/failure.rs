@@ -1,4 +1,4 @@
-//! Tells a database that is away from one that was asked something wrong.
+//! Tells a database that is away or overloaded from one that was asked something wrong.
 
 use mongodb::error::{self, ErrorKind, WriteFailure};
 
@@ -7,31 +7,38 @@ use crate::Error;
 pub(crate) const DATABASE: &str = "The database";
 pub(super) const DUPLICATE_KEY: i32 = 11000;
 
-/// The server's codes for time-outs, shutdowns, elections and lost transactions.
-const PASSING: [i32; 20] =
-    [6, 7, 24, 46, 50, 64, 89, 91, 112, 133, 134, 189, 251, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+/// The server's codes for time-outs, shutdowns, elections, and killed or lost cursors and transactions.
+const PASSING: &[i32] = &[
+    6, 7, 24, 43, 46, 50, 64, 89, 91, 112, 133, 134, 175, 187, 189, 202, 237, 251, 262, 290, 9001, 10107, 11600, 11601,
+    11602, 13435, 13436,
+];
+/// Its codes for too many sessions, a full cache, full queues and rate limits.
+const OVERLOADED: &[i32] = &[261, 365, 433, 449, 450, 462];
 
-pub(super) fn is_duplicate_key(error: &error::Error) -> bool {
+fn has_code_in(codes: &[i32], error: &error::Error) -> bool {
     match &*error.kind {
-        ErrorKind::Command(failure) => failure.code == DUPLICATE_KEY,
-        ErrorKind::Write(WriteFailure::WriteError(failure)) => failure.code == DUPLICATE_KEY,
-        ErrorKind::InsertMany(failure) => failure.write_errors.iter().flatten().any(|e| e.code == DUPLICATE_KEY),
+        ErrorKind::Command(failure) => codes.contains(&failure.code),
+        ErrorKind::Write(WriteFailure::WriteError(failure)) => codes.contains(&failure.code),
         _ => false,
     }
 }
 
+pub(super) fn is_overload(error: &error::Error) -> bool {
+    has_code_in(OVERLOADED, error) || error.contains_label(error::SYSTEM_OVERLOADED_ERROR)
+}
+
 impl From<error::Error> for Error {
     fn from(error: error::Error) -> Self {
-        let passing = match &*error.kind {
+        let is_cut_off = matches!(
+            &*error.kind,
             ErrorKind::Io(_)
-            | ErrorKind::ServerSelection { .. }
-            | ErrorKind::ConnectionPoolCleared { .. }
-            | ErrorKind::DnsResolve { .. }
-            | ErrorKind::Write(WriteFailure::WriteConcernError(_)) => true,
-            ErrorKind::Command(failure) => PASSING.contains(&failure.code),
-            _ => !error.labels().is_empty(),
-        };
-        if passing {
+                | ErrorKind::ServerSelection { .. }
+                | ErrorKind::ConnectionPoolCleared { .. }
+                | ErrorKind::DnsResolve { .. }
+                | ErrorKind::Write(WriteFailure::WriteConcernError(_))
+        );
+        // Every label says that trying again may help.
+        if is_cut_off || has_code_in(PASSING, &error) || is_overload(&error) || !error.labels().is_empty() {
             tracing::warn!(cause = %error.kind, "MongoDB is unavailable");
             return Self::Unavailable(DATABASE);
         }

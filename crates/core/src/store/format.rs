@@ -50,9 +50,11 @@ struct Format {
     key_fingerprints: Vec<String>,
 }
 
-/// Every step is idempotent, so instances may start at once, and after a crash at any point.
-pub(super) async fn prepare(database: &Database, keys: &EncryptionKeys) -> Result<(), StartError> {
-    check_server(&database.run_command(doc! { "hello": 1 }).await?)?;
+/// Every step is idempotent, so instances may start at once, and after a crash at any point. Gives the server's
+/// reply to `hello`.
+pub(super) async fn prepare(database: &Database, keys: &EncryptionKeys) -> Result<Document, StartError> {
+    let hello = database.run_command(doc! { "hello": 1 }).await?;
+    check_server(&hello)?;
 
     let (meta, record) = (database.collection::<Format>(META), doc! { "_id": "format" });
     let fresh = doc! { "version": FORMAT_VERSION, "keyFingerprints": [keys.current_fingerprint()] };
@@ -66,7 +68,8 @@ pub(super) async fn prepare(database: &Database, keys: &EncryptionKeys) -> Resul
         }
     }
     meta.update_one(record, doc! { "$addToSet": { "keyFingerprints": keys.current_fingerprint() } }).await?;
-    Ok(indexes::create(database).await?)
+    indexes::create(database).await?;
+    Ok(hello)
 }
 
 fn check_server(hello: &Document) -> Result<(), StartError> {

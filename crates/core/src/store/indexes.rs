@@ -17,7 +17,7 @@ use crate::{
     platform::PlatformEvent,
     quota::Usage,
     team::Team,
-    webhook::{Delivery, Publication, Subscription},
+    webhook::{Delivery, FanOut, Publication, Subscription},
 };
 
 const ORG: &str = "organizationId";
@@ -55,6 +55,7 @@ fn collections() -> Vec<(&'static str, Vec<Index>)> {
                 index("by_slug", &["slug"]).unique(),
                 index("by_reference", &["orgID"]).unique(),
                 index("by_visibility", &["visibility", "_id"]),
+                index("by_creator", &["createdBy", "_id"]),
                 index("by_category", &["category", "_id"]),
             ],
         ),
@@ -71,6 +72,7 @@ fn collections() -> Vec<(&'static str, Vec<Index>)> {
                 index("by_team", &[ORG, "teams.teamId", "_id"]).only(doc! { "teams.teamId": { "$exists": true } }),
                 index("by_key", &["memberKey"]),
                 index("by_user", &["userId", "_id"]),
+                index("by_user_and_org", &["userId", ORG]),
                 index("by_expiry", &["expiresAt"]).only(dated("expiresAt")),
             ],
         ),
@@ -106,6 +108,7 @@ fn collections() -> Vec<(&'static str, Vec<Index>)> {
                 index("queue", &["lane", "nextAttemptAt", "_id"]).only(doc! { "lane": { "$exists": true } }),
             ],
         ),
+        (FanOut::COLLECTION, vec![by_org()]),
         (Publication::COLLECTION, vec![index("one_per_id", &[ORG, "eventId"]).unique()]),
         (PlatformEvent::COLLECTION, vec![index("queue", &["service", "_id"])]),
         (Usage::COLLECTION, vec![index("by_expiry", &["expiresAt"])]),

@@ -77,6 +77,6 @@ impl Lease {
     }
 
     fn collection(&self) -> mongodb::Collection<Document> {
-        self.store.database.collection(LEASES)
+        self.store.database().collection(LEASES)
     }
 }

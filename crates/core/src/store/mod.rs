@@ -1,4 +1,5 @@
-//! MongoDB: connecting, querying, and the two pieces that make it fast, `batcher` and `commit`.
+//! MongoDB: connecting and querying. `batcher` and `commit` make it fast; `settle` and `reaper` keep it right through
+//! failovers and crashes.
 
 mod batcher;
 mod commit;
@@ -6,128 +7,114 @@ mod failure;
 mod format;
 mod indexes;
 mod lease;
+mod link;
+mod query;
+mod reaper;
 mod reseal;
+mod settle;
 mod shared_reads;
+mod transaction;
+mod uri;
 mod writes;
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use bson::{Document, doc};
 use futures_util::TryStreamExt;
 use mongodb::{
     Client, Collection, Database,
-    options::{ClientOptions, CountOptions, FindOptions, Hint, ReadConcern, ReadPreference, WriteConcern},
+    options::{CountOptions, Hint},
 };
 use secrecy::ExposeSecret;
 use serde::{Serialize, de::DeserializeOwned};
-use tokio::time::Instant;
 
 pub(crate) use batcher::Batcher;
-pub(crate) use commit::{Committer, Outcome};
+pub(crate) use commit::Route;
 pub(crate) use failure::DATABASE;
 pub use format::StartError;
 pub use lease::Lease;
+pub use link::DatabaseObserver;
+use link::Link;
+pub(crate) use link::{DEADLINE, Term};
+pub(crate) use query::Query;
 pub(crate) use shared_reads::SharedReads;
-pub(crate) use writes::Writes;
+pub(crate) use transaction::Outcome;
+pub(crate) use writes::{Writes, in_commands};
 
-use crate::{Config, Error, Result};
+use crate::{Config, Result, Turnstiles};
 
-/// No call to the database outlasts this, which leaves time to answer within a request's ten seconds.
-pub(crate) const DEADLINE: Duration = Duration::from_secs(8);
-
-/// Told the kind and duration of each call to the database.
-pub type DatabaseObserver = Arc<dyn Fn(&'static str, Duration) + Send + Sync>;
+/// See [`Query::queued`].
+const QUERIES_PER_KEY: usize = 16;
 
 /// A document, and where it is kept.
 pub(crate) trait Stored: Serialize + DeserializeOwned + Send + Sync + Unpin + 'static {
     const COLLECTION: &'static str;
 }
 
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Query {
-    pub(crate) filter: Document,
-    options: FindOptions,
-}
-
-impl Query {
-    pub(crate) fn sort(mut self, order: Document) -> Self {
-        self.options.sort = Some(order);
-        self
-    }
-
-    pub(crate) fn limit(mut self, limit: u32) -> Self {
-        self.options.limit = Some(limit.into());
-        self
-    }
-
-    /// Names the index, which spares the planner's trial runs and its surprises.
-    pub(crate) fn using(mut self, index: &str) -> Self {
-        self.options.hint = Some(Hint::Name(index.into()));
-        self
-    }
-
-    pub(crate) fn only(mut self, fields: Document) -> Self {
-        self.options.projection = Some(fields);
-        self
-    }
-
-    /// Sees only what a failover cannot take back.
-    pub(crate) fn durable(mut self) -> Self {
-        self.options.read_concern = Some(ReadConcern::majority());
-        self
-    }
-}
-
-impl From<Document> for Query {
-    fn from(filter: Document) -> Self {
-        Self { filter, options: FindOptions::default() }
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Store {
-    database: Database,
-    observer: DatabaseObserver,
-    committer: Committer,
+    link: Link,
+    /// With `directConnection=true` the driver reads from its one node even after that has become a secondary.
+    is_direct: bool,
+    queues: Arc<Turnstiles<String>>,
+    commits: commit::SharedCommits,
+    barrier: settle::Barrier,
+    _reaper: Arc<reaper::Reaper>,
 }
 
 impl Store {
     pub(crate) async fn open(config: &Config) -> Result<Self, StartError> {
-        let mut options = ClientOptions::parse(config.mongodb_uri.expose_secret()).await.map_err(StartError::Uri)?;
-        options.app_name.get_or_insert_with(|| "orgs".into());
-        options.max_pool_size.get_or_insert(64);
-        options.connect_timeout.get_or_insert(Duration::from_secs(5));
-        options.server_selection_timeout.get_or_insert(Duration::from_secs(5));
-        // The guarantees rest on these three, so the URI has no say in them.
-        options.write_concern = Some(WriteConcern::majority());
-        options.read_concern = None;
-        options.selection_criteria = Some(ReadPreference::Primary.into());
-
+        let mark = reaper::mark(&config.database);
+        let options = uri::options(config.mongodb_uri.expose_secret(), &mark).await.map_err(StartError::Uri)?;
+        let is_direct = options.direct_connection == Some(true);
         let database = Client::with_options(options).map_err(StartError::Uri)?.database(&config.database);
-        format::prepare(&database, &config.keys).await?;
-        let committer = Committer::new(database.clone(), config.observer.clone());
-        Ok(Self { database, observer: config.observer.clone(), committer })
+        let link = Link::new(database, config.observer.clone());
+        link.note_term(&format::prepare(link.database(), &config.keys).await?);
+        Ok(Self {
+            is_direct,
+            queues: Arc::new(Turnstiles::new(QUERIES_PER_KEY)),
+            commits: commit::shared(link.clone()),
+            barrier: settle::barrier(link.clone()),
+            _reaper: Arc::new(reaper::Reaper::start(link.clone())),
+            link,
+        })
     }
 
     pub(crate) fn database(&self) -> &Database {
-        &self.database
+        self.link.database()
     }
 
     pub(crate) fn collection<T: Stored>(&self) -> Collection<T> {
-        self.database.collection(T::COLLECTION)
+        self.database().collection(T::COLLECTION)
     }
 
-    /// Runs a call in a task of its own: the driver's futures must not be dropped halfway, and a request's are whenever
-    /// its client goes away.
+    pub(crate) fn term(&self) -> Term {
+        self.link.term()
+    }
+
+    /// Makes one call, within the deadline.
     pub(crate) async fn run<T: Send + 'static>(
         &self,
         kind: &'static str,
         call: impl Future<Output = mongodb::error::Result<T>> + Send + 'static,
     ) -> Result<T> {
-        let started = Instant::now();
-        let outcome = tokio::spawn(tokio::time::timeout(DEADLINE, Box::pin(call))).await;
-        (self.observer)(kind, started.elapsed());
-        Ok(outcome.map_err(Error::internal)?.map_err(|_| Error::Unavailable(DATABASE))??)
+        self.link.run(kind, call).await
+    }
+
+    async fn read<T: Send + 'static>(
+        &self,
+        kind: &'static str,
+        queue: Option<String>,
+        call: impl Future<Output = mongodb::error::Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let (call, place) = (Box::pin(call), if let Some(key) = queue { self.queues.enter(key).await } else { None });
+        if self.is_direct {
+            Box::pin(self.ping()).await?;
+        }
+        // The place is held for as long as the connection is, even if the caller has gone.
+        let found = self.run(kind, async move { (call.await, place).0 }).await?;
+        settle::note_read();
+        Ok(found)
     }
 
     pub(crate) async fn find<T: Stored>(&self, query: impl Into<Query>) -> Result<Vec<T>> {
@@ -135,15 +122,24 @@ impl Store {
     }
 
     /// For a part of a document, or one that may not have its usual shape.
-    pub(crate) async fn find_in<T>(&self, collection: &str, Query { filter, mut options }: Query) -> Result<Vec<T>>
+    pub(crate) async fn find_in<T>(
+        &self,
+        collection: &str,
+        Query { filter, mut options, queue }: Query,
+    ) -> Result<Vec<T>>
     where
         T: DeserializeOwned + Send + Sync + Unpin + 'static,
     {
         // Everything in one round trip, where the default would stop after 101 documents.
         options.batch_size = Some(100_000);
         options.max_time = Some(DEADLINE);
-        let collection = self.database.collection::<T>(collection);
-        self.run("find", async move { collection.find(filter).with_options(options).await?.try_collect().await }).await
+        let collection = self.database().collection::<T>(collection);
+        self.read(
+            "find",
+            queue,
+            async move { collection.find(filter).with_options(options).await?.try_collect().await },
+        )
+        .await
     }
 
     pub(crate) async fn first<T: Stored>(&self, query: impl Into<Query>) -> Result<Option<T>> {
@@ -155,9 +151,25 @@ impl Store {
     }
 
     pub(crate) async fn count_in(&self, collection: &str, query: Query) -> Result<u64> {
-        let collection = self.database.collection::<Document>(collection);
+        let collection = self.database().collection::<Document>(collection);
         let options = CountOptions::builder().hint(query.options.hint).max_time(DEADLINE).build();
-        self.run("count", async move { collection.count_documents(query.filter).with_options(options).await }).await
+        self.read(
+            "count",
+            query.queue,
+            async move { collection.count_documents(query.filter).with_options(options).await },
+        )
+        .await
+    }
+
+    pub(crate) async fn aggregate<T>(&self, collection: &str, index: &str, pipeline: Vec<Document>) -> Result<Vec<T>>
+    where
+        T: DeserializeOwned + Send + Sync + Unpin + 'static,
+    {
+        let (collection, index) = (self.database().collection::<Document>(collection), Hint::Name(index.into()));
+        let call = async move {
+            collection.aggregate(pipeline).hint(index).max_time(DEADLINE).with_type::<T>().await?.try_collect().await
+        };
+        self.read("aggregate", None, call).await
     }
 
     /// Updates outside any transaction: for bookkeeping, never for a change to an organization.
@@ -174,19 +186,15 @@ impl Store {
         let ids: Vec<_> = found.iter().filter_map(|document| document.get("_id")).collect();
         if !ids.is_empty() {
             let filter = doc! { "$and": [{ "_id": { "$in": ids } }, query.filter] };
-            let collection = self.database.collection::<Document>(collection);
+            let collection = self.database().collection::<Document>(collection);
             self.run("delete", async move { collection.delete_many(filter).hint(Hint::Name("_id_".into())).await })
                 .await?;
         }
         Ok(found.len() == BATCH as usize)
     }
 
-    pub(crate) async fn commit(&self, writes: Writes, alone: bool) -> Result<Outcome> {
-        self.committer.commit(writes, alone).await
-    }
-
+    /// Fails unless a primary answers.
     pub(crate) async fn ping(&self) -> Result<()> {
-        let database = self.database.clone();
-        self.run("ping", async move { database.run_command(doc! { "ping": 1 }).await.map(drop) }).await
+        self.link.hello().await.map(drop)
     }
 }

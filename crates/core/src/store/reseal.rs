@@ -12,6 +12,15 @@ impl Orgs {
     /// Safe beside running instances, provided that all of them already encrypt with the same first key. Gives the
     /// number of documents that were rewritten.
     pub async fn reseal(&self) -> Result<u64> {
+        // A key is retired only once no failover can bring back a secret that needs it.
+        let total = self.settled(self.reseal_all()).await??;
+        let meta = self.store.database().collection::<Document>(META);
+        let only_current = doc! { "$set": { "keyFingerprints": [self.config.keys.current_fingerprint()] } };
+        self.store.run("update", async move { meta.update_one(doc! { "_id": "format" }, only_current).await }).await?;
+        Ok(total)
+    }
+
+    async fn reseal_all(&self) -> Result<u64> {
         let mut total = 0;
         // A document that changed under us is skipped, so go on until a pass finds nothing.
         loop {
@@ -20,13 +29,9 @@ impl Orgs {
                 + self.reseal_field::<Subscription>("secrets", Some("secret")).await?;
             total += pass;
             if pass == 0 {
-                break;
+                return Ok(total);
             }
         }
-        let meta = self.store.database.collection::<Document>(META);
-        let only_current = doc! { "$set": { "keyFingerprints": [self.config.keys.current_fingerprint()] } };
-        self.store.run("update", async move { meta.update_one(doc! { "_id": "format" }, only_current).await }).await?;
-        Ok(total)
     }
 
     /// `field` holds a sealed value or, with `inner`, a list of documents that each hold one under that name.

@@ -1,7 +1,10 @@
-use bson::{Document, RawDocumentBuf, doc};
+use bson::{Document, RawArrayBuf, RawDocumentBuf, doc};
 
 use super::Stored;
 use crate::Result;
+
+/// Well within the 16 MiB and 100,000 statements of one command.
+const MAX_COMMAND_BYTES: usize = 4 * 1024 * 1024;
 
 /// Writes that commit together or not at all. They are applied kind by kind (deletes, updates, inserts), so none may
 /// depend on another's result.
@@ -82,14 +85,32 @@ impl Writes {
         self.statements.is_empty()
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        self.statements.iter().map(|(_, statement)| statement.as_bytes().len()).sum()
+    }
+
     /// Whether these could hold up the other changes in a shared transaction.
     pub(super) fn is_heavy(&self) -> bool {
-        let bytes: usize = self.statements.iter().map(|(_, statement)| statement.as_bytes().len()).sum();
-        bytes > 64 * 1024 || self.statements.iter().any(|(target, _)| target.kind == Kind::UpdateMany)
+        self.bytes() > 64 * 1024 || self.statements.iter().any(|(target, _)| target.kind == Kind::UpdateMany)
     }
 
     fn push<T: Stored>(&mut self, kind: Kind, statement: &Document) -> Result<()> {
         self.statements.push((Target { kind, collection: T::COLLECTION }, RawDocumentBuf::try_from(statement)?));
         Ok(())
     }
+}
+
+/// Splits statements into lists that each fit one command, and gives each after its length.
+pub(crate) fn in_commands<'a>(statements: impl IntoIterator<Item = &'a RawDocumentBuf>) -> Vec<(usize, RawArrayBuf)> {
+    let mut commands = Vec::<(usize, RawArrayBuf)>::new();
+    for statement in statements {
+        match commands.last_mut().filter(|(_, list)| list.as_bytes().len() < MAX_COMMAND_BYTES) {
+            Some((count, list)) => {
+                *count += 1;
+                list.push(statement);
+            }
+            None => commands.push((1, [statement].into_iter().collect())),
+        }
+    }
+    commands
 }

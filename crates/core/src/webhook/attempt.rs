@@ -37,13 +37,19 @@ impl Prepared {
     }
 }
 
+impl Subscription {
+    fn sends_like(&self, other: &Self) -> bool {
+        (&self.url, &self.secrets) == (&other.url, &other.secrets)
+    }
+}
+
 impl Orgs {
-    /// Whether a lane's deliveries may be sent now. A suspended organization's wait; those of a subscription that is gone
-    /// or switched off are ended here.
+    /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
+    /// wait; those of a subscription that is gone or switched off are ended here.
     pub async fn open_lane(&self, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
-        let subscription = self.reads.subscription.one(lane).await?.filter(|subscription| subscription.is_active);
+        let subscription = self.reads.durable_subscription.one(lane).await?.filter(|found| found.is_active);
         let org = match &subscription {
-            Some(subscription) => self.reads.organization.one(subscription.organization_id).await?,
+            Some(subscription) => self.reads.durable_organization.one(subscription.organization_id).await?,
             None => None,
         };
         if org.is_none() {
@@ -64,6 +70,12 @@ impl Orgs {
         };
         let is_due = delivery.lane == Some(lane.id) && delivery.next_attempt_at.is_some_and(|due| due <= self.now());
         if !is_due || !subscription.is_active || org.status == OrganizationStatus::Suspended {
+            return Ok(None);
+        }
+        // A new URL or secret is used once it is durable, and the old one no longer.
+        if !subscription.sends_like(lane)
+            && !self.reads.durable_subscription.one(lane.id).await?.is_some_and(|known| subscription.sends_like(&known))
+        {
             return Ok(None);
         }
         let outgoing = self.outgoing(&subscription, &delivery)?;
@@ -125,15 +137,29 @@ impl Orgs {
         Ok(status)
     }
 
-    /// Ends a lane's unfinished deliveries as FAILED. Should this fail, [`Self::open_lane`] does it when they fall due.
+    /// Ends a lane's unfinished deliveries as FAILED, if it is closed for good. Should this fail, [`Self::open_lane`] does
+    /// it when they fall due.
     pub(super) async fn stop_retries(&self, lane: SubscriptionId) {
-        let error = "The subscription was switched off or deleted before this was delivered.";
-        let end = doc! {
-            "$set": { "status": DeliveryStatus::Failed, "error": error, "nextAttemptAt": null, "finishedAt": self.now() },
-            "$unset": { "lane": 1 },
-        };
-        if let Err(error) = self.store.update::<Delivery>(doc! { "lane": lane }, end).await {
+        if let Err(error) = Box::pin(self.end_if_closed(lane)).await {
             tracing::warn!(%lane, cause = error.detail(), "cannot end a subscription's deliveries yet");
         }
+    }
+
+    async fn end_if_closed(&self, lane: SubscriptionId) -> Result<()> {
+        let is_closed = async {
+            match self.reads.subscription.one(lane).await?.filter(|subscription| subscription.is_active) {
+                Some(active) => self.reads.organization.one(active.organization_id).await.map(|org| org.is_none()),
+                None => Ok(true),
+            }
+        };
+        if self.settled(is_closed).await?? {
+            let error = "The subscription was switched off or deleted before this was delivered.";
+            let end = doc! {
+                "$set": { "status": DeliveryStatus::Failed, "error": error, "nextAttemptAt": null, "finishedAt": self.now() },
+                "$unset": { "lane": 1 },
+            };
+            self.store.update::<Delivery>(doc! { "lane": lane }, end).await?;
+        }
+        Ok(())
     }
 }

@@ -96,15 +96,24 @@ impl Orgs {
         if let Some(before) = filter.before {
             conditions.insert("_id", doc! { "$lt": before });
         }
-        scope.find(Query::from(conditions).using("by_subscription").sort(doc! { "_id": -1 }).limit(limit)).await
+        // A payload may show an audit event.
+        scope
+            .find(Query::from(conditions).using("by_subscription").sort(doc! { "_id": -1 }).limit(limit).durable())
+            .await
     }
 
-    pub(super) fn new_delivery(&self, subscription: &Subscription, event_type: EventType, payload: String) -> Delivery {
+    pub(super) fn new_delivery(
+        &self,
+        org: OrgId,
+        subscription: SubscriptionId,
+        event_type: EventType,
+        payload: String,
+    ) -> Delivery {
         let now = self.now();
         Delivery {
             id: DeliveryId(self.new_id()),
-            organization_id: subscription.organization_id,
-            subscription_id: subscription.id,
+            organization_id: org,
+            subscription_id: subscription,
             event_type,
             status: DeliveryStatus::Pending,
             payload,
@@ -113,7 +122,7 @@ impl Orgs {
             error: None,
             next_attempt_at: Some(now),
             created_at: now,
-            lane: Some(subscription.id),
+            lane: Some(subscription),
             failures: 0,
             finished_at: None,
         }

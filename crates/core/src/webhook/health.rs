@@ -57,10 +57,9 @@ impl Orgs {
             Some(run) if run.since + DEAD_AFTER <= attempt.started_at => "Every attempt has failed for five days.",
             _ => return Ok(false),
         };
-        match self
-            .change(subscription.organization_id, By::System, |change| change.disable(subscription, reason).boxed())
-            .await
-        {
+        let disable = self
+            .change(subscription.organization_id, By::System, |change| change.disable(subscription, reason).boxed());
+        match self.settled(disable).await? {
             Err(Error::NotFound(_)) => Ok(true),
             outcome => outcome,
         }

@@ -4,7 +4,10 @@ use bson::{doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{EventType, fan_out::Envelope};
+use super::{
+    EventType,
+    fan_out::{Envelope, Listener},
+};
 use crate::{
     Error, MaletId, OrgId, Orgs, Reason, Result,
     malet::Owner,
@@ -93,7 +96,7 @@ impl Orgs {
                 malet_id: malet.as_ref(),
                 data: &event.data,
             };
-            let deliveries = self.fan_out(&subscriptions, &envelope, &mut writes)?;
+            let deliveries = self.fan_out(org, &Listener::among(&subscriptions), &envelope, &mut writes)?;
             if let Some(event_id) = event.id.clone() {
                 writes.insert(&Publication { id: self.new_id(), organization_id: org, event_id, deliveries })?;
             }
@@ -102,9 +105,8 @@ impl Orgs {
         .await
     }
 
-    /// Sees only what is durable. A repeat of an event that is not yet so collides with it, and looks again.
     async fn publication(&self, org: OrgId, id: Option<&str>) -> Result<Option<Publication>> {
         let Some(id) = id else { return Ok(None) };
-        self.store.first(Query::from(doc! { "organizationId": org, "eventId": id }).using("one_per_id").durable()).await
+        self.store.first(Query::from(doc! { "organizationId": org, "eventId": id }).using("one_per_id")).await
     }
 }

@@ -5,12 +5,10 @@ use bson::{Document, RawArrayBuf, RawDocumentBuf, doc, rawdoc};
 use super::Delivery;
 use crate::{
     Error, Result,
-    store::{Batcher, DATABASE, Store, Stored},
+    store::{Batcher, DATABASE, Store, Stored, in_commands},
 };
 
 const MAX_SHARED: usize = 1000;
-/// Well within the 16 MiB of one command.
-const MAX_COMMAND_BYTES: usize = 8 * 1024 * 1024;
 
 pub(crate) struct Recorder(Batcher<RawDocumentBuf, ()>);
 
@@ -29,14 +27,10 @@ impl Recorder {
 }
 
 async fn write(store: Store, updates: Vec<RawDocumentBuf>) -> Result<()> {
-    let mut command = RawArrayBuf::new();
-    for update in updates {
-        if command.as_bytes().len() > MAX_COMMAND_BYTES {
-            send(&store, std::mem::take(&mut command)).await?;
-        }
-        command.push(update);
+    for (_, command) in in_commands(&updates) {
+        send(&store, command).await?;
     }
-    send(&store, command).await
+    Ok(())
 }
 
 async fn send(store: &Store, updates: RawArrayBuf) -> Result<()> {

@@ -20,7 +20,7 @@ const MAX_GRACE_MINUTES: u32 = 30 * DEFAULT_GRACE_MINUTES;
 /// Each one adds a signature to a header that receivers limit.
 const MAX_SECRETS: usize = 10;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Secret {
     secret: Sealed,

@@ -12,8 +12,9 @@ const TESTS_A_MINUTE: usize = 10;
 impl Orgs {
     /// Sends one WEBHOOK_TEST now, even to a subscription that is switched off, and never again.
     pub async fn test_webhook(&self, caller: &Caller, org: OrgId, id: SubscriptionId) -> Result<Attempt> {
-        let subscription: Subscription =
-            self.begin(org, By::Member(caller, MANAGE)).await?.scope().get(id, NOUN).await?;
+        // Nothing is sent on the strength of a right, or to a URL, that a failover could take back.
+        let read = async { self.begin(org, By::Member(caller, MANAGE)).await?.scope().get(id, NOUN).await };
+        let subscription: Subscription = self.settled(read).await??;
         let unit = "webhook tests a minute for each organization";
         self.spend(&[Quota { key: format!("webhook-test:{org}"), uses: TESTS_A_MINUTE, window: MINUTE, unit }]).await?;
 
@@ -25,7 +26,7 @@ impl Orgs {
             malet_id: subscription.malet_id.as_ref(),
             data: json!({ "webhookId": id.to_string(), "actorId": caller.user }),
         })?;
-        let delivery = self.new_delivery(&subscription, EventType::WebhookTest, payload);
+        let delivery = self.new_delivery(org, id, EventType::WebhookTest, payload);
         let (outgoing, sender, store) =
             (self.outgoing(&subscription, &delivery)?, self.config.webhook_sender.clone(), self.store.clone());
         // In a task of its own, so that it is recorded even if the caller gives up on a slow endpoint.

@@ -2,6 +2,7 @@
 
 mod flatten;
 mod measure;
+mod persisted;
 mod request;
 mod usage;
 mod validate;
@@ -21,6 +22,7 @@ use quick_cache::{Weighter, sync::Cache};
 pub(crate) use flatten::ENTITIES;
 pub use request::Request;
 
+use self::persisted::PersistedQueries;
 use crate::{Response, limits};
 
 /// Roughly how much memory the kept operations may take.
@@ -28,6 +30,9 @@ const CACHE_BYTES: u64 = 16 * 1024 * 1024;
 
 pub struct Prepared {
     pub is_mutation: bool,
+    pub operation_name: Option<apollo_compiler::Name>,
+    /// Set it to get an `ftv1` trace in the response.
+    pub is_traced: bool,
     pub(crate) tests_a_webhook: bool,
     pub(crate) request: async_graphql::Request,
 }
@@ -56,16 +61,19 @@ impl Weighter<Key, Arc<Plan>> for ByMemory {
 pub(crate) struct Planner {
     schema: Valid<Schema>,
     plans: Cache<Key, Arc<Plan>, ByMemory>,
+    persisted: PersistedQueries,
 }
 
 impl Planner {
     pub(crate) fn new(sdl: &str) -> Result<Self> {
         let schema = Schema::parse_and_validate(sdl, "schema").map_err(|invalid| Error::internal(invalid.errors))?;
-        Ok(Self { schema, plans: Cache::with_weighter(256, CACHE_BYTES, ByMemory) })
+        Ok(Self { schema, plans: Cache::with_weighter(256, CACHE_BYTES, ByMemory), persisted: PersistedQueries::new() })
     }
 
-    pub(crate) fn prepare(&self, Request { query, operation_name, variables }: Request) -> Result<Prepared, Response> {
-        limits::QUERY_BYTES.check(query.len())?;
+    pub(crate) fn prepare(&self, request: Request) -> Result<Prepared, Response> {
+        let Request { query, query_hash, operation_name, variables } = request;
+        limits::QUERY_BYTES.check(query.as_ref().map_or(0, String::len))?;
+        let query = self.persisted.resolve(query, query_hash.as_deref())?;
         let plan = self.plan((query, operation_name))?;
         let variables = variables::coerce(&self.schema, &plan.operation, variables)?;
         let flat = match &plan.fixed {
@@ -81,7 +89,14 @@ impl Planner {
             limits::MUTATIONS.check(flat.top_level().count())?;
         }
         let tests_a_webhook = flat.top_level().any(|field| field.name.node == "testWebhookSubscription");
-        Ok(Prepared { is_mutation, tests_a_webhook, request: runnable(flat.into_document(&plan.operation), variables) })
+        let request = runnable(flat.into_document(&plan.operation), variables);
+        Ok(Prepared {
+            is_mutation,
+            operation_name: plan.operation.name.clone(),
+            is_traced: false,
+            tests_a_webhook,
+            request,
+        })
     }
 
     fn plan(&self, key: Key) -> Result<Arc<Plan>, Response> {

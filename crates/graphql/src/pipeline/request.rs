@@ -1,31 +1,33 @@
 //! Reads the parameters of GraphQL over HTTP.
 
-use async_graphql::Variables;
+use async_graphql::{Value, Variables};
 use orgs_core::{Error, Result, organization::json_depth};
-use serde::{Deserialize, de::IgnoredAny};
+use serde::Deserialize;
 
+use super::persisted;
 use crate::limits::DEPTH;
 
 #[derive(Debug)]
 pub struct Request {
-    pub(super) query: String,
+    /// At least one of these two is there.
+    pub(super) query: Option<String>,
+    pub(super) query_hash: Option<String>,
     pub(super) operation_name: Option<String>,
     pub(super) variables: Variables,
 }
 
-type Extensions = Option<std::collections::HashMap<String, IgnoredAny>>;
+type Extensions = Option<std::collections::HashMap<String, Value>>;
 
 impl Request {
     pub fn from_json(body: &[u8]) -> Result<Self> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Body {
-            query: String,
+            query: Option<String>,
             operation_name: Option<String>,
             #[serde(default)]
             variables: Variables,
-            #[serde(rename = "extensions")]
-            _extensions: Extensions,
+            extensions: Extensions,
         }
         if !body.trim_ascii_start().starts_with(b"{") {
             return Err(Error::bad_input(
@@ -33,24 +35,38 @@ impl Request {
                 "The body must be one JSON object with a query. Batches are not taken.",
             ));
         }
-        let Body { query, operation_name, variables, .. } = parse("body", body)?;
-        Self::new(query, operation_name, variables)
+        let Body { query, operation_name, variables, extensions } = parse("body", body)?;
+        Self::new("body", query, operation_name, variables, &extensions)
     }
 
     /// The parameters of a GET, where `variables` and `extensions` are JSON text.
     pub fn from_parameters(
-        query: String,
+        query: Option<String>,
         operation_name: Option<String>,
         variables: Option<&str>,
         extensions: Option<&str>,
     ) -> Result<Self> {
-        parse::<Extensions>("extensions", extensions.unwrap_or("null").as_bytes())?;
-        Self::new(query, operation_name, parse("variables", variables.unwrap_or("null").as_bytes())?)
+        let extensions = parse("extensions", extensions.unwrap_or("null").as_bytes())?;
+        let variables = parse("variables", variables.unwrap_or("null").as_bytes())?;
+        Self::new("query", query, operation_name, variables, &extensions)
     }
 
-    fn new(query: String, operation_name: Option<String>, variables: Variables) -> Result<Self> {
+    /// `field` is what a missing query is blamed on.
+    fn new(
+        field: &'static str,
+        query: Option<String>,
+        operation_name: Option<String>,
+        variables: Variables,
+        extensions: &Extensions,
+    ) -> Result<Self> {
         DEPTH.check(variables.values().map(json_depth).max().unwrap_or(0))?;
-        Ok(Self { query, operation_name: operation_name.filter(|name| !name.is_empty()), variables })
+        let query_hash = extensions.as_ref().and_then(|all| persisted::hash_in(all.get("persistedQuery")?));
+        let query = query.filter(|query| !query.is_empty() || query_hash.is_none());
+        if query.is_none() && query_hash.is_none() {
+            let message = "The request has no `query`, and no `extensions.persistedQuery` of version 1. Give one.";
+            return Err(Error::bad_input(field, message));
+        }
+        Ok(Self { query, query_hash, operation_name: operation_name.filter(|name| !name.is_empty()), variables })
     }
 }
 

@@ -5,7 +5,9 @@ use std::{borrow::Cow, sync::Arc};
 
 use async_graphql::{
     Any, ContainerType, Context, ContextSelectionSet, ID, Object, ObjectType, OutputType, Positioned, ServerResult,
-    Value, parser::types::Field, registry::Registry,
+    Value,
+    parser::types::Field,
+    registry::{MetaField, MetaType, Registry},
 };
 use futures_util::future::join_all;
 use orgs_core::{Error, InvitationId, MaletId, MembershipId, OrgId, Result, TeamId};
@@ -68,7 +70,12 @@ impl OutputType for Root {
     }
 
     fn create_type_info(registry: &mut Registry) -> String {
-        Query::create_type_info(registry)
+        let name = Query::create_type_info(registry);
+        // Tracing looks each field up. Introspection and the SDL leave out a name that begins with `__`.
+        if let Some(MetaType::Object { fields, .. }) = registry.types.get_mut(&*Query::type_name()) {
+            fields.insert(ENTITIES.into(), MetaField::new(ENTITIES, "[_Entity]!"));
+        }
+        name
     }
 
     async fn resolve(&self, ctx: &ContextSelectionSet<'_>, field: &Positioned<Field>) -> ServerResult<Value> {

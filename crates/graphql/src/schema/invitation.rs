@@ -69,6 +69,16 @@ impl Invitation {
         self.0.accepted_at.map(DateTime::from)
     }
 
+    /// The id of whoever accepted it. Null too where that was not recorded.
+    async fn accepted_by_user_id(&self) -> Option<&str> {
+        self.0.accepted_by.as_ref().map(|user| user.as_str())
+    }
+
+    /// When it was revoked, if it was. Null too where that was not recorded.
+    async fn revoked_at(&self) -> Option<DateTime> {
+        self.0.revoked_at.map(DateTime::from)
+    }
+
     /// When it was first sent.
     async fn created_at(&self) -> DateTime {
         self.0.created_at.into()

@@ -61,6 +61,11 @@ impl InviteLink {
     async fn expires_at(&self) -> DateTime {
         self.0.expires_at.into()
     }
+
+    /// When it was revoked, if it was. Null too where that was not recorded.
+    async fn revoked_at(&self) -> Option<DateTime> {
+        self.0.revoked_at.map(DateTime::from)
+    }
 }
 
 /// A new invite link.

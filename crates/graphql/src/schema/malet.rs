@@ -83,7 +83,8 @@ impl Mutations {
         Ok(orgs.transfer_malet_to_organization(caller, &malet_id, OrgId::named(&target_org_id)).await?.into())
     }
 
-    /// Makes the caller, an OWNER of the owning organization, the Malet's personal owner.
+    /// Makes the caller the Malet's personal owner. For an OWNER of the owning organization and, while they hold
+    /// MANAGE_MALETS there, for whoever moved it in as their own.
     async fn transfer_malet_to_user(&self, ctx: &Context<'_>, malet_id: String) -> Result<Malet> {
         let (orgs, caller) = scene(ctx)?;
         Ok(orgs.transfer_malet_to_user(caller, &malet_id).await?.into())

@@ -6,6 +6,7 @@ use orgs_core::{
 };
 
 use super::{
+    connection::{MembershipConnection, PAGE, page_request},
     custom_role::CustomRole,
     list::{Leaves, List, leaves, list},
     organization::Organization,
@@ -125,12 +126,27 @@ pub(super) struct Queries;
 
 #[Object(name = "MembershipQueries")]
 impl Queries {
-    /// The caller's memberships, in the order of joining. Platform staff may name another user.
+    /// The caller's memberships, in the order of joining, up to 10,000. Platform staff may name another user.
     async fn user_organizations(&self, ctx: &Context<'_>, user_id: Option<ID>) -> Result<List<Membership>> {
         let (orgs, caller) = scene(ctx)?;
         Ok(list(
             load(ctx, 100, orgs.user_organizations(caller, user_id.as_deref().map(String::as_str))).await?,
             Membership,
+        ))
+    }
+
+    /// The same as `userOrganizations`, a page at a time.
+    async fn user_organizations_connection(
+        &self,
+        ctx: &Context<'_>,
+        user_id: Option<ID>,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<MembershipConnection> {
+        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let user = user_id.as_deref().map(String::as_str);
+        Ok(MembershipConnection(
+            load(ctx, PAGE, orgs.user_organizations_page(caller, user, &page)).await?.map(Membership),
         ))
     }
 }

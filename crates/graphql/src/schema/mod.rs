@@ -16,6 +16,7 @@ mod invite_link;
 mod list;
 mod malet;
 mod membership;
+mod mutation_root;
 mod organization;
 mod profile;
 mod scalars;
@@ -26,9 +27,11 @@ mod text;
 mod user;
 mod webhook;
 
-use async_graphql::{EmptySubscription, MergedObject, SDLExportOptions, ValidationMode};
+use async_graphql::{EmptySubscription, MergedObject, SDLExportOptions, SchemaBuilder, ValidationMode};
 
-pub(crate) type Schema = async_graphql::Schema<entities::Root, Mutation, EmptySubscription>;
+use self::{entities::Root, mutation_root::MutationRoot};
+
+pub(crate) type Schema = async_graphql::Schema<Root, MutationRoot, EmptySubscription>;
 
 /// Wherever `orgId` is optional, leaving it out means the organization in the x-org-id header.
 #[derive(Default, MergedObject)]
@@ -51,7 +54,7 @@ struct Query(
 /// A change commits together with its audit events and webhooks, or not at all. Wherever `orgId` is optional, leaving it
 /// out means the organization in the x-org-id header.
 #[derive(Default, MergedObject)]
-pub(crate) struct Mutation(
+struct Mutation(
     profile::Mutations,
     membership::Mutations,
     context::Mutations,
@@ -66,16 +69,15 @@ pub(crate) struct Mutation(
     sms::Mutations,
 );
 
-pub(crate) fn build() -> Schema {
-    Schema::build(entities::Root::default(), Mutation::default(), EmptySubscription)
+pub(crate) fn builder() -> SchemaBuilder<Root, MutationRoot, EmptySubscription> {
+    Schema::build(Root::default(), MutationRoot::default(), EmptySubscription)
         .enable_federation()
         // `pipeline` has validated and limited everything that gets here.
         .validation_mode(ValidationMode::Fast)
         .limit_recursive_depth(usize::MAX)
-        .finish()
 }
 
 /// The schema as Apollo Federation composes it.
 pub fn sdl() -> String {
-    build().sdl_with_options(SDLExportOptions::new().federation().compose_directive())
+    builder().finish().sdl_with_options(SDLExportOptions::new().federation().compose_directive())
 }

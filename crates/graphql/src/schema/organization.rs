@@ -195,6 +195,15 @@ impl Organization {
         Ok(list(load(ctx, 20, orgs.domains(caller, &self.org)).await?, OrganizationDomain::from))
     }
 
+    /// The id of whoever founded it, who may have left since. Null to all but members and platform staff.
+    async fn created_by_user_id(&self, ctx: &Context<'_>) -> Option<Result<String>> {
+        let read = async || {
+            let (orgs, caller) = scene(ctx)?;
+            Ok(orgs.creator(caller, &self.org).await?.map(|user| user.to_string()))
+        };
+        self.members_only(None, read).await.transpose()
+    }
+
     /// When it was founded.
     async fn created_at(&self) -> DateTime {
         self.org.created_at.into()

@@ -1,7 +1,7 @@
 mod audit;
 mod dev;
 
-use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc};
+use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
@@ -52,18 +52,26 @@ impl Command {
         match self {
             Self::Dev { data_dir, settings } => {
                 let _telemetry = Telemetry::start(&settings, false)?;
-                Runtime::new()?.block_on(dev::run(&data_dir, settings))?;
+                block_on(dev::run(&data_dir, settings))?;
             }
             Self::Serve(settings) => {
                 let _telemetry = Telemetry::start(&settings, true)?;
-                Runtime::new()?.block_on(serve(settings, Environment::default(), |_| ()))?;
+                block_on(serve(settings, Environment::default(), |_| ()))?;
             }
             Self::Schema => std::io::stdout().write_all(orgs_graphql::sdl().as_bytes())?,
             Self::Audit(Audit::Verify { file, head }) => return audit::verify(&file, head.as_deref()),
-            Self::Reseal(settings) => Runtime::new()?.block_on(reseal(settings))?,
+            Self::Reseal(settings) => block_on(reseal(settings))?,
         }
         Ok(ExitCode::SUCCESS)
     }
+}
+
+/// Does not wait for blocking work that is left over, such as a name lookup that hangs.
+fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
+    let runtime = Runtime::new()?;
+    let outcome = runtime.block_on(work);
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    outcome
 }
 
 /// Serves until SIGTERM or SIGINT.
@@ -73,12 +81,22 @@ async fn serve(settings: Settings, environment: Environment, ready: impl FnOnce(
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!(cause = %error, "cannot raise the limit on open files");
     }
-    let mut server = Server::start(settings, environment).await?;
+    let mut stop_is_asked = async || {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    };
+    // Every step of start-up can be left halfway.
+    let mut server = tokio::select! {
+        server = Server::start(settings, environment) => server?,
+        () = stop_is_asked() => {
+            tracing::info!("stopped while starting");
+            return Ok(());
+        }
+    };
     ready(&server);
-    tokio::select! {
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
-    }
+    stop_is_asked().await;
     tracing::info!("draining");
     tokio::select! {
         () = server.stop() => tracing::info!("stopped"),

@@ -1,17 +1,17 @@
 use axum::{
     body::{Body, HttpBody},
-    http::StatusCode,
+    http::{HeaderMap, StatusCode},
 };
 use futures_util::StreamExt;
 use orgs_core::Error;
 
-use super::{App, problem::Problem};
+use super::{App, encoding::decompress, problem::Problem};
 
 pub(super) const MAX_BODY: usize = 2 * 1024 * 1024;
 
 impl App {
-    /// A body that says that it is too long is refused without being read.
-    pub(super) async fn read_body(&self, body: Body, limit: usize) -> Result<Vec<u8>, Problem> {
+    /// The limit holds both before and after decompression. A body that says that it is too long is refused without being read.
+    pub(super) async fn read_body(&self, headers: &HeaderMap, body: Body, limit: usize) -> Result<Vec<u8>, Problem> {
         let too_large = || {
             let message = format!("The limit is {} KiB for this request's body. Send less at a time.", limit / 1024);
             Problem::from(Error::limit(limit, message)).with_status(StatusCode::PAYLOAD_TOO_LARGE)
@@ -38,6 +38,7 @@ impl App {
                 "The body took too long to arrive. Send it again.",
             )
         };
-        tokio::time::timeout(self.environment.patience, read).await.map_err(too_slow)?
+        let sent = tokio::time::timeout(self.environment.patience, read).await.map_err(too_slow)??;
+        Some(decompress(headers, sent, limit)?).filter(|plain| plain.len() <= limit).ok_or_else(too_large)
     }
 }

@@ -20,6 +20,7 @@ use super::{
     negotiate::{MediaType, has_json_body},
     observe::request_id,
     problem::{self, Problem},
+    spans,
 };
 
 pub(super) async fn post(State(app): State<Arc<App>>, request: Request) -> Response {
@@ -30,7 +31,7 @@ pub(super) async fn post(State(app): State<Arc<App>>, request: Request) -> Respo
             return Err(Problem::from(Error::bad_input("content-type", message))
                 .with_status(StatusCode::UNSUPPORTED_MEDIA_TYPE));
         }
-        let request = orgs_graphql::Request::from_json(&app.read_body(body, MAX_BODY).await?)?;
+        let request = orgs_graphql::Request::from_json(&app.read_body(&parts.headers, body, MAX_BODY).await?)?;
         run(&app, &mut parts, request, started).await
     };
     answer.await.unwrap_or_else(|problem| app.refuse(&problem, &parts.headers))
@@ -40,7 +41,7 @@ pub(super) async fn get(State(app): State<Arc<App>>, mut parts: Parts) -> Respon
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]
     struct Parameters {
-        query: String,
+        query: Option<String>,
         operation_name: Option<String>,
         variables: Option<String>,
         extensions: Option<String>,
@@ -79,7 +80,12 @@ async fn run(
             return Err(Problem::from(Error::bad_input("query", "Send mutations with POST."))
                 .with_status(StatusCode::METHOD_NOT_ALLOWED));
         }
-        Ok(prepared) => {
+        Ok(mut prepared) => {
+            prepared.is_traced =
+                parts.headers.get("apollo-federation-include-trace").is_some_and(|kind| kind == "ftv1");
+            if app.exports_traces {
+                spans::describe_operation(&prepared);
+            }
             let caller = parts.extensions.remove::<Caller>().unwrap_or_default();
             app.api.execute(prepared, caller, request_id(&parts.headers), started).await
         }
@@ -87,7 +93,7 @@ async fn run(
     };
     response.error_codes().for_each(|code| app.metrics.failed(code));
     let status =
-        if response.has_run() || media_type == MediaType::Json { StatusCode::OK } else { StatusCode::BAD_REQUEST };
+        if !response.is_refusal() || media_type == MediaType::Json { StatusCode::OK } else { StatusCode::BAD_REQUEST };
     Ok(problem::json(status, media_type.header(), &response))
 }
 

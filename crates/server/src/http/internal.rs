@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use axum::{
-    body::Body,
-    extract::{Path, State, rejection::PathRejection},
+    extract::{Path, Request, State, rejection::PathRejection},
     http::StatusCode,
     response::Response,
 };
@@ -41,29 +40,29 @@ struct Registration {
     owner_id: String,
 }
 
-pub(super) async fn authorize(State(app): State<Arc<App>>, body: Body) -> Result<Response, Problem> {
-    let Question { user_id, org_id, permission, malet_id } = read(&app, body, MAX_OTHER).await?;
+pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
+    let Question { user_id, org_id, permission, malet_id } = read(&app, request, MAX_OTHER).await?;
     let verdict = app.orgs.authorize(&user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await?;
     Ok(json(StatusCode::OK, JSON, &verdict))
 }
 
-pub(super) async fn publish(State(app): State<Arc<App>>, body: Body) -> Result<Response, Problem> {
-    let event: PublishedEvent = read(&app, body, MAX_EVENT).await?;
-    Ok(json(StatusCode::ACCEPTED, JSON, &app.orgs.publish(&event).await?))
+pub(super) async fn publish(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
+    let event: PublishedEvent = read(&app, request, MAX_EVENT).await?;
+    Ok(json(StatusCode::ACCEPTED, JSON, &app.orgs.settled(app.orgs.publish(&event)).await??))
 }
 
 pub(super) async fn register_malet(
     State(app): State<Arc<App>>,
     id: Segment,
-    body: Body,
+    request: Request,
 ) -> Result<StatusCode, Problem> {
-    let Registration { owner_type, owner_id } = read(&app, body, MAX_OTHER).await?;
-    app.orgs.register_malet(&text("id", id)?, owner_type, &owner_id).await?;
+    let Registration { owner_type, owner_id } = read(&app, request, MAX_OTHER).await?;
+    app.orgs.settled(app.orgs.register_malet(&text("id", id)?, owner_type, &owner_id)).await??;
     Ok(StatusCode::NO_CONTENT)
 }
 
 pub(super) async fn unregister_malet(State(app): State<Arc<App>>, id: Segment) -> Result<StatusCode, Problem> {
-    app.orgs.unregister_malet(&text("id", id)?).await?;
+    app.orgs.settled(app.orgs.unregister_malet(&text("id", id)?)).await??;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -81,11 +80,12 @@ pub(super) async fn tenant(State(app): State<Arc<App>>, host: Segment) -> Result
     Err(Problem::new(status, "FORBIDDEN", detail).with_reason(format!("ORG_{}", tenant.status)))
 }
 
-async fn read<T: DeserializeOwned>(app: &App, body: Body, limit: usize) -> Result<T, Problem> {
+async fn read<T: DeserializeOwned>(app: &App, request: Request, limit: usize) -> Result<T, Problem> {
     let malformed = |cause: serde_json::Error| {
         Error::bad_input("body", format!("The body cannot be read: {:.600}.", cause.to_string()))
     };
-    Ok(serde_json::from_slice(&app.read_body(body, limit).await?).map_err(malformed)?)
+    let (parts, body) = request.into_parts();
+    Ok(serde_json::from_slice(&app.read_body(&parts.headers, body, limit).await?).map_err(malformed)?)
 }
 
 fn text(field: &'static str, segment: Segment) -> Result<String, Error> {

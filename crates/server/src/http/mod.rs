@@ -2,6 +2,7 @@
 
 mod body;
 mod connections;
+mod encoding;
 mod gate;
 mod graphql;
 mod health;
@@ -10,6 +11,7 @@ mod internal;
 mod negotiate;
 mod observe;
 mod problem;
+mod spans;
 
 use std::sync::Arc;
 
@@ -41,6 +43,7 @@ pub(crate) struct App {
     pub(crate) service_token: Option<Secret>,
     /// A permit for each request that may be in flight.
     pub(crate) room: Semaphore,
+    pub(crate) exports_traces: bool,
     pub(crate) environment: Environment,
     pub(crate) stopping: CancellationToken,
 }
@@ -91,10 +94,15 @@ fn console(app: &App, settings: &Settings) -> Console {
 
 fn cors(settings: &Settings) -> CorsLayer {
     let headers = [
+        "apollo-require-preflight",
+        "apollographql-client-name",
+        "apollographql-client-version",
         "authorization",
+        "content-encoding",
         "content-type",
         "traceparent",
         "tracestate",
+        "x-apollo-operation-name",
         "x-org-id",
         "x-request-id",
         "x-user-email",
@@ -102,6 +110,7 @@ fn cors(settings: &Settings) -> CorsLayer {
     ];
     CorsLayer::new()
         .allow_origin(settings.cors_origins.clone())
+        .allow_credentials(true)
         .allow_methods([Method::GET, Method::POST])
         .allow_headers(headers.map(HeaderName::from_static))
         .expose_headers([observe::REQUEST_ID])
