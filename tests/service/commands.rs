@@ -1,9 +1,9 @@
 //! The binary's commands and settings.
 
 use bson::doc;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use crate::support::{App, Database, KEY, Org, Process, Receiver, eventually, orgs_command};
+use crate::support::{App, Database, KEY, Org, Process, Receiver, eventually, orgs_command, terminate};
 
 const OTHER_KEY: &str = "ICEiIyQlJicoKSorLC0uLzAxMjM0NTY3ODk6Ozw9Pj8=";
 
@@ -106,4 +106,26 @@ async fn dev_keeps_its_data_through_kill_9_and_its_mongod_ends_with_it() {
         std::fs::read(folder.path().join("mongodb/node-0/mongod.lock")).unwrap().is_empty()
     })
     .await;
+}
+
+#[tokio::test]
+async fn a_uri_from_another_service_starts_with_a_warning_for_each_option_that_is_ignored() {
+    let database = Database::empty().await;
+    let uri =
+        format!("{}&compressors=zstd,zlib&socketTimeoutMS=30000&timeoutMS=5000&w=1&retryWrites=true", database.uri);
+    let server = Process::serve(&database, &[("ORGS_MONGODB_URI", &uri)]).await;
+    Org::found(&server.anonymous, "ada").await;
+    let lines = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect::<Vec<Value>>();
+    let ignored: Vec<_> = lines.iter().filter(|line| line["level"] == "WARN").map(|line| &line["option"]).collect();
+    assert_eq!(ignored, ["compressors", "socketTimeoutMS", "timeoutMS", "w"]);
+}
+
+#[tokio::test]
+async fn a_start_up_that_waits_for_mongodb_stops_on_sigterm() {
+    let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let uri = format!("mongodb://{}/?serverSelectionTimeoutMS=3600000", silent.local_addr().unwrap());
+    let mut child = orgs_command(&["serve", "--mongodb-uri", &uri, "--encryption-key", KEY]).spawn().unwrap();
+    let _connection = silent.accept().await.unwrap();
+    terminate(&child).await;
+    assert!(tokio::time::timeout(crate::support::MINUTE, child.wait()).await.unwrap().unwrap().success());
 }

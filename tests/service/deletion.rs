@@ -47,12 +47,18 @@ async fn a_paid_plan_and_then_malets_stand_in_the_way() {
     payments.plan("pro", None, None);
     let reply = org.mutate(&delete).await;
     assert_eq!(reply.outcome(), "CONFLICT ACTIVE_SUBSCRIPTION");
-    assert!(reply.message().starts_with("Cannot delete organization with active PRO subscription."));
+    assert_eq!(
+        reply.message(),
+        "Cannot delete organization with active PRO subscription. Cancel your subscription from the Billing page first."
+    );
 
     payments.plan("starter", None, None);
     let reply = org.mutate(&delete).await;
     assert_eq!(reply.outcome(), "CONFLICT OWNS_MALETS");
-    assert!(reply.message().starts_with("Cannot delete organization that owns 1 Malet(s)."));
+    assert_eq!(
+        reply.message(),
+        "Cannot delete organization that owns 1 Malet(s). Transfer or delete all Malets before deleting the organization."
+    );
 }
 
 #[tokio::test]

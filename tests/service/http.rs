@@ -90,7 +90,11 @@ async fn another_sites_page_can_neither_mutate_nor_read() {
             .request(Method::OPTIONS, "/graphql")
             .header("origin", origin)
             .header("access-control-request-method", "POST");
-        assert_eq!(Reply::to(preflight).await.header("access-control-allow-origin"), allowed);
+        let read = ada.with("origin", origin).query("__typename").await;
+        for reply in [Reply::to(preflight).await, read] {
+            assert_eq!(reply.header("access-control-allow-origin"), allowed);
+            assert_eq!(reply.header("access-control-allow-credentials"), "true");
+        }
     }
     assert_eq!(ada.get("/graphql?query={__typename}").await.header("cache-control"), "no-store");
 }

@@ -1,6 +1,6 @@
 use serde_json::json;
 
-use crate::support::{App, DAY, MINUTE, Nest, Receiver, length, pluck, text};
+use crate::support::{App, Client, DAY, MINUTE, Nest, Receiver, Release, length, pluck, text};
 
 #[tokio::test]
 async fn an_invitation_admits_its_addressee_once_and_its_token_is_stored_nowhere_in_the_clear() {
@@ -165,4 +165,31 @@ async fn pasted_addresses_each_get_an_outcome() {
     let last = pluck(&org.does(many(500..1000)).await, "errorCode");
     assert_eq!((&last[497], &last[498]), (&json!(null), &json!("LIMIT_EXCEEDED")));
     assert_eq!(length(&org.read("pendingInvitations { id }").await), 1000);
+}
+
+#[tokio::test]
+async fn an_invitation_says_who_accepted_it_and_when_it_was_revoked_where_that_is_known() {
+    let entity = r#"_entities(representations: [{__typename: "Invitation", id: $0}]) { ... on Invitation { acceptedByUserId revokedAt } }"#;
+    let release = Release::first();
+    let (app, org) = release.open().await;
+    let fate = async |id: &str| org.read(gql!(entity, id)).await[0].take();
+    for old in ["accepted", "revoked"] {
+        assert_eq!(fate(&release.fact(old)).await, json!({ "acceptedByUserId": null, "revokedAt": null }));
+    }
+
+    let send = async |by: &Client, email: &str| by.does(gql!("sendInvitation(email: $0) { id token }", email)).await;
+    let (accepted, revoked) = (send(&org, "jo@example.com").await, send(&org, "kim@example.com").await);
+    let orphaned = send(&org.as_user("bob"), "lu@example.com").await;
+    assert_eq!(app.user("jo").accepts(&text(&accepted["token"])).await, "OK");
+    org.does(gql!("revokeInvitation(invitationId: $0) { id }", revoked["id"])).await;
+    org.set_role("bob", "MEMBER").await;
+
+    assert_eq!(fate(&text(&accepted["id"])).await, json!({ "acceptedByUserId": "jo", "revokedAt": null }));
+    for ended in [revoked, orphaned] {
+        assert_eq!(
+            fate(&text(&ended["id"])).await,
+            json!({ "acceptedByUserId": null, "revokedAt": app.now().to_string() })
+        );
+    }
+    assert_eq!(org.read("organization { createdByUserId }").await["createdByUserId"], "ada");
 }

@@ -66,3 +66,26 @@ async fn a_transfer_needs_rights_on_both_sides_tells_both_and_can_be_reversed() 
         app.assert_consistent(org).await;
     }
 }
+
+#[tokio::test]
+async fn whoever_moved_their_own_malet_in_may_take_it_back_while_they_manage_malets() {
+    let app = App::start().await;
+    let (org, elsewhere) = (app.org("ada").await, app.org("bob").await);
+    let (bob, cy) = (org.add("bob", "ADMIN").await, org.add("cy", "ADMIN").await);
+    org.register("shop", "USER", "bob").await;
+    let to = |org: &str| gql!(r#"transferMaletToOrganization(maletId: "shop", targetOrgId: $0) { id }"#, org);
+    let back = r#"transferMaletToUser(maletId: "shop") { ownership { ownerId } }"#;
+    bob.does(to(&org.id)).await;
+    assert_eq!(bob.tries(to(&org.id)).await, "OK", "sending it again settles it");
+    assert_eq!([cy.tries(back).await, bob.tries(to(&elsewhere.id)).await], ["FORBIDDEN OWNER_REQUIRED"; 2]);
+
+    org.set_role("bob", "MEMBER").await;
+    assert_eq!(bob.tries(back).await, "FORBIDDEN MANAGE_MALETS");
+    org.set_role("bob", "ADMIN").await;
+    assert_eq!(bob.does(back).await["ownership"]["ownerId"], "bob");
+
+    bob.does(to(&elsewhere.id)).await;
+    bob.does(to(&org.id)).await;
+    assert_eq!(bob.tries(back).await, "FORBIDDEN OWNER_REQUIRED", "this time it came from an organization");
+    app.assert_consistent(&org).await;
+}

@@ -80,6 +80,15 @@ impl ReplicaSet {
         bail!("node {index} was not elected")
     }
 
+    /// The nodes that take themselves for the primary. Around a failover there may be none, or two.
+    pub async fn primaries(&self) -> Vec<usize> {
+        let mut found = Vec::new();
+        for (index, node) in self.nodes.iter().enumerate() {
+            found.extend(node.is_primary().await.then_some(index));
+        }
+        found
+    }
+
     /// Ends the primary with SIGKILL, as a failing machine would.
     pub async fn kill_primary(&self) -> Result<()> {
         self.primary().await?.kill()
@@ -113,10 +122,8 @@ impl ReplicaSet {
 
     async fn primary(&self) -> Result<&Node> {
         for _ in 0..1200 {
-            for node in &self.nodes {
-                if node.is_primary().await {
-                    return Ok(node);
-                }
+            if let Some(node) = self.primaries().await.first().and_then(|&index| self.nodes.get(index)) {
+                return Ok(node);
             }
             tokio::time::sleep(Duration::from_millis(50)).await;
         }

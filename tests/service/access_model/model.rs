@@ -35,6 +35,29 @@ pub struct Member {
     custom: Option<usize>,
     /// Whether they lead the team, if they are in it.
     seat: Option<bool>,
+    taken: Taken,
+}
+
+/// Which of their grants a member gave themselves.
+#[derive(Clone, Debug, Default)]
+struct Taken {
+    kitchen: bool,
+    custom: bool,
+    seat: bool,
+    lead: bool,
+}
+
+impl Member {
+    fn lose_what_was_taken(&mut self) {
+        let taken = std::mem::take(&mut self.taken);
+        self.kitchen &= !taken.kitchen;
+        self.custom.take_if(|_| taken.custom);
+        if self.seat != Some(true) || taken.lead {
+            self.seat = self.seat.filter(|_| !taken.seat).map(|_| false);
+        } else {
+            self.taken.seat = taken.seat;
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +73,7 @@ pub struct Model {
     pub roles: [Option<Vec<&'static str>>; 2],
     /// `None` while the organization owns the Malet.
     pub malet_holder: Option<&'static str>,
+    malet_bringer: Option<&'static str>,
     team_permissions: Vec<&'static str>,
     team_has_malet: bool,
     link: Option<Link>,
@@ -110,6 +134,7 @@ impl Model {
         let (is_owner, is_manager, is_lead) =
             (me.role == "OWNER", manages(me.role), me.seat == Some(true) && me.role != "VIEWER");
         let may_change = |member: &&mut Member| is_manager && (is_owner || member.role != "OWNER");
+        let manages_malets = self.permissions(actor, false).contains("MANAGE_MALETS");
         match *step {
             Step::Add(user, role) => only_if(is_manager && role != "OWNER").and_then(|()| self.add(user, role))?,
             Step::Remove(user) => {
@@ -119,7 +144,9 @@ impl Model {
             Step::SetRole(user, role) => {
                 let member = self.members.get_mut(user).filter(may_change)?;
                 only_if((is_owner || role != "OWNER") && !(manages(role) && member.expires))?;
-                member.role = role;
+                if manages(std::mem::replace(&mut member.role, role)) && !manages(role) {
+                    member.lose_what_was_taken();
+                }
                 if role == "VIEWER" {
                     (member.kitchen, member.custom) = (false, None);
                 }
@@ -129,7 +156,10 @@ impl Model {
                 self.members.get_mut(actor)?.role = "ADMIN";
             }
             Step::SetKitchen(user, on) => {
-                self.members.get_mut(user).filter(may_change).filter(|m| !on || m.role != "VIEWER")?.kitchen = on
+                let member = self.members.get_mut(user).filter(may_change).filter(|m| !on || m.role != "VIEWER")?;
+                if std::mem::replace(&mut member.kitchen, on) != on {
+                    member.taken.kitchen = user == actor;
+                }
             }
             Step::SetExpiry(user, on) => {
                 self.members.get_mut(user).filter(|m| is_manager && !(on && manages(m.role)))?.expires = on
@@ -144,11 +174,11 @@ impl Model {
             }
             Step::AssignRole(user, role) => {
                 only_if(role.is_none_or(|role| self.roles[role].is_some()))?;
-                self.members
-                    .get_mut(user)
-                    .filter(may_change)
-                    .filter(|m| role.is_none() || m.role != "VIEWER")?
-                    .custom = role;
+                let member =
+                    self.members.get_mut(user).filter(may_change).filter(|m| role.is_none() || m.role != "VIEWER")?;
+                if std::mem::replace(&mut member.custom, role) != role {
+                    member.taken.custom = user == actor;
+                }
             }
             Step::EditTeam(ref permissions, has_malet) => {
                 let is_same = *permissions == self.team_permissions && has_malet == self.team_has_malet;
@@ -156,17 +186,21 @@ impl Model {
                 only_if(!permissions.iter().any(|permission| ["MANAGE_ROLES", "MANAGE_MALETS"].contains(permission)))?;
                 (self.team_permissions, self.team_has_malet) = (permissions.clone(), has_malet);
             }
-            Step::JoinTeam(user) => drop(
-                self.members
-                    .get_mut(user)
-                    .filter(|_| is_manager || (is_lead && !me.expires))?
-                    .seat
-                    .get_or_insert(false),
-            ),
+            Step::JoinTeam(user) => {
+                let member = self.members.get_mut(user).filter(|_| is_manager || (is_lead && !me.expires))?;
+                if member.seat.is_none() {
+                    (member.seat, member.taken.seat) = (Some(false), user == actor);
+                }
+            }
             Step::LeaveTeam(user) => {
                 only_if(self.members.get_mut(user)?.seat.take().is_some_and(|leads| is_manager || (is_lead && !leads)))?
             }
-            Step::SetLead(user, leads) => *self.members.get_mut(user).filter(|_| is_manager)?.seat.as_mut()? = leads,
+            Step::SetLead(user, leads) => {
+                let member = self.members.get_mut(user).filter(|_| is_manager)?;
+                if std::mem::replace(member.seat.as_mut()?, leads) != leads {
+                    member.taken.lead = user == actor;
+                }
+            }
             Step::MakeLink(role) => {
                 self.link = Some(only_if(is_manager && role != "OWNER").map(|()| Link {
                     sender: actor,
@@ -175,11 +209,13 @@ impl Model {
                 })?)
             }
             Step::MoveMalet if self.malet_holder.is_none() => {
-                (self.malet_holder, self.team_has_malet) = (Some(only_if(is_owner).map(|()| actor)?), false)
+                only_if(is_owner || (manages_malets && self.malet_bringer == Some(actor)))?;
+                (self.malet_holder, self.team_has_malet) = (Some(actor), false);
             }
-            Step::MoveMalet => only_if(
-                self.permissions(actor, false).contains("MANAGE_MALETS") && self.malet_holder.take() == Some(actor),
-            )?,
+            Step::MoveMalet => {
+                only_if(manages_malets && self.malet_holder.take() == Some(actor))?;
+                self.malet_bringer = Some(actor);
+            }
             Step::AcceptLink | Step::Wait => unreachable!("these need no membership"),
         }
         Some(())

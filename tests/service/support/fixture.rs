@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{App, Client, DnsServer, Nest, Org, Receiver, Reply, operations::Operation, text};
+use super::{App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, operations::Operation, text};
 
 /// An instance with every peer that an operation can need.
 pub struct World {
@@ -23,9 +23,15 @@ pub struct Fixture {
 
 impl World {
     pub async fn start() -> Self {
+        Self::on(Database::empty().await).await
+    }
+
+    pub async fn on(database: Database) -> Self {
         let (dns, alerts) = (DnsServer::start().await, Nest::start().await);
         alerts.answer("send_test_sms", json!(true));
-        let app = App::with(&["--no-dispatcher", "--dns-server", &dns.address, "--alerts-addr", &alerts.address]).await;
+        let flags =
+            ["--no-dispatcher", "--console", "true", "--dns-server", &dns.address, "--alerts-addr", &alerts.address];
+        let app = App::on(database, &flags).await.unwrap();
         Self { app, dns, receiver: Receiver::start().await }
     }
 

@@ -9,8 +9,10 @@ macro_rules! gql {
 
 mod app;
 mod client;
+mod cluster;
 mod database;
 mod dns;
+mod failpoint;
 pub mod fixture;
 mod nest;
 pub mod operations;
@@ -23,10 +25,12 @@ use std::time::Duration;
 
 pub use app::{App, Org, SERVICE_TOKEN};
 pub use client::{Client, Reply};
+pub use cluster::{Cluster, Party};
 pub use database::{Database, KEY};
 pub use dns::DnsServer;
+pub use failpoint::FaultyMongo;
 pub use nest::Nest;
-pub use process::{Process, orgs_command};
+pub use process::{Process, orgs_command, terminate};
 pub use proxy::Proxy;
 pub use receiver::{Answer, Receiver};
 pub use release::Release;

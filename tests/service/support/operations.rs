@@ -60,6 +60,7 @@ pub const OPERATIONS: &[Operation] = &[
     row("Query.viewerContext", SignedIn, "viewerContext { canCreateOrganization }"),
     row("Query.myInvitations", SignedIn, "myInvitations { id }"),
     row("Query.userOrganizations", Staff, "userOrganizations(userId: <user>) { organization { name } }"),
+    nested("Query.userOrganizationsConnection", Staff, "userOrganizationsConnection(userId: <user>) { totalCount nodes { organization { name } } }", "/nodes"),
     row("Query.pendingInvitations", Managers, "pendingInvitations(orgId: <org>) { email token }"),
     row("Query.inviteLinks", Managers, "inviteLinks(orgId: <org>) { token }"),
     row("Query.customRoles", Members, "customRoles(orgId: <org>) { name }"),
@@ -75,6 +76,7 @@ pub const OPERATIONS: &[Operation] = &[
 
     nested("Organization.settings", Managers, "organization(id: <org>) { settings { billing { taxId } } }", "/settings"),
     nested("Organization.metadata", Members, "organization(id: <org>) { metadata }", "/metadata"),
+    nested("Organization.createdByUserId", MembersAndStaff, "organization(id: <org>) { createdByUserId }", "/createdByUserId"),
     nested("Organization.viewerMembership", Members, "organization(id: <org>) { viewerMembership { role } }", "/viewerMembership"),
     nested("Organization.members", Members, "organization(id: <org>) { members { userId customRoles { name } teams { name } } }", "/members"),
     nested("Organization.membersConnection", Members, "organization(id: <org>) { membersConnection(role: MEMBER) { totalCount } }", "/membersConnection"),

@@ -16,6 +16,12 @@ pub fn orgs_command(arguments: &[&str]) -> Command {
     command
 }
 
+/// Sends SIGTERM, and does not wait.
+pub async fn terminate(child: &Child) {
+    let kill = format!("kill -TERM {}", child.id().unwrap());
+    assert!(Command::new("sh").args(["-c", &kill]).status().await.unwrap().success());
+}
+
 pub struct Process {
     pub anonymous: Client,
     child: Child,
@@ -62,10 +68,8 @@ impl Process {
         self.child.kill().await.unwrap();
     }
 
-    /// Sends SIGTERM, and does not wait.
     pub async fn terminate(&self) {
-        let kill = format!("kill -TERM {}", self.child.id().unwrap());
-        assert!(Command::new("sh").args(["-c", &kill]).status().await.unwrap().success());
+        terminate(&self.child).await;
     }
 
     pub async fn ends_well(&mut self) -> bool {

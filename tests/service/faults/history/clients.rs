@@ -1,0 +1,116 @@
+//! One organization's clients, and what they were told.
+
+use std::{
+    ops::Range,
+    sync::atomic::{AtomicBool, Ordering::SeqCst},
+    time::Duration,
+};
+
+use futures_util::{StreamExt, stream::FuturesUnordered};
+use orgs_core::{Clock, SystemClock};
+use parking_lot::Mutex;
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+use reqwest::Method;
+use serde_json::{Value, json};
+use tokio::time::{sleep, timeout};
+
+use super::{
+    checker::{Change, Check, History},
+    mark,
+    model::{Request, USERS, known},
+};
+use crate::support::{Client, Org, Reply};
+
+/// A client that has no answer by then sends its request again, to the other instance.
+const IMPATIENCE: Duration = Duration::from_millis(300);
+const PAUSE: Duration = Duration::from_millis(20);
+const MAX_STEPS: usize = 100_000;
+
+pub fn now() -> i64 {
+    SystemClock.now().millis()
+}
+
+pub struct Clients<'a> {
+    pub org: Org,
+    instances: &'a Mutex<Vec<Client>>,
+    history: Mutex<History>,
+    is_stopped: AtomicBool,
+}
+
+impl<'a> Clients<'a> {
+    pub fn new(org: Org, instances: &'a Mutex<Vec<Client>>) -> Self {
+        Self { org, instances, history: Mutex::default(), is_stopped: false.into() }
+    }
+
+    pub async fn run(&self, seed: u64) {
+        let random = |number| StdRng::seed_from_u64(seed * 3 + number);
+        tokio::join!(self.write(random(0)), self.read(0, random(1)), self.read(1, random(2)));
+    }
+
+    pub fn stop(&self) {
+        self.is_stopped.store(true, SeqCst);
+    }
+
+    pub fn answered_since(&self, time: i64) -> usize {
+        self.history.lock().changes.iter().filter(|one| one.time.start > time && one.is_done.is_some()).count()
+    }
+
+    pub fn take_history(&self) -> History {
+        std::mem::take(&mut self.history.lock())
+    }
+
+    fn steps(&self) -> impl Iterator<Item = usize> {
+        (0..MAX_STEPS).take_while(|_| !self.is_stopped.load(SeqCst))
+    }
+
+    async fn write(&self, mut random: StdRng) {
+        let mut waiting = FuturesUnordered::new();
+        for _ in self.steps() {
+            let (request, instance) = (Request::random(&mut random), random.random_range(0..2));
+            waiting.push(self.change(instance, request));
+            if random.random_bool(0.25) {
+                waiting.push(self.change(1 - instance, Request::random(&mut random)));
+            }
+            if timeout(IMPATIENCE, waiting.by_ref().count()).await.is_err() {
+                waiting.push(self.change(1 - instance, request));
+                let _ = timeout(IMPATIENCE, waiting.by_ref().count()).await;
+            }
+        }
+        waiting.count().await;
+    }
+
+    async fn change(&self, instance: usize, request: Request) {
+        let body = json!({ "query": format!("mutation {{ {} }}", request.mutation()) });
+        let (time, reply) = self.post(&self.org.as_user(request.actor), instance, "/graphql", body).await;
+        self.history.lock().changes.push(Change { request, time, is_done: reply.map(|reply| reply.outcome() == "OK") });
+        sleep(PAUSE).await;
+    }
+
+    async fn read(&self, instance: usize, mut random: StdRng) {
+        let staff = self.org.with("x-user-privileged", "true").service();
+        for _ in self.steps() {
+            let user = *USERS.choose(&mut random).unwrap();
+            let question = json!({ "userId": user, "orgId": self.org.id });
+            if let (time, Some(reply)) = self.post(&staff, instance, "/internal/authorize", question).await {
+                self.history.lock().checks.push(Check {
+                    user,
+                    time,
+                    role: reply.body["role"].as_str().and_then(known),
+                });
+            }
+            let newest = json!({ "query": "{ organizationAuditEvents(limit: 3) { sequence hash } }" });
+            if let (_, Some(reply)) = self.post(&staff, instance, "/graphql", newest).await {
+                self.history.lock().shown.extend(reply.value().as_array().unwrap().iter().map(mark));
+            }
+            sleep(3 * PAUSE).await;
+        }
+    }
+
+    /// Gives no reply where the outcome is unknown.
+    async fn post(&self, caller: &Client, instance: usize, path: &str, body: Value) -> (Range<i64>, Option<Reply>) {
+        let (request, began) = (caller.via(&self.instances.lock()[instance]).request(Method::POST, path), now());
+        let reply = Reply::try_to(request.json(&body)).await.ok().filter(|reply| reply.outcome() != "UNAVAILABLE");
+        assert!(!reply.as_ref().is_some_and(|reply| reply.outcome().starts_with("INTERNAL")), "{reply:?}");
+        (began..now(), reply)
+    }
+}

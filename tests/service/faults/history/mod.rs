@@ -1,0 +1,175 @@
+//! Clients promote, demote, remove and check through two instances, while the network is cut and healed and processes
+//! are killed. `checker` then holds every answer against the audit log that is left.
+//!
+//! `ORGS_TEST_HISTORY_SEEDS=1..50` runs a history for each of those seeds. A seed fixes the requests and the faults, and
+//! the machine decides how they interleave.
+
+mod checker;
+mod clients;
+mod model;
+
+use std::{ops::Range, time::Duration};
+
+use bson::doc;
+use futures_util::future::join_all;
+use parking_lot::Mutex;
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
+use serde_json::Value;
+use tokio::time::sleep;
+
+use self::{
+    checker::History,
+    clients::{Clients, now},
+    model::Event,
+};
+use crate::support::{
+    Client, Cluster, Org,
+    Party::{self, Instance, Node},
+    Process, Receiver, eventually, text,
+};
+
+const ORGANIZATIONS: u64 = 4;
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    /// From the other nodes. Both instances still reach it.
+    CutPrimary,
+    CutPrimaryWithInstance,
+    CutInstance,
+    KillInstance,
+    KillPrimary,
+}
+
+struct Havoc<'a> {
+    cluster: &'a Cluster,
+    instances: Vec<Process>,
+    clients: &'a [Clients<'a>],
+    addresses: &'a Mutex<Vec<Client>>,
+    /// When a node may have taken itself for the primary although it was replaced.
+    windows: Vec<Range<i64>>,
+}
+
+async fn serve(cluster: &Cluster, instance: usize) -> Process {
+    Process::serve(&cluster.database_for(instance), &[("ORGS_LOG", "info")]).await
+}
+
+impl Havoc<'_> {
+    async fn cause(&mut self, fault: Fault, instance: usize) {
+        let nodes = [Node(0), Node(1), Node(2)];
+        match fault {
+            Fault::CutPrimary => self.replace_primary(None, None).await,
+            Fault::CutPrimaryWithInstance => {
+                self.replace_primary(Some(Instance(instance)), Some(Instance(1 - instance))).await
+            }
+            Fault::CutInstance => {
+                self.cluster.cut(&[Instance(instance)], &nodes);
+                sleep(Duration::from_secs(2)).await;
+            }
+            Fault::KillInstance => {
+                self.instances[instance].kill().await;
+                self.instances[instance] = serve(self.cluster, instance).await;
+                self.addresses.lock()[instance] = self.instances[instance].anonymous.clone();
+            }
+            Fault::KillPrimary => self.cluster.set.kill_primary().await.unwrap(),
+        }
+        self.cluster.heal();
+        self.until_all_go_on().await;
+    }
+
+    /// The nodes see to the election themselves.
+    async fn replace_primary(&mut self, with_it: Option<Party>, without_it: Option<Party>) {
+        let set = &self.cluster.set;
+        let mut primaries = Vec::new();
+        eventually("there is one primary", async || {
+            primaries = set.primaries().await;
+            primaries.len() == 1
+        })
+        .await;
+        let (old, began) = (primaries[0], now());
+        let few: Vec<_> = [Node(old)].into_iter().chain(with_it).collect();
+        let many: Vec<_> = (0..3).filter(|&node| node != old).map(Node).chain(without_it).collect();
+        self.cluster.cut(&few, &many);
+        eventually("it steps down", async || !set.primaries().await.contains(&old)).await;
+        self.windows.push(began..now());
+        eventually("another is elected", async || !set.primaries().await.is_empty()).await;
+    }
+
+    async fn until_all_go_on(&self) {
+        let began = now();
+        let go_on = async || self.clients.iter().all(|clients| clients.answered_since(began) >= 10);
+        eventually("every organization takes changes", go_on).await;
+    }
+}
+
+async fn run(seed: u64) {
+    let (cluster, receiver) = (Cluster::electing_after(Duration::from_secs(3)).await, Receiver::start().await);
+    let instances = vec![serve(&cluster, 0).await, serve(&cluster, 1).await];
+    let addresses = Mutex::new(instances.iter().map(|instance| instance.anonymous.clone()).collect());
+    let mut clients = Vec::new();
+    for _ in 0..ORGANIZATIONS {
+        let org = Org::found(&instances[0].anonymous, model::USERS[0]).await;
+        org.subscribe(&receiver, "AUDIT_EVENT").await;
+        clients.push(Clients::new(org, &addresses));
+    }
+
+    let mut random = StdRng::seed_from_u64(seed);
+    let mut faults = vec![Fault::CutPrimary, Fault::CutPrimaryWithInstance, Fault::CutInstance, Fault::KillInstance];
+    faults.shuffle(&mut random);
+    // Last, since two nodes cannot lose another.
+    faults.push(Fault::KillPrimary);
+    let mut havoc = Havoc { cluster: &cluster, instances, clients: &clients, addresses: &addresses, windows: vec![] };
+    let work = (0..).zip(&clients).map(|(number, clients)| clients.run(seed * ORGANIZATIONS + number));
+    tokio::join!(join_all(work), async {
+        havoc.until_all_go_on().await;
+        for &fault in &faults {
+            havoc.cause(fault, random.random_range(0..2)).await;
+        }
+        clients.iter().for_each(Clients::stop);
+    });
+
+    let waiting = doc! { "status": { "$ne": "SUCCESS" } };
+    eventually("all is sent", async || cluster.database.count("webhook_deliveries", waiting.clone()).await == 0).await;
+    let mut unknown = 0;
+    for clients in &clients {
+        let history = history_of(clients, &cluster, &receiver, &havoc).await;
+        assert_eq!(history.violations(), Vec::<String>::new(), "seed {seed}, {faults:?}");
+        unknown += history.changes.iter().filter(|change| change.is_done.is_none()).count();
+        assert!(history.log.len() > 5 && history.checks.len() > 20, "seed {seed} tried too little");
+    }
+    assert!(unknown > 0, "no fault of seed {seed} hit a change");
+}
+
+async fn history_of(clients: &Clients<'_>, cluster: &Cluster, receiver: &Receiver, havoc: &Havoc<'_>) -> History {
+    let org = clients.org.at(&havoc.instances[0].anonymous);
+    org.assert_consistent(&cluster.database).await;
+    let own = doc! { "organizationId": org.object_id() };
+    let mut log: Vec<_> = cluster.database.find("org_audit_events", own.clone()).await.iter().map(Event::of).collect();
+    log.sort_by_key(|event| event.sequence);
+    let members = cluster.database.find("memberships", own.clone()).await;
+    let bodies = receiver.received().into_iter().map(|request| request.json());
+    let sent = bodies.filter(|body| body["organizationId"] == org.id).map(|body| mark(&body["data"]));
+    History {
+        // The first two are the founding and the subscription.
+        log: log.split_off(2),
+        members: members.iter().map(model::member).collect(),
+        deliveries: cluster.database.count("webhook_deliveries", own).await,
+        sent: sent.collect(),
+        windows: havoc.windows.clone(),
+        ..clients.take_history()
+    }
+}
+
+fn mark(event: &Value) -> (i64, String) {
+    (event["sequence"].as_i64().unwrap(), text(&event["hash"]))
+}
+
+#[tokio::test]
+async fn no_answer_breaks_a_guarantee_while_the_network_is_cut_and_processes_are_killed() {
+    let seeds = std::env::var("ORGS_TEST_HISTORY_SEEDS").unwrap_or("0..1".into());
+    let (first, end) = seeds.split_once("..").expect("ORGS_TEST_HISTORY_SEEDS is a range, such as 1..50");
+    let seeds = first.parse().unwrap()..end.parse().unwrap();
+    assert!(!Range::is_empty(&seeds), "ORGS_TEST_HISTORY_SEEDS names no seed");
+    for seed in seeds {
+        run(seed).await;
+    }
+}
