@@ -8,7 +8,7 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry \
     cargo build --release --locked --package orgs --bin orgs && cp target/release/orgs /orgs
 
 FROM debian:bookworm-slim
-# The certificates are for webhooks and MongoDB over TLS; curl is for the health check.
+# The certificates are for webhooks; curl is for the health check.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates curl \
     && rm -rf /var/lib/apt/lists/*

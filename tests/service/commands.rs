@@ -124,7 +124,8 @@ async fn a_uri_from_another_service_starts_with_a_warning_for_each_option_that_i
 async fn a_start_up_that_waits_for_mongodb_stops_on_sigterm() {
     let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let uri = format!("mongodb://{}/?serverSelectionTimeoutMS=3600000", silent.local_addr().unwrap());
-    let mut child = orgs_command(&["serve", "--mongodb-uri", &uri, "--encryption-key", KEY]).spawn().unwrap();
+    let mut command = orgs_command(&["serve", "--mongodb-uri", &uri, "--encryption-key", KEY, "--log", "warn"]);
+    let mut child = command.spawn().unwrap();
     let _connection = silent.accept().await.unwrap();
     terminate(&child).await;
     assert!(tokio::time::timeout(crate::support::MINUTE, child.wait()).await.unwrap().unwrap().success());
