@@ -17,12 +17,13 @@ use tokio::{net::TcpStream, time::sleep};
 use crate::{Lifetime, replica_set::NAME};
 
 /// Runs `mongod` until standard input closes, which the kernel sees to however the parent ends. `$1` is a folder to
-/// remove afterwards, or empty.
+/// remove afterwards, or empty. A `mongod` whose data goes anyway is killed: a failpoint can hold up its shutdown.
 const WATCHDOG: &str = r#"
 scratch=$1; shift
 exec 3<&0
 "$@" </dev/null & mongod=$!
-{ read -r _ <&3; kill "$mongod"; } & watcher=$!
+signal=${scratch:+KILL}
+{ read -r _ <&3; kill -"${signal:-TERM}" "$mongod"; } & watcher=$!
 wait "$mongod"
 kill "$watcher" 2>/dev/null
 [ -z "$scratch" ] || { rm -rf "$scratch"; rmdir "${scratch%/*}" 2>/dev/null; }

@@ -98,7 +98,8 @@ impl ReplicaSet {
         let first = self.nodes.first().context("a replica set needs a node")?;
         let members: Vec<_> = (0..).zip(&self.hosts).map(|(id, host)| doc! { "_id": id, "host": host }).collect();
         let election_timeout = i64::try_from(election_timeout.as_millis())?;
-        let settings = doc! { "electionTimeoutMillis": election_timeout, "heartbeatIntervalMillis": 500 };
+        // A node that copies from another secondary would hold up a majority long after that one was cut off.
+        let settings = doc! { "electionTimeoutMillis": election_timeout, "heartbeatIntervalMillis": 500, "chainingAllowed": false };
         let config = doc! { "_id": NAME, "version": 1, "members": members, "settings": settings };
 
         let Err(error) = first.command(doc! { "replSetInitiate": &config }).await else { return Ok(()) };

@@ -11,8 +11,6 @@ const ADD: &str = r#"inviteMember(input: {targetUserId: "bob"}) { id }"#;
 
 #[tokio::test]
 async fn a_stalled_command_holds_up_no_other_organization() {
-    let mongo = FaultyMongo::start().await;
-    let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();
     let add_twice = async |org: &Org| [org.tries(ADD).await, org.tries(ADD).await];
     for target in [
         "find organizations",
@@ -23,6 +21,9 @@ async fn a_stalled_command_holds_up_no_other_organization() {
         // The barrier that a refusal waits for.
         "find meta",
     ] {
+        // A failpoint cannot be set again while it holds a command.
+        let mongo = FaultyMongo::start().await;
+        let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();
         let (unlucky, other) = (app.org("ada").await, app.org("cy").await);
         let stall = mongo.stall(target, HOUR).await;
         tokio::select! {
