@@ -7,8 +7,8 @@ use reqwest::Method;
 
 use crate::support::{
     App, Client, Reply,
-    fixture::{Fixture, World},
-    operations::{OPERATIONS, Operation, UNGUARDED, Who},
+    fixture::{AppWithPeers, Fixture},
+    operations::{Admits, OPERATIONS, Operation, UNGUARDED},
     pluck, text,
 };
 
@@ -32,20 +32,20 @@ fn is_allowed(operation: &Operation, person: &str, state: State) -> bool {
         && !UNTOUCHED_BY_SUSPENSION.iter().any(|name| operation.name.ends_with(name));
     !is_frozen
         && match operation.who {
-            Who::Anyone => true,
-            Who::Onlookers => state != State::Private || is_member || is_staff,
-            Who::SignedIn => person != "anonymous",
-            Who::Outsiders => person != "anonymous" && !is_member,
-            Who::Members => is_member,
-            Who::MembersAndStaff => is_member || is_staff,
-            Who::Managers => is_manager,
-            Who::ManagersAndStaff => is_manager || is_staff,
-            Who::Owner => person == "owner",
-            Who::Staff => is_staff,
+            Admits::Anyone => true,
+            Admits::Onlookers => state != State::Private || is_member || is_staff,
+            Admits::SignedIn => person != "anonymous",
+            Admits::Outsiders => person != "anonymous" && !is_member,
+            Admits::Members => is_member,
+            Admits::MembersAndStaff => is_member || is_staff,
+            Admits::Managers => is_manager,
+            Admits::ManagersAndStaff => is_manager || is_staff,
+            Admits::Owner => person == "owner",
+            Admits::Staff => is_staff,
         }
 }
 
-async fn prepare(world: &World, operation: &Operation, state: State) -> Fixture {
+async fn prepare(world: &AppWithPeers, operation: &Operation, state: State) -> Fixture {
     let fixture = world.fixture().await;
     if operation.name == "Mutation.deleteOrganization" {
         Reply::to(
@@ -67,28 +67,28 @@ fn client(app: &App, fixture: &Fixture, person: &str) -> Client {
         "anonymous" => app.anonymous.with("x-user-privileged", "true"),
         "stranger" => app.user("stranger"),
         "staff" => app.staff(),
-        _ => app.user(&format!("{}-{person}", fixture.mark)),
+        _ => app.user(&format!("{}-{person}", fixture.marker)),
     };
-    client.with("x-org-id", &fixture.org.id).with("x-user-email", &format!("{}@example.com", fixture.mark))
+    client.with("x-org-id", &fixture.org.id).with("x-user-email", &format!("{}@example.com", fixture.marker))
 }
 
 async fn check_refusals(app: &App, fixture: &Fixture, operation: &Operation, state: State) {
     for person in PEOPLE.into_iter().filter(|person| !is_allowed(operation, person, state)) {
         let reply = operation.run(&client(app, fixture, person), &fixture.values).await;
         let (outcome, case) = (reply.outcome(), format!("{} as {person}, {state:?}: {}", operation.name, reply.body));
-        assert!(operation.yield_of(&reply).is_none(), "{case}");
+        assert!(operation.subject_in(&reply).is_none(), "{case}");
         let is_fitting = match outcome.split(' ').next().unwrap() {
             "OK" => !operation.is_mutation(),
             "UNAUTHENTICATED" => person == "anonymous",
             "FORBIDDEN" => person != "anonymous" && reply.message() == "Insufficient permissions",
             "NOT_FOUND" => operation.text.contains("<invitation>") && matches!(person, "stranger" | "staff"),
-            _ => outcome == "CONFLICT ALREADY_MEMBER" && operation.who == Who::Outsiders,
+            _ => outcome == "CONFLICT ALREADY_MEMBER" && operation.who == Admits::Outsiders,
         };
         assert!(is_fitting, "{case}");
     }
 }
 
-async fn check_grants(world: &World, shared: &Fixture, operation: &Operation, state: State) {
+async fn check_grants(world: &AppWithPeers, shared: &Fixture, operation: &Operation, state: State) {
     for person in PEOPLE.into_iter().filter(|person| is_allowed(operation, person, state)) {
         let own = if operation.is_mutation() { Some(prepare(world, operation, state).await) } else { None };
         let fixture = own.as_ref().unwrap_or(shared);
@@ -96,7 +96,7 @@ async fn check_grants(world: &World, shared: &Fixture, operation: &Operation, st
         // Under suspension the explanation is given, and it is a no.
         let is_explained = state == State::Suspended && reply.body["data"]["explainAccess"]["allowed"] == false;
         assert!(
-            operation.yield_of(&reply).is_some() || is_explained,
+            operation.subject_in(&reply).is_some() || is_explained,
             "{} as {person}, {state:?}: {}",
             operation.name,
             reply.body
@@ -105,7 +105,7 @@ async fn check_grants(world: &World, shared: &Fixture, operation: &Operation, st
 }
 
 async fn check_table(state: State) {
-    let world = World::start().await;
+    let world = AppWithPeers::start().await;
     world.app.org("stranger").await;
     let shared = prepare(&world, &OPERATIONS[0], state).await;
 
@@ -156,7 +156,7 @@ async fn the_table_has_a_row_for_every_way_in() {
 
 #[tokio::test]
 async fn a_refusal_is_the_same_whether_or_not_the_organization_exists() {
-    let world = World::start().await;
+    let world = AppWithPeers::start().await;
     let (fixture, stranger) = (world.fixture().await, world.app.user("stranger"));
     fixture.org.does("updateOrganization(input: {visibility: PRIVATE}) { id }").await;
     for operation in OPERATIONS.iter().filter(|row| row.text.contains("<org>")) {

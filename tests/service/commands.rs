@@ -3,9 +3,7 @@
 use bson::doc;
 use serde_json::{Value, json};
 
-use crate::support::{App, Database, KEY, Org, Process, Receiver, eventually, orgs_command, terminate};
-
-const OTHER_KEY: &str = "ICEiIyQlJicoKSorLC0uLzAxMjM0NTY3ODk6Ozw9Pj8=";
+use crate::support::{App, Database, KEY, OTHER_KEY, Org, Process, Receiver, eventually, orgs_command, terminate};
 
 #[tokio::test]
 async fn a_bad_setting_stops_start_up_and_is_named() {
@@ -81,11 +79,11 @@ async fn a_key_can_be_retired_only_after_resealing_and_then_nothing_is_lost() {
     ]);
     assert!(String::from_utf8(reseal.output().await.unwrap().stdout).unwrap().starts_with("Resealed 2 "));
 
-    let new = old.twin(&["--encryption-key", OTHER_KEY]).await;
+    let new = old.second_instance(&["--encryption-key", OTHER_KEY]).await;
     let org = org.at(&new.anonymous);
     assert_eq!(org.read("pendingInvitations { token }").await, json!([{ "token": token }]));
     org.publish_order().await;
-    assert!(receiver.gets(1).await[0].is_signed_by(&secret));
+    assert!(receiver.wait_for(1).await[0].is_signed_by(&secret));
 }
 
 #[tokio::test]

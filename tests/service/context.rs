@@ -47,7 +47,7 @@ async fn the_paid_policy_admits_staff_members_and_payers_and_says_so_beforehand(
     payments.plan("starter", None, None);
     assert_eq!(verdicts(app.user("ada")).await, (false, "FORBIDDEN UPGRADE_REQUIRED".into()));
     assert_eq!(verdicts(app.staff()).await, (true, "OK".into()));
-    assert_eq!(payments.got("get_active_tier")[0], json!({ "userId": "ada" }));
+    assert_eq!(payments.received("get_active_tier")[0], json!({ "userId": "ada" }));
 
     app.org("staff").await.add("ada", "VIEWER").await;
     assert_eq!(verdicts(app.user("ada")).await, (true, "OK".into()));

@@ -22,9 +22,9 @@ async fn a_host_is_verified_only_by_its_own_record() {
     assert_eq!(resolve("bücher.example").await, json!(null));
 
     assert_eq!(verify(&org, "bücher.example").await, "CONFLICT DOMAIN_NOT_VERIFIED");
-    dns.prove(&rivals_claim);
+    dns.publish_record(&rivals_claim);
     assert_eq!(verify(&org, "bücher.example").await, "CONFLICT DOMAIN_NOT_VERIFIED");
-    dns.prove(&claim);
+    dns.publish_record(&claim);
     assert_eq!(verify(&org, "XN--BCHER-KVA.example:443").await, "OK");
     assert_eq!(verify(&rival, "bücher.example").await, "CONFLICT DOMAIN_TAKEN");
     assert_eq!(resolve("BÜCHER.example.:8080").await, org.id);
@@ -38,7 +38,7 @@ async fn no_answer_from_dns_is_unavailable_and_claims_are_bounded() {
     let dns = DnsServer::start().await;
     let app = App::with(&["--dns-server", &dns.address]).await;
     let org = app.org("ada").await;
-    dns.prove(&add(&org, "silent.example").await);
+    dns.publish_record(&add(&org, "silent.example").await);
     assert_eq!(verify(&org, "silent.example").await, "UNAVAILABLE");
     assert_eq!(verify(&org, "never-added.example").await, "NOT_FOUND");
     assert_eq!(org.tries(r#"addOrganizationDomain(host: "not a host") { host }"#).await, "BAD_USER_INPUT host");
@@ -54,7 +54,7 @@ async fn a_tenant_is_found_by_host_or_by_default_and_answers_by_its_status() {
     let dns = DnsServer::start().await;
     let app = App::with(&["--dns-server", &dns.address, "--default-organization", "fallback"]).await;
     let org = app.org("ada").await;
-    dns.prove(&add(&org, "shop.example").await);
+    dns.publish_record(&add(&org, "shop.example").await);
     verify(&org, "shop.example").await;
     let profile = org.does(r#"updateOrganization(input: {metadata: {theme: "dark"}, visibility: PRIVATE}) { id name slug tagline status metadata }"#).await;
     assert_eq!(app.service().get("/internal/tenants/SHOP.example:443").await.body, profile);

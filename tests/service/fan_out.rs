@@ -83,7 +83,7 @@ async fn flood(bob: &Client, writer: usize, is_removed: &AtomicBool) {
 #[tokio::test]
 async fn an_admin_who_floods_every_instance_with_changes_is_removed_all_the_same() {
     let (one, receiver) = (App::with(&["--no-dispatcher"]).await, Receiver::start().await);
-    let two = one.twin(&["--no-dispatcher"]).await;
+    let two = one.second_instance(&["--no-dispatcher"]).await;
     let (org, is_removed) = (set_up(&one, &receiver, 1000, 0).await, AtomicBool::new(false));
     let bobs = [org.as_user("bob"), org.as_user("bob").via(&two.anonymous)];
 

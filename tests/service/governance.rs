@@ -100,7 +100,7 @@ async fn rights_end_at_the_expiry_and_the_membership_is_swept_up_after() {
     assert_eq!(bob.query("teams { id }").await.outcome(), "FORBIDDEN");
     assert_eq!(bob.read("userOrganizations { id }").await, json!([]));
 
-    let _sweeper = app.twin(&[]).await;
+    let _sweeper = app.second_instance(&[]).await;
     eventually("the seat is free", async || org.read("organization { membersCount }").await["membersCount"] == 1).await;
     let event = org.read("organizationAuditEvents(limit: 1) { eventType actorId targetUserId }").await;
     assert_eq!(event, json!([{ "eventType": "MEMBER_REMOVED", "actorId": "system", "targetUserId": "bob" }]));

@@ -60,7 +60,7 @@ async fn the_internal_api_needs_its_token_and_is_off_without_one() {
     let misspelt = json!({ "userId": "ada", "orgId": "x", "permision": "DELETE_ORG" });
     assert_eq!(app.service().post("/internal/authorize", &misspelt).await.status, 400);
 
-    let off = app.twin(&["--service-token", ""]).await;
+    let off = app.second_instance(&["--service-token", ""]).await;
     assert_eq!(off.anonymous.with("authorization", "Bearer ").post("/internal/authorize", &question).await.status, 404);
     assert_eq!(off.anonymous.get("/metrics").await.status, 200);
 }

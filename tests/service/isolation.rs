@@ -1,6 +1,6 @@
 use serde_json::json;
 
-use crate::support::{MINUTE, eventually, fixture::World, operations::OPERATIONS};
+use crate::support::{MINUTE, eventually, fixture::AppWithPeers, operations::OPERATIONS};
 
 const IDS: [&str; 12] = [
     "org",
@@ -19,7 +19,7 @@ const IDS: [&str; 12] = [
 
 #[tokio::test]
 async fn no_id_of_one_organization_works_in_any_operation_on_another() {
-    let world = World::start().await;
+    let world = AppWithPeers::start().await;
     let (ours, theirs) = (world.fixture().await, world.fixture().await);
     theirs.org.does("updateOrganization(input: {visibility: PRIVATE}) { id }").await;
     let (before, mut tried) = (world.app.database.mentions("").await, 0);
@@ -29,9 +29,9 @@ async fn no_id_of_one_organization_works_in_any_operation_on_another() {
             let mut values = ours.values.clone();
             values.insert(id, theirs.values[id].clone());
             let reply = operation.run(&ours.org, &values).await;
-            assert!(operation.yield_of(&reply).is_none(), "{} with their {id}: {}", operation.name, reply.body);
+            assert!(operation.subject_in(&reply).is_none(), "{} with their {id}: {}", operation.name, reply.body);
             assert!(
-                !reply.body["data"].to_string().contains(&theirs.mark),
+                !reply.body["data"].to_string().contains(&theirs.marker),
                 "{} with their {id}: {}",
                 operation.name,
                 reply.body
@@ -45,7 +45,7 @@ async fn no_id_of_one_organization_works_in_any_operation_on_another() {
 
 #[tokio::test]
 async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
-    let world = World::start().await;
+    let world = AppWithPeers::start().await;
     let (app, kept, gone) = (&world.app, world.fixture().await, world.fixture().await);
     let event = json!({ "id": "order-1", "type": "ORDER_CREATED", "organizationId": gone.org.id, "data": {} });
     app.service().post("/internal/events", &event).await;
@@ -58,13 +58,13 @@ async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
         ["<org>", "<token>", "<invitation>", "<team>", "<membership>", "<host>"].iter().any(|id| row.text.contains(id))
     }) {
         let reply = operation.run(&gone.org, &gone.values).await;
-        assert!(operation.yield_of(&reply).is_none(), "{} still works: {}", operation.name, reply.body);
+        assert!(operation.subject_in(&reply).is_none(), "{} still works: {}", operation.name, reply.body);
     }
 
     let members_kept = kept.org.read("organization { members { id } }").await;
     app.pass(2 * MINUTE);
     let alerts = crate::support::Nest::start().await;
-    let _janitor = app.twin(&["--alerts-addr", &alerts.address]).await;
+    let _janitor = app.second_instance(&["--alerts-addr", &alerts.address]).await;
     eventually("all else is gone", async || {
         let mut left: Vec<_> =
             app.database.mentions(&gone.org.id).await.into_iter().map(|(collection, _)| collection).collect();
@@ -73,5 +73,5 @@ async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
     })
     .await;
     assert_eq!(kept.org.read("organization { members { id } }").await, members_kept);
-    assert_eq!(alerts.got("organization_deleted").len(), 1);
+    assert_eq!(alerts.received("organization_deleted").len(), 1);
 }

@@ -6,7 +6,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use crate::support::{Answer, App, Client, Receiver, Reply, fixture::World, operations::OPERATIONS};
+use crate::support::{Answer, App, Client, Receiver, Reply, fixture::AppWithPeers, operations::OPERATIONS};
 
 fn repeated(count: usize, item: impl Fn(usize) -> String) -> String {
     (0..count).map(item).collect::<Vec<_>>().join(" ")
@@ -154,7 +154,7 @@ async fn past_the_requests_in_flight_it_sheds_load_and_stays_healthy() {
     let test =
         gql!("testWebhookSubscription(webhookId: $0) { success }", org.subscribe(&receiver, "ORDER_CREATED").await.0);
     let shed = async {
-        receiver.gets(2).await;
+        receiver.wait_for(2).await;
         for reply in [org.query("__typename").await, app.service().get("/internal/tenants/a.example").await] {
             assert_eq!(
                 (reply.status, reply.header("retry-after"), reply.outcome().as_str()),
@@ -172,7 +172,10 @@ async fn past_the_requests_in_flight_it_sheds_load_and_stays_healthy() {
 async fn slow_senders_are_timed_out() {
     let app = App::start()
         .await
-        .twin_in(orgs::Environment { patience: std::time::Duration::from_millis(200), ..Default::default() })
+        .second_instance_in(orgs::Environment {
+            body_timeout: std::time::Duration::from_millis(200),
+            ..Default::default()
+        })
         .await;
     let half_a_body =
         "POST /graphql HTTP/1.1\r\nhost: localhost\r\ncontent-type: application/json\r\ncontent-length: 99\r\n\r\n{";
@@ -202,7 +205,7 @@ async fn a_seeded_fuzz_of_the_request_path_finds_no_panic_and_no_internal_error(
     ];
     const VALUES: [&str; 10] =
         ["", " ", "\0", "$where", "a\0b@example.com", "\u{feff}", "İß", "../%00", "000000000000000000000000", "\\(["];
-    let (world, mut random) = (World::start().await, StdRng::seed_from_u64(1));
+    let (world, mut random) = (AppWithPeers::start().await, StdRng::seed_from_u64(1));
     let fixture = world.fixture().await;
     // The URL stays whole, so that no webhook is ever aimed anywhere but at the test's own receiver.
     let operations: Vec<_> = OPERATIONS.iter().filter(|row| !row.text.contains("<url>")).collect();

@@ -54,14 +54,14 @@ async fn a_transfer_needs_rights_on_both_sides_tells_both_and_can_be_reversed() 
         source.does(to(&target.id)).await["ownership"],
         json!({ "ownerType": "ORGANIZATION", "ownerId": target.id })
     );
-    assert!(receiver.gets(2).await.iter().all(|request| request.json()["maletId"] == "shop"));
+    assert!(receiver.wait_for(2).await.iter().all(|request| request.json()["maletId"] == "shop"));
     assert_eq!(source.tries(to(&source.id)).await, "FORBIDDEN OWNER_REQUIRED");
 
     target.does(r#"transferMaletToUser(maletId: "shop") { id }"#).await;
     assert_eq!(owner_of(&app.anonymous, "shop", &target.id).await, json!(null));
-    eventually("the Malets service has heard", async || malets.got("malet_ownership_changed").len() == 3).await;
+    eventually("the Malets service has heard", async || malets.received("malet_ownership_changed").len() == 3).await;
     let last = json!({ "maletId": "shop", "ownerType": "USER", "ownerId": "bob", "orgId": null, "version": 4 });
-    assert_eq!(malets.got("malet_ownership_changed")[2], last);
+    assert_eq!(malets.received("malet_ownership_changed")[2], last);
     for org in [&source, &target] {
         app.assert_consistent(org).await;
     }

@@ -96,7 +96,7 @@ async fn leaving_does_not_look_failed() {
 async fn the_argument_wins_over_the_header_and_a_bad_header_breaks_only_what_needs_it() {
     let app = App::start().await;
     let (own, other) = (app.org("ada").await, app.org("bob").await);
-    let rename = gql!(r#"updateOrganization(input: {orgId: $0, name: "Taken over"}) { id }"#, other.id);
+    let rename = gql!(r#"updateOrganization(input: {orgId: $0, name: "SelfAssigned over"}) { id }"#, other.id);
     assert_eq!(own.tries(&rename).await, "FORBIDDEN MANAGE_SETTINGS");
     assert_eq!(other.with("x-org-id", &own.id).does(&rename).await["id"], other.id);
 

@@ -22,9 +22,9 @@ async fn logs_are_json_with_request_and_trace_ids_and_no_secrets() {
         .with("x-request-id", "request-7")
         .with("traceparent", &format!("00-{TRACE}-00f067aa0ba902b7-01"));
     assert_eq!(traced.accepts(&token).await, "OK");
-    receiver.gets(1).await;
+    receiver.wait_for(1).await;
     server.terminate().await;
-    assert!(server.ends_well().await);
+    assert!(server.exits_cleanly().await);
 
     let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let line = lines.iter().find(|line| line["span"]["request_id"] == "request-7").unwrap();
@@ -41,7 +41,7 @@ async fn logs_are_json_with_request_and_trace_ids_and_no_secrets() {
     )
     .await;
     org.at(&proxied.anonymous).add("cy", "MEMBER").await;
-    assert_eq!((receiver.gets(2).await.len(), proxy.count()), (2, 0), "proxy variables must be ignored");
+    assert_eq!((receiver.wait_for(2).await.len(), proxy.count()), (2, 0), "proxy variables must be ignored");
 }
 
 #[tokio::test]
@@ -69,7 +69,7 @@ async fn metrics_cover_requests_the_database_and_the_outbox_with_bounded_labels(
     }
     assert!(!metrics.contains("made-up"));
 
-    let worker = idle.twin(&[]).await;
+    let worker = idle.second_instance(&[]).await;
     let counted = async || {
         text(&worker.service().get("/metrics").await.body)
             .contains(r#"orgs_webhook_attempts_total{outcome="success"} 1"#)

@@ -16,7 +16,7 @@ async fn a_publishers_data_arrives_byte_for_byte() {
         1
     );
 
-    let request = receiver.gets(1).await.remove(0);
+    let request = receiver.wait_for(1).await.remove(0);
     assert!(
         request.body.ends_with(&format!(r#""data":{data}}}"#)) && request.is_signed_by(&secret),
         "{}",

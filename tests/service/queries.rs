@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{App, fixture::World, length, operations::OPERATIONS, text};
+use crate::support::{App, fixture::AppWithPeers, length, operations::OPERATIONS, text};
 
 async fn commands(app: &App, work: impl Future<Output = ()>) -> usize {
     app.database.profile(work).await.len()
@@ -53,7 +53,7 @@ async fn authorizing_takes_as_many_reads_with_twenty_roles_and_teams_as_with_one
 
 #[tokio::test]
 async fn no_operation_and_no_background_job_scans_a_collection() {
-    let world = World::start().await;
+    let world = AppWithPeers::start().await;
     let app = &world.app;
     let work = async {
         for operation in OPERATIONS {
@@ -69,7 +69,7 @@ async fn no_operation_and_no_background_job_scans_a_collection() {
         org.read(r#"auditLog(filter: {since: "2020-01-01T00:00:00Z", eventTypes: [ORG_CREATED, ORG_UPDATED]}) { totalCount }"#).await;
         gone.does(gql!("deleteOrganization(id: $0) { id }", gone.id)).await;
 
-        let mut worker = app.twin(&[]).await;
+        let mut worker = app.second_instance(&[]).await;
         app.pass(crate::support::MINUTE);
         crate::support::eventually("it is purged", async || {
             app.database.count("org_tombstones", bson::doc! { "purged": false }).await == 0

@@ -12,7 +12,7 @@ const ROUNDS: usize = 10;
 
 async fn pair(flags: &[&str]) -> [App; 2] {
     let one = App::with(flags).await;
-    let two = one.twin(flags).await;
+    let two = one.second_instance(flags).await;
     [one, two]
 }
 
@@ -117,7 +117,7 @@ async fn a_user_joins_once_by_however_many_routes_and_each_join_is_one_event_and
         assert_eq!(tally(&outcomes), [("CONFLICT ALREADY_MEMBER", 3), ("OK", 1)]);
     }
     apps[0].assert_consistent(&org).await;
-    assert_eq!((length(&org.deliveries(&webhook).await), receiver.gets(ROUNDS).await.len()), (ROUNDS, ROUNDS));
+    assert_eq!((length(&org.deliveries(&webhook).await), receiver.wait_for(ROUNDS).await.len()), (ROUNDS, ROUNDS));
 }
 
 #[tokio::test]
@@ -201,7 +201,7 @@ async fn two_organizations_cannot_verify_one_host() {
     let orgs = [apps[0].org("ada").await, apps[0].org("bob").await];
     for round in 0..ROUNDS {
         for org in &orgs {
-            dns.prove(
+            dns.publish_record(
                 &org.does(gql!(r#"addOrganizationDomain(host: "h#0.example") { txtName txtValue }"#, round)).await,
             );
         }

@@ -3,7 +3,7 @@
 use bson::doc;
 use serde_json::json;
 
-use crate::support::{HOUR, Nest, Receiver, Release, eventually, pluck, text};
+use crate::support::{HOUR, Nest, OTHER_KEY, Receiver, Release, eventually, orgs_command, pluck, text};
 
 #[tokio::test]
 async fn a_releases_questions_about_its_data_get_the_answers_that_it_gave() {
@@ -61,16 +61,31 @@ async fn what_a_release_left_in_its_outbox_is_sent_and_what_it_deleted_is_purged
         assert_eq!(pluck(&json!(waiting), "status"), json!(["PENDING", "RETRYING"]));
 
         app.pass(2 * HOUR);
-        let _worker = app.twin(&["--alerts-addr", &alerts.address, "--encryption-key", &release.fact("key")]).await;
-        for request in receiver.gets(2).await {
+        let _worker =
+            app.second_instance(&["--alerts-addr", &alerts.address, "--encryption-key", &release.fact("key")]).await;
+        for request in receiver.wait_for(2).await {
             let stored = waiting.iter().find(|delivery| delivery["id"] == request.header("webhook-id")).unwrap();
             assert_eq!(request.body, text(&stored["payload"]));
             assert!(release.facts["secrets"].as_array().unwrap().iter().all(|one| request.is_signed_by(&text(one))));
         }
-        eventually("alerts has heard", async || !alerts.got("organization_deleted").is_empty()).await;
-        assert_eq!(alerts.got("org_created")[0]["orgId"], release.facts["deleted"]);
+        eventually("alerts has heard", async || !alerts.received("organization_deleted").is_empty()).await;
+        assert_eq!(alerts.received("org_created")[0]["orgId"], release.facts["deleted"]);
         eventually("it is purged", async || app.database.count("org_tombstones", doc! { "purged": true }).await == 1)
             .await;
         app.assert_consistent(&org).await;
+    }
+}
+
+#[tokio::test]
+async fn resealing_leaves_nothing_in_any_collection_that_needs_the_old_key() {
+    for release in Release::all() {
+        let (database, keys) = (release.open().await.0.database, format!("{OTHER_KEY},{}", release.fact("key")));
+        let format = database.find("meta", doc! { "_id": "format" }).await;
+        let old = format[0].get_array("keyFingerprints").unwrap()[0].as_str().unwrap();
+        assert!(database.mentions(old).await.len() > 5);
+
+        let mut reseal = orgs_command(&["reseal", "--mongodb-uri", &database.uri, "--encryption-key", &keys]);
+        assert!(reseal.args(["--database", database.handle.name()]).output().await.unwrap().status.success());
+        assert_eq!(database.mentions(old).await, []);
     }
 }

@@ -35,7 +35,7 @@ async fn a_demotion_ends_and_audits_what_was_taken_and_keeps_what_was_given() {
     let app = App::start().await;
     let org = app.org("ada").await;
     let bob = org.add("bob", "ADMIN").await;
-    let (given, taken) = (role(&org, "Given").await, role(&org, "Taken").await);
+    let (given, taken) = (role(&org, "Given").await, role(&org, "SelfAssigned").await);
     bob.does(gql!(SET_ROLES, [&taken])).await;
     // A form that sends the whole list again does not give what he held already.
     org.does(gql!(SET_ROLES, [&taken, &given])).await;

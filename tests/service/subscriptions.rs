@@ -10,7 +10,7 @@ async fn a_change_arrives_signed_with_its_audit_event() {
     org.invite("unheard@example.com").await;
     org.add("bob", "VIEWER").await;
 
-    let request = receiver.gets(1).await.remove(0);
+    let request = receiver.wait_for(1).await.remove(0);
     let event = org.read("organizationAuditEvents(limit: 1) { id createdAt hash }").await[0].take();
     let data = json!({ "sequence": 4, "eventType": "MEMBER_JOINED", "actorId": "ada", "targetUserId": "bob", "metadata": { "role": "VIEWER" }, "hash": event["hash"] });
     let body = json!({ "id": event["id"], "type": "MEMBER_JOINED", "timestamp": event["createdAt"], "organizationId": org.id, "maletId": null, "data": data });
@@ -34,7 +34,7 @@ async fn every_secret_in_its_grace_period_signs() {
     let signers = async |secrets: &[&String]| {
         let count = receiver.count();
         org.publish_order().await;
-        let request = receiver.gets(count + 1).await.remove(count);
+        let request = receiver.wait_for(count + 1).await.remove(count);
         secrets.iter().map(|secret| request.is_signed_by(secret)).collect::<Vec<_>>()
     };
     let (second, third) = (rotate(None).await, rotate(Some(60)).await);
@@ -109,7 +109,7 @@ async fn the_address_rules_apply_again_at_each_attempt() {
     let (webhook, _) = org.subscribe(&receiver, "ORDER_CREATED").await;
     org.publish_order().await;
 
-    let _strict = lenient.twin(&["--webhook-allow-networks", "192.0.2.0/24"]).await;
+    let _strict = lenient.second_instance(&["--webhook-allow-networks", "192.0.2.0/24"]).await;
     crate::support::eventually("it was tried", async || org.deliveries(&webhook).await[0]["attempts"] == 1).await;
     assert!(text(&org.deliveries(&webhook).await[0]["error"]).contains("public address"));
     assert_eq!(receiver.count(), 0);

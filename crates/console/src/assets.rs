@@ -9,7 +9,7 @@ use axum::{
 use orgs_core::Error;
 use sha2::{Digest, Sha256};
 
-use crate::{failure::Failure, visit::Visit};
+use crate::{failure::Failure, request::ConsoleRequest};
 
 const STYLESHEET: &str = concat!(
     include_str!("../assets/base.css"),
@@ -33,10 +33,10 @@ pub(crate) fn version() -> &'static str {
     &VERSION
 }
 
-pub(crate) async fn serve(visit: Visit) -> Result<Response, Failure> {
-    let found = ASSETS.into_iter().find(|(name, ..)| visit.param("name") == Some(name));
+pub(crate) async fn serve(request: ConsoleRequest) -> Result<Response, Failure> {
+    let found = ASSETS.into_iter().find(|(name, ..)| request.param("name") == Some(name));
     let (_, kind, content) = found.ok_or(Error::NotFound("file"))?;
     // During an upgrade, a page from one version can ask an instance of another.
-    let keep = if visit.query.get("v") == version() { "private, max-age=31536000, immutable" } else { "no-store" };
+    let keep = if request.query.get("v") == version() { "private, max-age=31536000, immutable" } else { "no-store" };
     Ok(([(CONTENT_TYPE, kind), (CACHE_CONTROL, keep)], content).into_response())
 }

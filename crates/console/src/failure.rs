@@ -8,7 +8,7 @@ use axum::{
 };
 use orgs_core::Error;
 
-use crate::view::Frame;
+use crate::view::Layout;
 
 /// A request that has no page of its own to show. The shell draws it, since it knows who is asking.
 #[derive(Clone)]
@@ -20,7 +20,7 @@ pub(crate) struct Failure {
 #[derive(Template)]
 #[template(path = "failure.html")]
 pub(crate) struct FailurePage<'a> {
-    pub(crate) frame: Frame<'a>,
+    pub(crate) layout: Layout<'a>,
     pub(crate) failure: &'a Failure,
     pub(crate) request_id: &'a str,
 }

@@ -1,6 +1,6 @@
 //! The browser console: server-rendered pages that call the same operations as the resolvers.
 //!
-//! A request passes the `shell`, which guards it and makes a `Visit` of it, and then reaches one of the `pages`. A page
+//! A request passes the `middleware`, which guards it and makes a `ConsoleRequest` of it, and then reaches one of the `pages`. A page
 //! has a `show`, and an `act` for its forms, which post back to it. The core decides what is allowed; a page looks at
 //! the caller's grants only to choose which controls to offer.
 
@@ -8,12 +8,12 @@ mod assets;
 mod dev;
 mod failure;
 mod form;
+mod middleware;
 mod notice;
+mod org_request;
 mod pages;
-mod place;
-mod shell;
+mod request;
 mod view;
-mod visit;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
@@ -22,7 +22,7 @@ use axum::{
     middleware::from_fn_with_state,
     routing::{any, get},
 };
-use orgs_core::{Error, Orgs};
+use orgs_core::{Error, Orgs, System};
 
 use crate::failure::Failure;
 
@@ -32,11 +32,19 @@ const ROOT: &str = "/console";
 pub struct Console {
     pub orgs: Arc<Orgs>,
     /// How long a client has to send a form.
-    pub patience: Duration,
+    pub body_timeout: Duration,
     /// How much longer than other pages a webhook test may take.
     pub webhook_timeout: Duration,
-    /// The development server's own address. It turns on sample data, and a picker with which anyone can be anyone.
-    pub dev: Option<SocketAddr>,
+    pub dev: Option<DevMode>,
+}
+
+/// Turns on sample data, and a picker with which anyone can be anyone.
+#[derive(Clone)]
+pub struct DevMode {
+    /// The server's own.
+    pub address: SocketAddr,
+    /// Registers the sample's Malets.
+    pub system: System,
 }
 
 impl Console {
@@ -49,7 +57,7 @@ impl Console {
         pages
             .route("/console/assets/{name}", get(assets::serve))
             .route("/console/{*unknown}", any(async || Failure::from(Error::NotFound("page"))))
-            .route_layer(from_fn_with_state(Arc::new(self), shell::shell))
+            .route_layer(from_fn_with_state(Arc::new(self), middleware::around_page))
             .with_state(())
     }
 }

@@ -1,55 +1,43 @@
-//! The rules of the Organizations service, and the only code that talks to MongoDB.
+//! The operations of the Organizations service, a module per feature.
 //!
-//! [`Orgs`] has a method for each operation; each feature's folder adds its own. They take what people typed, and
-//! parse it once the caller's permission is known. Reads go through [`access`], and writes through `change`.
-//! Whoever answers a client runs each mutation within [`Orgs::settled`].
+//! [`Orgs`] has a method for each, which takes who asks: a [`Caller`], or the [`System`]. It takes what people typed,
+//! and parses it once the caller's permission is known. Whoever answers a client runs each mutation within
+//! [`Orgs::settled`].
+//!
+//! Imports point down this list, and never in a circle:
+//!
+//! - `cascade`: the operations that change several features at once.
+//! - The features. `membership` and `malet` serve the others.
+//! - `service`, and what it reaches other servers with: `links`, `dns` and `sender`.
+//!
+//! Each feature re-exports its values from `orgs_model`, so that a way in needs only this crate.
 
 pub mod access;
 pub mod audit;
-mod caller;
-mod change;
+mod cascade;
 pub mod context;
 pub mod custom_role;
+mod dns;
 pub mod domain;
-mod enumeration;
-mod error;
-mod id;
 pub mod invitation;
-mod janitor;
+mod links;
 pub mod malet;
 pub mod membership;
 pub mod organization;
-pub mod outbox;
-mod page;
 pub mod platform;
-mod quota;
-mod random;
+mod sender;
 mod service;
-mod store;
 pub mod team;
-mod text;
-mod time;
-mod transact;
-mod turnstiles;
-mod vault;
 pub mod webhook;
 
-pub use caller::Caller;
-pub use error::{Error, Reason, Result};
-pub use id::{
-    AuditEventId, CustomRoleId, DeliveryId, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
+pub use links::LinkAddresses;
+pub use orgs_model::{
+    AuditEventId, Caller, CustomRoleId, DeliveryId, Email, EncryptionKeys, Error, InvitationId, KeyError, MaletId,
+    MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId, TeamId, Timestamp, UserId,
 };
-pub use orgs_guard::Permission;
-pub use page::{Page, PageRequest, Total};
+pub use orgs_tenant::{
+    Backlog, Clock, DatabaseObserver, KeyedSemaphore, Lane, Lease, Page, PageRequest, REQUEST_DEADLINE, StartError,
+    System, SystemClock, Total, boxed,
+};
+pub use sender::WebhookSender;
 pub use service::{Config, CreationPolicy, DeletePolicy, Orgs};
-pub use store::{DatabaseObserver, Lease, StartError};
-pub use text::{Email, Patch};
-pub use time::{Clock, REQUEST_DEADLINE, SystemClock, Timestamp};
-pub use turnstiles::Turnstiles;
-pub use vault::{EncryptionKeys, KeyError};
-
-/// The configuration of this crate's property tests: the same cases on every run.
-#[cfg(test)]
-fn seeded() -> proptest::test_runner::Config {
-    proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() }
-}

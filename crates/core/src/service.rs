@@ -1,16 +1,13 @@
 use std::{net::SocketAddr, sync::Arc};
 
-use bson::oid::ObjectId;
+use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, platform_event::Service, webhook::AddressPolicy};
+use orgs_tenant::{By, Clock, DatabaseObserver, StartError, System, Tenants, Total, boxed};
 use secrecy::SecretString;
 
 use crate::{
-    Clock, DatabaseObserver, EncryptionKeys, OrgId, Result, StartError, Timestamp, Turnstiles,
-    domain::Dns,
-    id::IdSource,
-    platform::{LinkAddresses, Links},
-    store::{SharedReads, Store},
-    transact::Turn,
-    webhook::{AddressPolicy, Recorder, WebhookSender},
+    dns::Dns,
+    links::{LinkAddresses, Links, Payer, Plan},
+    sender::WebhookSender,
 };
 
 pub struct Config {
@@ -47,35 +44,31 @@ pub enum DeletePolicy {
 /// The service. It remembers nothing between requests, so any number may run on one database.
 pub struct Orgs {
     pub(crate) config: Config,
-    pub(crate) store: Store,
-    pub(crate) reads: SharedReads,
-    pub(crate) turns: Turnstiles<Turn>,
-    pub(crate) organization_turns: Turnstiles<OrgId>,
+    pub(crate) tenants: Tenants,
     pub(crate) links: Links,
     pub(crate) dns: Dns,
-    pub(crate) recorder: Recorder,
-    ids: IdSource,
 }
 
 impl Orgs {
-    /// Connects, checks that the database is one that this version and these keys can use, and prepares it.
-    pub async fn open(config: Config) -> Result<Self, StartError> {
-        let store = Store::open(&config).await?;
-        Ok(Self {
-            reads: SharedReads::new(&store),
-            turns: Turnstiles::new(1),
-            organization_turns: Turnstiles::new(1),
-            links: Links::new(&config.links),
-            dns: Dns::new(config.dns_server),
-            recorder: Recorder::new(&store),
-            ids: IdSource::default(),
-            store,
-            config,
+    /// Connects, checks that the database is one that this version and these keys can use, and prepares it. The service
+    /// keeps no [`System`], so no operation can act as that unless it is handed one.
+    #[boxed]
+    pub async fn open(config: Config) -> Result<(Self, System), StartError> {
+        let links = Links::new(&config.links);
+        let (tenants, system) = Tenants::open(orgs_tenant::Config {
+            mongodb_uri: config.mongodb_uri.clone(),
+            database: config.database.clone(),
+            keys: config.keys.clone(),
+            clock: config.clock.clone(),
+            observer: config.observer.clone(),
+            linked_services: links.event_takers(),
         })
+        .await?;
+        Ok((Self { dns: Dns::new(config.dns_server), config, tenants, links }, system))
     }
 
     pub fn now(&self) -> Timestamp {
-        self.config.clock.now()
+        self.tenants.now()
     }
 
     pub fn delete_policy(&self) -> DeletePolicy {
@@ -84,10 +77,24 @@ impl Orgs {
 
     /// Whether MongoDB's primary answers.
     pub async fn ping(&self) -> Result<()> {
-        self.store.ping().await
+        self.tenants.ping().await
     }
 
-    pub(crate) fn new_id(&self) -> ObjectId {
-        self.ids.next(self.now())
+    /// Gives the outcome of `work` once all that it read is durable, and otherwise UNAVAILABLE. Every way in runs its
+    /// mutations through this, together with the reads that make up their answers.
+    pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
+        self.tenants.settled(work).await
+    }
+
+    pub async fn total(&self, total: &Total) -> Result<u64> {
+        self.tenants.total(total).await
+    }
+
+    /// Checks the actor's authority first, so that strangers cannot make this service ask.
+    pub(crate) async fn plan_of(&self, org: OrgId, by: By<'_>) -> Result<Plan> {
+        if self.links.to(Service::Payments).is_some() {
+            self.tenants.begin(org, by).await?;
+        }
+        self.links.plan(Payer::OrgId(org.to_string())).await
     }
 }

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
 use futures_util::FutureExt;
-use orgs_core::{Result, outbox::Lane};
+use orgs_core::{Lane, Result};
 use parking_lot::Mutex;
 use tokio::{sync::Notify, time::sleep};
 
@@ -21,7 +21,7 @@ impl Shared {
         loop {
             // What committed while no stream was open is found by looking once it is.
             let catch_up = || drop(self.tasks.spawn(self.clone().wake_due()));
-            let Err(error) = self.config.orgs.watch_outbox(catch_up, |lane| self.wake(lane)).await;
+            let Err(error) = self.config.system.watch_outbox(&catch_up, &|lane| self.wake(lane)).await;
             tracing::warn!(cause = error.detail(), "the outbox's change stream ended");
             sleep(REOPEN_STREAM_AFTER).await;
         }
@@ -35,7 +35,7 @@ impl Shared {
     }
 
     async fn wake_due(self: Arc<Self>) {
-        match self.config.orgs.due_lanes().await {
+        match self.config.system.due_lanes().await {
             Ok(lanes) => lanes.into_iter().for_each(|lane| self.wake(lane)),
             Err(error) => tracing::warn!(cause = error.detail(), "cannot read the outbox"),
         }
@@ -70,16 +70,16 @@ impl Shared {
 
     /// Says whether this instance had the lane.
     async fn take_turn(self: &Arc<Self>, lane: Lane, signal: &Notify) -> Result<bool> {
-        let orgs = &self.config.orgs;
+        let crate::Config { orgs, system, .. } = &self.config;
         let drain = match lane {
             Lane::FanOut(org) => self.expand_fan_outs(org).boxed(),
-            Lane::Platform(service) if orgs.is_linked(service) => self.drain_events(service, signal).boxed(),
-            Lane::Webhook(id) if let Some(subscription) = orgs.open_lane(id).await? => {
+            Lane::Platform(service) if system.is_linked(service) => self.drain_events(service, signal).boxed(),
+            Lane::Webhook(id) if let Some(subscription) = orgs.open_lane(system, id).await? => {
                 self.drain_deliveries(subscription, signal).boxed()
             }
             _ => return Ok(false),
         };
-        match orgs.lease(lane.to_string()).await? {
+        match system.lease(lane.to_string()).await? {
             Some(lease) => Ok(lease.during(drain).await.transpose()?.is_some()),
             None => Ok(false),
         }

@@ -19,7 +19,7 @@ mod webhook_lane;
 
 use std::{sync::Arc, time::Duration};
 
-use orgs_core::{OrgId, Orgs, Turnstiles, webhook::DeliveryStatus};
+use orgs_core::{KeyedSemaphore, OrgId, Orgs, System, webhook::DeliveryStatus};
 use tokio::{sync::Semaphore, task::JoinHandle};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
@@ -31,10 +31,11 @@ use crate::lanes::Lanes;
 const IN_FLIGHT_PER_ORGANIZATION: usize = 32;
 const EXPANSIONS_IN_FLIGHT: usize = 4;
 /// How long a lane's lease is kept with nothing to send, so that steady traffic does not pay for it again and again.
-const LINGER: Duration = Duration::from_secs(5);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Config {
     pub orgs: Arc<Orgs>,
+    pub system: System,
     pub sender: Arc<Sender>,
     pub schedule: RetrySchedule,
     pub poll_every: Duration,
@@ -45,7 +46,7 @@ pub struct Config {
 /// What all lanes share.
 struct Shared {
     config: Config,
-    per_organization: Turnstiles<OrgId>,
+    per_organization: KeyedSemaphore<OrgId>,
     expansions: Semaphore,
     lanes: Lanes,
     tasks: TaskTracker,
@@ -61,7 +62,7 @@ impl Dispatcher {
     pub fn start(config: Config) -> Self {
         let shared = Arc::new(Shared {
             config,
-            per_organization: Turnstiles::new(IN_FLIGHT_PER_ORGANIZATION),
+            per_organization: KeyedSemaphore::new(IN_FLIGHT_PER_ORGANIZATION),
             expansions: Semaphore::new(EXPANSIONS_IN_FLIGHT),
             lanes: Lanes::default(),
             tasks: TaskTracker::new(),

@@ -8,8 +8,8 @@ use std::{
 
 use futures_util::{FutureExt, future::BoxFuture};
 use orgs_core::{
-    Clock, Timestamp,
-    webhook::{AddressPolicy, Attempt, Outgoing, WebhookSender},
+    Clock, Timestamp, WebhookSender,
+    webhook::{AddressPolicy, Attempt, Outgoing},
 };
 use reqwest::{
     Client, Response,
@@ -64,7 +64,7 @@ impl Sender {
                 attempt.http_status = Some(status.as_u16().into());
                 attempt.error =
                     (!status.is_success()).then(|| format!("The endpoint answered {}.{note}", status.as_u16()));
-                retry_after = wished_pause(&response, self.clock.now());
+                retry_after = read_retry_after(&response, self.clock.now());
                 attempt.response_excerpt = excerpt(response).await;
             }
             Err(error) => attempt.error = Some(error),
@@ -114,7 +114,7 @@ impl WebhookSender for Sender {
 }
 
 /// `Retry-After`, as seconds or as a date.
-fn wished_pause(response: &Response, now: Timestamp) -> Option<Duration> {
+fn read_retry_after(response: &Response, now: Timestamp) -> Option<Duration> {
     let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
     let until_date = || {
         let date = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;

@@ -5,9 +5,9 @@
 
 mod limits;
 mod pipeline;
+mod request_state;
 mod response;
 mod schema;
-mod session;
 mod trace;
 
 use std::{
@@ -24,7 +24,7 @@ pub use schema::sdl;
 
 use crate::{
     pipeline::Planner,
-    session::Session,
+    request_state::RequestState,
     trace::{Recorder, Tracer},
 };
 
@@ -50,18 +50,19 @@ impl Api {
     }
 
     /// `started` is when the request began to arrive, from which its deadline counts.
+    #[orgs_core::boxed]
     pub async fn execute(&self, prepared: Prepared, caller: Caller, request_id: &str, started: Instant) -> Response {
         let deadline =
             if prepared.tests_a_webhook { REQUEST_DEADLINE + self.webhook_timeout } else { REQUEST_DEADLINE };
-        let session = Arc::new(Session::new(self.orgs.clone(), caller));
+        let state = Arc::new(RequestState::new(self.orgs.clone(), caller));
         let recorder = prepared.is_traced.then(|| Recorder::start(self.orgs.now()));
         let (schema, request) = match &recorder {
             Some(recorder) => (&*self.traced_schema, prepared.request.data(recorder.clone())),
             None => (&self.schema, prepared.request),
         };
-        let execution = Box::pin(schema.execute(request.data(session.clone())));
+        let execution = Box::pin(schema.execute(request.data(state.clone())));
         let outcome = timeout_at(started + deadline, execution).await.map_err(|_| Error::Unavailable("The service"));
-        let mut response = match session.check_budget().and(outcome) {
+        let mut response = match state.check_budget().and(outcome) {
             Ok(response) => Response::executed(response, request_id),
             Err(error) => Response::abandoned(&error, request_id),
         };

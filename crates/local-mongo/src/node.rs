@@ -31,7 +31,7 @@ kill "$watcher" 2>/dev/null
 
 const STEP: Duration = Duration::from_millis(50);
 /// A minute, in steps.
-const PATIENCE: usize = 1200;
+const MAX_STEPS: usize = 1200;
 
 pub(crate) struct Node {
     pub(crate) address: String,
@@ -70,7 +70,7 @@ impl Node {
             .context("cannot run sh")?;
 
         let address = format!("127.0.0.1:{port}");
-        for _ in 0..PATIENCE {
+        for _ in 0..MAX_STEPS {
             if watchdog.try_wait()?.is_some() {
                 let text = fs::read_to_string(&log).unwrap_or_default();
                 let last_lines: Vec<_> = text.lines().rev().take(5).collect();
@@ -114,7 +114,7 @@ impl Drop for Node {
 
 /// After a quick restart, the previous `mongod` may still be shutting down.
 async fn wait_for_previous_run(folder: &Path) -> Result<()> {
-    for _ in 0..PATIENCE {
+    for _ in 0..MAX_STEPS {
         if File::open(folder.join("mongod.lock")).map_or(true, |lock| lock.try_lock().is_ok()) {
             return Ok(());
         }

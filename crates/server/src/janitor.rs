@@ -2,10 +2,10 @@
 
 use std::{sync::Arc, time::Duration};
 
-use orgs_core::{Orgs, Result};
+use orgs_core::{Orgs, Result, System};
 
-pub(crate) async fn run(orgs: Arc<Orgs>, tick: Duration) {
-    tokio::join!(repeat(tick * 5, || orgs.remove_expired_members()), repeat(tick * 10, || orgs.tidy()));
+pub(crate) async fn run(orgs: Arc<Orgs>, system: System, tick: Duration) {
+    tokio::join!(repeat(tick * 5, || orgs.remove_expired_members(&system)), repeat(tick * 10, || system.tidy()));
 }
 
 /// A step that says that more is waiting runs again at once.

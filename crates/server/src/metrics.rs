@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use orgs_core::{Orgs, Result, webhook::DeliveryStatus};
+use orgs_core::{Result, System, webhook::DeliveryStatus};
 use prometheus_client::{
     metrics::{
         counter::Counter,
@@ -95,8 +95,8 @@ impl Metrics {
     }
 
     /// While the database is away the outbox's gauges are left out, and the rest still answers.
-    pub(crate) async fn render(&self, orgs: &Orgs) -> Result<String, std::fmt::Error> {
-        if !matches!(tokio::time::timeout(Duration::from_secs(2), self.measure_outbox(orgs)).await, Ok(Ok(()))) {
+    pub(crate) async fn render(&self, system: &System) -> Result<String, std::fmt::Error> {
+        if !matches!(tokio::time::timeout(Duration::from_secs(2), self.measure_outbox(system)).await, Ok(Ok(()))) {
             self.outbox_depth.clear();
             self.outbox_age.clear();
         }
@@ -104,8 +104,8 @@ impl Metrics {
         prometheus_client::encoding::text::encode(&mut text, &self.registry).map(|()| text)
     }
 
-    async fn measure_outbox(&self, orgs: &Orgs) -> Result<()> {
-        let (webhooks, platform) = tokio::try_join!(orgs.webhook_backlog(), orgs.platform_backlog())?;
+    async fn measure_outbox(&self, system: &System) -> Result<()> {
+        let (webhooks, platform) = tokio::try_join!(system.webhook_backlog(), system.platform_backlog())?;
         for (queue, backlog) in [("webhooks", webhooks), ("platform", platform)] {
             self.outbox_depth.get_or_create(&[("queue", queue)]).set(backlog.depth.cast_signed());
             self.outbox_age.get_or_create(&[("queue", queue)]).set(backlog.age.as_secs().cast_signed());

@@ -3,7 +3,7 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use orgs_core::{Clock, Config, Orgs, SystemClock, platform::LinkAddresses, webhook::AddressPolicy};
+use orgs_core::{Clock, Config, LinkAddresses, Orgs, System, SystemClock, webhook::AddressPolicy};
 use orgs_dispatcher::{Dispatcher, Sender};
 use orgs_graphql::Api;
 use secrecy::ExposeSecret;
@@ -24,7 +24,7 @@ pub struct Environment {
     /// How often to look for retries that have fallen due. Other background work runs at multiples of this.
     pub poll_every: Duration,
     /// How long a client has to send a request's body; for its head, six times as long.
-    pub patience: Duration,
+    pub body_timeout: Duration,
     /// Adds GraphiQL, and the console's "sign in as" picker, with which anyone can be anyone.
     pub is_dev: bool,
 }
@@ -34,7 +34,7 @@ impl Default for Environment {
         Self {
             clock: Arc::new(SystemClock),
             poll_every: Duration::from_secs(1),
-            patience: Duration::from_secs(5),
+            body_timeout: Duration::from_secs(5),
             is_dev: false,
         }
     }
@@ -56,7 +56,7 @@ impl Server {
             "ORGS_LISTEN is not a loopback address, so anyone who can reach it could claim to be any user. Set ORGS_GATEWAY_SECRET"
         );
         let metrics = Arc::new(Metrics::new());
-        let (orgs, sender) = open(&settings, &environment, &metrics).await?;
+        let (orgs, system, sender) = open(&settings, &environment, &metrics).await?;
         let listener = TcpListener::bind(settings.listen).await;
         let listener = listener.with_context(|| format!("cannot listen on {} (ORGS_LISTEN)", settings.listen))?;
         let address = listener.local_addr()?;
@@ -69,6 +69,7 @@ impl Server {
             let observer = Box::new(move |status| metrics.attempted(status));
             Dispatcher::start(orgs_dispatcher::Config {
                 orgs: orgs.clone(),
+                system: system.clone(),
                 sender,
                 schedule,
                 poll_every: environment.poll_every,
@@ -76,14 +77,19 @@ impl Server {
             })
         });
         let stopping = CancellationToken::new();
-        tokio::spawn(stopping.clone().run_until_cancelled_owned(janitor::run(orgs.clone(), environment.poll_every)));
+        tokio::spawn(stopping.clone().run_until_cancelled_owned(janitor::run(
+            orgs.clone(),
+            system.clone(),
+            environment.poll_every,
+        )));
 
         let app = Arc::new(App {
             gateway_secret: settings.secrets.gateway_secret.as_ref().map(Secret::new),
             service_token: settings.secrets.service_token.as_ref().map(Secret::new),
-            room: Semaphore::new(settings.max_in_flight as usize),
+            in_flight: Semaphore::new(settings.max_in_flight as usize),
             exports_traces: settings.otlp_endpoint.is_some(),
             orgs,
+            system,
             api,
             dispatcher,
             metrics,
@@ -110,7 +116,7 @@ pub(crate) async fn open(
     settings: &Settings,
     environment: &Environment,
     metrics: &Arc<Metrics>,
-) -> Result<(Arc<Orgs>, Arc<Sender>)> {
+) -> Result<(Arc<Orgs>, System, Arc<Sender>)> {
     let mongodb_uri = settings.secrets.mongodb_uri.clone();
     let mongodb_uri =
         mongodb_uri.context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")?;
@@ -140,5 +146,6 @@ pub(crate) async fn open(
             malets: settings.malets_addr.clone(),
         },
     };
-    Ok((Arc::new(Orgs::open(config).await?), sender))
+    let (orgs, system) = Orgs::open(config).await?;
+    Ok((Arc::new(orgs), system, sender))
 }

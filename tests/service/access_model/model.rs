@@ -35,12 +35,12 @@ pub struct Member {
     custom: Option<usize>,
     /// Whether they lead the team, if they are in it.
     seat: Option<bool>,
-    taken: Taken,
+    taken: SelfAssigned,
 }
 
 /// Which of their grants a member gave themselves.
 #[derive(Clone, Debug, Default)]
-struct Taken {
+struct SelfAssigned {
     kitchen: bool,
     custom: bool,
     seat: bool,

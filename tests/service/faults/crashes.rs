@@ -42,7 +42,7 @@ async fn while_mongodb_is_away_requests_are_unavailable_and_afterwards_all_recov
         org.tries(r#"inviteMember(input: {targetUserId: "cy"}) { id }"#).await != "UNAVAILABLE"
     })
     .await;
-    assert_eq!(receiver.gets(1).await[0].json()["data"]["targetUserId"], "cy");
+    assert_eq!(receiver.wait_for(1).await[0].json()["data"]["targetUserId"], "cy");
     app.assert_consistent(&org).await;
 }
 
@@ -75,7 +75,7 @@ async fn sigterm_drains_requests_and_deliveries() {
     org.publish_order().await;
 
     let (tested, ()) = tokio::join!(org.does(test), async {
-        receiver.gets(2).await;
+        receiver.wait_for(2).await;
         server.terminate().await;
         let fresh = Client::new(&org.url);
         eventually("it takes no more", async || Reply::try_to(fresh.request(Method::GET, "/readyz")).await.is_err())
@@ -83,7 +83,7 @@ async fn sigterm_drains_requests_and_deliveries() {
         receiver.answer(Answer::Status(200));
     });
     assert_eq!(tested["success"], true);
-    assert!(server.ends_well().await);
+    assert!(server.exits_cleanly().await);
     assert_eq!(database.count("webhook_deliveries", doc! { "status": "SUCCESS" }).await, 2);
     assert_eq!(database.count("leases", doc! {}).await, 0);
 }
@@ -95,7 +95,7 @@ async fn killing_an_instance_in_the_middle_of_deliveries_loses_none() {
     let org = Org::found(&doomed.anonymous, "ada").await;
     org.subscribe(&receiver, "ORDER_CREATED").await;
     join_all((0..50).map(|_| org.publish_order())).await;
-    receiver.gets(8).await;
+    receiver.wait_for(8).await;
 
     let _heir = Process::serve(&database, &[]).await;
     doomed.kill().await;
@@ -130,7 +130,7 @@ impl Writer {
     }
 }
 
-async fn all_go_on(writers: &[Writer], changes: usize) {
+async fn all_make_progress(writers: &[Writer], changes: usize) {
     let counts = || writers.iter().map(|writer| writer.answered.lock().len());
     let before: Vec<_> = counts().collect();
     eventually("every organization takes changes", async || {
@@ -152,22 +152,22 @@ async fn every_answered_change_survives_killing_the_service_and_then_the_primary
     }
 
     let (instance, is_done) = (Mutex::new(first.anonymous.clone()), AtomicBool::new(false));
-    let havoc = async {
-        all_go_on(&writers, 10).await;
+    let injector = async {
+        all_make_progress(&writers, 10).await;
         first.kill().await;
         let killed = Instant::now();
         let second = Process::serve(&database, &[]).await;
         *instance.lock() = second.anonymous.clone();
-        all_go_on(&writers, 2).await;
+        all_make_progress(&writers, 2).await;
         assert!(killed.elapsed() < Duration::from_secs(20), "changes resumed after {:?}", killed.elapsed());
 
-        all_go_on(&writers, 10).await;
+        all_make_progress(&writers, 10).await;
         set.kill_primary().await.unwrap();
-        all_go_on(&writers, 10).await;
+        all_make_progress(&writers, 10).await;
         is_done.store(true, SeqCst);
         second
     };
-    let (_, second) = tokio::join!(join_all(writers.iter().map(|writer| writer.run(&instance, &is_done))), havoc);
+    let (_, second) = tokio::join!(join_all(writers.iter().map(|writer| writer.run(&instance, &is_done))), injector);
 
     let field = async |collection: &str, filter, name: &str| {
         let mut values: Vec<_> = database

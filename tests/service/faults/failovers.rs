@@ -6,11 +6,11 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::support::{
-    App, Client, Cluster, HOUR, Nest, Org,
-    Party::{Instance, Node},
-    Receiver, Reply, eventually,
-    fixture::{Fixture, World},
-    operations::{OPERATIONS, Operation, Who},
+    App, Client, Cluster, HOUR,
+    Host::{Instance, Node},
+    Nest, Org, Receiver, Reply, eventually,
+    fixture::{AppWithPeers, Fixture},
+    operations::{Admits, OPERATIONS, Operation},
     pluck, text,
 };
 
@@ -33,8 +33,8 @@ async fn fail_over(cluster: &Cluster, instance: &Client) {
 
 async fn outcome(app: &App, operation: &Operation, fixture: &Fixture) -> String {
     let client = match operation.who {
-        Who::Staff => app.staff(),
-        Who::Outsiders | Who::SignedIn => app.user(&format!("{}-stranger", fixture.mark)),
+        Admits::Staff => app.staff(),
+        Admits::Outsiders | Admits::SignedIn => app.user(&format!("{}-stranger", fixture.marker)),
         _ => Client::clone(&fixture.org),
     };
     operation.run(&client, &fixture.values).await.outcome()
@@ -60,7 +60,7 @@ async fn other_ways_in(orgs: &[Org]) -> Vec<u16> {
 #[tokio::test]
 async fn a_cut_off_primary_answers_no_mutation_not_even_one_that_finds_its_work_done() {
     let cluster = Cluster::start().await;
-    let world = World::on(cluster.database_for(0)).await;
+    let world = AppWithPeers::on(cluster.database_for(0)).await;
     let app = &world.app;
     let mutations = stream::iter(OPERATIONS.iter().filter(|operation| operation.is_mutation()));
     let cases: Vec<_> = mutations.map(async |one| (one, world.fixture().await)).buffered(8).collect().await;
@@ -89,7 +89,7 @@ async fn a_cut_off_primary_answers_no_mutation_not_even_one_that_finds_its_work_
 async fn a_primary_that_has_been_replaced_answers_no_mutation_from_what_it_remembers() {
     let cluster = Cluster::start().await;
     let old = App::on(cluster.database_for(0), &["--no-dispatcher"]).await.unwrap();
-    let new = old.twin(&["--no-dispatcher", "--mongodb-uri", &cluster.database_for(1).uri]).await;
+    let new = old.second_instance(&["--no-dispatcher", "--mongodb-uri", &cluster.database_for(1).uri]).await;
     let org = old.org("ada").await;
     org.add("bob", "MEMBER").await;
     org.add("cy", "MEMBER").await;
@@ -114,8 +114,8 @@ async fn no_event_that_a_failover_takes_back_is_shown_exported_or_sent() {
     org.subscribe(&receiver, "AUDIT_EVENT").await;
     // The lanes are now held, so sending more would need no write.
     org.add("bob", "ADMIN").await;
-    receiver.gets(1).await;
-    eventually("alerts has heard", async || alerts.got("org_created").len() == 2).await;
+    receiver.wait_for(1).await;
+    eventually("alerts has heard", async || alerts.received("org_created").len() == 2).await;
     let views = "organizationAuditEvents { hash } organizationActivityFeed { sequence } verifyAuditLog { intact headHash } \
         auditLog { totalCount nodes { hash } } exportAuditLog(format: CSV) { content } \
         organization { activityFeeds { totalCount } }";
@@ -139,7 +139,7 @@ async fn no_event_that_a_failover_takes_back_is_shown_exported_or_sent() {
     let sent = || receiver.received().iter().map(|one| one.json()["data"]["hash"].clone()).collect::<Vec<_>>();
     eventually("the new event is sent", async || sent().contains(&log[0]["hash"])).await;
     assert!(sent().iter().all(|hash| [&log[0]["hash"], &log[1]["hash"]].contains(&hash)));
-    assert_eq!(alerts.got("organization_deleted"), Vec::<Value>::new());
+    assert_eq!(alerts.received("organization_deleted"), Vec::<Value>::new());
     app.assert_consistent(&doomed).await;
 }
 
@@ -147,7 +147,7 @@ async fn no_event_that_a_failover_takes_back_is_shown_exported_or_sent() {
 async fn a_direct_connection_works_on_a_primary_and_is_unavailable_on_a_secondary() {
     let cluster = Cluster::start().await;
     let direct = App::on(cluster.database_on(0).await, &["--no-dispatcher"]).await.unwrap();
-    let other = direct.twin(&["--no-dispatcher", "--mongodb-uri", &cluster.set.uri()]).await;
+    let other = direct.second_instance(&["--no-dispatcher", "--mongodb-uri", &cluster.set.uri()]).await;
     let org = direct.org("ada").await;
     let bob = org.add("bob", "ADMIN").await;
     let (service, question) = (direct.service(), json!({ "userId": "bob", "orgId": org.id }));

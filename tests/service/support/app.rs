@@ -49,15 +49,15 @@ impl App {
     }
 
     pub async fn at(now: Timestamp, database: Database, flags: &[&str]) -> anyhow::Result<Self> {
-        Self::launch(database, Arc::new(TestClock(now.millis().into())), flags, brisk(flags)).await
+        Self::launch(database, Arc::new(TestClock(now.millis().into())), flags, test_environment(flags)).await
     }
 
     /// A second instance, on the same database and clock.
-    pub async fn twin(&self, flags: &[&str]) -> Self {
-        Self::launch(self.database.clone(), self.clock.clone(), flags, brisk(flags)).await.unwrap()
+    pub async fn second_instance(&self, flags: &[&str]) -> Self {
+        Self::launch(self.database.clone(), self.clock.clone(), flags, test_environment(flags)).await.unwrap()
     }
 
-    pub async fn twin_in(&self, environment: Environment) -> Self {
+    pub async fn second_instance_in(&self, environment: Environment) -> Self {
         Self::launch(self.database.clone(), self.clock.clone(), &[], environment).await.unwrap()
     }
 
@@ -118,7 +118,7 @@ impl App {
 }
 
 /// Background work comes quickly or, on an instance without a dispatcher, not at all.
-fn brisk(flags: &[&str]) -> Environment {
+fn test_environment(flags: &[&str]) -> Environment {
     let poll_every = if flags.contains(&"--no-dispatcher") { super::HOUR } else { Duration::from_millis(100) };
     Environment { poll_every, ..Environment::default() }
 }

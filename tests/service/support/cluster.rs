@@ -19,13 +19,13 @@ use super::Database;
 const DATABASE: &str = "cluster";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Party {
+pub enum Host {
     Node(usize),
     /// Whoever connects with [`Cluster::database_for`] this number.
     Instance(usize),
 }
 
-type Links = HashSet<(Party, Party)>;
+type Links = HashSet<(Host, Host)>;
 
 pub struct Cluster {
     pub set: ReplicaSet,
@@ -79,7 +79,7 @@ impl Cluster {
     }
 
     /// Holds back all traffic between the two sides. As on a real network, nobody is told, and it arrives on healing.
-    pub fn cut(&self, one: &[Party], other: &[Party]) {
+    pub fn cut(&self, one: &[Host], other: &[Host]) {
         let links = one.iter().flat_map(|&a| other.iter().flat_map(move |&b| [(a, b), (b, a)]));
         self.broken.send_modify(|broken| broken.extend(links));
     }
@@ -123,16 +123,16 @@ impl Relay {
     }
 
     /// With test commands on, a node's first message has its own `host:port`.
-    fn author_of(&self, greeting: &str) -> Option<Party> {
+    fn author_of(&self, greeting: &str) -> Option<Host> {
         if let Some((_, rest)) = greeting.split_once("instance-") {
-            return Some(Party::Instance(rest[..1].parse().unwrap()));
+            return Some(Host::Instance(rest[..1].parse().unwrap()));
         }
         let (_, rest) = greeting.split_once("hostInfo")?;
         let is_named = |address: &String| rest.contains(&format!(":{}\0", address.rsplit(':').next().unwrap()));
-        self.nodes.lock().iter().position(is_named).map(Party::Node)
+        self.nodes.lock().iter().position(is_named).map(Host::Node)
     }
 
-    async fn pass(mut self, party: Option<Party>, mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {
+    async fn pass(mut self, party: Option<Host>, mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {
         let mut buffer = vec![0; 64 * 1024];
         loop {
             let count = from.read(&mut buffer).await?;
@@ -144,8 +144,8 @@ impl Relay {
         }
     }
 
-    async fn until_open(&mut self, party: Option<Party>) {
-        let node = Party::Node(self.node);
+    async fn until_open(&mut self, party: Option<Host>) {
+        let node = Host::Node(self.node);
         let _ = self.broken.wait_for(|broken| party.is_none_or(|party| !broken.contains(&(party, node)))).await;
     }
 }

@@ -8,6 +8,7 @@ use orgs_local_mongo::ReplicaSet;
 use parking_lot::Mutex;
 
 pub const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=";
+pub const OTHER_KEY: &str = "ICEiIyQlJicoKSorLC0uLzAxMjM0NTY3ODk6Ozw9Pj8=";
 
 static URI: LazyLock<String> = LazyLock::new(|| {
     std::env::var("ORGS_TEST_MONGODB_URI").unwrap_or_else(|_| {
@@ -24,9 +25,9 @@ fn new_name() -> String {
     format!("orgs_test_{:08x}", rand::random::<u32>())
 }
 
-struct Loan(String);
+struct BorrowedDatabase(String);
 
-impl Drop for Loan {
+impl Drop for BorrowedDatabase {
     fn drop(&mut self) {
         SPARE.lock().push(self.0.clone());
     }
@@ -34,7 +35,7 @@ impl Drop for Loan {
 
 thread_local! {
     /// Given back when the test's thread ends, by when its runtime and servers are gone.
-    static LOANS: RefCell<Vec<Loan>> = const { RefCell::new(Vec::new()) };
+    static BORROWED: RefCell<Vec<BorrowedDatabase>> = const { RefCell::new(Vec::new()) };
 }
 
 #[derive(Clone)]
@@ -46,7 +47,7 @@ pub struct Database {
 impl Database {
     pub async fn empty() -> Self {
         let name = SPARE.lock().pop().unwrap_or_else(new_name);
-        LOANS.with_borrow_mut(|loans| loans.push(Loan(name.clone())));
+        BORROWED.with_borrow_mut(|borrowed| borrowed.push(BorrowedDatabase(name.clone())));
         let database = Self::at(&URI, &name).await;
         for collection in database.collections().await {
             database.collection(&collection).delete_many(doc! {}).await.unwrap();

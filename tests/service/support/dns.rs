@@ -36,7 +36,7 @@ impl DnsServer {
     }
 
     /// Publishes what an `OrganizationDomain` asks for.
-    pub fn prove(&self, domain: &Value) {
+    pub fn publish_record(&self, domain: &Value) {
         self.publish(&super::text(&domain["txtName"]), &super::text(&domain["txtValue"]));
     }
 

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, operations::Operation, text};
 
 /// An instance with every peer that an operation can need.
-pub struct World {
+pub struct AppWithPeers {
     pub app: App,
     dns: DnsServer,
     receiver: Receiver,
@@ -16,12 +16,12 @@ pub struct World {
 pub struct Fixture {
     pub org: Org,
     /// Every name in the organization begins with it.
-    pub mark: String,
+    pub marker: String,
     /// What `<name>` stands for in an operation.
     pub values: BTreeMap<&'static str, String>,
 }
 
-impl World {
+impl AppWithPeers {
     pub async fn start() -> Self {
         Self::on(Database::empty().await).await
     }
@@ -36,8 +36,8 @@ impl World {
     }
 
     pub async fn fixture(&self) -> Fixture {
-        let mark = format!("m{:012x}", rand::random::<u64>() >> 16);
-        let named = |name: &str| format!("{mark}-{name}");
+        let marker = format!("m{:012x}", rand::random::<u64>() >> 16);
+        let named = |name: &str| format!("{marker}-{name}");
         let org = self.app.org(&named("owner")).await;
         let (user, malet, host, claim) = (named("user"), named("malet"), named("shop.example"), named("claim.example"));
         org.own_malet(&malet).await;
@@ -54,7 +54,7 @@ impl World {
             host: addOrganizationDomain(host: $3) { txtName txtValue }
             claim: addOrganizationDomain(host: $4) { txtName txtValue }
             hook: createWebhookSubscription(input: {name: $0, url: $5, events: [AUDIT_EVENT]}) { subscription { id } }"##,
-            mark,
+            marker,
             user,
             malet,
             host,
@@ -62,8 +62,8 @@ impl World {
             self.receiver.url
         );
         let made = org.mutate(first).await.body["data"].take();
-        self.dns.prove(&made["host"]);
-        self.dns.prove(&made["claim"]);
+        self.dns.publish_record(&made["host"]);
+        self.dns.publish_record(&made["claim"]);
         let (team, role, webhook) =
             (text(&made["team"]["id"]), text(&made["role"]["id"]), text(&made["hook"]["subscription"]["id"]));
         let second = "verifyOrganizationDomain(host: $0) { host } addTeamMember(teamId: $1, userId: $2) { id } \
@@ -79,7 +79,7 @@ impl World {
             ("link", text(&made["link"]["id"])),
             ("delivery", text(&org.deliveries(&webhook).await[0]["id"])),
             ("url", self.receiver.url.clone()),
-            ("name", mark.clone()),
+            ("name", marker.clone()),
             ("user", user),
             ("malet", malet),
             ("host", host),
@@ -88,7 +88,7 @@ impl World {
             ("role", role),
             ("webhook", webhook),
         ]);
-        Fixture { org, mark, values }
+        Fixture { org, marker, values }
     }
 }
 
@@ -101,7 +101,7 @@ impl Operation {
     }
 
     /// What the reply holds of the thing that the row is about, unless that is null, empty or an error.
-    pub fn yield_of<'a>(&self, reply: &'a Reply) -> Option<&'a Value> {
+    pub fn subject_in<'a>(&self, reply: &'a Reply) -> Option<&'a Value> {
         let first = reply.body["data"].as_object()?.values().next()?;
         let is_something = |value: &&Value| !value.is_null() && **value != json!([]) && **value != false;
         first.pointer(self.pointer).filter(is_something).filter(|_| reply.outcome() == "OK")

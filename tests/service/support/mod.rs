@@ -25,8 +25,8 @@ use std::time::Duration;
 
 pub use app::{App, Org, SERVICE_TOKEN};
 pub use client::{Client, Reply};
-pub use cluster::{Cluster, Party};
-pub use database::{Database, KEY};
+pub use cluster::{Cluster, Host};
+pub use database::{Database, KEY, OTHER_KEY};
 pub use dns::DnsServer;
 pub use failpoint::FaultyMongo;
 pub use nest::Nest;

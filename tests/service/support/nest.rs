@@ -55,7 +55,7 @@ impl Nest {
     }
 
     /// The data of each message with this pattern.
-    pub fn got(&self, pattern: &str) -> Vec<Value> {
+    pub fn received(&self, pattern: &str) -> Vec<Value> {
         self.messages
             .lock()
             .iter()

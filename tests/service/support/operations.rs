@@ -1,7 +1,7 @@
 //! Every way into the service, and who may take it. `authorization` fails when the schema has one without a row here.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Who {
+pub enum Admits {
     Anyone,
     /// Anyone, unless the organization is private: then members and staff.
     Onlookers,
@@ -20,7 +20,7 @@ pub enum Who {
 pub struct Operation {
     /// `Type.field`, or `entity Type`.
     pub name: &'static str,
-    pub who: Who,
+    pub who: Admits,
     /// `<name>` stands for one of a fixture's values.
     pub text: &'static str,
     /// Where in the first field's value the guarded thing is.
@@ -33,11 +33,11 @@ impl Operation {
     }
 }
 
-const fn row(name: &'static str, who: Who, text: &'static str) -> Operation {
+const fn row(name: &'static str, who: Admits, text: &'static str) -> Operation {
     nested(name, who, text, "")
 }
 
-const fn nested(name: &'static str, who: Who, text: &'static str, pointer: &'static str) -> Operation {
+const fn nested(name: &'static str, who: Admits, text: &'static str, pointer: &'static str) -> Operation {
     Operation { name, who, text, pointer }
 }
 
@@ -47,7 +47,7 @@ pub const UNGUARDED: &str = "Query._service Query._entities Malet.id Malet.orgId
     Organization.logoUrl Organization.visibility Organization.status Organization.membersCount Organization.maletsCount \
     Organization.createdAt Organization.updatedAt";
 
-use Who::*;
+use Admits::*;
 
 #[rustfmt::skip]
 pub const OPERATIONS: &[Operation] = &[

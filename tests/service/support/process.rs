@@ -72,7 +72,7 @@ impl Process {
         terminate(&self.child).await;
     }
 
-    pub async fn ends_well(&mut self) -> bool {
+    pub async fn exits_cleanly(&mut self) -> bool {
         tokio::time::timeout(super::MINUTE, self.child.wait()).await.unwrap().unwrap().success()
     }
 

@@ -67,7 +67,7 @@ impl Receiver {
     }
 
     /// Waits until at least so many requests have come.
-    pub async fn gets(&self, count: usize) -> Vec<Received> {
+    pub async fn wait_for(&self, count: usize) -> Vec<Received> {
         super::eventually(&format!("{count} request(s) came"), async || self.count() >= count).await;
         self.received()
     }

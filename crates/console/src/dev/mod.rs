@@ -13,7 +13,7 @@ use url::form_urlencoded;
 
 pub(crate) use sample::NAME as SAMPLE_NAME;
 
-use crate::{ROOT, failure::Failure, form::Form, visit::Visit};
+use crate::{ROOT, failure::Failure, form::Form, request::ConsoleRequest};
 
 /// The picker's suggestions, who are also the sample's members.
 pub(crate) const HANDLES: [&str; 6] = ["ada", "ben", "cleo", "dana", "eli", "fay"];
@@ -46,8 +46,8 @@ fn caller_named(name: &str) -> orgs_core::Result<Caller> {
 }
 
 /// With no user, it signs out.
-async fn sign_in(visit: Visit) -> Result<Response, Failure> {
-    let cookie = match visit.form.filled("user") {
+async fn sign_in(request: ConsoleRequest) -> Result<Response, Failure> {
+    let cookie = match request.form.filled("user") {
         Some(name) => {
             caller_named(name)?;
             format!("{COOKIE}={}", form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>())
@@ -55,7 +55,7 @@ async fn sign_in(visit: Visit) -> Result<Response, Failure> {
         None => format!("{COOKIE}=; Max-Age=0"),
     };
     let is_ours = |path: &&str| path.starts_with("/console/") && path.bytes().all(|byte| byte.is_ascii_graphic());
-    let next = visit.form.filled("next").filter(is_ours).unwrap_or(ROOT);
+    let next = request.form.filled("next").filter(is_ours).unwrap_or(ROOT);
     let cookie = format!("{cookie}; Path={ROOT}; HttpOnly; SameSite=Lax");
     Ok(([(header::SET_COOKIE, cookie)], Redirect::to(next)).into_response())
 }

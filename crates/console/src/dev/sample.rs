@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use axum::response::Redirect;
 use orgs_core::{
-    Caller, Error, OrgId, Orgs, Patch, Permission, Result,
+    Caller, Error, OrgId, Orgs, Patch, Permission, Result, System,
     access::{OrgRole, VerticalRole},
     custom_role::CustomRolePatch,
     invitation::NewLink,
@@ -16,14 +16,14 @@ use orgs_core::{
 use secrecy::ExposeSecret;
 
 use super::{BROKEN_INBOX, HANDLES, INBOX, caller_named};
-use crate::{failure::Failure, place::home_of, visit::Visit};
+use crate::{DevMode, failure::Failure, org_request::home_of, request::ConsoleRequest};
 
 pub(crate) const NAME: &str = "Blue Door Café";
 const SEASON: Duration = Duration::from_secs(21 * 24 * 60 * 60);
 
-pub(super) async fn create(visit: Visit) -> Result<Redirect, Failure> {
-    let (orgs, caller) = (&*visit.orgs, &visit.caller);
-    let address = visit.dev.ok_or(Error::NotFound("page"))?;
+pub(super) async fn create(request: ConsoleRequest) -> Result<Redirect, Failure> {
+    let (orgs, caller) = (&*request.orgs, &request.caller);
+    let DevMode { address, system } = request.dev.as_ref().ok_or(Error::NotFound("page"))?;
     let profile = ProfilePatch {
         tagline: set("Coffee and small plates, in three neighbourhoods"),
         description: set("A sample organization. Its members and addresses are made up."),
@@ -42,7 +42,7 @@ pub(super) async fn create(visit: Visit) -> Result<Redirect, Failure> {
         orgs.create_webhook(caller, org.id, &webhook).await?;
     }
     orgs.add_domain(caller, org.id, "cafe.example.com").await?;
-    let malets = open_malets(orgs, &org).await?;
+    let malets = open_malets(orgs, system, &org).await?;
     staff(orgs, caller, org.id, malets).await?;
     orgs.send_invitations(caller, org.id, &["gus@example.com".into(), "hana@example.com".into()], None).await?;
     orgs.switch_organization(caller, Some(org.id), None).await?;
@@ -53,10 +53,10 @@ fn set<T>(value: impl Into<T>) -> Patch<T> {
     Some(Some(value.into()))
 }
 
-async fn open_malets(orgs: &Orgs, org: &Organization) -> Result<Vec<String>> {
+async fn open_malets(orgs: &Orgs, system: &System, org: &Organization) -> Result<Vec<String>> {
     let malets = ["harbour", "market", "station"].map(|place| format!("{}-{place}", org.slug));
     for malet in &malets {
-        orgs.register_malet(malet, OwnerKind::Organization, &org.id.to_string()).await?;
+        orgs.register_malet(system, malet, OwnerKind::Organization, &org.id.to_string()).await?;
     }
     Ok(malets.into())
 }

@@ -13,15 +13,15 @@ use crate::{
     ROOT,
     form::Form,
     notice::Notice,
-    place::home_of,
-    view::{self, Frame},
-    visit::Visit,
+    org_request::home_of,
+    request::ConsoleRequest,
+    view::{self, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "accept.html")]
 struct Accept<'a> {
-    frame: Frame<'a>,
+    layout: Layout<'a>,
     preview: Preview,
     /// Why it can no longer be accepted.
     fate: Option<&'static str>,
@@ -31,8 +31,8 @@ pub(super) fn path(orgs: &Orgs, invitation: &Invitation) -> Result<String> {
     Ok(format!("{ROOT}/invites/accept/{}", orgs.invitation_token(invitation)?.expose_secret()))
 }
 
-pub(super) async fn show(at: &Visit) -> Result<Response> {
-    let preview = at.orgs.invitation_preview(at.param("token").unwrap_or_default()).await?;
+pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
+    let preview = request.orgs.invitation_preview(request.param("token").unwrap_or_default()).await?;
     let preview = preview.ok_or(Error::NotFound("invitation"))?;
     let fate = match preview.status {
         InvitationStatus::Pending => None,
@@ -41,18 +41,22 @@ pub(super) async fn show(at: &Visit) -> Result<Response> {
         InvitationStatus::Expired => Some("has expired"),
         InvitationStatus::Declined => Some("was declined"),
     };
-    at.render(&Accept { frame: at.frame(&format!("Join {}", preview.organization_name)).await?, preview, fate })
+    request.render(&Accept {
+        layout: request.layout(&format!("Join {}", preview.organization_name)).await?,
+        preview,
+        fate,
+    })
 }
 
-pub(super) async fn act(at: &Visit) -> Result<Response> {
-    let token = at.param("token").unwrap_or_default();
-    match at.form.action() {
+pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
+    let token = request.param("token").unwrap_or_default();
+    match request.form.action() {
         "accept" => {
-            let org = at.orgs.accept_invitation(&at.caller, token).await?.organization;
-            home::remember(at, org.id).await;
+            let org = request.orgs.accept_invitation(&request.caller, token).await?.organization;
+            home::remember(request, org.id).await;
             Ok(Notice::Joined.at(&home_of(&org)))
         }
-        "decline" => at.orgs.decline_invitation(&at.caller, token).await.map(|()| Notice::Declined.at(ROOT)),
+        "decline" => request.orgs.decline_invitation(&request.caller, token).await.map(|()| Notice::Declined.at(ROOT)),
         _ => Err(Form::unknown_action()),
     }
 }

@@ -9,8 +9,8 @@ use orgs_core::{
 
 use crate::{
     form::Form,
-    place::Place,
-    view::{self, Choice, Fields, Frame, Pager, Sentence},
+    org_request::OrgRequest,
+    view::{self, Choice, Fields, Layout, Pager, Sentence},
 };
 
 const A_PAGE: i32 = 25;
@@ -18,8 +18,8 @@ const A_PAGE: i32 = 25;
 #[derive(Template)]
 #[template(path = "audit.html")]
 struct Audit<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     entries: Vec<AuditEntry>,
     pager: Pager,
     filter: Fields,
@@ -28,20 +28,20 @@ struct Audit<'a> {
     verification: Option<Verification>,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    render(at, None).await
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    render(request, None).await
 }
 
 /// Verifying changes nothing, but it reads the whole log, so no link or reload should set it off.
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    if at.form.action() != "verify" {
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    if request.form.action() != "verify" {
         return Err(Form::unknown_action());
     }
-    render(at, Some(at.orgs.verify_audit_log(&at.caller, at.org.id).await?)).await
+    render(request, Some(request.orgs.verify_audit_log(&request.caller, request.org.id).await?)).await
 }
 
-async fn render(at: &Place, verification: Option<Verification>) -> Result<Response> {
-    let query = &at.query;
+async fn render(request: &OrgRequest, verification: Option<Verification>) -> Result<Response> {
+    let query = &request.query;
     let filter = AuditFilter {
         event_types: query.choice("type")?.into_iter().collect(),
         actor_id: query.filled("actor").map(str::to_owned),
@@ -49,12 +49,14 @@ async fn render(at: &Place, verification: Option<Verification>) -> Result<Respon
         since: query.time("since", "T00:00:00")?,
         until: query.time("until", "T23:59:59.999")?,
     };
-    let request = query.page(A_PAGE);
-    let (frame, page) =
-        tokio::try_join!(at.frame("Audit log"), at.orgs.audit_log(&at.caller, at.org.id, &filter, &request))?;
-    at.render(&Audit {
-        frame,
-        at,
+    let paging = query.page(A_PAGE);
+    let (layout, page) = tokio::try_join!(
+        request.layout("Audit log"),
+        request.orgs.audit_log(&request.caller, request.org.id, &filter, &paging)
+    )?;
+    request.render(&Audit {
+        layout,
+        request,
         pager: Pager::of(query, &page),
         entries: page.into_items(),
         filter: Fields::new("filter", query.clone()),

@@ -8,11 +8,11 @@ use axum::{
 use futures_util::{StreamExt, TryStreamExt, stream};
 use orgs_core::{Error, Result, audit::ExportFormat};
 
-use crate::place::Place;
+use crate::org_request::OrgRequest;
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let (orgs, caller, org) = (at.orgs.clone(), at.caller.clone(), at.org.id);
-    let format = at.query.choice("format")?.unwrap_or(ExportFormat::Jsonl);
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org) = (request.orgs.clone(), request.caller.clone(), request.org.id);
+    let format = request.query.choice("format")?.unwrap_or(ExportFormat::Jsonl);
     // The first page is read before the answer begins, so that a refusal can still be a page.
     let first = orgs.export_audit_log(&caller, org, format, None).await?;
     let rest = stream::try_unfold(first.next_cursor, move |cursor| {
@@ -30,7 +30,7 @@ pub(super) async fn show(at: &Place) -> Result<Response> {
         ExportFormat::Jsonl => ("application/jsonl", "jsonl"),
         ExportFormat::Csv => ("text/csv; charset=utf-8", "csv"),
     };
-    let disposition = format!("attachment; filename=\"{}-audit.{extension}\"", at.org.slug);
+    let disposition = format!("attachment; filename=\"{}-audit.{extension}\"", request.org.slug);
     let body = Body::from_stream(stream::iter([Ok(first.content)]).chain(rest));
     Ok(([(CONTENT_TYPE, kind.to_owned()), (CONTENT_DISPOSITION, disposition)], body).into_response())
 }

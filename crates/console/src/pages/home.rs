@@ -2,22 +2,22 @@
 
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
-use orgs_core::{OrgId, Result, invitation::Preview, membership::Affiliation};
+use orgs_core::{OrgId, Result, invitation::Preview, membership::MembershipWithOrg};
 
 use super::accept;
 use crate::{
     ROOT, dev,
     form::Form,
-    place::home_of,
-    view::{self, Frame, Pager},
-    visit::{ORGANIZATIONS_A_PAGE, Visit},
+    org_request::home_of,
+    request::{ConsoleRequest, ORGANIZATIONS_A_PAGE},
+    view::{self, Layout, Pager},
 };
 
 #[derive(Template)]
 #[template(path = "home.html")]
 struct Home<'a> {
-    frame: Frame<'a>,
-    affiliations: Vec<Affiliation>,
+    layout: Layout<'a>,
+    memberships: Vec<MembershipWithOrg>,
     pager: Pager,
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Preview)>,
@@ -27,38 +27,46 @@ struct Home<'a> {
 #[derive(Template)]
 #[template(path = "welcome.html")]
 struct Welcome<'a> {
-    frame: Frame<'a>,
+    layout: Layout<'a>,
 }
 
-pub(super) async fn show(at: &Visit) -> Result<Response> {
-    if at.dev.is_some() && at.caller.user.is_none() {
-        return at.render(&Welcome { frame: Frame::bare(at, "Welcome to orgs") });
+pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
+    if request.dev.is_some() && request.caller.user.is_none() {
+        return request.render(&Welcome { layout: Layout::bare(request, "Welcome to orgs") });
     }
-    let page = at.query.page(ORGANIZATIONS_A_PAGE);
-    let (frame, page, mine) = tokio::try_join!(
-        at.frame("Your organizations"),
-        at.orgs.user_organizations_page(&at.caller, None, &page),
-        at.orgs.my_invitations(&at.caller),
+    let page = request.query.page(ORGANIZATIONS_A_PAGE);
+    let (layout, page, mine) = tokio::try_join!(
+        request.layout("Your organizations"),
+        request.orgs.user_organizations_page(&request.caller, None, &page),
+        request.orgs.my_invitations(&request.caller),
     )?;
-    let (pager, affiliations) = (Pager::of(&at.query, &page), view::by_name(page));
-    let invitations = mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&at.orgs, &invitation)?, preview)));
+    let (pager, memberships) = (Pager::of(&request.query, &page), view::by_name(page));
+    let invitations =
+        mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&request.orgs, &invitation)?, preview)));
     let offers_sample =
-        at.dev.is_some() && frame.affiliations.iter().all(|one| one.organization.name != dev::SAMPLE_NAME);
-    at.render(&Home { frame, affiliations, pager, offers_sample, invitations: invitations.collect::<Result<_>>()? })
+        request.dev.is_some() && layout.memberships.iter().all(|one| one.organization.name != dev::SAMPLE_NAME);
+    request.render(&Home {
+        layout,
+        memberships,
+        pager,
+        offers_sample,
+        invitations: invitations.collect::<Result<_>>()?,
+    })
 }
 
-pub(super) async fn act(at: &Visit) -> Result<Response> {
-    if at.form.action() != "switch" {
+pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
+    if request.form.action() != "switch" {
         return Err(Form::unknown_action());
     }
-    let context = at.orgs.switch_organization(&at.caller, at.form.filled("org").map(OrgId::named), None).await?;
-    let next = context.affiliation.map_or_else(|| ROOT.to_owned(), |current| home_of(&current.organization));
+    let context =
+        request.orgs.switch_organization(&request.caller, request.form.filled("org").map(OrgId::named), None).await?;
+    let next = context.current.map_or_else(|| ROOT.to_owned(), |current| home_of(&current.organization));
     Ok(Redirect::to(&next).into_response())
 }
 
 /// Switches to an organization that the caller has just entered. That change stands whatever becomes of this one.
-pub(super) async fn remember(at: &Visit, org: OrgId) {
-    if let Err(error) = at.orgs.switch_organization(&at.caller, Some(org), None).await {
+pub(super) async fn remember(request: &ConsoleRequest, org: OrgId) {
+    if let Err(error) = request.orgs.switch_organization(&request.caller, Some(org), None).await {
         tracing::warn!(cause = error.detail(), "cannot remember the working context");
     }
 }

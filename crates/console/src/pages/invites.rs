@@ -11,8 +11,8 @@ use super::accept;
 use crate::{
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{self, Choice, Fields, Frame},
+    org_request::OrgRequest,
+    view::{self, Choice, Fields, Layout},
 };
 
 const LIFETIMES: [(i32, &str); 4] = [(60, "1 hour"), (1440, "1 day"), (10_080, "7 days"), (43_200, "30 days")];
@@ -20,8 +20,8 @@ const LIFETIMES: [(i32, &str); 4] = [(60, "1 hour"), (1440, "1 day"), (10_080, "
 #[derive(Template)]
 #[template(path = "invites.html")]
 struct Invites<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Invitation)>,
     links: Vec<(String, Invitation)>,
@@ -29,46 +29,46 @@ struct Invites<'a> {
     link: Fields,
     roles: Vec<Choice>,
     lifetimes: Vec<Choice>,
-    report: Option<Report>,
+    report: Option<InviteReport>,
 }
 
 /// What became of a list in which some addresses were refused.
-struct Report {
+struct InviteReport {
     invited: usize,
     refused: Vec<(String, Error)>,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    render(at, at.fields("invite", Form::default()), None).await
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    render(request, request.fields("invite", Form::default()), None).await
 }
 
-async fn render(at: &Place, invite: Fields, report: Option<Report>) -> Result<Response> {
-    let (frame, invitations, links) = tokio::try_join!(
-        at.frame("Invitations"),
-        at.orgs.pending_invitations(&at.caller, at.org.id),
-        at.orgs.invite_links(&at.caller, at.org.id),
+async fn render(request: &OrgRequest, invite: Fields, report: Option<InviteReport>) -> Result<Response> {
+    let (layout, invitations, links) = tokio::try_join!(
+        request.layout("Invitations"),
+        request.orgs.pending_invitations(&request.caller, request.org.id),
+        request.orgs.invite_links(&request.caller, request.org.id),
     )?;
     let with_paths = |list: Vec<Invitation>| {
-        list.into_iter().map(|one| Ok((accept::path(&at.orgs, &one)?, one))).collect::<Result<Vec<_>>>()
+        list.into_iter().map(|one| Ok((accept::path(&request.orgs, &one)?, one))).collect::<Result<Vec<_>>>()
     };
-    at.render(&Invites {
-        frame,
-        at,
+    request.render(&Invites {
+        layout,
+        request,
         invitations: with_paths(invitations)?,
         links: with_paths(links)?,
         invite,
-        link: at.fields("link", Form::default().with("maxUses", [1]).with("expiresInMinutes", [10_080])),
+        link: request.fields("link", Form::default().with("maxUses", [1]).with("expiresInMinutes", [10_080])),
         roles: view::newcomer_roles(),
         lifetimes: LIFETIMES.map(|(minutes, label)| Choice::new(minutes, label)).into(),
         report,
     })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let id = InvitationId::named(form.get("id"));
     let notice = match form.action() {
-        "invite" => return invite(at).await,
+        "invite" => return invite(request).await,
         "link" => {
             let link = NewLink {
                 role: form.choice("role")?,
@@ -82,25 +82,25 @@ pub(super) async fn act(at: &Place) -> Result<Response> {
         "revoke-link" => orgs.revoke_invite_link(caller, org, id).await.map(|_| Notice::Revoked),
         _ => Err(Form::unknown_action()),
     };
-    Ok(notice?.at(&at.path))
+    Ok(notice?.at(&request.path))
 }
 
 /// Only the refused addresses stay in the form, ready to be mended and sent again.
-async fn invite(at: &Place) -> Result<Response> {
-    let (addresses, role) = (split(at.form.get("emails")), at.form.choice("role")?);
+async fn invite(request: &OrgRequest) -> Result<Response> {
+    let (addresses, role) = (split(request.form.get("emails")), request.form.choice("role")?);
     if addresses.is_empty() {
         return Err(Error::bad_input("emails", "Give at least one address."));
     }
-    let outcomes = at.orgs.send_invitations(&at.caller, at.org.id, &addresses, role).await?;
+    let outcomes = request.orgs.send_invitations(&request.caller, request.org.id, &addresses, role).await?;
     let invited = outcomes.iter().flatten().count();
     let refused: Vec<_> =
         addresses.into_iter().zip(outcomes).filter_map(|(address, outcome)| Some((address, outcome.err()?))).collect();
     if refused.is_empty() {
-        return Ok(Notice::Invited.at(&at.path));
+        return Ok(Notice::Invited.at(&request.path));
     }
     let left: Vec<_> = refused.iter().map(|(address, _)| address.as_str()).collect();
     let form = Fields::new("invite", Form::default().with("emails", [left.join("\n")]).with("role", role));
-    render(at, form, Some(Report { invited, refused })).await
+    render(request, form, Some(InviteReport { invited, refused })).await
 }
 
 /// Cuts a pasted list into its entries, from a mail client's "To" line, a spreadsheet or plain typing.

@@ -9,8 +9,8 @@ use orgs_core::{Permission, Result, access::OrgRole, custom_role::CustomRole, me
 use crate::{
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{self, Choice, Fields, Frame, Pager},
+    org_request::OrgRequest,
+    view::{self, Choice, Fields, Layout, Pager},
 };
 
 const A_PAGE: i32 = 25;
@@ -18,8 +18,8 @@ const A_PAGE: i32 = 25;
 #[derive(Template)]
 #[template(path = "members.html")]
 struct Members<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     members: Vec<Arc<Membership>>,
     custom_roles: Vec<CustomRole>,
     filter: Option<OrgRole>,
@@ -30,13 +30,13 @@ struct Members<'a> {
 
 impl Members<'_> {
     /// The names of what adds to a member's base role.
-    fn extras(&self, member: &Membership) -> Vec<String> {
+    fn added_roles(&self, member: &Membership) -> Vec<String> {
         let custom = self.custom_roles.iter().filter(|role| member.custom_role_ids.contains(&role.id));
-        member.vertical_role.map(view::words).into_iter().chain(custom.map(|role| role.name.clone())).collect()
+        member.vertical_role.map(view::humanize).into_iter().chain(custom.map(|role| role.name.clone())).collect()
     }
 
     fn is_me(&self, member: &Membership) -> bool {
-        self.at.caller.user.as_ref() == Some(&member.user_id)
+        self.request.caller.user.as_ref() == Some(&member.user_id)
     }
 
     fn is_filtered_by(&self, role: &OrgRole) -> bool {
@@ -44,30 +44,34 @@ impl Members<'_> {
     }
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let (filter, page) = (at.query.choice("role")?, at.query.page(A_PAGE));
-    let (frame, members, custom_roles) = tokio::try_join!(
-        at.frame("Members"),
-        at.orgs.members_page(&at.caller, &at.org, filter, &page),
-        at.orgs.custom_roles(&at.caller, at.org.id),
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (filter, page) = (request.query.choice("role")?, request.query.page(A_PAGE));
+    let (layout, members, custom_roles) = tokio::try_join!(
+        request.layout("Members"),
+        request.orgs.members_page(&request.caller, &request.org, filter, &page),
+        request.orgs.custom_roles(&request.caller, request.org.id),
     )?;
-    at.render(&Members {
-        frame,
-        at,
-        pager: Pager::of(&at.query, &members),
+    request.render(&Members {
+        layout,
+        request,
+        pager: Pager::of(&request.query, &members),
         members: members.into_items(),
         custom_roles,
         filter,
-        add: at.may(Permission::ManageMembers).then(|| at.fields("add", Form::default())),
+        add: request.may(Permission::ManageMembers).then(|| request.fields("add", Form::default())),
         roles: view::newcomer_roles(),
     })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    if at.form.action() != "add" {
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    if request.form.action() != "add" {
         return Err(Form::unknown_action());
     }
-    let target = at.form.get("targetUserId").trim();
-    at.orgs.invite_member(&at.caller, at.org.id, target, at.form.choice("role")?).await?;
-    Ok(if target.contains('@') { Notice::Invited.at(&at.url("invites")) } else { Notice::MemberAdded.at(&at.path) })
+    let target = request.form.get("targetUserId").trim();
+    request.orgs.invite_member(&request.caller, request.org.id, target, request.form.choice("role")?).await?;
+    Ok(if target.contains('@') {
+        Notice::Invited.at(&request.url("invites"))
+    } else {
+        Notice::MemberAdded.at(&request.path)
+    })
 }

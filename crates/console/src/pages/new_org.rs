@@ -15,28 +15,30 @@ use super::{home, settings};
 use crate::{
     form::Form,
     notice::Notice,
-    place::home_of,
-    view::{self, Choice, Fields, Frame},
-    visit::Visit,
+    org_request::home_of,
+    request::ConsoleRequest,
+    view::{self, Choice, Fields, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "new_org.html")]
 struct NewOrg<'a> {
-    frame: Frame<'a>,
+    layout: Layout<'a>,
     is_allowed: bool,
     form: Fields,
     categories: Vec<Choice>,
     visibilities: Vec<Choice>,
 }
 
-pub(super) async fn show(at: &Visit) -> Result<Response> {
-    at.caller.signed_in()?;
-    let (frame, is_allowed) =
-        tokio::try_join!(at.frame("Create an organization"), at.orgs.can_create_organization(&at.caller))?;
-    let form = at.fields("create", Form::default().with("visibility", [Visibility::Public]));
-    at.render(&NewOrg {
-        frame,
+pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
+    request.caller.signed_in()?;
+    let (layout, is_allowed) = tokio::try_join!(
+        request.layout("Create an organization"),
+        request.orgs.can_create_organization(&request.caller)
+    )?;
+    let form = request.fields("create", Form::default().with("visibility", [Visibility::Public]));
+    request.render(&NewOrg {
+        layout,
         is_allowed,
         form,
         categories: settings::categories(),
@@ -44,20 +46,21 @@ pub(super) async fn show(at: &Visit) -> Result<Response> {
     })
 }
 
-pub(super) async fn act(at: &Visit) -> Result<Response> {
+pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     let input = NewOrganization {
-        name: at.form.get("name").to_owned(),
-        slug: at.form.filled("slug").map(str::to_owned),
-        profile: settings::profile(&at.form)?,
+        name: request.form.get("name").to_owned(),
+        slug: request.form.filled("slug").map(str::to_owned),
+        profile: settings::profile(&request.form)?,
     };
-    let org = at.orgs.create_organization(&at.caller, &input).await?;
-    home::remember(at, org.id).await;
+    let org = request.orgs.create_organization(&request.caller, &input).await?;
+    home::remember(request, org.id).await;
     Ok(Notice::Founded.at(&home_of(&org)))
 }
 
 /// For the script, as a name or a slug is typed.
-pub(super) async fn check_slug(at: &Visit) -> Result<Response> {
-    at.caller.signed_in()?;
-    let SlugAvailability { slug, available, suggestions } = at.orgs.slug_availability(at.query.get("text")).await?;
+pub(super) async fn check_slug(request: &ConsoleRequest) -> Result<Response> {
+    request.caller.signed_in()?;
+    let SlugAvailability { slug, available, suggestions } =
+        request.orgs.slug_availability(request.query.get("text")).await?;
     Ok(Json(json!({ "slug": slug, "available": available, "suggestions": suggestions })).into_response())
 }

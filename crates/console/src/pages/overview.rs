@@ -7,8 +7,8 @@ use axum::response::Response;
 use orgs_core::{Permission, Result, audit::AuditEntry, malet::Malet};
 
 use crate::{
-    place::Place,
-    view::{self, Frame, Pager, Sentence},
+    org_request::OrgRequest,
+    view::{self, Layout, Pager, Sentence},
 };
 
 const MALETS_A_PAGE: i32 = 10;
@@ -17,8 +17,8 @@ const RECENT_EVENTS: i32 = 10;
 #[derive(Template)]
 #[template(path = "overview.html")]
 struct Overview<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     teams: usize,
     malets: Vec<Arc<Malet>>,
     pager: Pager,
@@ -27,22 +27,22 @@ struct Overview<'a> {
     may_audit: bool,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let (orgs, caller, page) = (&at.orgs, &at.caller, at.query.page(MALETS_A_PAGE));
-    let (frame, malets, teams, activity) = tokio::try_join!(
-        at.frame("Overview"),
-        orgs.owned_malets(caller, &at.org, &page),
-        orgs.teams(caller, at.org.id),
-        orgs.activity_feed(caller, at.org.id, Some(RECENT_EVENTS)),
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, page) = (&request.orgs, &request.caller, request.query.page(MALETS_A_PAGE));
+    let (layout, malets, teams, activity) = tokio::try_join!(
+        request.layout("Overview"),
+        orgs.owned_malets(caller, &request.org, &page),
+        orgs.teams(caller, request.org.id),
+        orgs.activity_feed(caller, request.org.id, Some(RECENT_EVENTS)),
     )?;
-    at.render(&Overview {
-        frame,
-        at,
+    request.render(&Overview {
+        layout,
+        request,
         teams: teams.len(),
-        pager: Pager::of(&at.query, &malets),
+        pager: Pager::of(&request.query, &malets),
         malets: malets.into_items(),
         activity,
-        may_invite: at.may(Permission::ManageMembers),
-        may_audit: at.holds(Permission::ViewAuditLogs),
+        may_invite: request.may(Permission::ManageMembers),
+        may_audit: request.holds(Permission::ViewAuditLogs),
     })
 }

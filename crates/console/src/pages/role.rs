@@ -10,48 +10,49 @@ use orgs_core::{
 use crate::{
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{self, Choice, Fields, Frame},
+    org_request::OrgRequest,
+    view::{self, Choice, Fields, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "role.html")]
 struct Role<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     is_new: bool,
     form: Fields,
     permissions: Vec<Choice>,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    at.offer(Permission::ManageRoles)?;
-    let (id, mut title, mut current) = (at.param("id").map(CustomRoleId::named), "New role".into(), Form::default());
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    request.require(Permission::ManageRoles)?;
+    let (id, mut title, mut current) =
+        (request.param("id").map(CustomRoleId::named), "New role".into(), Form::default());
     if let Some(id) = id {
-        let roles = at.orgs.custom_roles(&at.caller, at.org.id).await?;
+        let roles = request.orgs.custom_roles(&request.caller, request.org.id).await?;
         let role = roles.into_iter().find(|role| role.id == id).ok_or(Error::NotFound("custom role"))?;
         current = (current.with("name", [&role.name]).with("description", role.description))
             .with("permissions", role.permissions.iter());
         title = role.name;
     }
-    at.render(&Role {
-        frame: at.frame(&title).await?,
-        at,
+    request.render(&Role {
+        layout: request.layout(&title).await?,
+        request,
         is_new: id.is_none(),
-        form: at.fields("save", current),
+        form: request.fields("save", current),
         permissions: Choice::named(CustomRole::GRANTABLE.iter()),
     })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let (name, description) = (form.patch("name"), form.patch("description"));
     let patch = CustomRolePatch { name, description, permissions: form.choices("permissions")? };
-    let notice = match (form.action(), at.param("id").map(CustomRoleId::named)) {
+    let notice = match (form.action(), request.param("id").map(CustomRoleId::named)) {
         ("save", None) => orgs.create_custom_role(caller, org, &patch).await.map(|_| Notice::RoleCreated),
         ("save", Some(id)) => orgs.update_custom_role(caller, org, id, &patch).await.map(|_| Notice::Saved),
         ("delete", Some(id)) => orgs.delete_custom_role(caller, org, id).await.map(|_| Notice::RoleDeleted),
         _ => Err(Form::unknown_action()),
     };
-    Ok(notice?.at(&at.url("roles")))
+    Ok(notice?.at(&request.url("roles")))
 }

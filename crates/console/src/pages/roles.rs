@@ -9,23 +9,24 @@ use orgs_core::{
 };
 
 use crate::{
-    place::Place,
-    view::{self, Frame},
+    org_request::OrgRequest,
+    view::{self, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "roles.html")]
 struct Roles<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     roles: Vec<CustomRole>,
     verticals: Vec<VerticalRole>,
     may_manage: bool,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let (frame, roles) = tokio::try_join!(at.frame("Roles"), at.orgs.custom_roles(&at.caller, at.org.id))?;
-    let verticals = VerticalRole::ALL.iter().filter(|role| at.org.category.as_deref() == Some(role.category()));
-    let may_manage = at.may(Permission::ManageRoles);
-    at.render(&Roles { frame, at, roles, verticals: verticals.copied().collect(), may_manage })
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (layout, roles) =
+        tokio::try_join!(request.layout("Roles"), request.orgs.custom_roles(&request.caller, request.org.id))?;
+    let verticals = VerticalRole::ALL.iter().filter(|role| request.org.category.as_deref() == Some(role.category()));
+    let may_manage = request.may(Permission::ManageRoles);
+    request.render(&Roles { layout, request, roles, verticals: verticals.copied().collect(), may_manage })
 }

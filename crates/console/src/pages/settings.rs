@@ -15,15 +15,15 @@ use crate::{
     ROOT,
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{Choice, Fields, Frame},
+    org_request::OrgRequest,
+    view::{Choice, Fields, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "settings.html")]
 struct SettingsPage<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     profile: Fields,
     billing: Fields,
     notifications: Fields,
@@ -59,10 +59,13 @@ pub(super) fn profile(form: &Form) -> Result<ProfilePatch> {
     })
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let org = &at.org;
-    let (frame, settings, domains) =
-        tokio::try_join!(at.frame("Settings"), at.orgs.settings(&at.caller, org), at.orgs.domains(&at.caller, org))?;
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let org = &request.org;
+    let (layout, settings, domains) = tokio::try_join!(
+        request.layout("Settings"),
+        request.orgs.settings(&request.caller, org),
+        request.orgs.domains(&request.caller, org)
+    )?;
     let Settings { billing, notifications } =
         settings.ok_or(Error::Forbidden { permission: Some(Permission::ManageSettings), reason: None })?;
     let profile = Form::default()
@@ -80,22 +83,22 @@ pub(super) async fn show(at: &Place) -> Result<Response> {
         .with("byEmail", notifications.email.then_some("on"))
         .with("bySms", notifications.sms.then_some("on"))
         .with("phone", notifications.phone);
-    at.render(&SettingsPage {
-        frame,
-        at,
-        profile: at.fields("profile", profile),
-        billing: at.fields("billing", billing),
-        notifications: at.fields("notifications", notifications),
-        domain: at.fields("add-domain", Form::default()),
-        delete: at.may(Permission::DeleteOrg).then(|| at.fields("delete", Form::default())),
+    request.render(&SettingsPage {
+        layout,
+        request,
+        profile: request.fields("profile", profile),
+        billing: request.fields("billing", billing),
+        notifications: request.fields("notifications", notifications),
+        domain: request.fields("add-domain", Form::default()),
+        delete: request.may(Permission::DeleteOrg).then(|| request.fields("delete", Form::default())),
         domains,
         categories: categories(),
         visibilities: visibilities(),
     })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let notice = match form.action() {
         "profile" => orgs.update_organization(caller, org, &profile(form)?).await.map(|_| Notice::Saved),
         "billing" | "notifications" => {
@@ -110,7 +113,7 @@ pub(super) async fn act(at: &Place) -> Result<Response> {
         }
         _ => Err(Form::unknown_action()),
     };
-    Ok(notice?.at(&at.path))
+    Ok(notice?.at(&request.path))
 }
 
 /// Either form patches only its own inputs.

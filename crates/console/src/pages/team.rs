@@ -12,15 +12,15 @@ use orgs_core::{
 use crate::{
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{self, Choice, Fields, Frame},
+    org_request::OrgRequest,
+    view::{self, Choice, Fields, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "team.html")]
 struct TeamPage<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     team: Option<Arc<Team>>,
     members: Vec<TeamMember>,
     form: Fields,
@@ -35,13 +35,13 @@ struct TeamPage<'a> {
     is_temporary: bool,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut team, mut members, mut current) = (None, Vec::new(), Form::default());
-    let (mut malets, has_more_malets) = at.malet_choices().await?;
-    if let Some(id) = at.param("id") {
-        let found = at.orgs.team(&at.caller, TeamId::named(id)).await?;
-        let found = found.filter(|team| team.organization_id == at.org.id).ok_or(Error::NotFound("team"))?;
-        members = at.orgs.team_members(&at.caller, &found).await?;
+    let (mut malets, has_more_malets) = request.malet_choices().await?;
+    if let Some(id) = request.param("id") {
+        let found = request.orgs.team(&request.caller, TeamId::named(id)).await?;
+        let found = found.filter(|team| team.organization_id == request.org.id).ok_or(Error::NotFound("team"))?;
+        members = request.orgs.team_members(&request.caller, &found).await?;
         current = (current.with("name", [&found.name]).with("description", &found.description))
             .with("permissions", found.permissions.iter())
             .with("maletIds", &found.malet_ids);
@@ -53,31 +53,32 @@ pub(super) async fn show(at: &Place) -> Result<Response> {
         }
         team = Some(found);
     } else {
-        at.offer(Permission::ManageMembers)?;
+        request.require(Permission::ManageMembers)?;
     }
-    let may_manage = at.may(Permission::ManageMembers);
-    let leads = team.as_ref().zip(at.grants.as_ref()).is_some_and(|(team, grants)| grants.membership.leads(team.id));
-    at.render(&TeamPage {
-        frame: at.frame(team.as_ref().map_or("New team", |team| &team.name)).await?,
-        at,
+    let may_manage = request.may(Permission::ManageMembers);
+    let leads =
+        team.as_ref().zip(request.grants.as_ref()).is_some_and(|(team, grants)| grants.membership.leads(team.id));
+    request.render(&TeamPage {
+        layout: request.layout(team.as_ref().map_or("New team", |team| &team.name)).await?,
+        request,
         team,
         members,
-        form: at.fields("save", current),
-        add: at.fields("add", Form::default()),
+        form: request.fields("save", current),
+        add: request.fields("add", Form::default()),
         permissions: Choice::named(Team::GRANTABLE.iter()),
         malets,
         has_more_malets,
-        is_temporary: at.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some()),
+        is_temporary: request.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some()),
         may_manage,
-        may_run: may_manage || (leads && !at.is_suspended()),
+        may_run: may_manage || (leads && !request.is_suspended()),
     })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
-    let Some(id) = at.param("id").map(TeamId::named) else {
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
+    let Some(id) = request.param("id").map(TeamId::named) else {
         let team = orgs.create_team(caller, org, &patch(form)?).await?;
-        return Ok(Notice::TeamCreated.at(&at.url(&format!("teams/{}", team.id))));
+        return Ok(Notice::TeamCreated.at(&request.url(&format!("teams/{}", team.id))));
     };
     let user = form.get("member");
     match form.action() {
@@ -86,10 +87,12 @@ pub(super) async fn act(at: &Place) -> Result<Response> {
         "remove" => orgs.remove_team_member(caller, org, id, user).await?,
         "promote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Lead).await?,
         "demote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Member).await?,
-        "delete" => return orgs.delete_team(caller, org, id).await.map(|_| Notice::TeamDeleted.at(&at.url("teams"))),
+        "delete" => {
+            return orgs.delete_team(caller, org, id).await.map(|_| Notice::TeamDeleted.at(&request.url("teams")));
+        }
         _ => return Err(Form::unknown_action()),
     };
-    Ok(Notice::Saved.at(&at.path))
+    Ok(Notice::Saved.at(&request.path))
 }
 
 fn patch(form: &Form) -> Result<TeamPatch> {

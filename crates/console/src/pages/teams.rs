@@ -5,20 +5,21 @@ use axum::response::Response;
 use orgs_core::{Permission, Result, team::Team};
 
 use crate::{
-    place::Place,
-    view::{self, Frame},
+    org_request::OrgRequest,
+    view::{self, Layout},
 };
 
 #[derive(Template)]
 #[template(path = "teams.html")]
 struct Teams<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     teams: Vec<Team>,
     may_manage: bool,
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let (frame, teams) = tokio::try_join!(at.frame("Teams"), at.orgs.teams(&at.caller, at.org.id))?;
-    at.render(&Teams { frame, at, teams, may_manage: at.may(Permission::ManageMembers) })
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (layout, teams) =
+        tokio::try_join!(request.layout("Teams"), request.orgs.teams(&request.caller, request.org.id))?;
+    request.render(&Teams { layout, request, teams, may_manage: request.may(Permission::ManageMembers) })
 }

@@ -13,8 +13,8 @@ use super::webhooks;
 use crate::{
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{self, Chart, Frame, Pager},
+    org_request::OrgRequest,
+    view::{self, Chart, Layout, Pager},
 };
 
 const A_PAGE: u8 = 15;
@@ -22,8 +22,8 @@ const A_PAGE: u8 = 15;
 #[derive(Template)]
 #[template(path = "webhook.html")]
 struct Webhook<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     webhook: Arc<Subscription>,
     chart: Chart,
     deliveries: Vec<Delivery>,
@@ -37,40 +37,40 @@ impl Webhook<'_> {
     }
 
     fn may_redeliver(&self, delivery: &Delivery) -> bool {
-        self.webhook.is_active && !self.at.is_suspended() && delivery.status != DeliveryStatus::Pending
+        self.webhook.is_active && !self.request.is_suspended() && delivery.status != DeliveryStatus::Pending
     }
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    let (webhook, filter) = (webhooks::find(at).await?, at.query.choice("status")?);
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (webhook, filter) = (webhooks::find(request).await?, request.query.choice("status")?);
     let recent = DeliveryFilter { limit: Some(Chart::BARS), ..Default::default() };
     // One more than is shown tells whether there is a next page.
-    let before = at.query.filled("after").map(DeliveryId::named);
+    let before = request.query.filled("after").map(DeliveryId::named);
     let page = DeliveryFilter { limit: Some(i32::from(A_PAGE) + 1), status: filter, before };
-    let (frame, recent, mut deliveries) = tokio::try_join!(
-        at.frame(&webhook.name),
-        at.orgs.webhook_deliveries(&at.caller, at.org.id, webhook.id, &recent),
-        at.orgs.webhook_deliveries(&at.caller, at.org.id, webhook.id, &page),
+    let (layout, recent, mut deliveries) = tokio::try_join!(
+        request.layout(&webhook.name),
+        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &recent),
+        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &page),
     )?;
     let has_next = deliveries.len() > A_PAGE.into();
     deliveries.truncate(A_PAGE.into());
     let next = deliveries.last().filter(|_| has_next).map(|last| last.id.to_string());
-    let (chart, pager) = (Chart::of(&recent), Pager::new(&at.query, next.as_deref()));
-    at.render(&Webhook { frame, at, webhook, chart, deliveries, filter, pager })
+    let (chart, pager) = (Chart::of(&recent), Pager::new(&request.query, next.as_deref()));
+    request.render(&Webhook { layout, request, webhook, chart, deliveries, filter, pager })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    let (orgs, caller, org) = (&at.orgs, &at.caller, at.org.id);
-    let notice = match at.form.action() {
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org) = (&request.orgs, &request.caller, request.org.id);
+    let notice = match request.form.action() {
         "test" => {
-            let id = SubscriptionId::named(at.param("id").unwrap_or_default());
+            let id = SubscriptionId::named(request.param("id").unwrap_or_default());
             orgs.test_webhook(caller, org, id).await?.error.map_or(Notice::TestDelivered, |_| Notice::TestFailed)
         }
         "redeliver" => {
-            orgs.redeliver_webhook(caller, org, DeliveryId::named(at.form.get("delivery"))).await?;
+            orgs.redeliver_webhook(caller, org, DeliveryId::named(request.form.get("delivery"))).await?;
             Notice::Requeued
         }
         _ => return Err(Form::unknown_action()),
     };
-    Ok(notice.at(&at.path))
+    Ok(notice.at(&request.path))
 }

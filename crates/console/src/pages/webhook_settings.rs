@@ -12,8 +12,8 @@ use super::webhooks;
 use crate::{
     form::Form,
     notice::Notice,
-    place::Place,
-    view::{self, Choice, Fields, Frame},
+    org_request::OrgRequest,
+    view::{self, Choice, Fields, Layout},
 };
 
 const GRACES: [(i32, &str); 4] =
@@ -22,8 +22,8 @@ const GRACES: [(i32, &str); 4] =
 #[derive(Template)]
 #[template(path = "webhook_settings.html")]
 struct WebhookSettings<'a> {
-    frame: Frame<'a>,
-    at: &'a Place,
+    layout: Layout<'a>,
+    request: &'a OrgRequest,
     /// The path and name of the webhook, unless it is new.
     parent: Option<(String, String)>,
     form: Fields,
@@ -36,61 +36,61 @@ struct WebhookSettings<'a> {
 #[derive(Template)]
 #[template(path = "secret.html")]
 struct Secret<'a> {
-    frame: Frame<'a>,
+    layout: Layout<'a>,
     name: &'a str,
     secret: &'a str,
     next: String,
 }
 
-fn path(at: &Place, id: SubscriptionId) -> String {
-    at.url(&format!("webhooks/{id}"))
+fn path(request: &OrgRequest, id: SubscriptionId) -> String {
+    request.url(&format!("webhooks/{id}"))
 }
 
-pub(super) async fn show(at: &Place) -> Result<Response> {
-    at.offer(Permission::ManageWebhooks)?;
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    request.require(Permission::ManageWebhooks)?;
     let (mut parent, mut current) = (None, Form::default());
-    if at.param("id").is_some() {
-        let webhook = webhooks::find(at).await?;
+    if request.param("id").is_some() {
+        let webhook = webhooks::find(request).await?;
         current = (current.with("name", [&webhook.name]).with("url", [&webhook.url]))
             .with("events", &webhook.events)
             .with("maletId", &webhook.malet_id)
             .with("isActive", webhook.is_active.then_some("on"));
-        parent = Some((path(at, webhook.id), webhook.name.clone()));
+        parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
-    at.render(&WebhookSettings {
-        frame: at.frame(if parent.is_some() { "Webhook settings" } else { "New webhook" }).await?,
-        at,
+    request.render(&WebhookSettings {
+        layout: request.layout(if parent.is_some() { "Webhook settings" } else { "New webhook" }).await?,
+        request,
         parent,
-        form: at.fields("save", current),
-        rotate: at.fields("rotate", Form::default()),
+        form: request.fields("save", current),
+        rotate: request.fields("rotate", Form::default()),
         events: Choice::named(EventType::ALL.iter().filter(|&&kind| kind != EventType::WebhookTest)),
-        malets: at.malet_choices().await?.0,
+        malets: request.malet_choices().await?.0,
         graces: GRACES.map(|(minutes, label)| Choice::new(minutes, label)).into(),
     })
 }
 
-pub(super) async fn act(at: &Place) -> Result<Response> {
-    let (orgs, caller, org, form) = (&at.orgs, &at.caller, at.org.id, &at.form);
+pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
+    let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     // Read before the change: once a secret is made, nothing may fail before it is shown.
-    let frame = at.frame("Copy the signing secret").await?;
-    let WithSecret { subscription, secret } = match (form.action(), at.param("id").map(SubscriptionId::named)) {
+    let layout = request.layout("Copy the signing secret").await?;
+    let WithSecret { subscription, secret } = match (form.action(), request.param("id").map(SubscriptionId::named)) {
         ("save", None) => orgs.create_webhook(caller, org, &patch(form)?).await?,
         ("rotate", Some(id)) => orgs.rotate_webhook_secret(caller, org, id, form.number("graceMinutes")?).await?,
         ("save", Some(id)) => {
             orgs.update_webhook(caller, org, id, &patch(form)?).await?;
-            return Ok(Notice::Saved.at(&path(at, id)));
+            return Ok(Notice::Saved.at(&path(request, id)));
         }
         ("delete", Some(id)) => {
             orgs.delete_webhook(caller, org, id).await?;
-            return Ok(Notice::WebhookDeleted.at(&at.url("webhooks")));
+            return Ok(Notice::WebhookDeleted.at(&request.url("webhooks")));
         }
         _ => return Err(Form::unknown_action()),
     };
-    at.render(&Secret {
-        frame,
+    request.render(&Secret {
+        layout,
         name: &subscription.name,
         secret: secret.expose_secret(),
-        next: path(at, subscription.id),
+        next: path(request, subscription.id),
     })
 }
 

@@ -7,7 +7,7 @@ use orgs_core::{
 };
 use serde_json::Value;
 
-use super::{utc, words};
+use super::{humanize, utc};
 
 #[derive(Template)]
 #[template(path = "parts/sentence.html")]
@@ -40,7 +40,7 @@ fn fill(key: &str, event: &AuditEvent, details: &Value) -> Option<String> {
         "actor" if event.actor_id.is_system() => Some("The platform".to_owned()),
         "actor" => Some(event.actor_id.to_string()),
         "target" => event.target_user_id.as_ref().map(ToString::to_string),
-        "role" | "oldRole" | "newRole" | "verticalRole" | "newStatus" => text.map(words),
+        "role" | "oldRole" | "newRole" | "verticalRole" | "newStatus" => text.map(humanize),
         "expiresAt" => text.and_then(Timestamp::parse).as_ref().map(utc),
         "names" => {
             let names: Vec<_> = details.get(key)?.as_array()?.iter().filter_map(Value::as_str).collect();

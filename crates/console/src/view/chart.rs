@@ -3,7 +3,7 @@
 use askama::{Template, filters::HtmlSafe};
 use orgs_core::webhook::{Delivery, DeliveryStatus};
 
-use super::{utc, words};
+use super::{humanize, utc};
 
 const HEIGHT: i64 = 64;
 /// Keeps a delivery that took no time, or has not been tried, in sight.
@@ -39,7 +39,7 @@ impl Chart {
                 x: place * STEP,
                 height: LOWEST + (HEIGHT - LOWEST) * took(delivery) / slowest_ms.max(1),
                 tone: tone(&delivery.status),
-                title: format!("{}, {} ms, {}", words(delivery.status), took(delivery), utc(&delivery.created_at)),
+                title: format!("{}, {} ms, {}", humanize(delivery.status), took(delivery), utc(&delivery.created_at)),
             },
             None => Bar { x: place * STEP, height: HEIGHT, tone: "vacant", title: String::new() },
         };

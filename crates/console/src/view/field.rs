@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 
-use super::words;
+use super::humanize;
 use crate::form::Form;
 
 /// One form on a page. It draws itself as the hidden input that names its action.
@@ -51,7 +51,7 @@ impl Choice {
 
     /// A choice for each value of an enum.
     pub(crate) fn named(values: impl IntoIterator<Item: Display>) -> Vec<Self> {
-        values.into_iter().map(|value| Self::new(&value, words(&value))).collect()
+        values.into_iter().map(|value| Self::new(&value, humanize(&value))).collect()
     }
 
     /// The same, after a choice of none of them.

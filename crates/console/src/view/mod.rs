@@ -3,7 +3,7 @@
 mod activity;
 mod chart;
 mod field;
-mod frame;
+mod layout;
 mod time;
 
 use std::fmt::Display;
@@ -17,13 +17,13 @@ use orgs_core::{
 pub(crate) use activity::Sentence;
 pub(crate) use chart::{Chart, tone};
 pub(crate) use field::{Choice, Fields};
-pub(crate) use frame::{Frame, Tab, by_name};
+pub(crate) use layout::{Layout, Tab, by_name};
 pub(crate) use time::{input_value, utc};
 
 use crate::form::Form;
 
 /// `MANAGE_ROLES` as "Manage roles".
-pub(crate) fn words(name: impl Display) -> String {
+pub(crate) fn humanize(name: impl Display) -> String {
     let word = |word| match word {
         "KDS" => "KDS".to_owned(),
         "MALET" => "Malet".to_owned(),
@@ -90,7 +90,7 @@ pub(crate) struct Chips {
 }
 
 pub(crate) fn chips(permissions: &PermissionSet) -> Chips {
-    Chips { labels: permissions.iter().map(words).collect() }
+    Chips { labels: permissions.iter().map(humanize).collect() }
 }
 
 /// Links to the first and the next page of a list. Cursors lead only forward.

@@ -12,14 +12,14 @@ const DAY: u64 = 24 * HOUR;
 
 #[derive(Template)]
 #[template(ext = "html", source = r#"<time datetime="{{ time }}" title="{{ self::utc(time) }}">{{ text }}</time>"#)]
-pub(crate) struct Moment {
+pub(crate) struct RelativeTime {
     time: Timestamp,
     text: String,
 }
 
-impl HtmlSafe for Moment {}
+impl HtmlSafe for RelativeTime {}
 
-impl Moment {
+impl RelativeTime {
     pub(super) fn new(time: Timestamp, now: Timestamp) -> Self {
         let seconds = time.millis().abs_diff(now.millis()) / 1000;
         let span = |unit: u64, name| {

@@ -1,28 +1,16 @@
-use super::{
-    csv,
-    queries::{Head, STRETCH},
+use orgs_model::{
+    Caller, OrgId, Result,
+    audit::{ExportFormat, csv_rows},
+    organization::AuditHead,
 };
-use crate::{
-    Caller, Error, OrgId, Orgs, Result,
-    enumeration::enumeration,
-    page::{decode_cursor, encode_cursor},
-    store::DATABASE,
-};
+use orgs_tenant::{DATABASE_UNAVAILABLE, boxed, decode_cursor, encode_cursor};
+
+use super::queries::EVENTS_AT_A_TIME;
+use crate::Orgs;
 
 const CURSOR: &str = "export";
 /// Stands where the stored log fails, so that the file fails at the same place.
 const DAMAGE: &str = r#"{"damaged":"The stored log has no valid event here."}"#;
-
-enumeration! {
-    /// The form of an exported audit log.
-    #[graphql(name = "AuditExportFormat")]
-    pub enum ExportFormat {
-        /// One JSON object a line, with all that is needed to verify the chain.
-        Jsonl,
-        /// For spreadsheets: UTF-8 with a byte-order mark, and no cell that is a formula.
-        Csv,
-    }
-}
 
 #[derive(Debug)]
 pub struct ExportPage {
@@ -32,6 +20,7 @@ pub struct ExportPage {
 
 impl Orgs {
     /// The first page fixes the head, so an export ends however fast the log grows.
+    #[boxed]
     pub async fn export_audit_log(
         &self,
         caller: &Caller,
@@ -45,18 +34,19 @@ impl Orgs {
             (done, log.head) = decode_cursor(CURSOR, cursor, |text| position(org, text))?;
             // The first page came from another primary, and this one cannot vouch for all of its events.
             if log.head.sequence > durable {
-                return Err(Error::Unavailable(DATABASE));
+                return Err(DATABASE_UNAVAILABLE);
             }
         }
-        let events = log.stretch(done).await?;
+        let events = log.events_after(done).await?;
         let last = events.iter().flatten().next_back();
-        let next_cursor =
-            last.filter(|last| events.len() == STRETCH as usize && last.sequence < log.head.sequence).map(|last| {
+        let next_cursor = last
+            .filter(|last| events.len() == EVENTS_AT_A_TIME as usize && last.sequence < log.head.sequence)
+            .map(|last| {
                 let hash = log.head.hash.as_deref().unwrap_or_default();
                 encode_cursor(CURSOR, &format!("{org}:{}:{}:{hash}", last.sequence, log.head.sequence))
             });
         let content = match format {
-            ExportFormat::Csv => csv::rows(events.iter().flatten(), after.is_none())?,
+            ExportFormat::Csv => csv_rows(events.iter().flatten(), after.is_none())?,
             ExportFormat::Jsonl => {
                 let ends_early = next_cursor.is_none() && last.map(|last| &last.hash) != log.head.hash.as_ref();
                 let lines = events.iter().map(Option::as_ref).chain(ends_early.then_some(None));
@@ -67,8 +57,8 @@ impl Orgs {
     }
 }
 
-fn position(org: OrgId, text: &str) -> Option<(i64, Head)> {
+fn position(org: OrgId, text: &str) -> Option<(i64, AuditHead)> {
     let (done, head) = text.strip_prefix(&format!("{org}:"))?.split_once(':')?;
     let (sequence, hash) = head.split_once(':')?;
-    Some((done.parse().ok()?, Head { sequence: sequence.parse().ok()?, hash: Some(hash.to_owned()) }))
+    Some((done.parse().ok()?, AuditHead { sequence: sequence.parse().ok()?, hash: Some(hash.to_owned()) }))
 }

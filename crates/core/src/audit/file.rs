@@ -3,8 +3,7 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
-
-use super::chain::{Break, Chain};
+use orgs_model::audit::{Break, Chain};
 
 /// Far above any event, and what keeps a file without line ends from filling the memory.
 const MAX_LINE_BYTES: u64 = 4 * 1024 * 1024;

@@ -1,26 +1,18 @@
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use bson::{Document, doc};
-
-use super::{AuditEvent, AuditEventType};
-use crate::{
-    Caller, OrgId, Orgs, Page, PageRequest, Permission, Result, Timestamp,
-    access::{Need, Scope},
-    organization::{Organization, Tombstone},
-    page::page_size,
-    store::Query,
+use orgs_model::{
+    Caller, Error, OrgId, Permission, Result, Timestamp,
+    access::Requirement,
+    audit::{AuditEntry, AuditEvent, AuditEventType},
+    organization::{AuditHead, Organization},
 };
+use orgs_tenant::{Access, Page, PageRequest, Query, Scope, boxed, page_size};
+
+use crate::Orgs;
 
 /// How many events are held at once while a whole log is walked.
-pub(super) const STRETCH: u32 = 1000;
-
-/// An event as one reader may see it.
-#[derive(Debug)]
-pub struct AuditEntry {
-    pub event: AuditEvent,
-    /// Hidden along with the metadata, which it would let a reader guess at.
-    pub hash: Option<String>,
-}
+pub(super) const EVENTS_AT_A_TIME: u32 = 1000;
 
 #[derive(Debug, Default)]
 pub struct AuditFilter {
@@ -32,28 +24,16 @@ pub struct AuditFilter {
     pub until: Option<Timestamp>,
 }
 
-/// The newest event, as the organization or its tombstone has it.
-#[derive(Default)]
-pub(super) struct Head {
-    pub(super) sequence: i64,
-    pub(super) hash: Option<String>,
-}
-
-impl Head {
-    fn of(org: &Organization) -> Self {
-        Self { sequence: org.audit_sequence, hash: org.audit_hash.clone() }
-    }
-}
-
 /// A log that the caller has been found to be allowed to read. Its head is one that no failover can take back, and so is
 /// every event up to it. Nothing past it may be shown.
-pub(super) struct Log<'a> {
-    pub(super) scope: Scope<'a>,
-    pub(super) head: Head,
+pub(super) struct Log {
+    pub(super) scope: Scope,
+    pub(super) head: AuditHead,
     in_full: bool,
 }
 
 impl Orgs {
+    #[boxed]
     pub async fn audit_log(
         &self,
         caller: &Caller,
@@ -64,6 +44,7 @@ impl Orgs {
         self.whole_log(caller, org).await?.page(filter, page).await
     }
 
+    #[boxed]
     pub async fn audit_events(
         &self,
         caller: &Caller,
@@ -75,58 +56,42 @@ impl Orgs {
         self.whole_log(caller, org).await?.newest(&filter, limit).await
     }
 
+    #[boxed]
     pub async fn activity_feed(&self, caller: &Caller, org: OrgId, limit: Option<i32>) -> Result<Vec<AuditEntry>> {
-        self.log(caller, org, Need::Membership).await?.newest(&AuditFilter::default(), limit).await
+        self.log(caller, org, Requirement::Membership).await?.newest(&AuditFilter::default(), limit).await
     }
 
+    #[boxed]
     pub async fn activity_page(
         &self,
         caller: &Caller,
         org: &Arc<Organization>,
         page: &PageRequest,
     ) -> Result<Page<AuditEntry>> {
-        self.log(caller, org.id, Need::Membership).await?.page(&AuditFilter::default(), page).await
+        self.log(caller, org.id, Requirement::Membership).await?.page(&AuditFilter::default(), page).await
     }
 
-    pub(super) async fn whole_log(&self, caller: &Caller, org: OrgId) -> Result<Log<'_>> {
-        self.log(caller, org, Need::Permission(Permission::ViewAuditLogs)).await
+    pub(super) async fn whole_log(&self, caller: &Caller, org: OrgId) -> Result<Log> {
+        self.log(caller, org, Requirement::Permission(Permission::ViewAuditLogs)).await
     }
 
-    async fn log(&self, caller: &Caller, org: OrgId, need: Need) -> Result<Log<'_>> {
-        if let Some(scope) = Scope::of_staff(self, caller, org) {
-            let head = self.durable_head_of(org).await?.ok_or(crate::Error::NotFound("organization"))?;
+    async fn log(&self, caller: &Caller, org: OrgId, requirement: Requirement) -> Result<Log> {
+        if let Some(scope) = self.tenants.staff_scope(caller, org) {
+            let head = scope.durable_audit_head().await?.ok_or(Error::NotFound("organization"))?;
             return Ok(Log { scope, head, in_full: true });
         }
-        let (access, head) = tokio::try_join!(self.access(caller, org, need), self.durable_head_of(org))?;
-        let in_full = access.grants.allows(Permission::ViewAuditLogs);
-        Ok(Log { scope: access.scope, head: head.unwrap_or_default(), in_full })
-    }
-
-    async fn durable_head_of(&self, org: OrgId) -> Result<Option<Head>> {
-        let found = self.reads.durable_organization.one(org).await?;
-        self.head_in(found, Query::from(doc! { "_id": org }).durable()).await
-    }
-
-    pub(super) async fn newest_head_of(&self, org: OrgId) -> Result<Option<Head>> {
-        self.head_in(self.reads.organization.one(org).await?, doc! { "_id": org }.into()).await
-    }
-
-    async fn head_in(&self, org: Option<Arc<Organization>>, tombstone: Query) -> Result<Option<Head>> {
-        if let Some(org) = org {
-            return Ok(Some(Head::of(&org)));
-        }
-        let tombstone = self.store.first::<Tombstone>(tombstone).await?;
-        Ok(tombstone.map(|tombstone| Head { sequence: tombstone.audit_sequence, hash: tombstone.audit_hash }))
+        let Access { scope, grants, .. } = self.tenants.access(caller, org, requirement).await?;
+        let head = scope.durable_audit_head().await?.unwrap_or_default();
+        Ok(Log { scope, head, in_full: grants.allows(Permission::ViewAuditLogs) })
     }
 }
 
-impl Log<'_> {
+impl Log {
     /// The next events after `done`, oldest first and up to the head. `None` is a document that is no event any more.
-    pub(super) async fn stretch(&self, done: i64) -> Result<Vec<Option<AuditEvent>>> {
+    pub(super) async fn events_after(&self, done: i64) -> Result<Vec<Option<AuditEvent>>> {
         let span = doc! { "$gt": if done == 0 { i64::MIN } else { done }, "$lte": self.head.sequence };
         let query = Query::from(doc! { "sequence": span }).using("by_sequence").sort(doc! { "sequence": 1 });
-        let found = self.scope.find_raw::<AuditEvent>(query.limit(STRETCH)).await?;
-        Ok(found.iter().map(|document| bson::deserialize_from_slice(document.as_bytes()).ok()).collect())
+        self.scope.find_damaged_too(query.limit(EVENTS_AT_A_TIME)).await
     }
 
     async fn newest(&self, filter: &AuditFilter, limit: Option<i32>) -> Result<Vec<AuditEntry>> {
@@ -152,7 +117,7 @@ impl Log<'_> {
         }
         let total = index.is_none().then_some((last - first + 1).max(0));
         let page = self.scope.page(Query::from(conditions).using(index.unwrap_or("by_sequence")), page).await?;
-        Ok(page.with_total(total).map(|event| self.entry(event)))
+        Ok(page.with_total(total).map(if self.in_full { AuditEntry::whole } else { AuditEntry::redacted }))
     }
 
     async fn first_since(&self, time: Option<Timestamp>) -> Result<i64> {
@@ -170,16 +135,5 @@ impl Log<'_> {
             .using("by_time")
             .sort(doc! { "createdAt": order, "sequence": order });
         Ok(self.scope.first::<AuditEvent>(query).await?.map(|event| event.sequence))
-    }
-
-    fn entry(&self, mut event: AuditEvent) -> AuditEntry {
-        if !self.in_full {
-            let mut fields: BTreeMap<String, async_graphql::Value> =
-                serde_json::from_str(&event.metadata).unwrap_or_default();
-            fields.retain(|key, _| event.event_type.harmless_keys().contains(&key.as_str()));
-            event.metadata = serde_json::to_string(&fields).unwrap_or_default();
-            (event.hash, event.previous_hash) = Default::default();
-        }
-        AuditEntry { hash: self.in_full.then(|| event.hash.clone()), event }
     }
 }

@@ -1,7 +1,12 @@
-use bson::doc;
+use bson::{RawDocumentBuf, doc};
+use orgs_model::{
+    Caller, OrgId, Result,
+    audit::{AuditEvent, Chain},
+};
+use orgs_tenant::{Query, boxed};
 
-use super::{AuditEvent, chain::Chain, queries::Log};
-use crate::{Caller, OrgId, Orgs, Result, store::Query};
+use super::queries::Log;
+use crate::Orgs;
 
 #[derive(Debug)]
 pub struct Verification {
@@ -13,6 +18,7 @@ pub struct Verification {
 }
 
 impl Orgs {
+    #[boxed]
     pub async fn verify_audit_log(&self, caller: &Caller, org: OrgId) -> Result<Verification> {
         let log = self.whole_log(caller, org).await?;
         let chain = walk(&log).await?;
@@ -21,29 +27,30 @@ impl Orgs {
         } else if chain.head != log.head.hash {
             Some(log.head.sequence)
         } else {
-            self.has_events_past_head(&log, org).await?.then_some(chain.length + 1)
+            has_events_past_head(&log).await?.then_some(chain.length + 1)
         };
         let events = first_broken_sequence.map_or(chain.length, |broken| broken - 1);
         Ok(Verification { events, head_hash: log.head.hash, first_broken_sequence })
     }
-
-    /// The head is read again after the newest durable event, so honest events that came meanwhile do not count.
-    async fn has_events_past_head(&self, log: &Log<'_>, org: OrgId) -> Result<bool> {
-        let later = Query::from(doc! { "sequence": { "$gt": log.head.sequence } }).using("by_sequence").durable();
-        let newest = log.scope.find_raw::<AuditEvent>(later.sort(doc! { "sequence": -1 }).limit(1)).await?;
-        let Some(newest) = newest.first() else { return Ok(false) };
-        let head = self.newest_head_of(org).await?.map_or(0, |head| head.sequence);
-        Ok(!newest.get_i64("sequence").is_ok_and(|sequence| sequence <= head))
-    }
 }
 
-/// Goes as far as the chain is intact, holding one stretch of it at a time.
-async fn walk(log: &Log<'_>) -> Result<Chain> {
+/// The head is read again after the newest durable event, so honest events that came meanwhile do not count.
+async fn has_events_past_head(log: &Log) -> Result<bool> {
+    let later = Query::from(doc! { "sequence": { "$gt": log.head.sequence } }).using("by_sequence").durable();
+    let newest =
+        log.scope.find_parts::<AuditEvent, RawDocumentBuf>(later.sort(doc! { "sequence": -1 }).limit(1)).await?;
+    let Some(newest) = newest.first() else { return Ok(false) };
+    let head = log.scope.audit_head().await?.map_or(0, |head| head.sequence);
+    Ok(!newest.get_i64("sequence").is_ok_and(|sequence| sequence <= head))
+}
+
+/// Goes as far as the chain is intact, holding only a few of its events at a time.
+async fn walk(log: &Log) -> Result<Chain> {
     let mut chain = Chain::default();
     loop {
-        let stretch = log.stretch(chain.length).await?;
-        let is_last = stretch.is_empty();
-        if !stretch.into_iter().all(|event| event.is_some_and(|event| chain.push_event(event).is_ok())) || is_last {
+        let events = log.events_after(chain.length).await?;
+        let is_last = events.is_empty();
+        if !events.into_iter().all(|event| event.is_some_and(|event| chain.push_event(event).is_ok())) || is_last {
             return Ok(chain);
         }
     }

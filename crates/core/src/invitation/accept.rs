@@ -1,37 +1,40 @@
 //! What the holder of a token can do.
 
+use bson::doc;
 use futures_util::FutureExt;
+use orgs_model::{
+    Caller, Error, Reason, Result,
+    audit::AuditEventType,
+    invitation::{Invitation, InvitationKind},
+    membership::{Departure, MembershipWithOrg},
+};
+use orgs_tenant::{By, Change, HeldInvitation, Query, boxed};
 use serde_json::json;
 
-use super::{Invitation, InvitationStatus, Kind};
-use crate::{
-    Caller, Error, Orgs, Reason, Result,
-    audit::AuditEventType,
-    change::{By, Change},
-    membership::Affiliation,
-    platform::Plan,
-};
+use crate::{Orgs, links::Plan, membership};
 
 impl Orgs {
-    pub async fn accept_invitation(&self, caller: &Caller, token: &str) -> Result<Affiliation> {
-        let by = By::TokenHolder(caller.signed_in()?);
-        let org = self.open_invitation(caller, token).await?.organization_id;
+    #[boxed]
+    pub async fn accept_invitation(&self, caller: &Caller, token: &str) -> Result<MembershipWithOrg> {
+        let held = self.open_invitation(caller, token).await?;
+        let (org, by) = (held.invitation().organization_id, By::TokenHolder(caller, &held));
         let plan = &self.plan_of(org, by).await?;
-        self.change(org, by, |change| change.accept(caller, token, plan).boxed()).await
+        self.tenants.change(org, by, |change| self.accept(change, caller, token, plan).boxed()).await
     }
 
+    #[boxed]
     pub async fn decline_invitation(&self, caller: &Caller, token: &str) -> Result<()> {
-        let by = By::TokenHolder(caller.signed_in()?);
-        let org = self.open_invitation(caller, token).await?.organization_id;
-        self.change(org, by, |change| change.decline(caller, token).boxed()).await
+        let held = self.open_invitation(caller, token).await?;
+        let (org, by) = (held.invitation().organization_id, By::TokenHolder(caller, &held));
+        self.tenants.change(org, by, |change| self.decline(change, caller, token).boxed()).await
     }
 
     /// The token's invitation, provided that it is pending and meant for this caller.
-    async fn open_invitation(&self, caller: &Caller, token: &str) -> Result<Invitation> {
-        let unknown = || Error::NotFound(Kind::Email.noun());
-        let invitation = self.invitation_with_token(token).await?.ok_or_else(unknown)?;
-        self.reads.organization.one(invitation.organization_id).await?.ok_or_else(unknown)?;
-        let is_meant = match (&invitation.email, &caller.email) {
+    async fn open_invitation(&self, caller: &Caller, token: &str) -> Result<HeldInvitation> {
+        caller.signed_in()?;
+        let held =
+            self.tenants.invitation_by_token(token).await?.ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
+        let is_meant = match (&held.invitation().email, &caller.email) {
             (None, _) => true,
             (Some(invited), Some(own)) => invited == own,
             (Some(_), None) => !self.config.require_invite_email,
@@ -39,48 +42,47 @@ impl Orgs {
         if !is_meant {
             return Err(Error::forbidden(Reason::EmailMismatch));
         }
-        invitation.check_pending(self.now())?;
-        Ok(invitation)
+        held.invitation().check_pending(self.now())?;
+        Ok(held)
+    }
+
+    async fn accept(
+        &self,
+        change: &mut Change<'_>,
+        caller: &Caller,
+        token: &str,
+        plan: &Plan,
+    ) -> Result<MembershipWithOrg> {
+        let (held, user) = (self.open_invitation(caller, token).await?, change.actor().clone());
+        let invitation = held.invitation();
+        check_not_left_since(change, invitation).await?;
+        let joined = membership::join(change, &user, invitation.role, plan).await?;
+        change.save(invitation.id, invitation, &invitation.used_by(&user, change.now))?;
+        Ok(membership::with_org(change, joined))
+    }
+
+    async fn decline(&self, change: &mut Change<'_>, caller: &Caller, token: &str) -> Result<()> {
+        let held = self.open_invitation(caller, token).await?;
+        let invitation = held.invitation();
+        if invitation.kind() == InvitationKind::Link {
+            return Err(Error::bad_input("token", "An invite link cannot be declined. Just leave it unused."));
+        }
+        change.save(invitation.id, invitation, &invitation.declined())?;
+        let metadata = json!({ "invitationId": invitation.id.to_string(), "email": invitation.email });
+        change.record(AuditEventType::InvitationDeclined, None, metadata)
     }
 }
 
-impl Change<'_> {
-    async fn accept(&mut self, caller: &Caller, token: &str, plan: &Plan) -> Result<Affiliation> {
-        let (invitation, user) = (self.invitation_for(caller, token).await?, self.actor.clone());
-        let membership = self.join(&user, invitation.role, plan).await?;
-
-        let mut used = Invitation { uses: invitation.uses + 1, ..invitation.clone() };
-        if used.uses >= used.max_uses {
-            (used.status, used.accepted_at, used.accepted_by) =
-                (InvitationStatus::Accepted, Some(self.now), Some(user));
-        }
-        self.save(invitation.id, &invitation, &used)?;
-        Ok(self.affiliation(membership))
+/// Nothing that was issued before a membership ended lets that user back in.
+async fn check_not_left_since(change: &Change<'_>, invitation: &Invitation) -> Result<()> {
+    let (scope, user) = (change.scope(), change.actor());
+    let departure = scope.first::<Departure>(Query::from(doc! { "userId": user }).using("one_per_user"));
+    let (departure, member) = tokio::try_join!(departure, scope.stored_membership(user))?;
+    let is_member = member.as_ref().is_some_and(|member| member.is_live(change.now));
+    if !is_member && invitation.predates_departure(departure.as_ref(), member.as_deref(), change.now) {
+        let message =
+            "This invitation is from before your membership ended. Ask a manager to resend it, or for a new link.";
+        return Err(Error::conflict(Reason::InvitationRevoked, message));
     }
-
-    async fn decline(&mut self, caller: &Caller, token: &str) -> Result<()> {
-        let invitation = self.orgs.open_invitation(caller, token).await?;
-        if invitation.kind() == Kind::Link {
-            return Err(Error::bad_input("token", "An invite link cannot be declined. Just leave it unused."));
-        }
-        self.save(
-            invitation.id,
-            &invitation,
-            &Invitation { status: InvitationStatus::Declined, ..invitation.clone() },
-        )?;
-        let metadata = json!({ "invitationId": invitation.id.to_string(), "email": invitation.email });
-        self.record(AuditEventType::InvitationDeclined, None, metadata)
-    }
-
-    async fn invitation_for(&self, caller: &Caller, token: &str) -> Result<Invitation> {
-        let invitation = self.orgs.open_invitation(caller, token).await?;
-        if self.has_left_since(&self.actor, &invitation).await?
-            && self.orgs.live_membership(self.org.id, &self.actor).await?.is_none()
-        {
-            let message =
-                "This invitation is from before your membership ended. Ask a manager to resend it, or for a new link.";
-            return Err(Error::conflict(Reason::InvitationRevoked, message));
-        }
-        Ok(invitation)
-    }
+    Ok(())
 }

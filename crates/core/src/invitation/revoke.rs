@@ -1,62 +1,69 @@
 use futures_util::FutureExt;
+use orgs_model::{
+    Caller, InvitationId, OrgId, Permission, Result, UserId,
+    audit::AuditEventType,
+    invitation::{Invitation, InvitationKind},
+};
+use orgs_tenant::{By, Change, Query, boxed};
 use serde_json::json;
 
-use super::{Invitation, InvitationStatus, Kind, pending};
-use crate::{
-    Caller, InvitationId, OrgId, Orgs, Permission, Result, UserId,
-    audit::AuditEventType,
-    change::{By, Change},
-    store::Query,
-};
+use super::find;
+use crate::Orgs;
 
 impl Orgs {
+    #[boxed]
     pub async fn revoke_invitation(&self, caller: &Caller, id: InvitationId) -> Result<Invitation> {
         let org = self.invitation_to_manage(caller, id).await?.organization_id;
-        self.revoke(caller, org, Kind::Email, id).await
+        self.revoke_of_kind(caller, org, InvitationKind::Email, id).await
     }
 
+    #[boxed]
     pub async fn revoke_invite_link(&self, caller: &Caller, org: OrgId, id: InvitationId) -> Result<Invitation> {
-        self.revoke(caller, org, Kind::Link, id).await
+        self.revoke_of_kind(caller, org, InvitationKind::Link, id).await
     }
 
-    async fn revoke(&self, caller: &Caller, org: OrgId, kind: Kind, id: InvitationId) -> Result<Invitation> {
-        self.change(org, By::holder(caller, Permission::ManageMembers), |change| change.revoke_by_id(kind, id).boxed())
+    async fn revoke_of_kind(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        kind: InvitationKind,
+        id: InvitationId,
+    ) -> Result<Invitation> {
+        self.tenants
+            .change(org, By::holder(caller, Permission::ManageMembers), |change| revoke_by_id(change, kind, id).boxed())
             .await
     }
 }
 
-impl Change<'_> {
-    async fn revoke_by_id(&mut self, kind: Kind, id: InvitationId) -> Result<Invitation> {
-        let invitation = self.invitation(kind, id).await?;
-        invitation.check_pending(self.now)?;
-        self.revoke(&invitation)
-    }
+async fn revoke_by_id(change: &mut Change<'_>, kind: InvitationKind, id: InvitationId) -> Result<Invitation> {
+    let invitation = find(change, kind, id).await?;
+    invitation.check_pending(change.now)?;
+    revoke(change, &invitation)
+}
 
-    /// For a sender who loses the right to invite.
-    pub(crate) async fn revoke_invitations_from(&mut self, sender: &UserId) -> Result<()> {
-        let mut filter = pending(self.now);
-        filter.insert("invitedBy", sender);
-        for invitation in self.scope().find(Query::from(filter).using("by_status")).await? {
-            self.revoke(&invitation)?;
-        }
-        Ok(())
+/// For a sender who loses the right to invite.
+pub(crate) async fn revoke_all_from(change: &mut Change<'_>, sender: &UserId) -> Result<()> {
+    let mut filter = Invitation::pending(change.now);
+    filter.insert("invitedBy", sender);
+    for invitation in change.scope().find(Query::from(filter).using("by_status")).await? {
+        revoke(change, &invitation)?;
     }
+    Ok(())
+}
 
-    fn revoke(&mut self, invitation: &Invitation) -> Result<Invitation> {
-        let revoked =
-            Invitation { status: InvitationStatus::Revoked, revoked_at: Some(self.now), ..invitation.clone() };
-        self.save(invitation.id, invitation, &revoked)?;
-        let (id, role) = (invitation.id.to_string(), invitation.role);
-        match &invitation.email {
-            Some(email) => {
-                self.record(
-                    AuditEventType::InvitationRevoked,
-                    None,
-                    json!({ "invitationId": id, "email": email, "role": role }),
-                )?;
-            }
-            None => self.record(AuditEventType::InviteLinkRevoked, None, json!({ "linkId": id, "role": role }))?,
+fn revoke(change: &mut Change<'_>, invitation: &Invitation) -> Result<Invitation> {
+    let revoked = invitation.revoked(change.now);
+    change.save(invitation.id, invitation, &revoked)?;
+    let (id, role) = (invitation.id.to_string(), invitation.role);
+    match &invitation.email {
+        Some(email) => {
+            change.record(
+                AuditEventType::InvitationRevoked,
+                None,
+                json!({ "invitationId": id, "email": email, "role": role }),
+            )?;
         }
-        Ok(revoked)
+        None => change.record(AuditEventType::InviteLinkRevoked, None, json!({ "linkId": id, "role": role }))?,
     }
+    Ok(revoked)
 }

@@ -1,25 +1,32 @@
 //! Inviting addresses: one, many, or one again.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{collections::HashSet, sync::Arc, time::Duration};
 
 use bson::doc;
-use futures_util::{FutureExt, future::try_join_all};
+use futures_util::{
+    FutureExt,
+    future::{join_all, try_join_all},
+};
+use orgs_model::{
+    Caller, Email, Error, InvitationId, OrgId, OrgRole, Permission, Reason, Result, UserId,
+    access::Requirement,
+    audit::AuditEventType,
+    invitation::{Invitation, InvitationKind, InvitationStatus, Offer},
+    organization::Organization,
+    platform_event::Service,
+    time::DAY,
+};
+use orgs_tenant::{By, Change, boxed};
 use secrecy::ExposeSecret;
+use serde::Deserialize;
 use serde_json::json;
 
-use super::{Invitation, InvitationStatus, Kind, VALID_FOR};
-use crate::{
-    Caller, Email, Error, InvitationId, OrgId, Orgs, Permission, Reason, Result, UserId,
-    access::{Need, OrgRole},
-    audit::AuditEventType,
-    change::{By, Change},
-    organization::Organization,
-    platform::Service,
-    store::Stored,
-};
+use super::{find, issue, pending};
+use crate::Orgs;
 
 const MAX_AT_ONCE: usize = 500;
 const MAX_PENDING: usize = 1000;
+const VALID_FOR: Duration = DAY.saturating_mul(7);
 
 /// An address, and its account if the nodes service knows of one.
 #[derive(Clone)]
@@ -56,7 +63,23 @@ impl Obstacles {
 }
 
 impl Orgs {
+    /// Invites `target` if it has an `@`, and otherwise adds the user with that id at once.
+    #[boxed]
+    pub async fn invite_member(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        target: &str,
+        role: Option<OrgRole>,
+    ) -> Result<Arc<Organization>> {
+        if target.contains('@') {
+            return Ok(self.invite(caller, org, "targetUserId", target, role).await?.0);
+        }
+        self.add_member(caller, org, target, role).await
+    }
+
     /// `role` is a role's name as someone typed it.
+    #[boxed]
     pub async fn send_invitation(
         &self,
         caller: &Caller,
@@ -66,11 +89,16 @@ impl Orgs {
     ) -> Result<Invitation> {
         match role.map(OrgRole::parse).transpose() {
             Ok(role) => Ok(self.invite(caller, org, "email", email, role).await?.1),
-            Err(error) => self.access(caller, org, Need::Permission(Permission::ManageMembers)).await.and(Err(error)),
+            Err(error) => self
+                .tenants
+                .access(caller, org, Requirement::Permission(Permission::ManageMembers))
+                .await
+                .and(Err(error)),
         }
     }
 
     /// Gives an outcome for each address, in their order.
+    #[boxed]
     pub async fn send_invitations(
         &self,
         caller: &Caller,
@@ -85,15 +113,16 @@ impl Orgs {
         Ok(self.invite_all(caller, org, emails, role).await?.1)
     }
 
+    #[boxed]
     pub async fn resend_invitation(&self, caller: &Caller, id: InvitationId) -> Result<Invitation> {
         let found = self.invitation_to_manage(caller, id).await?;
         let by = By::holder(caller, Permission::ManageMembers);
-        let email = found.email.clone().ok_or(Error::NotFound(Kind::Email.noun()))?;
+        let email = found.email.clone().ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
         let invitees = &self.invitees(found.organization_id, by, vec![Ok(email)]).await?;
-        self.change(found.organization_id, by, |change| change.resend(id, invitees).boxed()).await
+        self.tenants.change(found.organization_id, by, |change| resend(change, id, invitees).boxed()).await
     }
 
-    pub(crate) async fn invite(
+    async fn invite(
         &self,
         caller: &Caller,
         org: OrgId,
@@ -114,93 +143,93 @@ impl Orgs {
     ) -> Result<(Arc<Organization>, Vec<Result<Invitation>>)> {
         let by = By::holder(caller, Permission::ManageMembers);
         let invitees = &self.invitees(org, by, emails).await?;
-        self.change(org, by, |change| change.invite_all(invitees, role).boxed()).await
+        self.tenants.change(org, by, |change| invite_all(change, invitees, role).boxed()).await
     }
 
     async fn invitees(&self, org: OrgId, by: By<'_>, emails: Vec<Result<Email>>) -> Result<Vec<Result<Invitee>>> {
         if self.links.has_nodes() {
-            self.begin(org, by).await?;
+            self.tenants.begin(org, by).await?;
         }
         let look_up = async |email: Result<Email>| {
             let email = email?;
             Ok(Invitee { account: self.links.account_of(&email).await, email })
         };
-        Ok(futures_util::future::join_all(emails.into_iter().map(look_up)).await)
+        Ok(join_all(emails.into_iter().map(look_up)).await)
     }
 }
 
-impl Change<'_> {
-    async fn invite_all(
-        &mut self,
-        invitees: &[Result<Invitee>],
-        role: Option<OrgRole>,
-    ) -> Result<(Arc<Organization>, Vec<Result<Invitation>>)> {
-        let (role, mut obstacles) = (OrgRole::for_newcomer(role)?, self.obstacles(invitees).await?);
-        let mut outcomes = Vec::new();
-        for invitee in invitees {
-            outcomes.push(match invitee.clone().and_then(|invitee| obstacles.admit(&invitee).map(|()| invitee)) {
-                Ok(invitee) => {
-                    let invitation = self.issue(Some(invitee.email.clone()), role, VALID_FOR)?;
-                    self.writes.insert(&invitation)?;
-                    self.announce(AuditEventType::MemberInvited, &invitation, &invitee)?;
-                    Ok(invitation)
-                }
-                Err(refusal) => Err(refusal),
-            });
-        }
-        Ok((self.organization(), outcomes))
-    }
-
-    /// Whoever resends it becomes its sender, since it now rests on their right to invite.
-    async fn resend(&mut self, id: InvitationId, invitees: &[Result<Invitee>]) -> Result<Invitation> {
-        let (old, mut obstacles) = tokio::try_join!(self.invitation(Kind::Email, id), self.obstacles(invitees))?;
-        let invitee =
-            invitees.iter().flatten().next().ok_or_else(|| Error::internal("an invitation has no address"))?;
-        if old.status(self.now) != InvitationStatus::Expired {
-            old.check_pending(self.now)?;
-            obstacles.invited.remove(&invitee.email);
-        }
-        obstacles.admit(invitee)?;
-        let renewed =
-            Invitation { id, created_at: old.created_at, ..self.issue(old.email.clone(), old.role, VALID_FOR)? };
-        self.save(id, &old, &renewed)?;
-        self.announce(AuditEventType::InvitationResent, &renewed, invitee)?;
-        Ok(renewed)
-    }
-
-    async fn obstacles(&self, invitees: &[Result<Invitee>]) -> Result<Obstacles> {
-        #[derive(serde::Serialize, serde::Deserialize)]
-        struct Invited {
-            email: Email,
-        }
-        impl Stored for Invited {
-            const COLLECTION: &'static str = Invitation::COLLECTION;
-        }
-        let accounts = invitees.iter().flatten().filter_map(|invitee| invitee.account.as_ref());
-        let (invited, members) = tokio::try_join!(
-            self.scope().find::<Invited>(Kind::Email.pending(self.now).only(doc! { "email": 1 })),
-            try_join_all(accounts.map(|user| self.orgs.live_membership(self.org.id, user)).collect::<Vec<_>>()),
-        )?;
-        Ok(Obstacles {
-            invited: invited.into_iter().map(|invited| invited.email).collect(),
-            members: members.into_iter().flatten().map(|member| member.user_id.clone()).collect(),
-        })
-    }
-
-    fn announce(&mut self, kind: AuditEventType, invitation: &Invitation, invitee: &Invitee) -> Result<()> {
-        self.record(kind, None, json!({ "email": invitee.email, "role": invitation.role }))?;
-        let mut alert = json!({
-            "orgId": self.org.id.to_string(),
-            "orgName": self.org.name,
-            "email": invitee.email,
-            "role": invitation.role,
-            "token": self.orgs.invitation_token(invitation)?.expose_secret(),
-            "invitedBy": invitation.invited_by,
-            "expiresAt": invitation.expires_at.to_string(),
+async fn invite_all(
+    change: &mut Change<'_>,
+    invitees: &[Result<Invitee>],
+    role: Option<OrgRole>,
+) -> Result<(Arc<Organization>, Vec<Result<Invitation>>)> {
+    let (role, mut obstacles) = (OrgRole::for_newcomer(role)?, obstacles(change, invitees).await?);
+    let mut outcomes = Vec::new();
+    for invitee in invitees {
+        outcomes.push(match invitee.clone().and_then(|invitee| obstacles.admit(&invitee).map(|()| invitee)) {
+            Ok(invitee) => {
+                let invitation = issue(change, change.new_id(), offer_to(&invitee, role))?;
+                change.insert(&invitation)?;
+                announce(change, AuditEventType::MemberInvited, &invitation, &invitee)?;
+                Ok(invitation)
+            }
+            Err(refusal) => Err(refusal),
         });
-        if let (Some(fields), Some(user)) = (alert.as_object_mut(), &invitee.account) {
-            fields.insert("userId".into(), user.as_str().into());
-        }
-        self.emit(Service::Alerts, "org_invite_created", &alert)
     }
+    Ok((change.organization(), outcomes))
+}
+
+/// Whoever resends it becomes its sender, since it now rests on their right to invite.
+async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<Invitee>]) -> Result<Invitation> {
+    let (old, mut obstacles) = tokio::try_join!(find(change, InvitationKind::Email, id), obstacles(change, invitees))?;
+    let invitee = invitees.iter().flatten().next().ok_or_else(|| Error::internal("an invitation has no address"))?;
+    if old.status(change.now) != InvitationStatus::Expired {
+        old.check_pending(change.now)?;
+        obstacles.invited.remove(&invitee.email);
+    }
+    obstacles.admit(invitee)?;
+    let mut renewed = issue(change, id, offer_to(invitee, old.role))?;
+    renewed.created_at = old.created_at;
+    change.save(id, &old, &renewed)?;
+    announce(change, AuditEventType::InvitationResent, &renewed, invitee)?;
+    Ok(renewed)
+}
+
+async fn obstacles(change: &Change<'_>, invitees: &[Result<Invitee>]) -> Result<Obstacles> {
+    #[derive(Deserialize)]
+    struct Invited {
+        email: Email,
+    }
+    let accounts = invitees.iter().flatten().filter_map(|invitee| invitee.account.as_ref());
+    let (invited, members) = tokio::try_join!(
+        change
+            .scope()
+            .find_parts::<Invitation, Invited>(pending(InvitationKind::Email, change.now).only(doc! { "email": 1 })),
+        try_join_all(accounts.map(|user| change.scope().live_membership(user)).collect::<Vec<_>>()),
+    )?;
+    Ok(Obstacles {
+        invited: invited.into_iter().map(|invited| invited.email).collect(),
+        members: members.into_iter().flatten().map(|member| member.user_id.clone()).collect(),
+    })
+}
+
+fn offer_to(invitee: &Invitee, role: OrgRole) -> Offer {
+    Offer { email: Some(invitee.email.clone()), role, max_uses: 1, valid_for: VALID_FOR }
+}
+
+fn announce(change: &mut Change<'_>, kind: AuditEventType, invitation: &Invitation, invitee: &Invitee) -> Result<()> {
+    change.record(kind, None, json!({ "email": invitee.email, "role": invitation.role }))?;
+    let mut alert = json!({
+        "orgId": change.org.id.to_string(),
+        "orgName": change.org.name,
+        "email": invitee.email,
+        "role": invitation.role,
+        "token": invitation.token(change.keys())?.expose_secret(),
+        "invitedBy": invitation.invited_by,
+        "expiresAt": invitation.expires_at.to_string(),
+    });
+    if let (Some(fields), Some(user)) = (alert.as_object_mut(), &invitee.account) {
+        fields.insert("userId".into(), user.as_str().into());
+    }
+    change.emit(Service::Alerts, "org_invite_created", &alert)
 }

@@ -1,111 +1,36 @@
-//! Who belongs to an organization, and with which roles.
+//! Who belongs to an organization. Removals and changes of the base role are in `cascade`.
 
 mod expiry;
 mod join;
 mod leave;
-mod of_user;
 mod queries;
-mod roles;
-mod self_assigned;
+mod vertical_role;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use orgs_model::{Error, OrgRole, Result, UserId, access::Requirement};
+use orgs_tenant::Change;
 
-pub(crate) use leave::Departure;
+pub(crate) use join::{add, join};
+pub(crate) use leave::{end, keep_an_owner_besides, leave_teams};
+pub use orgs_model::membership::{Membership, MembershipWithOrg, Seat};
+pub(crate) use vertical_role::assign_vertical_role;
 
-use crate::{
-    CustomRoleId, Error, MembershipId, OrgId, Result, TeamId, Timestamp, UserId,
-    access::{Need, OrgRole, VerticalRole},
-    change::Change,
-    organization::Organization,
-    page::Paged,
-    store::Stored,
-    team::TeamRole,
-};
-
-/// It names all of a member's grants, so that one read finds them.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Membership {
-    #[serde(rename = "_id")]
-    pub id: MembershipId,
-    pub organization_id: OrgId,
-    pub user_id: UserId,
-    pub role: OrgRole,
-    pub vertical_role: Option<VerticalRole>,
-    pub custom_role_ids: Vec<CustomRoleId>,
-    pub teams: Vec<Seat>,
-    pub expires_at: Option<Timestamp>,
-    pub joined_at: Timestamp,
-    /// The organization and the user in one field, so that many can be looked up with one `$in`.
-    pub(crate) member_key: String,
+/// The member whom an operation names.
+pub(crate) async fn named(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
+    change.scope().live_membership(&UserId::parse("userId", user)?).await?.ok_or(Error::NotFound("member"))
 }
 
-/// A place in a team.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Seat {
-    pub team_id: TeamId,
-    pub role: TeamRole,
+/// The same where the operation changes or removes them, which only an owner may do to an owner.
+pub(crate) async fn to_change(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
+    let member = named(change, user).await?;
+    if member.role == OrgRole::Owner {
+        change.require(Requirement::Ownership)?;
+    }
+    Ok(member)
 }
 
-/// A membership together with its organization.
-#[derive(Clone, Debug)]
-pub struct Affiliation {
-    pub membership: Arc<Membership>,
-    pub organization: Arc<Organization>,
-}
-
-impl Membership {
-    pub(crate) fn key_of(org: OrgId, user: &UserId) -> String {
-        format!("{org}:{user}")
-    }
-
-    pub fn is_live(&self, now: Timestamp) -> bool {
-        self.expires_at.is_none_or(|end| now < end)
-    }
-
-    pub fn seat_in(&self, team: TeamId) -> Option<TeamRole> {
-        self.teams.iter().find(|seat| seat.team_id == team).map(|seat| seat.role)
-    }
-}
-
-impl Stored for Membership {
-    const COLLECTION: &'static str = "memberships";
-}
-
-impl Paged for Membership {
-    type Key = bson::oid::ObjectId;
-
-    fn key(&self) -> Self::Key {
-        self.id.0
-    }
-}
-
-impl Change<'_> {
-    /// The member whom an operation names.
-    pub(crate) async fn member(&self, user: &str) -> Result<Arc<Membership>> {
-        let user = UserId::parse("userId", user)?;
-        self.orgs.live_membership(self.org.id, &user).await?.ok_or(Error::NotFound("member"))
-    }
-
-    /// The same where the operation changes or removes them, which only an owner may do to an owner.
-    pub(crate) async fn member_to_change(&self, user: &str) -> Result<Arc<Membership>> {
-        let member = self.member(user).await?;
-        if member.role == OrgRole::Owner {
-            self.require(Need::Ownership)?;
-        }
-        Ok(member)
-    }
-
-    /// The user's membership, even one that has expired and waits to be removed.
-    pub(crate) async fn stored_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
-        self.orgs.reads.member.one(Membership::key_of(self.org.id, user)).await
-    }
-
-    /// A membership in the organization as it will be. Ask once everything is recorded.
-    pub(crate) fn affiliation(&self, membership: Membership) -> Affiliation {
-        Affiliation { membership: Arc::new(membership), organization: self.organization() }
-    }
+/// A membership in the organization as it will be. Ask once everything is recorded.
+pub(crate) fn with_org(change: &Change<'_>, membership: Membership) -> MembershipWithOrg {
+    MembershipWithOrg { membership: Arc::new(membership), organization: change.organization() }
 }

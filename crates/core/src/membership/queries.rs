@@ -1,41 +1,40 @@
 use std::sync::Arc;
 
 use bson::doc;
-
-use super::{Affiliation, Membership};
-use crate::{
-    Caller, MembershipId, Orgs, Page, PageRequest, Result, UserId,
-    access::{Need, OrgRole},
+use orgs_model::{
+    Caller, MembershipId, OrgRole, Result, UserId,
+    access::Requirement,
+    membership::{Membership, MembershipWithOrg},
     organization::Organization,
-    page::{MAX_PLAIN_LIST, too_long, whole_list},
-    store::Query,
 };
+use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, boxed, too_long, whole_list};
+
+use crate::Orgs;
 
 /// A longer list gets a query of its own, so that it holds up nobody else's.
 const MAX_SHARED_LIST: i64 = 500;
-const PAGED_TWIN: &str = "Page through membersConnection instead.";
+const USE_PAGES: &str = "Page through membersConnection instead.";
 
 impl Orgs {
     pub async fn viewer_membership(&self, caller: &Caller, org: &Organization) -> Result<Option<Arc<Membership>>> {
-        match &caller.user {
-            Some(user) => self.live_membership(org.id, user).await,
-            None => Ok(None),
-        }
+        self.tenants.viewer_membership(caller, org.id).await
     }
 
     /// In the order of joining.
+    #[boxed]
     pub async fn members(&self, caller: &Caller, org: &Arc<Organization>) -> Result<Vec<Arc<Membership>>> {
-        let access = self.access_to(caller, org, Need::Membership).await?;
+        let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
         if org.members_count <= MAX_SHARED_LIST {
-            return self.reads.members_of_org.all(&[org.id]).await;
+            return access.scope.all().await;
         }
         if org.members_count > MAX_PLAIN_LIST.into() {
-            return Err(too_long(PAGED_TWIN));
+            return Err(too_long(USE_PAGES));
         }
         let all = Query::default().using("by_org").limit(MAX_PLAIN_LIST + 1);
-        Ok(whole_list(access.scope.find(all).await?, PAGED_TWIN)?.into_iter().map(Arc::new).collect())
+        Ok(whole_list(access.scope.find(all).await?, USE_PAGES)?.into_iter().map(Arc::new).collect())
     }
 
+    #[boxed]
     pub async fn members_page(
         &self,
         caller: &Caller,
@@ -43,7 +42,7 @@ impl Orgs {
         role: Option<OrgRole>,
         page: &PageRequest,
     ) -> Result<Page<Arc<Membership>>> {
-        let access = self.access_to(caller, org, Need::Membership).await?;
+        let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
         let (query, total) = match role {
             Some(role) => (Query::from(doc! { "role": role }).using("by_role"), None),
             None => (Query::default().using("by_org"), Some(org.members_count)),
@@ -52,23 +51,34 @@ impl Orgs {
     }
 
     /// One member, for the other members' eyes.
+    #[boxed]
     pub async fn member(
         &self,
         caller: &Caller,
         org: &Arc<Organization>,
         user: &str,
     ) -> Result<Option<Arc<Membership>>> {
-        self.access_to(caller, org, Need::Membership).await?;
-        self.live_membership(org.id, &UserId::parse("userId", user)?).await
+        let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
+        access.scope.live_membership(&UserId::parse("userId", user)?).await
     }
 
     /// For the organization's members and for staff.
-    pub async fn membership(&self, caller: &Caller, id: MembershipId) -> Result<Option<Affiliation>> {
-        let Some(membership) = self.reads.membership.one(id).await? else { return Ok(None) };
-        let Some(organization) = self.reads.organization.one(membership.organization_id).await? else {
-            return Ok(None);
-        };
-        let visible = caller.is_staff() || self.viewer_membership(caller, &organization).await?.is_some();
-        Ok(visible.then_some(Affiliation { membership, organization }))
+    pub async fn membership(&self, caller: &Caller, id: MembershipId) -> Result<Option<MembershipWithOrg>> {
+        self.tenants.membership(caller, id).await
+    }
+
+    /// In the order of joining, for that user or for staff.
+    pub async fn user_organizations(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
+        self.tenants.memberships_of(caller, user).await
+    }
+
+    /// The same, a page at a time.
+    pub async fn user_organizations_page(
+        &self,
+        caller: &Caller,
+        user: Option<&str>,
+        request: &PageRequest,
+    ) -> Result<Page<MembershipWithOrg>> {
+        self.tenants.memberships_page(caller, user, request).await
     }
 }

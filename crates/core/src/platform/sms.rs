@@ -1,22 +1,36 @@
+use orgs_model::{Caller, Error, Result, platform_event::Service, quota::Quota, text, time::HOUR};
+use orgs_tenant::boxed;
 use serde::de::IgnoredAny;
 use serde_json::json;
 
-use crate::{Caller, Error, Orgs, Result, quota::Quota, text, time::HOUR};
+use crate::Orgs;
 
 const MAX_MESSAGE: usize = 160;
 
 impl Orgs {
     /// A message that alerts does not answer counts against the limits too, since it may have been sent.
+    #[boxed]
     pub async fn send_test_sms(&self, caller: &Caller, phone: &str, message: &str) -> Result<()> {
         let (user, phone) = (caller.signed_in()?, text::phone(phone)?);
         let message = text::lines("message", message, MAX_MESSAGE)?
             .ok_or_else(|| Error::bad_input("message", "message cannot be empty. Give it some text."))?;
-        let alerts = self.links.alerts.as_ref().ok_or(Error::NotConfigured("alerts"))?;
-        self.spend(&[
-            Quota { key: format!("sms:{user}"), uses: 5, window: HOUR, unit: "test messages an hour for each user" },
-            Quota { key: "sms".into(), uses: 100, window: HOUR, unit: "test messages an hour for all users together" },
-        ])
-        .await?;
+        let alerts = self.links.to(Service::Alerts).ok_or(Error::NotConfigured("alerts"))?;
+        self.tenants
+            .spend(&[
+                Quota {
+                    key: format!("sms:{user}"),
+                    uses: 5,
+                    window: HOUR,
+                    unit: "test messages an hour for each user",
+                },
+                Quota {
+                    key: "sms".into(),
+                    uses: 100,
+                    window: HOUR,
+                    unit: "test messages an hour for all users together",
+                },
+            ])
+            .await?;
 
         let request = json!({ "phone": phone, "message": message, "userId": user });
         alerts.request::<IgnoredAny>("send_test_sms", &request).await.map(drop).map_err(|error| {

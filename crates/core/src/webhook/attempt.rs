@@ -3,26 +3,16 @@
 use std::sync::Arc;
 
 use bson::doc;
-use futures_util::future::BoxFuture;
-use secrecy::SecretString;
+use orgs_model::{
+    DeliveryId, Result, SubscriptionId, Timestamp,
+    organization::OrganizationStatus,
+    webhook::{Attempt, Delivery, DeliveryStatus, EventType, Outgoing, Subscription},
+};
+use orgs_tenant::{System, boxed};
 
-use super::{Attempt, Delivery, DeliveryStatus, EventType, Subscription};
-use crate::{DeliveryId, Orgs, Result, SubscriptionId, Timestamp, organization::OrganizationStatus};
+use crate::Orgs;
 
 const LOGGED_ATTEMPTS: usize = 100;
-
-/// A request, ready to be signed and sent.
-pub struct Outgoing {
-    pub id: DeliveryId,
-    pub url: String,
-    pub payload: String,
-    pub secrets: Vec<SecretString>,
-}
-
-/// How `testWebhookSubscription` reaches the dispatcher's HTTP client.
-pub trait WebhookSender: Send + Sync {
-    fn send_once(&self, outgoing: Outgoing) -> BoxFuture<'_, Attempt>;
-}
 
 /// A delivery that is due, and the subscription as it was just before the attempt.
 pub struct Prepared {
@@ -37,34 +27,32 @@ impl Prepared {
     }
 }
 
-impl Subscription {
-    fn sends_like(&self, other: &Self) -> bool {
-        (&self.url, &self.secrets) == (&other.url, &other.secrets)
-    }
-}
-
 impl Orgs {
     /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
     /// wait; those of a subscription that is gone or switched off are ended here.
-    pub async fn open_lane(&self, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
-        let subscription = self.reads.durable_subscription.one(lane).await?.filter(|found| found.is_active);
+    #[boxed]
+    pub async fn open_lane(&self, system: &System, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
+        let subscription = system.durable_subscription(lane).await?.filter(|found| found.is_active);
         let org = match &subscription {
-            Some(subscription) => self.reads.durable_organization.one(subscription.organization_id).await?,
+            Some(subscription) => system.scope(subscription.organization_id).durable_organization().await?,
             None => None,
         };
         if org.is_none() {
-            self.stop_retries(lane).await;
+            self.tenants.end_lane_if_closed(lane).await;
         }
         Ok(subscription.filter(|_| org.is_some_and(|org| org.status != OrganizationStatus::Suspended)))
     }
 
     /// Reads the delivery, the subscription and the organization afresh. `None` means that it is not to be sent now.
-    pub async fn prepare_attempt(&self, lane: &Subscription, id: DeliveryId) -> Result<Option<(Prepared, Outgoing)>> {
-        let (Some(delivery), Some(subscription), Some(org)) = tokio::try_join!(
-            self.reads.delivery.one(id),
-            self.reads.subscription.one(lane.id),
-            self.reads.organization.one(lane.organization_id),
-        )?
+    pub async fn prepare_attempt(
+        &self,
+        system: &System,
+        lane: &Subscription,
+        id: DeliveryId,
+    ) -> Result<Option<(Prepared, Outgoing)>> {
+        let scope = system.scope(lane.organization_id);
+        let (Some(delivery), Some(subscription), Some(org)) =
+            tokio::try_join!(scope.by_id::<Delivery>(id), scope.by_id::<Subscription>(lane.id), scope.organization(),)?
         else {
             return Ok(None);
         };
@@ -74,28 +62,25 @@ impl Orgs {
         }
         // A new URL or secret is used once it is durable, and the old one no longer.
         if !subscription.sends_like(lane)
-            && !self.reads.durable_subscription.one(lane.id).await?.is_some_and(|known| subscription.sends_like(&known))
+            && !system.durable_subscription(lane.id).await?.is_some_and(|known| subscription.sends_like(&known))
         {
             return Ok(None);
         }
-        let outgoing = self.outgoing(&subscription, &delivery)?;
+        let outgoing = subscription.outgoing(&delivery, self.tenants.keys(), self.now())?;
         Ok(Some((Prepared { delivery, subscription }, outgoing)))
     }
 
-    pub(super) fn outgoing(&self, subscription: &Subscription, delivery: &Delivery) -> Result<Outgoing> {
-        let (url, payload) = (subscription.url.clone(), delivery.payload.clone());
-        Ok(Outgoing { id: delivery.id, url, payload, secrets: self.signing_secrets(subscription)? })
-    }
-
     /// `retry_at` is when to try again if this attempt failed. Calling it twice records once.
+    #[boxed]
     pub async fn record_attempt(
         &self,
+        system: &System,
         prepared: &Prepared,
         attempt: &Attempt,
         retry_at: Option<Timestamp>,
     ) -> Result<DeliveryStatus> {
         let Prepared { delivery, subscription } = prepared;
-        let is_dead = self.track_health(subscription, attempt).await?;
+        let is_dead = self.track_health(system, subscription, attempt).await?;
         let (status, retry_at) = match retry_at {
             _ if attempt.error.is_none() => (DeliveryStatus::Success, None),
             Some(time) if !is_dead && delivery.event_type != EventType::WebhookTest => {
@@ -130,36 +115,10 @@ impl Orgs {
             let as_read = doc! { "_id": delivery.id, "status": delivery.status, "nextAttemptAt": delivery.next_attempt_at, "failures": delivery.failures };
             vec![(as_read, settle(fate)), (by_id, doc! { "$set": log })]
         };
-        self.recorder.update(updates).await?;
+        system.update_deliveries(updates).await?;
         if is_dead {
-            self.stop_retries(subscription.id).await;
+            self.tenants.end_lane_if_closed(subscription.id).await;
         }
         Ok(status)
-    }
-
-    /// Ends a lane's unfinished deliveries as FAILED, if it is closed for good. Should this fail, [`Self::open_lane`] does
-    /// it when they fall due.
-    pub(super) async fn stop_retries(&self, lane: SubscriptionId) {
-        if let Err(error) = Box::pin(self.end_if_closed(lane)).await {
-            tracing::warn!(%lane, cause = error.detail(), "cannot end a subscription's deliveries yet");
-        }
-    }
-
-    async fn end_if_closed(&self, lane: SubscriptionId) -> Result<()> {
-        let is_closed = async {
-            match self.reads.subscription.one(lane).await?.filter(|subscription| subscription.is_active) {
-                Some(active) => self.reads.organization.one(active.organization_id).await.map(|org| org.is_none()),
-                None => Ok(true),
-            }
-        };
-        if self.settled(is_closed).await?? {
-            let error = "The subscription was switched off or deleted before this was delivered.";
-            let end = doc! {
-                "$set": { "status": DeliveryStatus::Failed, "error": error, "nextAttemptAt": null, "finishedAt": self.now() },
-                "$unset": { "lane": 1 },
-            };
-            self.store.update::<Delivery>(doc! { "lane": lane }, end).await?;
-        }
-        Ok(())
     }
 }

@@ -1,31 +1,22 @@
-//! Webhook subscriptions, and the deliveries that the dispatcher sends.
+//! Webhook subscriptions, their delivery log, and the two ends of each attempt that the dispatcher makes.
 
-mod address;
 mod attempt;
 mod delivery;
-mod event_type;
-mod expansion;
-mod fan_out;
 mod health;
 mod publish;
-mod recorder;
 mod redeliver;
-mod secret;
 mod subscription;
 mod test_event;
 
-pub use address::AddressPolicy;
-pub use attempt::{Outgoing, Prepared, WebhookSender};
-pub use delivery::{Attempt, Delivery, DeliveryFilter, DeliveryStatus};
-pub use event_type::EventType;
-pub(crate) use expansion::FanOut;
-pub(crate) use publish::Publication;
+use orgs_model::{Permission, access::Requirement};
+
+pub use attempt::Prepared;
+pub use delivery::DeliveryFilter;
+pub use orgs_model::webhook::{
+    AddressPolicy, Attempt, Delivery, DeliveryStatus, EventType, Outgoing, Subscription, WithSecret,
+};
 pub use publish::{Published, PublishedEvent};
-pub(crate) use recorder::Recorder;
-pub use secret::WithSecret;
-pub use subscription::{Subscription, SubscriptionPatch};
+pub use subscription::SubscriptionPatch;
 
-use crate::{Permission, access::Need};
-
-const MANAGE: Need = Need::Permission(Permission::ManageWebhooks);
+const MANAGE: Requirement = Requirement::Permission(Permission::ManageWebhooks);
 const NOUN: &str = "webhook subscription";

@@ -1,18 +1,17 @@
 //! Events from other services. They change nothing about the organization, so they do not queue behind its changes.
 
 use bson::{doc, oid::ObjectId};
+use futures_util::TryFutureExt;
+use orgs_model::{
+    Error, MaletId, OrgId, Reason, Result,
+    malet::Owner,
+    webhook::{Envelope, EventType, Listener, Publication, Subscription},
+};
+use orgs_tenant::{Commit, Query, Scope, System, boxed};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{
-    EventType,
-    fan_out::{Envelope, Listener},
-};
-use crate::{
-    Error, MaletId, OrgId, Orgs, Reason, Result,
-    malet::Owner,
-    store::{Query, Stored, Writes},
-};
+use crate::{Orgs, malet};
 
 const MAX_ID_BYTES: usize = 256;
 
@@ -34,21 +33,6 @@ pub struct Published {
     pub deliveries: i32,
 }
 
-/// Remembers the answer to an event that came with an id.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Publication {
-    #[serde(rename = "_id")]
-    id: ObjectId,
-    organization_id: OrgId,
-    event_id: String,
-    deliveries: i32,
-}
-
-impl Stored for Publication {
-    const COLLECTION: &'static str = "published_events";
-}
-
 impl PublishedEvent {
     fn check(&self) -> Result<Option<MaletId>> {
         if self.kind.is_own() {
@@ -65,48 +49,57 @@ impl PublishedEvent {
 }
 
 impl Orgs {
-    pub async fn publish(&self, event: &PublishedEvent) -> Result<Published> {
-        let (malet, org) = (event.check()?, OrgId::named(&event.organization_id));
-        self.transact(None, || async {
-            let is_foreign = async {
-                let Some(malet) = &malet else { return Ok(false) };
-                self.is_foreign(malet, &Owner::Organization(org)).await
-            };
-            let (found, subscriptions, earlier, is_foreign) = tokio::try_join!(
-                self.reads.organization.one(org),
-                self.reads.subscriptions_of_org.all(std::slice::from_ref(&org)),
-                self.publication(org, event.id.as_deref()),
-                is_foreign,
-            )?;
-            found.ok_or(Error::NotFound("organization"))?;
-
-            let mut writes = Writes::default();
-            if let Some(Publication { event_id, deliveries, .. }) = earlier {
-                return Ok(Some((Published { id: event_id, deliveries }, writes)));
-            }
-            if is_foreign {
-                let message = "That Malet is registered to another owner. Publish the event for its owner.";
-                return Err(Error::conflict(Reason::MaletOwnedElsewhere, message));
-            }
-            let envelope = Envelope {
-                id: event.id.clone().unwrap_or_else(|| self.new_id().to_string()),
-                kind: event.kind,
-                timestamp: self.now().to_string(),
-                organization_id: org.to_string(),
-                malet_id: malet.as_ref(),
-                data: &event.data,
-            };
-            let deliveries = self.fan_out(org, &Listener::among(&subscriptions), &envelope, &mut writes)?;
-            if let Some(event_id) = event.id.clone() {
-                writes.insert(&Publication { id: self.new_id(), organization_id: org, event_id, deliveries })?;
-            }
-            Ok(Some((Published { id: envelope.id, deliveries }, writes)))
-        })
-        .await
+    #[boxed]
+    pub async fn publish(&self, system: &System, event: &PublishedEvent) -> Result<Published> {
+        let (malet_id, scope) = (event.check()?, system.scope(OrgId::named(&event.organization_id)));
+        self.tenants.transact(None, || self.plan_publication(&scope, event, malet_id.as_ref()).map_ok(Some)).await
     }
 
-    async fn publication(&self, org: OrgId, id: Option<&str>) -> Result<Option<Publication>> {
-        let Some(id) = id else { return Ok(None) };
-        self.store.first(Query::from(doc! { "organizationId": org, "eventId": id }).using("one_per_id")).await
+    async fn plan_publication(
+        &self,
+        scope: &Scope,
+        event: &PublishedEvent,
+        malet_id: Option<&MaletId>,
+    ) -> Result<(Published, Commit)> {
+        let is_foreign = async {
+            let Some(id) = malet_id else { return Ok(false) };
+            malet::is_foreign(&self.tenants, id, &Owner::Organization(scope.org())).await
+        };
+        let (found, subscriptions, earlier, is_foreign) = tokio::try_join!(
+            scope.organization(),
+            scope.all::<Subscription>(),
+            publication(scope, event.id.as_deref()),
+            is_foreign
+        )?;
+        found.ok_or(Error::NotFound("organization"))?;
+
+        let mut commit = Commit::default();
+        if let Some(Publication { event_id, deliveries, .. }) = earlier {
+            return Ok((Published { id: event_id, deliveries }, commit));
+        }
+        if is_foreign {
+            let message = "That Malet is registered to another owner. Publish the event for its owner.";
+            return Err(Error::conflict(Reason::MaletOwnedElsewhere, message));
+        }
+        let envelope = Envelope {
+            id: event.id.clone().unwrap_or_else(|| self.tenants.new_id::<ObjectId>().to_string()),
+            kind: event.kind,
+            timestamp: self.now().to_string(),
+            organization_id: scope.org().to_string(),
+            malet_id,
+            data: &event.data,
+        };
+        let deliveries = scope.fan_out(&Listener::among(&subscriptions), &envelope, &mut commit)?;
+        if let Some(event_id) = event.id.clone() {
+            let publication =
+                Publication { id: self.tenants.new_id(), organization_id: scope.org(), event_id, deliveries };
+            scope.stage_unaudited(&publication, &mut commit)?;
+        }
+        Ok((Published { id: envelope.id, deliveries }, commit))
     }
+}
+
+async fn publication(scope: &Scope, id: Option<&str>) -> Result<Option<Publication>> {
+    let Some(id) = id else { return Ok(None) };
+    scope.first(Query::from(doc! { "eventId": id }).using("one_per_id")).await
 }

@@ -20,7 +20,7 @@ use crate::limits::{REPRESENTATIONS, VARIABLE_BYTES};
 pub(crate) const ENTITIES: &str = "__entities";
 
 #[derive(Clone, Default)]
-pub(super) struct Flat {
+pub(super) struct Flattened {
     selections: ast::SelectionSet,
     /// A variable's name each time that it is used.
     uses: Vec<Name>,
@@ -39,13 +39,13 @@ pub(super) fn flatten(
     document: &ExecutableDocument,
     operation: &Operation,
     variables: Option<&Variables>,
-) -> Option<Flat> {
+) -> Option<Flattened> {
     let mut flattener = Flattener { schema, document, variables, uses: Vec::new() };
     let selections = flattener.object(&operation.selection_set.ty, &[&operation.selection_set])?;
-    Some(Flat { selections, uses: flattener.uses })
+    Some(Flattened { selections, uses: flattener.uses })
 }
 
-impl Flat {
+impl Flattened {
     pub(super) fn top_level(&self) -> impl Iterator<Item = &ast::Field> {
         self.selections
             .items
@@ -78,9 +78,10 @@ impl Flat {
     pub(super) fn into_document(self, operation: &Operation) -> ast::ExecutableDocument {
         // The variables are coerced already, so async-graphql needs only their names.
         let declare = |variable: &Node<source::VariableDefinition>| {
-            let var_type = nowhere(ast::Type { base: ast::BaseType::Named(Name::new("_Any")), nullable: true });
-            nowhere(ast::VariableDefinition {
-                name: nowhere(Name::new(&variable.name)),
+            let var_type =
+                without_position(ast::Type { base: ast::BaseType::Named(Name::new("_Any")), nullable: true });
+            without_position(ast::VariableDefinition {
+                name: without_position(Name::new(&variable.name)),
                 var_type,
                 directives: Vec::new(),
                 default_value: None,
@@ -94,10 +95,10 @@ impl Flat {
             },
             variable_definitions: operation.variables.iter().map(declare).collect(),
             directives: Vec::new(),
-            selection_set: nowhere(self.selections),
+            selection_set: without_position(self.selections),
         };
         ast::ExecutableDocument {
-            operations: ast::DocumentOperations::Single(nowhere(definition)),
+            operations: ast::DocumentOperations::Single(without_position(definition)),
             fragments: HashMap::new(),
         }
     }
@@ -109,7 +110,8 @@ impl<'a> Flattener<'a> {
     fn object(&mut self, ty: &str, sets: &[&'a SelectionSet]) -> Option<ast::SelectionSet> {
         let mut groups = Groups::new();
         sets.iter().try_for_each(|set| self.collect(ty, set, &mut groups))?;
-        let items = groups.values().map(|same| self.field(same).map(|field| nowhere(ast::Selection::Field(field))));
+        let items =
+            groups.values().map(|same| self.field(same).map(|field| without_position(ast::Selection::Field(field))));
         Some(ast::SelectionSet { items: items.collect::<Option<_>>()? })
     }
 
@@ -159,26 +161,29 @@ impl<'a> Flattener<'a> {
         let mut arguments = Vec::new();
         for argument in &first.arguments {
             note_uses(&argument.value, &mut self.uses);
-            arguments.push((nowhere(Name::new(&argument.name)), Positioned::new(literal(&argument.value), pos)));
+            arguments
+                .push((without_position(Name::new(&argument.name)), Positioned::new(literal(&argument.value), pos)));
         }
         let field = ast::Field {
-            alias: Some(nowhere(Name::new(first.response_key()))),
-            name: nowhere(Name::new(if first.name == "_entities" { ENTITIES } else { &first.name })),
+            alias: Some(without_position(Name::new(first.response_key()))),
+            name: without_position(Name::new(if first.name == "_entities" { ENTITIES } else { &first.name })),
             arguments,
             directives: Vec::new(),
-            selection_set: nowhere(selections),
+            selection_set: without_position(selections),
         };
         Some(Positioned::new(field, pos))
     }
 }
 
 fn on_type(ty: &str, selections: ast::SelectionSet) -> Option<Positioned<ast::Selection>> {
-    let type_condition = Some(nowhere(ast::TypeCondition { on: nowhere(Name::new(ty)) }));
-    let fragment = ast::InlineFragment { type_condition, directives: Vec::new(), selection_set: nowhere(selections) };
-    (!fragment.selection_set.node.items.is_empty()).then(|| nowhere(ast::Selection::InlineFragment(nowhere(fragment))))
+    let type_condition = Some(without_position(ast::TypeCondition { on: without_position(Name::new(ty)) }));
+    let fragment =
+        ast::InlineFragment { type_condition, directives: Vec::new(), selection_set: without_position(selections) };
+    (!fragment.selection_set.node.items.is_empty())
+        .then(|| without_position(ast::Selection::InlineFragment(without_position(fragment))))
 }
 
-fn nowhere<T>(node: T) -> Positioned<T> {
+fn without_position<T>(node: T) -> Positioned<T> {
     Positioned::new(node, Pos::default())
 }
 

@@ -42,7 +42,7 @@ struct Plan {
     document: Valid<ExecutableDocument>,
     operation: Node<Operation>,
     /// What runs, unless a variable decides on some `@skip` or `@include`.
-    fixed: Option<flatten::Flat>,
+    fixed: Option<flatten::Flattened>,
     fields: usize,
 }
 

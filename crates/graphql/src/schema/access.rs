@@ -1,8 +1,8 @@
 use async_graphql::{Context, ID, Object, SimpleObject};
 use orgs_core::{Permission, Result, access::Explanation};
 
-use super::list::{Leaves, leaves};
-use crate::session::scene_in;
+use super::list::{ScalarList, scalar_list};
+use crate::request_state::org_context;
 
 /// Whether someone holds a permission, and why.
 #[derive(SimpleObject)]
@@ -10,7 +10,7 @@ struct AccessExplanation {
     /// What /internal/authorize would answer.
     allowed: bool,
     /// Every grant that gives the permission, or the cause of the refusal, in words.
-    reasons: Leaves<String>,
+    reasons: ScalarList<String>,
 }
 
 #[derive(Default)]
@@ -27,9 +27,10 @@ impl Queries {
         permission: Permission,
         malet_id: Option<ID>,
     ) -> Result<AccessExplanation> {
-        let ((orgs, caller, org), malet) = (scene_in(ctx, org_id.as_deref())?, malet_id.as_deref().map(String::as_str));
+        let ((orgs, caller, org), malet) =
+            (org_context(ctx, org_id.as_deref())?, malet_id.as_deref().map(String::as_str));
         let Explanation { allowed, reasons } =
             Box::pin(orgs.explain_access(caller, org, &user_id, permission, malet)).await?;
-        Ok(AccessExplanation { allowed, reasons: leaves(reasons) })
+        Ok(AccessExplanation { allowed, reasons: scalar_list(reasons) })
     }
 }

@@ -11,10 +11,10 @@ use super::{
     text::Text,
     user::User,
 };
-use crate::session::{Session, load, scene_in};
+use crate::request_state::{RequestState, load, org_context};
 
 /// What a walk over the log, or a page of its export, is charged as.
-const STRETCH: usize = 1000;
+const LOG_WALK_COST: usize = 1000;
 
 pub(super) struct OrgAuditEvent(pub(super) AuditEntry);
 
@@ -139,7 +139,7 @@ impl Queries {
         limit: Option<i32>,
         event_type: Option<AuditEventType>,
     ) -> Result<List<OrgAuditEvent>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_ref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_ref())?;
         Ok(list(load(ctx, PAGE, orgs.audit_events(caller, org, limit, event_type)).await?, OrgAuditEvent))
     }
 
@@ -150,7 +150,7 @@ impl Queries {
         org_id: Option<ID>,
         limit: Option<i32>,
     ) -> Result<List<OrgAuditEvent>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, PAGE, orgs.activity_feed(caller, org, limit)).await?, OrgAuditEvent))
     }
 
@@ -163,7 +163,7 @@ impl Queries {
         first: Option<i32>,
         after: Option<String>,
     ) -> Result<OrgAuditEventConnection> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let (filter, page) = (filter.unwrap_or_default().read()?, page_request(first, after)?);
         Ok(OrgAuditEventConnection(
             load(ctx, PAGE, orgs.audit_log(caller, org, &filter, &page)).await?.map(OrgAuditEvent),
@@ -172,8 +172,8 @@ impl Queries {
 
     /// Checks the whole chain. Needs VIEW_AUDIT_LOGS.
     async fn verify_audit_log(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<AuditVerification> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
-        Session::of(ctx)?.spend(STRETCH, 1)?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        RequestState::of(ctx)?.spend(LOG_WALK_COST, 1)?;
         let Verification { events, head_hash, first_broken_sequence } =
             load(ctx, i64::MAX, orgs.verify_audit_log(caller, org)).await?;
         Ok(AuditVerification { intact: first_broken_sequence.is_none(), events, head_hash, first_broken_sequence })
@@ -187,8 +187,8 @@ impl Queries {
         format: ExportFormat,
         after: Option<String>,
     ) -> Result<AuditExportPage> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
-        Session::of(ctx)?.spend(STRETCH, 1)?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        RequestState::of(ctx)?.spend(LOG_WALK_COST, 1)?;
         let ExportPage { content, next_cursor } =
             load(ctx, PAGE, orgs.export_audit_log(caller, org, format, after.as_deref())).await?;
         Ok(AuditExportPage { content: Text(content), next_cursor })

@@ -10,7 +10,7 @@ use super::{
     membership::Membership,
     organization::Organization,
 };
-use crate::session::{load, scene};
+use crate::request_state::{load, request_context};
 
 /// The most entries that a page can have.
 pub(super) const PAGE: i64 = 500;
@@ -71,7 +71,7 @@ macro_rules! connections {
 
             /// How many entries the whole list has. It is counted only when selected.
             async fn total_count(&self, ctx: &Context<'_>) -> Result<u64> {
-                load(ctx, PAGE, scene(ctx)?.0.total(&self.0.total)).await
+                load(ctx, PAGE, request_context(ctx)?.0.total(&self.0.total)).await
             }
         }
     )*};

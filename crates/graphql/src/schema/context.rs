@@ -2,7 +2,7 @@ use async_graphql::{Context, ID, MaybeUndefined, Object};
 use orgs_core::{OrgId, Result, context as model};
 
 use super::membership::Membership;
-use crate::session::scene;
+use crate::request_state::request_context;
 
 struct ViewerContext(model::ViewerContext);
 
@@ -11,7 +11,7 @@ struct ViewerContext(model::ViewerContext);
 impl ViewerContext {
     /// Null in the personal context.
     async fn membership(&self) -> Option<Membership> {
-        self.0.affiliation.clone().map(Membership)
+        self.0.current.clone().map(Membership)
     }
 
     /// The Malet last worked in, in this context.
@@ -21,7 +21,7 @@ impl ViewerContext {
 
     /// Whether the deployment's policy lets the caller create an organization.
     async fn can_create_organization(&self, ctx: &Context<'_>) -> Result<bool> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.can_create_organization(caller).await
     }
 }
@@ -33,7 +33,7 @@ pub(super) struct Queries;
 impl Queries {
     /// What `switchOrganization` last remembered, for restoring a switcher.
     async fn viewer_context(&self, ctx: &Context<'_>) -> Result<ViewerContext> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.viewer_context(caller).await.map(ViewerContext)
     }
 }
@@ -51,7 +51,7 @@ impl Mutations {
         org_id: Option<ID>,
         malet_id: MaybeUndefined<ID>,
     ) -> Result<ViewerContext> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         let malet = malet_id.as_opt_deref().map(|id| id.map(String::as_str));
         orgs.switch_organization(caller, org_id.map(|id| OrgId::named(&id)), malet).await.map(ViewerContext)
     }

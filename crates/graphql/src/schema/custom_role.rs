@@ -7,12 +7,12 @@ use orgs_core::{
 };
 
 use super::{
-    list::{Leaves, List, leaves, list},
+    list::{List, ScalarList, list, scalar_list},
     membership::Membership,
     scalars::{patch, set},
     text::Text,
 };
-use crate::session::{load, scene_in};
+use crate::request_state::{load, org_context};
 
 pub(super) struct CustomRole(pub(super) Arc<model::CustomRole>);
 
@@ -39,8 +39,8 @@ impl CustomRole {
     }
 
     /// What it gives, across the organization.
-    async fn permissions(&self) -> Leaves<Permission> {
-        leaves(self.0.permissions.iter())
+    async fn permissions(&self) -> ScalarList<Permission> {
+        scalar_list(self.0.permissions.iter())
     }
 }
 
@@ -79,7 +79,7 @@ pub(super) struct Queries;
 impl Queries {
     /// The organization's custom roles, by name. Needs membership.
     async fn custom_roles(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<CustomRole>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 100, orgs.custom_roles(caller, org)).await?, node))
     }
 }
@@ -91,7 +91,7 @@ pub(super) struct Mutations;
 impl Mutations {
     /// Makes a custom role; an organization can have 100. Needs MANAGE_ROLES.
     async fn create_custom_role(&self, ctx: &Context<'_>, input: CreateCustomRoleInput) -> Result<CustomRole> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let role = CustomRolePatch {
             name: set(input.name),
             description: Some(input.description),
@@ -102,7 +102,7 @@ impl Mutations {
 
     /// Edits a custom role, for all its holders at once. Needs MANAGE_ROLES.
     async fn update_custom_role(&self, ctx: &Context<'_>, input: UpdateCustomRoleInput) -> Result<CustomRole> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let role = CustomRolePatch {
             name: patch(input.name),
             description: patch(input.description),
@@ -113,7 +113,7 @@ impl Mutations {
 
     /// Deletes a custom role, and takes it from all its holders. Needs MANAGE_ROLES.
     async fn delete_custom_role(&self, ctx: &Context<'_>, org_id: Option<ID>, role_id: ID) -> Result<CustomRole> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.delete_custom_role(caller, org, CustomRoleId::named(&role_id)).await.map(node)
     }
 
@@ -125,7 +125,7 @@ impl Mutations {
         user_id: ID,
         role_ids: Vec<ID>,
     ) -> Result<Membership> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let ids: Vec<_> = role_ids.iter().map(|id| CustomRoleId::named(id)).collect();
         orgs.set_member_custom_roles(caller, org, &user_id, &ids).await.map(Membership)
     }

@@ -9,7 +9,7 @@ use super::{
     scalars::DateTime,
     text::Text,
 };
-use crate::session::{load, scene_in};
+use crate::request_state::{load, org_context};
 
 /// One event on its way to one subscription.
 #[derive(SimpleObject)]
@@ -111,7 +111,7 @@ impl Queries {
         status: Option<DeliveryStatus>,
         before: Option<ID>,
     ) -> Result<List<WebhookDelivery>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let filter = DeliveryFilter { limit, status, before: before.map(|id| DeliveryId::named(&id)) };
         // One list at a time, since payloads can be large.
         let deliveries =
@@ -132,7 +132,7 @@ impl Mutations {
         org_id: Option<ID>,
         webhook_id: ID,
     ) -> Result<WebhookTestResult> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let Attempt { duration_ms, http_status, error, .. } =
             orgs.test_webhook(caller, org, SubscriptionId::named(&webhook_id)).await?;
         Ok(WebhookTestResult { success: error.is_none(), http_status, duration_ms, error })
@@ -145,7 +145,7 @@ impl Mutations {
         org_id: Option<ID>,
         delivery_id: ID,
     ) -> Result<WebhookDelivery> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.redeliver_webhook(caller, org, DeliveryId::named(&delivery_id)).await?.into())
     }
 
@@ -157,7 +157,7 @@ impl Mutations {
         webhook_id: ID,
         since: DateTime,
     ) -> Result<usize> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.recover_webhook_deliveries(caller, org, SubscriptionId::named(&webhook_id), since.read("since")?).await
     }
 }

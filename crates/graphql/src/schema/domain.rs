@@ -8,7 +8,7 @@ use super::{
     organization::{Organization, found},
     scalars::DateTime,
 };
-use crate::session::{load, scene, scene_in};
+use crate::request_state::{load, org_context, request_context};
 
 /// A host that an organization has claimed.
 #[derive(SimpleObject)]
@@ -38,7 +38,7 @@ impl Queries {
     /// The organization that has verified this host, or else the deployment's default one.
     async fn organization_by_domain(&self, ctx: &Context<'_>, host: String) -> Option<Result<Organization>> {
         let read = async {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             load(ctx, PAGE, orgs.organization_by_domain(caller, &host)).await
         };
         found(read.await)
@@ -57,7 +57,7 @@ impl Mutations {
         org_id: Option<ID>,
         host: String,
     ) -> Result<OrganizationDomain> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.add_domain(caller, org, &host).await?.into())
     }
 
@@ -68,7 +68,7 @@ impl Mutations {
         org_id: Option<ID>,
         host: String,
     ) -> Result<OrganizationDomain> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.verify_domain(caller, org, &host).await?.into())
     }
 
@@ -79,7 +79,7 @@ impl Mutations {
         org_id: Option<ID>,
         host: String,
     ) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.remove_domain(caller, org, &host).await?.into())
     }
 }

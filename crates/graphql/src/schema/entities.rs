@@ -16,7 +16,7 @@ use super::{
     Query, invitation::Invitation, list::charge, malet::Malet, membership::Membership, organization::Organization,
     team::Team,
 };
-use crate::{pipeline::ENTITIES, session::scene};
+use crate::{pipeline::ENTITIES, request_state::request_context};
 
 const MAX_ORG_ID: usize = 128;
 
@@ -30,30 +30,30 @@ impl Entities {
         // Both are echoed, so both are bounded.
         MaletId::parse("id", &id)?;
         let org_id = org_id.filter(|id| id.len() <= MAX_ORG_ID);
-        Ok(Malet { record: scene(ctx)?.0.malet(&id).await?, id, org_id })
+        Ok(Malet { record: request_context(ctx)?.0.malet(&id).await?, id, org_id })
     }
 
     #[graphql(entity)]
     async fn organization_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Organization>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(Box::pin(orgs.organization(caller, OrgId::named(&id))).await?.map(Organization::from))
     }
 
     #[graphql(entity)]
     async fn membership_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Membership>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(Box::pin(orgs.membership(caller, MembershipId::named(&id))).await?.map(Membership))
     }
 
     #[graphql(entity)]
     async fn invitation_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Invitation>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(Box::pin(orgs.invitation(caller, InvitationId::named(&id))).await?.map(Arc::unwrap_or_clone).map(Invitation))
     }
 
     #[graphql(entity)]
     async fn team_by_key(&self, ctx: &Context<'_>, id: ID) -> Result<Option<Team>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(Box::pin(orgs.team(caller, TeamId::named(&id))).await?.map(Team))
     }
 }
@@ -86,7 +86,7 @@ impl OutputType for Root {
 impl ContainerType for Root {
     async fn resolve_field(&self, ctx: &Context<'_>) -> ServerResult<Option<Value>> {
         if ctx.item.node.name.node != ENTITIES {
-            return self.0.resolve_field(ctx).await.or_else(|error| absorb(ctx, error));
+            return self.0.resolve_field(ctx).await.or_else(|error| null_with_error(ctx, error));
         }
         let (_, representations) = ctx.param_value::<Vec<Any>>("representations", None)?;
         charge(ctx, ctx.item, representations.len())?;
@@ -96,7 +96,7 @@ impl ContainerType for Root {
 }
 
 /// async-graphql lets an argument's error pass over a nullable field.
-fn absorb(ctx: &Context<'_>, error: async_graphql::ServerError) -> ServerResult<Option<Value>> {
+fn null_with_error(ctx: &Context<'_>, error: async_graphql::ServerError) -> ServerResult<Option<Value>> {
     let query = ctx.schema_env.registry.types.get(&*Query::type_name());
     let error = if error.path.is_empty() { ctx.set_error_path(error) } else { error };
     if query.and_then(|query| query.field_by_name(&ctx.item.node.name.node)).is_none_or(|field| field.ty.ends_with('!'))

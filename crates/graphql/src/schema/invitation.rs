@@ -13,12 +13,12 @@ use super::{
     scalars::DateTime,
     text::Text,
 };
-use crate::session::{load, scene, scene_in};
+use crate::request_state::{load, org_context, request_context};
 
 pub(super) struct Invitation(pub(super) model::Invitation);
 
 pub(super) fn token(ctx: &Context<'_>, invitation: &model::Invitation) -> Result<String> {
-    Ok(scene(ctx)?.0.invitation_token(invitation)?.expose_secret().to_owned())
+    Ok(request_context(ctx)?.0.invitation_token(invitation)?.expose_secret().to_owned())
 }
 
 /// An invitation to one e-mail address.
@@ -51,7 +51,7 @@ impl Invitation {
 
     /// Where it stands now.
     async fn status(&self, ctx: &Context<'_>) -> Result<InvitationStatus> {
-        Ok(self.0.status(scene(ctx)?.0.now()))
+        Ok(self.0.status(request_context(ctx)?.0.now()))
     }
 
     /// The id of whoever last sent it.
@@ -126,20 +126,21 @@ pub(super) struct Queries;
 impl Queries {
     /// The invitations that can still be accepted, newest first. Needs MANAGE_MEMBERS.
     async fn pending_invitations(&self, ctx: &Context<'_>, org_id: Option<String>) -> Result<List<Invitation>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_ref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_ref())?;
         Ok(list(load(ctx, 1000, orgs.pending_invitations(caller, org)).await?, Invitation))
     }
 
     /// The invitations that are pending for the caller's x-user-email.
     async fn my_invitations(&self, ctx: &Context<'_>) -> Result<List<Invitation>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(list(load(ctx, PAGE, orgs.my_invitations(caller)).await?, |(invitation, _)| Invitation(invitation)))
     }
 
     /// Tells whoever holds a token, signed in or not, what it is for. Null for an unknown token.
     async fn invitation_preview(&self, ctx: &Context<'_>, token: String) -> Option<Result<InvitationPreview>> {
-        let read =
-            async { Ok(load(ctx, PAGE, scene(ctx)?.0.invitation_preview(&token)).await?.map(InvitationPreview::from)) };
+        let read = async {
+            Ok(load(ctx, PAGE, request_context(ctx)?.0.invitation_preview(&token)).await?.map(InvitationPreview::from))
+        };
         read.await.transpose()
     }
 }
@@ -157,7 +158,7 @@ impl Mutations {
         email: String,
         role: Option<String>,
     ) -> Result<Invitation> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.send_invitation(caller, org, &email, role.as_deref()).await.map(Invitation)
     }
 
@@ -169,7 +170,7 @@ impl Mutations {
         emails: Vec<String>,
         role: Option<OrgRole>,
     ) -> Result<List<InvitationOutcome>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let outcomes = orgs.send_invitations(caller, org, &emails, role).await?;
         Ok(list(emails.into_iter().zip(outcomes), |(email, outcome)| InvitationOutcome {
             email: Text(email),
@@ -181,25 +182,25 @@ impl Mutations {
 
     /// Gives a pending or expired invitation a new token and expiry, and sends it again. Needs MANAGE_MEMBERS.
     async fn resend_invitation(&self, ctx: &Context<'_>, invitation_id: String) -> Result<Invitation> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.resend_invitation(caller, InvitationId::named(&invitation_id)).await.map(Invitation)
     }
 
     /// Withdraws a pending invitation. Needs MANAGE_MEMBERS.
     async fn revoke_invitation(&self, ctx: &Context<'_>, invitation_id: String) -> Result<Invitation> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.revoke_invitation(caller, InvitationId::named(&invitation_id)).await.map(Invitation)
     }
 
     /// Joins by an invitation's or a link's token. With x-user-email, an invitation must be for that address.
     async fn accept_invitation(&self, ctx: &Context<'_>, token: String) -> Result<Membership> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.accept_invitation(caller, &token).await.map(Membership)
     }
 
     /// Turns down an e-mail invitation, for whoever could accept it.
     async fn decline_invitation(&self, ctx: &Context<'_>, token: String) -> Result<bool> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.decline_invitation(caller, &token).await.map(|()| true)
     }
 }

@@ -10,7 +10,7 @@ use super::{
     list::{List, list},
     scalars::DateTime,
 };
-use crate::session::{load, scene, scene_in};
+use crate::request_state::{load, org_context, request_context};
 
 struct InviteLink(Invitation);
 
@@ -39,7 +39,7 @@ impl InviteLink {
 
     /// Where it stands now. A used-up link is ACCEPTED.
     async fn status(&self, ctx: &Context<'_>) -> Result<InvitationStatus> {
-        Ok(self.0.status(scene(ctx)?.0.now()))
+        Ok(self.0.status(request_context(ctx)?.0.now()))
     }
 
     /// How many people it admits.
@@ -88,7 +88,7 @@ pub(super) struct Queries;
 impl Queries {
     /// The links that can still be used, newest first. Needs MANAGE_MEMBERS.
     async fn invite_links(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<InviteLink>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 100, orgs.invite_links(caller, org)).await?, InviteLink))
     }
 }
@@ -101,13 +101,13 @@ impl Mutations {
     /// Makes a link that needs no address. Needs MANAGE_MEMBERS.
     async fn create_invite_link(&self, ctx: &Context<'_>, input: CreateInviteLinkInput) -> Result<InviteLink> {
         let CreateInviteLinkInput { org_id, role, expires_in_minutes, max_uses } = input;
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.create_invite_link(caller, org, &NewLink { role, expires_in_minutes, max_uses }).await.map(InviteLink)
     }
 
     /// Withdraws a pending link. Those who joined by it stay. Needs MANAGE_MEMBERS.
     async fn revoke_invite_link(&self, ctx: &Context<'_>, org_id: Option<ID>, link_id: ID) -> Result<InviteLink> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.revoke_invite_link(caller, org, InvitationId::named(&link_id)).await.map(InviteLink)
     }
 }

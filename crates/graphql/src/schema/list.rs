@@ -9,23 +9,23 @@ use async_graphql::{
 };
 use futures_util::{TryFutureExt, future::try_join_all, poll};
 
-use crate::session::Session;
+use crate::request_state::RequestState;
 
-/// What an entry of [`Leaves`] is charged beside its text.
+/// What an entry of [`ScalarList`] is charged beside its text.
 const LEAF_BYTES: usize = 32;
 
 /// A list of objects, which is charged to the response's budget.
 pub(super) struct List<T>(Vec<T>);
 
 /// A list of scalars or enum values, resolved without a future for each.
-pub(super) struct Leaves<T>(Vec<T>);
+pub(super) struct ScalarList<T>(Vec<T>);
 
 pub(super) fn list<T, U>(items: impl IntoIterator<Item = T>, node: impl FnMut(T) -> U) -> List<U> {
     List(items.into_iter().map(node).collect())
 }
 
-pub(super) fn leaves<T>(items: impl IntoIterator<Item = T>) -> Leaves<T> {
-    Leaves(items.into_iter().collect())
+pub(super) fn scalar_list<T>(items: impl IntoIterator<Item = T>) -> ScalarList<T> {
+    ScalarList(items.into_iter().collect())
 }
 
 pub(super) fn charge<T>(
@@ -34,7 +34,7 @@ pub(super) fn charge<T>(
     objects: usize,
 ) -> ServerResult<()> {
     let spent =
-        Session::of(ctx).and_then(|session| session.spend(objects, count_fields(&field.node.selection_set.node)));
+        RequestState::of(ctx).and_then(|state| state.spend(objects, count_fields(&field.node.selection_set.node)));
     spent.map_err(|error| async_graphql::Error::from(error).into_server_error(field.pos))
 }
 
@@ -80,7 +80,7 @@ impl<T: OutputType> OutputType for List<T> {
     }
 }
 
-impl<T: OutputType + InputType> OutputType for Leaves<T> {
+impl<T: OutputType + InputType> OutputType for ScalarList<T> {
     fn type_name() -> Cow<'static, str> {
         <Vec<T> as OutputType>::type_name()
     }
@@ -90,11 +90,11 @@ impl<T: OutputType + InputType> OutputType for Leaves<T> {
     }
 
     async fn resolve(&self, ctx: &ContextSelectionSet<'_>, _: &Positioned<Field>) -> ServerResult<Value> {
-        if !Session::affords(ctx, self.0.len() * LEAF_BYTES) {
+        if !RequestState::charge_text(ctx, self.0.len() * LEAF_BYTES) {
             return Ok(Value::Null);
         }
         let values: Vec<_> = self.0.iter().map(T::to_value).collect();
         let bytes = values.iter().map(|value| if let Value::String(text) = value { text.len() } else { 0 }).sum();
-        Ok(if Session::affords(ctx, bytes) { Value::List(values) } else { Value::Null })
+        Ok(if RequestState::charge_text(ctx, bytes) { Value::List(values) } else { Value::Null })
     }
 }

@@ -7,7 +7,7 @@ use orgs_core::{
 };
 
 use super::organization::{Organization, found};
-use crate::session::scene;
+use crate::request_state::request_context;
 
 pub(super) struct Malet {
     pub(super) id: ID,
@@ -40,7 +40,7 @@ impl Malet {
     #[graphql(requires = "orgId")]
     async fn organization(&self, ctx: &Context<'_>) -> Option<Result<Organization>> {
         let read = async {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             orgs.malet_organization(caller, self.record.as_deref(), self.org_id.as_deref()).await
         };
         found(read.await)
@@ -50,7 +50,7 @@ impl Malet {
     async fn ownership(&self, ctx: &Context<'_>) -> Option<Result<MaletOwnership>> {
         let record = self.record.as_ref()?;
         let read = async {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             let owner = orgs.malet_owner(caller, record).await?;
             Ok(owner.map(|owner| MaletOwnership { owner_type: owner.kind(), owner_id: owner.id() }))
         };
@@ -79,14 +79,14 @@ impl Mutations {
         malet_id: String,
         target_org_id: String,
     ) -> Result<Malet> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(orgs.transfer_malet_to_organization(caller, &malet_id, OrgId::named(&target_org_id)).await?.into())
     }
 
     /// Makes the caller the Malet's personal owner. For an OWNER of the owning organization and, while they hold
     /// MANAGE_MALETS there, for whoever moved it in as their own.
     async fn transfer_malet_to_user(&self, ctx: &Context<'_>, malet_id: String) -> Result<Malet> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(orgs.transfer_malet_to_user(caller, &malet_id).await?.into())
     }
 }

@@ -2,25 +2,25 @@ use async_graphql::{Context, ID, InputObject, Object};
 use orgs_core::{
     Permission, Result,
     access::{Grants, OrgRole, VerticalRole},
-    membership::Affiliation,
+    membership::MembershipWithOrg,
 };
 
 use super::{
     connection::{MembershipConnection, PAGE, page_request},
     custom_role::CustomRole,
-    list::{Leaves, List, leaves, list},
+    list::{List, ScalarList, list, scalar_list},
     organization::Organization,
     scalars::DateTime,
     team::Team,
     user::User,
 };
-use crate::session::{load, scene, scene_in};
+use crate::request_state::{load, org_context, request_context};
 
-pub(super) struct Membership(pub(super) Affiliation);
+pub(super) struct Membership(pub(super) MembershipWithOrg);
 
 impl Membership {
     async fn grants(&self, ctx: &Context<'_>) -> Result<Grants> {
-        Box::pin(scene(ctx)?.0.grants_of(&self.0.membership)).await
+        Box::pin(request_context(ctx)?.0.grants_of(&self.0.membership)).await
     }
 }
 
@@ -58,8 +58,8 @@ impl Membership {
     }
 
     /// What the base, vertical and custom roles give across the organization. Teams add more on their own Malets.
-    async fn permissions(&self, ctx: &Context<'_>) -> Result<Leaves<Permission>> {
-        Ok(leaves(self.grants(ctx).await?.permissions(None).iter()))
+    async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
+        Ok(scalar_list(self.grants(ctx).await?.permissions(None).iter()))
     }
 
     /// The custom roles that the member holds.
@@ -128,7 +128,7 @@ pub(super) struct Queries;
 impl Queries {
     /// The caller's memberships, in the order of joining, up to 10,000. Platform staff may name another user.
     async fn user_organizations(&self, ctx: &Context<'_>, user_id: Option<ID>) -> Result<List<Membership>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(list(
             load(ctx, 100, orgs.user_organizations(caller, user_id.as_deref().map(String::as_str))).await?,
             Membership,
@@ -143,7 +143,7 @@ impl Queries {
         first: Option<i32>,
         after: Option<String>,
     ) -> Result<MembershipConnection> {
-        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let ((orgs, caller), page) = (request_context(ctx)?, page_request(first, after)?);
         let user = user_id.as_deref().map(String::as_str);
         Ok(MembershipConnection(
             load(ctx, PAGE, orgs.user_organizations_page(caller, user, &page)).await?.map(Membership),
@@ -158,20 +158,20 @@ pub(super) struct Mutations;
 impl Mutations {
     /// Adds a user at once, or invites an address. Needs MANAGE_MEMBERS.
     async fn invite_member(&self, ctx: &Context<'_>, input: InviteMemberInput) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         Ok(orgs.invite_member(caller, org, &input.target_user_id, input.role).await?.into())
     }
 
     /// Ends a membership. Needs MANAGE_MEMBERS, except for one's own.
     async fn remove_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let org = orgs.remove_member(caller, org, &user_id).await?;
-        Ok(if caller.signed_in()?.as_str() == *user_id { Organization::departed(org) } else { org.into() })
+        Ok(if caller.signed_in()?.as_str() == *user_id { Organization::after_leaving(org) } else { org.into() })
     }
 
     /// Changes a base role. Needs MANAGE_ROLES, and only an OWNER makes or changes an OWNER.
     async fn update_member_role(&self, ctx: &Context<'_>, input: UpdateMemberRoleInput) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         Ok(orgs.update_member_role(caller, org, &input.user_id, input.role).await?.into())
     }
 
@@ -181,13 +181,13 @@ impl Mutations {
         ctx: &Context<'_>,
         input: UpdateMemberVerticalRoleInput,
     ) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         Ok(orgs.update_vertical_role(caller, org, &input.user_id, input.vertical_role).await?.into())
     }
 
     /// Makes a member OWNER and the caller, who must be one, ADMIN.
     async fn transfer_ownership(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.transfer_ownership(caller, org, &user_id).await?.into())
     }
 
@@ -199,7 +199,7 @@ impl Mutations {
         user_id: ID,
         expires_at: Option<DateTime>,
     ) -> Result<Membership> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let end = expires_at.map(|time| time.read("expiresAt")).transpose()?;
         orgs.set_membership_expiry(caller, org, &user_id, end).await.map(Membership)
     }

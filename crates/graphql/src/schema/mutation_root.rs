@@ -8,7 +8,7 @@ use async_graphql::{
 };
 
 use super::Mutation;
-use crate::session::scene;
+use crate::request_state::request_context;
 
 #[derive(Default)]
 pub(crate) struct MutationRoot(Mutation);
@@ -31,7 +31,7 @@ impl OutputType for MutationRoot {
 
 impl ContainerType for MutationRoot {
     async fn resolve_field(&self, ctx: &Context<'_>) -> ServerResult<Option<Value>> {
-        let settled = async { scene(ctx)?.0.settled(Box::pin(self.0.resolve_field(ctx))).await };
+        let settled = async { request_context(ctx)?.0.settled(Box::pin(self.0.resolve_field(ctx))).await };
         settled
             .await
             .map_err(|error| ctx.set_error_path(async_graphql::Error::from(error).into_server_error(ctx.item.pos)))?

@@ -6,7 +6,7 @@ use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use orgs_core::{
     Page, Result,
     access::OrgRole,
-    membership::Affiliation,
+    membership::MembershipWithOrg,
     organization::{self as model, OrganizationStatus, Visibility},
 };
 
@@ -23,32 +23,32 @@ use super::{
     settings::OrgSettings,
     text::Text,
 };
-use crate::session::{load, scene};
+use crate::request_state::{load, request_context};
 
 pub(super) struct Organization {
     org: Arc<model::Organization>,
     /// The caller has just left or deleted it. What is for members then reads as empty, so that the mutation does not
     /// look failed.
-    departed: bool,
+    after_leaving: bool,
 }
 
 impl From<Arc<model::Organization>> for Organization {
     fn from(org: Arc<model::Organization>) -> Self {
-        Self { org, departed: false }
+        Self { org, after_leaving: false }
     }
 }
 
 impl Organization {
-    pub(super) fn departed(org: Arc<model::Organization>) -> Self {
-        Self { org, departed: true }
+    pub(super) fn after_leaving(org: Arc<model::Organization>) -> Self {
+        Self { org, after_leaving: true }
     }
 
     fn member(&self, membership: Arc<orgs_core::membership::Membership>) -> Membership {
-        Membership(Affiliation { membership, organization: self.org.clone() })
+        Membership(MembershipWithOrg { membership, organization: self.org.clone() })
     }
 
     async fn members_only<T>(&self, empty: T, read: impl AsyncFnOnce() -> Result<T>) -> Result<T> {
-        if self.departed { Ok(empty) } else { Box::pin(read()).await }
+        if self.after_leaving { Ok(empty) } else { Box::pin(read()).await }
     }
 }
 
@@ -119,7 +119,7 @@ impl Organization {
     /// A JSON object of the client's own. Null to all but members.
     async fn metadata(&self, ctx: &Context<'_>) -> Option<Result<Json>> {
         let read = async || {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             orgs.metadata(caller, &self.org).await?.map(|text| Json::from_text(ctx, &text)).transpose()
         };
         self.members_only(None, read).await.transpose()
@@ -128,7 +128,7 @@ impl Organization {
     /// Null without MANAGE_SETTINGS.
     async fn settings(&self, ctx: &Context<'_>) -> Option<Result<OrgSettings>> {
         let read = async || {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             Ok(orgs.settings(caller, &self.org).await?.map(OrgSettings::from))
         };
         self.members_only(None, read).await.transpose()
@@ -137,7 +137,7 @@ impl Organization {
     /// The caller's own membership, if any.
     async fn viewer_membership(&self, ctx: &Context<'_>) -> Option<Result<Membership>> {
         let read = async || {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             Ok(orgs.viewer_membership(caller, &self.org).await?.map(|membership| self.member(membership)))
         };
         self.members_only(None, read).await.transpose()
@@ -145,7 +145,7 @@ impl Organization {
 
     /// All members in the order of joining, up to 10,000. Needs membership.
     async fn members(&self, ctx: &Context<'_>) -> Result<List<Membership>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         let read = async || load(ctx, self.org.members_count, orgs.members(caller, &self.org)).await;
         Ok(list(self.members_only(Vec::new(), read).await?, |membership| self.member(membership)))
     }
@@ -158,7 +158,7 @@ impl Organization {
         after: Option<String>,
         role: Option<OrgRole>,
     ) -> Result<MembershipConnection> {
-        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let ((orgs, caller), page) = (request_context(ctx)?, page_request(first, after)?);
         let read = async || load(ctx, PAGE, orgs.members_page(caller, &self.org, role, &page)).await;
         Ok(MembershipConnection(
             self.members_only(Page::empty(), read).await?.map(|membership| self.member(membership)),
@@ -172,7 +172,7 @@ impl Organization {
         first: Option<i32>,
         after: Option<String>,
     ) -> Result<OrgAuditEventConnection> {
-        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let ((orgs, caller), page) = (request_context(ctx)?, page_request(first, after)?);
         let read = async || load(ctx, PAGE, orgs.activity_page(caller, &self.org, &page)).await;
         Ok(OrgAuditEventConnection(self.members_only(Page::empty(), read).await?.map(OrgAuditEvent)))
     }
@@ -184,21 +184,21 @@ impl Organization {
         first: Option<i32>,
         after: Option<String>,
     ) -> Result<OwnedMaletConnection> {
-        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let ((orgs, caller), page) = (request_context(ctx)?, page_request(first, after)?);
         let read = async || load(ctx, PAGE, orgs.owned_malets(caller, &self.org, &page)).await;
         Ok(OwnedMaletConnection(self.members_only(Page::empty(), read).await?.map(Malet::from)))
     }
 
     /// Its verified hosts and, with MANAGE_SETTINGS, its unverified claims.
     async fn domains(&self, ctx: &Context<'_>) -> Result<List<OrganizationDomain>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(list(load(ctx, 20, orgs.domains(caller, &self.org)).await?, OrganizationDomain::from))
     }
 
     /// The id of whoever founded it, who may have left since. Null to all but members and platform staff.
     async fn created_by_user_id(&self, ctx: &Context<'_>) -> Option<Result<String>> {
         let read = async || {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             Ok(orgs.creator(caller, &self.org).await?.map(|user| user.to_string()))
         };
         self.members_only(None, read).await.transpose()
@@ -243,7 +243,7 @@ impl Queries {
     /// The organization with this id, or else the one in x-org-id. Null if it is absent or hidden.
     async fn organization(&self, ctx: &Context<'_>, id: Option<ID>) -> Option<Result<Organization>> {
         let read = async {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             orgs.organization(caller, caller.named_org("id", id.as_deref().map(String::as_str))?).await
         };
         found(read.await)
@@ -252,7 +252,7 @@ impl Queries {
     /// The organization with this slug. Null if it is absent or hidden.
     async fn organization_by_slug(&self, ctx: &Context<'_>, slug: String) -> Option<Result<Organization>> {
         let read = async {
-            let (orgs, caller) = scene(ctx)?;
+            let (orgs, caller) = request_context(ctx)?;
             load(ctx, PAGE, orgs.organization_by_slug(caller, &slug)).await
         };
         found(read.await)
@@ -266,7 +266,7 @@ impl Queries {
         first: Option<i32>,
         after: Option<String>,
     ) -> Result<OrganizationConnection> {
-        let ((orgs, caller), page) = (scene(ctx)?, page_request(first, after)?);
+        let ((orgs, caller), page) = (request_context(ctx)?, page_request(first, after)?);
         let OrganizationFilter { search, category } = filter.unwrap_or_default();
         let filter = model::OrganizationFilter { search, category };
         Ok(OrganizationConnection(
@@ -277,7 +277,7 @@ impl Queries {
     /// Whether a slug, or the slug of a name, is free.
     async fn slug_availability(&self, ctx: &Context<'_>, slug: String) -> Result<SlugAvailability> {
         let model::SlugAvailability { slug, available, suggestions } =
-            load(ctx, PAGE, scene(ctx)?.0.slug_availability(&slug)).await?;
+            load(ctx, PAGE, request_context(ctx)?.0.slug_availability(&slug)).await?;
         Ok(SlugAvailability { slug, available, suggestions })
     }
 }

@@ -11,7 +11,7 @@ use super::{
     scalars::{Json, patch},
     settings::OrgSettingsInput,
 };
-use crate::session::{scene, scene_in};
+use crate::request_state::{org_context, request_context};
 
 /// A new organization.
 #[derive(InputObject)]
@@ -64,7 +64,7 @@ pub(super) struct Mutations;
 impl Mutations {
     /// Founds an organization, with the caller as its OWNER.
     async fn create_organization(&self, ctx: &Context<'_>, input: CreateOrganizationInput) -> Result<Organization> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         let profile = ProfilePatch {
             description: input.description.map(Some),
             tagline: input.tagline.map(Some),
@@ -82,13 +82,13 @@ impl Mutations {
 
     /// The oldest organization that the caller created and still owns, or else a new one with this name.
     async fn ensure_organization(&self, ctx: &Context<'_>, name: String) -> Result<Organization> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(orgs.ensure_organization(caller, name).await?.into())
     }
 
     /// Edits the profile and settings. Needs MANAGE_SETTINGS.
     async fn update_organization(&self, ctx: &Context<'_>, input: UpdateOrganizationInput) -> Result<Organization> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let profile = ProfilePatch {
             name: patch(input.name),
             description: patch(input.description),
@@ -109,8 +109,10 @@ impl Mutations {
         id: ID,
         confirm_name: Option<String>,
     ) -> Result<Organization> {
-        let (orgs, caller) = scene(ctx)?;
-        orgs.delete_organization(caller, OrgId::named(&id), confirm_name.as_deref()).await.map(Organization::departed)
+        let (orgs, caller) = request_context(ctx)?;
+        orgs.delete_organization(caller, OrgId::named(&id), confirm_name.as_deref())
+            .await
+            .map(Organization::after_leaving)
     }
 
     /// For platform staff. The reason goes into the audit log.
@@ -121,7 +123,7 @@ impl Mutations {
         status: OrganizationStatus,
         reason: Option<String>,
     ) -> Result<Organization> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(orgs.set_status(caller, OrgId::named(&org_id), status, reason.as_deref()).await?.into())
     }
 }

@@ -1,4 +1,4 @@
-use crate::session::Session;
+use crate::request_state::RequestState;
 use async_graphql::{Context, InputValueResult, MaybeUndefined, Scalar, ScalarType, Value};
 use orgs_core::{Error, Patch, Result, Timestamp};
 
@@ -50,7 +50,7 @@ impl Json {
     pub(super) fn from_text(ctx: &Context<'_>, text: &str) -> Result<Self> {
         // Parsed, each element takes far more room than it does as text.
         let elements = text.bytes().filter(|byte| b",[{".contains(byte)).count();
-        Ok(Self(if Session::affords(ctx, text.len() + elements * 32) {
+        Ok(Self(if RequestState::charge_text(ctx, text.len() + elements * 32) {
             serde_json::from_str(text)?
         } else {
             Value::Null

@@ -1,7 +1,7 @@
 use async_graphql::{Context, Object};
 use orgs_core::Result;
 
-use crate::session::scene;
+use crate::request_state::request_context;
 
 #[derive(Default)]
 pub(super) struct Mutations;
@@ -10,7 +10,7 @@ pub(super) struct Mutations;
 impl Mutations {
     /// Sends up to 160 characters to an E.164 number through the alerts service: 5 an hour per user, 100 in all.
     async fn send_test_sms(&self, ctx: &Context<'_>, phone: String, message: String) -> Result<bool> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         orgs.send_test_sms(caller, &phone, &message).await.map(|()| true)
     }
 }

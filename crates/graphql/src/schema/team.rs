@@ -8,12 +8,12 @@ use orgs_core::{
 
 use super::{
     connection::PAGE,
-    list::{Leaves, List, leaves, list},
+    list::{List, ScalarList, list, scalar_list},
     scalars::{patch, set},
     text::Text,
     user::User,
 };
-use crate::session::{load, scene, scene_in};
+use crate::request_state::{load, org_context, request_context};
 
 pub(super) struct Team(pub(super) Arc<model::Team>);
 
@@ -44,18 +44,18 @@ impl Team {
     }
 
     /// The Malets on which the team's members hold `permissions`.
-    async fn malet_ids(&self) -> Leaves<ID> {
-        leaves(self.0.malet_ids.iter().map(ID::from))
+    async fn malet_ids(&self) -> ScalarList<ID> {
+        scalar_list(self.0.malet_ids.iter().map(ID::from))
     }
 
     /// What it gives on its Malets.
-    async fn permissions(&self) -> Leaves<Permission> {
-        leaves(self.0.permissions.iter())
+    async fn permissions(&self) -> ScalarList<Permission> {
+        scalar_list(self.0.permissions.iter())
     }
 
     /// Who is in it, up to 10,000. Needs membership of the organization.
     async fn members(&self, ctx: &Context<'_>) -> Result<List<TeamMember>> {
-        let (orgs, caller) = scene(ctx)?;
+        let (orgs, caller) = request_context(ctx)?;
         Ok(list(load(ctx, PAGE, orgs.team_members(caller, &self.0)).await?, |member| TeamMember {
             user: Some((&member.user_id).into()),
             user_id: member.user_id.to_string(),
@@ -114,7 +114,7 @@ pub(super) struct Queries;
 impl Queries {
     /// The organization's teams, by name. Needs membership.
     async fn teams(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<Team>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 1000, orgs.teams(caller, org)).await?, node))
     }
 }
@@ -126,7 +126,7 @@ pub(super) struct Mutations;
 impl Mutations {
     /// Makes a team with no members yet. Needs MANAGE_MEMBERS.
     async fn create_team(&self, ctx: &Context<'_>, input: CreateTeamInput) -> Result<Team> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let team = TeamPatch {
             name: set(input.name),
             description: Some(input.description),
@@ -138,7 +138,7 @@ impl Mutations {
 
     /// Edits a team. Needs MANAGE_MEMBERS; its leads may change the name and description.
     async fn update_team(&self, ctx: &Context<'_>, input: UpdateTeamInput) -> Result<Team> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let team = TeamPatch {
             name: patch(input.name),
             description: patch(input.description),
@@ -150,13 +150,13 @@ impl Mutations {
 
     /// Deletes a team. Its members stay in the organization. Needs MANAGE_MEMBERS.
     async fn delete_team(&self, ctx: &Context<'_>, org_id: Option<ID>, team_id: ID) -> Result<Team> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.delete_team(caller, org, TeamId::named(&team_id)).await.map(node)
     }
 
     /// Adds a member of the organization. Needs MANAGE_MEMBERS, or leading the team with no expiry of one's own.
     async fn add_team_member(&self, ctx: &Context<'_>, org_id: Option<ID>, team_id: ID, user_id: ID) -> Result<Team> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.add_team_member(caller, org, TeamId::named(&team_id), &user_id).await.map(node)
     }
 
@@ -168,7 +168,7 @@ impl Mutations {
         team_id: ID,
         user_id: ID,
     ) -> Result<Team> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.remove_team_member(caller, org, TeamId::named(&team_id), &user_id).await.map(node)
     }
 
@@ -181,7 +181,7 @@ impl Mutations {
         user_id: ID,
         role: TeamRole,
     ) -> Result<Team> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.update_team_member_role(caller, org, TeamId::named(&team_id), &user_id, role).await.map(node)
     }
 }

@@ -4,7 +4,7 @@ use async_graphql::{
     ContextSelectionSet, OutputType, Positioned, ServerResult, Value, parser::types::Field, registry::Registry,
 };
 
-use crate::session::Session;
+use crate::request_state::RequestState;
 
 /// A `String` whose length users choose. Each copy is charged to the response's budget before it is made, since aliases
 /// and lists can ask for very many.
@@ -21,6 +21,6 @@ impl<S: AsRef<str> + Send + Sync> OutputType for Text<S> {
 
     async fn resolve(&self, ctx: &ContextSelectionSet<'_>, _: &Positioned<Field>) -> ServerResult<Value> {
         let text = self.0.as_ref();
-        Ok(if Session::affords(ctx, text.len()) { text.into() } else { Value::Null })
+        Ok(if RequestState::charge_text(ctx, text.len()) { text.into() } else { Value::Null })
     }
 }

@@ -12,7 +12,7 @@ use super::{
     scalars::{DateTime, patch, set},
     text::Text,
 };
-use crate::session::{load, scene_in};
+use crate::request_state::{load, org_context};
 
 /// An endpoint, and the events that it gets.
 #[derive(SimpleObject)]
@@ -109,7 +109,7 @@ pub(super) struct Queries;
 impl Queries {
     /// The organization's subscriptions, oldest first. Needs MANAGE_WEBHOOKS.
     async fn webhook_subscriptions(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<WebhookSubscription>> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 50, orgs.webhook_subscriptions(caller, org)).await?, |one| Arc::unwrap_or_clone(one).into()))
     }
 }
@@ -125,7 +125,7 @@ impl Mutations {
         ctx: &Context<'_>,
         input: CreateWebhookSubscriptionInput,
     ) -> Result<WebhookSubscriptionWithSecret> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let subscription = SubscriptionPatch {
             malet_id: Some(input.malet_id.map(String::from)),
             name: set(input.name),
@@ -142,7 +142,7 @@ impl Mutations {
         ctx: &Context<'_>,
         input: UpdateWebhookSubscriptionInput,
     ) -> Result<WebhookSubscription> {
-        let (orgs, caller, org) = scene_in(ctx, input.org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let subscription = SubscriptionPatch {
             malet_id: patch(input.malet_id),
             name: patch(input.name),
@@ -160,7 +160,7 @@ impl Mutations {
         org_id: Option<ID>,
         webhook_id: ID,
     ) -> Result<WebhookSubscription> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.delete_webhook(caller, org, SubscriptionId::named(&webhook_id)).await?.into())
     }
 
@@ -173,7 +173,7 @@ impl Mutations {
         webhook_id: ID,
         grace_minutes: Option<i32>,
     ) -> Result<WebhookSubscriptionWithSecret> {
-        let (orgs, caller, org) = scene_in(ctx, org_id.as_deref())?;
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.rotate_webhook_secret(caller, org, SubscriptionId::named(&webhook_id), grace_minutes).await?.into())
     }
 }

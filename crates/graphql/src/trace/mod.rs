@@ -102,7 +102,7 @@ impl Recorder {
         for error in &response.errors {
             let step = |segment: &PathSegment| match segment {
                 PathSegment::Field(name) => Step::ResponseName(name.clone()),
-                PathSegment::Index(index) => Step::Index(small(*index)),
+                PathSegment::Index(index) => Step::Index(to_u32(*index)),
             };
             tree.at(error.path.iter().map(step)).error.push(traced_error(error));
         }
@@ -132,13 +132,14 @@ fn path_to(node: &QueryPathNode<'_>) -> Vec<Step> {
     let mut path = node.parent.map(path_to).unwrap_or_default();
     path.push(match node.segment {
         QueryPathSegment::Name(name) => Step::ResponseName(name.into()),
-        QueryPathSegment::Index(index) => Step::Index(small(index)),
+        QueryPathSegment::Index(index) => Step::Index(to_u32(index)),
     });
     path
 }
 
 fn traced_error(error: &ClientError) -> proto::Error {
-    let location = error.locations.iter().map(|at| proto::Location { line: small(at.line), column: small(at.column) });
+    let location =
+        error.locations.iter().map(|at| proto::Location { line: to_u32(at.line), column: to_u32(at.column) });
     let json = serde_json::to_string(error).unwrap_or_default();
     proto::Error { message: error.message.clone(), location: location.collect(), json }
 }
@@ -148,6 +149,6 @@ fn timestamp(time: Timestamp) -> proto::Timestamp {
     proto::Timestamp { seconds: time.millis().div_euclid(1000), nanos }
 }
 
-fn small(number: usize) -> u32 {
+fn to_u32(number: usize) -> u32 {
     number.try_into().unwrap_or(u32::MAX)
 }

@@ -32,7 +32,7 @@ pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
         [(&mut secrets.encryption_key, data_dir.join("encryption-key")), (&mut secrets.service_token, token_file)]
     {
         if secret.is_none() {
-            *secret = Some(kept_secret(&file, data_dir).with_context(unusable)?);
+            *secret = Some(stored_secret(&file, data_dir).with_context(unusable)?);
         }
     }
     let mongo = match secrets.mongodb_uri {
@@ -44,11 +44,11 @@ pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
     let has_console = *settings.console.get_or_insert(true);
 
     let environment = Environment { is_dev: true, ..Environment::default() };
-    super::serve(settings, environment, |server| welcome(server, has_console, &token_note)).await
+    super::serve(settings, environment, |server| print_welcome(server, has_console, &token_note)).await
 }
 
 /// The secret in the file, which is made whole or not at all the first time.
-fn kept_secret(path: &Path, folder: &Path) -> Result<SecretString> {
+fn stored_secret(path: &Path, folder: &Path) -> Result<SecretString> {
     if !path.exists() {
         let mut file = tempfile::NamedTempFile::new_in(folder)?;
         writeln!(file, "{}", EncryptionKeys::generate())?;
@@ -58,7 +58,7 @@ fn kept_secret(path: &Path, folder: &Path) -> Result<SecretString> {
     Ok(fs::read_to_string(path)?.into())
 }
 
-fn welcome(server: &Server, has_console: bool, token_note: &str) {
+fn print_welcome(server: &Server, has_console: bool, token_note: &str) {
     let url = format!("http://{}", server.address);
     let console = if has_console { format!("  Console        {url}/console\n") } else { String::new() };
     println!(

@@ -107,8 +107,8 @@ async fn serve(settings: Settings, environment: Environment, ready: impl FnOnce(
 
 async fn reseal(mut settings: Settings) -> Result<()> {
     settings.secrets.load()?;
-    let (orgs, _) = server::open(&settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
-    let count = orgs.reseal().await.map_err(|error| anyhow!(error.detail()))?;
+    let (_, system, _) = server::open(&settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
+    let count = system.reseal().await.map_err(|error| anyhow!(error.detail()))?;
     println!("Resealed {count} document(s). Only the first key is needed now.");
     Ok(())
 }

@@ -19,7 +19,7 @@ const MAX_HEAD_BYTES: usize = 128 * 1024;
 /// Ends once the server is stopping and its last request has been answered.
 pub(crate) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) {
     let (connections, mut builder) = (GracefulShutdown::new(), http1::Builder::new());
-    builder.timer(TokioTimer::new()).header_read_timeout(app.environment.patience * 6).max_buf_size(MAX_HEAD_BYTES);
+    builder.timer(TokioTimer::new()).header_read_timeout(app.environment.body_timeout * 6).max_buf_size(MAX_HEAD_BYTES);
     while let Some(accepted) = app.stopping.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, _)) => {

@@ -32,11 +32,10 @@ impl Secret {
 
 /// For `/graphql` and `/console`. Handlers find the caller in the request's extensions.
 pub(super) async fn from_gateway(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
-    let admitted = app
-        .check_gateway(request.headers())
-        .and_then(|()| Ok((identity::caller(request.headers())?, app.make_room()?)));
+    let admitted =
+        app.check_gateway(request.headers()).and_then(|()| Ok((identity::caller(request.headers())?, app.admit()?)));
     match admitted {
-        Ok((caller, _room)) => {
+        Ok((caller, _permit)) => {
             request.extensions_mut().insert(caller);
             next.run(request).await
         }
@@ -59,7 +58,7 @@ pub(super) async fn from_service(
         ));
     }
     app.check_service(request.headers())?;
-    let _room = app.make_room()?;
+    let _permit = app.admit()?;
     Ok(tokio::time::timeout(REQUEST_DEADLINE, next.run(request))
         .await
         .map_err(|_| Error::Unavailable("The service"))?)
@@ -106,9 +105,9 @@ impl App {
         Err(Problem::new(StatusCode::FORBIDDEN, "FORBIDDEN", message))
     }
 
-    fn make_room(&self) -> Result<SemaphorePermit<'_>, Problem> {
+    fn admit(&self) -> Result<SemaphorePermit<'_>, Problem> {
         let message = "Too many requests are in flight (ORGS_MAX_IN_FLIGHT). Nothing was done: try again in a second.";
-        self.room.try_acquire().map_err(|_| Problem::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", message))
+        self.in_flight.try_acquire().map_err(|_| Problem::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", message))
     }
 }
 

@@ -30,6 +30,6 @@ pub(super) async fn readyz(State(app): State<Arc<App>>) -> Result<&'static str, 
 
 pub(super) async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<impl IntoResponse, Problem> {
     app.check_service(&headers)?;
-    let text = app.metrics.render(&app.orgs).await.map_err(Error::internal)?;
+    let text = app.metrics.render(&app.system).await.map_err(Error::internal)?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }

@@ -42,13 +42,14 @@ struct Registration {
 
 pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     let Question { user_id, org_id, permission, malet_id } = read(&app, request, MAX_OTHER).await?;
-    let verdict = app.orgs.authorize(&user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await?;
+    let verdict =
+        app.orgs.authorize(&app.system, &user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await?;
     Ok(json(StatusCode::OK, JSON, &verdict))
 }
 
 pub(super) async fn publish(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     let event: PublishedEvent = read(&app, request, MAX_EVENT).await?;
-    Ok(json(StatusCode::ACCEPTED, JSON, &app.orgs.settled(app.orgs.publish(&event)).await??))
+    Ok(json(StatusCode::ACCEPTED, JSON, &app.orgs.settled(app.orgs.publish(&app.system, &event)).await??))
 }
 
 pub(super) async fn register_malet(
@@ -57,17 +58,17 @@ pub(super) async fn register_malet(
     request: Request,
 ) -> Result<StatusCode, Problem> {
     let Registration { owner_type, owner_id } = read(&app, request, MAX_OTHER).await?;
-    app.orgs.settled(app.orgs.register_malet(&text("id", id)?, owner_type, &owner_id)).await??;
+    app.orgs.settled(app.orgs.register_malet(&app.system, &text("id", id)?, owner_type, &owner_id)).await??;
     Ok(StatusCode::NO_CONTENT)
 }
 
 pub(super) async fn unregister_malet(State(app): State<Arc<App>>, id: Segment) -> Result<StatusCode, Problem> {
-    app.orgs.settled(app.orgs.unregister_malet(&text("id", id)?)).await??;
+    app.orgs.settled(app.orgs.unregister_malet(&app.system, &text("id", id)?)).await??;
     Ok(StatusCode::NO_CONTENT)
 }
 
 pub(super) async fn tenant(State(app): State<Arc<App>>, host: Segment) -> Result<Response, Problem> {
-    let tenant = app.orgs.tenant(&text("host", host)?).await?.ok_or(Error::NotFound("organization"))?;
+    let tenant = app.orgs.tenant(&app.system, &text("host", host)?).await?.ok_or(Error::NotFound("organization"))?;
     let (status, detail) = match tenant.status {
         OrganizationStatus::Enabled | OrganizationStatus::UnderReview => {
             return Ok(json(StatusCode::OK, JSON, &tenant));

@@ -21,8 +21,8 @@ use axum::{
     middleware::from_fn_with_state,
     routing::{get, post, put},
 };
-use orgs_console::Console;
-use orgs_core::Orgs;
+use orgs_console::{Console, DevMode};
+use orgs_core::{Orgs, System};
 use orgs_dispatcher::Dispatcher;
 use orgs_graphql::Api;
 use tokio::sync::Semaphore;
@@ -36,13 +36,15 @@ use crate::{Environment, Settings, http::problem::Problem, metrics::Metrics};
 
 pub(crate) struct App {
     pub(crate) orgs: Arc<Orgs>,
+    /// For `/internal` and the metrics.
+    pub(crate) system: System,
     pub(crate) api: Api,
     pub(crate) dispatcher: Option<Dispatcher>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) gateway_secret: Option<Secret>,
     pub(crate) service_token: Option<Secret>,
     /// A permit for each request that may be in flight.
-    pub(crate) room: Semaphore,
+    pub(crate) in_flight: Semaphore,
     pub(crate) exports_traces: bool,
     pub(crate) environment: Environment,
     pub(crate) stopping: CancellationToken,
@@ -86,9 +88,9 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
 fn console(app: &App, settings: &Settings) -> Console {
     Console {
         orgs: app.orgs.clone(),
-        patience: app.environment.patience,
+        body_timeout: app.environment.body_timeout,
         webhook_timeout: settings.webhook_timeout,
-        dev: app.environment.is_dev.then_some(settings.listen),
+        dev: app.environment.is_dev.then(|| DevMode { address: settings.listen, system: app.system.clone() }),
     }
 }
 

@@ -23,14 +23,14 @@ pub struct Check {
 }
 
 /// An event's sequence and hash.
-type Marks = BTreeSet<(i64, String)>;
+type EventIds = BTreeSet<(i64, String)>;
 
 #[derive(Default)]
 pub struct History {
     pub changes: Vec<Change>,
     pub checks: Vec<Check>,
-    pub shown: Marks,
-    pub sent: Marks,
+    pub shown: EventIds,
+    pub sent: EventIds,
     pub windows: Vec<Range<i64>>,
     // What the database holds in the end.
     pub log: Vec<Event>,
@@ -87,13 +87,13 @@ impl History {
     }
 
     fn broken_records(&self, states: &[Members]) -> Vec<String> {
-        let marks: Marks = self.log.iter().map(|event| (event.sequence, event.hash.clone())).collect();
+        let event_ids: EventIds = self.log.iter().map(|event| (event.sequence, event.hash.clone())).collect();
         let unasked = self.log.iter().filter(|event| !self.changes.iter().any(|one| one.may_have_caused(event)));
         let shown = self.shown.iter().filter(|(sequence, _)| *sequence >= self.log[0].sequence);
-        let replaced = shown.chain(&self.sent).filter(|mark| !marks.contains(mark));
+        let replaced = shown.chain(&self.sent).filter(|event_id| !event_ids.contains(event_id));
         let mut found: Vec<_> = (unasked.map(|event| format!("a refused change left {event:?}")))
-            .chain(replaced.map(|mark| format!("{mark:?} was shown or sent, and then replaced")))
-            .chain(marks.difference(&self.sent).map(|mark| format!("{mark:?} was never sent")))
+            .chain(replaced.map(|event_id| format!("{event_id:?} was shown or sent, and then replaced")))
+            .chain(event_ids.difference(&self.sent).map(|event_id| format!("{event_id:?} was never sent")))
             .collect();
         if states.last() != Some(&self.members) || self.deliveries != self.log.len() as u64 {
             found.push(format!("{:?} and {} deliveries are not what the log says", self.members, self.deliveries));

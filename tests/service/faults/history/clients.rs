@@ -16,13 +16,13 @@ use tokio::time::{sleep, timeout};
 
 use super::{
     checker::{Change, Check, History},
-    mark,
+    event_id,
     model::{Request, USERS, known},
 };
 use crate::support::{Client, Org, Reply};
 
 /// A client that has no answer by then sends its request again, to the other instance.
-const IMPATIENCE: Duration = Duration::from_millis(300);
+const CLIENT_TIMEOUT: Duration = Duration::from_millis(300);
 const PAUSE: Duration = Duration::from_millis(20);
 const MAX_STEPS: usize = 100_000;
 
@@ -71,9 +71,9 @@ impl<'a> Clients<'a> {
             if random.random_bool(0.25) {
                 waiting.push(self.change(1 - instance, Request::random(&mut random)));
             }
-            if timeout(IMPATIENCE, waiting.by_ref().count()).await.is_err() {
+            if timeout(CLIENT_TIMEOUT, waiting.by_ref().count()).await.is_err() {
                 waiting.push(self.change(1 - instance, request));
-                let _ = timeout(IMPATIENCE, waiting.by_ref().count()).await;
+                let _ = timeout(CLIENT_TIMEOUT, waiting.by_ref().count()).await;
             }
         }
         waiting.count().await;
@@ -100,7 +100,7 @@ impl<'a> Clients<'a> {
             }
             let newest = json!({ "query": "{ organizationAuditEvents(limit: 3) { sequence hash } }" });
             if let (_, Some(reply)) = self.post(&staff, instance, "/graphql", newest).await {
-                self.history.lock().shown.extend(reply.value().as_array().unwrap().iter().map(mark));
+                self.history.lock().shown.extend(reply.value().as_array().unwrap().iter().map(event_id));
             }
             sleep(3 * PAUSE).await;
         }

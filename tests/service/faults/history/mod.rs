@@ -23,9 +23,9 @@ use self::{
     model::Event,
 };
 use crate::support::{
-    Client, Cluster, Org,
-    Party::{self, Instance, Node},
-    Process, Receiver, eventually, text,
+    Client, Cluster,
+    Host::{self, Instance, Node},
+    Org, Process, Receiver, eventually, text,
 };
 
 const ORGANIZATIONS: u64 = 4;
@@ -40,7 +40,7 @@ enum Fault {
     KillPrimary,
 }
 
-struct Havoc<'a> {
+struct FaultInjector<'a> {
     cluster: &'a Cluster,
     instances: Vec<Process>,
     clients: &'a [Clients<'a>],
@@ -53,7 +53,7 @@ async fn serve(cluster: &Cluster, instance: usize) -> Process {
     Process::serve(&cluster.database_for(instance), &[("ORGS_LOG", "info")]).await
 }
 
-impl Havoc<'_> {
+impl FaultInjector<'_> {
     async fn cause(&mut self, fault: Fault, instance: usize) {
         let nodes = [Node(0), Node(1), Node(2)];
         match fault {
@@ -73,11 +73,11 @@ impl Havoc<'_> {
             Fault::KillPrimary => self.cluster.set.kill_primary().await.unwrap(),
         }
         self.cluster.heal();
-        self.until_all_go_on().await;
+        self.until_all_make_progress().await;
     }
 
     /// The nodes see to the election themselves.
-    async fn replace_primary(&mut self, with_it: Option<Party>, without_it: Option<Party>) {
+    async fn replace_primary(&mut self, with_it: Option<Host>, without_it: Option<Host>) {
         let set = &self.cluster.set;
         let mut primaries = Vec::new();
         eventually("there is one primary", async || {
@@ -94,7 +94,7 @@ impl Havoc<'_> {
         eventually("another is elected", async || !set.primaries().await.is_empty()).await;
     }
 
-    async fn until_all_go_on(&self) {
+    async fn until_all_make_progress(&self) {
         let began = now();
         let go_on = async || self.clients.iter().all(|clients| clients.answered_since(began) >= 10);
         eventually("every organization takes changes", go_on).await;
@@ -117,12 +117,13 @@ async fn run(seed: u64) {
     faults.shuffle(&mut random);
     // Last, since two nodes cannot lose another.
     faults.push(Fault::KillPrimary);
-    let mut havoc = Havoc { cluster: &cluster, instances, clients: &clients, addresses: &addresses, windows: vec![] };
+    let mut injector =
+        FaultInjector { cluster: &cluster, instances, clients: &clients, addresses: &addresses, windows: vec![] };
     let work = (0..).zip(&clients).map(|(number, clients)| clients.run(seed * ORGANIZATIONS + number));
     tokio::join!(join_all(work), async {
-        havoc.until_all_go_on().await;
+        injector.until_all_make_progress().await;
         for &fault in &faults {
-            havoc.cause(fault, random.random_range(0..2)).await;
+            injector.cause(fault, random.random_range(0..2)).await;
         }
         clients.iter().for_each(Clients::stop);
     });
@@ -131,7 +132,7 @@ async fn run(seed: u64) {
     eventually("all is sent", async || cluster.database.count("webhook_deliveries", waiting.clone()).await == 0).await;
     let mut unknown = 0;
     for clients in &clients {
-        let history = history_of(clients, &cluster, &receiver, &havoc).await;
+        let history = history_of(clients, &cluster, &receiver, &injector).await;
         assert_eq!(history.violations(), Vec::<String>::new(), "seed {seed}, {faults:?}");
         unknown += history.changes.iter().filter(|change| change.is_done.is_none()).count();
         assert!(history.log.len() > 5 && history.checks.len() > 20, "seed {seed} tried too little");
@@ -139,27 +140,32 @@ async fn run(seed: u64) {
     assert!(unknown > 0, "no fault of seed {seed} hit a change");
 }
 
-async fn history_of(clients: &Clients<'_>, cluster: &Cluster, receiver: &Receiver, havoc: &Havoc<'_>) -> History {
-    let org = clients.org.at(&havoc.instances[0].anonymous);
+async fn history_of(
+    clients: &Clients<'_>,
+    cluster: &Cluster,
+    receiver: &Receiver,
+    injector: &FaultInjector<'_>,
+) -> History {
+    let org = clients.org.at(&injector.instances[0].anonymous);
     org.assert_consistent(&cluster.database).await;
     let own = doc! { "organizationId": org.object_id() };
     let mut log: Vec<_> = cluster.database.find("org_audit_events", own.clone()).await.iter().map(Event::of).collect();
     log.sort_by_key(|event| event.sequence);
     let members = cluster.database.find("memberships", own.clone()).await;
     let bodies = receiver.received().into_iter().map(|request| request.json());
-    let sent = bodies.filter(|body| body["organizationId"] == org.id).map(|body| mark(&body["data"]));
+    let sent = bodies.filter(|body| body["organizationId"] == org.id).map(|body| event_id(&body["data"]));
     History {
         // The first two are the founding and the subscription.
         log: log.split_off(2),
         members: members.iter().map(model::member).collect(),
         deliveries: cluster.database.count("webhook_deliveries", own).await,
         sent: sent.collect(),
-        windows: havoc.windows.clone(),
+        windows: injector.windows.clone(),
         ..clients.take_history()
     }
 }
 
-fn mark(event: &Value) -> (i64, String) {
+fn event_id(event: &Value) -> (i64, String) {
     (event["sequence"].as_i64().unwrap(), text(&event["hash"]))
 }
 

@@ -1,0 +1,72 @@
+//! One request, as a page sees it.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::{
+    extract::FromRequestParts,
+    http::{StatusCode, request::Parts},
+    response::{Html, IntoResponse, Response},
+};
+use orgs_core::{Caller, Error, Orgs, Page, PageRequest, Result, membership::MembershipWithOrg};
+
+use crate::{
+    DevMode,
+    failure::Failure,
+    form::Form,
+    view::{Fields, Layout},
+};
+
+pub(crate) const ORGANIZATIONS_A_PAGE: i32 = 100;
+
+#[derive(Clone)]
+pub(crate) struct ConsoleRequest {
+    pub(crate) orgs: Arc<Orgs>,
+    pub(crate) dev: Option<DevMode>,
+    pub(crate) caller: Caller,
+    pub(crate) path: String,
+    pub(crate) params: Vec<(String, String)>,
+    pub(crate) query: Form,
+    /// Empty unless this is a post.
+    pub(crate) form: Form,
+}
+
+impl<S: Sync> FromRequestParts<S> for ConsoleRequest {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Failure> {
+        Ok(parts.extensions.remove().ok_or_else(|| Error::internal("a page was reached without the middleware"))?)
+    }
+}
+
+impl ConsoleRequest {
+    pub(crate) fn param(&self, name: &str) -> Option<&str> {
+        self.params.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
+    /// One of the page's forms: as it was sent if it has just been refused, and otherwise holding `current`.
+    pub(crate) fn fields(&self, action: &'static str, current: Form) -> Fields {
+        Fields::new(action, if self.form.action() == action { self.form.clone() } else { current })
+    }
+
+    /// The layout of a page that belongs to no organization. Its switcher shows the remembered one.
+    pub(crate) async fn layout(&self, title: &str) -> Result<Layout<'_>> {
+        let layout = Layout::bare(self, title);
+        if self.caller.user.is_none() {
+            return Ok(layout);
+        }
+        let (memberships, context) = tokio::try_join!(self.switcher(), self.orgs.viewer_context(&self.caller))?;
+        Ok(layout.with_switcher(memberships, context.current.map(|current| current.organization)))
+    }
+
+    /// The organizations that the header offers. The home page has the rest.
+    pub(crate) async fn switcher(&self) -> Result<Page<MembershipWithOrg>> {
+        let first = PageRequest { first: Some(ORGANIZATIONS_A_PAGE), after: None };
+        self.orgs.user_organizations_page(&self.caller, None, &first).await
+    }
+
+    pub(crate) fn render(&self, page: &impl Template) -> Result<Response> {
+        let status = self.form.refusal.as_ref().map_or(StatusCode::OK, |refusal| refusal.failure.status);
+        Ok((status, Html(page.render().map_err(Error::internal)?)).into_response())
+    }
+}

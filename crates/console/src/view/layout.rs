@@ -1,0 +1,87 @@
+//! What surrounds every page: the header with its switcher, the sections, and the outcome of the last change.
+
+use std::sync::Arc;
+
+use orgs_core::{
+    Page, Timestamp,
+    membership::MembershipWithOrg,
+    organization::{Organization, OrganizationStatus},
+};
+
+use super::time::RelativeTime;
+use crate::{notice::Notice, request::ConsoleRequest};
+
+pub(crate) struct Layout<'a> {
+    pub(crate) request: &'a ConsoleRequest,
+    pub(crate) title: String,
+    pub(crate) memberships: Vec<MembershipWithOrg>,
+    /// Whether the caller has more than these.
+    pub(crate) has_more: bool,
+    /// `None` is the personal context.
+    pub(crate) current: Option<Arc<Organization>>,
+    /// Empty outside an organization.
+    pub(crate) tabs: Vec<Tab>,
+}
+
+pub(crate) struct Tab {
+    pub(crate) href: String,
+    pub(crate) label: &'static str,
+    pub(crate) icon: &'static str,
+    pub(crate) is_current: bool,
+}
+
+impl<'a> Layout<'a> {
+    pub(crate) fn bare(request: &'a ConsoleRequest, title: &str) -> Self {
+        Self {
+            request,
+            title: title.to_owned(),
+            memberships: Vec::new(),
+            has_more: false,
+            current: None,
+            tabs: Vec::new(),
+        }
+    }
+
+    pub(crate) fn with_switcher(self, page: Page<MembershipWithOrg>, current: Option<Arc<Organization>>) -> Self {
+        Self { has_more: page.has_next, memberships: by_name(page), current, ..self }
+    }
+
+    pub(crate) fn is_current(&self, org: &Organization) -> bool {
+        self.current.as_ref().is_some_and(|current| current.id == org.id)
+    }
+
+    /// A form posts to the URL of its page, which may still name the notice of the change before.
+    pub(crate) fn notice(&self) -> Option<Notice> {
+        self.request.query.get("done").parse().ok().filter(|_| self.request.form.action().is_empty())
+    }
+
+    pub(crate) fn refusal(&self) -> Option<&str> {
+        let refusal = self.request.form.refusal.as_ref()?;
+        Some(match refusal.field {
+            Some(_) => "Nothing was changed. Check the marked field.",
+            None => &refusal.failure.message,
+        })
+    }
+
+    pub(crate) fn status_banner(&self) -> Option<&'static str> {
+        match self.current.as_ref().filter(|_| !self.tabs.is_empty())?.status {
+            OrganizationStatus::Enabled | OrganizationStatus::UnderReview => None,
+            OrganizationStatus::Pending => {
+                Some("This organization is pending. You can set it up here; other services allow it nothing yet.")
+            }
+            OrganizationStatus::Suspended => {
+                Some("This organization is suspended. You can read and leave, and change nothing else.")
+            }
+        }
+    }
+
+    pub(crate) fn when(&self, time: &Timestamp) -> RelativeTime {
+        RelativeTime::new(*time, self.request.orgs.now())
+    }
+}
+
+pub(crate) fn by_name(page: Page<MembershipWithOrg>) -> Vec<MembershipWithOrg> {
+    let mut memberships = page.into_items();
+    memberships.sort_by_cached_key(|one| one.organization.name.to_lowercase());
+    memberships
+}

@@ -1,0 +1,121 @@
+//! What a manager assigned to themselves ends when they stop being one.
+//!
+//! Who gave a grant is the actor of the event that added it. The audit log knows that for the grants of every release,
+//! so no membership stores it.
+
+use std::collections::HashSet;
+
+use bson::doc;
+use orgs_model::{
+    CustomRoleId, Result, TeamId,
+    audit::{AuditEvent, AuditEventType},
+    custom_role::CustomRole,
+    membership::Membership,
+    team::TeamRole,
+};
+use orgs_tenant::{Change, Query};
+use serde::Deserialize;
+
+use crate::{custom_role, membership, team};
+
+const EVENTS_AT_A_TIME: u32 = 500;
+/// How far back the member's events are read. A grant that is buried deeper counts as their own doing, so that burying
+/// it neither keeps it nor holds up the demotion.
+const MAX_EVENTS: u32 = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Grant {
+    VerticalRole,
+    CustomRole(CustomRoleId),
+    Seat(TeamId),
+    Lead(TeamId),
+}
+
+/// Reads a member's events, newest first, until the giver of each of their grants is known.
+struct Search {
+    open: HashSet<Grant>,
+    self_assigned: HashSet<Grant>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Details {
+    team_id: String,
+    role_ids: Vec<String>,
+}
+
+impl Search {
+    fn new(member: &Membership) -> Self {
+        let leads = member.teams.iter().filter(|seat| seat.role == TeamRole::Lead);
+        let open = (member.vertical_role.map(|_| Grant::VerticalRole).into_iter())
+            .chain(member.custom_role_ids.iter().copied().map(Grant::CustomRole))
+            .chain(member.teams.iter().map(|seat| Grant::Seat(seat.team_id)))
+            .chain(leads.map(|seat| Grant::Lead(seat.team_id)));
+        Self { open: open.collect(), self_assigned: HashSet::new() }
+    }
+
+    fn read(&mut self, event: &AuditEvent) {
+        let Details { team_id, role_ids } = serde_json::from_str(&event.metadata).unwrap_or_default();
+        let mut given = Vec::new();
+        match event.event_type {
+            AuditEventType::VerticalRoleChanged => given.extend(self.open.take(&Grant::VerticalRole)),
+            AuditEventType::TeamMemberAdded => given.extend(self.open.take(&Grant::Seat(TeamId::named(&team_id)))),
+            AuditEventType::TeamRoleChanged => given.extend(self.open.take(&Grant::Lead(TeamId::named(&team_id)))),
+            // Each lists all the roles that the member then held. The oldest in a row to list one is what added it.
+            AuditEventType::CustomRolesChanged => {
+                given.extend(role_ids.iter().map(|id| Grant::CustomRole(CustomRoleId::named(id))));
+                given.retain(|grant| self.open.contains(grant));
+                self.open.retain(|grant| !matches!(grant, Grant::CustomRole(_)) || given.contains(grant));
+            }
+            AuditEventType::MemberJoined => self.open.clear(),
+            _ => {}
+        }
+        if event.target_user_id.as_ref() == Some(&event.actor_id) {
+            self.self_assigned.extend(given);
+        } else {
+            self.self_assigned.retain(|grant| !given.contains(grant));
+        }
+    }
+}
+
+pub(super) async fn end(change: &mut Change<'_>, member: &mut Membership) -> Result<()> {
+    let own = find(change, member).await?;
+    if own.contains(&Grant::VerticalRole) {
+        membership::assign_vertical_role(change, member, None)?;
+    }
+    if member.custom_role_ids.iter().any(|&id| own.contains(&Grant::CustomRole(id))) {
+        let kept: Vec<_> = member.custom_role_ids.iter().filter(|&&id| !own.contains(&Grant::CustomRole(id))).collect();
+        let kept = Query::from(doc! { "_id": { "$in": kept } }).using("_id_").sort(doc! { "_id": 1 });
+        custom_role::assign(change, member, &change.scope().find::<CustomRole>(kept).await?)?;
+    }
+    let mut seats = Vec::new();
+    for seat in &member.teams {
+        let is_own_seat = own.contains(&Grant::Seat(seat.team_id));
+        // Whoever made them a team's lead gave them their place in it too.
+        if own.contains(&Grant::Lead(seat.team_id)) || (is_own_seat && seat.role != TeamRole::Lead) {
+            seats.push((seat.team_id, (!is_own_seat).then_some(TeamRole::Member)));
+        }
+    }
+    team::reduce_seats(change, member, &seats).await
+}
+
+async fn find(change: &Change<'_>, member: &Membership) -> Result<HashSet<Grant>> {
+    let (mut search, mut before) = (Search::new(member), i64::MAX);
+    for _ in 0..MAX_EVENTS / EVENTS_AT_A_TIME {
+        if search.open.is_empty() {
+            break;
+        }
+        let earlier = Query::from(doc! { "targetUserId": &member.user_id, "sequence": { "$lt": before } });
+        let earlier = earlier.using("by_target").sort(doc! { "sequence": -1 }).limit(EVENTS_AT_A_TIME);
+        let found = change.scope().find_damaged_too::<AuditEvent>(earlier).await?;
+        // A damaged event must not keep anyone from being demoted.
+        for event in found.iter().flatten() {
+            search.read(event);
+            before = event.sequence;
+        }
+        if found.len() < EVENTS_AT_A_TIME as usize {
+            search.open.clear();
+        }
+    }
+    Ok(&search.self_assigned | &search.open)
+}

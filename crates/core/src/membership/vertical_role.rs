@@ -1,0 +1,59 @@
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use orgs_model::{
+    Caller, Error, OrgId, Permission, Result, VerticalRole, audit::AuditEventType, membership::Membership,
+    organization::Organization,
+};
+use orgs_tenant::{By, Change, boxed};
+use serde_json::json;
+
+use super::to_change;
+use crate::Orgs;
+
+impl Orgs {
+    #[boxed]
+    pub async fn update_vertical_role(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        user: &str,
+        role: Option<VerticalRole>,
+    ) -> Result<Arc<Organization>> {
+        let by = By::holder(caller, Permission::ManageRoles);
+        self.tenants.change(org, by, |change| update_vertical_role(change, user, role).boxed()).await
+    }
+}
+
+async fn update_vertical_role(
+    change: &mut Change<'_>,
+    user: &str,
+    role: Option<VerticalRole>,
+) -> Result<Arc<Organization>> {
+    let member = to_change(change, user).await?;
+    if let Some(role) = role {
+        if change.org.category.as_deref() != Some(role.category()) {
+            let message = format!(
+                "{role} is for organizations in the category \"{}\". Choose a role of this one's.",
+                role.category()
+            );
+            return Err(Error::bad_input("verticalRole", message));
+        }
+        member.check_not_viewer("a vertical role")?;
+    }
+    let mut changed = Membership::clone(&member);
+    assign_vertical_role(change, &mut changed, role)?;
+    change.save(member.id, &*member, &changed)?;
+    Ok(change.organization())
+}
+
+pub(crate) fn assign_vertical_role(
+    change: &mut Change<'_>,
+    member: &mut Membership,
+    role: Option<VerticalRole>,
+) -> Result<()> {
+    if std::mem::replace(&mut member.vertical_role, role) == role {
+        return Ok(());
+    }
+    change.record(AuditEventType::VerticalRoleChanged, Some(&member.user_id), json!({ "verticalRole": role }))
+}

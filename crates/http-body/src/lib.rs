@@ -1,0 +1,31 @@
+//! The one way to read a request's body. Each way in puts the errors in its own words.
+
+use std::time::Duration;
+
+use axum::body::{Body, HttpBody};
+use futures_util::StreamExt;
+
+#[derive(Debug)]
+pub enum BodyError {
+    TooLarge,
+    TooSlow,
+    BrokeOff,
+}
+
+/// A body that says that it is longer than `limit` bytes is refused without being read.
+pub async fn read(body: Body, limit: usize, timeout: Duration) -> Result<Vec<u8>, BodyError> {
+    if body.size_hint().lower() > limit as u64 {
+        return Err(BodyError::TooLarge);
+    }
+    let read = async {
+        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+        while let Some(chunk) = chunks.next().await {
+            bytes.extend_from_slice(&chunk.map_err(|_| BodyError::BrokeOff)?);
+            if bytes.len() > limit {
+                return Err(BodyError::TooLarge);
+            }
+        }
+        Ok(bytes)
+    };
+    tokio::time::timeout(timeout, read).await.unwrap_or(Err(BodyError::TooSlow))
+}

@@ -1,0 +1,76 @@
+//! The one function that turns a member's grants into permissions.
+
+use std::{fmt, sync::Arc};
+
+use crate::{
+    MaletId, OrgRole, Permission, PermissionSet, Timestamp, VerticalRole, custom_role::CustomRole,
+    membership::Membership, team::Team,
+};
+
+/// Everything that a member has been given, as of one instant.
+#[derive(Clone, Debug)]
+pub struct Grants {
+    pub membership: Arc<Membership>,
+    pub custom_roles: Vec<Arc<CustomRole>>,
+    pub teams: Vec<Arc<Team>>,
+    pub at: Timestamp,
+}
+
+/// Where some permissions come from.
+pub(super) enum Source<'a> {
+    Base(OrgRole),
+    Vertical(VerticalRole),
+    Custom(&'a CustomRole),
+    Team(&'a Team),
+}
+
+impl Grants {
+    /// Each grant that counts across the organization or, with `malet`, on that Malet.
+    pub(super) fn sources<'a>(&'a self, malet: Option<&'a MaletId>) -> impl Iterator<Item = Source<'a>> {
+        let member = &self.membership;
+        let on_malet = move |team: &&Arc<Team>| malet.is_some_and(|malet| team.malet_ids.contains(malet));
+        let additions = (member.vertical_role.map(Source::Vertical).into_iter())
+            .chain(self.custom_roles.iter().map(|role| Source::Custom(role)))
+            .chain(self.teams.iter().filter(on_malet).map(|team| Source::Team(team)))
+            .filter(|_| member.role != OrgRole::Viewer);
+        std::iter::once(Source::Base(member.role)).chain(additions).filter(|_| member.is_live(self.at))
+    }
+
+    pub fn permissions(&self, malet: Option<&MaletId>) -> PermissionSet {
+        self.sources(malet).map(|source| source.permissions()).fold(PermissionSet::default(), PermissionSet::union)
+    }
+
+    /// Whether the member holds the permission across the organization.
+    pub fn allows(&self, permission: Permission) -> bool {
+        self.permissions(None).contains(permission)
+    }
+
+    /// Leaves out the roles and teams that a later reading of the membership no longer names.
+    pub fn still_held_by(mut self, membership: Arc<Membership>) -> Self {
+        self.custom_roles.retain(|role| membership.custom_role_ids.contains(&role.id));
+        self.teams.retain(|team| membership.seat_in(team.id).is_some());
+        Self { membership, ..self }
+    }
+}
+
+impl Source<'_> {
+    pub(super) fn permissions(&self) -> PermissionSet {
+        match self {
+            Self::Base(role) => role.permissions(),
+            Self::Vertical(role) => role.permissions(),
+            Self::Custom(role) => role.permissions,
+            Self::Team(team) => team.permissions,
+        }
+    }
+}
+
+impl fmt::Display for Source<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Base(role) => write!(f, "The base role {role}"),
+            Self::Vertical(role) => write!(f, "The vertical role {role}"),
+            Self::Custom(role) => write!(f, "The custom role \"{}\"", role.name),
+            Self::Team(team) => write!(f, "On this Malet, the team \"{}\"", team.name),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The audit log: one chain of events per organization, each hashed over its content and the hash before it.
+
+mod chain;
+mod export;
+mod kind;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+pub use chain::{Break, Chain};
+pub use export::{ExportFormat, csv_rows};
+pub use kind::AuditEventType;
+
+use crate::{
+    AuditEventId, OrgId, Result, Timestamp, UserId,
+    document::{Index, ORG, Paged, Purge, Stored},
+    organization::Organization,
+};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct AuditEvent {
+    #[serde(rename = "_id")]
+    pub id: AuditEventId,
+    pub organization_id: OrgId,
+    pub sequence: i64,
+    pub event_type: AuditEventType,
+    pub actor_id: UserId,
+    pub target_user_id: Option<UserId>,
+    /// JSON text, kept as the very bytes that were hashed.
+    pub metadata: String,
+    pub created_at: Timestamp,
+    previous_hash: Option<String>,
+    pub hash: String,
+}
+
+impl Stored for AuditEvent {
+    const COLLECTION: &'static str = "org_audit_events";
+    const SEALED: &'static [&'static str] = &[];
+    /// The log outlives its organization.
+    const PURGE: Purge = Purge::Keep;
+
+    fn indexes() -> Vec<Index> {
+        vec![
+            Index::new("by_sequence", &[ORG, "sequence"]).unique(),
+            Index::new("by_type", &[ORG, "eventType", "sequence"]),
+            Index::new("by_actor", &[ORG, "actorId", "sequence"]),
+            Index::new("by_target", &[ORG, "targetUserId", "sequence"]),
+            Index::new("by_time", &[ORG, "createdAt", "sequence"]),
+        ]
+    }
+}
+
+impl Paged for AuditEvent {
+    type Key = i64;
+    const KEY: &'static str = "sequence";
+    const NEWEST_FIRST: bool = true;
+
+    fn key(&self) -> i64 {
+        self.sequence
+    }
+}
+
+impl AuditEvent {
+    /// Makes the organization's next event, and moves its head on to it.
+    pub fn append(
+        org: &mut Organization,
+        id: AuditEventId,
+        kind: AuditEventType,
+        actor: &UserId,
+        target: Option<&UserId>,
+        metadata: &impl Serialize,
+        now: Timestamp,
+    ) -> Result<Self> {
+        let mut event = Self {
+            id,
+            organization_id: org.id,
+            sequence: org.audit_sequence + 1,
+            event_type: kind,
+            actor_id: actor.clone(),
+            target_user_id: target.cloned(),
+            metadata: serde_json::to_string(metadata)?,
+            // Time never runs backwards in a log, so a span of time is a span of sequences.
+            created_at: now.max(org.audited_at),
+            previous_hash: org.audit_hash.take(),
+            hash: String::new(),
+        };
+        event.hash = chain::hash(&event.content());
+        (org.audit_sequence, org.audit_hash, org.audited_at) =
+            (event.sequence, Some(event.hash.clone()), event.created_at);
+        Ok(event)
+    }
+}
+
+/// An event as one reader may see it.
+#[derive(Debug)]
+pub struct AuditEntry {
+    pub event: AuditEvent,
+    /// Hidden along with the metadata, which it would let a reader guess at.
+    pub hash: Option<String>,
+}
+
+impl AuditEntry {
+    pub fn whole(event: AuditEvent) -> Self {
+        Self { hash: Some(event.hash.clone()), event }
+    }
+
+    /// What any member may see of it.
+    pub fn redacted(mut event: AuditEvent) -> Self {
+        let mut fields: BTreeMap<String, async_graphql::Value> =
+            serde_json::from_str(&event.metadata).unwrap_or_default();
+        fields.retain(|key, _| event.event_type.harmless_keys().contains(&key.as_str()));
+        event.metadata = serde_json::to_string(&fields).unwrap_or_default();
+        (event.hash, event.previous_hash) = Default::default();
+        Self { hash: None, event }
+    }
+}

@@ -1,0 +1,47 @@
+//! Named sets of permissions that add to members' base and vertical roles.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::{
+    CustomRoleId, OrgId, Permission, PermissionSet,
+    document::{Index, Purge, Stored},
+};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct CustomRole {
+    #[serde(rename = "_id")]
+    pub id: CustomRoleId,
+    pub organization_id: OrgId,
+    pub name: String,
+    pub description: Option<String>,
+    pub permissions: PermissionSet,
+    pub name_key: String,
+}
+
+impl Stored for CustomRole {
+    const COLLECTION: &'static str = "custom_roles";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::by_name()]
+    }
+}
+
+impl CustomRole {
+    /// All but the permissions with which a holder could get others.
+    pub const GRANTABLE: PermissionSet = PermissionSet::ALL.without(&[
+        Permission::DeleteOrg,
+        Permission::ManageMembers,
+        Permission::ManageRoles,
+        Permission::ManageWebhooks,
+    ]);
+
+    /// For the audit log.
+    pub fn summary(&self) -> serde_json::Value {
+        let Self { name, description, permissions, .. } = self;
+        json!({ "roleId": self.id.to_string(), "name": name, "description": description, "permissions": permissions })
+    }
+}

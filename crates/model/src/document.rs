@@ -1,0 +1,95 @@
+//! How a stored type declares itself.
+
+use bson::{Bson, Document, doc, oid::ObjectId};
+use serde::{Serialize, de::DeserializeOwned};
+
+/// The field by which a document belongs to an organization.
+pub const ORG: &str = "organizationId";
+
+/// A type that is kept in MongoDB. Nothing here has a default, so a new one cannot leave anything out.
+pub trait Stored: private::Listed + Serialize + DeserializeOwned + Send + Sync + 'static {
+    const COLLECTION: &'static str;
+    /// The path of each [`crate::Sealed`] field, for `orgs reseal`. A dot leads into a document, or each of a list.
+    const SEALED: &'static [&'static str];
+    const PURGE: Purge;
+
+    /// Queries name them, so a name is part of the stored format.
+    fn indexes() -> Vec<Index>;
+}
+
+pub(crate) mod private {
+    #[diagnostic::on_unimplemented(message = "add `{Self}` to the list in documents.rs")]
+    pub trait Listed {}
+}
+
+/// What becomes of a document when its organization is deleted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purge {
+    /// In the background, a piece at a time.
+    Delete,
+    /// In the deletion's own commit. An organization must have few of these.
+    DeleteAtOnce,
+    /// It stays, without these fields.
+    Clear(&'static [&'static str]),
+    Keep,
+}
+
+/// The service's own bookkeeping, which may be written without an audit event.
+pub trait Unaudited: Stored {}
+
+/// A document that is paged by one unique key.
+pub trait Paged: Stored {
+    type Key: CursorKey;
+    const KEY: &'static str = "_id";
+    const NEWEST_FIRST: bool = false;
+
+    fn key(&self) -> Self::Key;
+}
+
+pub trait CursorKey: ToString + Into<Bson> + std::str::FromStr {}
+impl CursorKey for ObjectId {}
+impl CursorKey for i64 {}
+impl CursorKey for String {}
+
+/// An index, as `createIndexes` takes it.
+pub struct Index(Document);
+
+impl Index {
+    pub(crate) fn new(name: &str, fields: &[&str]) -> Self {
+        Self(
+            doc! { "name": name, "key": fields.iter().map(|&field| (field.to_owned(), 1.into())).collect::<Document>() },
+        )
+    }
+
+    /// An organization's documents in the order of their ids.
+    pub(crate) fn by_org() -> Self {
+        Self::new("by_org", &[ORG, "_id"])
+    }
+
+    /// For documents whose `nameKey` is unique in their organization.
+    pub(crate) fn by_name() -> Self {
+        Self::new("by_name", &[ORG, "nameKey"]).unique()
+    }
+
+    pub(crate) fn unique(mut self) -> Self {
+        self.0.insert("unique", true);
+        self
+    }
+
+    /// Leaves out the documents that do not match.
+    pub(crate) fn only(mut self, filter: Document) -> Self {
+        self.0.insert("partialFilterExpression", filter);
+        self
+    }
+
+    /// Leaves out the documents that have no date in this field.
+    pub(crate) fn only_dated(self, field: &str) -> Self {
+        self.only(doc! { field: { "$gte": bson::DateTime::MIN } })
+    }
+}
+
+impl From<Index> for Document {
+    fn from(index: Index) -> Self {
+        index.0
+    }
+}

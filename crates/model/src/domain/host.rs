@@ -1,0 +1,76 @@
+use url::{Host, Url};
+
+use crate::{Error, Result};
+
+/// The TXT record is published under this label of the host.
+pub(super) const CHALLENGE_LABEL: &str = "_orgs-challenge";
+const MAX_HOST: usize = 253 - CHALLENGE_LABEL.len() - 1;
+
+/// The one spelling of a host: lower-case ASCII, without port or trailing dot. A pasted http(s) URL gives its host.
+pub fn parse_host(text: &str) -> Result<String> {
+    let text = text.trim();
+    // First, since punycode takes quadratic time.
+    if text.len() > crate::text::MAX_URL {
+        return Err(refusal());
+    }
+    let url = if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("https://{text}")) };
+    let url = url.ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.username().is_empty());
+    let Some(Host::Domain(name)) = url.as_ref().and_then(Url::host) else { return Err(refusal()) };
+    let host = idna::domain_to_ascii_strict(name.strip_suffix('.').unwrap_or(name)).map_err(|_| refusal())?;
+    if host.contains('.') && host.len() <= MAX_HOST && !text.contains(char::is_control) {
+        Ok(host)
+    } else {
+        Err(refusal())
+    }
+}
+
+fn refusal() -> Error {
+    Error::bad_input(
+        "host",
+        "host must be a domain name such as shop.example.com, and neither an IP address nor a wildcard.",
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn every_ordinary_spelling_of_a_host_is_the_same_host() {
+        for text in
+            ["bücher.example", " BÜCHER.Example.:8443 ", "xn--bcher-kva.example.", "https://bu\u{308}cher.example/shop"]
+        {
+            assert_eq!(parse_host(text).unwrap(), "xn--bcher-kva.example", "{text}");
+        }
+    }
+
+    #[test]
+    fn what_is_no_domain_name_is_refused() {
+        for text in [
+            "",
+            "localhost",
+            "192.0.2.1",
+            "[::1]",
+            "*.example.com",
+            "a..example",
+            "a b.example",
+            "a@b.example",
+            "a\n.example",
+        ] {
+            assert!(parse_host(text).is_err(), "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_parsed_host_parses_to_itself(text in "[a-cA-Cüß0-9.-]{1,12}\\.[a-zя]{1,3}\\.?(:[0-9]{1,4})?") {
+            if let Ok(host) = parse_host(&text) {
+                prop_assert_eq!(parse_host(&host).unwrap(), host);
+            }
+        }
+    }
+}

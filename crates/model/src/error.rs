@@ -1,0 +1,142 @@
+use crate::Permission;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation was refused or failed. Every message but `Internal`'s is written for the client.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error("Sign in to do this.")]
+    Unauthenticated,
+    #[error("Insufficient permissions")]
+    Forbidden { permission: Option<Permission>, reason: Option<Reason> },
+    #[error("No such {0} was found. Check that you named the right one.")]
+    NotFound(&'static str),
+    #[error("{message}")]
+    BadInput { field: &'static str, message: String },
+    #[error("{message}")]
+    Conflict { reason: Reason, message: String },
+    #[error("{message}")]
+    LimitExceeded { limit: u64, message: String },
+    #[error("This needs the {0} service, which this deployment is not linked to. Ask its operator.")]
+    NotConfigured(&'static str),
+    #[error("{0} did not answer in time. A change may or may not have been made: read again before you retry.")]
+    Unavailable(&'static str),
+    /// A bug. The text is for the log alone.
+    #[error("Something went wrong on our side. Try again, and quote the request id if it keeps happening.")]
+    Internal(String),
+}
+
+/// The cause of a CONFLICT, or of a FORBIDDEN that no permission would lift.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
+pub enum Reason {
+    ActiveSubscription,
+    AlreadyInvited,
+    AlreadyMember,
+    CategoryInUse,
+    DomainNotVerified,
+    DomainTaken,
+    EmailMismatch,
+    HasMembers,
+    InvitationDeclined,
+    InvitationExpired,
+    InvitationRevoked,
+    InvitationUsed,
+    LastOwner,
+    MaletOwnedElsewhere,
+    MembershipExpires,
+    NameTaken,
+    OrgSuspended,
+    OwnerRequired,
+    OwnsMalets,
+    RoleNotEligible,
+    SlugTaken,
+    StaffRequired,
+    SubscriptionInactive,
+    UpgradeRequired,
+}
+
+impl Error {
+    /// The `extensions.code` that clients see.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::Unauthenticated => "UNAUTHENTICATED",
+            Self::Forbidden { .. } => "FORBIDDEN",
+            Self::NotFound(_) => "NOT_FOUND",
+            Self::BadInput { .. } => "BAD_USER_INPUT",
+            Self::Conflict { .. } => "CONFLICT",
+            Self::LimitExceeded { .. } => "LIMIT_EXCEEDED",
+            Self::NotConfigured(_) => "NOT_CONFIGURED",
+            Self::Unavailable(_) => "UNAVAILABLE",
+            Self::Internal(_) => "INTERNAL_SERVER_ERROR",
+        }
+    }
+
+    pub fn reason(&self) -> Option<Reason> {
+        match self {
+            Self::Forbidden { reason, .. } => *reason,
+            Self::Conflict { reason, .. } => Some(*reason),
+            _ => None,
+        }
+    }
+
+    /// What to do about a FORBIDDEN, whose own message is always the same.
+    pub fn hint(&self) -> Option<String> {
+        let Self::Forbidden { permission, reason } = self else { return None };
+        Some(match (reason, permission) {
+            (Some(Reason::EmailMismatch), _) => "Sign in with the address that the invitation was sent to.".into(),
+            (Some(Reason::MembershipExpires), _) => "Ask someone whose own access does not end to do this.".into(),
+            (Some(Reason::OrgSuspended), _) => "The organization is suspended. Contact the platform's staff.".into(),
+            (Some(Reason::OwnerRequired), _) => "Ask an owner to do this.".into(),
+            (Some(Reason::StaffRequired), _) => "Ask the platform's staff to do this.".into(),
+            (Some(Reason::UpgradeRequired), _) => "Upgrade to a paid plan to create an organization.".into(),
+            (_, Some(permission)) => format!("Ask an owner or admin of the organization for {permission}."),
+            (_, None) => "Only members can do this. Check the organization, or ask for an invitation.".into(),
+        })
+    }
+
+    pub fn bad_input(field: &'static str, message: impl Into<String>) -> Self {
+        Self::BadInput { field, message: message.into() }
+    }
+
+    pub fn limit(limit: impl TryInto<u64>, message: impl Into<String>) -> Self {
+        Self::LimitExceeded { limit: limit.try_into().unwrap_or(u64::MAX), message: message.into() }
+    }
+
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
+        Self::Internal(cause.to_string())
+    }
+
+    pub fn conflict(reason: Reason, message: impl Into<String>) -> Self {
+        Self::Conflict { reason, message: message.into() }
+    }
+
+    pub fn forbidden(reason: Reason) -> Self {
+        Self::Forbidden { permission: None, reason: Some(reason) }
+    }
+
+    /// Whether the rules said no, as opposed to something having failed.
+    pub fn is_refusal(&self) -> bool {
+        !matches!(self, Self::Unavailable(_) | Self::Internal(_))
+    }
+
+    /// The text for the log.
+    pub fn detail(&self) -> String {
+        match self {
+            Self::Internal(detail) => detail.clone(),
+            other => other.to_string(),
+        }
+    }
+}
+
+impl From<bson::error::Error> for Error {
+    fn from(error: bson::error::Error) -> Self {
+        Self::internal(error)
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Self::internal(error)
+    }
+}

@@ -1,0 +1,148 @@
+use std::{
+    fmt,
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+use bson::{Bson, oid::ObjectId};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result, Timestamp};
+
+const MAX_FOREIGN_ID_BYTES: usize = 128;
+
+/// Makes ObjectIds that sort by creation: seconds, then 20 bits of microseconds, then 44 random bits.
+#[derive(Default)]
+pub struct IdSource {
+    last_micros: AtomicU64,
+}
+
+impl IdSource {
+    pub fn next(&self, now: Timestamp) -> ObjectId {
+        self.last_micros.fetch_max(micros(now), Ordering::Relaxed);
+        compose(self.last_micros.fetch_add(1, Ordering::Relaxed), rand::random())
+    }
+
+    /// An id below all that are made from `time` on.
+    pub fn floor(time: Timestamp) -> ObjectId {
+        compose(micros(time), 0)
+    }
+}
+
+fn micros(time: Timestamp) -> u64 {
+    u64::try_from(time.millis()).unwrap_or(0).saturating_mul(1000)
+}
+
+fn compose(micros: u64, noise: u64) -> ObjectId {
+    let (seconds, fraction) = (u128::from(micros / 1_000_000), u128::from(micros % 1_000_000));
+    let [_, _, _, _, bytes @ ..] = (seconds << 64 | fraction << 44 | u128::from(noise >> 20)).to_be_bytes();
+    ObjectId::from_bytes(bytes)
+}
+
+macro_rules! own_ids {
+    ($($name:ident),*) => {$(
+        /// An id made by this service: 24 hex digits.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(ObjectId);
+
+        impl $name {
+            /// Text of any other shape gives an id that names nothing, so it is answered like any unknown id.
+            pub fn named(text: &str) -> Self {
+                Self(ObjectId::parse_str(text).unwrap_or(ObjectId::from_bytes([0; 12])))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                let mut digits = [0; 24];
+                hex::encode_to_slice(self.0.bytes(), &mut digits).map_err(|_| fmt::Error)?;
+                f.write_str(str::from_utf8(&digits).map_err(|_| fmt::Error)?)
+            }
+        }
+
+        impl From<ObjectId> for $name {
+            fn from(id: ObjectId) -> Self {
+                Self(id)
+            }
+        }
+
+        impl From<$name> for ObjectId {
+            fn from(id: $name) -> Self {
+                id.0
+            }
+        }
+
+        impl From<$name> for Bson {
+            fn from(id: $name) -> Self {
+                Self::ObjectId(id.0)
+            }
+        }
+    )*};
+}
+
+own_ids!(AuditEventId, CustomRoleId, DeliveryId, InvitationId, MembershipId, OrgId, SubscriptionId, TeamId);
+
+macro_rules! foreign_ids {
+    ($($name:ident),*) => {$(
+        /// An id made by another service: opaque text of 1 to 128 bytes.
+        #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(String);
+
+        impl $name {
+            pub fn parse(field: &'static str, text: &str) -> Result<Self> {
+                if (1..=MAX_FOREIGN_ID_BYTES).contains(&text.len()) && !text.contains(|c: char| c.is_ascii_control() && c != '\t') {
+                    return Ok(Self(text.to_owned()));
+                }
+                Err(Error::bad_input(field, format!("{field} must be 1 to {MAX_FOREIGN_ID_BYTES} bytes, without control characters.")))
+            }
+
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&self.0)
+            }
+        }
+
+        impl From<$name> for Bson {
+            fn from(id: $name) -> Self {
+                Self::String(id.0)
+            }
+        }
+    )*};
+}
+
+foreign_ids!(MaletId, UserId);
+
+impl OrgId {
+    pub const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
+}
+
+impl UserId {
+    /// The actor of changes that no person made.
+    pub fn system() -> Self {
+        Self("system".into())
+    }
+
+    pub fn is_system(&self) -> bool {
+        self.0 == "system"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_sort_by_creation_even_when_the_clock_stands_still_or_steps_back() {
+        let source = IdSource::default();
+        let ids = [5_000, 5_000, 4_000, 5_999, 6_000].map(|millis| source.next(Timestamp::from_millis(millis)));
+        assert!(ids.is_sorted_by(|a, b| a < b));
+        assert!(ids[3] < IdSource::floor(Timestamp::from_millis(6_000)));
+        assert_eq!(ids[4].timestamp().timestamp_millis(), 6_000);
+    }
+}

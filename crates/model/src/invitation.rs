@@ -1,0 +1,224 @@
+//! Invitations by e-mail and invite links: one kind of document, with one set of rules for its token.
+
+use std::time::Duration;
+
+use bson::{Document, doc};
+use secrecy::SecretString;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::{
+    Email, EncryptionKeys, Error, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
+    document::{Index, ORG, Purge, Stored},
+    enumeration::enumeration,
+    membership::{Departure, Membership},
+    organization::Organization,
+    random,
+};
+
+/// Whoever is given one of these may see its token.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Invitation {
+    #[serde(rename = "_id")]
+    pub id: InvitationId,
+    pub organization_id: OrgId,
+    /// `None` makes it a link.
+    pub email: Option<Email>,
+    pub role: OrgRole,
+    pub max_uses: i32,
+    pub uses: i32,
+    pub invited_by: UserId,
+    pub expires_at: Timestamp,
+    pub accepted_at: Option<Timestamp>,
+    /// Who used it up. This and `revoked_at` are null where the first release did that, which recorded neither.
+    pub accepted_by: Option<UserId>,
+    pub revoked_at: Option<Timestamp>,
+    pub created_at: Timestamp,
+    /// Never EXPIRED: the clock says that.
+    status: InvitationStatus,
+    token: Sealed,
+    token_hash: String,
+    /// When the present token was made, and the audit event that tells of it.
+    issued_at: Timestamp,
+    issued_sequence: i64,
+}
+
+impl Stored for Invitation {
+    const COLLECTION: &'static str = "invitations";
+    const SEALED: &'static [&'static str] = &["token"];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![
+            Index::new("by_status", &[ORG, "status", "expiresAt"]),
+            Index::new("by_token", &["tokenHash"]),
+            Index::new("by_email", &["email", "status", "expiresAt"]),
+        ]
+    }
+}
+
+enumeration! {
+    /// Where an invitation or a link stands.
+    pub enum InvitationStatus {
+        /// It can be accepted.
+        Pending,
+        /// It was accepted; a link, as often as it can be.
+        Accepted,
+        /// A manager withdrew it, or its sender lost the right to invite.
+        Revoked,
+        /// Its time ran out.
+        Expired,
+        /// The invited person turned it down.
+        Declined,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum InvitationKind {
+    Email,
+    Link,
+}
+
+impl InvitationKind {
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Email => "invitation",
+            Self::Link => "invite link",
+        }
+    }
+}
+
+/// What a new invitation offers.
+pub struct Offer {
+    /// `None` makes it a link.
+    pub email: Option<Email>,
+    pub role: OrgRole,
+    pub max_uses: i32,
+    pub valid_for: Duration,
+}
+
+impl Invitation {
+    /// With a new token. The organization's next audit event must tell of it.
+    pub fn issue(
+        id: InvitationId,
+        org: &Organization,
+        sender: &UserId,
+        offer: Offer,
+        keys: &EncryptionKeys,
+        now: Timestamp,
+    ) -> Result<Self> {
+        let token = random::token();
+        Ok(Self {
+            id,
+            organization_id: org.id,
+            email: offer.email,
+            role: offer.role,
+            max_uses: offer.max_uses,
+            uses: 0,
+            invited_by: sender.clone(),
+            expires_at: now + offer.valid_for,
+            accepted_at: None,
+            accepted_by: None,
+            revoked_at: None,
+            created_at: now,
+            status: InvitationStatus::Pending,
+            token: keys.seal(org.id, &token)?,
+            token_hash: Self::hash_of(&token),
+            issued_at: now,
+            issued_sequence: org.audit_sequence + 1,
+        })
+    }
+
+    pub fn hash_of(token: &str) -> String {
+        hex::encode(Sha256::digest(token.trim()))
+    }
+
+    /// A filter for those that can be accepted.
+    pub fn pending(now: Timestamp) -> Document {
+        doc! { "status": InvitationStatus::Pending, "expiresAt": { "$gt": now } }
+    }
+
+    pub fn token(&self, keys: &EncryptionKeys) -> Result<SecretString> {
+        keys.open(self.organization_id, &self.token)
+    }
+
+    pub fn status(&self, now: Timestamp) -> InvitationStatus {
+        match self.status {
+            InvitationStatus::Pending if self.expires_at <= now => InvitationStatus::Expired,
+            status => status,
+        }
+    }
+
+    pub fn kind(&self) -> InvitationKind {
+        if self.email.is_some() { InvitationKind::Email } else { InvitationKind::Link }
+    }
+
+    pub fn check_pending(&self, now: Timestamp) -> Result<()> {
+        let (reason, fate) = match self.status(now) {
+            InvitationStatus::Pending => return Ok(()),
+            InvitationStatus::Accepted => (Reason::InvitationUsed, "has already been used"),
+            InvitationStatus::Revoked => (Reason::InvitationRevoked, "was revoked"),
+            InvitationStatus::Expired => (Reason::InvitationExpired, "has expired"),
+            InvitationStatus::Declined => (Reason::InvitationDeclined, "was declined"),
+        };
+        Err(Error::conflict(reason, format!("This {} {fate}. A manager can issue a new one.", self.kind().noun())))
+    }
+
+    /// Whether a user's membership has ended since this was issued, by their last departure and by the membership that
+    /// is still stored for them.
+    pub fn predates_departure(
+        &self,
+        departure: Option<&Departure>,
+        member: Option<&Membership>,
+        now: Timestamp,
+    ) -> bool {
+        let ran_out = |end: Timestamp| self.issued_at < end;
+        member.and_then(|member| member.expires_at).is_some_and(|end| end <= now && ran_out(end))
+            || departure
+                .is_some_and(|left| self.issued_sequence <= left.sequence && left.expired_at.is_none_or(ran_out))
+    }
+
+    #[must_use]
+    pub fn used_by(&self, user: &UserId, now: Timestamp) -> Self {
+        let used = Self { uses: self.uses + 1, ..self.clone() };
+        if used.uses < used.max_uses {
+            return used;
+        }
+        Self { status: InvitationStatus::Accepted, accepted_at: Some(now), accepted_by: Some(user.clone()), ..used }
+    }
+
+    #[must_use]
+    pub fn declined(&self) -> Self {
+        Self { status: InvitationStatus::Declined, ..self.clone() }
+    }
+
+    #[must_use]
+    pub fn revoked(&self, now: Timestamp) -> Self {
+        Self { status: InvitationStatus::Revoked, revoked_at: Some(now), ..self.clone() }
+    }
+}
+
+/// What a token is for, as far as its holder may know.
+#[derive(Debug)]
+pub struct Preview {
+    pub organization_name: String,
+    pub logo_url: Option<String>,
+    pub role: OrgRole,
+    pub status: InvitationStatus,
+    pub expires_at: Timestamp,
+    pub is_link: bool,
+}
+
+impl Preview {
+    pub fn of(invitation: &Invitation, org: &Organization, now: Timestamp) -> Self {
+        Self {
+            organization_name: org.name.clone(),
+            logo_url: org.logo_url.clone(),
+            role: invitation.role,
+            status: invitation.status(now),
+            expires_at: invitation.expires_at,
+            is_link: invitation.kind() == InvitationKind::Link,
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Values, documents and pure rules, a module per feature. Nothing here does I/O or asks for the time.
+//!
+//! What people type is parsed once, by its type. Each stored type implements [`document::Stored`].
+
+pub mod access;
+pub mod audit;
+mod caller;
+pub mod custom_role;
+pub mod document;
+pub mod documents;
+pub mod domain;
+mod encryption;
+mod enumeration;
+mod error;
+mod id;
+pub mod invitation;
+pub mod malet;
+pub mod membership;
+pub mod organization;
+mod permission_set;
+pub mod platform_event;
+pub mod quota;
+pub mod random;
+mod role;
+mod status;
+pub mod team;
+pub mod text;
+pub mod time;
+pub mod user_context;
+pub mod webhook;
+
+pub use caller::Caller;
+pub use encryption::{EncryptionKeys, KeyError, Sealed};
+pub use error::{Error, Reason, Result};
+pub use id::{
+    AuditEventId, CustomRoleId, DeliveryId, IdSource, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId,
+    TeamId, UserId,
+};
+pub use orgs_guard::Permission;
+pub use permission_set::PermissionSet;
+pub use role::{OrgRole, VerticalRole};
+pub use text::{Email, Patch};
+pub use time::Timestamp;
+
+/// The configuration of this crate's property tests: the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() }
+}

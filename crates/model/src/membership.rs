@@ -1,0 +1,139 @@
+//! Who belongs to an organization, and with which roles.
+
+use std::sync::Arc;
+
+use bson::{doc, oid::ObjectId};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    CustomRoleId, Error, MembershipId, OrgId, OrgRole, Reason, Result, TeamId, Timestamp, UserId, VerticalRole,
+    document::{Index, ORG, Paged, Purge, Stored},
+    organization::Organization,
+    team::TeamRole,
+};
+
+/// It names all of a member's grants, so that one read finds them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Membership {
+    #[serde(rename = "_id")]
+    pub id: MembershipId,
+    pub organization_id: OrgId,
+    pub user_id: UserId,
+    pub role: OrgRole,
+    pub vertical_role: Option<VerticalRole>,
+    pub custom_role_ids: Vec<CustomRoleId>,
+    pub teams: Vec<Seat>,
+    pub expires_at: Option<Timestamp>,
+    pub joined_at: Timestamp,
+    /// The organization and the user in one field, so that many can be looked up with one `$in`.
+    pub member_key: String,
+}
+
+/// A place in a team.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Seat {
+    pub team_id: TeamId,
+    pub role: TeamRole,
+}
+
+#[derive(Clone, Debug)]
+pub struct MembershipWithOrg {
+    pub membership: Arc<Membership>,
+    pub organization: Arc<Organization>,
+}
+
+impl Stored for Membership {
+    const COLLECTION: &'static str = "memberships";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![
+            Index::by_org(),
+            Index::new("one_per_user", &[ORG, "userId"]).unique(),
+            Index::new("by_role", &[ORG, "role", "_id"]),
+            Index::new("by_vertical_role", &[ORG, "verticalRole"]).only(doc! { "verticalRole": { "$gt": "" } }),
+            Index::new("by_custom_role", &[ORG, "customRoleIds"])
+                .only(doc! { "customRoleIds": { "$type": "objectId" } }),
+            Index::new("by_team", &[ORG, "teams.teamId", "_id"]).only(doc! { "teams.teamId": { "$exists": true } }),
+            Index::new("by_key", &["memberKey"]),
+            Index::new("by_user", &["userId", "_id"]),
+            Index::new("by_user_and_org", &["userId", ORG]),
+            Index::new("by_expiry", &["expiresAt"]).only_dated("expiresAt"),
+        ]
+    }
+}
+
+impl Paged for Membership {
+    type Key = ObjectId;
+
+    fn key(&self) -> ObjectId {
+        self.id.into()
+    }
+}
+
+impl Membership {
+    pub fn new(id: MembershipId, org: OrgId, user: &UserId, role: OrgRole, now: Timestamp) -> Self {
+        Self {
+            id,
+            organization_id: org,
+            user_id: user.clone(),
+            role,
+            vertical_role: None,
+            custom_role_ids: Vec::new(),
+            teams: Vec::new(),
+            expires_at: None,
+            joined_at: now,
+            member_key: Self::key_of(org, user),
+        }
+    }
+
+    pub fn key_of(org: OrgId, user: &UserId) -> String {
+        format!("{org}:{user}")
+    }
+
+    pub fn is_live(&self, now: Timestamp) -> bool {
+        self.expires_at.is_none_or(|end| now < end)
+    }
+
+    pub fn seat_in(&self, team: TeamId) -> Option<TeamRole> {
+        self.teams.iter().find(|seat| seat.team_id == team).map(|seat| seat.role)
+    }
+
+    /// A VIEWER gains nothing by a team, a lead's powers included.
+    pub fn leads(&self, team: TeamId) -> bool {
+        self.seat_in(team) == Some(TeamRole::Lead) && self.role != OrgRole::Viewer
+    }
+
+    pub fn check_not_viewer(&self, grant: &str) -> Result<()> {
+        if self.role != OrgRole::Viewer {
+            return Ok(());
+        }
+        Err(Error::conflict(
+            Reason::RoleNotEligible,
+            format!("A VIEWER cannot hold {grant}. Make them a MEMBER first."),
+        ))
+    }
+}
+
+/// When a user's last membership ended. Nothing issued before then lets them back in.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Departure {
+    /// The audit log's sequence, which orders events whatever the instances' clocks say.
+    pub sequence: i64,
+    /// Set for a membership that ran out, and so ended before its removal was recorded.
+    pub expired_at: Option<Timestamp>,
+}
+
+impl Stored for Departure {
+    const COLLECTION: &'static str = "departures";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::new("one_per_user", &[ORG, "userId"]).unique()]
+    }
+}

@@ -1,0 +1,198 @@
+//! An organization's profile, its counters and the head of its audit log.
+
+mod profile;
+mod settings;
+pub mod slug;
+
+use bson::oid::ObjectId;
+use serde::{Deserialize, Serialize};
+
+pub use profile::{ProfilePatch, json_depth, parse_category};
+pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Settings, SettingsPatch};
+
+pub use crate::status::OrganizationStatus;
+use crate::{
+    Caller, OrgId, Permission, Result, Timestamp, UserId,
+    access::Grants,
+    document::{Index, Paged, Purge, Stored},
+    enumeration::enumeration,
+    membership::Membership,
+    random, text,
+};
+
+/// What only members may see is private, and its methods ask for the reader's membership.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Organization {
+    #[serde(rename = "_id")]
+    pub id: OrgId,
+    #[serde(rename = "orgID")]
+    pub reference: String,
+    pub name: String,
+    pub slug: String,
+    pub description: Option<String>,
+    pub tagline: Option<String>,
+    pub category: Option<String>,
+    pub logo_url: Option<String>,
+    pub visibility: Visibility,
+    pub status: OrganizationStatus,
+    pub members_count: i64,
+    pub malets_count: i64,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    pub name_key: String,
+    created_by: UserId,
+    /// JSON text, so that no key of it means anything to MongoDB. Parse it, and audit metadata that may hold it, only into
+    /// `async_graphql::Value`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
+    metadata: Option<String>,
+    settings: Settings,
+    pub webhooks_count: i64,
+    /// The newest audit event's sequence and hash, and thereby the version of all the organization's data.
+    pub(crate) audit_sequence: i64,
+    pub(crate) audit_hash: Option<String>,
+    pub(crate) audited_at: Timestamp,
+}
+
+impl Stored for Organization {
+    const COLLECTION: &'static str = "organizations";
+    const SEALED: &'static [&'static str] = &[];
+    /// The deletion itself replaces it with a [`Tombstone`].
+    const PURGE: Purge = Purge::Keep;
+
+    fn indexes() -> Vec<Index> {
+        vec![
+            Index::new("by_slug", &["slug"]).unique(),
+            Index::new("by_reference", &["orgID"]).unique(),
+            Index::new("by_visibility", &["visibility", "_id"]),
+            Index::new("by_creator", &["createdBy", "_id"]),
+            Index::new("by_category", &["category", "_id"]),
+        ]
+    }
+}
+
+impl Paged for Organization {
+    type Key = ObjectId;
+
+    fn key(&self) -> ObjectId {
+        self.id.into()
+    }
+}
+
+impl Organization {
+    /// It has no slug and no member yet.
+    pub fn new(id: OrgId, creator: &UserId, name: String, now: Timestamp) -> Self {
+        Self {
+            id,
+            reference: format!("ORG-{}", random::characters(b"ABCDEFGHJKLMNPQRSTUVWXYZ23456789", 6)),
+            name_key: text::folded(&name),
+            name,
+            slug: String::new(),
+            description: None,
+            tagline: None,
+            category: None,
+            logo_url: None,
+            visibility: Visibility::Public,
+            status: OrganizationStatus::Enabled,
+            members_count: 0,
+            malets_count: 0,
+            created_at: now,
+            updated_at: now,
+            created_by: creator.clone(),
+            metadata: None,
+            settings: Settings::default(),
+            webhooks_count: 0,
+            audit_sequence: 0,
+            audit_hash: None,
+            audited_at: now,
+        }
+    }
+
+    pub fn audit_head(&self) -> AuditHead {
+        AuditHead { sequence: self.audit_sequence, hash: self.audit_hash.clone() }
+    }
+
+    pub fn has_metadata(&self) -> bool {
+        self.metadata.is_some()
+    }
+
+    /// JSON text, for members.
+    pub fn metadata_for(&self, reader: Option<&Membership>) -> Option<&str> {
+        self.metadata.as_deref().filter(|_| self.has(reader))
+    }
+
+    /// For members and staff, like the rest of who is who.
+    pub fn creator_for(&self, caller: &Caller, reader: Option<&Membership>) -> Option<&UserId> {
+        (caller.is_staff() || self.has(reader)).then_some(&self.created_by)
+    }
+
+    pub fn settings_for(&self, reader: &Grants) -> Option<&Settings> {
+        (self.has(Some(&reader.membership)) && reader.allows(Permission::ManageSettings)).then_some(&self.settings)
+    }
+
+    fn has(&self, member: Option<&Membership>) -> bool {
+        member.is_some_and(|member| member.organization_id == self.id)
+    }
+
+    fn parsed_metadata(&self) -> Result<async_graphql::Value> {
+        Ok(serde_json::from_str(self.metadata.as_deref().unwrap_or("null"))?)
+    }
+}
+
+/// An organization's newest audit event.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct AuditHead {
+    pub sequence: i64,
+    pub hash: Option<String>,
+}
+
+/// The answer of `/internal/tenants/{host}`, for trusted services.
+#[derive(Debug, Serialize)]
+pub struct TenantProfile {
+    pub id: String,
+    pub name: String,
+    pub slug: String,
+    pub tagline: Option<String>,
+    pub status: OrganizationStatus,
+    pub metadata: async_graphql::Value,
+}
+
+impl TenantProfile {
+    pub fn of(org: Organization) -> Result<Self> {
+        let metadata = org.parsed_metadata()?;
+        let Organization { id, name, slug, tagline, status, .. } = org;
+        Ok(Self { id: id.to_string(), name, slug, tagline, status, metadata })
+    }
+}
+
+/// What stays of a deleted organization: the head of its audit log, and whether the rest has been purged.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Tombstone {
+    #[serde(rename = "_id")]
+    pub id: OrgId,
+    pub audit_sequence: i64,
+    pub audit_hash: Option<String>,
+    pub deleted_at: Timestamp,
+    pub purged: bool,
+}
+
+impl Stored for Tombstone {
+    const COLLECTION: &'static str = "org_tombstones";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Keep;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::new("unpurged", &["purged"])]
+    }
+}
+
+enumeration! {
+    /// Who can see that an organization exists.
+    #[graphql(name = "OrganizationVisibility")]
+    pub enum Visibility {
+        /// Anyone can read its profile.
+        Public,
+        /// It looks absent to all but its members and platform staff.
+        Private,
+    }
+}

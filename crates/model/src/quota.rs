@@ -1,0 +1,54 @@
+//! Rate limits that hold over all instances: so many uses in any window of a given length.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Error, Result, Timestamp,
+    document::{Index, Purge, Stored, Unaudited},
+};
+
+pub struct Quota {
+    pub key: String,
+    pub uses: usize,
+    pub window: Duration,
+    /// Completes "The limit is 5 …".
+    pub unit: &'static str,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Usage {
+    #[serde(rename = "_id")]
+    pub key: String,
+    pub used_at: Vec<Timestamp>,
+    pub expires_at: Timestamp,
+}
+
+impl Stored for Usage {
+    const COLLECTION: &'static str = "rate_limits";
+    const SEALED: &'static [&'static str] = &[];
+    /// It goes when it expires.
+    const PURGE: Purge = Purge::Keep;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::new("by_expiry", &["expiresAt"])]
+    }
+}
+
+impl Unaudited for Usage {}
+
+impl Quota {
+    /// The usage after one more use, if there is one left.
+    pub fn spend(&self, before: Option<&Usage>, now: Timestamp) -> Result<Usage> {
+        let Self { key, uses, window, unit } = self;
+        let earlier = before.iter().flat_map(|usage| &usage.used_at);
+        let mut used_at: Vec<_> = earlier.copied().filter(|&at| at + *window > now).collect();
+        if used_at.len() >= *uses {
+            return Err(Error::limit(*uses, format!("The limit is {uses} {unit}. Try again later.")));
+        }
+        used_at.push(now);
+        Ok(Usage { key: key.clone(), used_at, expires_at: now + *window })
+    }
+}

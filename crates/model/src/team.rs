@@ -1,0 +1,61 @@
+//! Teams, which give their members permissions on chosen Malets only.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::{
+    MaletId, OrgId, Permission, PermissionSet, TeamId,
+    custom_role::CustomRole,
+    document::{Index, Purge, Stored},
+    enumeration::enumeration,
+};
+
+/// Who is in it is kept on the memberships.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Team {
+    #[serde(rename = "_id")]
+    pub id: TeamId,
+    pub organization_id: OrgId,
+    pub name: String,
+    pub description: Option<String>,
+    pub malet_ids: Vec<MaletId>,
+    pub permissions: PermissionSet,
+    pub name_key: String,
+}
+
+impl Stored for Team {
+    const COLLECTION: &'static str = "teams";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::by_name()]
+    }
+}
+
+impl Team {
+    /// The permissions that mean something on a single Malet.
+    pub const GRANTABLE: PermissionSet = CustomRole::GRANTABLE.without(&[
+        Permission::ManageSettings,
+        Permission::ManageMalets,
+        Permission::ViewAuditLogs,
+    ]);
+
+    /// For the audit log.
+    pub fn summary(&self) -> serde_json::Value {
+        let Self { name, description, malet_ids, permissions, .. } = self;
+        let id = self.id.to_string();
+        json!({ "teamId": id, "name": name, "description": description, "maletIds": malet_ids, "permissions": permissions })
+    }
+}
+
+enumeration! {
+    /// A member's part in a team.
+    pub enum TeamRole {
+        /// May also rename the team, and add or remove its ordinary members.
+        Lead,
+        /// Holds the team's permissions on its Malets.
+        Member,
+    }
+}

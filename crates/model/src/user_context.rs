@@ -1,0 +1,26 @@
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    MaletId, OrgId,
+    document::{Index, ORG, Purge, Stored},
+};
+
+/// What is kept per user, under their id: the organization and Malet that they last worked in.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct UserContext {
+    pub organization_id: Option<OrgId>,
+    pub malet_id: Option<MaletId>,
+    /// How many organizations the user has founded. Raising it serializes their foundings over all instances.
+    pub foundings: Option<i64>,
+}
+
+impl Stored for UserContext {
+    const COLLECTION: &'static str = "user_contexts";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Clear(&[ORG, "maletId"]);
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::new("by_org", &[ORG])]
+    }
+}

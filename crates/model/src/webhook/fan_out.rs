@@ -1,0 +1,161 @@
+//! Which subscriptions get an event, and in what words.
+
+use std::sync::Arc;
+
+use bson::oid::ObjectId;
+use serde::{Deserialize, Serialize};
+
+use super::{EventType, Subscription};
+use crate::{
+    MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
+    audit::{AuditEvent, AuditEventType},
+    document::{Index, Purge, Stored},
+    organization::Organization,
+};
+
+/// The body of a delivery.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Envelope<'a, D> {
+    pub id: String,
+    #[serde(rename = "type")]
+    pub kind: EventType,
+    pub timestamp: String,
+    pub organization_id: String,
+    pub malet_id: Option<&'a MaletId>,
+    pub data: D,
+}
+
+/// The `data` of the events that this service raises.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct AuditData<'a> {
+    #[serde(skip)]
+    event: &'a AuditEvent,
+    sequence: i64,
+    event_type: AuditEventType,
+    actor_id: &'a UserId,
+    target_user_id: &'a Option<UserId>,
+    metadata: async_graphql::Value,
+    hash: &'a str,
+}
+
+impl<'a> AuditData<'a> {
+    pub fn of(event: &'a AuditEvent) -> Result<Self> {
+        Ok(Self {
+            event,
+            sequence: event.sequence,
+            event_type: event.event_type,
+            actor_id: &event.actor_id,
+            target_user_id: &event.target_user_id,
+            metadata: serde_json::from_str(&event.metadata)?,
+            hash: &event.hash,
+        })
+    }
+
+    /// One for each type under which the event is sent.
+    pub fn envelopes(&'a self, malet_id: Option<&'a MaletId>) -> impl Iterator<Item = Envelope<'a, &'a Self>> {
+        let event = self.event;
+        types_of(event).map(move |kind| {
+            // Two ids, so that a consumer who gets both does not take one for a repeat of the other.
+            let id = if kind == EventType::AuditEvent { format!("audit_{}", event.id) } else { event.id.to_string() };
+            let (timestamp, organization_id) = (event.created_at.to_string(), event.organization_id.to_string());
+            Envelope { id, kind, timestamp, organization_id, malet_id, data: self }
+        })
+    }
+}
+
+/// What an active subscription listened to when an event happened.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Listener {
+    pub subscription_id: SubscriptionId,
+    events: Vec<EventType>,
+    malet_id: Option<MaletId>,
+}
+
+impl Listener {
+    pub fn among(subscriptions: &[Arc<Subscription>]) -> Vec<Self> {
+        let of = |one: &Arc<Subscription>| Self {
+            subscription_id: one.id,
+            events: one.events.clone(),
+            malet_id: one.malet_id.clone(),
+        };
+        subscriptions.iter().filter(|one| one.is_active).map(of).collect()
+    }
+
+    pub fn wants(&self, kind: EventType, malet: Option<&MaletId>) -> bool {
+        self.events.contains(&kind) && self.malet_id.as_ref().is_none_or(|only| malet == Some(only))
+    }
+
+    /// How many deliveries an audit event makes for this one.
+    pub fn deliveries_of(&self, event: &AuditEvent, malet: Option<&MaletId>) -> usize {
+        types_of(event).filter(|&kind| self.wants(kind, malet)).count()
+    }
+}
+
+/// The types under which an audit event is sent.
+fn types_of(event: &AuditEvent) -> impl Iterator<Item = EventType> + use<> {
+    EventType::of(event.event_type).into_iter().chain([EventType::AuditEvent])
+}
+
+/// The outbox entry that a change with very many deliveries commits in their place.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FanOut {
+    #[serde(rename = "_id")]
+    pub id: ObjectId,
+    pub organization_id: OrgId,
+    /// The audit events that still lack their deliveries: those after the first of these, up to the second.
+    pub done_sequence: i64,
+    pub last_sequence: i64,
+    /// Which of the events are about one Malet.
+    malets: Vec<MaletEvent>,
+    pub listeners: Vec<Listener>,
+    created_at: Timestamp,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct MaletEvent {
+    sequence: i64,
+    malet_id: MaletId,
+}
+
+impl Stored for FanOut {
+    const COLLECTION: &'static str = "webhook_fan_outs";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::by_org()]
+    }
+}
+
+impl FanOut {
+    /// `events` are the organization's newest.
+    pub fn new(
+        id: ObjectId,
+        org: &Organization,
+        events: &[(AuditEvent, Option<MaletId>)],
+        listeners: Vec<Listener>,
+        now: Timestamp,
+    ) -> Self {
+        let about_malet = |(event, malet): &(AuditEvent, Option<MaletId>)| {
+            Some(MaletEvent { sequence: event.sequence, malet_id: malet.clone()? })
+        };
+        Self {
+            id,
+            organization_id: org.id,
+            done_sequence: events.first().map_or(org.audit_sequence, |(event, _)| event.sequence - 1),
+            last_sequence: org.audit_sequence,
+            malets: events.iter().filter_map(about_malet).collect(),
+            listeners,
+            created_at: now,
+        }
+    }
+
+    pub fn malet_of(&self, event: &AuditEvent) -> Option<&MaletId> {
+        self.malets.iter().find(|one| one.sequence == event.sequence).map(|one| &one.malet_id)
+    }
+}

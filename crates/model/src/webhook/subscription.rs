@@ -1,0 +1,98 @@
+use std::time::Duration;
+
+use secrecy::SecretString;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{Delivery, EventType, Failing, secret::Secrets};
+use crate::{
+    DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
+    document::{Index, Purge, Stored},
+};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Subscription {
+    #[serde(rename = "_id")]
+    pub id: SubscriptionId,
+    pub organization_id: OrgId,
+    pub malet_id: Option<MaletId>,
+    pub name: String,
+    pub url: String,
+    pub events: Vec<EventType>,
+    pub is_active: bool,
+    pub disabled_reason: Option<String>,
+    pub created_at: Timestamp,
+    secrets: Secrets,
+    pub failing: Option<Failing>,
+}
+
+impl Stored for Subscription {
+    const COLLECTION: &'static str = "webhook_subscriptions";
+    const SEALED: &'static [&'static str] = &["secrets.secret"];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::by_org()]
+    }
+}
+
+/// The only time that a secret is shown.
+pub struct WithSecret {
+    pub subscription: Subscription,
+    pub secret: SecretString,
+}
+
+/// A request, ready to be signed and sent.
+pub struct Outgoing {
+    pub id: DeliveryId,
+    pub url: String,
+    pub payload: String,
+    pub secrets: Vec<SecretString>,
+}
+
+impl Subscription {
+    /// It has no name, URL, event type or secret yet.
+    pub fn blank(id: SubscriptionId, org: OrgId, now: Timestamp) -> Self {
+        Self {
+            id,
+            organization_id: org,
+            malet_id: None,
+            name: String::new(),
+            url: String::new(),
+            events: Vec::new(),
+            is_active: true,
+            disabled_reason: None,
+            created_at: now,
+            secrets: Secrets::default(),
+            failing: None,
+        }
+    }
+
+    /// The earlier secrets go on signing for `grace`.
+    pub fn with_new_secret(mut self, grace: Duration, keys: &EncryptionKeys, now: Timestamp) -> Result<WithSecret> {
+        let secret = self.secrets.rotate(self.organization_id, grace, keys, now)?;
+        Ok(WithSecret { subscription: self, secret })
+    }
+
+    pub fn outgoing(&self, delivery: &Delivery, keys: &EncryptionKeys, now: Timestamp) -> Result<Outgoing> {
+        let (url, payload) = (self.url.clone(), delivery.payload.clone());
+        Ok(Outgoing { id: delivery.id, url, payload, secrets: self.secrets.open(self.organization_id, keys, now)? })
+    }
+
+    pub fn sends_like(&self, other: &Self) -> bool {
+        (&self.url, &self.secrets) == (&other.url, &other.secrets)
+    }
+
+    /// The URL's path and query often hold a credential, so the audit log gets only its origin.
+    pub fn summary(&self) -> serde_json::Value {
+        json!({
+            "webhookId": self.id.to_string(),
+            "name": self.name,
+            "origin": url::Url::parse(&self.url).ok().map(|url| url.origin().ascii_serialization()),
+            "events": self.events,
+            "maletId": self.malet_id,
+            "isActive": self.is_active,
+        })
+    }
+}

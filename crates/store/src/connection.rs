@@ -1,0 +1,82 @@
+//! The connection to MongoDB: every call's time limit, and which primary is at the other end.
+
+use std::{sync::Arc, time::Duration};
+
+use bson::{Document, doc, oid::ObjectId};
+use mongodb::Database;
+use parking_lot::Mutex;
+use tokio::time::{Instant, timeout};
+
+use crate::{Error, Result};
+
+/// Nobody waits longer for a call to the database, which leaves time to answer within a request's ten seconds.
+pub const DEADLINE: Duration = Duration::from_secs(8);
+/// When a call that nobody waits for is dropped after all, so that a dead connection does not keep its place in the pool.
+/// By then `reaper` has ended any transaction that it had open.
+const ABANDON_AFTER: Duration = Duration::from_secs(12);
+
+/// Told the kind and duration of each call to the database.
+pub type DatabaseObserver = Arc<dyn Fn(&'static str, Duration) + Send + Sync>;
+
+/// One node's unbroken time as primary. Within a term nothing is rolled back, and writes replicate in order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Term(Option<ObjectId>);
+
+#[derive(Clone)]
+pub(crate) struct Connection(Arc<Inner>);
+
+struct Inner {
+    database: Database,
+    observer: DatabaseObserver,
+    term: Mutex<Term>,
+}
+
+impl Connection {
+    pub(crate) fn new(database: Database, observer: DatabaseObserver) -> Self {
+        Self(Arc::new(Inner { database, observer, term: Mutex::default() }))
+    }
+
+    pub(crate) fn database(&self) -> &Database {
+        &self.0.database
+    }
+
+    /// Runs a call in a task of its own, and stops waiting at the deadline. The driver's futures must not be dropped
+    /// halfway, as a request's are whenever its client goes away.
+    pub(crate) async fn run<T: Send + 'static, E: Into<Error> + Send + 'static>(
+        &self,
+        kind: &'static str,
+        call: impl Future<Output = Result<T, E>> + Send + 'static,
+    ) -> Result<T> {
+        let started = Instant::now();
+        let outcome = timeout(DEADLINE, tokio::spawn(timeout(ABANDON_AFTER, Box::pin(call)))).await;
+        (self.0.observer)(kind, started.elapsed());
+        match outcome {
+            Ok(Ok(Ok(outcome))) => outcome.map_err(Into::into),
+            Ok(Err(panic)) => Err(Error::internal(panic)),
+            Err(_) | Ok(Ok(Err(_))) => Err(Error::Unavailable),
+        }
+    }
+
+    /// The term that was last heard of. If a later reply names the same, one primary served everything in between.
+    pub(crate) fn term(&self) -> Term {
+        *self.0.term.lock()
+    }
+
+    /// Takes note of the term in a primary's reply to `hello` or to a write.
+    pub(crate) fn note_term(&self, reply: &Document) -> Term {
+        let term = Term(reply.get_object_id("electionId").ok());
+        *self.0.term.lock() = term;
+        term
+    }
+
+    /// Asks for the present term. A node that is not the primary is UNAVAILABLE.
+    pub(crate) async fn hello(&self) -> Result<Term> {
+        let admin = self.database().client().database("admin");
+        let reply = self.run("ping", async move { admin.run_command(doc! { "hello": 1 }).await }).await?;
+        if reply.get_bool("isWritablePrimary").ok() != Some(true) {
+            tracing::warn!(cause = "the node is not the primary", "MongoDB is unavailable");
+            return Err(Error::Unavailable);
+        }
+        Ok(self.note_term(&reply))
+    }
+}

@@ -1,0 +1,68 @@
+//! Tells a database that is away or overloaded from one that was asked something wrong.
+
+use mongodb::error::{self, ErrorKind, WriteFailure};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    /// Trying again may help. A write may or may not have been made.
+    #[error("MongoDB is unavailable")]
+    Unavailable,
+    /// A bug, or a document that has not the shape that it should.
+    #[error("{0}")]
+    Internal(String),
+}
+
+pub(crate) const DUPLICATE_KEY: i32 = 11000;
+
+/// The server's codes for time-outs, shutdowns, elections, and killed or lost cursors and transactions.
+const PASSING: &[i32] = &[
+    6, 7, 24, 43, 46, 50, 64, 89, 91, 112, 133, 134, 175, 187, 189, 202, 237, 251, 262, 290, 9001, 10107, 11600, 11601,
+    11602, 13435, 13436,
+];
+/// Its codes for too many sessions, a full cache, full queues and rate limits.
+const OVERLOADED: &[i32] = &[261, 365, 433, 449, 450, 462];
+
+fn has_code_in(codes: &[i32], error: &error::Error) -> bool {
+    match &*error.kind {
+        ErrorKind::Command(failure) => codes.contains(&failure.code),
+        ErrorKind::Write(WriteFailure::WriteError(failure)) => codes.contains(&failure.code),
+        _ => false,
+    }
+}
+
+pub(crate) fn is_overload(error: &error::Error) -> bool {
+    has_code_in(OVERLOADED, error) || error.contains_label(error::SYSTEM_OVERLOADED_ERROR)
+}
+
+impl Error {
+    pub(crate) fn internal(cause: impl std::fmt::Display) -> Self {
+        Self::Internal(cause.to_string())
+    }
+}
+
+impl From<bson::error::Error> for Error {
+    fn from(error: bson::error::Error) -> Self {
+        Self::internal(error)
+    }
+}
+
+impl From<error::Error> for Error {
+    fn from(error: error::Error) -> Self {
+        let is_cut_off = matches!(
+            &*error.kind,
+            ErrorKind::Io(_)
+                | ErrorKind::ServerSelection { .. }
+                | ErrorKind::ConnectionPoolCleared { .. }
+                | ErrorKind::DnsResolve { .. }
+                | ErrorKind::Write(WriteFailure::WriteConcernError(_))
+        );
+        // Every label says that trying again may help.
+        if is_cut_off || has_code_in(PASSING, &error) || is_overload(&error) || !error.labels().is_empty() {
+            tracing::warn!(cause = %error.kind, "MongoDB is unavailable");
+            return Self::Unavailable;
+        }
+        Self::internal(error.kind)
+    }
+}

@@ -1,0 +1,39 @@
+//! MongoDB for any document. This crate knows no feature, and it alone imports the driver.
+//!
+//! `batcher`, `lookup` and `commit` make it fast; `settle` and `reaper` keep it right through failovers and crashes.
+
+mod batcher;
+mod commit;
+mod connection;
+mod documents;
+mod error;
+mod format;
+mod keyed_semaphore;
+mod lease;
+mod lookup;
+mod query;
+mod reaper;
+mod settle;
+mod shared_updates;
+mod store;
+mod transaction;
+mod uri;
+mod writes;
+
+/// Goes on a public `async fn`, and makes it return a boxed future. Rust compiles an unboxed one again in each crate that
+/// awaits it, together with all that it awaits, down to the driver.
+pub use async_recursion::async_recursion as boxed;
+
+pub use commit::CommitMode;
+pub use connection::{DEADLINE, DatabaseObserver, Term};
+pub use documents::Documents;
+pub use error::{Error, Result};
+pub use format::{Layout, StartError};
+pub use keyed_semaphore::KeyedSemaphore;
+pub use lease::Lease;
+pub use lookup::{Key, LimitedLookup, Lookup};
+pub use query::Query;
+pub use shared_updates::SharedUpdates;
+pub use store::Store;
+pub use transaction::Outcome;
+pub use writes::Writes;

@@ -1,0 +1,50 @@
+use bson::Document;
+use mongodb::options::{FindOptions, Hint, ReadConcern};
+
+#[derive(Clone, Debug, Default)]
+pub struct Query {
+    pub filter: Document,
+    pub(crate) options: FindOptions,
+    pub(crate) queue: Option<String>,
+}
+
+impl Query {
+    pub fn sort(mut self, order: Document) -> Self {
+        self.options.sort = Some(order);
+        self
+    }
+
+    pub fn limit(mut self, limit: u32) -> Self {
+        self.options.limit = Some(limit.into());
+        self
+    }
+
+    /// Names the index, which spares the planner's trial runs and its surprises.
+    pub fn using(mut self, index: &str) -> Self {
+        self.options.hint = Some(Hint::Name(index.into()));
+        self
+    }
+
+    pub fn only(mut self, fields: Document) -> Self {
+        self.options.projection = Some(fields);
+        self
+    }
+
+    /// Only a few queries with the same key run at once, so that slow ones cannot take all the connections.
+    pub fn queued(mut self, key: impl ToString) -> Self {
+        self.queue = Some(key.to_string());
+        self
+    }
+
+    /// Sees only what a failover cannot take back.
+    pub fn durable(mut self) -> Self {
+        self.options.read_concern = Some(ReadConcern::majority());
+        self
+    }
+}
+
+impl From<Document> for Query {
+    fn from(filter: Document) -> Self {
+        Self { filter, ..Self::default() }
+    }
+}

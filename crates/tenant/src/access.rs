@@ -1,0 +1,125 @@
+//! The checks that make a [`Scope`].
+
+use std::sync::Arc;
+
+use orgs_model::{
+    Caller, Error, OrgId, Result, UserId,
+    access::{Grants, Requirement},
+    custom_role::CustomRole,
+    membership::Membership,
+    organization::Organization,
+    team::Team,
+};
+use orgs_store::boxed;
+
+use crate::{Scope, Tenants, database::ById};
+
+/// A passed permission check.
+pub struct Access {
+    pub org: Arc<Organization>,
+    pub grants: Grants,
+    pub scope: Scope,
+}
+
+impl Tenants {
+    #[boxed]
+    pub async fn access(&self, caller: &Caller, org: OrgId, requirement: Requirement) -> Result<Access> {
+        let scope = Scope::unchecked(self, org);
+        let (found, grants) = tokio::try_join!(scope.organization(), scope.grants(caller.signed_in()?))?;
+        // A deleted organization's memberships outlive it until they are purged.
+        Ok(Access { org: found.ok_or_else(|| requirement.refusal())?, grants: requirement.check(grants)?, scope })
+    }
+
+    /// The same for an organization that this request has already read.
+    #[boxed]
+    pub async fn access_to(
+        &self,
+        caller: &Caller,
+        org: &Arc<Organization>,
+        requirement: Requirement,
+    ) -> Result<Access> {
+        let scope = Scope::unchecked(self, org.id);
+        Ok(Access { grants: requirement.check(scope.grants(caller.signed_in()?).await?)?, org: org.clone(), scope })
+    }
+
+    /// The same for a document that is named without its organization. To whoever falls short it looks absent.
+    pub async fn access_by_id<T: ById>(
+        &self,
+        caller: &Caller,
+        id: T::Id,
+        requirement: Requirement,
+    ) -> Result<Option<(Arc<T>, Access)>> {
+        let found = self.database().in_any_organization::<T>(id).await?;
+        let Some((org, found)) = found.and_then(|found| Some((found.org()?, found))) else { return Ok(None) };
+        Ok(if_allowed(self.access(caller, org, requirement).await)?.map(|access| (found, access)))
+    }
+
+    /// For what platform staff may read without being members.
+    pub fn staff_scope(&self, caller: &Caller, org: OrgId) -> Option<Scope> {
+        caller.is_staff().then(|| Scope::unchecked(self, org))
+    }
+
+    /// The caller's own membership; `None` for a stranger.
+    #[boxed]
+    pub async fn viewer_membership(&self, caller: &Caller, org: OrgId) -> Result<Option<Arc<Membership>>> {
+        let Some(user) = &caller.user else { return Ok(None) };
+        Scope::unchecked(self, org).live_membership(user).await
+    }
+
+    /// The caller's own grants; `None` for a stranger.
+    #[boxed]
+    pub async fn viewer_grants(&self, caller: &Caller, org: OrgId) -> Result<Option<Grants>> {
+        let Some(user) = &caller.user else { return Ok(None) };
+        Scope::unchecked(self, org).grants(user).await
+    }
+
+    /// The custom roles and teams that a membership names, for whoever has been shown that membership.
+    #[boxed]
+    pub async fn grants_of(&self, membership: &Arc<Membership>) -> Result<Grants> {
+        let scope = Scope::unchecked(self, membership.organization_id);
+        let team_ids: Vec<_> = membership.teams.iter().map(|seat| seat.team_id).collect();
+        let (custom_roles, teams) =
+            tokio::try_join!(scope.by_ids::<CustomRole>(&membership.custom_role_ids), scope.by_ids::<Team>(&team_ids))?;
+        Ok(Grants { membership: membership.clone(), custom_roles, teams, at: self.now() })
+    }
+}
+
+impl Scope {
+    /// What a decision about this user rests on, in at most four reads whatever their roles and teams.
+    pub(crate) async fn grants(&self, user: &UserId) -> Result<Option<Grants>> {
+        let Some(membership) = self.live_membership(user).await? else { return Ok(None) };
+        self.grants_still_held(membership).await
+    }
+
+    /// Enough of them for a [`Requirement`]. A manager's roles and teams add nothing, so others cannot slow a manager's
+    /// changes by heaping those on them.
+    pub(crate) async fn grants_for_change(&self, user: &UserId) -> Result<Option<Grants>> {
+        match self.live_membership(user).await? {
+            Some(membership) if membership.role.manages() => Ok(Some(self.base_grants(membership))),
+            Some(membership) => self.grants_still_held(membership).await,
+            None => Ok(None),
+        }
+    }
+
+    async fn grants_still_held(&self, membership: Arc<Membership>) -> Result<Option<Grants>> {
+        if membership.custom_role_ids.is_empty() && membership.teams.is_empty() {
+            return Ok(Some(self.base_grants(membership)));
+        }
+        let grants = self.tenants().grants_of(&membership).await?;
+        // A role or team may have been taken away and then widened between the two reads. Count only those that the
+        // member still holds.
+        Ok(self.live_membership(&membership.user_id).await?.map(|membership| grants.still_held_by(membership)))
+    }
+
+    fn base_grants(&self, membership: Arc<Membership>) -> Grants {
+        Grants { membership, custom_roles: Vec::new(), teams: Vec::new(), at: self.tenants().now() }
+    }
+}
+
+/// Turns a refusal into absence, for what must look the same whether it is hidden or missing.
+pub fn if_allowed<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error::Unauthenticated | Error::Forbidden { .. }) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}

@@ -1,0 +1,39 @@
+//! Who asks, and with what right.
+
+use orgs_model::{Caller, Permission, Result, UserId, access::Requirement};
+
+use crate::{HeldInvitation, System};
+
+/// On whose authority a change is made.
+#[derive(Clone, Copy)]
+pub enum By<'a> {
+    Member(&'a Caller, Requirement),
+    /// A member who leaves, which even a suspended organization allows.
+    Leaver(&'a Caller),
+    /// Someone who has shown a token of the organization. The operation checks that it is still good.
+    TokenHolder(&'a Caller, &'a HeldInvitation),
+    Staff(&'a Caller),
+    System(&'a System),
+}
+
+impl<'a> By<'a> {
+    pub fn holder(caller: &'a Caller, permission: Permission) -> Self {
+        Self::Member(caller, Requirement::Permission(permission))
+    }
+
+    pub(crate) fn actor(self) -> Result<UserId> {
+        match self {
+            Self::Member(caller, _) | Self::Leaver(caller) | Self::TokenHolder(caller, _) | Self::Staff(caller) => {
+                caller.signed_in().cloned()
+            }
+            Self::System(_) => Ok(UserId::system()),
+        }
+    }
+}
+
+/// Who asks a question that both people and trusted services may ask.
+#[derive(Clone, Copy)]
+pub enum Reader<'a> {
+    Caller(&'a Caller),
+    System(&'a System),
+}

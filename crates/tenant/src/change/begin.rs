@@ -1,0 +1,104 @@
+//! The checks that make a [`Change`].
+
+use bson::doc;
+use futures_util::future::BoxFuture;
+use orgs_model::{
+    Caller, Error, OrgId, Reason, Result, UserId,
+    access::Requirement,
+    organization::{Organization, OrganizationStatus},
+    user_context::UserContext,
+};
+use orgs_store::boxed;
+
+use crate::{By, Change, Commit, QueueKey, Scope, Tenants};
+
+impl Tenants {
+    /// `operation` may run more than once, so it must do nothing but read through its change and write to it.
+    pub async fn change<'a, T: Send>(
+        &'a self,
+        org: OrgId,
+        by: By<'a>,
+        operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync,
+    ) -> Result<T> {
+        let operation = &operation;
+        self.transact(Some(QueueKey::Org(org, by.actor()?)), || async move {
+            let mut change = self.begin(org, by).await?;
+            match operation(&mut change).await {
+                Ok(output) if !change.is_empty() => Ok(Some((output, change.finish().await?))),
+                Err(error) if !error.is_refusal() => Err(error),
+                // With nothing to commit, no transaction will vouch that what was read belongs together.
+                unchanged if change.is_current().await? => Ok(Some((unchanged?, Commit::default()))),
+                _ => Ok(None),
+            }
+        })
+        .await
+    }
+
+    /// Reads the organization, and only then what decides the actor's authority. Use it to check ahead of slow work, or
+    /// within [`Self::transact`] for a commit that changes two organizations.
+    #[boxed]
+    pub async fn begin<'a>(&'a self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
+        let (actor, scope) = (by.actor()?, Scope::of_change(self, org));
+        let (requirement, missing) = match by {
+            By::Member(_, requirement) => (Some(requirement), requirement.refusal()),
+            By::Leaver(_) => (Some(Requirement::Membership), Requirement::Membership.refusal()),
+            By::TokenHolder(_, held) if held.invitation().organization_id != org => {
+                return Err(Error::NotFound("invitation"));
+            }
+            By::TokenHolder(..) => (None, Error::NotFound("invitation")),
+            By::Staff(caller) if !caller.is_staff() => return Err(Error::forbidden(Reason::StaffRequired)),
+            By::Staff(_) | By::System(_) => (None, Error::NotFound("organization")),
+        };
+        let stored = scope.organization().await?.ok_or(missing)?;
+        let grants = match requirement {
+            Some(requirement) => Some(requirement.check(scope.grants_for_change(&actor).await?)?),
+            None => None,
+        };
+        if stored.status == OrganizationStatus::Suspended && matches!(by, By::Member(..) | By::TokenHolder(..)) {
+            return Err(Error::forbidden(Reason::OrgSuspended));
+        }
+        let change = Change::new(self, scope, Organization::clone(&stored), actor);
+        Ok(Change { grants, stored: Some(stored), ..change })
+    }
+
+    /// The change that makes a new organization. It commits only if the caller founds no other from now until then.
+    #[boxed]
+    pub async fn begin_founding<'a>(&'a self, caller: &Caller, name: String) -> Result<Change<'a>> {
+        let user = caller.signed_in()?;
+        let org = Organization::new(self.new_id(), user, name, self.now());
+        let foundings = self.database().user_context(user).await?.foundings;
+        let mut change = Change::new(self, Scope::of_change(self, org.id), org, user.clone());
+        let raise = doc! { "$set": { "foundings": foundings.unwrap_or(0) + 1 } };
+        change.commit.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)?;
+        Ok(change)
+    }
+}
+
+impl<'a> Change<'a> {
+    fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: UserId) -> Self {
+        let (commit, events) = Default::default();
+        Self {
+            org,
+            now: tenants.now(),
+            commit,
+            tenants,
+            scope,
+            actor,
+            grants: None,
+            stored: None,
+            events,
+            is_deleting: false,
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.commit.0.is_empty() && self.events.is_empty()
+    }
+
+    /// Whether the organization is still as this change read it.
+    #[boxed]
+    async fn is_current(&self) -> Result<bool> {
+        let now = self.scope.organization().await?;
+        Ok(now.zip(self.stored.as_ref()).is_some_and(|(now, then)| now.audit_head() == then.audit_head()))
+    }
+}

@@ -1,0 +1,167 @@
+//! A change is a value: [`Tenants::change`] checks the permission, runs an operation, and commits what it staged together
+//! with its audit events and everything that they must send.
+//!
+//! The organization's document is read first, and the head of its audit log serves as the version of all its data,
+//! since every change moves it. The transaction writes that document on condition that the version still stands. So it
+//! commits only if the permission check, and everything else that the operation read, is still true at that instant.
+//! Otherwise nothing is written, and `transact` runs the operation again.
+
+mod begin;
+mod finish;
+
+use std::sync::Arc;
+
+use bson::{Bson, Document, doc, oid::ObjectId};
+use orgs_model::{
+    EncryptionKeys, MaletId, Result, Timestamp, UserId,
+    access::{Grants, Requirement},
+    audit::{AuditEvent, AuditEventType},
+    document::{ORG, Stored},
+    membership::Membership,
+    organization::Organization,
+    platform_event::{PlatformEvent, Service},
+};
+use serde::Serialize;
+
+use crate::{Commit, Scope, Tenants, database::failed};
+
+pub struct Change<'a> {
+    /// Edit it freely: what differs at the end is saved.
+    pub org: Organization,
+    pub now: Timestamp,
+    pub(crate) commit: Commit,
+    tenants: &'a Tenants,
+    scope: Scope,
+    actor: UserId,
+    /// The actor's own grants, when they act as a member.
+    grants: Option<Grants>,
+    /// `None` while the organization is being founded.
+    stored: Option<Arc<Organization>>,
+    events: Vec<(AuditEvent, Option<MaletId>)>,
+    is_deleting: bool,
+}
+
+/// What an operation knows.
+impl Change<'_> {
+    /// Reads the organization's data as it was before this change.
+    pub fn scope(&self) -> &Scope {
+        &self.scope
+    }
+
+    pub fn actor(&self) -> &UserId {
+        &self.actor
+    }
+
+    /// `None` unless the actor acts as a member.
+    pub fn actor_membership(&self) -> Option<&Membership> {
+        self.grants.as_ref().map(|grants| &*grants.membership)
+    }
+
+    /// Refuses unless the actor meets this too.
+    pub fn require(&self, requirement: Requirement) -> Result<()> {
+        let is_met = self.grants.as_ref().is_some_and(|grants| requirement.is_met_by(grants));
+        is_met.then_some(()).ok_or_else(|| requirement.refusal())
+    }
+
+    /// The organization as it will be. Ask once everything is recorded.
+    pub fn organization(&self) -> Arc<Organization> {
+        Arc::new(self.org.clone())
+    }
+
+    pub fn new_id<Id: From<ObjectId>>(&self) -> Id {
+        self.tenants.new_id()
+    }
+
+    pub fn keys(&self) -> &EncryptionKeys {
+        self.tenants.keys()
+    }
+}
+
+/// What it writes. Each write stays within the organization, and none may depend on another's result.
+impl Change<'_> {
+    pub fn insert<T: Stored>(&mut self, document: &T) -> Result<()> {
+        self.commit.0.insert(T::COLLECTION, self.scope.encode(document)?);
+        Ok(())
+    }
+
+    /// Stages what differs between two states of a document, and says whether anything does.
+    pub fn save<T: Stored>(&mut self, id: impl Into<Bson>, before: &T, after: &T) -> Result<bool> {
+        let (before, after) = (self.scope.encode(before)?, self.scope.encode(after)?);
+        self.commit.0.save(T::COLLECTION, self.within(doc! { "_id": id.into() }), &before, &after).map_err(failed)
+    }
+
+    pub fn update<T: Stored>(&mut self, id: impl Into<Bson>, update: Document) -> Result<()> {
+        self.commit.update_one::<T>(self.within(doc! { "_id": id.into() }), update)
+    }
+
+    pub fn update_many<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.commit.0.update_many(T::COLLECTION, self.within(filter), update).map_err(failed)
+    }
+
+    /// Sets these fields on the one document that `key` names, which is made if need be.
+    pub fn upsert<T: Stored>(&mut self, key: Document, fields: &T) -> Result<()> {
+        self.commit.upsert::<T>(self.within(key), doc! { "$set": bson::serialize_to_document(fields)? })
+    }
+
+    pub fn delete<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<()> {
+        self.commit.delete_one::<T>(self.within(doc! { "_id": id.into() }))
+    }
+
+    /// The organization goes with this change, and no webhook tells of it.
+    pub fn delete_organization(&mut self) {
+        self.is_deleting = true;
+    }
+
+    fn within(&self, mut filter: Document) -> Document {
+        filter.insert(ORG, self.scope.org());
+        filter
+    }
+}
+
+/// What it tells. Each audit event raises its webhooks.
+impl Change<'_> {
+    pub fn record(&mut self, kind: AuditEventType, target: Option<&UserId>, metadata: impl Serialize) -> Result<()> {
+        self.append(kind, target, None, &metadata)
+    }
+
+    /// Records an event that subscriptions to that one Malet get too.
+    pub fn record_for_malet(&mut self, kind: AuditEventType, malet: &MaletId, metadata: impl Serialize) -> Result<()> {
+        self.append(kind, None, Some(malet), &metadata)
+    }
+
+    /// What `work` records has `system` for its actor. It gains no rights by that.
+    pub fn as_system<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let actor = std::mem::replace(&mut self.actor, UserId::system());
+        let output = work(self);
+        self.actor = actor;
+        output
+    }
+
+    /// Sends an event to another service, if it is linked.
+    pub fn emit(&mut self, service: Service, pattern: &str, data: &serde_json::Value) -> Result<()> {
+        if !self.tenants.is_linked(service) {
+            return Ok(());
+        }
+        self.insert(&PlatformEvent {
+            id: self.new_id(),
+            organization_id: self.org.id,
+            service,
+            pattern: pattern.into(),
+            data: self.keys().seal(self.org.id, &data.to_string())?,
+            created_at: self.now,
+        })
+    }
+
+    fn append(
+        &mut self,
+        kind: AuditEventType,
+        target: Option<&UserId>,
+        malet: Option<&MaletId>,
+        metadata: &impl Serialize,
+    ) -> Result<()> {
+        let id = self.new_id();
+        let event = AuditEvent::append(&mut self.org, id, kind, &self.actor, target, metadata, self.now)?;
+        self.events.push((event, malet.cloned()));
+        Ok(())
+    }
+}

@@ -1,0 +1,128 @@
+//! The point reads on the hot paths, which concurrent requests share.
+
+use orgs_model::{
+    CustomRoleId, DeliveryId, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
+    custom_role::CustomRole,
+    document::{ORG, Stored},
+    domain::Domain,
+    invitation::Invitation,
+    malet::Malet,
+    membership::Membership,
+    organization::Organization,
+    team::Team,
+    webhook::{Delivery, Subscription},
+};
+use orgs_store::{Key, LimitedLookup, Lookup, Query, Store};
+
+/// Anyone can add a user to any number of organizations, so the query that users share stops here.
+const MAX_SHARED_MEMBERSHIPS: u32 = 5000;
+
+pub struct Lookups {
+    pub(super) organization: Lookup<OrgId, Organization>,
+    /// By [`Membership::key_of`].
+    pub(super) member: Lookup<String, Membership>,
+    pub(super) memberships_of_user: LimitedLookup<UserId, Membership>,
+    /// These two see only what a failover cannot take back. On a new primary they may briefly lag behind what was
+    /// answered, so no permission rests on them.
+    pub(super) durable_organization: Lookup<OrgId, Organization>,
+    pub(super) durable_subscription: Lookup<SubscriptionId, Subscription>,
+    membership: Lookup<MembershipId, Membership>,
+    custom_role: Lookup<CustomRoleId, CustomRole>,
+    team: Lookup<TeamId, Team>,
+    malet: Lookup<MaletId, Malet>,
+    invitation: Lookup<InvitationId, Invitation>,
+    subscription: Lookup<SubscriptionId, Subscription>,
+    delivery: Lookup<DeliveryId, Delivery>,
+    memberships: Lookup<OrgId, Membership>,
+    domains: Lookup<OrgId, Domain>,
+    subscriptions: Lookup<OrgId, Subscription>,
+}
+
+/// A document with a shared lookup by its id.
+pub trait ById: Stored {
+    type Id: Key;
+
+    fn lookup(lookups: &Lookups) -> &Lookup<Self::Id, Self>;
+    fn org(&self) -> Option<OrgId>;
+}
+
+/// A document with a shared lookup of all that an organization has.
+pub trait ByOrg: Stored {
+    fn lookup(lookups: &Lookups) -> &Lookup<OrgId, Self>;
+}
+
+macro_rules! by_id {
+    ($($document:ty, $id:ty, $field:ident;)*) => {$(
+        impl ById for $document {
+            type Id = $id;
+
+            fn lookup(lookups: &Lookups) -> &Lookup<$id, Self> {
+                &lookups.$field
+            }
+
+            fn org(&self) -> Option<OrgId> {
+                self.organization_id.into()
+            }
+        }
+    )*};
+}
+
+by_id! {
+    Membership, MembershipId, membership;
+    CustomRole, CustomRoleId, custom_role;
+    Team, TeamId, team;
+    Malet, MaletId, malet;
+    Invitation, InvitationId, invitation;
+    Subscription, SubscriptionId, subscription;
+    Delivery, DeliveryId, delivery;
+}
+
+macro_rules! by_org {
+    ($($document:ty, $field:ident;)*) => {$(
+        impl ByOrg for $document {
+            fn lookup(lookups: &Lookups) -> &Lookup<OrgId, Self> {
+                &lookups.$field
+            }
+        }
+    )*};
+}
+
+by_org! {
+    Membership, memberships;
+    Domain, domains;
+    Subscription, subscriptions;
+}
+
+fn lookup<K: Key, T: Stored>(
+    store: &Store,
+    field: &'static str,
+    query: Query,
+    max_keys: usize,
+    key_of: fn(&T) -> K,
+) -> Lookup<K, T> {
+    Lookup::new(store, T::COLLECTION, field, query, max_keys, key_of)
+}
+
+impl Lookups {
+    pub(super) fn new(store: &Store) -> Self {
+        let using = |index| Query::default().using(index);
+        let by_user = using("by_user").limit(MAX_SHARED_MEMBERSHIPS);
+        Self {
+            organization: lookup(store, "_id", using("_id_"), 5000, |org| org.id),
+            member: lookup(store, "memberKey", using("by_key"), 5000, |member| member.member_key.clone()),
+            memberships_of_user: lookup(store, "userId", by_user, 500, |one: &Membership| one.user_id.clone()).into(),
+            durable_organization: lookup(store, "_id", using("_id_").durable(), 5000, |org| org.id),
+            durable_subscription: lookup(store, "_id", using("_id_").durable(), 5000, |subscription| subscription.id),
+            membership: lookup(store, "_id", using("_id_"), 5000, |member| member.id),
+            custom_role: lookup(store, "_id", using("_id_"), 5000, |role| role.id),
+            team: lookup(store, "_id", using("_id_"), 5000, |team| team.id),
+            malet: lookup(store, "_id", using("_id_"), 5000, |malet| malet.id.clone()),
+            invitation: lookup(store, "_id", using("_id_"), 5000, |invitation| invitation.id),
+            subscription: lookup(store, "_id", using("_id_"), 5000, |subscription| subscription.id),
+            delivery: lookup(store, "_id", using("_id_"), 500, |delivery| delivery.id),
+            memberships: lookup(store, ORG, using("by_org"), 100, |member| member.organization_id),
+            domains: lookup(store, ORG, using("by_org"), 500, |domain| domain.organization_id),
+            subscriptions: lookup(store, ORG, using("by_org"), 500, |subscription| subscription.organization_id),
+        }
+    }
+}

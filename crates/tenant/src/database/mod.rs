@@ -1,0 +1,132 @@
+//! The store, with this service's documents and errors. Its reads are private to this module, and so every read in the
+//! service is either within one organization, in `scope`, or listed in `across`.
+
+mod across;
+mod lookups;
+mod scope;
+
+use bson::{Document, RawDocumentBuf};
+use orgs_model::{
+    EncryptionKeys, Error, OrgId, Result,
+    document::{Paged, Stored},
+    documents,
+    organization::Organization,
+    webhook::Delivery,
+};
+use orgs_store::{
+    CommitMode, DatabaseObserver, Layout, Lease, Outcome, Query, SharedUpdates, StartError, Store, Term, Writes,
+};
+use secrecy::SecretString;
+use serde::de::DeserializeOwned;
+
+use crate::{Page, PageRequest};
+
+pub(crate) use lookups::ById;
+use lookups::Lookups;
+pub use scope::Scope;
+
+pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable("The database");
+
+pub(crate) struct Database {
+    store: Store,
+    lookups: Lookups,
+    delivery_updates: SharedUpdates,
+}
+
+pub(crate) fn failed(error: orgs_store::Error) -> Error {
+    match error {
+        orgs_store::Error::Unavailable => DATABASE_UNAVAILABLE,
+        orgs_store::Error::Internal(cause) => Error::Internal(cause),
+    }
+}
+
+impl Database {
+    pub(crate) async fn open(
+        uri: &SecretString,
+        name: &str,
+        keys: &EncryptionKeys,
+        observer: DatabaseObserver,
+    ) -> Result<Self, StartError> {
+        let collections = documents::ALL
+            .iter()
+            .map(|kind| (kind.collection, (kind.indexes)().into_iter().map(Document::from).collect()));
+        let layout = Layout {
+            collections: collections.collect(),
+            current_key: keys.current_fingerprint().into(),
+            known_keys: keys.fingerprints().map(String::from).collect(),
+        };
+        let store = Store::open(uri, name, layout, observer).await?;
+        Ok(Self {
+            lookups: Lookups::new(&store),
+            delivery_updates: SharedUpdates::new(&store, Delivery::COLLECTION),
+            store,
+        })
+    }
+
+    async fn find<T: Stored>(&self, query: Query) -> Result<Vec<T>> {
+        self.find_as(T::COLLECTION, query).await
+    }
+
+    async fn find_as<T: DeserializeOwned>(&self, collection: &str, query: Query) -> Result<Vec<T>> {
+        self.store.find(collection, query).await.and_then(|found| found.decode()).map_err(failed)
+    }
+
+    async fn first<T: Stored>(&self, query: Query) -> Result<Option<T>> {
+        Ok(self.find(query.limit(1)).await?.pop())
+    }
+
+    async fn count(&self, collection: &str, query: Query) -> Result<u64> {
+        self.store.count(collection, query).await.map_err(failed)
+    }
+
+    async fn page<T: Paged>(&self, whole: Query, request: &PageRequest) -> Result<Page<T>> {
+        Page::of(self.find(request.query::<T>(whole.clone())?).await?, whole, request)
+    }
+
+    pub(crate) async fn ping(&self) -> Result<()> {
+        self.store.ping().await.map_err(failed)
+    }
+
+    pub(crate) async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
+        self.store.settled(work).await.map_err(failed)
+    }
+
+    pub(crate) async fn lease(&self, name: String) -> Result<Option<Lease>> {
+        self.store.lease(name).await.map_err(failed)
+    }
+
+    pub(crate) fn term(&self) -> Term {
+        self.store.term()
+    }
+
+    pub(crate) async fn lock(&self, org: OrgId, term: Term) -> Result<Option<CommitMode>> {
+        self.store.lock(Organization::COLLECTION, org.into(), term).await.map_err(failed)
+    }
+
+    pub(crate) async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
+        self.store.commit(writes, term, mode).await.map_err(failed)
+    }
+
+    // The writes below are outside any transaction: for bookkeeping, never for a change to an organization.
+
+    pub(crate) async fn insert(&self, collection: &str, document: RawDocumentBuf) -> Result<()> {
+        self.store.insert(collection, document).await.map_err(failed)
+    }
+
+    pub(crate) async fn update(&self, collection: &str, filter: Document, update: Document) -> Result<()> {
+        self.store.update(collection, filter, update).await.map_err(failed)
+    }
+
+    pub(crate) async fn update_deliveries(&self, updates: Vec<(Document, Document)>) -> Result<()> {
+        self.delivery_updates.update(updates).await.map_err(failed)
+    }
+
+    /// Says whether there may be more.
+    pub(crate) async fn delete_some(&self, collection: &str, query: impl Into<Query>) -> Result<bool> {
+        self.store.delete_some(collection, query.into()).await.map_err(failed)
+    }
+
+    pub(crate) async fn keep_only_key(&self, fingerprint: &str) -> Result<()> {
+        self.store.keep_only_key(fingerprint).await.map_err(failed)
+    }
+}

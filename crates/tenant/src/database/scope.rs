@@ -1,0 +1,169 @@
+use std::sync::Arc;
+
+use bson::{Bson, RawDocumentBuf, doc};
+use orgs_model::{
+    Error, OrgId, Reason, Result, UserId,
+    document::{ORG, Paged, Stored},
+    membership::Membership,
+    organization::{AuditHead, Organization, Tombstone},
+    text,
+};
+use orgs_store::{Query, boxed};
+use serde::de::DeserializeOwned;
+
+use super::{
+    Database, failed,
+    lookups::{ById, ByOrg},
+};
+use crate::{Page, PageRequest, Tenants};
+
+/// One organization's part of the database. Whatever a query says, it finds nothing of another's.
+#[derive(Clone)]
+pub struct Scope {
+    tenants: Tenants,
+    org: OrgId,
+    /// An organization's changes come one at a time anyway, and must not wait behind its members' reads.
+    is_of_change: bool,
+}
+
+impl Scope {
+    /// For the checks themselves. It leaves this crate only once one has passed.
+    pub(crate) fn unchecked(tenants: &Tenants, org: OrgId) -> Self {
+        Self { tenants: tenants.clone(), org, is_of_change: false }
+    }
+
+    pub(crate) fn of_change(tenants: &Tenants, org: OrgId) -> Self {
+        Self { is_of_change: true, ..Self::unchecked(tenants, org) }
+    }
+
+    pub fn org(&self) -> OrgId {
+        self.org
+    }
+
+    pub(crate) fn tenants(&self) -> &Tenants {
+        &self.tenants
+    }
+
+    fn database(&self) -> &Database {
+        self.tenants.database()
+    }
+
+    fn narrow(&self, mut query: Query) -> Query {
+        query.filter.insert(ORG, self.org);
+        if self.is_of_change { query } else { query.queued(self.org) }
+    }
+
+    /// A document's bytes, provided that it is this organization's.
+    pub(crate) fn encode(&self, document: &impl Stored) -> Result<RawDocumentBuf> {
+        let bytes = bson::serialize_to_raw_document_buf(document)?;
+        let is_own = bytes.get_object_id(ORG).is_ok_and(|org| OrgId::from(org) == self.org);
+        is_own.then_some(bytes).ok_or_else(|| Error::internal("a document was written outside its organization"))
+    }
+
+    pub async fn find<T: Stored>(&self, query: Query) -> Result<Vec<T>> {
+        self.database().find(self.narrow(query)).await
+    }
+
+    /// A part of each `T`, chosen with [`Query::only`].
+    pub async fn find_parts<T: Stored, Part: DeserializeOwned>(&self, query: Query) -> Result<Vec<Part>> {
+        self.database().find_as(T::COLLECTION, self.narrow(query)).await
+    }
+
+    /// `None` is a document that no longer has the shape of a `T`.
+    pub async fn find_damaged_too<T: Stored>(&self, query: Query) -> Result<Vec<Option<T>>> {
+        let found = self.database().store.find(T::COLLECTION, self.narrow(query)).await.map_err(failed)?;
+        Ok(found
+            .raw()
+            .map_err(failed)?
+            .into_iter()
+            .map(|one| bson::deserialize_from_slice(one.as_bytes()).ok())
+            .collect())
+    }
+
+    pub async fn first<T: Stored>(&self, query: Query) -> Result<Option<T>> {
+        self.database().first(self.narrow(query)).await
+    }
+
+    /// The document with this id, or NOT_FOUND naming `what`.
+    pub async fn get<T: Stored>(&self, id: impl Into<Bson>, what: &'static str) -> Result<T> {
+        self.first(Query::from(doc! { "_id": id.into() }).using("_id_")).await?.ok_or(Error::NotFound(what))
+    }
+
+    pub async fn count<T: Stored>(&self, query: Query) -> Result<u64> {
+        self.database().count(T::COLLECTION, self.narrow(query)).await
+    }
+
+    pub async fn page<T: Paged>(&self, query: Query, request: &PageRequest) -> Result<Page<T>> {
+        self.database().page(self.narrow(query), request).await
+    }
+
+    /// The key under which `name` is unique, unless a document other than `id` has it.
+    pub async fn free_name_key<T: Stored>(&self, id: impl Into<Bson>, name: &str, what: &str) -> Result<String> {
+        let key = text::folded(name);
+        let namesake = Query::from(doc! { "nameKey": &key, "_id": { "$ne": id.into() } }).using("by_name");
+        match self.first::<T>(namesake).await? {
+            Some(_) => Err(Error::conflict(
+                Reason::NameTaken,
+                format!("A {what} named \"{name}\" exists. Choose another name."),
+            )),
+            None => Ok(key),
+        }
+    }
+
+    // The reads below share their queries with concurrent requests.
+
+    /// In the order of `ids`.
+    pub async fn by_ids<T: ById>(&self, ids: &[T::Id]) -> Result<Vec<Arc<T>>> {
+        let mut found = T::lookup(&self.database().lookups).all(ids).await.map_err(failed)?;
+        found.retain(|document| document.org() == Some(self.org));
+        Ok(found)
+    }
+
+    pub async fn by_id<T: ById>(&self, id: T::Id) -> Result<Option<Arc<T>>> {
+        Ok(self.database().in_any_organization::<T>(id).await?.filter(|document| document.org() == Some(self.org)))
+    }
+
+    /// For a list that is known to be short.
+    pub async fn all<T: ByOrg>(&self) -> Result<Vec<Arc<T>>> {
+        T::lookup(&self.database().lookups).all(&[self.org]).await.map_err(failed)
+    }
+
+    pub async fn organization(&self) -> Result<Option<Arc<Organization>>> {
+        self.database().lookups.organization.one(self.org).await.map_err(failed)
+    }
+
+    /// As no failover can take it back. It may briefly lag behind what was answered, so rest no permission on it.
+    pub async fn durable_organization(&self) -> Result<Option<Arc<Organization>>> {
+        self.database().lookups.durable_organization.one(self.org).await.map_err(failed)
+    }
+
+    /// The user's membership, even one that has expired and waits to be removed.
+    pub async fn stored_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
+        self.database().lookups.member.one(Membership::key_of(self.org, user)).await.map_err(failed)
+    }
+
+    pub async fn live_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
+        Ok(self.stored_membership(user).await?.filter(|membership| membership.is_live(self.tenants.now())))
+    }
+
+    /// The newest audit event, as the organization or its tombstone has it.
+    #[boxed]
+    pub async fn audit_head(&self) -> Result<Option<AuditHead>> {
+        self.head_in(self.organization().await?, Query::default()).await
+    }
+
+    /// The newest that no failover can take back.
+    #[boxed]
+    pub async fn durable_audit_head(&self) -> Result<Option<AuditHead>> {
+        self.head_in(self.durable_organization().await?, Query::default().durable()).await
+    }
+
+    async fn head_in(&self, org: Option<Arc<Organization>>, mut tombstone: Query) -> Result<Option<AuditHead>> {
+        if let Some(org) = org {
+            return Ok(Some(org.audit_head()));
+        }
+        tombstone.filter = doc! { "_id": self.org };
+        let tombstone = self.database().first::<Tombstone>(tombstone).await?;
+        Ok(tombstone.map(|tombstone| AuditHead { sequence: tombstone.audit_sequence, hash: tombstone.audit_hash }))
+    }
+}

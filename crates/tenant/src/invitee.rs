@@ -1,0 +1,53 @@
+//! What someone who is no member yet may read: by a token, or by their verified address.
+
+use std::sync::Arc;
+
+use orgs_model::{
+    Caller, Result, Timestamp,
+    invitation::{Invitation, Preview},
+    organization::Organization,
+};
+use orgs_store::boxed;
+
+use crate::{MAX_PLAIN_LIST, Scope, Tenants, whole_list};
+
+/// Proof that a token was shown, with the invitation that it is for.
+pub struct HeldInvitation {
+    invitation: Invitation,
+    org: Arc<Organization>,
+}
+
+impl HeldInvitation {
+    pub fn invitation(&self) -> &Invitation {
+        &self.invitation
+    }
+
+    pub fn preview(&self, now: Timestamp) -> Preview {
+        Preview::of(&self.invitation, &self.org, now)
+    }
+}
+
+impl Tenants {
+    #[boxed]
+    pub async fn invitation_by_token(&self, token: &str) -> Result<Option<HeldInvitation>> {
+        let Some(invitation) = self.database().invitation_with_token(token).await? else { return Ok(None) };
+        let org = Scope::unchecked(self, invitation.organization_id).organization().await?;
+        Ok(org.map(|org| HeldInvitation { invitation, org }))
+    }
+
+    /// Those pending for the caller's verified address, newest first.
+    #[boxed]
+    pub async fn invitations_to(&self, caller: &Caller) -> Result<Vec<(Invitation, Preview)>> {
+        caller.signed_in()?;
+        let (Some(email), now) = (&caller.email, self.now()) else { return Ok(Vec::new()) };
+        let invitations =
+            whole_list(self.database().invitations_to(email, now, MAX_PLAIN_LIST + 1).await?, "Decline some first.")?;
+        let ids: Vec<_> = invitations.iter().map(|invitation| invitation.organization_id).collect();
+        let orgs = self.database().organizations_by_id(&ids).await?;
+        let with_preview = |invitation: Invitation| {
+            let preview = Preview::of(&invitation, orgs.get(&invitation.organization_id)?, now);
+            Some((invitation, preview))
+        };
+        Ok(invitations.into_iter().rev().filter_map(with_preview).collect())
+    }
+}

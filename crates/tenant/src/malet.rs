@@ -1,0 +1,36 @@
+//! The record of who owns a Malet. It moves between organizations and people, so it lies in no one [`Scope`].
+
+use std::sync::Arc;
+
+use orgs_model::{Error, MaletId, Result, malet::Malet};
+use orgs_store::boxed;
+
+use crate::{Change, Commit, System, Tenants};
+
+impl Tenants {
+    /// Any Malet's record. It says who the owner is, so show that only after a check.
+    #[boxed]
+    pub async fn malet(&self, id: MaletId) -> Result<Option<Arc<Malet>>> {
+        self.database().in_any_organization::<Malet>(id).await
+    }
+}
+
+impl Commit {
+    pub fn register_malet(&mut self, _: &System, malet: &Malet) -> Result<()> {
+        self.insert(malet)
+    }
+
+    pub fn unregister_malet(&mut self, _: &System, malet: &Malet) -> Result<()> {
+        self.delete_one::<Malet>(malet.unchanged())
+    }
+}
+
+impl Change<'_> {
+    /// Moves a Malet into or out of this organization.
+    pub fn move_malet(&mut self, before: &Malet, after: &Malet) -> Result<()> {
+        if ![before.organization_id, after.organization_id].contains(&Some(self.scope().org())) {
+            return Err(Error::internal("a Malet was moved outside its organization"));
+        }
+        self.commit.save(before.unchanged(), before, after).map(drop)
+    }
+}

@@ -1,0 +1,72 @@
+//! Writes that say what became of the outbox's entries. They change nothing about an organization, so they have no audit
+//! event and do not queue behind its changes.
+
+use bson::{Document, doc, oid::ObjectId};
+use orgs_model::{
+    Error, Result, SubscriptionId,
+    document::{ORG, Stored, Unaudited},
+    platform_event::PlatformEvent,
+    webhook::{Delivery, Failing, Subscription},
+};
+use orgs_store::boxed;
+
+use crate::{Commit, Scope, System, Tenants};
+
+impl Scope {
+    pub fn stage_unaudited<T: Unaudited>(&self, document: &T, commit: &mut Commit) -> Result<()> {
+        commit.0.insert(T::COLLECTION, self.encode(document)?);
+        Ok(())
+    }
+
+    /// Outside any transaction.
+    pub async fn insert_unaudited<T: Unaudited>(&self, document: &T) -> Result<()> {
+        self.tenants().database().insert(T::COLLECTION, self.encode(document)?).await
+    }
+
+    /// Notes how the endpoint is doing, unless its URL has been replaced since.
+    #[boxed]
+    pub async fn note_health(&self, tried: &Subscription, failing: Option<Failing>) -> Result<()> {
+        let same = doc! { "_id": tried.id, ORG: self.org(), "url": &tried.url };
+        let update = doc! { "$set": { "failing": bson::serialize_to_bson(&failing)? } };
+        self.tenants().database().update(Subscription::COLLECTION, same, update).await
+    }
+}
+
+impl System {
+    /// Takes filters, each with its update. Those that come at about the same time share one flush to disk.
+    #[boxed]
+    pub async fn update_deliveries(&self, updates: Vec<(Document, Document)>) -> Result<()> {
+        self.0.database().update_deliveries(updates).await
+    }
+
+    #[boxed]
+    pub async fn forget_events(&self, sent: &[ObjectId]) -> Result<()> {
+        self.0.database().delete_some(PlatformEvent::COLLECTION, doc! { "_id": { "$in": sent } }).await.map(drop)
+    }
+}
+
+impl Tenants {
+    /// Ends a lane's unfinished deliveries as FAILED, if it is closed for good. It finds that out for itself, so anyone
+    /// may ask. Should it fail, the dispatcher asks again when they fall due.
+    #[boxed]
+    pub async fn end_lane_if_closed(&self, lane: SubscriptionId) {
+        let end = async {
+            if self.settled(self.is_closed(lane)).await?? {
+                self.database()
+                    .update(Delivery::COLLECTION, doc! { "lane": lane }, Delivery::abandon(self.now()))
+                    .await?;
+            }
+            Ok::<_, Error>(())
+        };
+        if let Err(error) = end.await {
+            tracing::warn!(%lane, cause = error.detail(), "cannot end a subscription's deliveries yet");
+        }
+    }
+
+    async fn is_closed(&self, lane: SubscriptionId) -> Result<bool> {
+        match self.database().in_any_organization::<Subscription>(lane).await?.filter(|found| found.is_active) {
+            Some(active) => Ok(Scope::unchecked(self, active.organization_id).organization().await?.is_none()),
+            None => Ok(true),
+        }
+    }
+}

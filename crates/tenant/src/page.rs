@@ -1,0 +1,134 @@
+//! Relay paging. A cursor holds the key of the last item, so a page costs the same wherever it is, and items that come
+//! and go never shift the others.
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use bson::doc;
+use orgs_model::{Error, Result, document::Paged, text};
+use orgs_store::{Query, boxed};
+
+use crate::{Tenants, listing::Listing};
+
+/// A plain list is whole up to this many entries.
+pub const MAX_PLAIN_LIST: u32 = 10_000;
+
+#[derive(Clone, Debug, Default)]
+pub struct PageRequest {
+    pub first: Option<i32>,
+    pub after: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct Page<T> {
+    /// Each item after its cursor.
+    pub edges: Vec<(String, T)>,
+    pub has_next: bool,
+    pub has_previous: bool,
+    pub total: Total,
+}
+
+/// The size of a whole list, or how to get it: counting waits until [`Tenants::total`] is asked.
+#[derive(Clone, Debug)]
+pub struct Total(Count);
+
+#[derive(Clone, Debug)]
+enum Count {
+    Known(u64),
+    Matching(&'static str, Box<Query>),
+    Listed(Box<Listing>),
+}
+
+pub fn page_size(field: &'static str, given: Option<i32>) -> Result<u32> {
+    text::bounded(field, given, 50, 1, 500)
+}
+
+pub fn encode_cursor(kind: &str, key: &str) -> String {
+    URL_SAFE_NO_PAD.encode(format!("{kind}:{key}"))
+}
+
+pub fn decode_cursor<K>(kind: &str, cursor: &str, parse: impl FnOnce(&str) -> Option<K>) -> Result<K> {
+    let text = URL_SAFE_NO_PAD.decode(cursor).ok().and_then(|bytes| String::from_utf8(bytes).ok());
+    text.and_then(|text| parse(text.strip_prefix(kind)?.strip_prefix(':')?))
+        .ok_or_else(|| Error::bad_input("after", "after is not a cursor of this list. Pass one that it returned."))
+}
+
+impl PageRequest {
+    /// The key in `after`.
+    pub(crate) fn key<T: Paged>(&self) -> Result<Option<T::Key>> {
+        self.after.as_ref().map(|cursor| decode_cursor(T::COLLECTION, cursor, |key| key.parse().ok())).transpose()
+    }
+
+    /// Narrows the query of a whole list to this page, and one item more.
+    pub(crate) fn query<T: Paged>(&self, whole: Query) -> Result<Query> {
+        let (order, beyond) = if T::NEWEST_FIRST { (-1, "$lt") } else { (1, "$gt") };
+        let mut query = whole.sort(doc! { T::KEY: order }).limit(page_size("first", self.first)? + 1);
+        if let Some(key) = self.key::<T>()? {
+            query.filter = doc! { "$and": [query.filter, { T::KEY: { beyond: key.into() } }] };
+        }
+        Ok(query)
+    }
+}
+
+impl<T: Paged> Page<T> {
+    /// `items` is what [`PageRequest::query`] found.
+    pub(crate) fn of(items: Vec<T>, whole: Query, request: &PageRequest) -> Result<Self> {
+        let size = page_size("first", request.first)? as usize;
+        let with_cursor = |item: T| (encode_cursor(T::COLLECTION, &item.key().to_string()), item);
+        Ok(Self {
+            has_next: items.len() > size,
+            has_previous: request.after.is_some(),
+            edges: items.into_iter().take(size).map(with_cursor).collect(),
+            total: Total(Count::Matching(T::COLLECTION, Box::new(whole))),
+        })
+    }
+}
+
+impl<T> Page<T> {
+    pub fn empty() -> Self {
+        Self { edges: Vec::new(), has_next: false, has_previous: false, total: Total(Count::Known(0)) }
+    }
+
+    pub fn map<U>(self, mut convert: impl FnMut(T) -> U) -> Page<U> {
+        self.filter_map(|item| Some(convert(item)))
+    }
+
+    pub fn filter_map<U>(self, mut convert: impl FnMut(T) -> Option<U>) -> Page<U> {
+        let edges = self.edges.into_iter().filter_map(|(cursor, item)| Some((cursor, convert(item)?))).collect();
+        Page { edges, has_next: self.has_next, has_previous: self.has_previous, total: self.total }
+    }
+
+    pub fn into_items(self) -> Vec<T> {
+        self.edges.into_iter().map(|(_, item)| item).collect()
+    }
+
+    /// Spares the count, where a counter already holds it.
+    pub fn with_total(self, total: Option<i64>) -> Self {
+        let known = total.and_then(|total| total.try_into().ok()).map(|total| Total(Count::Known(total)));
+        Self { total: known.unwrap_or(self.total), ..self }
+    }
+}
+
+impl From<Listing> for Total {
+    fn from(listing: Listing) -> Self {
+        Self(Count::Listed(Box::new(listing)))
+    }
+}
+
+impl Tenants {
+    #[boxed]
+    pub async fn total(&self, total: &Total) -> Result<u64> {
+        match &total.0 {
+            Count::Known(count) => Ok(*count),
+            Count::Matching(collection, query) => self.database().count_list(collection, Query::clone(query)).await,
+            Count::Listed(listing) => self.count_listed(listing).await,
+        }
+    }
+}
+
+/// Refuses a plain list that was cut short by a limit of [`MAX_PLAIN_LIST`] + 1.
+pub fn whole_list<T>(items: Vec<T>, advice: &str) -> Result<Vec<T>> {
+    if items.len() > MAX_PLAIN_LIST as usize { Err(too_long(advice)) } else { Ok(items) }
+}
+
+pub fn too_long(advice: &str) -> Error {
+    Error::limit(MAX_PLAIN_LIST, format!("This list has more than {MAX_PLAIN_LIST} entries. {advice}"))
+}

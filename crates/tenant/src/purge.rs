@@ -1,0 +1,71 @@
+//! Removes what deleted organizations left behind, and what has outlived its time. Each step is bounded and can be
+//! repeated, by any instance, after a crash anywhere.
+
+use std::time::Duration;
+
+use bson::{Document, doc};
+use orgs_model::{
+    IdSource, OrgId, Result,
+    document::{ORG, Purge, Stored},
+    documents,
+    organization::Tombstone,
+    quota::Usage,
+    time::DAY,
+    webhook::{Delivery, Publication},
+};
+use orgs_store::{Query, boxed};
+
+use crate::System;
+
+/// How long finished deliveries, and the ids of published events, are kept.
+const RETENTION_DAYS: u32 = 30;
+/// Publishing and testing a webhook do not write the organization's document, so one that was under way may still store
+/// a delivery after the deletion. By this time none is.
+const STRAGGLERS: Duration = Duration::from_secs(30);
+const ORGANIZATIONS_A_STEP: u32 = 100;
+
+impl System {
+    /// Does some purging and forgetting, and says whether more is waiting.
+    #[boxed]
+    pub async fn tidy(&self) -> Result<bool> {
+        let (now, database) = (self.0.now(), self.0.database());
+        let cutoff = now - DAY * RETENTION_DAYS;
+        let old = doc! { "$lt": IdSource::floor(cutoff) };
+        let finished = Query::from(doc! { "_id": &old, "finishedAt": { "$lte": cutoff } }).using("_id_");
+
+        Ok(self.purge_some().await?
+            | database.delete_some(Delivery::COLLECTION, finished).await?
+            | database.delete_some(Publication::COLLECTION, doc! { "_id": old }).await?
+            | database.delete_some(Usage::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?)
+    }
+
+    async fn purge_some(&self) -> Result<bool> {
+        let (started, database, mut more) = (self.0.now(), self.0.database(), false);
+        for tombstone in database.unpurged_tombstones(ORGANIZATIONS_A_STEP).await? {
+            if self.purge_from(tombstone.id).await? {
+                more = true;
+            } else if tombstone.deleted_at + STRAGGLERS <= started {
+                database
+                    .update(Tombstone::COLLECTION, doc! { "_id": tombstone.id }, doc! { "$set": { "purged": true } })
+                    .await?;
+            }
+        }
+        Ok(more)
+    }
+
+    /// Treats each kind of document as it declares.
+    async fn purge_from(&self, org: OrgId) -> Result<bool> {
+        let database = self.0.database();
+        for kind in documents::ALL {
+            match kind.purge {
+                Purge::Delete if database.delete_some(kind.collection, doc! { ORG: org }).await? => return Ok(true),
+                Purge::Clear(fields) => {
+                    let fields: Document = fields.iter().map(|&field| (field.to_owned(), 1.into())).collect();
+                    database.update(kind.collection, doc! { ORG: org }, doc! { "$unset": fields }).await?;
+                }
+                Purge::Delete | Purge::DeleteAtOnce | Purge::Keep => {}
+            }
+        }
+        Ok(false)
+    }
+}

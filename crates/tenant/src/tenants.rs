@@ -1,0 +1,98 @@
+use std::sync::Arc;
+
+use bson::oid::ObjectId;
+use orgs_model::{EncryptionKeys, IdSource, OrgId, Result, Timestamp, membership::Membership, platform_event::Service};
+use orgs_store::{DatabaseObserver, Lease, StartError, boxed};
+use secrecy::SecretString;
+
+use crate::{Clock, Scope, database::Database, transact::Queues};
+
+pub struct Config {
+    pub mongodb_uri: SecretString,
+    pub database: String,
+    pub keys: EncryptionKeys,
+    pub clock: Arc<dyn Clock>,
+    pub observer: DatabaseObserver,
+    /// Those that get platform events.
+    pub linked_services: Vec<Service>,
+}
+
+/// All organizations, behind their checks. It remembers nothing between requests, and a clone is cheap.
+#[derive(Clone)]
+pub struct Tenants(Arc<Inner>);
+
+struct Inner {
+    config: Config,
+    database: Database,
+    queues: Queues,
+    ids: IdSource,
+}
+
+/// The authority of the service itself, for trusted services and background work. Only [`Tenants::open`] makes one, so
+/// an operation has it only if its signature says so.
+#[derive(Clone)]
+pub struct System(pub(crate) Tenants);
+
+impl Tenants {
+    /// Connects, checks that the database is one that this version and these keys can use, and prepares it.
+    #[boxed]
+    pub async fn open(config: Config) -> Result<(Self, System), StartError> {
+        let Config { mongodb_uri, database, keys, observer, .. } = &config;
+        let database = Database::open(mongodb_uri, database, keys, observer.clone()).await?;
+        let tenants = Self(Arc::new(Inner { config, database, queues: Queues::new(), ids: IdSource::default() }));
+        Ok((tenants.clone(), System(tenants)))
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.0.config.clock.now()
+    }
+
+    pub fn new_id<Id: From<ObjectId>>(&self) -> Id {
+        self.0.ids.next(self.now()).into()
+    }
+
+    pub fn keys(&self) -> &EncryptionKeys {
+        &self.0.config.keys
+    }
+
+    /// Fails unless MongoDB's primary answers.
+    #[boxed]
+    pub async fn ping(&self) -> Result<()> {
+        self.database().ping().await
+    }
+
+    /// Gives the outcome of `work` once all that it read is durable, and otherwise UNAVAILABLE.
+    pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
+        self.database().settled(work).await
+    }
+
+    pub(crate) fn is_linked(&self, service: Service) -> bool {
+        self.0.config.linked_services.contains(&service)
+    }
+
+    pub(crate) fn database(&self) -> &Database {
+        &self.0.database
+    }
+
+    pub(crate) fn queues(&self) -> &Queues {
+        &self.0.queues
+    }
+}
+
+impl System {
+    pub fn scope(&self, org: OrgId) -> Scope {
+        Scope::unchecked(&self.0, org)
+    }
+
+    /// Takes the lease unless someone holds it.
+    #[boxed]
+    pub async fn lease(&self, name: String) -> Result<Option<Lease>> {
+        self.0.database().lease(name).await
+    }
+
+    /// Some of the memberships that have run out, and wait to be removed.
+    #[boxed]
+    pub async fn expired_memberships(&self, limit: u32) -> Result<Vec<Membership>> {
+        self.0.database().memberships_expired_by(self.0.now(), limit).await
+    }
+}

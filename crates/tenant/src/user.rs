@@ -1,0 +1,110 @@
+//! What is a user's own, whatever the organization: their memberships, their foundings and where they last worked.
+
+use std::sync::Arc;
+
+use bson::doc;
+use futures_util::future::try_join_all;
+use orgs_model::{
+    Caller, Error, MaletId, OrgId, OrgRole, Reason, Result, UserId,
+    document::ORG,
+    membership::{Membership, MembershipWithOrg},
+    organization::Organization,
+    user_context::UserContext,
+};
+use orgs_store::{Query, boxed};
+
+use crate::{Commit, MAX_PLAIN_LIST, Page, PageRequest, Tenants, whole_list};
+
+impl Tenants {
+    /// In the order of joining, for that user or for staff.
+    #[boxed]
+    pub async fn memberships_of(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
+        let (user, now) = (subject(caller, user)?, self.now());
+        let memberships: Vec<_> = match self.database().few_memberships_of(&user).await? {
+            Some(all) => all.into_iter().filter(|membership| membership.is_live(now)).collect(),
+            None => {
+                let many = self.database().memberships_of(&user, now, MAX_PLAIN_LIST + 1).await?;
+                whole_list(many, "Page through userOrganizationsConnection instead.")?
+                    .into_iter()
+                    .map(Arc::new)
+                    .collect()
+            }
+        };
+        let ids = memberships.iter().map(|membership| membership.organization_id).collect();
+        let with_org = self.pair_with_organizations(ids).await?;
+        Ok(memberships.into_iter().filter_map(with_org).collect())
+    }
+
+    /// The same, a page at a time.
+    #[boxed]
+    pub async fn memberships_page(
+        &self,
+        caller: &Caller,
+        user: Option<&str>,
+        request: &PageRequest,
+    ) -> Result<Page<MembershipWithOrg>> {
+        let (user, now, mut next) = (subject(caller, user)?, self.now(), request.clone());
+        loop {
+            let page = self.database().memberships_page(&user, now, &next).await?.map(Arc::new);
+            next.after = page.edges.last().map(|(cursor, _)| cursor.clone());
+            let ids = page.edges.iter().map(|(_, membership)| membership.organization_id).collect();
+            let page = page.filter_map(self.pair_with_organizations(ids).await?);
+            // An empty page would have no cursor to go on from.
+            if !page.edges.is_empty() || !page.has_next {
+                return Ok(Page { has_previous: request.after.is_some(), ..page });
+            }
+        }
+    }
+
+    /// The oldest organization that the caller created and still owns. Nobody else can add to that list.
+    #[boxed]
+    pub async fn oldest_own_creation(&self, caller: &Caller, name_key: Option<&str>) -> Result<Option<Organization>> {
+        let (mut created, mut request) = (doc! { "createdBy": caller.signed_in()? }, PageRequest::default());
+        created.extend(name_key.map(|key| ("nameKey".to_owned(), key.into())));
+        loop {
+            let page =
+                self.database().organizations_page(Query::from(created.clone()).using("by_creator"), &request).await?;
+            request.after = page.edges.last().filter(|_| page.has_next).map(|(cursor, _)| cursor.clone());
+            let orgs = page.into_items();
+            let memberships: Vec<_> = orgs.iter().map(|org| self.viewer_membership(caller, org.id)).collect();
+            let roles = try_join_all(memberships).await?.into_iter().map(|one| one.map(|one| one.role));
+            let oldest = roles.zip(orgs).find_map(|(role, org)| (role == Some(OrgRole::Owner)).then_some(org));
+            if oldest.is_some() || request.after.is_none() {
+                return Ok(oldest);
+            }
+        }
+    }
+
+    #[boxed]
+    pub async fn user_context(&self, caller: &Caller) -> Result<UserContext> {
+        self.database().user_context(caller.signed_in()?).await
+    }
+
+    /// Gives what pairs each membership with its organization, unless that is deleted and waits to be purged.
+    async fn pair_with_organizations(
+        &self,
+        ids: Vec<OrgId>,
+    ) -> Result<impl FnMut(Arc<Membership>) -> Option<MembershipWithOrg> + use<>> {
+        let mut orgs = self.database().organizations_by_id(&ids).await?;
+        Ok(move |membership: Arc<Membership>| {
+            Some(MembershipWithOrg { organization: orgs.remove(&membership.organization_id)?, membership })
+        })
+    }
+}
+
+impl Commit {
+    /// Remembers where the caller works. It grants nothing, and is checked again whenever it is read.
+    pub fn set_user_context(&mut self, caller: &Caller, org: Option<OrgId>, malet: Option<&MaletId>) -> Result<()> {
+        self.upsert::<UserContext>(doc! { "_id": caller.signed_in()? }, doc! { "$set": { ORG: org, "maletId": malet } })
+    }
+}
+
+/// Whose memberships are asked for.
+fn subject(caller: &Caller, user: Option<&str>) -> Result<UserId> {
+    let me = caller.signed_in()?;
+    match user.filter(|&user| user != me.as_str()) {
+        None => Ok(me.clone()),
+        Some(other) if caller.is_staff() => UserId::parse("userId", other),
+        Some(_) => Err(Error::forbidden(Reason::StaffRequired)),
+    }
+}

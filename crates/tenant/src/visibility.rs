@@ -1,0 +1,95 @@
+//! What can be seen of an organization without a [`Scope`]. A private one looks absent to all but its members, staff and
+//! trusted services.
+
+use std::sync::Arc;
+
+use orgs_model::{
+    Caller, MembershipId, OrgId, Permission, Result,
+    domain::{Domain, parse_host},
+    membership::{Membership, MembershipWithOrg},
+    organization::{Organization, Visibility},
+};
+use orgs_store::boxed;
+
+use crate::{Reader, Scope, Tenants};
+
+impl Tenants {
+    #[boxed]
+    pub async fn organization<'a>(&'a self, reader: Reader<'a>, id: OrgId) -> Result<Option<Arc<Organization>>> {
+        self.if_visible(reader, Scope::unchecked(self, id).organization().await?).await
+    }
+
+    #[boxed]
+    pub async fn organization_by_slug<'a>(
+        &'a self,
+        reader: Reader<'a>,
+        slug: &str,
+    ) -> Result<Option<Arc<Organization>>> {
+        let found = self.database().organization_with_slug(&slug.trim().to_lowercase()).await?;
+        self.if_visible(reader, found.map(Arc::new)).await
+    }
+
+    #[boxed]
+    pub async fn organization_by_host<'a>(
+        &'a self,
+        reader: Reader<'a>,
+        host: &str,
+    ) -> Result<Option<Arc<Organization>>> {
+        let Ok(host) = parse_host(host) else { return Ok(None) };
+        let Some(domain) = self.database().verified_domain(&host).await? else { return Ok(None) };
+        self.organization(reader, domain.organization_id).await
+    }
+
+    /// Leaves out those that any organization has, visible or not.
+    #[boxed]
+    pub async fn free_slugs(&self, mut slugs: Vec<String>) -> Result<Vec<String>> {
+        let taken = self.database().slugs_among(&slugs).await?;
+        slugs.retain(|slug| !taken.iter().any(|org| org.get_str("slug").is_ok_and(|taken| taken == slug)));
+        Ok(slugs)
+    }
+
+    /// Whether any organization has verified it, visible or not. Tell only someone who controls the host.
+    #[boxed]
+    pub async fn is_host_taken(&self, host: &str) -> Result<bool> {
+        Ok(self.database().verified_domain(host).await?.is_some())
+    }
+
+    /// The verified hosts are part of the profile. Unverified claims are listed only with MANAGE_SETTINGS.
+    #[boxed]
+    pub async fn domains(&self, caller: &Caller, org: &Organization) -> Result<Vec<Arc<Domain>>> {
+        let mut domains = Scope::unchecked(self, org.id).all::<Domain>().await?;
+        if domains.iter().any(|domain| domain.verified_at.is_none())
+            && !self
+                .viewer_grants(caller, org.id)
+                .await?
+                .is_some_and(|grants| grants.allows(Permission::ManageSettings))
+        {
+            domains.retain(|domain| domain.verified_at.is_some());
+        }
+        Ok(domains)
+    }
+
+    /// For the organization's members and for staff.
+    #[boxed]
+    pub async fn membership(&self, caller: &Caller, id: MembershipId) -> Result<Option<MembershipWithOrg>> {
+        let Some(membership) = self.database().in_any_organization::<Membership>(id).await? else { return Ok(None) };
+        let Some(organization) = Scope::unchecked(self, membership.organization_id).organization().await? else {
+            return Ok(None);
+        };
+        let is_visible = caller.is_staff() || self.viewer_membership(caller, organization.id).await?.is_some();
+        Ok(is_visible.then_some(MembershipWithOrg { membership, organization }))
+    }
+
+    async fn if_visible(
+        &self,
+        reader: Reader<'_>,
+        org: Option<Arc<Organization>>,
+    ) -> Result<Option<Arc<Organization>>> {
+        match (reader, &org) {
+            (Reader::Caller(caller), Some(found)) if found.visibility != Visibility::Public && !caller.is_staff() => {
+                Ok(self.viewer_membership(caller, found.id).await?.and(org))
+            }
+            _ => Ok(org),
+        }
+    }
+}
