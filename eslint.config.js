@@ -2,11 +2,10 @@ import js from '@eslint/js';
 import globals from 'globals';
 
 export default [
-  // tests/browser and bench are packages of their own, and crates holds no Node code.
-  { ignores: ['bench/', 'crates/', 'target/', 'tests/browser/'] },
+  { ignores: ['target/'] },
   js.configs.recommended,
-  {
-    languageOptions: { globals: globals.nodeBuiltin },
-    rules: { eqeqeq: 'error', 'no-var': 'error', 'prefer-const': 'error' },
-  },
+  { rules: { eqeqeq: 'error', 'no-var': 'error', 'prefer-const': 'error', 'max-lines': ['error', 300] } },
+  { ignores: ['crates/'], languageOptions: { globals: globals.nodeBuiltin } },
+  { files: ['crates/console/assets/*.js', 'tests/browser/**'], languageOptions: { globals: globals.browser } },
+  { files: ['bench/**', 'scripts/**'], rules: { 'max-len': ['error', { code: 120 }] } },
 ];

@@ -3,7 +3,8 @@
 FROM node:22-bookworm-slim AS subgraphs
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
-RUN npm ci --omit=dev --ignore-scripts
+COPY examples/package.json examples/
+RUN npm ci --workspace examples --include-workspace-root --omit=dev --ignore-scripts
 COPY examples/subgraphs examples/subgraphs
 USER node
 ENV HOST=0.0.0.0

@@ -12,7 +12,7 @@ import { idOf, timeOf } from './world.js';
  * @param {Organization} org
  * @returns {Generator<Happening>}
  */
-function* happenings({ name, members, malets, events }) {
+function* eventContents({ name, members, malets, events }) {
   const [{ userId: actorId }, ...others] = members;
   yield { eventType: 'ORG_CREATED', actorId, targetUserId: null, metadata: { name } };
   for (const { userId, role } of others) {
@@ -37,7 +37,7 @@ export function* auditEvents(org) {
   /** @type {string | null} */
   let previousHash = null;
   let sequence = 0;
-  for (const happening of happenings(org)) {
+  for (const happening of eventContents(org)) {
     sequence += 1;
     const [id, createdAt] = [idOf('event', org.index, sequence), timeOf(sequence)];
     // The order of the keys is part of what is hashed.
