@@ -1,22 +1,35 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { inRepo } from './support/process.mjs';
 
 const read = (path) => readFileSync(inRepo(path), 'utf8');
 
-for (const [page, language, example] of [
-  ['docs/frontend.md', 'js', 'examples/frontend-client.mjs'],
-  ['docs/webhooks.md', 'js', 'examples/consumer.mjs'],
-  ['docs/webhooks.md', 'python', 'examples/consumer.py'],
-  ['docs/webhooks.md', 'rust', 'examples/consumer.rs'],
+for (const [page, example] of [
+  ['docs/frontend.md', 'examples/frontend-client.mjs'],
+  ['docs/webhooks.md', 'examples/consumer.mjs'],
+  ['docs/webhooks.md', 'examples/consumer.py'],
+  ['docs/webhooks.md', 'examples/consumer.rs'],
 ]) {
-  test(`${page} shows ${example} as it is`, () => {
-    const [, first] = read(page).match(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'ms'));
-
-    assert.equal(first, read(example));
+  test(`${page} links to ${example}`, () => {
+    assert.ok(read(page).includes(`](../${example})`));
   });
 }
+
+test('every link in the manual leads to a file, and to a heading that it has', () => {
+  const pages = ['README.md', ...readdirSync(inRepo('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)];
+  const anchorsOf = (page) =>
+    read(page).match(/(?<=^#+ ).*/gm).map((heading) => heading.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, path, anchor]) => {
+      const file = path ? join(dirname(page), path) : page;
+      return existsSync(inRepo(file)) && (!anchor || anchorsOf(file).includes(anchor)) ? [] : [`${page}: ${link}`];
+    }),
+  );
+
+  assert.deepEqual(broken, []);
+});
 
 test('docs/webhooks.md names every event type of the schema', () => {
   const [, values] = read('schema/orgs.graphql').match(/^enum PlatformEventType \{(.*?)^\}/ms);
