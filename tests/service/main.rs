@@ -20,6 +20,7 @@ mod faults;
 mod governance;
 mod guard;
 mod http;
+mod input;
 mod invitations;
 mod isolation;
 mod limits;

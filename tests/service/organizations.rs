@@ -155,7 +155,7 @@ async fn search_is_literal_and_paging_neither_skips_nor_repeats() {
         [true, false, true]
     );
 
-    for (arguments, field) in [("first: 0", "first"), ("first: 501", "first"), (r#"after: "x""#, "after")] {
+    for (arguments, field) in [("first: -1", "first"), ("first: 501", "first"), (r#"after: "x""#, "after")] {
         assert_eq!(
             app.anonymous.query(format!("organizations({arguments}) {{ totalCount }}")).await.outcome(),
             format!("BAD_USER_INPUT {field}")

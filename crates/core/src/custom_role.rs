@@ -7,7 +7,7 @@ use orgs_model::{
     access::Requirement,
     audit::AuditEventType,
     membership::{Membership, MembershipWithOrg},
-    text::{self, patch, required},
+    text::{self, patch},
 };
 use orgs_tenant::{By, Change, Query, boxed};
 use serde_json::json;
@@ -30,12 +30,10 @@ impl Orgs {
     /// By name.
     #[boxed]
     pub async fn custom_roles(&self, caller: &Caller, org: OrgId) -> Result<Vec<CustomRole>> {
-        self.tenants
-            .access(caller, org, Requirement::Membership)
-            .await?
-            .scope
-            .find(Query::default().using("by_name"))
-            .await
+        let scope = self.tenants.access(caller, org, Requirement::Membership).await?.scope;
+        let mut all: Vec<CustomRole> = scope.find(Query::default().using("by_name")).await?;
+        text::sort_by_name(&mut all, |one| &one.name);
+        Ok(all)
     }
 
     #[boxed]
@@ -106,12 +104,14 @@ async fn update(change: &mut Change<'_>, id: CustomRoleId, input: &CustomRolePat
 }
 
 async fn edited(change: &Change<'_>, mut role: CustomRole, input: &CustomRolePatch) -> Result<CustomRole> {
-    role.name = text::name(required("name", &input.name)?.unwrap_or(&role.name))?;
+    let before = role.name.clone();
+    role.name = text::renamed(&before, &input.name)?;
     patch(&mut role.description, &input.description, text::description)?;
     if let Some(wanted) = &input.permissions {
         role.permissions = CustomRole::GRANTABLE.choose(wanted.as_deref().unwrap_or_default(), NOUN)?;
     }
-    role.name_key = change.scope().free_name_key::<CustomRole>(role.id, &role.name, NOUN).await?;
+    change.scope().check_name_free::<CustomRole>(&before, &role.name, NOUN).await?;
+    role.name_key = text::folded(&role.name);
     Ok(role)
 }
 

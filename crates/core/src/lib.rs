@@ -33,7 +33,7 @@ pub mod webhook;
 pub use links::LinkAddresses;
 pub use orgs_model::{
     AuditEventId, Caller, CustomRoleId, DeliveryId, Email, EncryptionKeys, Error, InvitationId, KeyError, MaletId,
-    MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId, TeamId, Timestamp, UserId,
+    MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId, TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
     Backlog, Clock, DatabaseObserver, KeyedSemaphore, Lane, Lease, Page, PageRequest, REQUEST_DEADLINE, StartError,

@@ -17,9 +17,9 @@ impl Orgs {
     /// Records a fact that the Malets service tells, so no plan limit applies.
     #[boxed]
     pub async fn register_malet(&self, system: &System, id: &str, kind: OwnerKind, owner: &str) -> Result<()> {
-        let id = MaletId::parse("id", id)?;
+        let id = MaletId::exact("id", id)?;
         let owner = match kind {
-            OwnerKind::User => Owner::User(UserId::parse("ownerId", owner)?),
+            OwnerKind::User => Owner::User(UserId::vouched("ownerId", owner)?),
             OwnerKind::Organization => Owner::Organization(OrgId::named(owner)),
         };
         let malet = Malet::new(id, &owner);
@@ -49,7 +49,7 @@ impl Orgs {
 
     /// The record of a Malet, whose contents only the methods below give away.
     pub async fn malet(&self, id: &str) -> Result<Option<Arc<Malet>>> {
-        match MaletId::parse("maletId", id) {
+        match MaletId::exact("maletId", id) {
             Ok(id) => self.tenants.malet(id).await,
             Err(_) => Ok(None),
         }
@@ -94,6 +94,16 @@ impl Orgs {
     }
 }
 
+/// The Malet that typed text names.
+pub(crate) async fn named(tenants: &Tenants, text: &str) -> Result<Option<Arc<Malet>>> {
+    for id in MaletId::spellings("maletId", text).unwrap_or_default() {
+        if let Some(malet) = tenants.malet(id).await? {
+            return Ok(Some(malet));
+        }
+    }
+    Ok(None)
+}
+
 /// Whether the Malet is registered to someone else.
 pub(crate) async fn is_foreign(tenants: &Tenants, id: &MaletId, owner: &Owner) -> Result<bool> {
     Ok(tenants.malet(id.clone()).await?.is_some_and(|malet| !malet.belongs_to(owner)))
@@ -101,7 +111,10 @@ pub(crate) async fn is_foreign(tenants: &Tenants, id: &MaletId, owner: &Owner) -
 
 /// A `maletId` argument that names one of the owner's Malets, or one that is not registered.
 pub(crate) async fn usable(tenants: &Tenants, id: &str, owner: &Owner) -> Result<MaletId> {
-    let id = MaletId::parse("maletId", id)?;
+    let id = match named(tenants, id).await? {
+        Some(malet) => malet.id.clone(),
+        None => MaletId::pasted("maletId", id)?,
+    };
     if is_foreign(tenants, &id, owner).await? {
         return Err(Error::bad_input("maletId", "That Malet belongs to another owner. Name one that belongs here."));
     }

@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use http::HeaderMap;
 
 const MAX_USER_ID_BYTES: usize = 128;
@@ -18,7 +20,7 @@ pub struct Identity {
 pub enum IdentityError {
     #[error("The header {0} was sent more than once. Send it once.")]
     Repeated(&'static str),
-    #[error("The header x-user-id must be UTF-8 text of at most {MAX_USER_ID_BYTES} bytes.")]
+    #[error("The header x-user-id must be text of at most {MAX_USER_ID_BYTES} bytes.")]
     MalformedUserId,
 }
 
@@ -26,10 +28,10 @@ impl Identity {
     /// Reads `x-user-id` and `x-org-id`. A malformed `x-org-id` is kept: it names nothing, and so breaks only the
     /// fields that need it.
     pub fn from_headers(headers: &HeaderMap) -> Result<Self, IdentityError> {
-        let user_id = single_header(headers, "x-user-id")?
-            .map(|bytes| str::from_utf8(bytes).ok().filter(|id| id.len() <= MAX_USER_ID_BYTES))
-            .map(|id| id.map(str::to_owned).ok_or(IdentityError::MalformedUserId))
-            .transpose()?;
+        let user_id = header_text(headers, "x-user-id")?.map(Cow::into_owned);
+        if user_id.as_ref().is_some_and(|id| id.len() > MAX_USER_ID_BYTES) {
+            return Err(IdentityError::MalformedUserId);
+        }
         let org_id = single_header(headers, "x-org-id")?.map(|bytes| String::from_utf8_lossy(bytes).into_owned());
         Ok(Self { user_id, org_id })
     }
@@ -42,4 +44,10 @@ pub fn single_header<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<O
         (_, Some(_)) => Err(IdentityError::Repeated(name)),
         (value, None) => Ok(value.map(|value| value.as_bytes()).filter(|bytes| !bytes.is_empty())),
     }
+}
+
+/// The same as text: UTF-8 or, failing that, Latin-1, in which Node writes headers.
+pub fn header_text<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<Option<Cow<'a, str>>, IdentityError> {
+    let latin_1 = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect();
+    Ok(single_header(headers, name)?.map(|bytes| str::from_utf8(bytes).map_or_else(|_| latin_1(bytes), Cow::Borrowed)))
 }

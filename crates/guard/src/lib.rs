@@ -9,6 +9,6 @@ mod permission;
 mod require;
 
 pub use authorizer::{Authorizer, AuthorizerError};
-pub use identity::{Identity, IdentityError, single_header};
+pub use identity::{Identity, IdentityError, header_text, single_header};
 pub use permission::Permission;
 pub use require::RequirePermission;

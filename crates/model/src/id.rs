@@ -6,7 +6,10 @@ use std::{
 use bson::{Bson, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result, Timestamp};
+use crate::{
+    Error, Result, Timestamp,
+    text::{characters::without_invisibles, is_blank},
+};
 
 const MAX_FOREIGN_ID_BYTES: usize = 128;
 
@@ -48,7 +51,7 @@ macro_rules! own_ids {
         impl $name {
             /// Text of any other shape gives an id that names nothing, so it is answered like any unknown id.
             pub fn named(text: &str) -> Self {
-                Self(ObjectId::parse_str(text).unwrap_or(ObjectId::from_bytes([0; 12])))
+                Self(ObjectId::parse_str(text).or_else(|_| ObjectId::parse_str(without_invisibles(text).trim())).unwrap_or(ObjectId::from_bytes([0; 12])))
             }
         }
 
@@ -90,11 +93,28 @@ macro_rules! foreign_ids {
         pub struct $name(String);
 
         impl $name {
-            pub fn parse(field: &'static str, text: &str) -> Result<Self> {
+            /// The id as it stands, as another service gives it.
+            pub fn exact(field: &'static str, text: &str) -> Result<Self> {
                 if (1..=MAX_FOREIGN_ID_BYTES).contains(&text.len()) && !text.contains(|c: char| c.is_ascii_control() && c != '\t') {
                     return Ok(Self(text.to_owned()));
                 }
                 Err(Error::bad_input(field, format!("{field} must be 1 to {MAX_FOREIGN_ID_BYTES} bytes, without control characters.")))
+            }
+
+            /// The id without the spaces and invisible characters that come with a paste.
+            pub fn pasted(field: &'static str, text: &str) -> Result<Self> {
+                if is_blank(text) {
+                    return Err(Error::bad_input(field, format!("{field} is blank. Give an id.")));
+                }
+                Self::exact(field, without_invisibles(text).trim())
+            }
+
+            /// What typed text may name, in the order in which to look: an id that is stored exactly as given wins.
+            pub fn spellings(field: &'static str, text: &str) -> Result<Vec<Self>> {
+                match (Self::exact(field, text), Self::pasted(field, text)) {
+                    (Ok(exact), Ok(pasted)) if exact != pasted => Ok(vec![exact, pasted]),
+                    (exact, pasted) => exact.or(pasted).map(|id| vec![id]),
+                }
             }
 
             pub fn as_str(&self) -> &str {
@@ -131,11 +151,40 @@ impl UserId {
     pub fn is_system(&self) -> bool {
         self.0 == "system"
     }
+
+    /// An id that a gateway or a service vouches for. It is not repaired, since it could become someone else's.
+    pub fn vouched(field: &'static str, text: &str) -> Result<Self> {
+        Self::exact(field, text)?.of_person(field)
+    }
+
+    /// Refuses what no person can be.
+    pub fn of_person(self, field: &'static str) -> Result<Self> {
+        if self.is_system() || is_blank(&self.0) {
+            return Err(Error::bad_input(
+                field,
+                format!("{field} cannot be blank, or \"system\", which is this service's own name."),
+            ));
+        }
+        Ok(self)
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_pasted_id_is_cleaned_once_and_for_all(text in "[u1|é \t\n\u{a0}\u{200b}\u{200d}\u{301}\u{feff}]{0,8}") {
+            if let Ok(id) = UserId::pasted("userId", &text) {
+                prop_assert_eq!(UserId::spellings("userId", id.as_str()).unwrap(), [id]);
+            }
+        }
+    }
 
     #[test]
     fn ids_sort_by_creation_even_when_the_clock_stands_still_or_steps_back() {

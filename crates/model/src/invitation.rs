@@ -14,6 +14,7 @@ use crate::{
     membership::{Departure, Membership},
     organization::Organization,
     random,
+    text::characters::visible,
 };
 
 /// Whoever is given one of these may see its token.
@@ -131,7 +132,7 @@ impl Invitation {
     }
 
     pub fn hash_of(token: &str) -> String {
-        hex::encode(Sha256::digest(token.trim()))
+        hex::encode(Sha256::digest(visible(token).trim()))
     }
 
     /// A filter for those that can be accepted.

@@ -14,6 +14,7 @@ mod enumeration;
 mod error;
 mod id;
 pub mod invitation;
+mod iso8601;
 pub mod malet;
 pub mod membership;
 pub mod organization;

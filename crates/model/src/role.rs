@@ -1,4 +1,4 @@
-use crate::{Error, Permission::*, PermissionSet, Result, enumeration::enumeration};
+use crate::{Error, Permission::*, PermissionSet, Result, enumeration::enumeration, text::characters::visible};
 
 enumeration! {
     /// A member's base role.
@@ -49,7 +49,7 @@ impl OrgRole {
     /// Reads a role's name without regard to case or surrounding space.
     pub fn parse(text: &str) -> Result<Self> {
         let unknown = |_| Error::bad_input("role", "role must be ADMIN, MEMBER or VIEWER.");
-        text.trim().to_ascii_uppercase().parse().map_err(unknown)
+        visible(text).trim().to_ascii_uppercase().parse().map_err(unknown)
     }
 
     /// The role that someone is invited or added with.

@@ -25,9 +25,9 @@ impl Timestamp {
         self.0.timestamp_millis()
     }
 
-    /// Reads RFC 3339 with any offset.
+    /// Reads ISO 8601 with any offset.
     pub fn parse(text: &str) -> Option<Self> {
-        let time = DateTime::parse_from_rfc3339(text.trim()).ok()?.to_utc();
+        let time = crate::iso8601::parse(text)?;
         // An offset can carry a time past the years that RFC 3339 can write.
         (0..=9999).contains(&time.year()).then(|| Self::from_millis(time.timestamp_millis()))
     }

@@ -20,15 +20,23 @@ impl Tenants {
         user: &str,
         malet: Option<&str>,
     ) -> Result<Option<Decision>> {
-        if let Reader::Caller(caller) = reader
-            && caller.signed_in()?.as_str() != user
-        {
-            self.access(caller, org, Requirement::Permission(Permission::ManageRoles)).await?;
-        }
-        let (Ok(user), scope) = (UserId::parse("userId", user), Scope::unchecked(self, org)) else { return Ok(None) };
+        let scope = Scope::unchecked(self, org);
+        let user = match reader {
+            Reader::Caller(caller) if caller.signed_in()?.as_str() != user => {
+                self.access(caller, org, Requirement::Permission(Permission::ManageRoles)).await?;
+                let named = if UserId::spellings("userId", user).is_ok() {
+                    scope.member_named("userId", user).await?
+                } else {
+                    None
+                };
+                named.map(|member| member.user_id.clone())
+            }
+            _ => UserId::vouched("userId", user).ok(),
+        };
+        let Some(user) = user else { return Ok(None) };
         let target = async {
             let Some(malet) = malet else { return Ok(Target::Organization) };
-            let Ok(malet) = MaletId::parse("maletId", malet) else { return Ok(Target::ForeignMalet) };
+            let Ok(malet) = MaletId::exact("maletId", malet) else { return Ok(Target::ForeignMalet) };
             Ok(scope.by_id::<Malet>(malet).await?.map_or(Target::ForeignMalet, |malet| Target::Malet(malet.id.clone())))
         };
         let (found, grants, target) = tokio::try_join!(scope.organization(), scope.grants(&user), target)?;

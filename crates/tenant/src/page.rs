@@ -38,7 +38,7 @@ enum Count {
 }
 
 pub fn page_size(field: &'static str, given: Option<i32>) -> Result<u32> {
-    text::bounded(field, given, 50, 1, 500)
+    text::bounded(field, given, 50, 0, 500)
 }
 
 pub fn encode_cursor(kind: &str, key: &str) -> String {
@@ -52,9 +52,13 @@ pub fn decode_cursor<K>(kind: &str, cursor: &str, parse: impl FnOnce(&str) -> Op
 }
 
 impl PageRequest {
+    pub(crate) fn cursor(&self) -> Option<&str> {
+        text::given(self.after.as_deref())
+    }
+
     /// The key in `after`.
     pub(crate) fn key<T: Paged>(&self) -> Result<Option<T::Key>> {
-        self.after.as_ref().map(|cursor| decode_cursor(T::COLLECTION, cursor, |key| key.parse().ok())).transpose()
+        self.cursor().map(|cursor| decode_cursor(T::COLLECTION, cursor, |key| key.parse().ok())).transpose()
     }
 
     /// Narrows the query of a whole list to this page, and one item more.
@@ -75,7 +79,7 @@ impl<T: Paged> Page<T> {
         let with_cursor = |item: T| (encode_cursor(T::COLLECTION, &item.key().to_string()), item);
         Ok(Self {
             has_next: items.len() > size,
-            has_previous: request.after.is_some(),
+            has_previous: request.cursor().is_some(),
             edges: items.into_iter().take(size).map(with_cursor).collect(),
             total: Total(Count::Matching(T::COLLECTION, Box::new(whole))),
         })

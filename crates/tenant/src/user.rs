@@ -19,7 +19,7 @@ impl Tenants {
     /// In the order of joining, for that user or for staff.
     #[boxed]
     pub async fn memberships_of(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
-        let (user, now) = (subject(caller, user)?, self.now());
+        let (user, now) = (self.subject(caller, user).await?, self.now());
         let memberships: Vec<_> = match self.database().few_memberships_of(&user).await? {
             Some(all) => all.into_iter().filter(|membership| membership.is_live(now)).collect(),
             None => {
@@ -43,15 +43,15 @@ impl Tenants {
         user: Option<&str>,
         request: &PageRequest,
     ) -> Result<Page<MembershipWithOrg>> {
-        let (user, now, mut next) = (subject(caller, user)?, self.now(), request.clone());
+        let (user, now, mut next) = (self.subject(caller, user).await?, self.now(), request.clone());
         loop {
             let page = self.database().memberships_page(&user, now, &next).await?.map(Arc::new);
             next.after = page.edges.last().map(|(cursor, _)| cursor.clone());
             let ids = page.edges.iter().map(|(_, membership)| membership.organization_id).collect();
             let page = page.filter_map(self.pair_with_organizations(ids).await?);
             // An empty page would have no cursor to go on from.
-            if !page.edges.is_empty() || !page.has_next {
-                return Ok(Page { has_previous: request.after.is_some(), ..page });
+            if !page.edges.is_empty() || !page.has_next || next.after.is_none() {
+                return Ok(Page { has_previous: request.cursor().is_some(), ..page });
             }
         }
     }
@@ -80,6 +80,20 @@ impl Tenants {
         self.database().user_context(caller.signed_in()?).await
     }
 
+    /// Whose memberships are asked for.
+    async fn subject(&self, caller: &Caller, user: Option<&str>) -> Result<UserId> {
+        let me = caller.signed_in()?;
+        let Some(other) = user.filter(|&user| user != me.as_str()) else { return Ok(me.clone()) };
+        let mut spellings = UserId::spellings("userId", other)?;
+        if let [exact, _] = &spellings[..]
+            && caller.is_staff()
+            && !self.database().memberships_of(exact, self.now(), 1).await?.is_empty()
+        {
+            spellings.truncate(1);
+        }
+        spellings.pop().filter(|user| user == me || caller.is_staff()).ok_or(Error::forbidden(Reason::StaffRequired))
+    }
+
     /// Gives what pairs each membership with its organization, unless that is deleted and waits to be purged.
     async fn pair_with_organizations(
         &self,
@@ -96,15 +110,5 @@ impl Commit {
     /// Remembers where the caller works. It grants nothing, and is checked again whenever it is read.
     pub fn set_user_context(&mut self, caller: &Caller, org: Option<OrgId>, malet: Option<&MaletId>) -> Result<()> {
         self.upsert::<UserContext>(doc! { "_id": caller.signed_in()? }, doc! { "$set": { ORG: org, "maletId": malet } })
-    }
-}
-
-/// Whose memberships are asked for.
-fn subject(caller: &Caller, user: Option<&str>) -> Result<UserId> {
-    let me = caller.signed_in()?;
-    match user.filter(|&user| user != me.as_str()) {
-        None => Ok(me.clone()),
-        Some(other) if caller.is_staff() => UserId::parse("userId", other),
-        Some(_) => Err(Error::forbidden(Reason::StaffRequired)),
     }
 }

@@ -7,7 +7,7 @@ use orgs_model::{
     Caller, MembershipId, OrgId, Permission, Result,
     domain::{Domain, parse_host},
     membership::{Membership, MembershipWithOrg},
-    organization::{Organization, Visibility},
+    organization::{Organization, Visibility, slug::normalized},
 };
 use orgs_store::boxed;
 
@@ -25,7 +25,7 @@ impl Tenants {
         reader: Reader<'a>,
         slug: &str,
     ) -> Result<Option<Arc<Organization>>> {
-        let found = self.database().organization_with_slug(&slug.trim().to_lowercase()).await?;
+        let found = self.database().organization_with_slug(&normalized(slug)).await?;
         self.if_visible(reader, found.map(Arc::new)).await
     }
 

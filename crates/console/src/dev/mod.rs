@@ -41,7 +41,7 @@ pub(crate) fn picked_caller(headers: &HeaderMap) -> Option<Caller> {
 /// A handle gets an address at example.com, so that invitations by e-mail can be tried.
 fn caller_named(name: &str) -> orgs_core::Result<Caller> {
     let address = if name.contains('@') { name.to_owned() } else { format!("{name}@example.com") };
-    let user = UserId::parse("The user id", name)?;
+    let user = UserId::pasted("The user id", name)?.of_person("The user id")?;
     Ok(Caller { user: Some(user), email: Some(Email::vouched(&address)), ..Caller::default() })
 }
 

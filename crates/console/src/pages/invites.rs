@@ -5,6 +5,7 @@ use axum::response::Response;
 use orgs_core::{
     Error, InvitationId, Result,
     invitation::{Invitation, NewLink},
+    text,
 };
 
 use super::accept;
@@ -87,9 +88,10 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
 
 /// Only the refused addresses stay in the form, ready to be mended and sent again.
 async fn invite(request: &OrgRequest) -> Result<Response> {
-    let (addresses, role) = (split(request.form.get("emails")), request.form.choice("role")?);
+    let addresses: Vec<_> = text::address_list(request.form.get("emails")).into_iter().map(str::to_owned).collect();
+    let role = request.form.choice("role")?;
     if addresses.is_empty() {
-        return Err(Error::bad_input("emails", "Give at least one address."));
+        return Err(Error::bad_input("emails", "There is no e-mail address in this. Give at least one."));
     }
     let outcomes = request.orgs.send_invitations(&request.caller, request.org.id, &addresses, role).await?;
     let invited = outcomes.iter().flatten().count();
@@ -101,43 +103,4 @@ async fn invite(request: &OrgRequest) -> Result<Response> {
     let left: Vec<_> = refused.iter().map(|(address, _)| address.as_str()).collect();
     let form = Fields::new("invite", Form::default().with("emails", [left.join("\n")]).with("role", role));
     render(request, form, Some(InviteReport { invited, refused })).await
-}
-
-/// Cuts a pasted list into its entries, from a mail client's "To" line, a spreadsheet or plain typing.
-fn split(pasted: &str) -> Vec<String> {
-    let mut is_quoted = false;
-    let is_boundary = |c| {
-        is_quoted = (is_quoted != (c == '"')) && c != '\n';
-        !is_quoted && matches!(c, '\n' | '\t' | ',' | ';')
-    };
-    let entries = pasted.split(is_boundary).flat_map(|entry| entry.split_inclusive('>'));
-    let entries = entries.flat_map(|entry| match entry.split_whitespace().all(|word| word.contains('@')) {
-        true if !entry.contains('<') => entry.split_whitespace().collect(),
-        _ => vec![entry.trim()],
-    });
-    entries.map(str::to_owned).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::split;
-
-    #[test]
-    fn a_pasted_list_is_cut_between_addresses_and_never_inside_a_name() {
-        let pasted = "\"Door, Blue\" <a@example.com>; B <b@example.com> C <c@example.com>,\n\n d@example.com e@example.com\tno one";
-        let entries = [
-            "\"Door, Blue\" <a@example.com>",
-            "B <b@example.com>",
-            "C <c@example.com>",
-            "d@example.com",
-            "e@example.com",
-            "no one",
-        ];
-        assert_eq!(split(pasted), entries);
-    }
-
-    #[test]
-    fn an_unclosed_quote_spoils_only_its_own_line() {
-        assert_eq!(split("\"A <a@example.com>\nb@example.com,c@example.com").len(), 3);
-    }
 }

@@ -121,8 +121,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
             return orgs.transfer_ownership(caller, org, user).await.map(|_| Notice::Transferred.at(&request.path));
         }
         "remove" => {
-            orgs.remove_member(caller, org, user).await?;
-            let has_left = caller.user.as_ref() == Some(&member.user_id);
+            let (_, has_left) = orgs.remove_member(caller, org, user).await?;
             return Ok(if has_left {
                 Notice::Left.at(ROOT)
             } else {

@@ -6,6 +6,7 @@ use orgs_core::{
     Page, Timestamp,
     membership::MembershipWithOrg,
     organization::{Organization, OrganizationStatus},
+    text,
 };
 
 use super::time::RelativeTime;
@@ -82,6 +83,6 @@ impl<'a> Layout<'a> {
 
 pub(crate) fn by_name(page: Page<MembershipWithOrg>) -> Vec<MembershipWithOrg> {
     let mut memberships = page.into_items();
-    memberships.sort_by_cached_key(|one| one.organization.name.to_lowercase());
+    text::sort_by_name(&mut memberships, |one| &one.organization.name);
     memberships
 }

@@ -2,6 +2,7 @@ use orgs_model::{
     Caller, OrgId, Result,
     audit::{ExportFormat, csv_rows},
     organization::AuditHead,
+    text,
 };
 use orgs_tenant::{DATABASE_UNAVAILABLE, boxed, decode_cursor, encode_cursor};
 
@@ -28,6 +29,7 @@ impl Orgs {
         format: ExportFormat,
         after: Option<&str>,
     ) -> Result<ExportPage> {
+        let after = text::given(after);
         let (mut log, mut done) = (self.whole_log(caller, org).await?, 0);
         if let Some(cursor) = after {
             let durable = log.head.sequence;

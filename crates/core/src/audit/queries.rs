@@ -2,10 +2,11 @@ use std::sync::Arc;
 
 use bson::{Document, doc};
 use orgs_model::{
-    Caller, Error, OrgId, Permission, Result, Timestamp,
+    Caller, Error, OrgId, Permission, Result, Timestamp, UserId,
     access::Requirement,
     audit::{AuditEntry, AuditEvent, AuditEventType},
     organization::{AuditHead, Organization},
+    text,
 };
 use orgs_tenant::{Access, Page, PageRequest, Query, Scope, boxed, page_size};
 
@@ -110,14 +111,23 @@ impl Log {
         for (field, user, by) in
             [("actorId", &filter.actor_id, "by_actor"), ("targetUserId", &filter.target_user_id, "by_target")]
         {
-            if let Some(user) = user {
-                conditions.insert(field, user);
+            if let Some(user) = text::given(user.as_deref()) {
+                conditions.insert(field, self.spelling_in_log(field, by, user).await?);
                 index = Some(by);
             }
         }
         let total = index.is_none().then_some((last - first + 1).max(0));
         let page = self.scope.page(Query::from(conditions).using(index.unwrap_or("by_sequence")), page).await?;
         Ok(page.with_total(total).map(if self.in_full { AuditEntry::whole } else { AuditEntry::redacted }))
+    }
+
+    /// A typed id as it stands if the log has that, and otherwise cleaned.
+    async fn spelling_in_log(&self, field: &'static str, index: &str, typed: &str) -> Result<String> {
+        let Some(cleaned) = UserId::pasted(field, typed).ok().filter(|cleaned| cleaned.as_str() != typed) else {
+            return Ok(typed.into());
+        };
+        let exact = self.scope.first::<AuditEvent>(Query::from(doc! { field: typed }).using(index)).await?;
+        Ok(if exact.is_some() { typed.into() } else { cleaned.to_string() })
     }
 
     async fn first_since(&self, time: Option<Timestamp>) -> Result<i64> {

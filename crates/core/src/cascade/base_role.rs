@@ -46,11 +46,11 @@ async fn update_role(change: &mut Change<'_>, user: &str, role: OrgRole) -> Resu
 }
 
 async fn transfer_ownership(change: &mut Change<'_>, user: &str) -> Result<Arc<Organization>> {
-    if user == change.actor().as_str() {
-        return Err(Error::bad_input("userId", "You are an owner already. Name another member."));
-    }
     let (heir, owner) =
         tokio::try_join!(membership::named(change, user), membership::named(change, change.actor().as_str()))?;
+    if heir.id == owner.id {
+        return Err(Error::bad_input("userId", "You are an owner already. Name another member."));
+    }
     set_role(change, &heir, OrgRole::Owner).await?;
     set_role(change, &owner, OrgRole::Admin).await?;
     Ok(change.organization())

@@ -12,7 +12,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, Commit, QueueKey, System, boxed};
 use serde_json::json;
 
-use crate::{Orgs, links::Plan, team};
+use crate::{Orgs, links::Plan, malet, team};
 
 impl Orgs {
     #[boxed]
@@ -61,7 +61,7 @@ impl Orgs {
     /// The Malet, if the caller may give it to that owner, and the change to the organization that would lose it.
     async fn giver<'a>(&'a self, caller: &'a Caller, id: &str, to: &Owner) -> Result<(Arc<Malet>, Option<Change<'a>>)> {
         let user = caller.signed_in()?;
-        let malet = self.malet(id).await?.ok_or(Error::NotFound("Malet"))?;
+        let malet = malet::named(&self.tenants, id).await?.ok_or(Error::NotFound("Malet"))?;
         let change = match malet.organization_id {
             // Whoever moved it in may take it back, or send the same transfer again, but not pass it on.
             Some(org) if malet.was_brought_by(user) && (to.kind() == OwnerKind::User || malet.belongs_to(to)) => {

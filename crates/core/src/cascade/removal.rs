@@ -1,17 +1,31 @@
 use std::sync::Arc;
 
 use futures_util::FutureExt;
-use orgs_model::{Caller, OrgId, Permission, Result, organization::Organization};
+use orgs_model::{Caller, OrgId, Permission, Result, UserId, organization::Organization};
 use orgs_tenant::{By, Change, boxed};
 
 use crate::{Orgs, invitation, membership};
 
 impl Orgs {
+    /// Also says whether it was the caller who left.
     #[boxed]
-    pub async fn remove_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<Arc<Organization>> {
-        let leaving = caller.signed_in()?.as_str() == user;
-        let by = if leaving { By::Leaver(caller) } else { By::holder(caller, Permission::ManageMembers) };
-        self.tenants.change(org, by, |change| remove(change, user).boxed()).await
+    pub async fn remove_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<(Arc<Organization>, bool)> {
+        let leaving = self.names_self(caller, org, user).await?;
+        let (by, user) = match leaving {
+            true => (By::Leaver(caller), caller.signed_in()?.as_str()),
+            false => (By::holder(caller, Permission::ManageMembers), user),
+        };
+        Ok((self.tenants.change(org, by, |change| remove(change, user).boxed()).await?, leaving))
+    }
+
+    /// Whether typed text names the caller. A member whose id is exactly that text comes first.
+    async fn names_self(&self, caller: &Caller, org: OrgId, text: &str) -> Result<bool> {
+        let me = caller.signed_in()?;
+        if me.as_str() == text || !UserId::pasted("userId", text).is_ok_and(|user| user == *me) {
+            return Ok(me.as_str() == text);
+        }
+        let scope = self.tenants.begin(org, By::Leaver(caller)).await?.scope().clone();
+        Ok(scope.member_named("userId", text).await?.is_some_and(|member| member.user_id == *me))
     }
 }
 

@@ -72,7 +72,7 @@ impl Orgs {
         target: &str,
         role: Option<OrgRole>,
     ) -> Result<Arc<Organization>> {
-        if target.contains('@') {
+        if target.contains(['@', '＠']) || target.trim_start().starts_with("mailto:") {
             return Ok(self.invite(caller, org, "targetUserId", target, role).await?.0);
         }
         self.add_member(caller, org, target, role).await

@@ -62,6 +62,6 @@ impl Links {
         }
         let answer = self.nodes.as_ref()?.request::<Account>("check_user_exists", &json!({ "email": email })).await;
         let account = answer.inspect_err(|error| tracing::warn!(cause = %error, "nodes gave no answer")).ok()?;
-        UserId::parse("userId", &account.user_id.filter(|_| account.exists)?).ok()
+        UserId::vouched("userId", &account.user_id.filter(|_| account.exists)?).ok()
     }
 }

@@ -31,7 +31,11 @@ async fn add_by_id(
     role: Option<OrgRole>,
     plan: &Plan,
 ) -> Result<Arc<Organization>> {
-    join(change, &UserId::parse("targetUserId", user)?, OrgRole::for_newcomer(role)?, plan).await?;
+    let user = match change.scope().member_named("targetUserId", user).await? {
+        Some(member) => member.user_id.clone(),
+        None => UserId::pasted("targetUserId", user)?.of_person("targetUserId")?,
+    };
+    join(change, &user, OrgRole::for_newcomer(role)?, plan).await?;
     Ok(change.organization())
 }
 

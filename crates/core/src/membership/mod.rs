@@ -8,7 +8,7 @@ mod vertical_role;
 
 use std::sync::Arc;
 
-use orgs_model::{Error, OrgRole, Result, UserId, access::Requirement};
+use orgs_model::{Error, OrgRole, Result, access::Requirement};
 use orgs_tenant::Change;
 
 pub(crate) use join::{add, join};
@@ -18,7 +18,7 @@ pub(crate) use vertical_role::assign_vertical_role;
 
 /// The member whom an operation names.
 pub(crate) async fn named(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
-    change.scope().live_membership(&UserId::parse("userId", user)?).await?.ok_or(Error::NotFound("member"))
+    change.scope().member_named("userId", user).await?.ok_or(Error::NotFound("member"))
 }
 
 /// The same where the operation changes or removes them, which only an owner may do to an owner.

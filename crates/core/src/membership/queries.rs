@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use bson::doc;
 use orgs_model::{
-    Caller, MembershipId, OrgRole, Result, UserId,
+    Caller, MembershipId, OrgRole, Result,
     access::Requirement,
     membership::{Membership, MembershipWithOrg},
     organization::Organization,
@@ -59,7 +59,7 @@ impl Orgs {
         user: &str,
     ) -> Result<Option<Arc<Membership>>> {
         let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
-        access.scope.live_membership(&UserId::parse("userId", user)?).await
+        access.scope.member_named("userId", user).await
     }
 
     /// For the organization's members and for staff.

@@ -43,7 +43,7 @@ async fn delete(
 
 fn check_deletable(org: &Organization, policy: DeletePolicy, plan: &Plan, confirm_name: Option<&str>) -> Result<()> {
     let strict = policy == DeletePolicy::Strict;
-    if !confirm_name.map_or(!strict, |typed| text::name(typed).is_ok_and(|typed| typed == org.name)) {
+    if !confirm_name.map_or(!strict, |typed| text::is_retyped(typed, &org.name)) {
         return Err(Error::bad_input("confirmName", "Type the organization's exact name to confirm its deletion."));
     }
     let refuse = |reason, why: String| Err(Error::conflict(reason, format!("Cannot delete organization {why}")));

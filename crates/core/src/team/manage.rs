@@ -7,7 +7,7 @@ use orgs_model::{
     malet::Malet,
     membership::Membership,
     team::Team,
-    text::{self, patch, required},
+    text::{self, patch},
 };
 use orgs_tenant::{By, Change, Query, boxed};
 
@@ -74,7 +74,8 @@ async fn update(change: &mut Change<'_>, id: TeamId, input: &TeamPatch) -> Resul
 }
 
 async fn edited(change: &Change<'_>, mut team: Team, input: &TeamPatch) -> Result<Team> {
-    team.name = text::name(required("name", &input.name)?.unwrap_or(&team.name))?;
+    let before = team.name.clone();
+    team.name = text::renamed(&before, &input.name)?;
     patch(&mut team.description, &input.description, text::description)?;
     if let Some(wanted) = &input.permissions {
         team.permissions = Team::GRANTABLE.choose(wanted.as_deref().unwrap_or_default(), NOUN)?;
@@ -82,7 +83,8 @@ async fn edited(change: &Change<'_>, mut team: Team, input: &TeamPatch) -> Resul
     if let Some(wanted) = &input.malet_ids {
         team.malet_ids = own_malets(change, wanted.as_deref().unwrap_or_default()).await?;
     }
-    team.name_key = change.scope().free_name_key::<Team>(team.id, &team.name, NOUN).await?;
+    change.scope().check_name_free::<Team>(&before, &team.name, NOUN).await?;
+    team.name_key = text::folded(&team.name);
     Ok(team)
 }
 
@@ -90,17 +92,18 @@ async fn own_malets(change: &Change<'_>, wanted: &[String]) -> Result<Vec<MaletI
     if wanted.len() > MAX_MALETS {
         return Err(Error::limit(MAX_MALETS, format!("A team can have {MAX_MALETS} Malets. Split it in two.")));
     }
-    let mut ids = wanted.iter().map(|id| MaletId::parse("maletIds", id)).collect::<Result<Vec<_>>>()?;
+    let spellings = wanted.iter().map(|id| MaletId::spellings("maletIds", id)).collect::<Result<Vec<_>>>()?;
+    let found = change.scope().by_ids::<Malet>(&spellings.concat()).await?;
+    let own = |(spellings, typed): (Vec<MaletId>, &String)| {
+        let foreign = || {
+            Error::bad_input("maletIds", format!("The organization does not own the Malet \"{typed}\". Leave it out."))
+        };
+        spellings.into_iter().find(|id| found.iter().any(|malet| malet.id == *id)).ok_or_else(foreign)
+    };
+    let mut ids = spellings.into_iter().zip(wanted).map(own).collect::<Result<Vec<_>>>()?;
     ids.sort();
     ids.dedup();
-    let found = change.scope().by_ids::<Malet>(&ids).await?;
-    match ids.iter().find(|id| !found.iter().any(|malet| malet.id == **id)) {
-        Some(id) => Err(Error::bad_input(
-            "maletIds",
-            format!("The organization does not own the Malet \"{id}\". Leave it out."),
-        )),
-        None => Ok(ids),
-    }
+    Ok(ids)
 }
 
 fn save(change: &mut Change<'_>, old: &Team, team: &Team) -> Result<()> {

@@ -6,7 +6,9 @@ mod seats;
 use std::sync::Arc;
 
 use bson::{Document, doc};
-use orgs_model::{Caller, OrgId, Permission, Result, TeamId, UserId, access::Requirement, membership::Membership};
+use orgs_model::{
+    Caller, OrgId, Permission, Result, TeamId, UserId, access::Requirement, membership::Membership, text,
+};
 use orgs_tenant::{MAX_PLAIN_LIST, Query, boxed, whole_list};
 
 use crate::Orgs;
@@ -33,12 +35,10 @@ impl Orgs {
     /// By name.
     #[boxed]
     pub async fn teams(&self, caller: &Caller, org: OrgId) -> Result<Vec<Team>> {
-        self.tenants
-            .access(caller, org, Requirement::Membership)
-            .await?
-            .scope
-            .find(Query::default().using("by_name"))
-            .await
+        let scope = self.tenants.access(caller, org, Requirement::Membership).await?.scope;
+        let mut all: Vec<Team> = scope.find(Query::default().using("by_name")).await?;
+        text::sort_by_name(&mut all, |one| &one.name);
+        Ok(all)
     }
 
     /// For its organization's members.

@@ -30,6 +30,9 @@ impl Orgs {
         let scope = self.tenants.access(caller, org, MANAGE).await?.scope;
         let limit = page_size("limit", filter.limit)?;
         scope.get::<Subscription>(id, NOUN).await?;
+        if limit == 0 {
+            return Ok(Vec::new());
+        }
         // With every status named, MongoDB merges the index's runs and need not sort.
         let statuses = if filter.status.is_some() { filter.status.as_slice() } else { DeliveryStatus::ALL };
         let mut conditions = doc! { "subscriptionId": id, "status": { "$in": statuses } };

@@ -44,7 +44,7 @@ impl PublishedEvent {
         if self.id.as_ref().is_some_and(|id| !(1..=MAX_ID_BYTES).contains(&id.len())) {
             return Err(Error::bad_input("id", format!("id must be 1 to {MAX_ID_BYTES} bytes, or left out.")));
         }
-        self.malet_id.as_deref().map(|id| MaletId::parse("maletId", id)).transpose()
+        self.malet_id.as_deref().map(|id| MaletId::exact("maletId", id)).transpose()
     }
 }
 

@@ -112,7 +112,7 @@ async fn update(
 }
 
 async fn edited(orgs: &Orgs, mut subscription: Subscription, input: &SubscriptionPatch) -> Result<Subscription> {
-    subscription.name = text::name(required("name", &input.name)?.unwrap_or(&subscription.name))?;
+    subscription.name = text::renamed(&subscription.name, &input.name)?;
     if let Some(url) = required("url", &input.url)? {
         subscription.url = orgs.config.webhook_addresses.check_url(url)?.into();
     }

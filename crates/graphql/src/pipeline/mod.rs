@@ -4,6 +4,7 @@ mod flatten;
 mod measure;
 mod persisted;
 mod request;
+mod spelling;
 mod usage;
 mod validate;
 mod variables;
@@ -66,6 +67,8 @@ pub(crate) struct Planner {
 
 impl Planner {
     pub(crate) fn new(sdl: &str) -> Result<Self> {
+        // The validator's own introspection types predate this field.
+        let sdl = format!("{sdl}\nextend type __Type {{ isOneOf: Boolean }}");
         let schema = Schema::parse_and_validate(sdl, "schema").map_err(|invalid| Error::internal(invalid.errors))?;
         Ok(Self { schema, plans: Cache::with_weighter(256, CACHE_BYTES, ByMemory), persisted: PersistedQueries::new() })
     }

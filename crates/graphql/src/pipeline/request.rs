@@ -1,7 +1,7 @@
 //! Reads the parameters of GraphQL over HTTP.
 
 use async_graphql::{Value, Variables};
-use orgs_core::{Error, Result, organization::json_depth};
+use orgs_core::{Error, Result, organization::json_depth, text};
 use serde::Deserialize;
 
 use super::persisted;
@@ -46,8 +46,8 @@ impl Request {
         variables: Option<&str>,
         extensions: Option<&str>,
     ) -> Result<Self> {
-        let extensions = parse("extensions", extensions.unwrap_or("null").as_bytes())?;
-        let variables = parse("variables", variables.unwrap_or("null").as_bytes())?;
+        let extensions = parse("extensions", text::given(extensions).unwrap_or("null").as_bytes())?;
+        let variables = parse("variables", text::given(variables).unwrap_or("null").as_bytes())?;
         Self::new("query", query, operation_name, variables, &extensions)
     }
 

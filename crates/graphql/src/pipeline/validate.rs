@@ -1,12 +1,15 @@
 use apollo_compiler::{
     ExecutableDocument, Schema,
-    parser::Parser,
+    parser::{LineColumn, Parser},
     validation::{DiagnosticList, Valid},
 };
 use async_graphql::Pos;
 use orgs_core::Error;
 
-use super::measure;
+use super::{
+    measure,
+    spelling::{self, Misspelt},
+};
 use crate::{Response, limits::DEPTH, response::ClientError};
 
 /// Above what any query within the limits needs, and far below what the stack can take.
@@ -23,16 +26,24 @@ pub(super) fn document(schema: &Valid<Schema>, query: &str) -> Result<(Valid<Exe
     }
     let parsed = parsed.map_err(|invalid| refusal(&invalid.errors))?;
     let fields = measure::document(&parsed)?;
-    Ok((parsed.to_executable_validate(schema).map_err(|invalid| refusal(&invalid.errors))?, fields))
+    let valid = parsed.to_executable_validate(schema).map_err(|invalid| match spelling::check(schema, &parsed) {
+        Ok(()) => refusal(&invalid.errors),
+        Err(Misspelt { problem, at }) => {
+            let at = at.and_then(|span| span.line_column(&parsed.sources));
+            Response::refused_for(vec![error(&problem, at.as_slice())])
+        }
+    })?;
+    Ok((valid, fields))
 }
 
 fn refusal(diagnostics: &DiagnosticList) -> Response {
-    let errors = diagnostics.iter().take(REPORTED).map(|diagnostic| {
-        let found = diagnostic.to_json();
-        let mut error =
-            ClientError::new(&Error::bad_input("query", format!("The query is not valid: {}.", found.message)), "");
-        error.locations = found.locations.iter().map(|at| Pos { line: at.line, column: at.column }).collect();
-        error
-    });
-    Response::refused_for(errors.collect())
+    let found = diagnostics.iter().take(REPORTED).map(|diagnostic| diagnostic.to_json());
+    Response::refused_for(found.map(|found| error(&found.message, &found.locations)).collect())
+}
+
+fn error(problem: &str, locations: &[LineColumn]) -> ClientError {
+    let end = if problem.ends_with('?') { "" } else { "." };
+    let mut error = ClientError::new(&Error::bad_input("query", format!("The query is not valid: {problem}{end}")), "");
+    error.locations = locations.iter().map(|at| Pos { line: at.line, column: at.column }).collect();
+    error
 }

@@ -9,7 +9,7 @@ use apollo_compiler::{
 use async_graphql::{Name, Value, Variables, indexmap::IndexMap};
 use orgs_core::{Error, Result};
 
-use super::flatten::literal;
+use super::{flatten::literal, spelling::suggestion};
 
 /// Where in a variable the fault is, innermost first, and what was expected there.
 struct Fault {
@@ -37,7 +37,11 @@ pub(super) fn coerce(schema: &Schema, operation: &Operation, mut given: Variable
         let checked = check(schema, &declared.ty, variable.as_mut().map_or(&mut Value::Null, |(_, value)| value));
         if let Err(fault) = checked.map_err(|fault| fault.within(&declared.name)) {
             let path: Vec<_> = fault.path.into_iter().rev().collect();
-            return Err(Error::bad_input("variables", format!("The variable ${} {}.", path.join("."), fault.problem)));
+            let end = if fault.problem.ends_with('?') { "" } else { "." };
+            return Err(Error::bad_input(
+                "variables",
+                format!("The variable ${} {}{end}", path.join("."), fault.problem),
+            ));
         }
         variables.extend(variable);
     }
@@ -70,7 +74,12 @@ fn check(schema: &Schema, ty: &Type, value: &mut Value) -> Result<(), Fault> {
 
 fn check_fields(schema: &Schema, input: &InputObjectType, fields: &mut IndexMap<Name, Value>) -> Result<(), Fault> {
     if let Some(unknown) = fields.keys().find(|name| !input.fields.contains_key(name.as_str())) {
-        return Err(Fault::new(format!("has the field \"{:.100}\", which {} lacks", unknown.as_str(), input.name)));
+        let nearest = suggestion(unknown, input.fields.keys());
+        return Err(Fault::new(format!(
+            "has the field \"{:.100}\", which {} lacks{nearest}",
+            unknown.as_str(),
+            input.name
+        )));
     }
     input.fields.iter().try_for_each(|(name, field)| {
         check(schema, &field.ty, fields.get_mut(name.as_str()).unwrap_or(&mut Value::Null))

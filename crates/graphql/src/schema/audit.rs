@@ -98,8 +98,8 @@ impl AuditLogFilter {
             event_types: self.event_types.unwrap_or_default(),
             actor_id: self.actor_id.map(String::from),
             target_user_id: self.target_user_id.map(String::from),
-            since: self.since.map(|time| time.read("since")).transpose()?,
-            until: self.until.map(|time| time.read("until")).transpose()?,
+            since: DateTime::read_bound(self.since, "since")?,
+            until: DateTime::read_bound(self.until, "until")?,
         })
     }
 }

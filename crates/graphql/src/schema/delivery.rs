@@ -1,6 +1,6 @@
 use async_graphql::{Context, ID, Object, SimpleObject};
 use orgs_core::{
-    DeliveryId, Result, SubscriptionId,
+    DeliveryId, Result, SubscriptionId, text,
     webhook::{Attempt, Delivery, DeliveryFilter, DeliveryStatus, EventType},
 };
 
@@ -112,7 +112,11 @@ impl Queries {
         before: Option<ID>,
     ) -> Result<List<WebhookDelivery>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
-        let filter = DeliveryFilter { limit, status, before: before.map(|id| DeliveryId::named(&id)) };
+        let filter = DeliveryFilter {
+            limit,
+            status,
+            before: text::given(before.as_deref().map(String::as_str)).map(DeliveryId::named),
+        };
         // One list at a time, since payloads can be large.
         let deliveries =
             load(ctx, i64::MAX, orgs.webhook_deliveries(caller, org, SubscriptionId::named(&webhook_id), &filter));

@@ -28,7 +28,7 @@ impl Entities {
     #[graphql(entity)]
     async fn malet_by_key(&self, ctx: &Context<'_>, #[graphql(key)] id: ID, org_id: Option<String>) -> Result<Malet> {
         // Both are echoed, so both are bounded.
-        MaletId::parse("id", &id)?;
+        MaletId::exact("id", &id)?;
         let org_id = org_id.filter(|id| id.len() <= MAX_ORG_ID);
         Ok(Malet { record: request_context(ctx)?.0.malet(&id).await?, id, org_id })
     }

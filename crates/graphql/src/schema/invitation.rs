@@ -1,8 +1,9 @@
 use async_graphql::{Context, ID, Object, SimpleObject};
 use orgs_core::{
-    InvitationId, Result,
+    Email, InvitationId, Result,
     access::OrgRole,
     invitation::{self as model, InvitationStatus},
+    text,
 };
 use secrecy::ExposeSecret;
 
@@ -119,6 +120,18 @@ struct InvitationOutcome {
     error_message: Option<String>,
 }
 
+/// An entry for each item, and then the further addresses of those that are lists.
+fn entries(items: &[String]) -> Vec<String> {
+    let (mut firsts, mut further) = (Vec::new(), Vec::new());
+    for item in items {
+        let mut found =
+            if Email::parse("emails", item).is_ok() { Vec::new() } else { text::address_list(item) }.into_iter();
+        firsts.push(found.next().unwrap_or(item).to_owned());
+        further.extend(found.map(str::to_owned));
+    }
+    [firsts, further].concat()
+}
+
 #[derive(Default)]
 pub(super) struct Queries;
 
@@ -162,7 +175,8 @@ impl Mutations {
         orgs.send_invitation(caller, org, &email, role.as_deref()).await.map(Invitation)
     }
 
-    /// Invites up to 500 addresses as people paste them, and reports on each. Needs MANAGE_MEMBERS.
+    /// Invites up to 500 addresses as people paste them. Each item has its outcome at the same place; where an item is a
+    /// whole pasted list, its further addresses have theirs at the end. Needs MANAGE_MEMBERS.
     async fn send_invitations(
         &self,
         ctx: &Context<'_>,
@@ -171,6 +185,7 @@ impl Mutations {
         role: Option<OrgRole>,
     ) -> Result<List<InvitationOutcome>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        let emails = entries(&emails);
         let outcomes = orgs.send_invitations(caller, org, &emails, role).await?;
         Ok(list(emails.into_iter().zip(outcomes), |(email, outcome)| InvitationOutcome {
             email: Text(email),

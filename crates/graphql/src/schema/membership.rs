@@ -165,8 +165,8 @@ impl Mutations {
     /// Ends a membership. Needs MANAGE_MEMBERS, except for one's own.
     async fn remove_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
-        let org = orgs.remove_member(caller, org, &user_id).await?;
-        Ok(if caller.signed_in()?.as_str() == *user_id { Organization::after_leaving(org) } else { org.into() })
+        let (org, has_left) = orgs.remove_member(caller, org, &user_id).await?;
+        Ok(if has_left { Organization::after_leaving(org) } else { org.into() })
     }
 
     /// Changes a base role. Needs MANAGE_ROLES, and only an OWNER makes or changes an OWNER.

@@ -1,34 +1,52 @@
-use crate::request_state::RequestState;
 use async_graphql::{Context, InputValueResult, MaybeUndefined, Scalar, ScalarType, Value};
-use orgs_core::{Error, Patch, Result, Timestamp};
+use orgs_core::{Error, Patch, Result, Timestamp, text};
 
-/// `None` is input that was no time. The resolver refuses it, since it knows the field's name.
+use crate::request_state::RequestState;
+
+/// What was no time is kept for the resolver to refuse, since that knows the field's name.
 #[derive(Clone, Copy)]
-pub(super) struct DateTime(Option<Timestamp>);
+pub(super) enum DateTime {
+    Instant(Timestamp),
+    Empty,
+    Unreadable,
+}
 
-/// An instant in RFC 3339. It is given out in UTC, to the millisecond.
+/// An instant in ISO 8601, with a zone. It is given out as RFC 3339 in UTC, to the millisecond.
 #[Scalar]
 impl ScalarType for DateTime {
     fn parse(value: Value) -> InputValueResult<Self> {
-        Ok(Self(if let Value::String(text) = value { Timestamp::parse(&text) } else { None }))
+        Ok(match value {
+            Value::String(text) if text::is_blank(&text) => Self::Empty,
+            Value::String(text) => Timestamp::parse(&text).map_or(Self::Unreadable, Self::Instant),
+            _ => Self::Unreadable,
+        })
     }
 
     fn to_value(&self) -> Value {
-        self.0.map_or(Value::Null, |time| Value::String(time.to_string()))
+        if let Self::Instant(time) = self { Value::String(time.to_string()) } else { Value::Null }
     }
 }
 
 impl DateTime {
     pub(super) fn read(self, field: &'static str) -> Result<Timestamp> {
-        self.0.ok_or_else(|| {
-            Error::bad_input(field, format!("{field} must be an RFC 3339 time, such as 2030-01-31T09:00:00Z."))
-        })
+        let Self::Instant(time) = self else {
+            return Err(Error::bad_input(
+                field,
+                format!("{field} must be an ISO 8601 time with a zone, such as 2030-01-31T09:00:00Z."),
+            ));
+        };
+        Ok(time)
+    }
+
+    /// For a filter, where empty text is as good as none.
+    pub(super) fn read_bound(bound: Option<Self>, field: &'static str) -> Result<Option<Timestamp>> {
+        bound.filter(|time| !matches!(time, Self::Empty)).map(|time| time.read(field)).transpose()
     }
 }
 
 impl From<Timestamp> for DateTime {
     fn from(time: Timestamp) -> Self {
-        Self(Some(time))
+        Self::Instant(time)
     }
 }
 

@@ -7,6 +7,8 @@ use crate::{Error, Result, enumeration::enumeration};
 
 /// Without it, Excel reads the file in the system's legacy encoding.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
+/// A spreadsheet shows a number of this many digits with an exponent.
+const SHOWN_DIGITS: usize = 12;
 const HEADER: [&str; 8] = ["sequence", "createdAt", "eventType", "actorId", "targetUserId", "metadata", "id", "hash"];
 
 enumeration! {
@@ -31,15 +33,23 @@ pub fn csv_rows<'a>(events: impl Iterator<Item = &'a AuditEvent>, with_header: b
             event.sequence.to_string(),
             event.created_at.to_string(),
             event.event_type.to_string(),
-            event.actor_id.to_string(),
-            event.target_user_id.as_ref().map(ToString::to_string).unwrap_or_default(),
+            as_text(event.actor_id.as_str()),
+            event.target_user_id.as_ref().map(|user| as_text(user.as_str())).unwrap_or_default(),
             event.metadata.clone(),
-            event.id.to_string(),
-            event.hash.clone(),
+            as_text(&event.id.to_string()),
+            as_text(&event.hash),
         ];
         writer.write_record(cells.map(|cell| inert(&cell))).map_err(Error::internal)?;
     }
     String::from_utf8(writer.into_inner().map_err(Error::internal)?).map_err(Error::internal)
+}
+
+/// Puts an apostrophe before an id that a spreadsheet would round, strip of its zeros, or take for a date.
+fn as_text(id: &str) -> String {
+    let is_kept = id.len() < SHOWN_DIGITS && !id.starts_with('0') && id.bytes().all(|byte| byte.is_ascii_digit());
+    let is_number =
+        id.contains(|c: char| c.is_ascii_digit()) && id.chars().all(|c| c.is_ascii_digit() || " .,:/-+%eE".contains(c));
+    if is_number && !is_kept { format!("'{id}") } else { id.to_owned() }
 }
 
 /// Puts an apostrophe before whatever could begin a formula: at the start of the cell, and after a semicolon or tab,
@@ -59,6 +69,14 @@ fn inert(cell: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_id_that_a_spreadsheet_would_change_is_text() {
+        for id in ["108234567890123456789", "007", "12e3", "3-4", "1.10"] {
+            assert_eq!(as_text(id), format!("'{id}"));
+        }
+        assert_eq!(["42", "u-17", "auth0|65f04c"].map(as_text), ["42", "u-17", "auth0|65f04c"]);
+    }
 
     #[test]
     fn nothing_that_a_spreadsheet_could_take_for_a_cell_begins_a_formula() {

@@ -1,6 +1,10 @@
+use idna::uts46::{AsciiDenyList, DnsLength, Hyphens, Uts46};
 use url::{Host, Url};
 
-use crate::{Error, Result};
+use crate::{
+    Error, Result,
+    text::{MAX_URL, characters::as_typed},
+};
 
 /// The TXT record is published under this label of the host.
 pub(super) const CHALLENGE_LABEL: &str = "_orgs-challenge";
@@ -8,15 +12,18 @@ const MAX_HOST: usize = 253 - CHALLENGE_LABEL.len() - 1;
 
 /// The one spelling of a host: lower-case ASCII, without port or trailing dot. A pasted http(s) URL gives its host.
 pub fn parse_host(text: &str) -> Result<String> {
-    let text = text.trim();
     // First, since punycode takes quadratic time.
-    if text.len() > crate::text::MAX_URL {
+    if text.len() > MAX_URL {
         return Err(refusal());
     }
+    let text = as_typed(text);
+    let text = text.trim_matches(|c: char| c.is_whitespace() || "'\"<>,;".contains(c));
     let url = if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("https://{text}")) };
     let url = url.ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.username().is_empty());
     let Some(Host::Domain(name)) = url.as_ref().and_then(Url::host) else { return Err(refusal()) };
-    let host = idna::domain_to_ascii_strict(name.strip_suffix('.').unwrap_or(name)).map_err(|_| refusal())?;
+    let name = name.strip_suffix('.').unwrap_or(name).as_bytes();
+    let host = Uts46::new().to_ascii(name, AsciiDenyList::STD3, Hyphens::CheckFirstLast, DnsLength::Verify);
+    let host = host.map_err(|_| refusal())?.into_owned();
     if host.contains('.') && host.len() <= MAX_HOST && !text.contains(char::is_control) {
         Ok(host)
     } else {
@@ -43,6 +50,13 @@ mod tests {
             ["bücher.example", " BÜCHER.Example.:8443 ", "xn--bcher-kva.example.", "https://bu\u{308}cher.example/shop"]
         {
             assert_eq!(parse_host(text).unwrap(), "xn--bcher-kva.example", "{text}");
+        }
+    }
+
+    #[test]
+    fn hyphens_may_stand_together() {
+        for text in ["my--shop.example.com", "“my‑‑shop.example.com”", "\u{200b}my--shop.example.com\u{200e}"] {
+            assert_eq!(parse_host(text).unwrap(), "my--shop.example.com", "{text}");
         }
     }
 

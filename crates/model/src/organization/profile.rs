@@ -70,6 +70,9 @@ pub fn parse_category(text: &str) -> Result<Option<String>> {
 fn logo_url(text: &str) -> Result<Option<String>> {
     let Some(text) = text::line("logoUrl", text, MAX_URL)? else { return Ok(None) };
     match Url::parse(&text) {
+        Ok(url) if !url.username().is_empty() || url.password().is_some() => {
+            Err(Error::bad_input("logoUrl", "logoUrl is shown to everyone, so it cannot hold a user name or password."))
+        }
         Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(Some(url.into())),
         _ => Err(Error::bad_input("logoUrl", "logoUrl must be an http or https URL.")),
     }

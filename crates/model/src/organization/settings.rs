@@ -71,7 +71,7 @@ pub(super) fn patch_group<T: Default, P>(
 }
 
 fn unless_blank<T>(text: &str, parse: impl FnOnce(&str) -> Result<T>) -> Result<Option<T>> {
-    (!text.trim().is_empty()).then(|| parse(text)).transpose()
+    (!text::is_blank(text)).then(|| parse(text)).transpose()
 }
 
 impl SettingsPatch {

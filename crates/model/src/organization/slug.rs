@@ -1,6 +1,6 @@
 //! An organization's name in URLs.
 
-use crate::{Error, Result, random};
+use crate::{Error, Result, random, text::characters::as_typed};
 
 const MIN: usize = 3;
 const MAX: usize = 50;
@@ -67,8 +67,13 @@ pub fn is_usable(slug: &str) -> bool {
     slug.len() >= MIN && !RESERVED.contains(&slug)
 }
 
+/// A slug as it is stored, from one that was typed.
+pub fn normalized(text: &str) -> String {
+    as_typed(text).trim().to_lowercase()
+}
+
 pub fn parse(text: &str) -> Result<String> {
-    let slug = text.trim().to_lowercase();
+    let slug = normalized(text);
     if slug.len() < MIN || derive(&slug) != slug {
         let rule = format!("slug must be {MIN} to {MAX} characters: a to z and digits, with single hyphens between.");
         return Err(Error::bad_input("slug", rule));

@@ -26,6 +26,16 @@ impl App {
                     "The body took too long to arrive. Send it again.",
                 ),
             })?;
-        Some(decompress(headers, sent, limit)?).filter(|plain| plain.len() <= limit).ok_or_else(too_large)
+        let mut text =
+            Some(decompress(headers, sent, limit)?).filter(|plain| plain.len() <= limit).ok_or_else(too_large)?;
+        match text[..] {
+            // Windows tools begin a file with a byte-order mark.
+            [0xef, 0xbb, 0xbf, ..] => drop(text.drain(..3)),
+            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+                return Err(Error::bad_input("body", "The body is in UTF-16. Send it as UTF-8.").into());
+            }
+            _ => {}
+        }
+        Ok(text)
     }
 }

@@ -1,6 +1,6 @@
 use axum::http::HeaderMap;
 use orgs_core::{Caller, Email, OrgId, UserId};
-use orgs_guard::{Identity, single_header};
+use orgs_guard::{Identity, header_text, single_header};
 
 use super::problem::Problem;
 
@@ -8,9 +8,9 @@ use super::problem::Problem;
 pub(super) fn caller(headers: &HeaderMap) -> Result<Caller, Problem> {
     let identity = Identity::from_headers(headers)?;
     Ok(Caller {
-        user: identity.user_id.map(|id| UserId::parse("x-user-id", &id)).transpose()?,
+        user: identity.user_id.map(|id| UserId::vouched("x-user-id", &id)).transpose()?,
         claimed_org: identity.org_id.map(|id| OrgId::named(&id)),
-        email: single_header(headers, "x-user-email")?.map(|address| Email::vouched(&String::from_utf8_lossy(address))),
+        email: header_text(headers, "x-user-email")?.map(|address| Email::vouched(&address)),
         privileged: single_header(headers, "x-user-privileged")? == Some(b"true"),
     })
 }

@@ -48,7 +48,9 @@ impl MediaType {
 pub(super) fn has_json_body(headers: &HeaderMap) -> bool {
     headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).is_some_and(|value| {
         is(value, "application/json")
-            && parameter(value, "charset").is_none_or(|charset| charset.eq_ignore_ascii_case("utf-8"))
+            && parameter(value, "charset").is_none_or(|charset| {
+                ["utf-8", "utf8", "us-ascii"].iter().any(|name| charset.eq_ignore_ascii_case(name))
+            })
     })
 }
 

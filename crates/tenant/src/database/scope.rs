@@ -97,16 +97,24 @@ impl Scope {
         self.database().page(self.narrow(query), request).await
     }
 
-    /// The key under which `name` is unique, unless a document other than `id` has it.
-    pub async fn free_name_key<T: Stored>(&self, id: impl Into<Bson>, name: &str, what: &str) -> Result<String> {
-        let key = text::folded(name);
-        let namesake = Query::from(doc! { "nameKey": &key, "_id": { "$ne": id.into() } }).using("by_name");
-        match self.first::<T>(namesake).await? {
-            Some(_) => Err(Error::conflict(
+    /// Refuses a name that could be taken for another `T`'s. `before` is the name that this one has had until now.
+    pub async fn check_name_free<T: Stored>(&self, before: &str, name: &str, what: &str) -> Result<()> {
+        let key = text::likeness_key(name);
+        if text::folded(before) == text::folded(name) {
+            return Ok(());
+        }
+        let names: Vec<RawDocumentBuf> =
+            self.find_parts::<T, _>(Query::default().using("by_name").only(doc! { "name": 1 })).await?;
+        match names
+            .iter()
+            .filter_map(|one| one.get_str("name").ok())
+            .find(|&other| other != before && text::likeness_key(other) == key)
+        {
+            Some(other) => Err(Error::conflict(
                 Reason::NameTaken,
-                format!("A {what} named \"{name}\" exists. Choose another name."),
+                format!("A {what} named \"{other}\" exists. Choose another name."),
             )),
-            None => Ok(key),
+            None => Ok(()),
         }
     }
 
@@ -144,6 +152,17 @@ impl Scope {
 
     pub async fn live_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
         Ok(self.stored_membership(user).await?.filter(|membership| membership.is_live(self.tenants.now())))
+    }
+
+    /// The member whom typed text names.
+    #[boxed]
+    pub async fn member_named(&self, field: &'static str, text: &str) -> Result<Option<Arc<Membership>>> {
+        for user in UserId::spellings(field, text)? {
+            if let Some(member) = self.live_membership(&user).await? {
+                return Ok(Some(member));
+            }
+        }
+        Ok(None)
     }
 
     /// The newest audit event, as the organization or its tombstone has it.

@@ -1,0 +1,259 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use super::characters::{as_typed, is_invisible, is_mark};
+use crate::{Error, Result};
+
+const MAX_BYTES: usize = 254;
+const MAX_PASTED_BYTES: usize = 2048;
+const WRAPPERS: [(char, char); 8] =
+    [('\'', '\''), ('"', '"'), ('<', '>'), ('(', ')'), ('[', ']'), ('`', '`'), ('*', '*'), ('_', '_')];
+const LABELS: [&str; 8] = ["to:", "cc:", "bcc:", "from:", "reply-to:", "email:", "e-mail:", "smtp:"];
+/// Lower-casing turns it into the letter k.
+const KELVIN_SIGN: char = '\u{212a}';
+
+/// An e-mail address in the one spelling that is stored and compared.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Email(String);
+
+impl Email {
+    /// Takes one address as people paste it from mail, chat, documents and spreadsheets.
+    pub fn parse(field: &'static str, text: &str) -> Result<Self> {
+        let refuse = |message: &str| Error::bad_input(field, message);
+        let invalid = || refuse("This is not an e-mail address. Give one, such as ada@example.com.");
+        if text.len() > MAX_PASTED_BYTES {
+            return Err(invalid());
+        }
+        // Before a dash that begins a list's item becomes a hyphen, which an address could begin with.
+        let text = as_typed(text.trim_start().trim_start_matches(['–', '—'])).to_lowercase();
+        let address =
+            without_name(unwrapped(&text)).ok_or_else(|| refuse("This holds several addresses. Give one."))?;
+        let email = Self::vouched(&as_typed(&without_link(address)));
+        let (local, _) = email.0.rsplit_once('@').filter(|_| email.is_well_formed()).ok_or_else(invalid)?;
+        // Each is allowed in an address, and far more often left over from a list or a quotation.
+        let leftover = local.chars().next().filter(|c| "'`*-".contains(*c));
+        match leftover.or_else(|| local.chars().find(|&c| is_symbol(c))) {
+            Some(c) => Err(refuse(&format!("This address has a stray “{c}” in it. Remove that."))),
+            None => Ok(email),
+        }
+    }
+
+    /// An address that a gateway or a service vouches for. It is not repaired, since it could become someone else's. Nor is
+    /// it dropped for being malformed, since no address passes more checks than a wrong one.
+    pub fn vouched(text: &str) -> Self {
+        if text.contains(KELVIN_SIGN) {
+            return Self(text.to_owned());
+        }
+        let address: String = text.trim_ascii().to_lowercase().nfc().collect();
+        // Punycode takes quadratic time, and no real domain is this long.
+        match address
+            .rsplit_once('@')
+            .filter(|(_, domain)| domain.len() <= 1024)
+            .map(|(local, domain)| (local, idna::domain_to_unicode(domain)))
+        {
+            Some((local, (domain, Ok(())))) => Self(format!("{local}@{domain}")),
+            _ => Self(address),
+        }
+    }
+
+    pub fn is_well_formed(&self) -> bool {
+        let options =
+            email_address::Options::default().with_required_tld().without_domain_literal().without_display_text();
+        let is_host = |domain: &str| !domain.contains(|c: char| c.is_ascii_punctuation() && !".-_".contains(c));
+        self.0.len() <= MAX_BYTES
+            && !self.0.contains(|c: char| c.is_control() || c.is_whitespace())
+            && email_address::EmailAddress::parse_with_options(&self.0, options)
+                .is_ok_and(|parsed| is_host(parsed.domain()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Email {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Such as a bullet or an emoji.
+fn is_symbol(c: char) -> bool {
+    !c.is_ascii() && !c.is_alphanumeric() && !is_mark(c) && !is_invisible(c)
+}
+
+/// Such as `1.` and `-`, where a space follows.
+pub(super) fn is_list_marker(word: &str) -> bool {
+    let number = word.strip_suffix(['.', ')']).filter(|number| number.len() <= 4 && number.parse::<u16>().is_ok());
+    number.is_some() || !word.contains(char::is_alphanumeric)
+}
+
+/// Without the quotes, bullets, labels and punctuation around it.
+fn unwrapped(mut text: &str) -> &str {
+    let is_stray = |c: char| c.is_whitespace() || is_symbol(c) || is_invisible(c) || ",;|".contains(c);
+    loop {
+        let before = text.len();
+        text = text.trim_start_matches(is_stray).trim_end_matches(|c| is_stray(c) || ".:!?".contains(c));
+        text = WRAPPERS.iter().find_map(|&(open, close)| text.strip_prefix(open)?.strip_suffix(close)).unwrap_or(text);
+        text = LABELS.iter().find_map(|label| text.strip_prefix(label)).unwrap_or(text);
+        let is_marker = |word: &str| is_list_marker(word) && !word.contains(['"', '<']);
+        text = text.split_once(char::is_whitespace).filter(|(word, _)| is_marker(word)).map_or(text, |(_, rest)| rest);
+        if text.len() == before {
+            return text;
+        }
+    }
+}
+
+/// The address of `Ada <address>`, `Ada (address)`, `address (Ada)` and the like. `None` if the name is another address,
+/// which would be lost in silence.
+fn without_name(text: &str) -> Option<&str> {
+    let split = |(open, close): (char, char)| text.strip_suffix(close)?.rsplit_once(open);
+    let Some((name, inner)) = [('<', '>'), ('[', ']'), ('(', ')')].into_iter().find_map(split) else {
+        return Some(text);
+    };
+    if !inner.contains('@') && !inner.starts_with("mailto:") {
+        return Some(unwrapped(name));
+    }
+    let quoted = name.trim().strip_prefix('"').and_then(|name| name.strip_suffix('"'));
+    let is_harmless = !name.contains(['>', '@'])
+        || quoted.is_some_and(|name| !name.contains('"'))
+        || unwrapped(name) == without_link(unwrapped(inner));
+    is_harmless.then(|| unwrapped(inner))
+}
+
+/// The address of a `mailto:` link. Chat puts the link's text after a bar.
+fn without_link(text: &str) -> String {
+    let Some(link) = text.strip_prefix("mailto:") else { return text.to_owned() };
+    let address = link.split(['?', '|']).next().unwrap_or(link);
+    percent_encoding::percent_decode_str(address.trim_start_matches('/').trim()).decode_utf8_lossy().into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const SPELLINGS: &[&str] = &[
+        " ADDRESS ",
+        "Ada <ADDRESS>",
+        "\"Lovelace, Ada\" < ADDRESS >,",
+        "To: Lovelace, Ada <ADDRESS>;",
+        "ADDRESS <ADDRESS>",
+        "'ADDRESS' <ADDRESS>",
+        "ADDRESS<mailto:ADDRESS>",
+        "Ada [mailto:ADDRESS]",
+        "[ADDRESS](mailto:ADDRESS)",
+        "<mailto:ADDRESS|ADDRESS>",
+        "MAILTO:ADDRESS?subject=Hi",
+        "<mailto:ADDRESS>",
+        "SMTP:ADDRESS",
+        "ADDRESS (Ada)",
+        "Ada (ADDRESS)",
+        "\u{feff}ADDRESS;\u{a0}",
+        "\u{202a}ADDRESS\u{202c}",
+        "'ADDRESS'",
+        "“ADDRESS”.",
+        "«ADDRESS»",
+        "•ADDRESS",
+        "\u{f0b7}\tADDRESS",
+        "–ADDRESS",
+        "- ADDRESS",
+        "12. ADDRESS",
+        "✉\u{fe0f} ADDRESS",
+    ];
+
+    fn parse(text: &str) -> String {
+        Email::parse("email", text).map_or_else(|error| error.to_string(), |email| email.0)
+    }
+
+    #[test]
+    fn every_ordinary_spelling_of_an_address_is_the_same_address() {
+        for text in SPELLINGS {
+            assert_eq!(parse(&text.replace("ADDRESS", "Ada@Example.COM")), "ada@example.com", "{text}");
+        }
+        assert_eq!(
+            Email::parse("email", "a@xn--bcher-kva.example").unwrap(),
+            Email::vouched("A@Bu\u{308}cher.example")
+        );
+    }
+
+    #[test]
+    fn what_a_program_did_inside_an_address_is_undone() {
+        for (pasted, address) in [
+            ("l\u{ad}ee\u{200b}@exam\u{2060}ple.com", "lee@example.com"),
+            ("d’arcy@example.com", "d'arcy@example.com"),
+            ("jean‑luc@my–shop.example", "jean-luc@my-shop.example"),
+            ("ｌｅｅ＠example。com", "lee@example.com"),
+            ("oﬃce@example.com", "office@example.com"),
+            ("mailto:lee%2Bshop%40example.com", "lee+shop@example.com"),
+            ("lee%2bshop@example.com", "lee%2bshop@example.com"),
+        ] {
+            assert_eq!(parse(pasted), address);
+        }
+    }
+
+    #[test]
+    fn what_is_not_one_address_is_refused() {
+        for text in [
+            "",
+            "ada",
+            "ada@",
+            "@x.com",
+            "a b@x.com",
+            "a@x",
+            "a@x.com, b@x.com",
+            "A <a@x.com>, B <b@x.com>",
+            "a@x.com, B <b@x.com>",
+            "\"A\" a@x.com, B <b@x.com>",
+            "a@x.com b@x.com <c@x.com>",
+            "a\n@x.com",
+            "'a@x.com",
+            "a@x.com'",
+            "a•b@x.com",
+            "mailto:a@x.com,b@x.com",
+            "mailto:a%ff@x.com",
+            "a@x.com (b@x.com)",
+        ] {
+            assert!(Email::parse("email", text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_address_that_is_vouched_for_never_becomes_another() {
+        for other in [
+            "kim\u{200b}@example.com",
+            "\u{212a}im@example.com",
+            "•kim@example.com",
+            "ｋim@example.com",
+            "\u{a0}kim@example.com",
+        ] {
+            assert_ne!(Email::vouched(other).as_str(), "kim@example.com", "{other}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_parsed_address_parses_to_itself(text in "([ <'•]|mailto:)?[a-cA-Cé.+'’_%4\u{200b}\u{301}–]{1,6}@[a-cA-Cü-]{1,5}\\.[a-z]{2}[> '.]?") {
+            if let Ok(email) = Email::parse("email", &text) {
+                prop_assert_eq!(&Email::parse("email", email.as_str()).unwrap(), &email);
+                prop_assert_eq!(Email::vouched(email.as_str()), email);
+            }
+        }
+
+        #[test]
+        fn a_pasted_address_meets_the_one_that_its_owner_signs_in_with(
+            address in "[a-cA-Cé][a-cA-Cé0-9+'-]{0,5}[a-c]@[a-cA-Cü]{1,5}\\.[a-z]{2}",
+            spelling in proptest::sample::select(SPELLINGS),
+            invisible in "[\u{ad}\u{200b}-\u{200f}\u{2060}\u{feff}]?",
+        ) {
+            let pasted: String = address.replace('@', &format!("{invisible}@")).replace('\'', "’").nfd().collect();
+            prop_assert_eq!(parse(&spelling.replace("ADDRESS", &pasted)), Email::vouched(&address).0);
+        }
+    }
+}
