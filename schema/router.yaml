@@ -23,6 +23,7 @@ headers:
       operations:
         - propagate: { named: x-user-id }
         - propagate: { named: x-user-email }
+        - propagate: { named: x-user-name }
         - propagate: { named: x-user-privileged }
         - propagate: { named: x-org-id }
         - propagate: { named: x-request-id }

@@ -28,6 +28,7 @@ export async function seed({ mongo }, name, world) {
   });
   await insert(db, 'organizations', world, (org) => [organization(org, heads.get(org))]);
   await insert(db, 'memberships', world, memberships);
+  await insert(db, 'member_profiles', world, profiles);
   await insert(db, 'malets', world, malets);
   return db;
 }
@@ -73,6 +74,8 @@ function organization(org, auditHash) {
     createdAt: timeOf(1),
     updatedAt: timeOf(1),
     nameKey: org.name.toLowerCase(),
+    searchKey: org.name.toLowerCase(),
+    searchKeyOf: org.name,
     createdBy: org.members[0].userId,
     metadata: null,
     settings: {
@@ -88,7 +91,7 @@ function organization(org, auditHash) {
 
 /** @type {(org: Organization) => Document[]} */
 const memberships = (org) =>
-  org.members.map(({ userId, role }, seat) => ({
+  org.members.map(({ userId, role, name, email }, seat) => ({
     _id: new ObjectId(idOf('membership', org.index, seat)),
     organizationId: new ObjectId(org.id),
     userId,
@@ -98,7 +101,24 @@ const memberships = (org) =>
     teams: [],
     expiresAt: null,
     joinedAt: timeOf(seat + 1),
+    name,
+    email,
     memberKey: `${org.id}:${userId}`,
+  }));
+
+/** @type {(kind: string, text: string) => string[]} */
+const starts = (kind, text) => [...text].map((_, at) => `${kind}:${text.slice(0, at + 1).toLowerCase()}`);
+
+/** @type {(org: Organization) => Document[]} */
+const profiles = (org) =>
+  memberships(org).map(({ _id, memberKey, organizationId, userId, name, email }) => ({
+    _id: memberKey,
+    organizationId,
+    userId,
+    membershipId: _id,
+    name,
+    email,
+    terms: [...starts('a', email), ...name.split(' ').flatMap((/** @type {string} */ word) => starts('n', word))],
   }));
 
 /** @type {(org: Organization) => Document[]} */

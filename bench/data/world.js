@@ -4,7 +4,7 @@ import { range } from '../harness/flow.js';
 
 /** @typedef {'OWNER' | 'ADMIN' | 'MEMBER' | 'VIEWER'} Role */
 /** @typedef {{ members: number, events: number }} Size */
-/** @typedef {{ userId: string, role: Role }} Member */
+/** @typedef {{ userId: string, role: Role, name: string, email: string }} Member */
 
 /**
  * @typedef {object} Organization
@@ -27,6 +27,15 @@ const EPOCH_SECONDS = Date.UTC(2024, 0, 1) / 1000;
 const KINDS = ['organization', 'membership', 'event', 'user', 'malet'];
 /** Shifts the users between their five organizations, so that their roles and colleagues differ. */
 const SHIFT = 11;
+/** Two in five begin with "an", so that search fills a page at any size. */
+const GIVEN_NAMES = ['Anna', 'Bruno', 'Anders', 'Chloe', 'Dmitri'];
+
+/**
+ * Four letters of its own for each user.
+ * @type {(user: number) => string}
+ */
+const familyName = (user) =>
+  `Mc${[0, 1, 2, 3].map((place) => String.fromCharCode(97 + (Math.floor(user / 26 ** place) % 26))).join('')}`;
 
 /**
  * 24 hex digits that sort by `major`, then `minor`, and before any id that the service makes.
@@ -60,7 +69,8 @@ export function makeWorld(count, firstSize = USUAL_SIZE) {
     const member = (seat) => {
       const slot = index * USUAL_SIZE.members + seat;
       const user = seat < USUAL_SIZE.members ? (slot + Math.floor(slot / users) * SHIFT) % users : users + seat;
-      return { userId: idOf('user', user), role: roleAt(seat, members) };
+      const name = `${GIVEN_NAMES[seat % GIVEN_NAMES.length]} ${familyName(user)}`;
+      return { userId: idOf('user', user), role: roleAt(seat, members), name, email: `u${user}@example.com` };
     };
     return {
       index,

@@ -19,14 +19,14 @@ const inviteLink = (manager, org) => manager.follow(`${org}/invites`, "/invites/
 async function staffed(name) {
   const org = await as("owner").found(name);
   for (const user of ["admin", "member", "viewer"]) {
-    await as("owner").submit(`${org}/members`, { do: "add", targetUserId: user, role: user.toUpperCase() });
+    await as("owner").submit(`${org}/members`, { do: "add", isId: "on", userId: user, role: user.toUpperCase() });
   }
   return org;
 }
 
 test("a post from another site is refused and changes nothing", async () => {
   const org = await as("ada").found("Cross Site");
-  const add = (targetUserId, headers) => as("ada").post(`${org}/members`, { do: "add", targetUserId }, headers);
+  const add = (userId, headers) => as("ada").post(`${org}/members`, { do: "add", isId: "on", userId }, headers);
   for (const headers of [
     { "sec-fetch-site": "cross-site" },
     { "sec-fetch-site": "same-site", origin: server.url },
@@ -75,10 +75,10 @@ test("a form that was not offered is refused all the same", async () => {
   const owner = await as("viewer").follow(`${org}/members`, "<bdi>owner");
   assert.doesNotMatch((await as("admin").get(owner)).text, /Save role|Remove member|Transfer ownership/);
   for (const [user, path, form] of [
-    ["viewer", `${org}/members`, { do: "add", targetUserId: "friend" }],
+    ["viewer", `${org}/members`, { do: "add", isId: "on", userId: "friend" }],
     ["member", `${org}/teams/new`, { do: "save", name: "Mine" }],
     ["member", `${org}/audit`, { do: "verify" }],
-    ["admin", owner, { do: "role", role: "VIEWER" }],
+    ["admin", owner, { do: "save", role: "VIEWER" }],
     ["admin", `${org}/settings`, { do: "delete", confirmName: "Hidden Forms" }],
   ]) {
     assert.equal((await as(user).post(path, form)).status, 403, `${user}: ${form.do}`);
@@ -96,13 +96,13 @@ test("one organization's member and team are not found under another's path", as
 test("a team's lead may rename it, and is not offered its grants", async () => {
   const org = await staffed("Led Team");
   const team = await as("owner").submit(`${org}/teams/new`, { do: "save", name: "Crew", permissions: "VIEW_ORDERS" });
-  await as("owner").submit(team, { do: "add", userId: "member" });
+  await as("owner").submit(team, { do: "add", member: "member" });
   await as("owner").submit(team, { do: "promote", member: "member" });
   await as("member").submit(team, { do: "save", name: "Day crew" });
   const { text } = await as("member").get(team);
   assert.match(text, /Day crew[^]*View orders/);
   assert.doesNotMatch(text, /name="permissions"|Delete team/);
-  assert.doesNotMatch((await as("viewer").get(team)).text, /Save team|Add to team/);
+  assert.doesNotMatch((await as("viewer").get(team)).text, /Save team|Add people/);
 });
 
 test("a suspended organization says so, and can only be read and left", async () => {
@@ -113,7 +113,7 @@ test("a suspended organization says so, and can only be read and left", async ()
   const { text } = await as("owner").get(`${org}/members`);
   assert.match(text, /is suspended/);
   assert.doesNotMatch(text, /Add member/);
-  assert.equal((await as("owner").post(`${org}/members`, { do: "add", targetUserId: "ben" })).status, 403);
+  assert.equal((await as("owner").post(`${org}/members`, { do: "add", isId: "on", userId: "ben" })).status, 403);
   assert.equal((await staff.get(`${org}/audit`)).status, 200);
   assert.equal((await staff.get(`${org}/settings`)).status, 403);
   await as("viewer").submit(await as("viewer").follow(`${org}/members`, "<bdi>viewer"), { do: "remove" });
@@ -136,24 +136,48 @@ test("a refused form comes back with what was typed, and the error beside its fi
 
 test("of a pasted list, the good addresses are invited and the others stay in the form", async () => {
   const org = await as("ada").found("Pasted List");
-  const emails = '"Door, Blue" <Gus@Example.com>; nobody\r\nhana@example.com, gus@example.com';
+  const emails = '"Door, Blue" <Gus@Example.com>; nobody.example.com\r\nhana@example.com, gus@example.com';
   const { text } = await as("ada").post(`${org}/invites`, { do: "invite", emails });
   assert.match(text, /2 invited, 2 not/);
-  assert.match(text, />nobody\ngus@example.com<\/textarea>/);
+  assert.match(text, />nobody.example.com\ngus@example.com<\/textarea>/);
+});
+
+test("a form that was opened earlier undoes nothing that another has saved since", async () => {
+  const org = await staffed("Two Editors");
+  const opened = async (path) => (await as("admin").get(path)).text.match(/name="was" value="(.*?)"/)[1].replaceAll("&#38;", "&");
+  const stale = { do: "profile", was: await opened(`${org}/settings`), name: "Two Editors", tagline: "", description: "" };
+  await as("owner").submit(`${org}/settings`, { do: "profile", tagline: "The owner's" });
+
+  await as("admin").submit(`${org}/settings`, { ...stale, description: "The admin's" });
+  assert.match((await as("admin").get(org)).text, /The owner[^]*The admin/);
+  const refused = await as("admin").post(`${org}/settings`, { ...stale, tagline: "Mine" });
+  assert.match(refused.text, /Someone else has changed[^]*value="Mine"[^]*The admin/);
+  assert.match((await as("admin").get(org)).text, /The owner/);
+});
+
+test("a member's form is saved whole or not at all, and lets nobody keep what they give themselves", async () => {
+  const org = await staffed("One Save");
+  await as("owner").submit(`${org}/settings`, { do: "profile", category: "restaurant" });
+  const [member, admin] = await Promise.all(["member", "admin"].map((user) => as("owner").follow(`${org}/members`, `<bdi>${user}`)));
+  const log = async () => (await as("owner").get(`${org}/audit/download`)).text;
+  const before = await log();
+  assert.equal((await as("owner").post(member, { do: "save", role: "VIEWER", verticalRole: "KITCHEN" })).status, 409);
+  assert.equal((await as("admin").post(admin, { do: "save", role: "MEMBER", verticalRole: "KITCHEN" })).status, 422);
+  assert.equal(await log(), before);
 });
 
 test("users' text stays text", async () => {
   const markup = `"'></textarea><img src=x>`;
-  const user = as(markup);
+  const user = as(markup, { "x-user-name": markup });
   const org = await user.found(markup);
   await user.submit(`${org}/settings`, { do: "profile", tagline: markup, description: markup, category: markup });
   await user.submit(`${org}/roles/new`, { do: "save", name: markup, description: markup });
   const team = await user.submit(`${org}/teams/new`, { do: "save", name: markup, description: markup });
-  await user.submit(team, { do: "add", userId: markup });
+  await user.submit(team, { do: "add", member: markup });
   await user.submit(`${org}/invites`, { do: "link" });
   await user.post(`${org}/webhooks/new`, { do: "save", name: markup, url: `${server.url}/console/dev/inbox`, events: "ORDER_CREATED" });
   const webhook = await user.follow(`${org}/webhooks`, "/dev/inbox");
-  const sections = ["", "/members", "/teams", "/roles", "/webhooks", "/settings", "/audit", `/audit?actor=${encodeURIComponent(markup)}`];
+  const sections = ["", "/members", `/members?search=${encodeURIComponent(markup)}`, "/teams", "/roles", "/webhooks", "/settings", "/audit", `/audit?actor=${encodeURIComponent(markup)}`];
   const others = ["/console", team, webhook, `${webhook}/settings`, await user.follow(`${org}/members`, "You"), await inviteLink(user, org)];
   for (const path of [...sections.map((section) => org + section), ...others]) {
     const { status, text } = await user.get(path);
@@ -190,10 +214,10 @@ test("an invitation by e-mail is declined by its addressee, and by nobody else",
 test("members come in pages that neither skip nor repeat", async () => {
   const org = await as("ada").found("Many Members");
   const added = Array.from({ length: 30 }, (_, index) => `user-${index}`);
-  for (const targetUserId of added) await as("ada").submit(`${org}/members`, { do: "add", targetUserId });
+  for (const userId of added) await as("ada").submit(`${org}/members`, { do: "add", isId: "on", userId });
   const next = await as("ada").follow(`${org}/members`, "Next page");
   const pages = [await as("ada").get(`${org}/members`), await as("ada").get(`${org}/members${next}`)];
-  assert.deepEqual(pages.flatMap(({ text }) => text.match(/user-\d+/g)), added);
+  assert.deepEqual(pages.flatMap(({ text }) => text.match(/(?<=<bdi>)user-\d+/g)), added);
 });
 
 test("a download holds the whole log, past the first page of the export", async () => {

@@ -58,7 +58,7 @@ test("an organization goes from its creation to its deletion with no console err
   await follow(ada, "Members");
   await follow(ada, "ben");
   await ada.getByRole("radio", { name: "Admin" }).check();
-  await press(ada, "Save role");
+  await press(ada, "Save roles");
   await ada.getByLabel("Check a permission").selectOption("MANAGE_WEBHOOKS");
   await press(ada, "Explain");
   assert.match(await notice(ada), /The base role ADMIN gives MANAGE_WEBHOOKS/);
@@ -134,7 +134,7 @@ test("the keyboard alone signs in, creates, invites, backs out of a dialog, revo
   }
 
   await page.goto("/console");
-  await tabTo(button(page, "eli"));
+  await tabTo(button(page, "Eli Navarro"));
   await enter();
   await tabTo(page.getByRole("link", { name: "Skip to content" }));
   await page.keyboard.press("Enter");
@@ -175,7 +175,7 @@ test("the keyboard alone signs in, creates, invites, backs out of a dialog, revo
 });
 
 test("roles, teams, expiry and settings are saved and shown again", async () => {
-  const fay = await signedIn("fay");
+  const fay = await signedIn("Fay Tanaka");
   await press(fay, "Create sample data");
 
   await follow(fay, "Roles");
@@ -184,25 +184,24 @@ test("roles, teams, expiry and settings are saved and shown again", async () => 
   await fay.getByLabel("View audit logs").check();
   await press(fay, "Create role");
   await follow(fay, /^Members$/);
-  await follow(fay, "cleo");
+  await follow(fay, "Cléo Marchand");
   await fay.getByRole("checkbox", { name: "Auditor" }).check();
-  await press(fay, "Save custom roles");
   await fay.getByLabel("Vertical role").selectOption("Kitchen");
-  await press(fay, "Save vertical role");
+  await press(fay, "Save roles");
   assert.match(await fay.locator("#permissions .chips").innerText(), /View audit logs[^]*Access KDS/);
   await fay.getByLabel("End of access").fill("2100-01-02T03:04");
-  await press(fay, "Save expiry");
+  await press(fay, "Save roles");
   assert.equal(await fay.getByLabel("End of access").inputValue(), "2100-01-02T03:04");
-  await press(fay, "Lift expiry");
+  await fay.getByLabel("End of access").fill("");
+  await press(fay, "Save roles");
   assert.equal(await fay.getByLabel("End of access").inputValue(), "");
 
   await follow(fay, "Teams");
   await follow(fay, "Harbour crew");
   for (const permission of ["View orders", "Manage orders"]) await fay.getByLabel(permission).uncheck();
   await press(fay, "Save team");
-  await fay.getByLabel("User id of a member").fill("ben");
-  await press(fay, "Add to team");
-  assert.match(await main(fay), /ben/);
+  await press(fay, "Add Ben Lindqvist");
+  assert.match(await main(fay), /Ben Lindqvist\s+Make lead/);
   await follow(fay, "Teams");
   assert.match(await main(fay), /1 Malet\s+0 permissions/);
 
@@ -223,10 +222,10 @@ test("roles, teams, expiry and settings are saved and shown again", async () => 
   assert.doesNotMatch(await fay.content(), /whsec_/);
 
   await follow(fay, /^Members$/);
-  await follow(fay, "ada");
+  await follow(fay, "Ada Okafor");
   await pressAndConfirm(fay, "Transfer ownership");
   await follow(fay, /^Members$/);
-  await follow(fay, "fay You");
+  await follow(fay, "Fay Tanaka You");
   await pressAndConfirm(fay, "Leave organization");
   assert.match(await notice(fay), /You have left/);
   assert.deepEqual(fay.problems, []);

@@ -3,7 +3,7 @@
 use bson::doc;
 use serde_json::{Value, json};
 
-use crate::support::{App, Org, orgs_command, text};
+use crate::support::{App, Org, text, verify_as_the_manual_does, verify_offline};
 
 async fn export(org: &Org, format: &str) -> String {
     let (mut file, mut after) = (String::new(), Value::Null);
@@ -17,35 +17,6 @@ async fn export(org: &Org, format: &str) -> String {
         }
     }
     panic!("the export does not end");
-}
-
-/// `Ok`, or what the command says on failing.
-async fn verify(file: impl AsRef<[u8]>, head: Option<&str>) -> Result<(), String> {
-    let saved = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&saved, file).unwrap();
-    let output = orgs_command(&["audit", "verify"])
-        .arg(saved.path())
-        .args(head.iter().flat_map(|head| ["--head", head]))
-        .output()
-        .await
-        .unwrap();
-    assert!(matches!(output.status.code(), Some(0 | 1)), "{output:?}");
-    output.status.success().then_some(()).ok_or_else(|| String::from_utf8_lossy(&output.stderr).into_owned())
-}
-
-/// The same from the Python in `docs/audit.md`.
-async fn verify_as_the_manual_does(file: &str, head: &str) -> Result<(), String> {
-    let script = include_str!("../../docs/audit.md").split_once("```python\n").unwrap().1.split_once("```").unwrap().0;
-    let saved = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&saved, file).unwrap();
-    let output = tokio::process::Command::new("python3")
-        .args(["-c", script])
-        .arg(saved.path())
-        .arg(head)
-        .output()
-        .await
-        .unwrap();
-    output.status.success().then_some(()).ok_or_else(|| String::from_utf8_lossy(&output.stderr).into_owned())
 }
 
 /// An organization with five events, and their head.
@@ -91,7 +62,7 @@ async fn tampering_is_reported_at_the_right_sequence_by_all_three_verifiers() {
         let file = export(&org, "JSONL").await;
         for head in [None, Some(head.as_str())] {
             assert!(
-                verify(&file, head)
+                verify_offline(&file, head)
                     .await
                     .unwrap_err()
                     .contains(&format!("line {sequence}, where event {sequence} belongs")),
@@ -133,7 +104,7 @@ async fn a_file_gets_the_same_verdict_however_it_was_saved() {
             windows.encode_utf16().flat_map(u16::to_be_bytes).collect(),
             windows.into_bytes(),
         ] {
-            match (verify(saved, Some(&head.to_uppercase())).await, broken) {
+            match (verify_offline(saved, Some(&head.to_uppercase())).await, broken) {
                 (Err(complaint), Some(sequence)) => {
                     assert!(complaint.contains(&format!("event {sequence} belongs")), "{complaint}")
                 }
@@ -141,8 +112,8 @@ async fn a_file_gets_the_same_verdict_however_it_was_saved() {
             }
         }
     }
-    assert!(verify("", None).await.unwrap_err().contains("no events"));
-    assert!(verify(export(&org, "CSV").await, None).await.unwrap_err().contains("line 1"));
+    assert!(verify_offline("", None).await.unwrap_err().contains("no events"));
+    assert!(verify_offline(export(&org, "CSV").await, None).await.unwrap_err().contains("line 1"));
 }
 
 #[tokio::test]
@@ -158,7 +129,7 @@ async fn pages_join_into_one_file_and_no_cell_of_a_csv_is_a_formula() {
     }
     let verdict = org.read("verifyAuditLog { events headHash }").await;
     assert_eq!(verdict["events"], 1005);
-    assert_eq!(verify(export(&org, "JSONL").await, verdict["headHash"].as_str()).await, Ok(()));
+    assert_eq!(verify_offline(export(&org, "JSONL").await, verdict["headHash"].as_str()).await, Ok(()));
 
     let file = export(&org, "CSV").await;
     assert!(file.starts_with("\u{feff}sequence,") && file.contains("北京"));

@@ -12,8 +12,8 @@ use crate::support::{
     pluck, text,
 };
 
-/// `stranger` owns another organization.
-const PEOPLE: [&str; 7] = ["anonymous", "stranger", "staff", "viewer", "member", "admin", "owner"];
+/// `stranger` owns another organization, and `suspended` is an admin on record.
+const PEOPLE: [&str; 8] = ["anonymous", "stranger", "suspended", "staff", "viewer", "member", "admin", "owner"];
 const UNTOUCHED_BY_SUSPENSION: [&str; 5] =
     ["createOrganization", "ensureOrganization", "sendTestSms", "switchOrganization", "setOrganizationStatus"];
 
@@ -35,7 +35,7 @@ fn is_allowed(operation: &Operation, person: &str, state: State) -> bool {
             Admits::Anyone => true,
             Admits::Onlookers => state != State::Private || is_member || is_staff,
             Admits::SignedIn => person != "anonymous",
-            Admits::Outsiders => person != "anonymous" && !is_member,
+            Admits::Outsiders => matches!(person, "stranger" | "staff"),
             Admits::Members => is_member,
             Admits::MembersAndStaff => is_member || is_staff,
             Admits::Managers => is_manager,
@@ -81,7 +81,9 @@ async fn check_refusals(app: &App, fixture: &Fixture, operation: &Operation, sta
             "OK" => !operation.is_mutation(),
             "UNAUTHENTICATED" => person == "anonymous",
             "FORBIDDEN" => person != "anonymous" && reply.message() == "Insufficient permissions",
-            "NOT_FOUND" => operation.text.contains("<invitation>") && matches!(person, "stranger" | "staff"),
+            "NOT_FOUND" => {
+                operation.text.contains("<invitation>") && matches!(person, "stranger" | "suspended" | "staff")
+            }
             _ => outcome == "CONFLICT ALREADY_MEMBER" && operation.who == Admits::Outsiders,
         };
         assert!(is_fitting, "{case}");

@@ -2,7 +2,9 @@ use serde_json::json;
 
 use crate::support::{MINUTE, eventually, fixture::AppWithPeers, operations::OPERATIONS};
 
-const IDS: [&str; 12] = [
+const IDS: [&str; 14] = [
+    "address",
+    "suspended",
     "org",
     "user",
     "membership",

@@ -67,6 +67,11 @@ async fn no_operation_and_no_background_job_scans_a_collection() {
         org.read(r#"organizations { totalCount } tours: organizations(filter: {category: "tour"}) { totalCount }"#)
             .await;
         org.read(r#"auditLog(filter: {since: "2020-01-01T00:00:00Z", eventTypes: [ORG_CREATED, ORG_UPDATED]}) { totalCount }"#).await;
+        org.welcome("lee", "Lee Park", "lee@example.com").await;
+        org.read(r#"organization { a: searchMembers(search: "le") { totalCount } b: searchMembers(search: "park l") { totalCount } }"#).await;
+        gone.invite("lee@example.com").await;
+        let rename = app.service().request(reqwest::Method::PUT, "/internal/users/lee").json(&json!({ "name": "Lee" }));
+        assert_eq!((rename.send().await.unwrap().status().as_u16(), org.erase("lee", &[]).await.status), (204, 202));
         gone.does(gql!("deleteOrganization(id: $0) { id }", gone.id)).await;
 
         let mut worker = app.second_instance(&[]).await;
@@ -75,6 +80,7 @@ async fn no_operation_and_no_background_job_scans_a_collection() {
             app.database.count("org_tombstones", bson::doc! { "purged": false }).await == 0
         })
         .await;
+        worker.anonymous.until_erased("lee").await;
         worker.service().get("/metrics").await;
         worker.server.stop().await;
     };

@@ -265,5 +265,5 @@ async fn instances_may_start_at_once_on_a_new_database() {
     for app in apps {
         app.unwrap().org("ada").await;
     }
-    assert_eq!(pooled.find("meta", doc! {}).await[0].get_i32("version").unwrap(), 1);
+    assert_eq!(pooled.find("meta", doc! {}).await[0].get_i32("version").unwrap(), 2);
 }

@@ -30,6 +30,8 @@ const EVENTS = `{ nodes { id sequence eventType actorId targetUserId metadata cr
 const MEMBERS = `query ($id: ID, $first: Int, $after: String, $role: OrgRole) { organization(id: $id) {
   page: membersConnection(first: $first, after: $after, role: $role) {
     nodes { id userId role joinedAt } ${PAGE_INFO} } } }`;
+const SEARCH = `query ($id: ID, $first: Int, $search: String!) { organization(id: $id) {
+  page: searchMembers(search: $search, first: $first) { nodes { id name email role } ${PAGE_INFO} } } }`;
 const AUDIT_LOG = `query ($id: ID, $first: Int, $after: String, $filter: AuditLogFilter) {
   page: auditLog(orgId: $id, first: $first, after: $after, filter: $filter) ${EVENTS} }`;
 const FEED = `query ($id: ID, $first: Int) { organization(id: $id) { page: activityFeeds(first: $first) ${EVENTS} } }`;
@@ -116,6 +118,9 @@ export const OPERATIONS = [
   paged('`membersConnection`, first page', MEMBERS),
   paged('`membersConnection`, deep page', MEMBERS, nearLastMember),
   paged('`membersConnection` by role', MEMBERS, () => ({ role: 'ADMIN' }), ADMINS),
+  paged('`searchMembers`, a start that two in five share', SEARCH, () => ({ search: 'an' })),
+  paged('`searchMembers`, a whole name', SEARCH, ({ org }) => ({ search: org.members.at(-1)?.name }), 1),
+  paged('`searchMembers`, an address', SEARCH, ({ org }) => ({ search: org.members.at(-1)?.email }), 1),
   paged('`auditLog`, first page', AUDIT_LOG),
   paged('`auditLog`, deep page', AUDIT_LOG, nearOldestEvent),
   filtered('by type', () => ({ eventTypes: ['MALET_REGISTERED'] }), MALETS_PER_ORGANIZATION),

@@ -25,6 +25,24 @@ function closeMenusOnLeaving() {
   }
 }
 
+/** @type {(input: any) => boolean} */
+function isEdited(input) {
+  if (input.options) return input.selectedIndex !== Math.max(0, [...input.options].findIndex((one) => one.defaultSelected));
+  if (["checkbox", "radio"].includes(input.type)) return input.checked !== input.defaultChecked;
+  return input.matches("input, textarea") && input.value !== input.defaultValue;
+}
+
+/**
+ * What to say before a form is sent: what its button or a newly chosen option asks, and which other form's edits it loses.
+ * @type {(form: HTMLFormElement, submitter: HTMLElement | null) => string}
+ */
+function questionFor(form, submitter) {
+  const options = [...form.querySelectorAll("input[data-confirm]:checked")];
+  const unsaved = all("form[method=post][aria-label]").filter((other) => other !== form && [...other.elements].some(isEdited));
+  const losses = unsaved.map((other) => `Your edits under “${other.ariaLabel}” are not saved, and will be lost.`);
+  return [...[submitter, ...options].map((asking) => asking?.dataset.confirm), ...losses].filter(Boolean).join(" ");
+}
+
 /** Asks before what is hard to undo, and keeps a double click from doing anything twice. */
 function guardPosts() {
   const dialog = document.getElementById("confirm");
@@ -33,9 +51,11 @@ function guardPosts() {
 
   document.addEventListener("submit", (event) => {
     const { target: form, submitter } = event;
-    if (form.method !== "post") return;
+    if (form.method === "dialog") return;
     if (form.ariaBusy) return event.preventDefault();
-    if (!submitter?.dataset.confirm || submitter === confirmed) {
+    const question = questionFor(form, submitter);
+    if (!question || form === confirmed) {
+      if (form.method !== "post") return;
       form.ariaBusy = "true";
       // The answer would inherit the fragment, and scroll past its own notice.
       history.replaceState(null, "", location.pathname + location.search);
@@ -44,12 +64,12 @@ function guardPosts() {
       return;
     }
     event.preventDefault();
-    dialog.querySelector("p").textContent = submitter.dataset.confirm;
-    proceed.textContent = submitter.textContent;
+    dialog.querySelector("p").textContent = question;
+    proceed.textContent = submitter?.matches(".row, .item") ? "Go on" : (submitter?.textContent ?? "Go on");
     dialog.returnValue = "";
     dialog.onclose = () => {
       if (dialog.returnValue !== "yes") return;
-      confirmed = submitter;
+      confirmed = form;
       form.requestSubmit(submitter);
       confirmed = null;
     };
@@ -130,6 +150,17 @@ function checkSlugAsTyped(form) {
   check();
 }
 
+/**
+ * Narrows a list that is on the page as its search is typed. Sending the search asks the server, which has them all.
+ * @param {HTMLInputElement} input
+ */
+function narrowAsTyped(input) {
+  const bare = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase().trim();
+  input.addEventListener("input", () => {
+    for (const item of all(input.dataset.narrows)) item.hidden = !bare(item.dataset.name).includes(bare(input.value));
+  });
+}
+
 /** On a phone the sections are a strip that scrolls sideways. */
 function revealCurrentSection() {
   const current = document.querySelector(".sections [aria-current]");
@@ -142,5 +173,6 @@ guardPosts();
 offerCopies();
 dropErrorsOnEdit();
 all("[data-slug-check]").forEach(checkSlugAsTyped);
+all("[data-narrows]").forEach(narrowAsTyped);
 revealCurrentSection();
 addEventListener("resize", revealCurrentSection);

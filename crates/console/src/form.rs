@@ -3,7 +3,7 @@
 //! A form's `do` names its action. Its inputs have the names that the core's errors give, which is how an error finds
 //! its field.
 
-use std::str::FromStr;
+use std::{collections::BTreeSet, str::FromStr};
 
 use orgs_core::{Error, PageRequest, Patch, Reason, Result, Timestamp};
 
@@ -57,7 +57,17 @@ impl Form {
         Some(self.get(name).trim()).filter(|text| !text.is_empty())
     }
 
-    fn has(&self, name: &str) -> bool {
+    /// An address to go on to, provided that it is the console's.
+    pub(crate) fn own_path(&self, name: &str) -> Option<&str> {
+        self.filled(name)
+            .filter(|path| path.starts_with("/console/") && path.bytes().all(|byte| byte.is_ascii_graphic()))
+    }
+
+    pub(crate) fn names(&self) -> BTreeSet<&str> {
+        self.pairs.iter().map(|(name, _)| name.as_str()).collect()
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
         self.pairs.iter().any(|(key, _)| key == name)
     }
 
@@ -74,10 +84,6 @@ impl Form {
         self.filled(name).map(|text| text.parse().map_err(|_| not_offered(name))).transpose()
     }
 
-    pub(crate) fn required_choice<T: FromStr>(&self, name: &'static str) -> Result<T> {
-        self.choice(name)?.ok_or_else(|| not_offered(name))
-    }
-
     pub(crate) fn choices<T: FromStr>(&self, name: &'static str) -> Result<Patch<Vec<T>>> {
         let chosen = self.all(name).map(|text| text.parse().map_err(|_| not_offered(name))).collect::<Result<_>>()?;
         Ok(self.has(name).then_some(Some(chosen)))
@@ -88,7 +94,7 @@ impl Form {
         self.filled(name).map(|text| text.parse().map_err(refuse)).transpose()
     }
 
-    /// A date or time input, in UTC. `rest` is what RFC 3339 needs beyond what that kind of input sends.
+    /// A date or time input, in UTC. `rest` is what an instant needs beyond what that kind of input sends.
     pub(crate) fn time(&self, name: &'static str, rest: &str) -> Result<Option<Timestamp>> {
         let refuse = || Error::bad_input(name, format!("{name} is not a date that can be read. Pick it again."));
         self.filled(name).map(|text| Timestamp::parse(&format!("{text}{rest}Z")).ok_or_else(refuse)).transpose()
@@ -98,11 +104,22 @@ impl Form {
         PageRequest { first: Some(size), after: self.filled("after").map(str::to_owned) }
     }
 
-    /// The same query with `name` set to `value`, or without it.
-    pub(crate) fn link(&self, name: &str, value: Option<&str>) -> String {
-        let kept = self.pairs.iter().filter(|(key, text)| key != name && key != "done" && !text.is_empty());
-        let mut query = url::form_urlencoded::Serializer::new(String::new());
-        format!("?{}", query.extend_pairs(kept).extend_pairs(value.map(|value| (name, value))).finish())
+    pub(crate) fn without(mut self, names: &[&str]) -> Self {
+        self.pairs.retain(|(name, _)| !names.contains(&name.as_str()));
+        self
+    }
+
+    /// As a query string, without what is empty and without the notice of the last change.
+    pub(crate) fn encoded(&self) -> String {
+        let kept = self.pairs.iter().filter(|(name, text)| name != "done" && !text.is_empty());
+        url::form_urlencoded::Serializer::new(String::new()).extend_pairs(kept).finish()
+    }
+
+    /// The path with this query.
+    pub(crate) fn at(&self, path: &str) -> String {
+        Some(self.encoded())
+            .filter(|query| !query.is_empty())
+            .map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"))
     }
 
     /// Keeps an error to be shown with the form, unless there is nothing that the sender could mend.
@@ -115,7 +132,7 @@ impl Form {
                 Reason::SlugTaken => Some("slug"),
                 Reason::NameTaken => Some("name"),
                 Reason::CategoryInUse => Some("category"),
-                Reason::AlreadyMember | Reason::AlreadyInvited => Some("targetUserId"),
+                Reason::AlreadyMember => Some("userId"),
                 Reason::LastOwner | Reason::MembershipExpires => Some("role"),
                 _ => None,
             },

@@ -6,12 +6,14 @@
 
 mod assets;
 mod dev;
+mod edits;
 mod failure;
 mod form;
 mod middleware;
 mod notice;
 mod org_request;
 mod pages;
+mod people;
 mod request;
 mod view;
 

@@ -9,6 +9,20 @@ use strum::EnumMessage;
 pub(crate) enum Notice {
     #[strum(message = "Your changes are saved.")]
     Saved,
+    #[strum(message = "The profile is saved.")]
+    ProfileSaved,
+    #[strum(message = "The billing details are saved.")]
+    BillingSaved,
+    #[strum(message = "The notifications are saved.")]
+    NotificationsSaved,
+    #[strum(message = "The team's members have changed.")]
+    SeatsChanged,
+    #[strum(message = "The members of this organization now see your name.")]
+    NameShared,
+    #[strum(message = "The member is suspended. They keep their roles, and have no access.")]
+    MemberSuspended,
+    #[strum(message = "The member is reinstated.")]
+    MemberReinstated,
     #[strum(message = "The organization is ready. Invite the people you work with.")]
     Founded,
     #[strum(message = "The organization was deleted.")]
@@ -68,6 +82,7 @@ impl Notice {
 
     /// Sends the browser to the page that shows this.
     pub(crate) fn at(self, path: &str) -> Response {
-        Redirect::to(&format!("{path}?done={self}")).into_response()
+        let separator = if path.contains('?') { '&' } else { '?' };
+        Redirect::to(&format!("{path}{separator}done={self}")).into_response()
     }
 }

@@ -83,6 +83,11 @@ impl OrgRequest {
         self.holds(permission) && !self.is_suspended()
     }
 
+    /// What members can be found by.
+    pub(crate) fn search_label(&self) -> &'static str {
+        if self.holds(Permission::ManageMembers) { "Search by name, address or id" } else { "Search by name or id" }
+    }
+
     pub(crate) fn is_owner(&self) -> bool {
         self.grants.as_ref().is_some_and(|grants| grants.membership.role == OrgRole::Owner)
     }
@@ -101,6 +106,8 @@ impl OrgRequest {
 
     pub(crate) async fn layout(&self, title: &str) -> Result<Layout<'_>> {
         let mut layout = Layout::bare(self, title).with_switcher(self.switcher().await?, Some(self.org.clone()));
+        layout.offers_sharing =
+            self.caller.name.is_some() && self.grants.as_ref().is_some_and(|own| own.membership.name.is_none());
         // What follows `/console/org/{slug}`.
         let here = self.path.split('/').nth(4).unwrap_or_default();
         layout.tabs = (SECTIONS.into_iter())

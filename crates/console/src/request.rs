@@ -49,6 +49,17 @@ impl ConsoleRequest {
         Fields::new(action, if self.form.action() == action { self.form.clone() } else { current })
     }
 
+    /// The same for a form that edits something. See `edits`.
+    pub(crate) fn editing(&self, action: &'static str, current: &Form) -> Fields {
+        let values = if self.form.action() == action { self.form.over(current) } else { current.clone() };
+        Fields::editing(action, values, current)
+    }
+
+    /// This page's address, with its search and its place in a list.
+    pub(crate) fn here(&self) -> String {
+        self.query.at(&self.path)
+    }
+
     /// The layout of a page that belongs to no organization. Its switcher shows the remembered one.
     pub(crate) async fn layout(&self, title: &str) -> Result<Layout<'_>> {
         let layout = Layout::bare(self, title);

@@ -30,6 +30,8 @@ impl Orgs {
         Ok(ViewerContext { current, last_malet_id })
     }
 
+    /// It shares the caller's name and address with the organization.
+    ///
     /// A Malet that is left out stays as it is within one context, and is forgotten on a switch to another.
     #[boxed]
     pub async fn switch_organization(
@@ -40,7 +42,10 @@ impl Orgs {
     ) -> Result<ViewerContext> {
         let user = caller.signed_in()?;
         let plan = || async {
-            self.context_in(caller, org).await?;
+            let mut commit = Commit::default();
+            if let Some(org) = org {
+                commit.share_identity(caller, &self.tenants.access(caller, org, Requirement::Membership).await?)?;
+            }
             let malet_id = match malet_id {
                 Some(Some(id)) => Some(malet::usable(&self.tenants, id, &owner(user, org)).await?),
                 Some(None) => None,
@@ -48,7 +53,6 @@ impl Orgs {
                     .filter(|old| old.organization_id == org)
                     .and_then(|old| old.malet_id),
             };
-            let mut commit = Commit::default();
             commit.set_user_context(caller, org, malet_id.as_ref())?;
             Ok(Some(((), commit)))
         };

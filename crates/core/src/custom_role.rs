@@ -127,6 +127,14 @@ async fn delete(change: &mut Change<'_>, id: CustomRoleId) -> Result<CustomRole>
 
 async fn set_for_member(change: &mut Change<'_>, user: &str, ids: &[CustomRoleId]) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
+    let mut changed = Membership::clone(&member);
+    choose(change, &mut changed, ids).await?;
+    change.save(member.id, &*member, &changed)?;
+    Ok(membership::with_org(change, changed))
+}
+
+/// Checks that the roles exist and fit, and assigns them. The caller saves the member.
+pub(crate) async fn choose(change: &mut Change<'_>, member: &mut Membership, ids: &[CustomRoleId]) -> Result<()> {
     let mut roles: Vec<CustomRole> = change.scope().find(Query::default().using("by_name")).await?;
     if !ids.iter().all(|id| roles.iter().any(|role| role.id == *id)) {
         return Err(Error::NotFound(NOUN));
@@ -136,11 +144,7 @@ async fn set_for_member(change: &mut Change<'_>, user: &str, ids: &[CustomRoleId
     }
     roles.retain(|role| ids.contains(&role.id));
     roles.sort_by_key(|role| role.id);
-
-    let mut changed = Membership::clone(&member);
-    assign(change, &mut changed, &roles)?;
-    change.save(member.id, &*member, &changed)?;
-    Ok(membership::with_org(change, changed))
+    assign(change, member, &roles)
 }
 
 pub(crate) fn assign(change: &mut Change<'_>, member: &mut Membership, roles: &[CustomRole]) -> Result<()> {

@@ -24,12 +24,14 @@ mod links;
 pub mod malet;
 pub mod membership;
 pub mod organization;
+pub mod person;
 pub mod platform;
 mod sender;
 mod service;
 pub mod team;
 pub mod webhook;
 
+pub use cascade::{ErasureAnswer, MemberPatch};
 pub use links::LinkAddresses;
 pub use orgs_model::{
     AuditEventId, Caller, CustomRoleId, DeliveryId, Email, EncryptionKeys, Error, InvitationId, KeyError, MaletId,

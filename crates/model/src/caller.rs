@@ -1,4 +1,4 @@
-use crate::{Email, Error, OrgId, Result, UserId};
+use crate::{Email, Error, OrgId, Result, UserId, person::Identity};
 
 /// What the gateway says about a request.
 #[derive(Clone, Debug, Default)]
@@ -8,12 +8,18 @@ pub struct Caller {
     /// The organization that the client is working in: a claim, never proof of membership.
     pub claimed_org: Option<OrgId>,
     pub email: Option<Email>,
+    pub name: Option<String>,
     pub privileged: bool,
 }
 
 impl Caller {
     pub fn signed_in(&self) -> Result<&UserId> {
         self.user.as_ref().ok_or(Error::Unauthenticated)
+    }
+
+    /// What of it is fit to keep.
+    pub fn identity(&self) -> Identity {
+        Identity { name: self.name.clone(), email: self.email.clone().filter(Email::is_well_formed) }
     }
 
     /// Platform staff. The flag means nothing without a user to hold to account.

@@ -46,7 +46,7 @@ pub trait Paged: Stored {
     fn key(&self) -> Self::Key;
 }
 
-pub trait CursorKey: ToString + Into<Bson> + std::str::FromStr {}
+pub trait CursorKey: Ord + ToString + Into<Bson> + std::str::FromStr {}
 impl CursorKey for ObjectId {}
 impl CursorKey for i64 {}
 impl CursorKey for String {}

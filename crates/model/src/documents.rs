@@ -6,16 +6,22 @@ use crate::{
     custom_role::CustomRole,
     document::{Index, Purge, Stored, private::Listed},
     domain::Domain,
+    erasure::Erasure,
     invitation::Invitation,
     malet::Malet,
     membership::{Departure, Membership},
+    migration::MigrationMark,
     organization::{Organization, Tombstone},
+    person::Profile,
     platform_event::PlatformEvent,
     quota::Usage,
     team::Team,
     user_context::UserContext,
     webhook::{Delivery, FanOut, Publication, Subscription},
 };
+
+/// Raise this, and add a step to `orgs_tenant`'s migration, whenever an older release would misread what is stored.
+pub const FORMAT_VERSION: i32 = 2;
 
 /// What one [`Stored`] type declares.
 pub struct Declaration {
@@ -45,6 +51,7 @@ documents![
     Subscription,
     Invitation,
     Membership,
+    Profile,
     Departure,
     CustomRole,
     Team,
@@ -54,4 +61,6 @@ documents![
     PlatformEvent,
     UserContext,
     Usage,
+    Erasure,
+    MigrationMark,
 ];

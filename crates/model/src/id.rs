@@ -49,6 +49,9 @@ macro_rules! own_ids {
         pub struct $name(ObjectId);
 
         impl $name {
+            /// Below every id that is made.
+            pub const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
+
             /// Text of any other shape gives an id that names nothing, so it is answered like any unknown id.
             pub fn named(text: &str) -> Self {
                 Self(ObjectId::parse_str(text).or_else(|_| ObjectId::parse_str(without_invisibles(text).trim())).unwrap_or(ObjectId::from_bytes([0; 12])))
@@ -137,10 +140,6 @@ macro_rules! foreign_ids {
 }
 
 foreign_ids!(MaletId, UserId);
-
-impl OrgId {
-    pub const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
-}
 
 impl UserId {
     /// The actor of changes that no person made.

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use bson::{Document, doc};
+use bson::{Document, doc, oid::ObjectId};
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::{
     Email, EncryptionKeys, Error, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
-    document::{Index, ORG, Purge, Stored},
+    document::{Index, ORG, Paged, Purge, Stored},
     enumeration::enumeration,
     membership::{Departure, Membership},
     organization::Organization,
@@ -56,6 +56,15 @@ impl Stored for Invitation {
             Index::new("by_token", &["tokenHash"]),
             Index::new("by_email", &["email", "status", "expiresAt"]),
         ]
+    }
+}
+
+impl Paged for Invitation {
+    type Key = ObjectId;
+    const NEWEST_FIRST: bool = true;
+
+    fn key(&self) -> ObjectId {
+        self.id.into()
     }
 }
 

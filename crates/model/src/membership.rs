@@ -6,9 +6,12 @@ use bson::{doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    CustomRoleId, Error, MembershipId, OrgId, OrgRole, Reason, Result, TeamId, Timestamp, UserId, VerticalRole,
+    CustomRoleId, Email, Error, MembershipId, OrgId, OrgRole, Patch, Permission, Reason, Result, TeamId, Timestamp,
+    UserId, VerticalRole,
+    access::Grants,
     document::{Index, ORG, Paged, Purge, Stored},
     organization::Organization,
+    person::{Identity, PrivateEmail},
     team::TeamRole,
 };
 
@@ -25,7 +28,10 @@ pub struct Membership {
     pub custom_role_ids: Vec<CustomRoleId>,
     pub teams: Vec<Seat>,
     pub expires_at: Option<Timestamp>,
+    pub suspended_at: Option<Timestamp>,
     pub joined_at: Timestamp,
+    pub name: Option<String>,
+    pub email: Option<PrivateEmail>,
     /// The organization and the user in one field, so that many can be looked up with one `$in`.
     pub member_key: String,
 }
@@ -58,6 +64,7 @@ impl Stored for Membership {
             Index::new("by_custom_role", &[ORG, "customRoleIds"])
                 .only(doc! { "customRoleIds": { "$type": "objectId" } }),
             Index::new("by_team", &[ORG, "teams.teamId", "_id"]).only(doc! { "teams.teamId": { "$exists": true } }),
+            Index::new("by_email", &[ORG, "email"]).only(doc! { "email": { "$gt": "" } }),
             Index::new("by_key", &["memberKey"]),
             Index::new("by_user", &["userId", "_id"]),
             Index::new("by_user_and_org", &["userId", ORG]),
@@ -85,7 +92,10 @@ impl Membership {
             custom_role_ids: Vec::new(),
             teams: Vec::new(),
             expires_at: None,
+            suspended_at: None,
             joined_at: now,
+            name: None,
+            email: None,
             member_key: Self::key_of(org, user),
         }
     }
@@ -94,8 +104,39 @@ impl Membership {
         format!("{org}:{user}")
     }
 
+    /// Whether it has not run out. A suspended one is live too.
     pub fn is_live(&self, now: Timestamp) -> bool {
         self.expires_at.is_none_or(|end| now < end)
+    }
+
+    /// Whether it gives any rights.
+    pub fn can_act(&self, now: Timestamp) -> bool {
+        self.is_live(now) && self.suspended_at.is_none()
+    }
+
+    /// For its owner, and for whoever manages the organization's members.
+    pub fn email_for(&self, reader: &Grants) -> Option<&Email> {
+        let may_see = reader.membership.id == self.id
+            || (reader.membership.organization_id == self.organization_id && reader.allows(Permission::ManageMembers));
+        self.email.as_ref().filter(|_| may_see).map(|email| &email.0)
+    }
+
+    /// With what its owner's request says about them, if that is news.
+    pub fn with_identity(&self, Identity { name, email }: &Identity) -> Option<Self> {
+        let name = name.as_ref().or(self.name.as_ref());
+        let email = email.as_ref().or(self.email.as_ref().map(|email| &email.0));
+        self.with_details(name.cloned(), email.cloned())
+    }
+
+    /// With what the Users service says, if that is news. It adds nothing that the member has not shared here.
+    pub fn refreshed(&self, name: &Patch<String>, email: &Patch<Email>) -> Option<Self> {
+        let name = self.name.clone().and_then(|old| name.clone().unwrap_or(Some(old)));
+        self.with_details(name, self.email.clone().and_then(|old| email.clone().unwrap_or(Some(old.0))))
+    }
+
+    fn with_details(&self, name: Option<String>, email: Option<Email>) -> Option<Self> {
+        let email = email.map(PrivateEmail);
+        ((&name, &email) != (&self.name, &self.email)).then(|| Self { name, email, ..self.clone() })
     }
 
     pub fn seat_in(&self, team: TeamId) -> Option<TeamRole> {
@@ -134,6 +175,6 @@ impl Stored for Departure {
     const PURGE: Purge = Purge::Delete;
 
     fn indexes() -> Vec<Index> {
-        vec![Index::new("one_per_user", &[ORG, "userId"]).unique()]
+        vec![Index::new("one_per_user", &[ORG, "userId"]).unique(), Index::new("by_user", &["userId", ORG])]
     }
 }

@@ -2,10 +2,16 @@
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::TryFutureExt;
 use orgs_core::{Orgs, Result, System};
 
 pub(crate) async fn run(orgs: Arc<Orgs>, system: System, tick: Duration) {
-    tokio::join!(repeat(tick * 5, || orgs.remove_expired_members(&system)), repeat(tick * 10, || system.tidy()));
+    tokio::join!(
+        repeat(tick * 2, || orgs.run_erasures(&system).map_ok(|()| false)),
+        repeat(tick * 5, || orgs.remove_expired_members(&system)),
+        repeat(tick * 5, || system.migrate_some()),
+        repeat(tick * 10, || system.tidy()),
+    );
 }
 
 /// A step that says that more is waiting runs again at once.

@@ -5,14 +5,14 @@ use futures_util::future::try_join_all;
 use mongodb::{Database, options::ReturnDocument};
 use serde::Deserialize;
 
-/// Raise this, and migrate in [`prepare`], whenever stored data changes in a way that an older release would misread.
-const FORMAT_VERSION: i32 = 1;
 /// MongoDB 6.0.
 const MIN_WIRE_VERSION: i32 = 17;
 pub(crate) const META: &str = "meta";
 
 /// What the database must be fit for.
 pub struct Layout {
+    /// An older format is raised to this one, and a newer one refused.
+    pub version: i32,
     /// Each collection, with its indexes as `createIndexes` takes them.
     pub collections: Vec<(&'static str, Vec<Document>)>,
     /// The fingerprint of the key that encrypts.
@@ -34,8 +34,10 @@ pub enum StartError {
     NoReplicaSet,
     #[error("ORGS_MONGODB_URI names a MongoDB older than 6.0. Upgrade it")]
     OldServer,
-    #[error("the database is in format {0}, and this release knows only up to {FORMAT_VERSION}. Run a newer release")]
-    NewerFormat(i32),
+    #[error("the database is in format {found}, and this release knows only up to {known}. Run a newer release")]
+    NewerFormat { found: i32, known: i32 },
+    #[error("cannot migrate the database: {0}. Start again; it goes on where it stopped")]
+    Migration(String),
     #[error(
         "ORGS_ENCRYPTION_KEY lacks a key (fingerprint {0}) that secrets in this database are encrypted with. Add it \
          back; to retire a key, list it after the new one and run `orgs reseal` first"
@@ -65,22 +67,23 @@ pub(crate) async fn prepare(database: &Database, layout: Layout) -> Result<Docum
     check_server(&hello)?;
 
     let (meta, record) = (database.collection::<Format>(META), format_record());
-    let fresh = doc! { "version": FORMAT_VERSION, "keyFingerprints": [&layout.current_key] };
+    let fresh = doc! { "version": layout.version, "keyFingerprints": [&layout.current_key] };
     let claim = meta.find_one_and_update(record.clone(), doc! { "$setOnInsert": fresh });
     if let Some(format) = claim.upsert(true).return_document(ReturnDocument::After).await? {
-        if format.version > FORMAT_VERSION {
-            return Err(StartError::NewerFormat(format.version));
+        if format.version > layout.version {
+            return Err(StartError::NewerFormat { found: format.version, known: layout.version });
         }
         if let Some(missing) = format.key_fingerprints.into_iter().find(|key| !layout.known_keys.contains(key)) {
             return Err(StartError::MissingKey(missing));
         }
     }
-    meta.update_one(record, doc! { "$addToSet": { "keyFingerprints": &layout.current_key } }).await?;
     let commands =
         layout.collections.into_iter().filter(|(_, indexes)| !indexes.is_empty()).map(|(name, indexes)| {
             database.run_command(doc! { "createIndexes": name, "indexes": indexes }).into_future()
         });
     try_join_all(commands).await?;
+    let claim = doc! { "$max": { "version": layout.version }, "$addToSet": { "keyFingerprints": &layout.current_key } };
+    meta.update_one(record, claim).await?;
     Ok(hello)
 }
 

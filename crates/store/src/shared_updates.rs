@@ -17,10 +17,23 @@ impl SharedUpdates {
     /// Takes filters, each with its update.
     #[boxed]
     pub async fn update(&self, updates: Vec<(Document, Document)>) -> Result<()> {
-        let statements =
-            updates.into_iter().map(|(filter, update)| RawDocumentBuf::try_from(&doc! { "q": filter, "u": update }));
-        self.0.submit(statements.collect::<Result<Vec<_>, _>>()?).await.map(drop)
+        self.0.submit(statements(updates)?).await.map(drop)
     }
+}
+
+impl Store {
+    /// The same in a command of their own.
+    #[boxed]
+    pub async fn update_each(&self, collection: &'static str, updates: Vec<(Document, Document)>) -> Result<()> {
+        write(self.clone(), collection, statements(updates)?).await
+    }
+}
+
+fn statements(updates: Vec<(Document, Document)>) -> Result<Vec<RawDocumentBuf>> {
+    updates
+        .into_iter()
+        .map(|(filter, update)| Ok(RawDocumentBuf::try_from(&doc! { "q": filter, "u": update })?))
+        .collect()
 }
 
 async fn write(store: Store, collection: &'static str, updates: Vec<RawDocumentBuf>) -> Result<()> {

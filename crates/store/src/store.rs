@@ -152,6 +152,15 @@ impl Store {
         self.connection.run("update", async move { collection.update_many(filter, update).await.map(drop) }).await
     }
 
+    /// Updates the one match or makes it, outside any transaction.
+    #[boxed]
+    pub async fn upsert(&self, collection: &str, filter: Document, update: Document) -> Result<()> {
+        let collection = self.collection(collection);
+        self.connection
+            .run("update", async move { collection.update_one(filter, update).upsert(true).await.map(drop) })
+            .await
+    }
+
     /// Deletes up to a thousand matches outside any transaction, and says whether there may be more.
     #[boxed]
     pub async fn delete_some(&self, collection: &str, query: Query) -> Result<bool> {

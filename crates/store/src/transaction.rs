@@ -100,7 +100,7 @@ impl Transaction {
         let Target { kind, collection } = target;
         let command = match kind {
             Kind::Insert => rawdoc! { "insert": collection, "documents": list },
-            Kind::UpdateOne | Kind::UpdateMany => rawdoc! { "update": collection, "updates": list },
+            Kind::UpdateIfAny | Kind::UpdateOne | Kind::UpdateMany => rawdoc! { "update": collection, "updates": list },
             Kind::DeleteOne | Kind::DeleteMany => rawdoc! { "delete": collection, "deletes": list },
         };
         let reply = self.connection.database().run_raw_command(command).session(&mut self.session).await?;
@@ -108,7 +108,8 @@ impl Transaction {
             return Err(ErrorKind::Command(bson::deserialize_from_document(failure.clone())?).into());
         }
         let matched = reply.get_i32("n").ok().and_then(|count| usize::try_from(count).ok());
-        let is_as_expected = matches!(kind, Kind::UpdateMany | Kind::DeleteMany) || matched == Some(count);
+        let is_as_expected =
+            matches!(kind, Kind::UpdateIfAny | Kind::UpdateMany | Kind::DeleteMany) || matched == Some(count);
         Ok(Some(self.connection.note_term(&reply)).filter(|_| is_as_expected))
     }
 }

@@ -24,6 +24,7 @@ pub(crate) enum Kind {
     /// Must match a document, or the transaction is stale.
     DeleteOne,
     DeleteMany,
+    UpdateIfAny,
     /// Must match or upsert a document, or the transaction is stale.
     UpdateOne,
     UpdateMany,
@@ -38,6 +39,11 @@ impl Writes {
 
     pub fn update_one(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
         self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": update })
+    }
+
+    /// Applied before the other updates.
+    pub fn update_if_any(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
+        self.push(collection, Kind::UpdateIfAny, &doc! { "q": filter, "u": update })
     }
 
     pub fn upsert(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {

@@ -63,7 +63,7 @@ impl Tenants {
     #[boxed]
     pub async fn viewer_membership(&self, caller: &Caller, org: OrgId) -> Result<Option<Arc<Membership>>> {
         let Some(user) = &caller.user else { return Ok(None) };
-        Scope::unchecked(self, org).live_membership(user).await
+        Scope::unchecked(self, org).acting_membership(user).await
     }
 
     /// The caller's own grants; `None` for a stranger.
@@ -87,14 +87,14 @@ impl Tenants {
 impl Scope {
     /// What a decision about this user rests on, in at most four reads whatever their roles and teams.
     pub(crate) async fn grants(&self, user: &UserId) -> Result<Option<Grants>> {
-        let Some(membership) = self.live_membership(user).await? else { return Ok(None) };
+        let Some(membership) = self.acting_membership(user).await? else { return Ok(None) };
         self.grants_still_held(membership).await
     }
 
     /// Enough of them for a [`Requirement`]. A manager's roles and teams add nothing, so others cannot slow a manager's
     /// changes by heaping those on them.
     pub(crate) async fn grants_for_change(&self, user: &UserId) -> Result<Option<Grants>> {
-        match self.live_membership(user).await? {
+        match self.acting_membership(user).await? {
             Some(membership) if membership.role.manages() => Ok(Some(self.base_grants(membership))),
             Some(membership) => self.grants_still_held(membership).await,
             None => Ok(None),
@@ -108,10 +108,10 @@ impl Scope {
         let grants = self.tenants().grants_of(&membership).await?;
         // A role or team may have been taken away and then widened between the two reads. Count only those that the
         // member still holds.
-        Ok(self.live_membership(&membership.user_id).await?.map(|membership| grants.still_held_by(membership)))
+        Ok(self.acting_membership(&membership.user_id).await?.map(|membership| grants.still_held_by(membership)))
     }
 
-    fn base_grants(&self, membership: Arc<Membership>) -> Grants {
+    pub(crate) fn base_grants(&self, membership: Arc<Membership>) -> Grants {
         Grants { membership, custom_roles: Vec::new(), teams: Vec::new(), at: self.tenants().now() }
     }
 }

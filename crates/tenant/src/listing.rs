@@ -37,7 +37,9 @@ impl Listing {
         }
         if let Some(search) = text::line("search", filter.search.as_deref().unwrap_or_default(), text::MAX_NAME)? {
             let literal = doc! { "$regex": escape_regex(&text::folded(&search)) };
-            conditions.insert("$or", [doc! { "nameKey": &literal }, doc! { "slug": &literal }]);
+            let bare = doc! { "$regex": escape_regex(&text::search_key(&search)) };
+            conditions
+                .insert("$or", [doc! { "searchKey": bare }, doc! { "nameKey": &literal }, doc! { "slug": &literal }]);
         }
         let is_for_staff = caller.is_staff();
         Ok(Self { conditions, is_for_staff, member: caller.user.clone().filter(|_| !is_for_staff) })

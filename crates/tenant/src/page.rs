@@ -35,6 +35,7 @@ enum Count {
     Known(u64),
     Matching(&'static str, Box<Query>),
     Listed(Box<Listing>),
+    OneMore(Box<Total>),
 }
 
 pub fn page_size(field: &'static str, given: Option<i32>) -> Result<u32> {
@@ -84,6 +85,26 @@ impl<T: Paged> Page<T> {
             total: Total(Count::Matching(T::COLLECTION, Box::new(whole))),
         })
     }
+
+    /// A page of a list that is short enough to hold.
+    pub fn of_list(mut items: Vec<T>, request: &PageRequest) -> Result<Self> {
+        let (total, after) = (Total(Count::Known(items.len() as u64)), request.key::<T>()?);
+        items.retain(|item| after.as_ref().is_none_or(|after| order::<T>(&item.key(), after).is_gt()));
+        items.sort_by(|a, b| order::<T>(&a.key(), &b.key()));
+        Ok(Self { total, ..Self::of(items, Query::default(), request)? })
+    }
+
+    /// The same page of a list that has this item too.
+    pub fn including(mut self, item: T, request: &PageRequest) -> Result<Self> {
+        let (had_next, total) = (self.has_next, Total(Count::OneMore(Box::new(self.total.clone()))));
+        self.edges.push((String::new(), item));
+        let page = Self::of_list(self.into_items(), request)?;
+        Ok(Self { has_next: had_next || page.has_next, total, ..page })
+    }
+}
+
+fn order<T: Paged>(a: &T::Key, b: &T::Key) -> std::cmp::Ordering {
+    if T::NEWEST_FIRST { b.cmp(a) } else { a.cmp(b) }
 }
 
 impl<T> Page<T> {
@@ -123,6 +144,7 @@ impl Tenants {
         match &total.0 {
             Count::Known(count) => Ok(*count),
             Count::Matching(collection, query) => self.database().count_list(collection, Query::clone(query)).await,
+            Count::OneMore(rest) => Ok(self.total(rest).await? + 1),
             Count::Listed(listing) => self.count_listed(listing).await,
         }
     }

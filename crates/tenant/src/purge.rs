@@ -15,7 +15,7 @@ use orgs_model::{
 };
 use orgs_store::{Query, boxed};
 
-use crate::System;
+use crate::{DATABASE_UNAVAILABLE, System};
 
 /// How long finished deliveries, and the ids of published events, are kept.
 const RETENTION_DAYS: u32 = 30;
@@ -51,6 +51,14 @@ impl System {
             }
         }
         Ok(more)
+    }
+
+    /// Does now what the janitor would do for this deleted organization.
+    #[boxed]
+    pub async fn purge_now(&self, org: OrgId) -> Result<()> {
+        self.scope(org).tombstone(Query::default().durable()).await?.ok_or(DATABASE_UNAVAILABLE)?;
+        while self.purge_from(org).await? {}
+        Ok(())
     }
 
     /// Treats each kind of document as it declares.

@@ -40,7 +40,9 @@ impl Tenants {
         let Config { mongodb_uri, database, keys, observer, .. } = &config;
         let database = Database::open(mongodb_uri, database, keys, observer.clone()).await?;
         let tenants = Self(Arc::new(Inner { config, database, queues: Queues::new(), ids: IdSource::default() }));
-        Ok((tenants.clone(), System(tenants)))
+        let system = System(tenants.clone());
+        system.begin_migration().await.map_err(|error| StartError::Migration(error.detail()))?;
+        Ok((tenants, system))
     }
 
     pub fn now(&self) -> Timestamp {

@@ -9,6 +9,7 @@ use orgs_model::{
     document::ORG,
     membership::{Membership, MembershipWithOrg},
     organization::Organization,
+    text,
     user_context::UserContext,
 };
 use orgs_store::{Query, boxed};
@@ -21,7 +22,7 @@ impl Tenants {
     pub async fn memberships_of(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
         let (user, now) = (self.subject(caller, user).await?, self.now());
         let memberships: Vec<_> = match self.database().few_memberships_of(&user).await? {
-            Some(all) => all.into_iter().filter(|membership| membership.is_live(now)).collect(),
+            Some(all) => all.into_iter().filter(|membership| membership.can_act(now)).collect(),
             None => {
                 let many = self.database().memberships_of(&user, now, MAX_PLAIN_LIST + 1).await?;
                 whole_list(many, "Page through userOrganizationsConnection instead.")?
@@ -56,16 +57,20 @@ impl Tenants {
         }
     }
 
-    /// The oldest organization that the caller created and still owns. Nobody else can add to that list.
+    /// The oldest organization that the caller created and still owns, among those with a name like `name`. Nobody else can add to that list.
     #[boxed]
-    pub async fn oldest_own_creation(&self, caller: &Caller, name_key: Option<&str>) -> Result<Option<Organization>> {
+    pub async fn oldest_own_creation(&self, caller: &Caller, name: Option<&str>) -> Result<Option<Organization>> {
         let (mut created, mut request) = (doc! { "createdBy": caller.signed_in()? }, PageRequest::default());
-        created.extend(name_key.map(|key| ("nameKey".to_owned(), key.into())));
+        if let Some(name) = name {
+            created
+                .insert("$or", [doc! { "searchKey": text::search_key(name) }, doc! { "nameKey": text::folded(name) }]);
+        }
         loop {
             let page =
                 self.database().organizations_page(Query::from(created.clone()).using("by_creator"), &request).await?;
             request.after = page.edges.last().filter(|_| page.has_next).map(|(cursor, _)| cursor.clone());
-            let orgs = page.into_items();
+            let mut orgs = page.into_items();
+            orgs.retain(|org| name.is_none_or(|name| text::likeness_key(name) == text::likeness_key(&org.name)));
             let memberships: Vec<_> = orgs.iter().map(|org| self.viewer_membership(caller, org.id)).collect();
             let roles = try_join_all(memberships).await?.into_iter().map(|one| one.map(|one| one.role));
             let oldest = roles.zip(orgs).find_map(|(role, org)| (role == Some(OrgRole::Owner)).then_some(org));

@@ -53,10 +53,12 @@ export async function pressAndConfirm(page, name) {
   await navigate(page, () => button(page.getByRole("dialog"), name).click());
 }
 
-/** Through the picker on the first page. */
-export async function signIn(page, user) {
+/** Through the picker on the first page: as one of its people, or by any other id. */
+export async function signIn(page, user, name = "") {
   await page.goto("/console");
+  if (await button(page, user).isVisible()) return press(page, user);
   await page.getByLabel("Any other user id").fill(user);
+  await page.getByLabel("Their name").fill(name);
   await press(page, "Sign in");
 }
 

@@ -34,7 +34,7 @@ export function client(server, user, extraHeaders = {}) {
       const links = (await get(path)).text.matchAll(/<a [^>]*href="([^"]+)"[^>]*>(.*?)<\/a>/gs);
       const link = [...links].find(([, , inside]) => inside.includes(label));
       assert.ok(link, `${path} has no link to ${label}`);
-      return link[1];
+      return link[1].replaceAll("&#38;", "&");
     },
     async graphql(query) {
       const init = { method: "POST", body: JSON.stringify({ query }) };

@@ -3,6 +3,7 @@
 import { button, follow, press, signIn } from "./browser.js";
 import { client } from "./client.js";
 
+const ADA = "auth0|65f04c1b9e2d7a0013c4f8a1";
 const SECTIONS = ["members", "invites", "teams", "teams/new", "roles", "roles/new", "webhooks", "audit", "settings"];
 
 /** Calls `look(name)` whenever `page` shows something new. */
@@ -17,14 +18,14 @@ export async function tour(server, page, look) {
   }
 
   await visit("welcome", "/console");
-  await signIn(page, "ada");
+  await signIn(page, "Ada Okafor");
   await look("empty-home");
   await press(page, "Create sample data");
   const full = new URL(page.url()).pathname;
   await visitSections("full", full);
 
-  const [ada, gus] = [client(server, "ada"), client(server, "gus")];
-  await visit("member", `${await ada.follow(`${full}/members`, "dana")}?permission=ACCESS_KDS`);
+  const [ada, gus] = [client(server, ADA, { "x-user-email": "ada@example.com" }), client(server, "gus")];
+  await visit("member", `${await ada.follow(`${full}/members`, "Cléo")}?permission=ACCESS_KDS`);
   await button(page, "Remove member").click();
   await look("dialog");
   await visit("team", await ada.follow(`${full}/teams`, "Harbour crew"));
@@ -40,7 +41,7 @@ export async function tour(server, page, look) {
   await page.locator(".entry summary").first().click();
   await look("verified-audit");
   await page.goto(`${full}/invites`);
-  await page.getByLabel("Addresses").fill("ivo@example.com, gus@example.com, nobody");
+  await page.getByLabel("Addresses").fill("ivo@example.com, gus@example.com, nobody@example");
   await press(page, "Send invitations");
   await look("partly-invited");
 
@@ -73,10 +74,12 @@ export async function tour(server, page, look) {
   await page.getByText("is not available").waitFor();
   await look("refused-form");
   await visit("forbidden", other);
+  await gus.submit(`${other}/members`, { do: "add", userId: ADA });
+  await visit("unshared-name", `${other}/members`);
 
   const long = "Unbroken".repeat(12);
   const crowded = await ada.found(long);
-  await ada.submit(`${crowded}/members`, { do: "add", targetUserId: long });
+  await ada.submit(`${crowded}/members`, { do: "add", isId: "on", userId: long });
   await ada.submit(`${crowded}/invites`, { do: "invite", emails: `${long.slice(0, 60)}@example.com` });
   await visit("long-overview", crowded);
   for (const section of ["members", "invites", "settings"]) await visit(`long-${section}`, `${crowded}/${section}`);

@@ -84,6 +84,15 @@ export function supergraphCases(startGateway) {
     await newUser(url, { 'x-user-privileged': 'true' }).ask(suspend, org);
   });
 
+  test("the caller's name reaches the service", async () => {
+    const owner = newUser(url, { 'x-user-name': encodeURIComponent('Zoë 王') });
+    const org = await owner.createOrganization();
+
+    const { organization } = await owner.ask('query ($id: ID) { organization(id: $id) { members { name } } }', org);
+
+    assert.deepEqual(organization.members, [{ name: 'Zoë 王' }]);
+  });
+
   test("the client's trace id and request id are in the service's log", async () => {
     const [traceId, requestId] = [randomBytes(16).toString('hex'), randomUUID()];
     const traceparent = `00-${traceId}-${randomBytes(8).toString('hex')}-01`;

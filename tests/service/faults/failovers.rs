@@ -52,7 +52,7 @@ async fn other_ways_in(orgs: &[Org]) -> Vec<u16> {
         orgs[2].service().request(Method::DELETE, "/internal/malets/old"),
         (orgs[3].request(Method::POST, &member))
             .header("content-type", "application/x-www-form-urlencoded")
-            .body("do=role&role=MEMBER"),
+            .body("do=save&role=MEMBER"),
     ];
     join_all(requests.map(async |request| Reply::to(request).await.status)).await
 }
@@ -72,12 +72,17 @@ async fn a_cut_off_primary_answers_no_mutation_not_even_one_that_finds_its_work_
     cut_off_the_primary(&cluster);
     for round in ["first", "again"] {
         let outcomes = cases.iter().map(async |(one, fixture)| (one.name, outcome(app, one, fixture).await));
-        let (mut outcomes, statuses) = tokio::join!(join_all(outcomes), other_ways_in(&orgs));
+        // Few commits may be in flight at once, and the demotion is to be one of them.
+        let after_the_demotion = async {
+            eventually("reads go on, and see the demotion", async || !orgs[3].allows("bob", "MANAGE_MEMBERS").await)
+                .await;
+            join_all(outcomes).await
+        };
+        let (mut outcomes, statuses) = tokio::join!(after_the_demotion, other_ways_in(&orgs));
         outcomes.retain(|(_, outcome)| outcome != "UNAVAILABLE");
         assert_eq!((outcomes, statuses), (vec![], vec![503; 4]), "sent {round}");
         assert!(old_primary.count("org_audit_events", doc! {}).await > events + 20, "the changes never got there");
     }
-    assert!(!orgs[3].allows("bob", "MANAGE_MEMBERS").await, "reads go on, and see the demotion");
 
     fail_over(&cluster, &app.anonymous).await;
     assert!(orgs[3].allows("bob", "MANAGE_MEMBERS").await, "the demotion was rolled back");

@@ -12,7 +12,7 @@ const CREATE: [&str; 3] = [
 async fn names_that_look_blank_or_alike_are_refused_and_joiners_stay() {
     let app = App::start().await;
     let org = app.org("ada").await;
-    for create in &CREATE[1..] {
+    for create in CREATE {
         for blank in ["\u{200b}", "\u{3164} \u{2800}"] {
             assert_eq!(org.tries(gql!(create, blank)).await, "BAD_USER_INPUT name", "{create}");
         }

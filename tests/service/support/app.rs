@@ -133,6 +133,24 @@ impl Client {
         Reply::to(request.json(&json!({ "ownerType": kind, "ownerId": owner }))).await
     }
 
+    /// Someone whose gateway sends their name and address.
+    pub fn as_person(&self, id: &str, name: &str, email: &str) -> Self {
+        self.as_user(id).with("x-user-name", name).with("x-user-email", email)
+    }
+
+    pub async fn erase(&self, user: &str, emails: &[&str]) -> Reply {
+        let request = self.service().request(Method::DELETE, &format!("/internal/users/{user}"));
+        Reply::to(if emails.is_empty() { request } else { request.json(&json!({ "emails": emails })) }).await
+    }
+
+    pub async fn erasure(&self, user: &str) -> String {
+        text(&self.service().get(&format!("/internal/users/{user}")).await.body["erasure"])
+    }
+
+    pub async fn until_erased(&self, user: &str) {
+        super::eventually("the erasure is done", async || self.erasure(user).await == "DONE").await;
+    }
+
     pub async fn accepts(&self, token: &str) -> String {
         self.tries(gql!("acceptInvitation(token: $0) { id }", token)).await
     }
@@ -178,6 +196,13 @@ impl Org {
     pub async fn add(&self, user: &str, role: &str) -> Client {
         self.does(gql!("inviteMember(input: {targetUserId: $0, role: #1}) { id }", user, role)).await;
         self.as_user(user)
+    }
+
+    /// Invites someone, who accepts under their name.
+    pub async fn welcome(&self, id: &str, name: &str, email: &str) -> Client {
+        let person = self.as_person(id, name, email);
+        assert_eq!(person.accepts(&self.invite(email).await).await, "OK");
+        person
     }
 
     pub async fn set_role(&self, user: &str, role: &str) {

@@ -47,6 +47,8 @@ impl AppWithPeers {
             b: inviteMember(input: {targetUserId: "#0-member"}) { id }
             c: inviteMember(input: {targetUserId: "#0-viewer", role: VIEWER}) { id }
             d: inviteMember(input: {targetUserId: $1}) { id }
+            e: addMember(userId: "#0-suspended", role: ADMIN) { id }
+            f: suspendMember(userId: "#0-suspended") { id }
             invitation: sendInvitation(email: "#0@example.com") { id token }
             link: createInviteLink(input: {}) { id }
             role: createCustomRole(input: {name: $0, permissions: [VIEW_ORDERS]}) { id }
@@ -69,6 +71,10 @@ impl AppWithPeers {
         let second = "verifyOrganizationDomain(host: $0) { host } addTeamMember(teamId: $1, userId: $2) { id } \
             setMemberCustomRoles(userId: $2, roleIds: [$3]) { id } testWebhookSubscription(webhookId: $4) { success }";
         org.does(gql!(second, host, team, user, role, webhook)).await;
+        let address = format!("cook.{marker}@example.com");
+        org.as_person(&user, &named("Cook"), &address)
+            .does(gql!("switchOrganization(orgId: $0) { lastMaletId }", org.id))
+            .await;
 
         let values = BTreeMap::from([
             ("org", org.id.clone()),
@@ -81,6 +87,8 @@ impl AppWithPeers {
             ("url", self.receiver.url.clone()),
             ("name", marker.clone()),
             ("user", user),
+            ("address", address),
+            ("suspended", named("suspended")),
             ("malet", malet),
             ("host", host),
             ("claim", claim),
@@ -104,6 +112,10 @@ impl Operation {
     pub fn subject_in<'a>(&self, reply: &'a Reply) -> Option<&'a Value> {
         let first = reply.body["data"].as_object()?.values().next()?;
         let is_something = |value: &&Value| !value.is_null() && **value != json!([]) && **value != false;
-        first.pointer(self.pointer).filter(is_something).filter(|_| reply.outcome() == "OK")
+        let found = match self.pointer.strip_prefix("/*") {
+            Some(within) => first.as_array()?.iter().filter_map(|item| item.pointer(within)).find(is_something),
+            None => first.pointer(self.pointer).filter(is_something),
+        };
+        found.filter(|_| reply.outcome() == "OK")
     }
 }

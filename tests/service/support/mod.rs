@@ -20,6 +20,7 @@ mod process;
 mod proxy;
 mod receiver;
 mod release;
+mod verifiers;
 
 use std::time::Duration;
 
@@ -35,6 +36,7 @@ pub use proxy::Proxy;
 pub use receiver::{Answer, Receiver};
 pub use release::Release;
 use serde_json::Value;
+pub use verifiers::{verify_as_the_manual_does, verify_offline};
 
 pub const MINUTE: Duration = Duration::from_secs(60);
 pub const HOUR: Duration = Duration::from_secs(3600);

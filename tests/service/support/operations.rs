@@ -23,7 +23,7 @@ pub struct Operation {
     pub who: Admits,
     /// `<name>` stands for one of a fixture's values.
     pub text: &'static str,
-    /// Where in the first field's value the guarded thing is.
+    /// Where in the first field's value the guarded thing is. `/*` at the start is any item of a list.
     pub pointer: &'static str,
 }
 
@@ -62,6 +62,7 @@ pub const OPERATIONS: &[Operation] = &[
     row("Query.userOrganizations", Staff, "userOrganizations(userId: <user>) { organization { name } }"),
     nested("Query.userOrganizationsConnection", Staff, "userOrganizationsConnection(userId: <user>) { totalCount nodes { organization { name } } }", "/nodes"),
     row("Query.pendingInvitations", Managers, "pendingInvitations(orgId: <org>) { email token }"),
+    nested("Query.invitations", Managers, "invitations(orgId: <org>, search: <name>) { totalCount nodes { email token } }", "/nodes"),
     row("Query.inviteLinks", Managers, "inviteLinks(orgId: <org>) { token }"),
     row("Query.customRoles", Members, "customRoles(orgId: <org>) { name }"),
     row("Query.teams", Members, "teams(orgId: <org>) { name members { userId } }"),
@@ -80,6 +81,11 @@ pub const OPERATIONS: &[Operation] = &[
     nested("Organization.viewerMembership", Members, "organization(id: <org>) { viewerMembership { role } }", "/viewerMembership"),
     nested("Organization.members", Members, "organization(id: <org>) { members { userId customRoles { name } teams { name } } }", "/members"),
     nested("Organization.membersConnection", Members, "organization(id: <org>) { membersConnection(role: MEMBER) { totalCount } }", "/membersConnection"),
+    nested("Organization.searchMembers", Members, "organization(id: <org>) { searchMembers(search: <user>) { totalCount nodes { name } } }", "/searchMembers/nodes"),
+    nested("Organization.searchMembers", Members, "organization(id: <org>) { searchMembers(search: <name>) { totalCount nodes { name } } }", "/searchMembers/nodes"),
+    nested("Organization.searchMembers", Managers, "organization(id: <org>) { searchMembers(search: <address>) { nodes { name } } }", "/searchMembers/nodes"),
+    nested("Membership.email", Managers, "organization(id: <org>) { searchMembers(search: <user>) { nodes { email } } }", "/searchMembers/nodes/0/email"),
+    nested("OrgAuditEvent.targetName", MembersAndStaff, "organizationActivityFeed(orgId: <org>) { actorName targetName }", "/*/targetName"),
     nested("Organization.activityFeeds", MembersAndStaff, "organization(id: <org>) { activityFeeds { totalCount } }", "/activityFeeds"),
     nested("Organization.ownedMalets", Members, "organization(id: <org>) { ownedMalets { nodes { id } } }", "/ownedMalets"),
     nested("Organization.domains", Onlookers, "organization(id: <org>) { domains { host } }", "/domains/0"),
@@ -102,6 +108,9 @@ pub const OPERATIONS: &[Operation] = &[
     row("Mutation.updateOrganization", Managers, r#"updateOrganization(input: {orgId: <org>, tagline: "New"}) { id }"#),
     row("Mutation.deleteOrganization", Owner, "deleteOrganization(id: <org>) { id }"),
     row("Mutation.inviteMember", Managers, r#"inviteMember(input: {orgId: <org>, targetUserId: "newcomer"}) { id }"#),
+    row("Mutation.addMember", Managers, r#"addMember(orgId: <org>, userId: "samlp|acme|new@example.com") { id }"#),
+    row("Mutation.suspendMember", Managers, "suspendMember(orgId: <org>, userId: <user>) { name }"),
+    row("Mutation.reinstateMember", Managers, "reinstateMember(orgId: <org>, userId: <suspended>) { userId }"),
     row("Mutation.removeMember", Managers, "removeMember(orgId: <org>, userId: <user>) { id }"),
     row("Mutation.updateMemberRole", Managers, "updateMemberRole(input: {orgId: <org>, userId: <user>, role: VIEWER}) { id }"),
     row("Mutation.updateMemberVerticalRole", Managers, "updateMemberVerticalRole(input: {orgId: <org>, userId: <user>, verticalRole: KITCHEN}) { id }"),

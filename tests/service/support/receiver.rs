@@ -22,6 +22,8 @@ pub enum Answer {
     Hang,
     /// 200, and a body that never ends.
     Endless,
+    /// 200, and the body that it was sent.
+    Echo,
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +50,11 @@ impl Receiver {
         let (received, mut answer) = (receiver.received.clone(), receiver.answer.subscribe());
         let handler = async move |headers: HeaderMap, body: axum::body::Bytes| {
             received.lock().push(Received { headers, body: String::from_utf8_lossy(&body).into_owned() });
-            answer.wait_for(|answer| !matches!(answer, Answer::Hang)).await.map(|answer| respond(&answer)).map_err(drop)
+            answer
+                .wait_for(|answer| !matches!(answer, Answer::Hang))
+                .await
+                .map(|answer| respond(&answer, body))
+                .map_err(drop)
         };
         tokio::spawn(axum::serve(listener, Router::new().fallback(handler)).into_future());
         receiver
@@ -83,8 +89,9 @@ impl Receiver {
     }
 }
 
-fn respond(answer: &Answer) -> Response {
+fn respond(answer: &Answer, sent: axum::body::Bytes) -> Response {
     match answer.clone() {
+        Answer::Echo => sent.into_response(),
         Answer::Status(status) => (StatusCode::from_u16(status).unwrap(), "noted").into_response(),
         Answer::Header(status, name, value) => (StatusCode::from_u16(status).unwrap(), [(name, value)]).into_response(),
         Answer::Endless | Answer::Hang => {

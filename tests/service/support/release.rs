@@ -57,9 +57,12 @@ impl Release {
         lines(&self.folder.join("answers.jsonl"))
     }
 
-    /// An instance without a dispatcher on a copy of the data, at the time of the recording, and ada's organization.
-    pub async fn open(&self) -> (App, Org) {
-        let database = Database::fresh().await;
+    pub fn documents(&self, collection: &str) -> Vec<Document> {
+        documents(&self.folder.join(format!("data/{collection}.jsonl")))
+    }
+
+    /// Copies the data and its indexes into a database that no instance has opened.
+    pub async fn load(&self, database: &Database) {
         for command in documents(&self.folder.join("indexes.jsonl")) {
             database.handle.run_command(command).await.unwrap();
         }
@@ -67,6 +70,12 @@ impl Release {
             let collection = database.collection(file.file_stem().unwrap().to_str().unwrap());
             collection.insert_many(documents(&file)).await.unwrap();
         }
+    }
+
+    /// An instance without a dispatcher on a copy of the data, at the time of the recording, and ada's organization.
+    pub async fn open(&self) -> (App, Org) {
+        let database = Database::fresh().await;
+        self.load(&database).await;
         let now = Timestamp::from_millis(self.facts["recordedAt"].as_i64().unwrap());
         let app = App::at(now, database, &["--no-dispatcher", "--encryption-key", &self.fact("key")]).await.unwrap();
         let org = Org::named(&app.user("ada"), &self.fact("org"));

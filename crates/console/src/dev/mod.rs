@@ -8,15 +8,28 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
-use orgs_core::{Caller, Email, UserId};
-use url::form_urlencoded;
+use orgs_core::{Caller, Email, UserId, person::vouched_name};
 
 pub(crate) use sample::NAME as SAMPLE_NAME;
 
 use crate::{ROOT, failure::Failure, form::Form, request::ConsoleRequest};
 
+/// Someone made up, with an id as a real provider gives them.
+pub(crate) struct Person {
+    pub(crate) id: &'static str,
+    pub(crate) name: &'static str,
+    email: &'static str,
+}
+
 /// The picker's suggestions, who are also the sample's members.
-pub(crate) const HANDLES: [&str; 6] = ["ada", "ben", "cleo", "dana", "eli", "fay"];
+pub(crate) const PEOPLE: [Person; 6] = [
+    Person { id: "auth0|65f04c1b9e2d7a0013c4f8a1", name: "Ada Okafor", email: "ada@example.com" },
+    Person { id: "google-oauth2|108234567890123456789", name: "Ben Lindqvist", email: "ben@example.com" },
+    Person { id: "auth0|6601aa73c05be4002f91d3c7", name: "Cléo Marchand", email: "cleo@example.com" },
+    Person { id: "7c9e6679-7425-40de-944b-e07fc1f90ae7", name: "Dana O’Neill", email: "dana@example.com" },
+    Person { id: "00u8k2mq4xTzR1b9d5d7", name: "Eli Navarro", email: "eli@example.com" },
+    Person { id: "auth0|6612f0d84a7c39001be05d22", name: "Fay Tanaka", email: "fay@example.com" },
+];
 
 const COOKIE: &str = "orgs_dev_user";
 const INBOX: &str = "/console/dev/inbox";
@@ -34,28 +47,30 @@ pub(crate) fn routes() -> Router {
 
 pub(crate) fn picked_caller(headers: &HeaderMap) -> Option<Caller> {
     let cookies = headers.get_all(header::COOKIE).iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-    let mut picked = cookies.filter_map(|cookie| Form::parse(cookie.trim_ascii()).filled(COOKIE).map(str::to_owned));
-    caller_named(&picked.next()?).ok()
+    let mut picked =
+        cookies.map(|cookie| Form::parse(cookie.trim_ascii())).filter(|cookie| cookie.filled(COOKIE).is_some());
+    picked.next().and_then(|cookie| caller_named(cookie.get(COOKIE), cookie.filled("name")).ok())
 }
 
-/// A handle gets an address at example.com, so that invitations by e-mail can be tried.
-fn caller_named(name: &str) -> orgs_core::Result<Caller> {
-    let address = if name.contains('@') { name.to_owned() } else { format!("{name}@example.com") };
-    let user = UserId::pasted("The user id", name)?.of_person("The user id")?;
-    Ok(Caller { user: Some(user), email: Some(Email::vouched(&address)), ..Caller::default() })
+/// Any other id gets an address at example.com, so that invitations by e-mail can be tried.
+fn caller_named(id: &str, name: Option<&str>) -> orgs_core::Result<Caller> {
+    let user = UserId::pasted("The user id", id)?.of_person("The user id")?;
+    let known = PEOPLE.iter().find(|person| person.id == user.as_str());
+    let other = if id.contains('@') { user.to_string() } else { format!("{user}@example.com") };
+    let email = Email::vouched(known.map_or(&other, |person| person.email));
+    let name = name.or(known.map(|person| person.name)).and_then(vouched_name);
+    Ok(Caller { user: Some(user), email: Some(email), name, ..Caller::default() })
 }
 
 /// With no user, it signs out.
 async fn sign_in(request: ConsoleRequest) -> Result<Response, Failure> {
-    let cookie = match request.form.filled("user") {
-        Some(name) => {
-            caller_named(name)?;
-            format!("{COOKIE}={}", form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>())
+    let form = &request.form;
+    let cookie = match form.filled("user") {
+        Some(id) => {
+            Form::default().with(COOKIE, [id]).with("name", caller_named(id, form.filled("name"))?.name).encoded()
         }
         None => format!("{COOKIE}=; Max-Age=0"),
     };
-    let is_ours = |path: &&str| path.starts_with("/console/") && path.bytes().all(|byte| byte.is_ascii_graphic());
-    let next = request.form.filled("next").filter(is_ours).unwrap_or(ROOT);
     let cookie = format!("{cookie}; Path={ROOT}; HttpOnly; SameSite=Lax");
-    Ok(([(header::SET_COOKIE, cookie)], Redirect::to(next)).into_response())
+    Ok(([(header::SET_COOKIE, cookie)], Redirect::to(form.own_path("next").unwrap_or(ROOT))).into_response())
 }

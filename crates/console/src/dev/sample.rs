@@ -15,7 +15,7 @@ use orgs_core::{
 };
 use secrecy::ExposeSecret;
 
-use super::{BROKEN_INBOX, HANDLES, INBOX, caller_named};
+use super::{BROKEN_INBOX, INBOX, PEOPLE, caller_named};
 use crate::{DevMode, failure::Failure, org_request::home_of, request::ConsoleRequest};
 
 pub(crate) const NAME: &str = "Blue Door Café";
@@ -26,7 +26,7 @@ pub(super) async fn create(request: ConsoleRequest) -> Result<Redirect, Failure>
     let DevMode { address, system } = request.dev.as_ref().ok_or(Error::NotFound("page"))?;
     let profile = ProfilePatch {
         tagline: set("Coffee and small plates, in three neighbourhoods"),
-        description: set("A sample organization. Its members and addresses are made up."),
+        description: set("A sample organization. Its people and their addresses are made up."),
         category: set("restaurant"),
         ..Default::default()
     };
@@ -63,16 +63,18 @@ async fn open_malets(orgs: &Orgs, system: &System, org: &Organization) -> Result
 
 async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>) -> Result<()> {
     let owner = caller.signed_in()?.as_str();
-    let others: Vec<_> = HANDLES.into_iter().filter(|&handle| handle != owner).collect();
+    let others: Vec<_> = PEOPLE.iter().map(|person| person.id).filter(|&id| id != owner).collect();
     let &[admin, cook, server, seasonal, viewer, ..] = others.as_slice() else {
-        return Err(Error::internal("the sample needs more handles"));
+        return Err(Error::internal("the sample needs more people"));
     };
     for (user, role) in
         [(admin, OrgRole::Admin), (cook, OrgRole::Member), (server, OrgRole::Member), (viewer, OrgRole::Viewer)]
     {
-        orgs.invite_member(caller, org, user, Some(role)).await?;
+        orgs.add_member(caller, org, "userId", user, Some(role)).await?;
+        // A name comes only from its owner.
+        orgs.switch_organization(&caller_named(user, None)?, Some(org), None).await?;
     }
-    let (admin, lead) = (&caller_named(admin)?, &caller_named(server)?);
+    let (admin, lead) = (&caller_named(admin, None)?, &caller_named(server, None)?);
     orgs.update_vertical_role(admin, org, cook, Some(VerticalRole::Kitchen)).await?;
     orgs.update_vertical_role(admin, org, server, Some(VerticalRole::Server)).await?;
 
@@ -96,7 +98,7 @@ async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>
     orgs.update_team_member_role(admin, org, team.id, server, TeamRole::Lead).await?;
 
     let link = orgs.create_invite_link(caller, org, &NewLink { max_uses: Some(10), ..Default::default() }).await?;
-    orgs.accept_invitation(&caller_named(seasonal)?, orgs.invitation_token(&link)?.expose_secret()).await?;
+    orgs.accept_invitation(&caller_named(seasonal, None)?, orgs.invitation_token(&link)?.expose_secret()).await?;
     orgs.set_membership_expiry(admin, org, seasonal, Some(orgs.now() + SEASON)).await?;
     orgs.add_team_member(lead, org, team.id, seasonal).await.map(drop)
 }

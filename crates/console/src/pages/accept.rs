@@ -25,6 +25,8 @@ struct Accept<'a> {
     preview: Preview,
     /// Why it can no longer be accepted.
     fate: Option<&'static str>,
+    /// Whether the caller's address is the invited one, or need not be.
+    is_for_caller: bool,
 }
 
 pub(super) fn path(orgs: &Orgs, invitation: &Invitation) -> Result<String> {
@@ -32,7 +34,8 @@ pub(super) fn path(orgs: &Orgs, invitation: &Invitation) -> Result<String> {
 }
 
 pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
-    let preview = request.orgs.invitation_preview(request.param("token").unwrap_or_default()).await?;
+    let token = request.param("token").unwrap_or_default();
+    let preview = request.orgs.invitation_preview(token).await?;
     let preview = preview.ok_or(Error::NotFound("invitation"))?;
     let fate = match preview.status {
         InvitationStatus::Pending => None,
@@ -43,6 +46,7 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     };
     request.render(&Accept {
         layout: request.layout(&format!("Join {}", preview.organization_name)).await?,
+        is_for_caller: request.orgs.is_invitation_for(&request.caller, token).await?,
         preview,
         fate,
     })

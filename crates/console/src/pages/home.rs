@@ -2,16 +2,19 @@
 
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
-use orgs_core::{OrgId, Result, invitation::Preview, membership::MembershipWithOrg};
+use orgs_core::{Error, OrgId, Result, invitation::Preview, membership::MembershipWithOrg, text};
 
 use super::accept;
 use crate::{
     ROOT, dev,
     form::Form,
+    notice::Notice,
     org_request::home_of,
     request::{ConsoleRequest, ORGANIZATIONS_A_PAGE},
     view::{self, Layout, Pager},
 };
+
+const A_PAGE: usize = 25;
 
 #[derive(Template)]
 #[template(path = "home.html")]
@@ -34,13 +37,11 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     if request.dev.is_some() && request.caller.user.is_none() {
         return request.render(&Welcome { layout: Layout::bare(request, "Welcome to orgs") });
     }
-    let page = request.query.page(ORGANIZATIONS_A_PAGE);
-    let (layout, page, mine) = tokio::try_join!(
+    let (layout, (memberships, pager), mine) = tokio::try_join!(
         request.layout("Your organizations"),
-        request.orgs.user_organizations_page(&request.caller, None, &page),
+        organizations(request),
         request.orgs.my_invitations(&request.caller),
     )?;
-    let (pager, memberships) = (Pager::of(&request.query, &page), view::by_name(page));
     let invitations =
         mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&request.orgs, &invitation)?, preview)));
     let offers_sample =
@@ -54,14 +55,43 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     })
 }
 
+/// A page of them by name, narrowed by the search.
+async fn organizations(request: &ConsoleRequest) -> Result<(Vec<MembershipWithOrg>, Pager)> {
+    let (orgs, query) = (&request.orgs, &request.query);
+    let mut all = match orgs.user_organizations(&request.caller, None).await {
+        // Too many to hold, so they come in the order of joining.
+        Err(Error::LimitExceeded { .. }) if query.filled("search").is_none() => {
+            let page = orgs.user_organizations_page(&request.caller, None, &query.page(ORGANIZATIONS_A_PAGE)).await?;
+            let pager = Pager::of(query, &page);
+            return Ok((view::by_name(page), pager));
+        }
+        all => all?,
+    };
+    let search = text::search_key(query.get("search"));
+    all.retain(|one| {
+        text::search_key(&one.organization.name).contains(&search) || one.organization.slug.contains(&search)
+    });
+    text::sort_by_name(&mut all, |one| &one.organization.name);
+
+    let after = query.filled("after").map(OrgId::named);
+    let start = all.iter().position(|one| Some(one.organization.id) == after).map_or(0, |at| at + 1);
+    let has_next = all.len() > start + A_PAGE;
+    let page: Vec<_> = all.into_iter().skip(start).take(A_PAGE).collect();
+    let next = page.last().filter(|_| has_next).map(|last| last.organization.id.to_string());
+    Ok((page, Pager::new(query, next.as_deref())))
+}
+
 pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
-    if request.form.action() != "switch" {
+    let form = &request.form;
+    if !["switch", "share"].contains(&form.action()) {
         return Err(Form::unknown_action());
     }
-    let context =
-        request.orgs.switch_organization(&request.caller, request.form.filled("org").map(OrgId::named), None).await?;
+    let context = request.orgs.switch_organization(&request.caller, form.filled("org").map(OrgId::named), None).await?;
     let next = context.current.map_or_else(|| ROOT.to_owned(), |current| home_of(&current.organization));
-    Ok(Redirect::to(&next).into_response())
+    Ok(match form.action() {
+        "share" => Notice::NameShared.at(form.own_path("next").unwrap_or(&next)),
+        _ => Redirect::to(&next).into_response(),
+    })
 }
 
 /// Switches to an organization that the caller has just entered. That change stands whatever becomes of this one.

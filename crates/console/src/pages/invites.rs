@@ -13,9 +13,11 @@ use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout},
+    people::People,
+    view::{self, Choice, Fields, Layout, Pager},
 };
 
+const A_PAGE: i32 = 25;
 const LIFETIMES: [(i32, &str); 4] = [(60, "1 hour"), (1440, "1 day"), (10_080, "7 days"), (43_200, "30 days")];
 
 #[derive(Template)]
@@ -26,6 +28,9 @@ struct Invites<'a> {
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Invitation)>,
     links: Vec<(String, Invitation)>,
+    pager: Pager,
+    total: u64,
+    people: People,
     invite: Fields,
     link: Fields,
     roles: Vec<Choice>,
@@ -44,18 +49,23 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 }
 
 async fn render(request: &OrgRequest, invite: Fields, report: Option<InviteReport>) -> Result<Response> {
+    let page = request.query.page(A_PAGE);
     let (layout, invitations, links) = tokio::try_join!(
         request.layout("Invitations"),
-        request.orgs.pending_invitations(&request.caller, request.org.id),
+        request.orgs.invitations_page(&request.caller, request.org.id, request.query.filled("search"), &page),
         request.orgs.invite_links(&request.caller, request.org.id),
     )?;
+    let senders: Vec<_> = invitations.edges.iter().map(|(_, one)| &one.invited_by).collect();
     let with_paths = |list: Vec<Invitation>| {
         list.into_iter().map(|one| Ok((accept::path(&request.orgs, &one)?, one))).collect::<Result<Vec<_>>>()
     };
     request.render(&Invites {
         layout,
         request,
-        invitations: with_paths(invitations)?,
+        pager: Pager::of(&request.query, &invitations),
+        total: request.orgs.total(&invitations.total).await?,
+        people: People::among(request, senders).await?,
+        invitations: with_paths(invitations.edges.iter().map(|(_, one)| one.clone()).collect())?,
         links: with_paths(links)?,
         invite,
         link: request.fields("link", Form::default().with("maxUses", [1]).with("expiresInMinutes", [10_080])),
@@ -83,7 +93,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         "revoke-link" => orgs.revoke_invite_link(caller, org, id).await.map(|_| Notice::Revoked),
         _ => Err(Form::unknown_action()),
     };
-    Ok(notice?.at(&request.path))
+    Ok(notice?.at(&request.here()))
 }
 
 /// Only the refused addresses stay in the form, ready to be mended and sent again.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    CustomRoleId, Error, MembershipId, Permission, Result,
+    CustomRoleId, Email, Error, MemberPatch, MembershipId, Permission, Result,
     access::{Explanation, Grants, OrgRole, VerticalRole},
     membership::Membership,
 };
@@ -25,14 +25,24 @@ struct Member<'a> {
     request: &'a OrgRequest,
     member: &'a Membership,
     grants: Grants,
-    role: Option<(Fields, Vec<Choice>)>,
-    vertical: Option<(Fields, Vec<Choice>)>,
-    custom: Option<(Fields, Vec<Choice>)>,
-    expiry: Option<Fields>,
+    name: &'a str,
+    email: Option<&'a Email>,
+    /// The list, as it was left.
+    back: String,
+    access: Option<AccessForm>,
     why: Option<AccessCheck>,
     is_me: bool,
     may_remove: bool,
     may_transfer: bool,
+}
+
+/// All that can be given, in one form, so that saving one part cannot lose another.
+struct AccessForm {
+    form: Fields,
+    roles: Vec<Choice>,
+    /// Empty where there is nothing to choose from.
+    verticals: Vec<Choice>,
+    customs: Vec<Choice>,
 }
 
 struct AccessCheck {
@@ -52,45 +62,112 @@ async fn find(request: &OrgRequest) -> Result<Arc<Membership>> {
         .ok_or(Error::NotFound("member"))
 }
 
-pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let member = find(request).await?;
-    let (layout, grants, custom_roles) = tokio::try_join!(
-        request.layout(member.user_id.as_str()),
-        request.orgs.grants_of(&member),
-        request.orgs.custom_roles(&request.caller, request.org.id),
-    )?;
-    let is_me = request.caller.user.as_ref() == Some(&member.user_id);
-    let is_in_reach = member.role != OrgRole::Owner || request.is_owner();
-    let may_assign = is_in_reach && request.may(Permission::ManageRoles);
-    let may_add_to = may_assign && member.role != OrgRole::Viewer;
+impl Member<'_> {
+    /// Tells them from a namesake.
+    fn who(&self) -> String {
+        match (&self.member.name, self.email) {
+            (_, Some(email)) => format!("{} ({email})", self.name),
+            (Some(name), None) => format!("{name} ({})", self.member.user_id),
+            (None, None) => self.name.to_owned(),
+        }
+    }
 
-    let roles = OrgRole::ALL.iter().filter(|&&role| role != OrgRole::Owner || request.is_owner());
-    let roles = roles.map(|role| Choice::new(role, view::humanize(role)).hint(view::role_summary(role))).collect();
-    let verticals: Vec<_> =
-        VerticalRole::ALL.iter().filter(|role| request.org.category.as_deref() == Some(role.category())).collect();
-    let customs: Vec<_> = custom_roles.iter().map(|role| Choice::new(role.id, &role.name)).collect();
-    let held = Form::default()
+    fn log(&self, part: &str) -> String {
+        Form::default().with(part, [&self.member.user_id]).at(&self.request.url("audit"))
+    }
+}
+
+fn back(request: &OrgRequest) -> String {
+    Form::parse(request.query.get("from").as_bytes()).at(&request.url("members"))
+}
+
+fn values(member: &Membership) -> Form {
+    Form::default()
         .with("role", [member.role])
         .with("verticalRole", member.vertical_role)
         .with("roleIds", &member.custom_role_ids)
-        .with("expiresAt", member.expires_at.map(view::input_value));
+        .with("expiresAt", member.expires_at.map(view::input_value))
+}
 
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let member = find(request).await?;
+    let name = view::name_of(&member);
+    let (layout, grants) = tokio::try_join!(request.layout(name), request.orgs.grants_of(&member))?;
+    let is_me = request.caller.user.as_ref() == Some(&member.user_id);
+    let is_in_reach = member.role != OrgRole::Owner || request.is_owner();
+    let access =
+        if is_in_reach && request.may(Permission::ManageRoles) { Some(access(request, &member).await?) } else { None };
     let why = if is_me || request.holds(Permission::ManageRoles) { Some(why(request, &member).await?) } else { None };
     request.render(&Member {
         layout,
         request,
         member: &member,
         grants,
-        role: may_assign.then(|| (request.fields("role", held.clone()), roles)),
-        vertical: (may_add_to && !verticals.is_empty())
-            .then(|| (request.fields("vertical", held.clone()), Choice::optional("None", verticals))),
-        custom: (may_add_to && !customs.is_empty()).then(|| (request.fields("custom", held.clone()), customs)),
-        expiry: (request.may(Permission::ManageMembers) && !member.role.manages())
-            .then(|| request.fields("expiry", held)),
+        name,
+        email: request.grants.as_ref().and_then(|reader| member.email_for(reader)),
+        back: back(request),
+        access,
         why,
         is_me,
         may_remove: is_in_reach && request.may(Permission::ManageMembers),
-        may_transfer: request.is_owner() && !request.is_suspended() && member.role != OrgRole::Owner,
+        may_transfer: request.is_owner()
+            && !request.is_suspended()
+            && member.role != OrgRole::Owner
+            && member.suspended_at.is_none(),
+    })
+}
+
+async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<AccessForm> {
+    let (orgs, caller) = (&request.orgs, &request.caller);
+    let kept = if member.role.manages() {
+        orgs.grants_after_demotion(caller, member).await?
+    } else {
+        orgs.grants_of(member).await?
+    };
+    let roles = OrgRole::ALL.iter().filter(|&&role| role != OrgRole::Owner || request.is_owner());
+    let choice = |&role: &OrgRole| {
+        Choice::new(role, view::humanize(role)).hint(view::role_summary(&role)).asking(question(member, role, &kept))
+    };
+    let verticals: Vec<_> =
+        VerticalRole::ALL.iter().filter(|role| request.org.category.as_deref() == Some(role.category())).collect();
+    Ok(AccessForm {
+        form: request.editing("save", &values(member)),
+        roles: roles.map(choice).collect(),
+        verticals: if verticals.is_empty() { Vec::new() } else { Choice::optional("None", verticals) },
+        customs: orgs
+            .custom_roles(caller, request.org.id)
+            .await?
+            .iter()
+            .map(|role| Choice::new(role.id, &role.name))
+            .collect(),
+    })
+}
+
+/// What to ask before making an owner, and what to tell before a demotion. `kept` is what they would hold as a MEMBER.
+fn question(member: &Membership, role: OrgRole, kept: &Grants) -> Option<String> {
+    let name = view::name_of(member);
+    let invitations = if member.role.manages() { " Their pending invitations are revoked." } else { "" };
+    Some(match role {
+        _ if role == member.role => return None,
+        OrgRole::Owner => format!("{name} becomes an owner, and can then remove you or delete the organization."),
+        OrgRole::Admin if member.role == OrgRole::Owner => {
+            format!("{name} becomes an admin, and keeps every permission but deleting the organization.")
+        }
+        OrgRole::Viewer => format!(
+            "{name} becomes a viewer, and keeps only analytics. Their other roles end, and their teams give them nothing.{invitations}"
+        ),
+        OrgRole::Member if member.role.manages() => {
+            let held: Vec<_> = (std::iter::once("analytics".to_owned()))
+                .chain(kept.membership.vertical_role.map(|role| format!("the vertical role {}", view::humanize(role))))
+                .chain(kept.custom_roles.iter().map(|role| format!("the role {}", role.name)))
+                .chain(kept.teams.iter().map(|team| format!("the team {}", team.name)))
+                .collect();
+            format!(
+                "{name} becomes a member, and keeps {}. What they gave themselves ends.{invitations}",
+                held.join(", ")
+            )
+        }
+        OrgRole::Admin | OrgRole::Member => return None,
     })
 }
 
@@ -108,27 +185,33 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let member = find(request).await?;
     let user = member.user_id.as_str();
-    match form.action() {
-        "role" => drop(orgs.update_member_role(caller, org, user, form.required_choice("role")?).await?),
-        "vertical" => drop(orgs.update_vertical_role(caller, org, user, form.choice("verticalRole")?).await?),
-        "custom" => {
-            let ids: Vec<_> = form.all("roleIds").map(CustomRoleId::named).collect();
-            orgs.set_member_custom_roles(caller, org, user, &ids).await?;
+    Ok(match form.action() {
+        "save" => {
+            orgs.edit_member(caller, org, user, &patch(&form.edits(&values(&member))?)?).await?;
+            Notice::Saved.at(&request.here())
         }
-        "expiry" => drop(orgs.set_membership_expiry(caller, org, user, form.time("expiresAt", ":00")?).await?),
-        "lift" => drop(orgs.set_membership_expiry(caller, org, user, None).await?),
         "transfer" => {
-            return orgs.transfer_ownership(caller, org, user).await.map(|_| Notice::Transferred.at(&request.path));
+            orgs.transfer_ownership(caller, org, user).await.map(|_| Notice::Transferred.at(&request.here()))?
         }
-        "remove" => {
-            let (_, has_left) = orgs.remove_member(caller, org, user).await?;
-            return Ok(if has_left {
-                Notice::Left.at(ROOT)
-            } else {
-                Notice::MemberRemoved.at(&request.url("members"))
-            });
+        "suspend" => {
+            orgs.suspend_member(caller, org, user).await.map(|_| Notice::MemberSuspended.at(&back(request)))?
         }
+        "reinstate" => {
+            orgs.reinstate_member(caller, org, user).await.map(|_| Notice::MemberReinstated.at(&back(request)))?
+        }
+        "remove" => match orgs.remove_member(caller, org, user).await? {
+            (_, true) => Notice::Left.at(ROOT),
+            (_, false) => Notice::MemberRemoved.at(&back(request)),
+        },
         _ => return Err(Form::unknown_action()),
-    }
-    Ok(Notice::Saved.at(&request.path))
+    })
+}
+
+fn patch(edits: &Form) -> Result<MemberPatch> {
+    Ok(MemberPatch {
+        role: edits.choice("role")?,
+        vertical_role: edits.has("verticalRole").then(|| edits.choice("verticalRole")).transpose()?,
+        custom_role_ids: edits.has("roleIds").then(|| edits.all("roleIds").map(CustomRoleId::named).collect()),
+        expires_at: edits.has("expiresAt").then(|| edits.time("expiresAt", "")).transpose()?,
+    })
 }

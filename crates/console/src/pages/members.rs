@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use askama::Template;
-use axum::response::Response;
-use orgs_core::{Permission, Result, access::OrgRole, custom_role::CustomRole, membership::Membership};
+use axum::response::{IntoResponse, Redirect, Response};
+use orgs_core::{
+    Email, Error, Permission, Result, access::OrgRole, custom_role::CustomRole, membership::Membership, text,
+};
 
 use crate::{
     form::Form,
@@ -26,6 +28,8 @@ struct Members<'a> {
     pager: Pager,
     add: Option<Fields>,
     roles: Vec<Choice>,
+    /// Whether what was typed as an id may be a name or an address.
+    is_doubtful: bool,
 }
 
 impl Members<'_> {
@@ -39,16 +43,32 @@ impl Members<'_> {
         self.request.caller.user.as_ref() == Some(&member.user_id)
     }
 
+    fn email_of<'a>(&self, member: &'a Membership) -> Option<&'a Email> {
+        member.email_for(self.request.grants.as_ref()?)
+    }
+
+    /// The member's page, which leads back to this place in the list.
+    fn link(&self, member: &Membership) -> String {
+        Form::default()
+            .with("from", [self.request.query.encoded()])
+            .at(&self.request.url(&format!("members/{}", member.id)))
+    }
+
     fn is_filtered_by(&self, role: &OrgRole) -> bool {
         self.filter == Some(*role)
     }
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let (filter, page) = (request.query.choice("role")?, request.query.page(A_PAGE));
+    let (orgs, caller, search) = (&request.orgs, &request.caller, request.query.get("search"));
+    let (filter, page) = (request.query.choice("role")?.filter(|_| text::is_blank(search)), request.query.page(A_PAGE));
+    let members = match filter {
+        Some(_) => orgs.members_page(caller, &request.org, filter, &page),
+        None => orgs.search_members(caller, &request.org, search, &page),
+    };
     let (layout, members, custom_roles) = tokio::try_join!(
         request.layout("Members"),
-        request.orgs.members_page(&request.caller, &request.org, filter, &page),
+        members,
         request.orgs.custom_roles(&request.caller, request.org.id),
     )?;
     request.render(&Members {
@@ -59,6 +79,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         custom_roles,
         filter,
         add: request.may(Permission::ManageMembers).then(|| request.fields("add", Form::default())),
+        is_doubtful: request.form.action() == "add" && mistaken_for_id(request.form.get("userId")).is_some(),
         roles: view::newcomer_roles(),
     })
 }
@@ -67,11 +88,38 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     if request.form.action() != "add" {
         return Err(Form::unknown_action());
     }
-    let target = request.form.get("targetUserId").trim();
-    request.orgs.invite_member(&request.caller, request.org.id, target, request.form.choice("role")?).await?;
-    Ok(if target.contains('@') {
-        Notice::Invited.at(&request.url("invites"))
-    } else {
-        Notice::MemberAdded.at(&request.path)
-    })
+    let (form, user) = (&request.form, request.form.get("userId"));
+    if let Some(what) =
+        mistaken_for_id(user).filter(|_| form.filled("isId").is_none() && request.may(Permission::ManageMembers))
+    {
+        let message =
+            format!("This looks like {what}, so nobody was added. To bring someone in, invite their address.");
+        return Err(Error::bad_input("userId", message));
+    }
+    request.orgs.add_member(&request.caller, request.org.id, "userId", user, form.choice("role")?).await?;
+    Ok(Notice::MemberAdded.at(&request.here()))
+}
+
+/// What the text looks like, if not like an id. Any text can be one, so the sender can insist.
+fn mistaken_for_id(text: &str) -> Option<&'static str> {
+    let key = text::search_key(text);
+    if key.contains('@') && !key.contains('|') {
+        return Some("an e-mail address");
+    }
+    let is_name = key.contains(' ') || !key.contains(|c: char| c.is_numeric() || "|_:/".contains(c));
+    (is_name && !key.is_empty()).then_some("a name")
+}
+
+/// Where a person's name leads: to their page or, once they have left, to what the log says of them.
+pub(super) async fn person(request: &OrgRequest) -> Result<Response> {
+    let (orgs, user) = (&request.orgs, request.query.get("id"));
+    let member = if request.grants.is_some() { orgs.member(&request.caller, &request.org, user).await? } else { None };
+    let next = match member {
+        Some(member) => request.url(&format!("members/{}", member.id)),
+        None if request.grants.is_none() || request.holds(Permission::ViewAuditLogs) => {
+            Form::default().with("target", [user]).at(&request.url("audit"))
+        }
+        None => return Err(Error::NotFound("member")),
+    };
+    Ok(Redirect::to(&next).into_response())
 }

@@ -55,6 +55,7 @@ pub(crate) fn routes() -> Router {
         .route("/console/org/{slug}", page!(OrgRequest, overview::show))
         .route("/console/org/{slug}/members", page!(OrgRequest, members::show, members::act))
         .route("/console/org/{slug}/members/{id}", page!(OrgRequest, member::show, member::act))
+        .route("/console/org/{slug}/person", page!(OrgRequest, members::person))
         .route("/console/org/{slug}/invites", page!(OrgRequest, invites::show, invites::act))
         .route("/console/org/{slug}/teams", page!(OrgRequest, teams::show))
         .route("/console/org/{slug}/teams/new", team.clone())

@@ -8,6 +8,7 @@ use orgs_core::{Permission, Result, audit::AuditEntry, malet::Malet};
 
 use crate::{
     org_request::OrgRequest,
+    people::People,
     view::{self, Layout, Pager, Sentence},
 };
 
@@ -22,6 +23,7 @@ struct Overview<'a> {
     teams: usize,
     malets: Vec<Arc<Malet>>,
     pager: Pager,
+    people: People,
     activity: Vec<AuditEntry>,
     may_invite: bool,
     may_audit: bool,
@@ -41,6 +43,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         teams: teams.len(),
         pager: Pager::of(&request.query, &malets),
         malets: malets.into_items(),
+        people: People::in_log(request, &activity).await?,
         activity,
         may_invite: request.may(Permission::ManageMembers),
         may_audit: request.holds(Permission::ViewAuditLogs),

@@ -59,13 +59,9 @@ pub(super) fn profile(form: &Form) -> Result<ProfilePatch> {
     })
 }
 
-pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let org = &request.org;
-    let (layout, settings, domains) = tokio::try_join!(
-        request.layout("Settings"),
-        request.orgs.settings(&request.caller, org),
-        request.orgs.domains(&request.caller, org)
-    )?;
+/// What the profile, billing and notification forms hold.
+async fn values(request: &OrgRequest) -> Result<[Form; 3]> {
+    let (org, settings) = (&request.org, request.orgs.settings(&request.caller, &request.org).await?);
     let Settings { billing, notifications } =
         settings.ok_or(Error::Forbidden { permission: Some(Permission::ManageSettings), reason: None })?;
     let profile = Form::default()
@@ -83,12 +79,21 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         .with("byEmail", notifications.email.then_some("on"))
         .with("bySms", notifications.sms.then_some("on"))
         .with("phone", notifications.phone);
+    Ok([profile, billing, notifications])
+}
+
+pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    let (layout, [profile, billing, notifications], domains) = tokio::try_join!(
+        request.layout("Settings"),
+        values(request),
+        request.orgs.domains(&request.caller, &request.org)
+    )?;
     request.render(&SettingsPage {
         layout,
         request,
-        profile: request.fields("profile", profile),
-        billing: request.fields("billing", billing),
-        notifications: request.fields("notifications", notifications),
+        profile: request.editing("profile", &profile),
+        billing: request.editing("billing", &billing),
+        notifications: request.editing("notifications", &notifications),
         domain: request.fields("add-domain", Form::default()),
         delete: request.may(Permission::DeleteOrg).then(|| request.fields("delete", Form::default())),
         domains,
@@ -100,9 +105,14 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let notice = match form.action() {
-        "profile" => orgs.update_organization(caller, org, &profile(form)?).await.map(|_| Notice::Saved),
-        "billing" | "notifications" => {
-            orgs.update_organization(caller, org, &groups(form)).await.map(|_| Notice::Saved)
+        action @ ("profile" | "billing" | "notifications") => {
+            let [of_profile, of_billing, of_notifications] = values(request).await?;
+            let (patch, notice) = match action {
+                "profile" => (profile(&form.edits(&of_profile)?)?, Notice::ProfileSaved),
+                "billing" => (groups(&form.edits(&of_billing)?), Notice::BillingSaved),
+                _ => (groups(&form.edits(&of_notifications)?), Notice::NotificationsSaved),
+            };
+            orgs.update_organization(caller, org, &patch).await.map(|_| notice)
         }
         "add-domain" => orgs.add_domain(caller, org, form.get("host")).await.map(|_| Notice::DomainAdded),
         "verify-domain" => orgs.verify_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainVerified),

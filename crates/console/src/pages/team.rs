@@ -6,14 +6,16 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, Permission, Result, TeamId,
+    membership::Membership,
     team::{Team, TeamMember, TeamPatch, TeamRole},
+    text,
 };
 
 use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout},
+    view::{self, Choice, Fields, Layout, Pager},
 };
 
 #[derive(Template)]
@@ -24,27 +26,40 @@ struct TeamPage<'a> {
     team: Option<Arc<Team>>,
     members: Vec<TeamMember>,
     form: Fields,
-    add: Fields,
+    /// Members to pick from, for whoever may add some.
+    candidates: Option<(Vec<Arc<Membership>>, Pager)>,
     permissions: Vec<Choice>,
     malets: Vec<Choice>,
     has_more_malets: bool,
     may_manage: bool,
     /// Renaming it and choosing its ordinary members, which a lead may do too.
     may_run: bool,
-    /// Whoever's own access ends cannot add anyone.
-    is_temporary: bool,
+}
+
+const CANDIDATES: i32 = 8;
+
+async fn find(request: &OrgRequest, id: TeamId) -> Result<Arc<Team>> {
+    let found = request.orgs.team(&request.caller, id).await?;
+    found.filter(|team| team.organization_id == request.org.id).ok_or(Error::NotFound("team"))
+}
+
+fn values(team: &Team) -> Form {
+    (Form::default().with("name", [&team.name]).with("description", &team.description))
+        .with("permissions", team.permissions.iter())
+        .with("maletIds", &team.malet_ids)
+}
+
+fn name_of(member: &TeamMember) -> &str {
+    member.name.as_deref().unwrap_or(member.user_id.as_str())
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut team, mut members, mut current) = (None, Vec::new(), Form::default());
     let (mut malets, has_more_malets) = request.malet_choices().await?;
     if let Some(id) = request.param("id") {
-        let found = request.orgs.team(&request.caller, TeamId::named(id)).await?;
-        let found = found.filter(|team| team.organization_id == request.org.id).ok_or(Error::NotFound("team"))?;
-        members = request.orgs.team_members(&request.caller, &found).await?;
-        current = (current.with("name", [&found.name]).with("description", &found.description))
-            .with("permissions", found.permissions.iter())
-            .with("maletIds", &found.malet_ids);
+        let found = find(request, TeamId::named(id)).await?;
+        (members, current) = (request.orgs.team_members(&request.caller, &found).await?, values(&found));
+        text::sort_by_name(&mut members, name_of);
         // Saving would drop any of the team's Malets that had no box.
         for id in &found.malet_ids {
             if !malets.iter().any(|choice| choice.value == id.as_str()) {
@@ -58,20 +73,30 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let may_manage = request.may(Permission::ManageMembers);
     let leads =
         team.as_ref().zip(request.grants.as_ref()).is_some_and(|(team, grants)| grants.membership.leads(team.id));
+    let may_run = may_manage || (leads && !request.is_suspended());
+    // Whoever's own access ends cannot add anyone.
+    let is_temporary = request.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some());
+    let candidates = if team.is_some() && may_run && !is_temporary { Some(candidates(request).await?) } else { None };
     request.render(&TeamPage {
         layout: request.layout(team.as_ref().map_or("New team", |team| &team.name)).await?,
         request,
         team,
         members,
-        form: request.fields("save", current),
-        add: request.fields("add", Form::default()),
+        form: request.editing("save", &current),
+        candidates,
         permissions: Choice::named(Team::GRANTABLE.iter()),
         malets,
         has_more_malets,
-        is_temporary: request.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some()),
         may_manage,
-        may_run: may_manage || (leads && !request.is_suspended()),
+        may_run,
     })
+}
+
+async fn candidates(request: &OrgRequest) -> Result<(Vec<Arc<Membership>>, Pager)> {
+    let (search, page) = (request.query.get("search"), request.query.page(CANDIDATES));
+    let found = request.orgs.search_members(&request.caller, &request.org, search, &page).await?;
+    let pager = Pager::of(&request.query, &found);
+    Ok((found.into_items(), pager))
 }
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
@@ -82,8 +107,14 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     };
     let user = form.get("member");
     match form.action() {
-        "save" => orgs.update_team(caller, org, id, &patch(form)?).await?,
-        "add" => orgs.add_team_member(caller, org, id, form.get("userId").trim()).await?,
+        "save" => {
+            let mut edits = form.edits(&values(&*find(request, id).await?))?;
+            if edits.has("moreMaletIds") && !edits.has("maletIds") {
+                edits = edits.with("maletIds", form.all("maletIds").chain([""]));
+            }
+            return orgs.update_team(caller, org, id, &patch(&edits)?).await.map(|_| Notice::Saved.at(&request.here()));
+        }
+        "add" => orgs.add_team_member(caller, org, id, user).await?,
         "remove" => orgs.remove_team_member(caller, org, id, user).await?,
         "promote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Lead).await?,
         "demote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Member).await?,
@@ -92,7 +123,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         }
         _ => return Err(Form::unknown_action()),
     };
-    Ok(Notice::Saved.at(&request.path))
+    Ok(Notice::SeatsChanged.at(&request.here()))
 }
 
 fn patch(form: &Form) -> Result<TeamPatch> {

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Permission, Result, SubscriptionId,
-    webhook::{EventType, SubscriptionPatch, WithSecret},
+    webhook::{EventType, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
 
@@ -46,22 +46,26 @@ fn path(request: &OrgRequest, id: SubscriptionId) -> String {
     request.url(&format!("webhooks/{id}"))
 }
 
+fn values(webhook: &Subscription) -> Form {
+    (Form::default().with("name", [&webhook.name]).with("url", [&webhook.url]))
+        .with("events", &webhook.events)
+        .with("maletId", &webhook.malet_id)
+        .with("isActive", webhook.is_active.then_some("on"))
+}
+
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     request.require(Permission::ManageWebhooks)?;
     let (mut parent, mut current) = (None, Form::default());
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
-        current = (current.with("name", [&webhook.name]).with("url", [&webhook.url]))
-            .with("events", &webhook.events)
-            .with("maletId", &webhook.malet_id)
-            .with("isActive", webhook.is_active.then_some("on"));
+        current = values(&webhook);
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
     request.render(&WebhookSettings {
         layout: request.layout(if parent.is_some() { "Webhook settings" } else { "New webhook" }).await?,
         request,
         parent,
-        form: request.fields("save", current),
+        form: request.editing("save", &current),
         rotate: request.fields("rotate", Form::default()),
         events: Choice::named(EventType::ALL.iter().filter(|&&kind| kind != EventType::WebhookTest)),
         malets: request.malet_choices().await?.0,
@@ -77,7 +81,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         ("save", None) => orgs.create_webhook(caller, org, &patch(form)?).await?,
         ("rotate", Some(id)) => orgs.rotate_webhook_secret(caller, org, id, form.number("graceMinutes")?).await?,
         ("save", Some(id)) => {
-            orgs.update_webhook(caller, org, id, &patch(form)?).await?;
+            let edits = form.edits(&values(&*webhooks::find(request).await?))?;
+            orgs.update_webhook(caller, org, id, &patch(&edits)?).await?;
             return Ok(Notice::Saved.at(&path(request, id)));
         }
         ("delete", Some(id)) => {

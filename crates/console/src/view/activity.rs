@@ -8,38 +8,43 @@ use orgs_core::{
 use serde_json::Value;
 
 use super::{humanize, utc};
+use crate::people::People;
 
 #[derive(Template)]
 #[template(path = "parts/sentence.html")]
 pub(crate) struct Sentence {
-    /// Plain words, each run followed by a name to stress.
-    parts: Vec<(&'static str, String)>,
+    /// Plain words, each run followed by a name to stress and, for a person, a link.
+    parts: Vec<(&'static str, String, Option<String>)>,
 }
 
 impl HtmlSafe for Sentence {}
 
 impl Sentence {
-    pub(crate) fn of(event: &AuditEvent) -> Self {
+    pub(crate) fn of(event: &AuditEvent, people: &People) -> Self {
         let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();
         let mut parts = Vec::new();
         for piece in pattern(event, &details).split('}') {
             let (plain, slot) = piece.split_once('{').unwrap_or((piece, ""));
             let (key, otherwise) = slot.split_once('|').unwrap_or((slot, ""));
-            match fill(key, event, &details) {
-                Some(name) => parts.push((plain, name)),
-                None => parts.extend([(plain, String::new()), (otherwise, String::new())]),
+            let person = match key {
+                "actor" => Some(&event.actor_id).filter(|actor| !actor.is_system()),
+                "target" => event.target_user_id.as_ref(),
+                _ => None,
+            };
+            match (person, fill(key, &details)) {
+                (Some(user), _) => parts.push((plain, people.name(user).to_owned(), Some(people.link(user)))),
+                (None, Some(name)) => parts.push((plain, name, None)),
+                (None, None) => parts.extend([plain, otherwise].map(|words| (words, String::new(), None))),
             }
         }
         Self { parts }
     }
 }
 
-fn fill(key: &str, event: &AuditEvent, details: &Value) -> Option<String> {
+fn fill(key: &str, details: &Value) -> Option<String> {
     let text = details.get(key).and_then(Value::as_str);
     match key {
-        "actor" if event.actor_id.is_system() => Some("The platform".to_owned()),
-        "actor" => Some(event.actor_id.to_string()),
-        "target" => event.target_user_id.as_ref().map(ToString::to_string),
+        "actor" => Some("The platform".to_owned()),
         "role" | "oldRole" | "newRole" | "verticalRole" | "newStatus" => text.map(humanize),
         "expiresAt" => text.and_then(Timestamp::parse).as_ref().map(utc),
         "names" => {
@@ -54,7 +59,7 @@ fn fill(key: &str, event: &AuditEvent, details: &Value) -> Option<String> {
 fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
     use AuditEventType::*;
     let is_own_doing = event.target_user_id.as_ref() == Some(&event.actor_id);
-    let has = |key| fill(key, event, details).is_some();
+    let has = |key| fill(key, details).is_some();
     match event.event_type {
         OrgCreated => "{actor} created the organization",
         OrgUpdated if has("name") => "{actor} renamed the organization to {name}",
@@ -65,8 +70,11 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
         MemberJoined if is_own_doing => "{actor} joined as {role}",
         MemberJoined => "{actor} added {target} as {role}",
         MemberRemoved if is_own_doing => "{actor} left",
+        MemberRemoved if details.get("erased").is_some() => "The account of {target} was deleted",
         MemberRemoved if event.actor_id.is_system() => "The membership of {target} expired",
         MemberRemoved => "{actor} removed {target}",
+        MemberSuspended => "{actor} suspended {target}",
+        MemberReinstated => "{actor} reinstated {target}",
         RoleChanged => "{actor} changed the role of {target} from {oldRole} to {newRole}",
         VerticalRoleChanged if has("verticalRole") => "{actor} gave {target} the vertical role {verticalRole}",
         VerticalRoleChanged => "{actor} cleared the vertical role of {target}",
@@ -103,5 +111,6 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
         WebhookDisabled => "{actor} switched off {name|a webhook}, whose endpoint is dead",
         WebhookSecretRotated => "{actor} rotated the secret of a webhook",
         WebhookRedelivered => "{actor} queued webhook deliveries again",
+        PersonErased => "{actor} erased the name or address of a deleted account from earlier events",
     }
 }

@@ -7,12 +7,14 @@ use askama::{Template, filters::HtmlSafe};
 use super::humanize;
 use crate::form::Form;
 
-/// One form on a page. It draws itself as the hidden input that names its action.
+/// One form on a page. It draws itself as its hidden inputs.
 #[derive(Template)]
-#[template(ext = "html", source = r#"<input type="hidden" name="do" value="{{ action }}">"#)]
+#[template(path = "parts/fields.html")]
 pub(crate) struct Fields {
     action: &'static str,
     values: Form,
+    /// See `edits`.
+    was: Option<String>,
 }
 
 #[derive(Clone)]
@@ -20,6 +22,8 @@ pub(crate) struct Choice {
     pub(crate) value: String,
     label: String,
     hint: &'static str,
+    /// What to ask before a form is sent with this choice newly made.
+    question: Option<String>,
 }
 
 #[derive(Template)]
@@ -42,11 +46,15 @@ impl HtmlSafe for Field<'_> {}
 
 impl Choice {
     pub(crate) fn new(value: impl Display, label: impl Display) -> Self {
-        Self { value: value.to_string(), label: label.to_string(), hint: "" }
+        Self { value: value.to_string(), label: label.to_string(), hint: "", question: None }
     }
 
     pub(crate) fn hint(self, hint: &'static str) -> Self {
         Self { hint, ..self }
+    }
+
+    pub(crate) fn asking(self, question: Option<String>) -> Self {
+        Self { question, ..self }
     }
 
     /// A choice for each value of an enum.
@@ -62,7 +70,12 @@ impl Choice {
 
 impl Fields {
     pub(crate) fn new(action: &'static str, values: Form) -> Self {
-        Self { action, values }
+        Self { action, values, was: None }
+    }
+
+    /// For a form that edits something, which now has the values `current`.
+    pub(crate) fn editing(action: &'static str, values: Form, current: &Form) -> Self {
+        Self { action, values, was: Some(current.fingerprints()) }
     }
 
     pub(crate) fn input<'a>(&'a self, kind: &'a str, name: &'a str, label: &'a str) -> Field<'a> {

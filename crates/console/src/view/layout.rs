@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use orgs_core::{
-    Page, Timestamp,
+    Page, Timestamp, UserId,
     membership::MembershipWithOrg,
     organization::{Organization, OrganizationStatus},
     text,
@@ -11,6 +11,9 @@ use orgs_core::{
 
 use super::time::RelativeTime;
 use crate::{notice::Notice, request::ConsoleRequest};
+
+/// A switcher with more organizations than this has a search.
+const SEARCH_FROM: usize = 7;
 
 pub(crate) struct Layout<'a> {
     pub(crate) request: &'a ConsoleRequest,
@@ -22,6 +25,8 @@ pub(crate) struct Layout<'a> {
     pub(crate) current: Option<Arc<Organization>>,
     /// Empty outside an organization.
     pub(crate) tabs: Vec<Tab>,
+    /// Whether the caller has a name that this organization does not know.
+    pub(crate) offers_sharing: bool,
 }
 
 pub(crate) struct Tab {
@@ -40,11 +45,22 @@ impl<'a> Layout<'a> {
             has_more: false,
             current: None,
             tabs: Vec::new(),
+            offers_sharing: false,
         }
     }
 
     pub(crate) fn with_switcher(self, page: Page<MembershipWithOrg>, current: Option<Arc<Organization>>) -> Self {
         Self { has_more: page.has_next, memberships: by_name(page), current, ..self }
+    }
+
+    /// The caller's name, or their id.
+    pub(crate) fn me(&self) -> &str {
+        let caller = &self.request.caller;
+        caller.name.as_deref().or(caller.user.as_ref().map(UserId::as_str)).unwrap_or_default()
+    }
+
+    pub(crate) fn offers_search(&self) -> bool {
+        self.memberships.len() > SEARCH_FROM
     }
 
     pub(crate) fn is_current(&self, org: &Organization) -> bool {

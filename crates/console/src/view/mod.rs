@@ -4,23 +4,23 @@ mod activity;
 mod chart;
 mod field;
 mod layout;
+mod pager;
 mod time;
 
 use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 use orgs_core::{
-    Page,
     access::{OrgRole, PermissionSet},
+    membership::Membership,
 };
 
 pub(crate) use activity::Sentence;
 pub(crate) use chart::{Chart, tone};
 pub(crate) use field::{Choice, Fields};
 pub(crate) use layout::{Layout, Tab, by_name};
+pub(crate) use pager::Pager;
 pub(crate) use time::{input_value, utc};
-
-use crate::form::Form;
 
 /// `MANAGE_ROLES` as "Manage roles".
 pub(crate) fn humanize(name: impl Display) -> String {
@@ -37,6 +37,11 @@ pub(crate) fn humanize(name: impl Display) -> String {
 
 pub(crate) fn capitalized(text: &str) -> String {
     text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
+}
+
+/// A member's name, or their id until they have shared one.
+pub(crate) fn name_of(member: &Membership) -> &str {
+    member.name.as_deref().unwrap_or(member.user_id.as_str())
 }
 
 /// "1 member", "2 members".
@@ -93,28 +98,6 @@ pub(crate) fn chips(permissions: &PermissionSet) -> Chips {
     Chips { labels: permissions.iter().map(humanize).collect() }
 }
 
-/// Links to the first and the next page of a list. Cursors lead only forward.
-#[derive(Template)]
-#[template(path = "parts/pager.html")]
-pub(crate) struct Pager {
-    first: Option<String>,
-    next: Option<String>,
-}
-
-impl Pager {
-    pub(crate) fn new(query: &Form, next: Option<&str>) -> Self {
-        Self {
-            first: query.filled("after").map(|_| query.link("after", None)),
-            next: next.map(|cursor| query.link("after", Some(cursor))),
-        }
-    }
-
-    pub(crate) fn of<T>(query: &Form, page: &Page<T>) -> Self {
-        Self::new(query, page.edges.last().filter(|_| page.has_next).map(|(cursor, _)| cursor.as_str()))
-    }
-}
-
 impl HtmlSafe for Icon<'_> {}
 impl HtmlSafe for Avatar {}
 impl HtmlSafe for Chips {}
-impl HtmlSafe for Pager {}

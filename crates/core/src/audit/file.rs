@@ -1,9 +1,9 @@
-//! Verifies a JSONL export, without the service and in bounded memory.
+//! Verifies a JSONL export, without the service. Of all its events, it holds only a hash of each erased one.
 
 use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use orgs_model::audit::{Break, Chain};
+use orgs_model::audit::{Break, Broken, Chain};
 
 /// Far above any event, and what keeps a file without line ends from filling the memory.
 const MAX_LINE_BYTES: u64 = 4 * 1024 * 1024;
@@ -24,6 +24,12 @@ pub enum FileError {
     Broken { line: u64, sequence: i64, cause: Break },
 }
 
+impl FileError {
+    fn at(Broken { sequence, line, cause }: Broken, reading: u64) -> Self {
+        Self::Broken { line: line.unwrap_or(reading), sequence, cause }
+    }
+}
+
 /// Reads UTF-8, or UTF-16 with a byte-order mark. `progress` is told the number of events so far.
 pub fn verify_file(
     file: impl Read,
@@ -38,13 +44,9 @@ pub fn verify_file(
         // Pages that were saved one by one and then joined may each begin with a byte-order mark.
         let text = str::from_utf8(&bytes).map(|text| text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
         if text != Ok("") {
-            let pushed = if at_head { Err(Break::WrongHead) } else { text.map_err(|_| Break::Unreadable) };
-            let sequence = chain.length + 1;
-            pushed.and_then(|text| chain.push_line(text)).map_err(|cause| FileError::Broken {
-                line,
-                sequence,
-                cause,
-            })?;
+            let text = if at_head { Err(Break::WrongHead) } else { text.map_err(|_| Break::Unreadable) };
+            let text = text.map_err(|cause| chain.broken_next(cause, Some(line)));
+            text.and_then(|text| chain.push_line(text, line)).map_err(|broken| FileError::at(broken, line))?;
             at_head =
                 head.zip(chain.head.as_deref()).is_some_and(|(given, found)| given.trim().eq_ignore_ascii_case(found));
             last_event_line = line;
@@ -52,13 +54,10 @@ pub fn verify_file(
         }
         bytes.clear();
     }
-    let found = chain.head.ok_or(FileError::Empty)?;
+    let (found, end) = (chain.head.clone().ok_or(FileError::Empty)?, last_event_line + 1);
     if head.is_some() && !at_head {
-        return Err(FileError::Broken {
-            line: last_event_line + 1,
-            sequence: chain.length + 1,
-            cause: Break::WrongHead,
-        });
+        return Err(FileError::at(chain.broken_next(Break::WrongHead, None), end));
     }
+    chain.end().map_err(|broken| FileError::at(broken, end))?;
     Ok(FileVerdict { events: chain.length, head: found })
 }

@@ -1,6 +1,7 @@
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use bson::{Document, doc};
+use futures_util::future::BoxFuture;
 use orgs_model::{
     Caller, Error, OrgId, Permission, Result, Timestamp, UserId,
     access::Requirement,
@@ -14,6 +15,9 @@ use crate::Orgs;
 
 /// How many events are held at once while a whole log is walked.
 pub(super) const EVENTS_AT_A_TIME: u32 = 1000;
+const MAX_READINGS: usize = 40;
+/// Time for the erasure to become durable.
+const BETWEEN_READINGS: Duration = Duration::from_millis(50);
 
 #[derive(Debug, Default)]
 pub struct AuditFilter {
@@ -72,6 +76,24 @@ impl Orgs {
         self.log(caller, org.id, Requirement::Membership).await?.page(&AuditFilter::default(), page).await
     }
 
+    /// Reads the whole log, and again while an erasure overtakes the reading.
+    pub(super) async fn read_whole_log<T>(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        read: impl for<'a> Fn(&'a Log) -> BoxFuture<'a, Result<T>>,
+    ) -> Result<T> {
+        for _ in 0..MAX_READINGS {
+            let log = self.whole_log(caller, org).await?;
+            let found = read(&log).await?;
+            if !log.is_overtaken().await? {
+                return Ok(found);
+            }
+            tokio::time::sleep(BETWEEN_READINGS).await;
+        }
+        Err(Error::Unavailable("The audit log"))
+    }
+
     pub(super) async fn whole_log(&self, caller: &Caller, org: OrgId) -> Result<Log> {
         self.log(caller, org, Requirement::Permission(Permission::ViewAuditLogs)).await
     }
@@ -93,6 +115,15 @@ impl Log {
         let span = doc! { "$gt": if done == 0 { i64::MIN } else { done }, "$lte": self.head.sequence };
         let query = Query::from(doc! { "sequence": span }).using("by_sequence").sort(doc! { "sequence": 1 });
         self.scope.find_damaged_too(query.limit(EVENTS_AT_A_TIME)).await
+    }
+
+    /// Whether an erasure past the head may have edited events that were read before this call.
+    pub(super) async fn is_overtaken(&self) -> Result<bool> {
+        let later = doc! { "eventType": AuditEventType::PersonErased, "sequence": { "$gt": self.head.sequence } };
+        let found = self.scope.find_damaged_too::<AuditEvent>(Query::from(later).using("by_type").limit(1)).await?;
+        let Some(Some(erasure)) = found.first() else { return Ok(false) };
+        // One that lies past the newest head too is a forgery.
+        Ok(self.scope.audit_head().await?.is_some_and(|head| erasure.sequence <= head.sequence))
     }
 
     async fn newest(&self, filter: &AuditFilter, limit: Option<i32>) -> Result<Vec<AuditEntry>> {

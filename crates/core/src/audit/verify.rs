@@ -1,7 +1,8 @@
 use bson::{RawDocumentBuf, doc};
+use futures_util::FutureExt;
 use orgs_model::{
     Caller, OrgId, Result,
-    audit::{AuditEvent, Chain},
+    audit::{AuditEvent, Break, Broken, Chain},
 };
 use orgs_tenant::{Query, boxed};
 
@@ -20,18 +21,21 @@ pub struct Verification {
 impl Orgs {
     #[boxed]
     pub async fn verify_audit_log(&self, caller: &Caller, org: OrgId) -> Result<Verification> {
-        let log = self.whole_log(caller, org).await?;
-        let chain = walk(&log).await?;
-        let first_broken_sequence = if chain.length < log.head.sequence {
-            Some(chain.length + 1)
-        } else if chain.head != log.head.hash {
-            Some(log.head.sequence)
-        } else {
-            has_events_past_head(&log).await?.then_some(chain.length + 1)
-        };
-        let events = first_broken_sequence.map_or(chain.length, |broken| broken - 1);
-        Ok(Verification { events, head_hash: log.head.hash, first_broken_sequence })
+        self.read_whole_log(caller, org, |log| verify(log).boxed()).await
     }
+}
+
+async fn verify(log: &Log) -> Result<Verification> {
+    let mut chain = Chain::default();
+    let first_broken_sequence = match walk(log, &mut chain).await? {
+        Some(broken) => Some(broken.sequence),
+        None if chain.length < log.head.sequence => Some(chain.length + 1),
+        None if chain.head != log.head.hash => Some(log.head.sequence),
+        None if let Err(broken) = chain.end() => Some(broken.sequence),
+        None => has_events_past_head(log).await?.then_some(chain.length + 1),
+    };
+    let events = first_broken_sequence.map_or(chain.length, |broken| broken - 1);
+    Ok(Verification { events, head_hash: log.head.hash.clone(), first_broken_sequence })
 }
 
 /// The head is read again after the newest durable event, so honest events that came meanwhile do not count.
@@ -45,13 +49,16 @@ async fn has_events_past_head(log: &Log) -> Result<bool> {
 }
 
 /// Goes as far as the chain is intact, holding only a few of its events at a time.
-async fn walk(log: &Log) -> Result<Chain> {
-    let mut chain = Chain::default();
+async fn walk(log: &Log, chain: &mut Chain) -> Result<Option<Broken>> {
     loop {
         let events = log.events_after(chain.length).await?;
         let is_last = events.is_empty();
-        if !events.into_iter().all(|event| event.is_some_and(|event| chain.push_event(event).is_ok())) || is_last {
-            return Ok(chain);
+        let pushed = events.into_iter().try_for_each(|event| match event {
+            Some(event) => chain.push_event(event),
+            None => Err(chain.broken_next(Break::Unreadable, None)),
+        });
+        if pushed.is_err() || is_last {
+            return Ok(pushed.err());
         }
     }
 }

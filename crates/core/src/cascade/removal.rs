@@ -1,10 +1,13 @@
 use std::sync::Arc;
 
 use futures_util::FutureExt;
-use orgs_model::{Caller, OrgId, Permission, Result, UserId, organization::Organization};
+use orgs_model::{Caller, OrgId, Permission, Result, UserId, membership::Membership, organization::Organization};
 use orgs_tenant::{By, Change, boxed};
 
-use crate::{Orgs, invitation, membership};
+use crate::{
+    Orgs, invitation,
+    membership::{self, Ending},
+};
 
 impl Orgs {
     /// Also says whether it was the caller who left.
@@ -32,10 +35,14 @@ impl Orgs {
 async fn remove(change: &mut Change<'_>, user: &str) -> Result<Arc<Organization>> {
     let member = membership::to_change(change, user).await?;
     membership::keep_an_owner_besides(change, &member).await?;
-    membership::leave_teams(change, &member)?;
+    end(change, &member, Ending::Removal).await?;
+    Ok(change.organization())
+}
+
+pub(super) async fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) -> Result<()> {
+    membership::leave_teams(change, member)?;
     if member.role.manages() {
         invitation::revoke_all_from(change, &member.user_id).await?;
     }
-    membership::end(change, &member, None)?;
-    Ok(change.organization())
+    membership::end(change, member, ending)
 }

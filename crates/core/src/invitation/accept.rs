@@ -11,6 +11,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, HeldInvitation, Query, boxed};
 use serde_json::json;
 
+use super::revoke::revoke_others_to;
 use crate::{Orgs, links::Plan, membership};
 
 impl Orgs {
@@ -29,17 +30,30 @@ impl Orgs {
         self.tenants.change(org, by, |change| self.decline(change, caller, token).boxed()).await
     }
 
+    /// Whether the caller's address lets them use this token. An unknown token is nobody's.
+    #[boxed]
+    pub async fn is_invitation_for(&self, caller: &Caller, token: &str) -> Result<bool> {
+        Ok(self
+            .tenants
+            .invitation_by_token(token)
+            .await?
+            .is_some_and(|held| self.is_meant_for(caller, held.invitation())))
+    }
+
+    fn is_meant_for(&self, caller: &Caller, invitation: &Invitation) -> bool {
+        match (&invitation.email, &caller.email) {
+            (None, _) => true,
+            (Some(invited), Some(own)) => invited == own,
+            (Some(_), None) => !self.config.require_invite_email,
+        }
+    }
+
     /// The token's invitation, provided that it is pending and meant for this caller.
     async fn open_invitation(&self, caller: &Caller, token: &str) -> Result<HeldInvitation> {
         caller.signed_in()?;
         let held =
             self.tenants.invitation_by_token(token).await?.ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
-        let is_meant = match (&held.invitation().email, &caller.email) {
-            (None, _) => true,
-            (Some(invited), Some(own)) => invited == own,
-            (Some(_), None) => !self.config.require_invite_email,
-        };
-        if !is_meant {
+        if !self.is_meant_for(caller, held.invitation()) {
             return Err(Error::forbidden(Reason::EmailMismatch));
         }
         held.invitation().check_pending(self.now())?;
@@ -58,6 +72,9 @@ impl Orgs {
         check_not_left_since(change, invitation).await?;
         let joined = membership::join(change, &user, invitation.role, plan).await?;
         change.save(invitation.id, invitation, &invitation.used_by(&user, change.now))?;
+        if let Some(email) = &caller.email {
+            revoke_others_to(change, email, invitation.id).await?;
+        }
         Ok(membership::with_org(change, joined))
     }
 

@@ -15,7 +15,7 @@ use orgs_tenant::{Change, Query};
 
 pub use link::NewLink;
 pub use orgs_model::invitation::{Invitation, InvitationStatus, Preview};
-pub(crate) use revoke::revoke_all_from;
+pub(crate) use revoke::{erase_all_to, revoke_all_from};
 
 /// Those that can be accepted.
 fn pending(kind: InvitationKind, now: Timestamp) -> Query {

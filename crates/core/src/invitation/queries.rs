@@ -4,8 +4,10 @@ use orgs_model::{
     Caller, Error, InvitationId, OrgId, Permission, Result,
     access::Requirement,
     invitation::{Invitation, InvitationKind, Preview},
+    person::address_prefix,
+    text,
 };
-use orgs_tenant::boxed;
+use orgs_tenant::{Page, PageRequest, boxed};
 use secrecy::SecretString;
 
 use super::pending;
@@ -17,6 +19,26 @@ impl Orgs {
     #[boxed]
     pub async fn pending_invitations(&self, caller: &Caller, org: OrgId) -> Result<Vec<Invitation>> {
         self.pending_of_kind(caller, org, InvitationKind::Email).await
+    }
+
+    /// The same a page at a time, and only those whose address begins with `search`.
+    #[boxed]
+    pub async fn invitations_page(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        search: Option<&str>,
+        request: &PageRequest,
+    ) -> Result<Page<Invitation>> {
+        let mut found = self.pending_of_kind(caller, org, InvitationKind::Email).await?;
+        if let Some(start) =
+            text::line("search", search.unwrap_or_default(), text::MAX_URL)?.as_deref().map(address_prefix)
+        {
+            found.retain(|one| {
+                one.email.as_ref().is_some_and(|email| text::search_key(email.as_str()).starts_with(&start))
+            });
+        }
+        Page::of_list(found, request)
     }
 
     #[boxed]

@@ -1,8 +1,9 @@
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, InvitationId, OrgId, Permission, Result, UserId,
+    Caller, Email, InvitationId, OrgId, Permission, Result, UserId,
     audit::AuditEventType,
-    invitation::{Invitation, InvitationKind},
+    invitation::{Invitation, InvitationKind, InvitationStatus},
 };
 use orgs_tenant::{By, Change, Query, boxed};
 use serde_json::json;
@@ -47,6 +48,31 @@ pub(crate) async fn revoke_all_from(change: &mut Change<'_>, sender: &UserId) ->
     filter.insert("invitedBy", sender);
     for invitation in change.scope().find(Query::from(filter).using("by_status")).await? {
         revoke(change, &invitation)?;
+    }
+    Ok(())
+}
+
+/// For someone who has joined by another route than `used`.
+pub(super) async fn revoke_others_to(change: &mut Change<'_>, email: &Email, used: InvitationId) -> Result<()> {
+    let mut filter = Invitation::pending(change.now);
+    filter.extend(doc! { "email": email.as_str(), "_id": { "$ne": used } });
+    for invitation in change.scope().find(Query::from(filter).using("by_email")).await? {
+        revoke(change, &invitation)?;
+    }
+    Ok(())
+}
+
+/// Deletes the invitations to these addresses, as they were stored or as a migration has cleaned them.
+pub(crate) async fn erase_all_to(change: &mut Change<'_>, mut addresses: Vec<String>) -> Result<()> {
+    let cleaned: Vec<_> = addresses.iter().filter_map(|address| Email::parse("email", address).ok()).collect();
+    addresses.extend(cleaned.iter().map(Email::to_string));
+    let theirs = Query::from(doc! { "email": { "$in": addresses } }).using("by_email");
+    for invitation in change.scope().find::<Invitation>(theirs).await? {
+        change.delete::<Invitation>(invitation.id)?;
+        if invitation.status(change.now) == InvitationStatus::Pending && !change.is_deleted() {
+            let metadata = json!({ "invitationId": invitation.id.to_string(), "email": null, "role": invitation.role });
+            change.record(AuditEventType::InvitationRevoked, None, metadata)?;
+        }
     }
     Ok(())
 }

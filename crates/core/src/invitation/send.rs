@@ -12,11 +12,12 @@ use orgs_model::{
     access::Requirement,
     audit::AuditEventType,
     invitation::{Invitation, InvitationKind, InvitationStatus, Offer},
+    membership::Membership,
     organization::Organization,
     platform_event::Service,
     time::DAY,
 };
-use orgs_tenant::{By, Change, boxed};
+use orgs_tenant::{By, Change, Query, boxed};
 use secrecy::ExposeSecret;
 use serde::Deserialize;
 use serde_json::json;
@@ -39,11 +40,12 @@ struct Invitee {
 struct Obstacles {
     invited: HashSet<Email>,
     members: HashSet<UserId>,
+    members_addresses: HashSet<Email>,
 }
 
 impl Obstacles {
     fn admit(&mut self, Invitee { email, account }: &Invitee) -> Result<()> {
-        if account.as_ref().is_some_and(|user| self.members.contains(user)) {
+        if self.members_addresses.contains(email) || account.as_ref().is_some_and(|user| self.members.contains(user)) {
             return Err(Error::conflict(
                 Reason::AlreadyMember,
                 format!("{email} is already a member. Change their role instead."),
@@ -75,7 +77,7 @@ impl Orgs {
         if target.contains(['@', '＠']) || target.trim_start().starts_with("mailto:") {
             return Ok(self.invite(caller, org, "targetUserId", target, role).await?.0);
         }
-        self.add_member(caller, org, target, role).await
+        Ok(self.add_member(caller, org, "targetUserId", target, role).await?.organization)
     }
 
     /// `role` is a role's name as someone typed it.
@@ -197,18 +199,25 @@ async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<In
 
 async fn obstacles(change: &Change<'_>, invitees: &[Result<Invitee>]) -> Result<Obstacles> {
     #[derive(Deserialize)]
-    struct Invited {
+    struct Address {
         email: Email,
     }
     let accounts = invitees.iter().flatten().filter_map(|invitee| invitee.account.as_ref());
-    let (invited, members) = tokio::try_join!(
+    let addresses: Vec<_> = invitees.iter().flatten().map(|invitee| invitee.email.as_str()).collect();
+    // The `$gt` lets the partial index serve.
+    let shared = doc! { "email": { "$in": addresses, "$gt": "" }, "expiresAt": { "$not": { "$lte": change.now } } };
+    let (shared, invited, members) = tokio::try_join!(
         change
             .scope()
-            .find_parts::<Invitation, Invited>(pending(InvitationKind::Email, change.now).only(doc! { "email": 1 })),
+            .find_parts::<Membership, Address>(Query::from(shared).using("by_email").only(doc! { "email": 1 })),
+        change
+            .scope()
+            .find_parts::<Invitation, Address>(pending(InvitationKind::Email, change.now).only(doc! { "email": 1 })),
         try_join_all(accounts.map(|user| change.scope().live_membership(user)).collect::<Vec<_>>()),
     )?;
     Ok(Obstacles {
         invited: invited.into_iter().map(|invited| invited.email).collect(),
+        members_addresses: shared.into_iter().map(|member| member.email).collect(),
         members: members.into_iter().flatten().map(|member| member.user_id.clone()).collect(),
     })
 }

@@ -56,23 +56,36 @@ impl Orgs {
 }
 
 async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>) -> Result<MembershipWithOrg> {
-    if end.is_some_and(|end| end <= change.now) {
+    check_future(end, change.now)?;
+    let member = named(change, user).await?;
+    let mut changed = Membership::clone(&member);
+    assign_expiry(change, &mut changed, end)?;
+    change.save(member.id, &*member, &changed)?;
+    Ok(with_org(change, changed))
+}
+
+fn check_future(end: Option<Timestamp>, now: Timestamp) -> Result<()> {
+    if end.is_some_and(|end| end <= now) {
         return Err(Error::bad_input(
             "expiresAt",
             "expiresAt is in the past. Give a later time, or remove the member.",
         ));
     }
-    let member = named(change, user).await?;
+    Ok(())
+}
+
+/// The caller saves the member.
+pub(crate) fn assign_expiry(change: &mut Change<'_>, member: &mut Membership, end: Option<Timestamp>) -> Result<()> {
+    check_future(end, change.now)?;
     if end.is_some() && member.role.manages() {
         let message = format!("An {} cannot have an expiry. Make them a MEMBER or VIEWER first.", member.role);
         return Err(Error::conflict(Reason::RoleNotEligible, message));
     }
-    let changed = Membership { expires_at: end, ..Membership::clone(&member) };
-    if change.save(member.id, &*member, &changed)? {
-        let metadata = json!({ "expiresAt": end.map(|end| end.to_string()) });
-        change.record(AuditEventType::MembershipExpiryChanged, Some(&member.user_id), metadata)?;
+    if std::mem::replace(&mut member.expires_at, end) == end {
+        return Ok(());
     }
-    Ok(with_org(change, changed))
+    let metadata = json!({ "expiresAt": end.map(|end| end.to_string()) });
+    change.record(AuditEventType::MembershipExpiryChanged, Some(&member.user_id), metadata)
 }
 
 async fn expire_all(change: &mut Change<'_>, ids: &[MembershipId]) -> Result<usize> {

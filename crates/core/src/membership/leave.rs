@@ -2,20 +2,35 @@
 
 use bson::doc;
 use orgs_model::{
-    Error, OrgRole, Reason, Result, Timestamp,
+    Error, OrgRole, Reason, Result,
     audit::AuditEventType,
     membership::{Departure, Membership},
 };
-use orgs_tenant::{Change, Query};
+use orgs_tenant::{Change, Query, Scope};
 use serde_json::json;
 
 pub(crate) async fn keep_an_owner_besides(change: &Change<'_>, member: &Membership) -> Result<()> {
-    if member.role != OrgRole::Owner {
-        return Ok(());
+    if is_last_owner(change.scope(), member).await? {
+        return Err(Error::conflict(
+            Reason::LastOwner,
+            "An organization needs an owner. Make another member one first.",
+        ));
     }
-    let other = Query::from(doc! { "role": OrgRole::Owner, "_id": { "$ne": member.id } }).using("by_role");
-    let last = || Error::conflict(Reason::LastOwner, "An organization needs an owner. Make another member one first.");
-    change.scope().first::<Membership>(other).await?.map(drop).ok_or_else(last)
+    Ok(())
+}
+
+/// Whether no other owner can act.
+pub(crate) async fn is_last_owner(scope: &Scope, member: &Membership) -> Result<bool> {
+    let other = Query::from(doc! { "role": OrgRole::Owner, "suspendedAt": null, "_id": { "$ne": member.id } });
+    Ok(member.role == OrgRole::Owner && scope.first::<Membership>(other.using("by_role")).await?.is_none())
+}
+
+/// Why a membership ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Removal,
+    Expiry,
+    Erasure,
 }
 
 /// Records it for each team. The seats themselves go with the membership.
@@ -30,11 +45,14 @@ pub(crate) fn leave_teams(change: &mut Change<'_>, member: &Membership) -> Resul
 }
 
 /// The one way out.
-pub(crate) fn end(change: &mut Change<'_>, member: &Membership, expired_at: Option<Timestamp>) -> Result<()> {
-    let user = &member.user_id;
-    change.record(AuditEventType::MemberRemoved, Some(user), json!({ "userId": user }))?;
+pub(crate) fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) -> Result<()> {
+    let (user, expired_at) = (&member.user_id, member.expires_at.filter(|_| ending == Ending::Expiry));
+    let metadata =
+        if ending == Ending::Erasure { json!({ "userId": user, "erased": true }) } else { json!({ "userId": user }) };
+    change.record(AuditEventType::MemberRemoved, Some(user), metadata)?;
     change.org.members_count -= 1;
-    change.delete::<Membership>(member.id)?;
+    change.org.suspended_count -= i64::from(member.suspended_at.is_some());
+    change.delete_membership(member)?;
     change.upsert(doc! { "userId": user }, &Departure { sequence: change.org.audit_head().sequence, expired_at })
 }
 
@@ -43,6 +61,6 @@ pub(crate) fn end(change: &mut Change<'_>, member: &Membership, expired_at: Opti
 pub(super) fn expire(change: &mut Change<'_>, member: &Membership) -> Result<()> {
     change.as_system(|change| {
         leave_teams(change, member)?;
-        end(change, member, member.expires_at)
+        end(change, member, Ending::Expiry)
     })
 }

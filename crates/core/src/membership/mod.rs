@@ -1,4 +1,4 @@
-//! Who belongs to an organization. Removals and changes of the base role are in `cascade`.
+//! Who belongs to an organization. Removals, suspensions and changes of the base role are in `cascade`.
 
 mod expiry;
 mod join;
@@ -11,10 +11,11 @@ use std::sync::Arc;
 use orgs_model::{Error, OrgRole, Result, access::Requirement};
 use orgs_tenant::Change;
 
+pub(crate) use expiry::assign_expiry;
 pub(crate) use join::{add, join};
-pub(crate) use leave::{end, keep_an_owner_besides, leave_teams};
+pub(crate) use leave::{Ending, end, is_last_owner, keep_an_owner_besides, leave_teams};
 pub use orgs_model::membership::{Membership, MembershipWithOrg, Seat};
-pub(crate) use vertical_role::assign_vertical_role;
+pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};
 
 /// The member whom an operation names.
 pub(crate) async fn named(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {

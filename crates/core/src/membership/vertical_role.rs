@@ -31,6 +31,18 @@ async fn update_vertical_role(
     role: Option<VerticalRole>,
 ) -> Result<Arc<Organization>> {
     let member = to_change(change, user).await?;
+    let mut changed = Membership::clone(&member);
+    choose_vertical_role(change, &mut changed, role)?;
+    change.save(member.id, &*member, &changed)?;
+    Ok(change.organization())
+}
+
+/// Checks that the role fits, and assigns it. The caller saves the member.
+pub(crate) fn choose_vertical_role(
+    change: &mut Change<'_>,
+    member: &mut Membership,
+    role: Option<VerticalRole>,
+) -> Result<()> {
     if let Some(role) = role {
         if change.org.category.as_deref() != Some(role.category()) {
             let message = format!(
@@ -41,10 +53,7 @@ async fn update_vertical_role(
         }
         member.check_not_viewer("a vertical role")?;
     }
-    let mut changed = Membership::clone(&member);
-    assign_vertical_role(change, &mut changed, role)?;
-    change.save(member.id, &*member, &changed)?;
-    Ok(change.organization())
+    assign_vertical_role(change, member, role)
 }
 
 pub(crate) fn assign_vertical_role(

@@ -58,14 +58,15 @@ impl Orgs {
             let org = &mut change.org;
             input.profile.apply(org)?;
 
-            let name_key = Some(org.name_key.as_str()).filter(|_| earlier == Earlier::RefuseSameName);
-            if let Some(oldest) = self.tenants.oldest_own_creation(caller, name_key).await? {
+            let name = Some(org.name.as_str()).filter(|_| earlier == Earlier::RefuseSameName);
+            if let Some(oldest) = self.tenants.oldest_own_creation(caller, name).await? {
                 if earlier == Earlier::ReturnOldest {
                     return Ok(Some((Arc::new(oldest), Commit::default())));
                 }
                 let message = format!("You already have an organization named \"{}\". Choose another name.", org.name);
                 return Err(Error::conflict(Reason::NameTaken, message));
             }
+            self.tenants.check_not_being_erased(user).await?;
             org.slug = self.choose_slug(input.slug.as_deref(), &org.name).await?;
             seat_founder(&mut change)?;
             Ok(Some((change.organization(), change.finish().await?)))

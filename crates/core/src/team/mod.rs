@@ -24,6 +24,8 @@ const MANAGE: Requirement = Requirement::Permission(Permission::ManageMembers);
 #[derive(Debug)]
 pub struct TeamMember {
     pub user_id: UserId,
+    pub name: Option<String>,
+    pub is_suspended: bool,
     pub role: TeamRole,
 }
 
@@ -53,7 +55,14 @@ impl Orgs {
         let query = Query::from(seated_in(team.id)).using("by_team").limit(MAX_PLAIN_LIST + 1);
         let members: Vec<Membership> =
             whole_list(access.scope.find(query).await?, "Page through membersConnection instead.")?;
-        let seated = |member: Membership| Some(TeamMember { role: member.seat_in(team.id)?, user_id: member.user_id });
+        let seated = |member: Membership| {
+            Some(TeamMember {
+                role: member.seat_in(team.id)?,
+                is_suspended: member.suspended_at.is_some(),
+                name: member.name,
+                user_id: member.user_id,
+            })
+        };
         Ok(members.into_iter().filter_map(seated).collect())
     }
 }

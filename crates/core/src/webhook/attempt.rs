@@ -89,8 +89,9 @@ impl Orgs {
             _ => (DeliveryStatus::Failed, None),
         };
         let earlier = delivery.attempt_log.iter().skip(delivery.attempt_log.len().saturating_sub(LOGGED_ATTEMPTS - 1));
-        let log = bson::serialize_to_bson(&earlier.chain([attempt]).collect::<Vec<_>>())?;
-        let log = doc! { "attempts": delivery.attempts + 1, "attemptLog": log };
+        let log: Vec<_> = earlier.chain([attempt]).collect();
+        let log_has_excerpts = log.iter().any(|one| one.response_excerpt.as_ref().is_some_and(|text| !text.is_empty()));
+        let log = doc! { "attempts": delivery.attempts + 1, "attemptLog": bson::serialize_to_bson(&log)? };
         let mut fate = doc! {
             "status": status,
             "failures": delivery.failures + i32::from(attempt.error.is_some()),
@@ -105,7 +106,11 @@ impl Orgs {
                 doc! { "$set": fate, "$unset": { "lane": 1 } }
             }
         };
-        let by_id = doc! { "_id": delivery.id };
+        let mut by_id = doc! { "_id": delivery.id };
+        if delivery.event_type.may_be_erased() && log_has_excerpts {
+            // An endpoint may have echoed what has been erased since. The attempt is then made again.
+            by_id.insert("payload", &delivery.payload);
+        }
         let updates = if status == DeliveryStatus::Success {
             // By `_id` alone, which MongoDB serves without planning. A success stands whatever happened meanwhile.
             fate.extend(log);

@@ -28,15 +28,16 @@ impl Orgs {
             .spend(&[Quota { key: format!("webhook-test:{org}"), uses: TESTS_A_MINUTE, window: MINUTE, unit }])
             .await?;
 
-        let payload = serde_json::to_string(&Envelope {
+        let event = Envelope {
             id: self.tenants.new_id::<ObjectId>().to_string(),
             kind: EventType::WebhookTest,
             timestamp: self.now().to_string(),
             organization_id: org.to_string(),
             malet_id: subscription.malet_id.as_ref(),
             data: json!({ "webhookId": id.to_string(), "actorId": caller.user }),
-        })?;
-        let delivery = Delivery::new(self.tenants.new_id(), org, id, EventType::WebhookTest, payload, self.now());
+        };
+        let delivery =
+            Delivery::new(self.tenants.new_id(), org, id, &event, serde_json::to_string(&event)?, self.now());
         let outgoing = subscription.outgoing(&delivery, self.tenants.keys(), self.now())?;
         let sender = self.config.webhook_sender.clone();
         // In a task of its own, so that it is recorded even if the caller gives up on a slow endpoint.

@@ -1,6 +1,6 @@
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use orgs_core::{
-    Result,
+    Result, UserId,
     audit::{AuditEntry, AuditEventType, AuditFilter, ExportFormat, ExportPage, Verification},
 };
 
@@ -11,12 +11,19 @@ use super::{
     text::Text,
     user::User,
 };
-use crate::request_state::{RequestState, load, org_context};
+use crate::request_state::{RequestState, load, org_context, request_context};
 
 /// What a walk over the log, or a page of its export, is charged as.
 const LOG_WALK_COST: usize = 1000;
 
 pub(super) struct OrgAuditEvent(pub(super) AuditEntry);
+
+impl OrgAuditEvent {
+    async fn name_of(&self, ctx: &Context<'_>, user: &UserId) -> Result<Option<Text>> {
+        let (orgs, caller) = request_context(ctx)?;
+        Ok(orgs.names(caller, self.0.event.organization_id, &[user]).await?.remove(user).map(Text))
+    }
+}
 
 /// One change to an organization.
 #[Object]
@@ -49,6 +56,16 @@ impl OrgAuditEvent {
     /// Who did it. Null for `system`.
     async fn actor(&self) -> Option<User> {
         Some(&self.0.event.actor_id).filter(|actor| !actor.is_system()).map(User::from)
+    }
+
+    /// The name that the actor last shared with the organization, even if they have left.
+    async fn actor_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
+        self.name_of(ctx, &self.0.event.actor_id).await.transpose()
+    }
+
+    /// The same for the member whom it was done to.
+    async fn target_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
+        self.name_of(ctx, self.0.event.target_user_id.as_ref()?).await.transpose()
     }
 
     /// The id of the member whom it was done to, if any.

@@ -5,6 +5,7 @@ use orgs_core::{Error, Page, PageRequest, Result};
 
 use super::{
     audit::OrgAuditEvent,
+    invitation::Invitation,
     list::{List, list},
     malet::Malet,
     membership::Membership,
@@ -91,6 +92,7 @@ impl<'a> PageInfo<'a> {
 connections! {
     OrganizationConnection, OrganizationEdge, Organization;
     MembershipConnection, MembershipEdge, Membership;
+    InvitationConnection, InvitationEdge, Invitation;
     OrgAuditEventConnection, OrgAuditEventEdge, OrgAuditEvent;
     OwnedMaletConnection, OwnedMaletEdge, Malet;
 }

@@ -8,7 +8,7 @@ use orgs_core::{
 use secrecy::ExposeSecret;
 
 use super::{
-    connection::PAGE,
+    connection::{InvitationConnection, PAGE, page_request},
     list::{List, list},
     membership::Membership,
     scalars::DateTime,
@@ -141,6 +141,21 @@ impl Queries {
     async fn pending_invitations(&self, ctx: &Context<'_>, org_id: Option<String>) -> Result<List<Invitation>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_ref())?;
         Ok(list(load(ctx, 1000, orgs.pending_invitations(caller, org)).await?, Invitation))
+    }
+
+    /// The same, a page at a time. `search` is the start of an address. Needs MANAGE_MEMBERS.
+    async fn invitations(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        search: Option<String>,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<InvitationConnection> {
+        let ((orgs, caller, org), page) = (org_context(ctx, org_id.as_deref())?, page_request(first, after)?);
+        Ok(InvitationConnection(
+            load(ctx, 1000, orgs.invitations_page(caller, org, search.as_deref(), &page)).await?.map(Invitation),
+        ))
     }
 
     /// The invitations that are pending for the caller's x-user-email.

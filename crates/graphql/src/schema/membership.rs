@@ -12,6 +12,7 @@ use super::{
     organization::Organization,
     scalars::DateTime,
     team::Team,
+    text::Text,
     user::User,
 };
 use crate::request_state::{load, org_context, request_context};
@@ -47,6 +48,20 @@ impl Membership {
         Some((&self.0.membership.user_id).into())
     }
 
+    /// The name that the member has shared with the organization, by a request of their own in it.
+    async fn name(&self) -> Option<Text<&str>> {
+        self.0.membership.name.as_deref().map(Text)
+    }
+
+    /// The address that they have shared in the same way. Null except to them and to holders of MANAGE_MEMBERS.
+    async fn email(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
+        let read = async {
+            let (orgs, caller) = request_context(ctx)?;
+            Ok(orgs.member_email(caller, &self.0.membership).await?.map(|email| Text(email.to_string())))
+        };
+        read.await.transpose()
+    }
+
     /// The base role.
     async fn role(&self) -> OrgRole {
         self.0.membership.role
@@ -80,6 +95,11 @@ impl Membership {
     /// When the user joined.
     async fn joined_at(&self) -> DateTime {
         self.0.membership.joined_at.into()
+    }
+
+    /// Since when the member is suspended, if they are. They then have no permissions.
+    async fn suspended_at(&self) -> Option<DateTime> {
+        self.0.membership.suspended_at.map(DateTime::from)
     }
 
     /// When the membership ends by itself, if it does.
@@ -160,6 +180,30 @@ impl Mutations {
     async fn invite_member(&self, ctx: &Context<'_>, input: InviteMemberInput) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         Ok(orgs.invite_member(caller, org, &input.target_user_id, input.role).await?.into())
+    }
+
+    /// Adds a user at once, by an id of any form. Needs MANAGE_MEMBERS.
+    async fn add_member(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        user_id: ID,
+        role: Option<OrgRole>,
+    ) -> Result<Membership> {
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        orgs.add_member(caller, org, "userId", &user_id, role).await.map(Membership)
+    }
+
+    /// Takes away all of a member's rights and keeps their roles on record. Needs MANAGE_MEMBERS.
+    async fn suspend_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Membership> {
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        orgs.suspend_member(caller, org, &user_id).await.map(Membership)
+    }
+
+    /// Gives a suspended member their rights back, if the plan has a seat free. Needs MANAGE_MEMBERS.
+    async fn reinstate_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Membership> {
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        orgs.reinstate_member(caller, org, &user_id).await.map(Membership)
     }
 
     /// Ends a membership. Needs MANAGE_MEMBERS, except for one's own.

@@ -106,7 +106,7 @@ impl Organization {
         self.org.status
     }
 
-    /// How many members it has.
+    /// How many members it has, suspended ones too.
     async fn members_count(&self) -> i64 {
         self.org.members_count
     }
@@ -165,6 +165,22 @@ impl Organization {
         ))
     }
 
+    /// The members with a word of their name that begins with each word of `search`, or with that whole user id, in the
+    /// order of joining. With MANAGE_MEMBERS, the start of an address too. Needs membership.
+    async fn search_members(
+        &self,
+        ctx: &Context<'_>,
+        search: String,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<MembershipConnection> {
+        let ((orgs, caller), page) = (request_context(ctx)?, page_request(first, after)?);
+        let read = async || load(ctx, PAGE, orgs.search_members(caller, &self.org, &search, &page)).await;
+        Ok(MembershipConnection(
+            self.members_only(Page::empty(), read).await?.map(|membership| self.member(membership)),
+        ))
+    }
+
     /// The audit log as any member may see it, newest first. Needs membership.
     async fn activity_feeds(
         &self,
@@ -218,7 +234,7 @@ impl Organization {
 /// Narrows a list of organizations.
 #[derive(Default, InputObject)]
 struct OrganizationFilter {
-    /// Literal text, matched against name and slug without regard to case.
+    /// Literal text, matched against name and slug without regard to case or accents.
     search: Option<String>,
     /// Only this category.
     category: Option<String>,

@@ -44,7 +44,7 @@ enum Refusal {
 
 impl Explanation {
     pub fn for_non_member() -> Self {
-        let reason = "The user is not a member of the organization, or their membership has expired.";
+        let reason = "The user is not a member of the organization, or their membership has expired or is suspended.";
         Self { allowed: false, reasons: vec![reason.into()] }
     }
 }

@@ -33,7 +33,7 @@ impl Grants {
             .chain(self.custom_roles.iter().map(|role| Source::Custom(role)))
             .chain(self.teams.iter().filter(on_malet).map(|team| Source::Team(team)))
             .filter(|_| member.role != OrgRole::Viewer);
-        std::iter::once(Source::Base(member.role)).chain(additions).filter(|_| member.is_live(self.at))
+        std::iter::once(Source::Base(member.role)).chain(additions).filter(|_| member.can_act(self.at))
     }
 
     pub fn permissions(&self, malet: Option<&MaletId>) -> PermissionSet {

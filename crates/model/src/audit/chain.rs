@@ -1,10 +1,12 @@
 //! The bytes that are hashed, and the check of one event against those before it. The stored log and an exported file
 //! are verified by the same code.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
-use super::AuditEvent;
+use super::{AuditEvent, AuditEventType, Voucher, Vouchers};
 
 const HASH_MEMBER: &str = ",\"hash\":\"";
 
@@ -21,7 +23,7 @@ impl AuditEvent {
     /// This spelling is part of the stored format.
     pub(super) fn content(&self) -> String {
         format!(
-            r#"{{"id":"{}","organizationId":"{}","sequence":{},"eventType":"{}","actorId":{},"targetUserId":{},"metadata":{},"createdAt":"{}","previousHash":{}"#,
+            r#"{{"id":"{}","organizationId":"{}","sequence":{},"eventType":"{}","actorId":{},"targetUserId":{},"metadata":{},"createdAt":"{}","previousHash":{}{}"#,
             self.id,
             self.organization_id,
             self.sequence,
@@ -31,6 +33,7 @@ impl AuditEvent {
             self.metadata,
             self.created_at,
             json(self.previous_hash.as_deref()),
+            self.erased_by.map(|by| format!(r#","erasedBy":{by}"#)).unwrap_or_default(),
         )
     }
 
@@ -51,8 +54,19 @@ pub enum Break {
     Edited,
     #[error("it does not follow from the event before it")]
     Unlinked,
+    #[error("it is not what the erasure at event {0} vouches for")]
+    Unvouched(i64),
     #[error("the log should end with the given head, and does not")]
     WrongHead,
+}
+
+/// Where a chain fails.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Broken {
+    pub sequence: i64,
+    /// In a file, that event's line where it is still known.
+    pub line: Option<u64>,
+    pub cause: Break,
 }
 
 /// The events that have been found intact so far.
@@ -60,40 +74,115 @@ pub enum Break {
 pub struct Chain {
     pub length: i64,
     pub head: Option<String>,
+    /// The erased events that wait for the event that vouches for them, by their sequence.
+    erased: BTreeMap<i64, Erased>,
+}
+
+struct Erased {
+    by: i64,
+    digest: String,
+    line: Option<u64>,
+}
+
+/// What ties an event into the chain.
+struct Link<'a> {
+    content: &'a str,
+    sequence: i64,
+    previous: Option<String>,
+    hash: String,
+    erased_by: Option<i64>,
+    /// The metadata of a PERSON_ERASED.
+    vouchers: Option<Option<Vouchers>>,
+    line: Option<u64>,
 }
 
 impl Chain {
-    pub fn push_event(&mut self, event: AuditEvent) -> Result<(), Break> {
-        self.push(&event.content(), event.sequence, event.previous_hash, event.hash)
+    pub fn push_event(&mut self, event: AuditEvent) -> Result<(), Broken> {
+        self.push(Link {
+            content: &event.content(),
+            sequence: event.sequence,
+            vouchers: (event.event_type == AuditEventType::PersonErased)
+                .then(|| serde_json::from_str(&event.metadata).ok()),
+            previous: event.previous_hash,
+            hash: event.hash,
+            erased_by: event.erased_by,
+            line: None,
+        })
     }
 
-    pub fn push_line(&mut self, line: &str) -> Result<(), Break> {
+    pub fn push_line(&mut self, text: &str, line: u64) -> Result<(), Broken> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
-        struct Links {
+        struct Members {
             sequence: i64,
+            /// As text, since a later release may add types.
+            event_type: String,
             previous_hash: Option<String>,
-            /// Read although unused, since serde_json will not skip over an object with its private key.
-            #[serde(rename = "metadata")]
-            _metadata: async_graphql::Value,
+            erased_by: Option<i64>,
+            metadata: async_graphql::Value,
         }
-        let links: Links = serde_json::from_str(line).map_err(|_| Break::Unreadable)?;
+        let unreadable = || self.broken_next(Break::Unreadable, Some(line));
+        let members: Members = serde_json::from_str(text).map_err(|_| unreadable())?;
         let (content, hash) =
-            line.strip_suffix("\"}").and_then(|line| line.rsplit_once(HASH_MEMBER)).ok_or(Break::Unreadable)?;
-        self.push(content, links.sequence, links.previous_hash, hash.to_owned())
+            text.strip_suffix("\"}").and_then(|text| text.rsplit_once(HASH_MEMBER)).ok_or_else(unreadable)?;
+        let is_erasure = members.event_type.parse() == Ok(AuditEventType::PersonErased);
+        self.push(Link {
+            content,
+            sequence: members.sequence,
+            previous: members.previous_hash,
+            hash: hash.to_owned(),
+            erased_by: members.erased_by,
+            vouchers: is_erasure.then(|| async_graphql::from_value(members.metadata).ok()),
+            line: Some(line),
+        })
     }
 
-    fn push(&mut self, content: &str, sequence: i64, previous: Option<String>, claimed: String) -> Result<(), Break> {
+    /// Fails if an erased event has had nothing to vouch for it.
+    pub fn end(&self) -> Result<(), Broken> {
+        self.erased.first_key_value().map_or(Ok(()), |(&sequence, erased)| {
+            Err(Broken { sequence, line: erased.line, cause: Break::Unvouched(erased.by) })
+        })
+    }
+
+    /// A failure where the next event belongs.
+    pub fn broken_next(&self, cause: Break, line: Option<u64>) -> Broken {
+        Broken { sequence: self.length + 1, line, cause }
+    }
+
+    fn push(&mut self, link: Link<'_>) -> Result<(), Broken> {
+        let (sequence, line, digest) = (link.sequence, link.line, hash(link.content));
         if sequence != self.length + 1 {
-            return Err(Break::OutOfPlace(sequence));
+            return Err(self.broken_next(Break::OutOfPlace(sequence), line));
         }
-        if hash(content) != claimed {
-            return Err(Break::Edited);
+        let is_erased = link.erased_by.is_some_and(|by| by > sequence) && link.vouchers.is_none();
+        if !is_erased && digest != link.hash {
+            return Err(self.broken_next(Break::Edited, line));
         }
-        if previous != self.head {
-            return Err(Break::Unlinked);
+        if link.previous != self.head {
+            return Err(self.broken_next(Break::Unlinked, line));
         }
-        (self.length, self.head) = (sequence, Some(claimed));
+        if let Some(vouchers) = link.vouchers {
+            let vouchers = vouchers.ok_or_else(|| self.broken_next(Break::Unreadable, line))?;
+            vouchers.events.into_iter().try_for_each(|voucher| self.redeem(voucher, sequence))?;
+        }
+        self.erased.extend(link.erased_by.filter(|_| is_erased).map(|by| (sequence, Erased { by, digest, line })));
+        (self.length, self.head) = (sequence, Some(link.hash));
+        Ok(())
+    }
+
+    fn redeem(&mut self, Voucher { sequence, digest }: Voucher, erasure: i64) -> Result<(), Broken> {
+        match self.erased.get(&sequence) {
+            // It has been erased again since.
+            Some(erased) if erased.by > erasure => {}
+            Some(erased) if erased.by == erasure && erased.digest == digest => drop(self.erased.remove(&sequence)),
+            other => {
+                return Err(Broken {
+                    sequence,
+                    line: other.and_then(|erased| erased.line),
+                    cause: Break::Unvouched(erasure),
+                });
+            }
+        }
         Ok(())
     }
 }

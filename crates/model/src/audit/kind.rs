@@ -16,8 +16,12 @@ enumeration! {
         MemberInvited,
         /// Someone joined, by any route.
         MemberJoined,
-        /// Someone left, was removed, or their membership expired.
+        /// Someone left, was removed, or their membership expired or was erased.
         MemberRemoved,
+        /// A member was suspended.
+        MemberSuspended,
+        /// A suspended member was reinstated.
+        MemberReinstated,
         /// A member's base role changed.
         RoleChanged,
         /// A member's vertical role changed.
@@ -78,10 +82,21 @@ enumeration! {
         WebhookSecretRotated,
         /// Deliveries were queued again.
         WebhookRedelivered,
+        /// A person's name or address was erased from earlier events, for which this one vouches.
+        PersonErased,
     }
 }
 
 impl AuditEventType {
+    /// Those whose `metadata` can hold a person's name or address. An index names them, so a change needs a new index.
+    pub const PERSONAL: [Self; 5] = [
+        Self::OrgUpdated,
+        Self::MemberInvited,
+        Self::InvitationRevoked,
+        Self::InvitationResent,
+        Self::InvitationDeclined,
+    ];
+
     /// The keys of `metadata` that any member may see. A key that is not listed is hidden.
     pub(super) fn harmless_keys(self) -> &'static [&'static str] {
         use AuditEventType::*;
@@ -90,7 +105,7 @@ impl AuditEventType {
             OrgUpdated => &["name", "description", "tagline", "category", "logoUrl", "visibility"],
             OrgStatusChanged => &["oldStatus", "newStatus"],
             MemberInvited | MemberJoined | InvitationResent => &["role"],
-            MemberRemoved => &["userId"],
+            MemberRemoved | MemberSuspended | MemberReinstated => &["userId", "erased"],
             RoleChanged => &["oldRole", "newRole"],
             VerticalRoleChanged => &["verticalRole"],
             CustomRolesChanged => &["roleIds", "names"],
@@ -102,7 +117,7 @@ impl AuditEventType {
             TeamMemberAdded | TeamMemberRemoved | TeamRoleChanged => &["teamId", "name", "role"],
             MaletRegistered | MaletUnregistered | MaletTransferred => &["maletId"],
             DomainVerified => &["host"],
-            DomainAdded | DomainRemoved => &[],
+            DomainAdded | DomainRemoved | PersonErased => &[],
             WebhookCreated | WebhookUpdated | WebhookDeleted | WebhookDisabled | WebhookSecretRotated
             | WebhookRedelivered => &["webhookId"],
         }

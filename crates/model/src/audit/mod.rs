@@ -1,14 +1,17 @@
 //! The audit log: one chain of events per organization, each hashed over its content and the hash before it.
 
 mod chain;
+mod erase;
 mod export;
 mod kind;
 
 use std::collections::BTreeMap;
 
+use bson::{Document, doc};
 use serde::{Deserialize, Serialize};
 
-pub use chain::{Break, Chain};
+pub use chain::{Break, Broken, Chain};
+pub use erase::{Voucher, Vouchers, invited_address, person_keys};
 pub use export::{ExportFormat, csv_rows};
 pub use kind::AuditEventType;
 
@@ -33,6 +36,12 @@ pub struct AuditEvent {
     pub created_at: Timestamp,
     previous_hash: Option<String>,
     pub hash: String,
+    /// The sequence of the PERSON_ERASED event that vouches for what this one now says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub erased_by: Option<i64>,
+    /// See [`person_keys`]. It is no part of what is hashed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub person_keys: Option<Vec<String>>,
 }
 
 impl Stored for AuditEvent {
@@ -48,6 +57,9 @@ impl Stored for AuditEvent {
             Index::new("by_actor", &[ORG, "actorId", "sequence"]),
             Index::new("by_target", &[ORG, "targetUserId", "sequence"]),
             Index::new("by_time", &[ORG, "createdAt", "sequence"]),
+            Index::new("by_person", &["personKeys", "_id"]).only(Self::personal()),
+            Index::new("by_decliner", &["actorId", "_id"])
+                .only(doc! { "eventType": AuditEventType::InvitationDeclined }),
         ]
     }
 }
@@ -63,6 +75,11 @@ impl Paged for AuditEvent {
 }
 
 impl AuditEvent {
+    /// A filter for those that can hold a person's name or address.
+    pub fn personal() -> Document {
+        doc! { "eventType": { "$in": &AuditEventType::PERSONAL[..] } }
+    }
+
     /// Makes the organization's next event, and moves its head on to it.
     pub fn append(
         org: &mut Organization,
@@ -85,7 +102,10 @@ impl AuditEvent {
             created_at: now.max(org.audited_at),
             previous_hash: org.audit_hash.take(),
             hash: String::new(),
+            erased_by: None,
+            person_keys: None,
         };
+        event.person_keys = AuditEventType::PERSONAL.contains(&kind).then(|| person_keys(&event.metadata));
         event.hash = chain::hash(&event.content());
         (org.audit_sequence, org.audit_hash, org.audited_at) =
             (event.sequence, Some(event.hash.clone()), event.created_at);

@@ -16,6 +16,7 @@ use crate::{
     access::Grants,
     document::{Index, Paged, Purge, Stored},
     enumeration::enumeration,
+    erasure::Clue,
     membership::Membership,
     random, text,
 };
@@ -37,10 +38,16 @@ pub struct Organization {
     pub visibility: Visibility,
     pub status: OrganizationStatus,
     pub members_count: i64,
+    /// How many of those are suspended.
+    #[serde(default)]
+    pub suspended_count: i64,
     pub malets_count: i64,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     pub name_key: String,
+    /// [`text::search_key`] of the name, and the name that it was made from. The first release sets neither.
+    search_key: Option<String>,
+    search_key_of: Option<String>,
     created_by: UserId,
     /// JSON text, so that no key of it means anything to MongoDB. Parse it, and audit metadata that may hold it, only into
     /// `async_graphql::Value`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
@@ -66,6 +73,8 @@ impl Stored for Organization {
             Index::new("by_visibility", &["visibility", "_id"]),
             Index::new("by_creator", &["createdBy", "_id"]),
             Index::new("by_category", &["category", "_id"]),
+            Index::new("by_search_key", &["searchKey"]),
+            Index::new("by_update", &["updatedAt"]),
         ]
     }
 }
@@ -85,6 +94,8 @@ impl Organization {
             id,
             reference: format!("ORG-{}", random::characters(b"ABCDEFGHJKLMNPQRSTUVWXYZ23456789", 6)),
             name_key: text::folded(&name),
+            search_key: Some(text::search_key(&name)),
+            search_key_of: Some(name.clone()),
             name,
             slug: String::new(),
             description: None,
@@ -94,6 +105,7 @@ impl Organization {
             visibility: Visibility::Public,
             status: OrganizationStatus::Enabled,
             members_count: 0,
+            suspended_count: 0,
             malets_count: 0,
             created_at: now,
             updated_at: now,
@@ -105,6 +117,26 @@ impl Organization {
             audit_hash: None,
             audited_at: now,
         }
+    }
+
+    /// Stands in for a deleted one, so that its log can go on.
+    pub fn of_tombstone(tombstone: &Tombstone) -> Self {
+        let blank = Self::new(tombstone.id, &UserId::system(), String::new(), tombstone.deleted_at);
+        Self { audit_sequence: tombstone.audit_sequence, audit_hash: tombstone.audit_hash.clone(), ..blank }
+    }
+
+    /// The members who take a seat of the plan.
+    pub fn seats(&self) -> i64 {
+        self.members_count - self.suspended_count
+    }
+
+    /// Clears the billing address and the company name where they are among these, and gives the settings if any was.
+    pub fn erase_billing(&mut self, clues: &[Clue]) -> Option<Settings> {
+        let is_meant = |found: Clue| clues.iter().any(|clue| clue.key == found.key);
+        let billing = &mut self.settings.billing;
+        let email = billing.email.take_if(|email| is_meant(Clue::address(email.as_str())));
+        let name = billing.company_name.take_if(|name| is_meant(Clue::name(name)));
+        (email.is_some() || name.is_some()).then(|| self.settings.clone())
     }
 
     pub fn audit_head(&self) -> AuditHead {

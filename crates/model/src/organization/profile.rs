@@ -31,9 +31,10 @@ pub struct ProfilePatch {
 
 impl ProfilePatch {
     pub fn apply(&self, org: &mut Organization) -> Result<()> {
-        if let Some(name) = required("name", &self.name)? {
-            org.name = text::name(name)?;
-            org.name_key = text::folded(&org.name);
+        let name = text::renamed(&org.name, &self.name)?;
+        if name != org.name {
+            (org.name_key, org.search_key) = (text::folded(&name), Some(text::search_key(&name)));
+            (org.search_key_of, org.name) = (Some(name.clone()), name);
         }
         patch(&mut org.description, &self.description, text::description)?;
         patch(&mut org.tagline, &self.tagline, |text| text::line("tagline", text, MAX_TAGLINE))?;

@@ -21,8 +21,12 @@ pub fn folded(text: &str) -> String {
 
 /// Equal for names that a reader could take for each other. Accents still tell two apart.
 pub fn likeness_key(text: &str) -> String {
+    folded_words(text, in_one_script)
+}
+
+fn folded_words(text: &str, each: fn(&str) -> String) -> String {
     let shown: String = text.chars().filter(|&c| !is_invisible(c) || is_tag(c)).map(plain).nfkc().collect();
-    folded(&shown.split_whitespace().map(in_one_script).collect::<Vec<_>>().join(" "))
+    folded(&shown.split_whitespace().map(each).collect::<Vec<_>>().join(" "))
 }
 
 /// A word of Latin letters, with the Cyrillic and Greek ones in it replaced by those that they look like.
@@ -40,7 +44,8 @@ fn in_one_script(word: &str) -> String {
 /// What is searched, and searched for: also without accents, in any script. It is stored, so a change needs a migration.
 pub fn search_key(text: &str) -> String {
     let mut key = String::with_capacity(text.len());
-    for c in likeness_key(text).nfd().filter(|&c| canonical_combining_class(c) == 0) {
+    // Each letter keeps its script, or a part of a word such as "Кафе-Bar" would not find the whole.
+    for c in folded_words(text, str::to_owned).nfd().filter(|&c| canonical_combining_class(c) == 0) {
         match c {
             // Arabic's stretching stroke, and the letters that Arabic and Persian keyboards type differently.
             'ـ' => {}
@@ -97,6 +102,11 @@ mod tests {
         ] {
             assert_eq!(search_key(typed), search_key(name), "{name}");
         }
+    }
+
+    #[test]
+    fn a_word_in_two_scripts_is_found_by_either_part() {
+        assert!(["кафе", "bar"].iter().all(|part| search_key("Кафе-Bar").contains(&search_key(part))));
     }
 
     #[test]

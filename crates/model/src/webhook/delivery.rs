@@ -3,7 +3,7 @@
 use bson::{Document, doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
-use super::EventType;
+use super::{Envelope, EventType};
 use crate::{
     DeliveryId, OrgId, SubscriptionId, Timestamp,
     document::{Index, ORG, Purge, Stored, Unaudited},
@@ -17,6 +17,8 @@ pub struct Delivery {
     pub id: DeliveryId,
     pub organization_id: OrgId,
     pub subscription_id: SubscriptionId,
+    /// The `id` in the payload. Null until the migration has reached what the first release stored.
+    pub event_id: Option<String>,
     pub event_type: EventType,
     pub status: DeliveryStatus,
     pub payload: String,
@@ -42,6 +44,7 @@ impl Stored for Delivery {
     fn indexes() -> Vec<Index> {
         vec![
             Index::new("by_subscription", &[ORG, "subscriptionId", "status", "_id"]),
+            Index::new("by_event", &["eventId", ORG]),
             Index::new("queue", &["lane", "nextAttemptAt", "_id"]).only(doc! { "lane": { "$exists": true } }),
         ]
     }
@@ -81,7 +84,7 @@ impl Delivery {
         id: DeliveryId,
         org: OrgId,
         subscription: SubscriptionId,
-        event_type: EventType,
+        event: &Envelope<impl Serialize>,
         payload: String,
         now: Timestamp,
     ) -> Self {
@@ -89,7 +92,8 @@ impl Delivery {
             id,
             organization_id: org,
             subscription_id: subscription,
-            event_type,
+            event_id: Some(event.id.clone()),
+            event_type: event.kind,
             status: DeliveryStatus::Pending,
             payload,
             attempts: 0,

@@ -38,6 +38,10 @@ enumeration! {
         MemberJoined,
         /// Someone left or was removed.
         MemberRemoved,
+        /// A member was suspended.
+        MemberSuspended,
+        /// A suspended member was reinstated.
+        MemberReinstated,
         /// A member's base role changed.
         RoleChanged,
         /// A member's vertical role changed.
@@ -59,11 +63,18 @@ impl EventType {
             AuditEventType::MemberInvited => Self::MemberInvited,
             AuditEventType::MemberJoined => Self::MemberJoined,
             AuditEventType::MemberRemoved => Self::MemberRemoved,
+            AuditEventType::MemberSuspended => Self::MemberSuspended,
+            AuditEventType::MemberReinstated => Self::MemberReinstated,
             AuditEventType::RoleChanged => Self::RoleChanged,
             AuditEventType::VerticalRoleChanged => Self::VerticalRoleChanged,
             AuditEventType::MaletTransferred => Self::MaletTransferred,
             _ => return None,
         })
+    }
+
+    /// Whether an erasure may rewrite its payload.
+    pub fn may_be_erased(self) -> bool {
+        self == Self::AuditEvent || AuditEventType::PERSONAL.iter().any(|&kind| Self::of(kind) == Some(self))
     }
 
     /// Whether this service raises it, so that no other may.

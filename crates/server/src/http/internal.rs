@@ -8,9 +8,14 @@ use axum::{
     response::Response,
 };
 use orgs_core::{
-    Error, OrgId, Permission, malet::OwnerKind, organization::OrganizationStatus, webhook::PublishedEvent,
+    ErasureAnswer, Error, OrgId, Permission, Reason,
+    malet::OwnerKind,
+    organization::OrganizationStatus,
+    person::{ErasureStatus, UserDetails},
+    webhook::PublishedEvent,
 };
 use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::json;
 
 use super::{
     App,
@@ -19,6 +24,7 @@ use super::{
 
 const JSON: &str = "application/json";
 const MAX_EVENT: usize = 256 * 1024;
+const MAX_ADDRESSES: usize = 64 * 1024;
 const MAX_OTHER: usize = 16 * 1024;
 
 type Segment = Result<Path<String>, PathRejection>;
@@ -38,6 +44,12 @@ struct Question {
 struct Registration {
     owner_type: OwnerKind,
     owner_id: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Addresses {
+    emails: Option<Vec<String>>,
 }
 
 pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
@@ -67,6 +79,38 @@ pub(super) async fn unregister_malet(State(app): State<Arc<App>>, id: Segment) -
     Ok(StatusCode::NO_CONTENT)
 }
 
+pub(super) async fn refresh_user(
+    State(app): State<Arc<App>>,
+    id: Segment,
+    request: Request,
+) -> Result<StatusCode, Problem> {
+    let details: UserDetails = read(&app, request, MAX_OTHER).await?;
+    app.orgs.settled(app.orgs.refresh_user(&app.system, &text("id", id)?, &details)).await??;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn erase_user(
+    State(app): State<Arc<App>>,
+    id: Segment,
+    request: Request,
+) -> Result<Response, Problem> {
+    let emails =
+        read::<Option<Addresses>>(&app, request, MAX_ADDRESSES).await?.and_then(|body| body.emails).unwrap_or_default();
+    match app.orgs.settled(app.orgs.erase_user(&app.system, &text("id", id)?, &emails)).await?? {
+        ErasureAnswer::Accepted => Ok(json(StatusCode::ACCEPTED, JSON, &json!({ "erasure": ErasureStatus::Running }))),
+        ErasureAnswer::LastOwnerOf(orgs) => {
+            let message =
+                "The user is the only owner who can act in some organizations. Give each another, or delete it.";
+            Err(Problem::from(Error::conflict(Reason::LastOwner, message)).with_organizations(&orgs))
+        }
+    }
+}
+
+pub(super) async fn erasure(State(app): State<Arc<App>>, id: Segment) -> Result<Response, Problem> {
+    let status = app.orgs.settled(app.orgs.erasure_status(&app.system, &text("id", id)?)).await??;
+    Ok(json(StatusCode::OK, JSON, &json!({ "erasure": status })))
+}
+
 pub(super) async fn tenant(State(app): State<Arc<App>>, host: Segment) -> Result<Response, Problem> {
     let tenant = app.orgs.tenant(&app.system, &text("host", host)?).await?.ok_or(Error::NotFound("organization"))?;
     let (status, detail) = match tenant.status {
@@ -86,7 +130,9 @@ async fn read<T: DeserializeOwned>(app: &App, request: Request, limit: usize) ->
         Error::bad_input("body", format!("The body cannot be read: {:.600}.", cause.to_string()))
     };
     let (parts, body) = request.into_parts();
-    Ok(serde_json::from_slice(&app.read_body(&parts.headers, body, limit).await?).map_err(malformed)?)
+    let body = app.read_body(&parts.headers, body, limit).await?;
+    // No body is null, which only an optional one may be.
+    Ok(serde_json::from_slice(if body.trim_ascii().is_empty() { b"null" } else { &body }).map_err(malformed)?)
 }
 
 fn text(field: &'static str, segment: Segment) -> Result<String, Error> {

@@ -61,6 +61,7 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
         .route("/internal/authorize", post(internal::authorize))
         .route("/internal/events", post(internal::publish))
         .route("/internal/malets/{id}", put(internal::register_malet).delete(internal::unregister_malet))
+        .route("/internal/users/{id}", get(internal::erasure).put(internal::refresh_user).delete(internal::erase_user))
         .route("/internal/tenants/{host}", get(internal::tenant))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "BAD_USER_INPUT", "Use a method that the Allow header lists.")
@@ -109,6 +110,7 @@ fn cors(settings: &Settings) -> CorsLayer {
         "x-request-id",
         "x-user-email",
         "x-user-id",
+        "x-user-name",
     ];
     CorsLayer::new()
         .allow_origin(settings.cors_origins.clone())

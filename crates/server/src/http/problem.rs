@@ -7,7 +7,7 @@ use axum::{
     },
     response::{IntoResponse, Response},
 };
-use orgs_core::Error;
+use orgs_core::{Error, OrgId};
 use orgs_guard::IdentityError;
 use serde::Serialize;
 
@@ -30,6 +30,8 @@ pub(super) struct Extensions {
     field: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     limit: Option<u64>,
+    #[serde(rename = "organizationIds", skip_serializing_if = "Option::is_none")]
+    organization_ids: Option<Box<[String]>>,
 }
 
 impl Problem {
@@ -43,6 +45,11 @@ impl Problem {
 
     pub(super) fn with_reason(mut self, reason: String) -> Self {
         self.extensions.reason = Some(reason);
+        self
+    }
+
+    pub(super) fn with_organizations(mut self, ids: &[OrgId]) -> Self {
+        self.extensions.organization_ids = Some(ids.iter().map(OrgId::to_string).collect());
         self
     }
 

@@ -1,5 +1,7 @@
 //! The checks that make a [`Change`].
 
+use std::sync::Arc;
+
 use bson::doc;
 use futures_util::future::BoxFuture;
 use orgs_model::{
@@ -8,9 +10,9 @@ use orgs_model::{
     organization::{Organization, OrganizationStatus},
     user_context::UserContext,
 };
-use orgs_store::boxed;
+use orgs_store::{Query, boxed};
 
-use crate::{By, Change, Commit, QueueKey, Scope, Tenants};
+use crate::{By, Change, Commit, QueueKey, Scope, System, Tenants};
 
 impl Tenants {
     /// `operation` may run more than once, so it must do nothing but read through its change and write to it.
@@ -51,6 +53,10 @@ impl Tenants {
         };
         let stored = scope.organization().await?.ok_or(missing)?;
         let grants = match requirement {
+            // Leaving is all that a suspended member may do.
+            Some(requirement) if matches!(by, By::Leaver(_)) => {
+                Some(requirement.check(scope.live_membership(&actor).await?.map(|member| scope.base_grants(member)))?)
+            }
             Some(requirement) => Some(requirement.check(scope.grants_for_change(&actor).await?)?),
             None => None,
         };
@@ -58,7 +64,26 @@ impl Tenants {
             return Err(Error::forbidden(Reason::OrgSuspended));
         }
         let change = Change::new(self, scope, Organization::clone(&stored), actor);
-        Ok(Change { grants, stored: Some(stored), ..change })
+        let identity =
+            if let By::Member(caller, _) | By::TokenHolder(caller, _) = by { Some(caller.identity()) } else { None };
+        Ok(Change { grants, identity, stored: Some(stored), ..change })
+    }
+
+    /// A change by the system, which goes on in the log of a deleted organization too.
+    #[boxed]
+    pub async fn begin_even_if_deleted<'a>(&'a self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
+        match self.begin(org, By::System(system)).await {
+            Err(missing @ Error::NotFound(_)) => {
+                let scope = Scope::of_change(self, org);
+                let org = Organization::of_tombstone(&scope.tombstone(Query::default()).await?.ok_or(missing)?);
+                Ok(Change {
+                    stored: Some(Arc::new(org.clone())),
+                    is_deleted: true,
+                    ..Change::new(self, scope, org, UserId::system())
+                })
+            }
+            change => change,
+        }
     }
 
     /// The change that makes a new organization. It commits only if the caller founds no other from now until then.
@@ -68,6 +93,7 @@ impl Tenants {
         let org = Organization::new(self.new_id(), user, name, self.now());
         let foundings = self.database().user_context(user).await?.foundings;
         let mut change = Change::new(self, Scope::of_change(self, org.id), org, user.clone());
+        change.identity = Some(caller.identity());
         let raise = doc! { "$set": { "foundings": foundings.unwrap_or(0) + 1 } };
         change.commit.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)?;
         Ok(change)
@@ -85,9 +111,11 @@ impl<'a> Change<'a> {
             scope,
             actor,
             grants: None,
+            identity: None,
             stored: None,
             events,
             is_deleting: false,
+            is_deleted: false,
         }
     }
 

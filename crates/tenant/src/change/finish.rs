@@ -22,6 +22,9 @@ impl<'a> Change<'a> {
             return Err(Error::internal("a change recorded no audit event in its organization"));
         }
         if !self.is_deleting {
+            if let (Some(identity), Some(grants)) = (&self.identity, &self.grants) {
+                self.commit.update_details(&grants.membership, grants.membership.with_identity(identity))?;
+            }
             self.scope.fan_out_audit(&self.org, &self.events, &mut self.commit).await?;
         }
         for (event, _) in &self.events {
@@ -36,6 +39,12 @@ impl<'a> Change<'a> {
         if self.is_deleting {
             self.commit.delete_one::<Organization>(unchanged)?;
             self.leave_tombstone()?;
+        } else if self.is_deleted {
+            let AuditHead { sequence, hash } = self.org.audit_head();
+            self.commit.update_one::<Tombstone>(
+                unchanged,
+                doc! { "$set": { "auditSequence": sequence, "auditHash": hash } },
+            )?;
         } else {
             self.commit.save(unchanged, &*stored, &self.org)?;
         }

@@ -19,6 +19,7 @@ use orgs_model::{
     document::{ORG, Stored},
     membership::Membership,
     organization::Organization,
+    person::Identity,
     platform_event::{PlatformEvent, Service},
 };
 use serde::Serialize;
@@ -35,10 +36,14 @@ pub struct Change<'a> {
     actor: UserId,
     /// The actor's own grants, when they act as a member.
     grants: Option<Grants>,
+    /// What the actor's request says about them, unless they are leaving or act for the platform.
+    pub(crate) identity: Option<Identity>,
     /// `None` while the organization is being founded.
     stored: Option<Arc<Organization>>,
     events: Vec<(AuditEvent, Option<MaletId>)>,
     is_deleting: bool,
+    /// The organization is deleted, and `org` stands in for its tombstone.
+    is_deleted: bool,
 }
 
 /// What an operation knows.
@@ -55,6 +60,11 @@ impl Change<'_> {
     /// `None` unless the actor acts as a member.
     pub fn actor_membership(&self) -> Option<&Membership> {
         self.grants.as_ref().map(|grants| &*grants.membership)
+    }
+
+    /// Whether only the log is left, as it can be for an erasure.
+    pub fn is_deleted(&self) -> bool {
+        self.is_deleted
     }
 
     /// Refuses unless the actor meets this too.

@@ -4,12 +4,16 @@ use std::{collections::HashMap, convert::Infallible, sync::Arc};
 
 use bson::{Bson, Document, RawDocumentBuf, doc, oid::ObjectId};
 use orgs_model::{
-    DeliveryId, Email, OrgId, Result, SubscriptionId, Timestamp, UserId,
+    AuditEventId, DeliveryId, Email, OrgId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
+    audit::{AuditEvent, AuditEventType},
     document::{ORG, Stored},
     domain::Domain,
+    erasure::{Erasure, ErasureStatus},
     invitation::Invitation,
-    membership::Membership,
+    membership::{Departure, Membership},
+    migration::MigrationMark,
     organization::{Organization, Tombstone},
+    person::Profile,
     platform_event::{PlatformEvent, Service},
     quota::Usage,
     user_context::UserContext,
@@ -78,7 +82,7 @@ impl Database {
 
     /// The same list, for a user who has many.
     pub(crate) async fn memberships_of(&self, user: &UserId, now: Timestamp, limit: u32) -> Result<Vec<Membership>> {
-        self.find(live_memberships(user, now).limit(limit)).await
+        self.find(acting_memberships(user, now).limit(limit)).await
     }
 
     /// The same list, a page at a time.
@@ -88,7 +92,7 @@ impl Database {
         now: Timestamp,
         request: &PageRequest,
     ) -> Result<Page<Membership>> {
-        self.page(live_memberships(user, now), request).await
+        self.page(acting_memberships(user, now), request).await
     }
 
     /// The directory shows a user their private organizations too. In ascending order.
@@ -99,11 +103,9 @@ impl Database {
         after: OrgId,
         limit: u32,
     ) -> Result<Vec<OrgId>> {
-        let mut query = live_memberships(user, now).using("by_user_and_org").limit(limit);
+        let mut query = acting_memberships(user, now).using("by_user_and_org").limit(limit);
         query.filter.insert(ORG, doc! { "$gt": after });
-        let found: Vec<RawDocumentBuf> =
-            self.find_as(Membership::COLLECTION, query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 })).await?;
-        found.iter().map(|one| Ok(one.get_object_id(ORG)?.into())).collect()
+        self.organization_ids(Membership::COLLECTION, query).await
     }
 
     /// An invited person is no member yet, and sees what waits for their verified address.
@@ -129,9 +131,74 @@ impl Database {
     }
 }
 
-fn live_memberships(user: &UserId, now: Timestamp) -> Query {
-    let live = doc! { "userId": user, "expiresAt": { "$not": { "$lte": now } } };
+fn acting_memberships(user: &UserId, now: Timestamp) -> Query {
+    let live = doc! { "userId": user, "suspendedAt": null, "expiresAt": { "$not": { "$lte": now } } };
     Query::from(live).using("by_user").queued(format!("user:{user}"))
+}
+
+/// What the Users service asks for, about a person and not an organization. Each gives the next few after a key.
+impl Database {
+    /// A new name goes to every organization that has the old one, and an erasure learns from them all.
+    pub(crate) async fn profiles_of(&self, user: &UserId, after: &str, limit: u32) -> Result<Vec<Profile>> {
+        let next =
+            Query::from(doc! { "userId": user, "_id": { "$gt": after } }).using("by_user").only(doc! { "terms": 0 });
+        self.find(next.sort(doc! { "_id": 1 }).limit(limit)).await
+    }
+
+    /// An erasure ends them all, suspended and expired ones too.
+    pub(crate) async fn stored_memberships_of(
+        &self,
+        user: &UserId,
+        roles: &[OrgRole],
+        after: OrgId,
+        limit: u32,
+    ) -> Result<Vec<OrgId>> {
+        let next = Query::from(doc! { "userId": user, ORG: { "$gt": after }, "role": { "$in": roles } });
+        self.organization_ids(Membership::COLLECTION, next.using("by_user_and_org").limit(limit)).await
+    }
+
+    /// Where they were a member, they may have accepted an invitation to an address of theirs.
+    pub(crate) async fn organizations_left_by(&self, user: &UserId, after: OrgId, limit: u32) -> Result<Vec<OrgId>> {
+        let next = Query::from(doc! { "userId": user, ORG: { "$gt": after } }).using("by_user");
+        self.organization_ids(Departure::COLLECTION, next.limit(limit)).await
+    }
+
+    /// Declining an invitation ties its address to them too.
+    pub(crate) async fn declines_by(&self, user: &UserId, after: AuditEventId, limit: u32) -> Result<Vec<AuditEvent>> {
+        let next = doc! { "actorId": user, "eventType": AuditEventType::InvitationDeclined, "_id": { "$gt": after } };
+        self.find(Query::from(next).using("by_decliner").sort(doc! { "_id": 1 }).limit(limit)).await
+    }
+
+    /// Any organization may have invited or billed an address. Gives each event's id and organization.
+    pub(crate) async fn events_naming(
+        &self,
+        key: &str,
+        after: AuditEventId,
+        limit: u32,
+    ) -> Result<Vec<(AuditEventId, OrgId)>> {
+        let mut next = AuditEvent::personal();
+        next.extend(doc! { "personKeys": key, "_id": { "$gt": after } });
+        let next = Query::from(next).using("by_person").sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
+        let found: Vec<RawDocumentBuf> = self.find_as(AuditEvent::COLLECTION, next).await?;
+        found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), one.get_object_id(ORG)?.into()))).collect()
+    }
+
+    /// It is the person's, and no organization's.
+    pub(crate) async fn erasure(&self, user: &UserId) -> Result<Option<Erasure>> {
+        self.first(doc! { "_id": user }.into()).await
+    }
+
+    /// The janitor finds its work by these. None that a failover could take back.
+    pub(crate) async fn running_erasures(&self, after: &str, limit: u32) -> Result<Vec<Erasure>> {
+        let next = Query::from(doc! { "status": ErasureStatus::Running.to_string(), "_id": { "$gt": after } });
+        self.find(next.using("running").sort(doc! { "_id": 1 }).limit(limit).durable()).await
+    }
+
+    async fn organization_ids(&self, collection: &str, query: Query) -> Result<Vec<OrgId>> {
+        let found: Vec<RawDocumentBuf> =
+            self.find_as(collection, query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 })).await?;
+        found.iter().map(|one| Ok(one.get_object_id(ORG)?.into())).collect()
+    }
 }
 
 /// The outbox, which one dispatcher drains for all organizations.
@@ -236,6 +303,16 @@ impl Database {
     /// The purge finds its work by these. A deletion that a failover takes back must not cost an organization its data.
     pub(crate) async fn unpurged_tombstones(&self, limit: u32) -> Result<Vec<Tombstone>> {
         self.find(Query::from(doc! { "purged": false }).using("unpurged").limit(limit).durable()).await
+    }
+
+    /// A migration covers the whole database.
+    pub(crate) async fn unmigrated(&self, collection: &str, query: Query) -> Result<Vec<RawDocumentBuf>> {
+        self.find_as(collection, query).await
+    }
+
+    /// So do its marks.
+    pub(crate) async fn migration_marks(&self) -> Result<Vec<MigrationMark>> {
+        self.find(Query::default().using("_id_")).await
     }
 
     /// One key seals the secrets of all organizations. Gives the next documents, each with one field and its owner.

@@ -1,5 +1,6 @@
 //! The point reads on the hot paths, which concurrent requests share.
 
+use bson::doc;
 use orgs_model::{
     CustomRoleId, DeliveryId, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
     custom_role::CustomRole,
@@ -9,6 +10,7 @@ use orgs_model::{
     malet::Malet,
     membership::Membership,
     organization::Organization,
+    person::Profile,
     team::Team,
     webhook::{Delivery, Subscription},
 };
@@ -27,6 +29,7 @@ pub struct Lookups {
     pub(super) durable_organization: Lookup<OrgId, Organization>,
     pub(super) durable_subscription: Lookup<SubscriptionId, Subscription>,
     membership: Lookup<MembershipId, Membership>,
+    profile: Lookup<String, Profile>,
     custom_role: Lookup<CustomRoleId, CustomRole>,
     team: Lookup<TeamId, Team>,
     malet: Lookup<MaletId, Malet>,
@@ -69,6 +72,7 @@ macro_rules! by_id {
 
 by_id! {
     Membership, MembershipId, membership;
+    Profile, String, profile;
     CustomRole, CustomRoleId, custom_role;
     Team, TeamId, team;
     Malet, MaletId, malet;
@@ -114,6 +118,7 @@ impl Lookups {
             durable_organization: lookup(store, "_id", using("_id_").durable(), 5000, |org| org.id),
             durable_subscription: lookup(store, "_id", using("_id_").durable(), 5000, |subscription| subscription.id),
             membership: lookup(store, "_id", using("_id_"), 5000, |member| member.id),
+            profile: lookup(store, "_id", using("_id_").only(doc! { "terms": 0 }), 5000, |profile| profile.id.clone()),
             custom_role: lookup(store, "_id", using("_id_"), 5000, |role| role.id),
             team: lookup(store, "_id", using("_id_"), 5000, |team| team.id),
             malet: lookup(store, "_id", using("_id_"), 5000, |malet| malet.id.clone()),

@@ -51,6 +51,7 @@ impl Database {
             .iter()
             .map(|kind| (kind.collection, (kind.indexes)().into_iter().map(Document::from).collect()));
         let layout = Layout {
+            version: documents::FORMAT_VERSION,
             collections: collections.collect(),
             current_key: keys.current_fingerprint().into(),
             known_keys: keys.fingerprints().map(String::from).collect(),
@@ -115,6 +116,14 @@ impl Database {
 
     pub(crate) async fn update(&self, collection: &str, filter: Document, update: Document) -> Result<()> {
         self.store.update(collection, filter, update).await.map_err(failed)
+    }
+
+    pub(crate) async fn upsert(&self, collection: &str, filter: Document, update: Document) -> Result<()> {
+        self.store.upsert(collection, filter, update).await.map_err(failed)
+    }
+
+    pub(crate) async fn update_each(&self, collection: &'static str, updates: Vec<(Document, Document)>) -> Result<()> {
+        self.store.update_each(collection, updates).await.map_err(failed)
     }
 
     pub(crate) async fn update_deliveries(&self, updates: Vec<(Document, Document)>) -> Result<()> {

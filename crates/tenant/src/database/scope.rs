@@ -154,6 +154,11 @@ impl Scope {
         Ok(self.stored_membership(user).await?.filter(|membership| membership.is_live(self.tenants.now())))
     }
 
+    /// The membership of a user who is not suspended. To every check, anyone else is a stranger.
+    pub(crate) async fn acting_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
+        Ok(self.stored_membership(user).await?.filter(|membership| membership.can_act(self.tenants.now())))
+    }
+
     /// The member whom typed text names.
     #[boxed]
     pub async fn member_named(&self, field: &'static str, text: &str) -> Result<Option<Arc<Membership>>> {
@@ -177,12 +182,18 @@ impl Scope {
         self.head_in(self.durable_organization().await?, Query::default().durable()).await
     }
 
-    async fn head_in(&self, org: Option<Arc<Organization>>, mut tombstone: Query) -> Result<Option<AuditHead>> {
-        if let Some(org) = org {
-            return Ok(Some(org.audit_head()));
+    async fn head_in(&self, org: Option<Arc<Organization>>, tombstone: Query) -> Result<Option<AuditHead>> {
+        match org {
+            Some(org) => Ok(Some(org.audit_head())),
+            None => Ok(self
+                .tombstone(tombstone)
+                .await?
+                .map(|tombstone| Organization::of_tombstone(&tombstone).audit_head())),
         }
-        tombstone.filter = doc! { "_id": self.org };
-        let tombstone = self.database().first::<Tombstone>(tombstone).await?;
-        Ok(tombstone.map(|tombstone| AuditHead { sequence: tombstone.audit_sequence, hash: tombstone.audit_hash }))
+    }
+
+    pub(crate) async fn tombstone(&self, mut query: Query) -> Result<Option<Tombstone>> {
+        query.filter = doc! { "_id": self.org };
+        self.database().first(query).await
     }
 }

@@ -40,7 +40,7 @@ impl Scope {
                 tenants.new_id(),
                 self.org(),
                 listener.subscription_id,
-                envelope.kind,
+                envelope,
                 payload.clone(),
                 tenants.now(),
             );

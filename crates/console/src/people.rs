@@ -1,0 +1,37 @@
+//! Names for the user ids on a page, and links to those people.
+
+use std::collections::HashMap;
+
+use orgs_core::{Result, UserId, audit::AuditEntry};
+
+use crate::{form::Form, org_request::OrgRequest};
+
+pub(crate) struct People {
+    names: HashMap<UserId, String>,
+    path: String,
+}
+
+impl People {
+    pub(crate) async fn among<'a>(request: &OrgRequest, users: impl IntoIterator<Item = &'a UserId>) -> Result<Self> {
+        let users: Vec<_> = users.into_iter().collect();
+        Ok(Self {
+            names: request.orgs.names(&request.caller, request.org.id, &users).await?,
+            path: request.url("person"),
+        })
+    }
+
+    pub(crate) async fn in_log(request: &OrgRequest, entries: &[AuditEntry]) -> Result<Self> {
+        let mut users: Vec<_> = entries.iter().map(|entry| &entry.event.actor_id).collect();
+        users.extend(entries.iter().filter_map(|entry| entry.event.target_user_id.as_ref()));
+        Self::among(request, users).await
+    }
+
+    /// Their id, for someone who has shared no name.
+    pub(crate) fn name<'a>(&'a self, user: &'a UserId) -> &'a str {
+        self.names.get(user).map_or(user.as_str(), String::as_str)
+    }
+
+    pub(crate) fn link(&self, user: &UserId) -> String {
+        Form::default().with("id", [user]).at(&self.path)
+    }
+}

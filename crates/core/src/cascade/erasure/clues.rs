@@ -1,0 +1,72 @@
+//! Which names and addresses are a person's.
+
+use bson::doc;
+use orgs_model::{
+    AuditEventId, OrgId, Result, UserId,
+    audit::{AuditEvent, AuditEventType, invited_address},
+    erasure::{Clue, Erasure},
+    invitation::{Invitation, InvitationStatus},
+    person::Profile,
+};
+use orgs_tenant::{Query, Scope, System};
+
+use super::PAGE;
+
+/// Those that they have shared with any organization.
+pub(super) async fn from_profiles(system: &System, erasure: &mut Erasure) -> Result<()> {
+    let mut after = String::new();
+    loop {
+        let profiles = system.profiles_of(&erasure.user_id, &after, PAGE).await?;
+        let Some(last) = profiles.last() else { return Ok(()) };
+        after = last.id.clone();
+        system.learn(erasure, profiles.iter().flat_map(Profile::clues).collect()).await?;
+    }
+}
+
+/// The addresses of the invitations that they have accepted or declined.
+pub(super) async fn from_invitations(system: &System, erasure: &mut Erasure) -> Result<()> {
+    let (user, mut after) = (erasure.user_id.clone(), OrgId::LOWEST);
+    while let Some(org) = system.organizations_left_by(&user, after, 1).await?.pop() {
+        system.learn(erasure, accepted(&system.scope(org), &user).await?).await?;
+        after = org;
+    }
+    let mut after = AuditEventId::LOWEST;
+    while let Some(event) = system.declines_by(&user, after, 1).await?.pop() {
+        let clue =
+            invited_address(&event.metadata).map(|address| Clue::address(&address).within(event.organization_id));
+        system.learn(erasure, clue.into_iter().collect()).await?;
+        after = event.id;
+    }
+    Ok(())
+}
+
+async fn accepted(scope: &Scope, user: &UserId) -> Result<Vec<Clue>> {
+    let joined = doc! { "targetUserId": user, "actorId": user, "eventType": AuditEventType::MemberJoined };
+    let mut clues = Vec::new();
+    for event in scope
+        .find_damaged_too::<AuditEvent>(Query::from(joined).using("by_target").limit(PAGE))
+        .await?
+        .into_iter()
+        .flatten()
+    {
+        // The first release did not record who accepted, so there it is whoever alone joined at that instant.
+        let theirs = [doc! { "acceptedBy": user }, doc! { "acceptedBy": null, "acceptedAt": event.created_at }];
+        let theirs = Query::from(doc! { "status": InvitationStatus::Accepted, "$or": &theirs[..] });
+        let found = scope.find::<Invitation>(theirs.using("by_status").limit(PAGE)).await?;
+        let is_clear = found.iter().filter(|one| one.accepted_by.is_none()).count() == 1;
+        let addresses =
+            found.iter().filter(|one| one.accepted_by.is_some() || is_clear).filter_map(|one| one.email.as_ref());
+        clues.extend(addresses.map(|email| Clue::address(email.as_str()).within(scope.org())));
+    }
+    Ok(clues)
+}
+
+/// Anyone can choose any name, and many share one. So a name alone counts only in a log that has the person in it.
+pub(super) async fn has_taken_part(scope: &Scope, user: &UserId) -> Result<bool> {
+    let as_one_of = |field: &str, index| Query::from(doc! { field: user }).using(index).limit(1);
+    let (acted, was_acted_on) = tokio::try_join!(
+        scope.find_damaged_too::<AuditEvent>(as_one_of("actorId", "by_actor")),
+        scope.find_damaged_too::<AuditEvent>(as_one_of("targetUserId", "by_target")),
+    )?;
+    Ok(!acted.is_empty() || !was_acted_on.is_empty())
+}

@@ -1,0 +1,110 @@
+//! Erases a person from some of one organization's events, and from all that was made with those. Each invitation, billing
+//! address, payload and alert has such an event, so the events go last.
+
+use bson::{RawDocumentBuf, doc, oid::ObjectId};
+use orgs_model::{
+    AuditEventId, OrgId, Result, UserId,
+    audit::{AuditEvent, AuditEventType, Vouchers, invited_address},
+    erasure::Clue,
+    platform_event::{PlatformEvent, Service},
+    webhook::{AuditData, Delivery},
+};
+use orgs_tenant::{Change, Commit, Query, QueueKey, Scope, System, Tenants};
+use secrecy::ExposeSecret;
+use serde_json::json;
+
+use super::PAGE;
+use crate::invitation;
+
+/// Says whether any of the events had to be edited.
+pub(super) async fn erase(
+    tenants: &Tenants,
+    system: &System,
+    org: OrgId,
+    ids: &[AuditEventId],
+    clues: &[Clue],
+) -> Result<bool> {
+    // Otherwise a delivery could still be made from an event as it was.
+    while system.expand_fan_out(org).await? {}
+    let scope = system.scope(org);
+    for event in read(&scope, ids).await? {
+        if let Some(erased) = event.without(clues, 0)? {
+            rewrite_deliveries(system, &scope, &erased).await?;
+        }
+    }
+    drop_alerts(tenants, system, &scope, clues).await?;
+
+    let plan = || async {
+        let mut change = tenants.begin_even_if_deleted(org, system).await?;
+        if edit_events(&mut change, ids, clues).await? {
+            Ok(Some((true, change.finish().await?)))
+        } else {
+            Ok(Some((false, Commit::default())))
+        }
+    };
+    tenants.transact(Some(QueueKey::Org(org, UserId::system())), plan).await
+}
+
+async fn read(scope: &Scope, ids: &[AuditEventId]) -> Result<Vec<AuditEvent>> {
+    scope.find(Query::from(doc! { "_id": { "$in": ids } }).using("_id_")).await
+}
+
+/// What an endpoint answered goes too, since it may echo the payload.
+async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent) -> Result<()> {
+    let (data, mut updates) = (AuditData::of(erased)?, Vec::new());
+    for envelope in data.envelopes(None) {
+        let made = Query::from(doc! { "eventId": &envelope.id, "eventType": envelope.kind }).using("by_event");
+        let update =
+            doc! { "$set": { "payload": serde_json::to_string(&envelope)?, "attemptLog.$[].responseExcerpt": null } };
+        for delivery in scope.find_parts::<Delivery, RawDocumentBuf>(made.only(doc! { "_id": 1 })).await? {
+            updates.push((doc! { "_id": delivery.get_object_id("_id")? }, update.clone()));
+        }
+    }
+    if updates.is_empty() { Ok(()) } else { system.update_deliveries(updates).await }
+}
+
+/// The invitation mails that still wait for the alerts service.
+async fn drop_alerts(tenants: &Tenants, system: &System, scope: &Scope, clues: &[Clue]) -> Result<()> {
+    let mut after = ObjectId::from_bytes([0; 12]);
+    loop {
+        let next = Query::from(doc! { "service": Service::Alerts.to_string(), "_id": { "$gt": after } }).using("queue");
+        let waiting = scope.find::<PlatformEvent>(next.sort(doc! { "_id": 1 }).limit(PAGE)).await?;
+        let Some(last) = waiting.last() else { return Ok(()) };
+        after = last.id;
+        let mut theirs = Vec::new();
+        for event in waiting {
+            let address = invited_address(tenants.keys().open(scope.org(), &event.data)?.expose_secret());
+            theirs.extend(address.filter(|address| is_among(address, clues)).map(|_| event.id));
+        }
+        system.forget_events(&theirs).await?;
+    }
+}
+
+fn is_among(address: &str, clues: &[Clue]) -> bool {
+    let key = Clue::address(address).key;
+    clues.iter().any(|clue| clue.key == key)
+}
+
+async fn edit_events(change: &mut Change<'_>, ids: &[AuditEventId], clues: &[Clue]) -> Result<bool> {
+    let (events, by) = (read(change.scope(), ids).await?, change.org.audit_head().sequence + 1);
+    let (mut vouchers, mut has_edited) = (Vouchers::default(), false);
+    for event in &events {
+        let Some(erased) = event.without(clues, by)? else { continue };
+        has_edited = change.save(event.id, event, &erased)?;
+        let earlier = match event.erased_by {
+            Some(by) => change.scope().first(Query::from(doc! { "sequence": by }).using("by_sequence")).await?,
+            None => None,
+        };
+        vouchers.events.extend(event.is_intact(earlier.as_ref()).then(|| erased.voucher()));
+    }
+    if has_edited {
+        change.record(AuditEventType::PersonErased, None, vouchers)?;
+        let addresses = events.iter().filter_map(|event| invited_address(&event.metadata));
+        invitation::erase_all_to(change, addresses.filter(|address| is_among(address, clues)).collect()).await?;
+        if let Some(settings) = change.org.erase_billing(clues) {
+            change.org.updated_at = change.now;
+            change.record(AuditEventType::OrgUpdated, None, json!({ "settings": settings }))?;
+        }
+    }
+    Ok(has_edited)
+}

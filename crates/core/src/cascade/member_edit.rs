@@ -1,0 +1,62 @@
+use futures_util::FutureExt;
+use orgs_model::{
+    Caller, CustomRoleId, Error, OrgId, OrgRole, Patch, Permission, Result, Timestamp, VerticalRole,
+    access::Requirement, membership::Membership,
+};
+use orgs_tenant::{By, Change, Tenants, boxed};
+
+use super::base_role;
+use crate::{Orgs, custom_role, membership};
+
+/// What is left out stays as it is.
+#[derive(Debug, Default)]
+pub struct MemberPatch {
+    pub role: Option<OrgRole>,
+    pub vertical_role: Patch<VerticalRole>,
+    pub custom_role_ids: Option<Vec<CustomRoleId>>,
+    pub expires_at: Patch<Timestamp>,
+}
+
+impl Orgs {
+    /// All of it or none, by the same rules as each part alone.
+    #[boxed]
+    pub async fn edit_member(&self, caller: &Caller, org: OrgId, user: &str, patch: &MemberPatch) -> Result<()> {
+        let by = By::holder(caller, Permission::ManageRoles);
+        self.tenants.change(org, by, |change| edit(change, &self.tenants, user, patch).boxed()).await
+    }
+}
+
+async fn edit(change: &mut Change<'_>, tenants: &Tenants, user: &str, patch: &MemberPatch) -> Result<()> {
+    let member = membership::to_change(change, user).await?;
+    let mut changed = Membership::clone(&member);
+    if patch.expires_at.is_some() {
+        change.require(Requirement::Permission(Permission::ManageMembers))?;
+    }
+    // Lifted before the role changes and set after it, since a manager can have none.
+    if patch.expires_at == Some(None) {
+        membership::assign_expiry(change, &mut changed, None)?;
+    }
+    if let Some(role) = patch.role {
+        base_role::choose(change, tenants, &mut changed, role).await?;
+    }
+    let has_stepped_down = member.user_id == *change.actor() && !changed.role.manages();
+    if has_stepped_down
+        && (patch.vertical_role.flatten().is_some()
+            || patch.custom_role_ids.as_ref().is_some_and(|ids| !ids.is_empty()))
+    {
+        return Err(Error::bad_input(
+            "role",
+            "What you give yourself ends when you step down. Ask another manager for it.",
+        ));
+    }
+    if let Some(role) = patch.vertical_role {
+        membership::choose_vertical_role(change, &mut changed, role)?;
+    }
+    if let Some(ids) = &patch.custom_role_ids {
+        custom_role::choose(change, &mut changed, ids).await?;
+    }
+    if let Some(end) = patch.expires_at {
+        membership::assign_expiry(change, &mut changed, end)?;
+    }
+    change.save(member.id, &*member, &changed).map(drop)
+}

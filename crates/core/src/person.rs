@@ -1,0 +1,102 @@
+//! Members as people: their names and addresses, and finding them by those. Erasure is in `cascade`.
+
+use std::{collections::HashMap, sync::Arc};
+
+use bson::doc;
+use orgs_model::{
+    Caller, Email, Error, OrgId, Permission, Result, UserId,
+    access::Requirement,
+    membership::Membership,
+    organization::Organization,
+    person::{MemberSearch, Profile, shown_name},
+    text,
+};
+use orgs_tenant::{Access, Page, PageRequest, Query, System, boxed};
+use serde::Deserialize;
+
+use crate::Orgs;
+
+pub use orgs_model::{erasure::ErasureStatus, person::vouched_name};
+
+const MAX_SEARCH: usize = 500;
+
+/// The body of `PUT /internal/users/{id}`. What is left out or null stays, and empty text clears.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct UserDetails {
+    name: Option<String>,
+    email: Option<String>,
+}
+
+impl Orgs {
+    /// In the order of joining. Blank text finds everyone.
+    #[boxed]
+    pub async fn search_members(
+        &self,
+        caller: &Caller,
+        org: &Arc<Organization>,
+        typed: &str,
+        request: &PageRequest,
+    ) -> Result<Page<Arc<Membership>>> {
+        let Access { scope, grants, .. } = self.tenants.access_to(caller, org, Requirement::Membership).await?;
+        let Some(search) = text::lines("search", typed, MAX_SEARCH)?.map(|search| MemberSearch::new(&search)) else {
+            return self.members_page(caller, org, None, request).await;
+        };
+        let may_see_addresses = grants.allows(Permission::ManageMembers);
+
+        // Neither of these need be in the index.
+        let mut named = Vec::new();
+        if UserId::spellings("search", typed).is_ok() {
+            named.extend(scope.member_named("search", typed).await?);
+        }
+        named.extend(Some(grants.membership).filter(|own| !may_see_addresses && search.finds_address_of(own)));
+        named.dedup_by_key(|member| member.id);
+
+        let mut filter = search.filter(may_see_addresses);
+        filter.insert("userId", doc! { "$nin": named.iter().map(|member| &member.user_id).collect::<Vec<_>>() });
+        let page =
+            scope.page::<Profile>(Query::from(filter).using("by_term").only(doc! { "terms": 0 }), request).await?;
+        let page = named.iter().try_fold(page, |page, member| page.including(Profile::of(member), request))?;
+
+        let ids: Vec<_> = page.edges.iter().filter_map(|(_, profile)| profile.membership_id).collect();
+        let mut members: HashMap<_, _> =
+            scope.by_ids::<Membership>(&ids).await?.into_iter().map(|one| (one.id, one)).collect();
+        Ok(page.filter_map(|profile| members.remove(&profile.membership_id?)))
+    }
+
+    /// For its owner, and for whoever manages the organization's members.
+    #[boxed]
+    pub async fn member_email(&self, caller: &Caller, member: &Membership) -> Result<Option<Email>> {
+        if member.email.is_none() {
+            return Ok(None);
+        }
+        let reader = self.tenants.viewer_grants(caller, member.organization_id).await?;
+        Ok(reader.and_then(|reader| member.email_for(&reader).cloned()))
+    }
+
+    /// The names that these users, present or former members, have shared. For members and staff.
+    #[boxed]
+    pub async fn names(&self, caller: &Caller, org: OrgId, users: &[&UserId]) -> Result<HashMap<UserId, String>> {
+        let scope = match self.tenants.staff_scope(caller, org) {
+            Some(scope) => scope,
+            None => self.tenants.access(caller, org, Requirement::Membership).await?.scope,
+        };
+        let keys: Vec<_> = users.iter().map(|user| Membership::key_of(org, user)).collect();
+        let profiles = scope.by_ids::<Profile>(&keys).await?;
+        Ok(profiles.iter().filter_map(|profile| Some((profile.user_id.clone(), profile.name.clone()?))).collect())
+    }
+
+    /// What the Users service tells when an account changes.
+    #[boxed]
+    pub async fn refresh_user(&self, system: &System, user: &str, details: &UserDetails) -> Result<()> {
+        let refusal = || Error::bad_input("email", "email must be a plain address, such as ada@example.com.");
+        let address = |text: &str| match Email::vouched(text) {
+            email if email.is_well_formed() => Ok(Some(email)),
+            _ if text.is_empty() => Ok(None),
+            _ => Err(refusal()),
+        };
+        let (name, email) =
+            (details.name.as_deref().map(shown_name), details.email.as_deref().map(address).transpose()?);
+        system.refresh_user(&UserId::vouched("id", user)?, &name, &email).await
+    }
+}

@@ -1,0 +1,79 @@
+//! The record of a person's erasure.
+
+use bson::doc;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::{
+    Email, OrgId, Timestamp, UserId,
+    document::{Index, Purge, Stored},
+    text::likeness_key,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "UPPERCASE")]
+#[strum(serialize_all = "UPPERCASE")]
+pub enum ErasureStatus {
+    None,
+    Running,
+    Done,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Erasure {
+    #[serde(rename = "_id")]
+    pub user_id: UserId,
+    pub status: ErasureStatus,
+    pub requested_at: Timestamp,
+    /// Raised by each request, so that a run which began before one does not count for it.
+    pub round: i64,
+    /// Empty once it is done.
+    pub clues: Vec<Clue>,
+}
+
+impl Stored for Erasure {
+    const COLLECTION: &'static str = "erasures";
+    const SEALED: &'static [&'static str] = &[];
+    /// It is a person's, and no organization's.
+    const PURGE: Purge = Purge::Keep;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::new("running", &["status", "_id"]).only(doc! { "status": ErasureStatus::Running.to_string() })]
+    }
+}
+
+/// A name or an address to erase, as a hash by which audit events are indexed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Clue {
+    pub key: String,
+    /// Set for an address that is the person's only by an invitation's token. Anyone can get such a token for any address,
+    /// so it counts in that organization alone.
+    pub only_in: Option<OrgId>,
+}
+
+impl Clue {
+    /// Any spelling that a release has stored.
+    pub fn address(text: &str) -> Self {
+        Self::of("address:", Email::parse("email", text).as_ref().map_or(text, Email::as_str))
+    }
+
+    pub fn name(text: &str) -> Self {
+        Self::of("name:", &likeness_key(text))
+    }
+
+    #[must_use]
+    pub fn within(self, org: OrgId) -> Self {
+        Self { only_in: Some(org), ..self }
+    }
+
+    pub fn is_name(&self) -> bool {
+        self.key.starts_with("name:")
+    }
+
+    /// This spelling is part of the stored format.
+    fn of(kind: &str, text: &str) -> Self {
+        Self { key: format!("{kind}{:.32}", hex::encode(Sha256::digest(text))), only_in: None }
+    }
+}

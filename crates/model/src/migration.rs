@@ -1,0 +1,28 @@
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Timestamp,
+    document::{Index, Purge, Stored},
+};
+
+/// How far one step of the migration has come.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct MigrationMark {
+    #[serde(rename = "_id")]
+    pub step: String,
+    /// When it first found nothing left to do.
+    pub completed_at: Option<Timestamp>,
+    /// What older instances write after this time is still to be looked for.
+    pub checked_at: Timestamp,
+}
+
+impl Stored for MigrationMark {
+    const COLLECTION: &'static str = "migrations";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Keep;
+
+    fn indexes() -> Vec<Index> {
+        Vec::new()
+    }
+}

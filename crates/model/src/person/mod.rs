@@ -1,0 +1,142 @@
+//! A member's name and address. They come only from that person's own requests in the organization.
+
+mod search;
+
+use bson::{doc, oid::ObjectId};
+use serde::{Deserialize, Serialize};
+
+pub use search::{MemberSearch, address_prefix};
+
+use crate::{
+    Email, MembershipId, OrgId, UserId,
+    document::{Index, ORG, Paged, Purge, Stored},
+    erasure::Clue,
+    membership::Membership,
+    text::{self, MAX_NAME},
+};
+
+/// What a request says about its caller. What it leaves out stays as it is known.
+#[derive(Clone, Debug, Default)]
+pub struct Identity {
+    pub name: Option<String>,
+    pub email: Option<Email>,
+}
+
+/// A name from `x-user-name`, plain or percent-encoded. No request fails for it: one that is too long is cut.
+pub fn vouched_name(header: &str) -> Option<String> {
+    let decoded = percent_encoding::percent_decode_str(header).decode_utf8().unwrap_or(header.into());
+    shown_name(&decoded)
+}
+
+/// A name as its owner's provider gives it.
+pub fn shown_name(text: &str) -> Option<String> {
+    let text = text::characters::visible(text);
+    let words: Vec<_> =
+        text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty()).collect();
+    let name: String = words.join(" ").chars().take(MAX_NAME).collect();
+    text::line("name", &name, MAX_NAME).ok().flatten()
+}
+
+/// A member's address, which only [`Membership::email_for`] gives out.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct PrivateEmail(pub(crate) Email);
+
+/// How an organization finds a member by name, and names them in its log after they have left. It stands apart from the
+/// membership, which every permission check reads.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Profile {
+    /// [`Membership::key_of`].
+    #[serde(rename = "_id")]
+    pub id: String,
+    pub organization_id: OrgId,
+    pub user_id: UserId,
+    /// `None` once they have left.
+    pub membership_id: Option<MembershipId>,
+    pub name: Option<String>,
+    email: Option<PrivateEmail>,
+    /// Each text that finds them. It is only ever written.
+    #[serde(skip_deserializing)]
+    terms: Vec<String>,
+}
+
+impl Stored for Profile {
+    const COLLECTION: &'static str = "member_profiles";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![Index::new("by_term", &[ORG, "terms", "membershipId"]), Index::new("by_user", &["userId", "_id"])]
+    }
+}
+
+impl Paged for Profile {
+    type Key = ObjectId;
+    const KEY: &'static str = "membershipId";
+
+    fn key(&self) -> ObjectId {
+        self.membership_id.map_or(ObjectId::from_bytes([0; 12]), ObjectId::from)
+    }
+}
+
+impl Profile {
+    pub fn of(member: &Membership) -> Self {
+        Self {
+            id: member.member_key.clone(),
+            organization_id: member.organization_id,
+            user_id: member.user_id.clone(),
+            membership_id: Some(member.id),
+            name: member.name.clone(),
+            email: member.email.clone(),
+            terms: search::terms(member.name.as_deref(), member.email.as_ref().map(|email| &email.0)),
+        }
+    }
+
+    /// The update for someone who leaves: no search finds them, and the log keeps their name.
+    pub fn leave() -> bson::Document {
+        doc! { "$set": { "membershipId": null, "terms": [] } }
+    }
+
+    /// What an erasure learns from it.
+    pub fn clues(&self) -> impl Iterator<Item = Clue> {
+        self.name
+            .as_deref()
+            .map(Clue::name)
+            .into_iter()
+            .chain(self.email.as_ref().map(|email| Clue::address(email.0.as_str())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_name_is_read_plain_or_percent_encoded() {
+        for (header, name) in [
+            ("Zoë Müller", Some("Zoë Müller")),
+            ("Zo%C3%AB%20M%C3%BCller", Some("Zoë Müller")),
+            ("100% Lee+Kim", Some("100% Lee+Kim")),
+            ("50%fe", Some("50%fe")),
+            ("Lee%0D%0APark%00", Some("Lee Park")),
+            ("%E2%80%8B", None),
+        ] {
+            assert_eq!(vouched_name(header).as_deref(), name);
+        }
+        assert_eq!(vouched_name(&"é".repeat(500)), Some("é".repeat(100)));
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_shown_name_is_shown_as_it_is(text in "[aé \t\u{a0}\u{301}\u{200b}\u{200d}👩]{0,120}") {
+            if let Some(name) = shown_name(&text) {
+                prop_assert_eq!(shown_name(&name), Some(name));
+            }
+        }
+    }
+}

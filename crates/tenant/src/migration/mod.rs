@@ -1,0 +1,98 @@
+//! Brings what an older release stored up to today's format.
+//!
+//! Each step finds its work by what the documents lack, a batch at a time, and rewrites a document only if that is still as
+//! it was read. So any number of instances may migrate at once, a killed one loses nothing, and the same steps go on
+//! catching up with an older instance that still runs.
+
+mod steps;
+
+use std::{collections::BTreeMap, time::Duration};
+
+use bson::{Document, RawDocument, doc};
+use orgs_model::{Result, Timestamp, document::Stored, migration::MigrationMark, time::MINUTE};
+use orgs_store::{Query, boxed};
+
+use crate::System;
+
+use steps::STEPS;
+
+const BATCH: u32 = 500;
+/// Covers a change that was under way at the last check, and clocks that differ.
+const SLACK: Duration = MINUTE.saturating_mul(10);
+
+struct Step {
+    /// Names its mark, so it is part of the stored format.
+    name: &'static str,
+    /// Whether requests would get wrong answers before it is complete, so that start-up waits for it.
+    is_urgent: bool,
+    collection: &'static str,
+    /// Finds what is left to do. The time is that of the last check, less [`SLACK`].
+    pending: fn(Timestamp) -> Query,
+    /// After these the document must no longer be pending, even if it is damaged.
+    fixes: fn(&RawDocument) -> Result<Vec<Fix>>,
+}
+
+struct Fix {
+    collection: &'static str,
+    filter: Document,
+    set: Document,
+}
+
+impl System {
+    pub(crate) async fn begin_migration(&self) -> Result<()> {
+        let (database, now) = (self.0.database(), self.0.now());
+        let marks = database.migration_marks().await?;
+        // All at once, so that each step's first check covers the time that the others take.
+        for step in STEPS.iter().filter(|step| !marks.iter().any(|mark| mark.step == step.name)) {
+            database
+                .upsert(MigrationMark::COLLECTION, doc! { "_id": step.name }, doc! { "$min": { "checkedAt": now } })
+                .await?;
+        }
+        for step in STEPS {
+            let mark = marks.iter().find(|mark| mark.step == step.name);
+            while self.advance(step, mark).await?
+                && step.is_urgent
+                && mark.is_none_or(|mark| mark.completed_at.is_none())
+            {}
+        }
+        Ok(())
+    }
+
+    /// Does a batch of each step, and says whether more is waiting.
+    #[boxed]
+    pub async fn migrate_some(&self) -> Result<bool> {
+        let (marks, mut more) = (self.0.database().migration_marks().await?, false);
+        for step in STEPS {
+            more |= self.advance(step, marks.iter().find(|mark| mark.step == step.name)).await?;
+        }
+        Ok(more)
+    }
+
+    /// Says whether there was anything to do.
+    async fn advance(&self, step: &Step, mark: Option<&MigrationMark>) -> Result<bool> {
+        let (database, now) = (self.0.database(), self.0.now());
+        let checked_at = mark.map_or(now, |mark| mark.checked_at);
+        let pending = database.unmigrated(step.collection, (step.pending)(checked_at - SLACK).limit(BATCH)).await?;
+
+        let mut updates = BTreeMap::<_, Vec<_>>::new();
+        for document in &pending {
+            for Fix { collection, filter, set } in (step.fixes)(document)? {
+                // The step's own collection comes last, since its documents are what finds the others after a crash.
+                updates
+                    .entry((collection == step.collection, collection))
+                    .or_default()
+                    .push((filter, doc! { "$set": set }));
+            }
+        }
+        for ((_, collection), updates) in updates {
+            database.update_each(collection, updates).await?;
+        }
+
+        let is_new = mark.is_none_or(|mark| mark.completed_at.is_none());
+        if pending.is_empty() && (is_new || checked_at + SLACK < now) {
+            let progress = doc! { "$min": { "completedAt": now }, "$max": { "checkedAt": now } };
+            database.upsert(MigrationMark::COLLECTION, doc! { "_id": step.name }, progress).await?;
+        }
+        Ok(!pending.is_empty())
+    }
+}

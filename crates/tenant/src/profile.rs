@@ -1,0 +1,79 @@
+//! Keeps members' names and addresses, on their memberships and in the profiles by which they are found. None of this is
+//! an audit event.
+
+use bson::doc;
+use futures_util::future::try_join_all;
+use orgs_model::{Caller, Email, Patch, Result, UserId, document::Stored, membership::Membership, person::Profile};
+use orgs_store::boxed;
+
+use crate::{Access, Change, Commit, QueueKey, System, database::failed};
+
+const AT_A_TIME: u32 = 100;
+
+impl Commit {
+    /// Takes the caller's name and address into their own membership, which `access` holds.
+    pub fn share_identity(&mut self, caller: &Caller, access: &Access) -> Result<()> {
+        let own = &access.grants.membership;
+        self.update_details(
+            own,
+            own.with_identity(&caller.identity()).filter(|_| caller.user.as_ref() == Some(&own.user_id)),
+        )
+    }
+
+    /// It is stale if the membership has ended meanwhile, so nothing comes back after an erasure.
+    pub(crate) fn update_details(&mut self, before: &Membership, after: Option<Membership>) -> Result<()> {
+        let Some(after) = after else { return Ok(()) };
+        let unchanged =
+            doc! { "_id": before.id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
+        self.save(unchanged, before, &after)?;
+        self.set_profile(&after)
+    }
+
+    fn set_profile(&mut self, member: &Membership) -> Result<()> {
+        let profile = bson::serialize_to_document(&Profile::of(member))?;
+        self.upsert::<Profile>(doc! { "_id": &member.member_key }, doc! { "$set": profile })
+    }
+}
+
+impl Change<'_> {
+    /// Stores a new membership: with the actor's name and address if it is their own, and never with anyone else's.
+    pub fn insert_membership(&mut self, member: Membership) -> Result<Membership> {
+        let own = self.identity.as_ref().filter(|_| member.user_id == *self.actor());
+        let named = own.and_then(|identity| member.with_identity(identity));
+        self.insert(named.as_ref().unwrap_or(&member))?;
+        named.map_or(Ok(member), |named| self.commit.set_profile(&named).map(|()| named))
+    }
+
+    /// Its name stays for the log.
+    pub fn delete_membership(&mut self, member: &Membership) -> Result<()> {
+        if self.actor_membership().is_some_and(|own| own.id == member.id) {
+            self.identity = None;
+        }
+        self.delete::<Membership>(member.id)?;
+        let profile = doc! { "_id": Membership::key_of(self.scope().org(), &member.user_id) };
+        self.commit.0.update_if_any(Profile::COLLECTION, profile, Profile::leave()).map_err(failed)
+    }
+}
+
+impl System {
+    /// Replaces or clears the name and the address in each of the user's memberships that has them.
+    #[boxed]
+    pub async fn refresh_user(&self, user: &UserId, name: &Patch<String>, email: &Patch<Email>) -> Result<()> {
+        let mut after = String::new();
+        loop {
+            let profiles = self.0.database().profiles_of(user, &after, AT_A_TIME).await?;
+            let Some(last) = profiles.last() else { return Ok(()) };
+            after = last.id.clone();
+            let scopes: Vec<_> = profiles.iter().map(|profile| self.scope(profile.organization_id)).collect();
+            let plan = || async {
+                let (reads, mut commit): (Vec<_>, _) =
+                    (scopes.iter().map(|scope| scope.stored_membership(user)).collect(), Commit::default());
+                for member in try_join_all(reads).await?.into_iter().flatten() {
+                    commit.update_details(&member, member.refreshed(name, email))?;
+                }
+                Ok(Some(((), commit)))
+            };
+            self.0.transact(Some(QueueKey::User(user.clone())), plan).await?;
+        }
+    }
+}
