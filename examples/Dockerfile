@@ -5,6 +5,7 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 COPY examples/package.json examples/
 RUN npm ci --workspace examples --include-workspace-root --omit=dev --ignore-scripts
+COPY examples/front-door examples/front-door
 COPY examples/subgraphs examples/subgraphs
 USER node
 ENV HOST=0.0.0.0

@@ -1,7 +1,7 @@
 # Apollo Router in front of this service, for docker-compose.yml and scripts/check-router alike.
 #
-# The router believes the x-user-* headers that reach it. In production, only an authenticating proxy may reach it, and
-# that proxy must drop the client's own x-user-* headers before it sets them.
+# The router believes the x-user-* and x-org-* headers that reach it. In production, only a proxy that replaces the
+# client's own may reach it, such as examples/front-door/nginx.conf.template.
 
 supergraph:
   listen: ${env.ROUTER_LISTEN:-127.0.0.1:4100}
@@ -26,6 +26,8 @@ headers:
         - propagate: { named: x-user-name }
         - propagate: { named: x-user-privileged }
         - propagate: { named: x-org-id }
+        - propagate: { named: x-org-role }
+        - propagate: { named: x-org-permissions }
         - propagate: { named: x-request-id }
   subgraphs:
     # No other subgraph gets the secret: with it, one could call this service as anyone.

@@ -16,7 +16,7 @@ local function each_entry(path, take)
   local file = assert(io.open(path, "rb"))
   local text = file:read("*a")
   file:close()
-  for entry in text:gmatch("(%Z+)%z") do take(entry) end
+  for entry in text:gmatch("(%Z*)%z") do take(entry) end
 end
 
 function setup(thread)
@@ -36,7 +36,7 @@ function request()
 end
 
 function response(status, _, body)
-  if status ~= 200 or not answers[body] then
+  if status ~= 200 or not answers[body or ""] then
     wrong, example = wrong + 1, status .. " " .. tostring(body):sub(1, 500)
   end
 end

@@ -1,15 +1,16 @@
 // Which crate may depend on which.
 
 const WAY_IN = ['orgs-core', 'orgs-http-body'];
+const CLIENTS = ['orgs-mail', 'orgs-oidc'];
 
 /**
  * Each of the project's crates, and those of them that it may use.
  * @type {Record<string, string[]>}
  */
 const MAY_USE = {
-  orgs: [...WAY_IN, 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-guard', 'orgs-local-mongo'],
-  'orgs-console': WAY_IN,
-  'orgs-dispatcher': WAY_IN,
+  orgs: [...WAY_IN, ...CLIENTS, 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-guard', 'orgs-local-mongo'],
+  'orgs-console': [...WAY_IN, ...CLIENTS],
+  'orgs-dispatcher': [...WAY_IN, 'orgs-mail'],
   'orgs-graphql': [...WAY_IN, 'orgs-guard'],
   'orgs-core': ['orgs-tenant', 'orgs-model', 'orgs-nest-tcp'],
   'orgs-tenant': ['orgs-model', 'orgs-store'],
@@ -18,7 +19,9 @@ const MAY_USE = {
   'orgs-guard': [],
   'orgs-http-body': [],
   'orgs-local-mongo': [],
+  'orgs-mail': [],
   'orgs-nest-tcp': [],
+  'orgs-oidc': [],
 };
 
 const DRIVER_USERS = ['orgs-store', 'orgs-local-mongo'];

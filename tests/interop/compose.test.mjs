@@ -39,3 +39,13 @@ test('the router looks for each subgraph at a service of Compose', () => {
     assert.ok(overrides[name].endsWith(`:-${url}}`), overrides[name]);
   }
 });
+
+test("Compose fills in the front door's configuration, and keeps the ports that it has always had", () => {
+  const needed = [...read('examples/front-door/nginx.conf.template').matchAll(/\$\{(\w+)\}/g)].map(([, name]) => name);
+  const [door, orgs] = [services['front-door'], services.orgs];
+
+  assert.deepEqual(new Set(Object.keys(door.environment)), new Set(needed));
+  assert.equal(orgs.environment.ORGS_PUBLIC_URL, `http://${door.ports[0].replace(/:\d+$/, '')}`);
+  assert.equal(services.provider.environment.ORGS_PUBLIC_URL, orgs.environment.ORGS_PUBLIC_URL);
+  assert.deepEqual([orgs.ports[0], services.router.ports[0]], ['127.0.0.1:3006:3006', '127.0.0.1:4100:4100']);
+});

@@ -5,6 +5,7 @@ import { ApolloServer } from '@apollo/server';
 import { startStandaloneServer } from '@apollo/server/standalone';
 import YAML from 'yaml';
 import { readSubgraphs } from '../../schema/subgraphs.mjs';
+import { frontDoorCases } from './support/front-door-cases.mjs';
 import { inRepo } from './support/process.mjs';
 import { supergraphCases } from './support/supergraph-cases.mjs';
 
@@ -24,7 +25,7 @@ class Subgraph extends RemoteGraphQLDataSource {
   }
 }
 
-supergraphCases(async (scope, { urls, secret }) => {
+async function startGateway(scope, { urls, secret }) {
   const buildService = ({ name }) =>
     new Subgraph({
       url: urls[name],
@@ -43,4 +44,7 @@ supergraphCases(async (scope, { urls, secret }) => {
   });
   scope.defer(() => server.stop());
   return url;
-});
+}
+
+supergraphCases(startGateway);
+frontDoorCases(startGateway);

@@ -1,12 +1,13 @@
 // Run by scripts/check-router and not by `npm test`, since Apollo Router is slow to build.
 import assert from 'node:assert/strict';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
 import YAML from 'yaml';
 import { newUser } from './support/client.mjs';
+import { tempFolder } from './support/folder.mjs';
+import { frontDoorCases } from './support/front-door-cases.mjs';
 import { listen } from './support/http.mjs';
 import { startOrgs } from './support/orgs.mjs';
 import { inRepo, start, startNode } from './support/process.mjs';
@@ -18,8 +19,7 @@ const [CONFIG, OPTIONS] = await Promise.all(['schema/router.yaml', 'examples/rou
 
 /** Gives the router's arguments. */
 async function writeFiles(scope, options) {
-  const folder = await mkdtemp(join(tmpdir(), 'orgs-router-'));
-  scope.defer(() => rm(folder, { recursive: true, force: true }));
+  const folder = await tempFolder(scope);
   const [config, supergraph] = [join(folder, 'router.yaml'), join(folder, 'supergraph.graphql')];
   const composer = startNode(scope, 'schema/compose.mjs');
   assert.equal(await composer.exitCode, 0, composer.stderr);
@@ -42,6 +42,7 @@ async function startRouter(scope, { urls, secret }, options = OPTIONS) {
 }
 
 supergraphCases(startRouter);
+frontDoorCases((scope, subgraphs) => startRouter(scope, subgraphs, { cors: OPTIONS.cors }));
 
 test('no other subgraph is sent the gateway secret', async (t) => {
   const [scope, seen] = [scopeOf(t), []];

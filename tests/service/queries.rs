@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{App, fixture::AppWithPeers, length, operations::OPERATIONS, text};
+use crate::support::{Answer, App, MailServer, Receiver, fixture::AppWithPeers, length, operations::OPERATIONS, text};
 
 async fn commands(app: &App, work: impl Future<Output = ()>) -> usize {
     app.database.profile(work).await.len()
@@ -74,7 +74,17 @@ async fn no_operation_and_no_background_job_scans_a_collection() {
         assert_eq!((rename.send().await.unwrap().status().as_u16(), org.erase("lee", &[]).await.status), (204, 202));
         gone.does(gql!("deleteOrganization(id: $0) { id }", gone.id)).await;
 
-        let mut worker = app.second_instance(&[]).await;
+        let (mail, gone_endpoint) = (MailServer::start().await, Receiver::answering(Answer::Status(410)).await);
+        let mut worker = app.second_instance(&mail.flags()).await;
+        let mailing = org.at(&worker.anonymous);
+        mailing
+            .with("x-user-email", "own@example.com")
+            .does(r#"sendInvitation(email: "kim@example.com") { id }"#)
+            .await;
+        mailing.subscribe(&gone_endpoint, "ORDER_CREATED").await;
+        mailing.publish_order().await;
+        crate::support::eventually("both mails have come", async || mail.all_from(app).await.len() == 2).await;
+        assert_eq!(mailing.get("/auth/verify").await.status, 200);
         app.pass(crate::support::MINUTE);
         crate::support::eventually("it is purged", async || {
             app.database.count("org_tombstones", bson::doc! { "purged": false }).await == 0

@@ -15,6 +15,7 @@ mod org_request;
 mod pages;
 mod people;
 mod request;
+mod sign_in;
 mod view;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
@@ -25,6 +26,9 @@ use axum::{
     routing::{any, get},
 };
 use orgs_core::{Error, Orgs, System};
+use orgs_mail::Mailbox;
+
+pub use sign_in::SignIn;
 
 use crate::failure::Failure;
 
@@ -37,24 +41,31 @@ pub struct Console {
     pub body_timeout: Duration,
     /// How much longer than other pages a webhook test may take.
     pub webhook_timeout: Duration,
+    pub sign_in: Option<Arc<SignIn>>,
     pub dev: Option<DevMode>,
 }
 
-/// Turns on sample data, and a picker with which anyone can be anyone.
+/// Turns on sample data, and a page that shows the mail.
 #[derive(Clone)]
 pub struct DevMode {
     /// The server's own.
     pub address: SocketAddr,
     /// Registers the sample's Malets.
     pub system: System,
+    pub mailbox: Arc<Mailbox>,
+    /// Whether anyone can pick who to be.
+    pub has_picker: bool,
 }
 
 impl Console {
     /// The routes under `/console`. Each request must have an [`orgs_core::Caller`] in its extensions.
     pub fn router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
         let mut pages = pages::routes();
-        if self.dev.is_some() {
-            pages = pages.merge(dev::routes());
+        if let Some(dev) = &self.dev {
+            pages = pages.merge(dev::routes(dev));
+        }
+        if let Some(sign_in) = &self.sign_in {
+            pages = pages.merge(sign_in::routes(sign_in.clone()));
         }
         pages
             .route("/console/assets/{name}", get(assets::serve))

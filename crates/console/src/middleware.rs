@@ -8,7 +8,7 @@ use axum::{
     extract::{FromRequestParts, MatchedPath, RawPathParams, Request, State},
     http::{HeaderMap, HeaderValue, Method, StatusCode, header},
     middleware::Next,
-    response::{Html, IntoResponse, Response},
+    response::{Html, IntoResponse, Redirect, Response},
 };
 use orgs_core::{Caller, Error, REQUEST_DEADLINE};
 use orgs_http_body::BodyError;
@@ -42,24 +42,32 @@ pub(crate) async fn around_page(State(console): State<Arc<Console>>, incoming: R
     let deadline = Instant::now() + REQUEST_DEADLINE;
     let (mut head, body) = incoming.into_parts();
     let mut caller = head.extensions.remove::<Caller>().unwrap_or_default();
-    if console.dev.is_some() && caller.user.is_none() {
-        caller = dev::picked_caller(&head.headers).unwrap_or(caller);
+    let mut has_session = false;
+    if caller.user.is_none() {
+        let session = console.sign_in.as_ref().and_then(|sign_in| sign_in.caller(&head.headers, console.orgs.now()));
+        let picked = console.dev.as_ref().filter(|dev| dev.has_picker).and_then(|_| dev::picked_caller(&head.headers));
+        has_session = session.is_some();
+        caller = session.or(picked).unwrap_or(caller);
     }
     let params = RawPathParams::from_request_parts(&mut head, &()).await;
     let request = ConsoleRequest {
         orgs: console.orgs.clone(),
         dev: console.dev.clone(),
+        sign_in: console.sign_in.clone(),
         caller,
+        has_session,
         path: head.uri.path().to_owned(),
         params: params.iter().flatten().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
         query: Form::parse(head.uri.query().unwrap_or_default().as_bytes()),
         form: Form::default(),
     };
     let request_id = text(&head.headers, "x-request-id").unwrap_or_default().to_owned();
+    let is_post = !matches!(head.method, Method::GET | Method::HEAD);
+    // Someone whose session ends while they work is told so. A form or a script could not follow to the provider anyway.
+    let is_arriving = !is_post && text(&head.headers, "sec-fetch-site") != Some("same-origin");
 
     let answer = async {
         let mut form = Form::default();
-        let is_post = !matches!(head.method, Method::GET | Method::HEAD);
         if is_post {
             check_site(&head.headers)?;
             form = read_form(body, console.body_timeout).await?;
@@ -73,7 +81,10 @@ pub(crate) async fn around_page(State(console): State<Arc<Console>>, incoming: R
     };
     let mut response = answer.await.into_response();
     if let Some(failure) = response.extensions_mut().remove::<Failure>() {
-        response = failure_page(&request, &failure, &request_id, deadline).await;
+        response = match request.sign_in_url().filter(|_| is_arriving && failure.status == StatusCode::UNAUTHORIZED) {
+            Some(url) => Redirect::to(&url).into_response(),
+            None => failure_page(&request, &failure, &request_id, deadline).await,
+        };
     }
     for (name, value) in HEADERS {
         response.headers_mut().insert(name, HeaderValue::from_static(value));

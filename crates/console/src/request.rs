@@ -11,7 +11,7 @@ use axum::{
 use orgs_core::{Caller, Error, Orgs, Page, PageRequest, Result, membership::MembershipWithOrg};
 
 use crate::{
-    DevMode,
+    DevMode, SignIn,
     failure::Failure,
     form::Form,
     view::{Fields, Layout},
@@ -23,7 +23,10 @@ pub(crate) const ORGANIZATIONS_A_PAGE: i32 = 100;
 pub(crate) struct ConsoleRequest {
     pub(crate) orgs: Arc<Orgs>,
     pub(crate) dev: Option<DevMode>,
+    pub(crate) sign_in: Option<Arc<SignIn>>,
     pub(crate) caller: Caller,
+    /// Whether the caller has signed in here, and so can sign out.
+    pub(crate) has_session: bool,
     pub(crate) path: String,
     pub(crate) params: Vec<(String, String)>,
     pub(crate) query: Form,
@@ -42,6 +45,14 @@ impl<S: Sync> FromRequestParts<S> for ConsoleRequest {
 impl ConsoleRequest {
     pub(crate) fn param(&self, name: &str) -> Option<&str> {
         self.params.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
+    pub(crate) fn has_picker(&self) -> bool {
+        self.dev.as_ref().is_some_and(|dev| dev.has_picker)
+    }
+
+    pub(crate) fn sign_in_url(&self) -> Option<String> {
+        self.sign_in.as_ref().map(|sign_in| sign_in.url_from(self))
     }
 
     /// One of the page's forms: as it was sent if it has just been refused, and otherwise holding `current`.

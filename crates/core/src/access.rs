@@ -26,6 +26,13 @@ impl Orgs {
         Ok(decision.map_or_else(Verdict::default, |decision| decision.verdict(wanted)))
     }
 
+    /// The caller's role in an organization, and each permission that [`Self::authorize`] would allow them there. `None`
+    /// for a stranger.
+    pub async fn own_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<(OrgRole, PermissionSet)>> {
+        let decision = self.tenants.decision(Reader::Caller(caller), org, caller.signed_in()?.as_str(), None).await?;
+        Ok(decision.map(|decision| (decision.grants.membership.role, decision.allowed())))
+    }
+
     pub async fn explain_access(
         &self,
         caller: &Caller,

@@ -21,6 +21,7 @@ mod dns;
 pub mod domain;
 pub mod invitation;
 mod links;
+pub mod mail;
 pub mod malet;
 pub mod membership;
 pub mod organization;

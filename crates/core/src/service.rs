@@ -25,6 +25,8 @@ pub struct Config {
     pub webhook_addresses: AddressPolicy,
     pub webhook_sender: Arc<dyn WebhookSender>,
     pub links: LinkAddresses,
+    /// Whether changes queue mail.
+    pub sends_mail: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
@@ -62,6 +64,7 @@ impl Orgs {
             clock: config.clock.clone(),
             observer: config.observer.clone(),
             linked_services: links.event_takers(),
+            sends_mail: config.sends_mail,
         })
         .await?;
         Ok((Self { dns: Dns::new(config.dns_server), config, tenants, links }, system))

@@ -70,9 +70,10 @@ impl Shared {
 
     /// Says whether this instance had the lane.
     async fn take_turn(self: &Arc<Self>, lane: Lane, signal: &Notify) -> Result<bool> {
-        let crate::Config { orgs, system, .. } = &self.config;
+        let crate::Config { orgs, system, mail, .. } = &self.config;
         let drain = match lane {
             Lane::FanOut(org) => self.expand_fan_outs(org).boxed(),
+            Lane::Mail(org) if let Some(mail) = mail => self.drain_mail(mail, org).boxed(),
             Lane::Platform(service) if system.is_linked(service) => self.drain_events(service, signal).boxed(),
             Lane::Webhook(id) if let Some(subscription) = orgs.open_lane(system, id).await? => {
                 self.drain_deliveries(subscription, signal).boxed()

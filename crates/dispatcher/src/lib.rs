@@ -1,15 +1,17 @@
 //! Drains the outbox.
 //!
-//! The outbox has a *lane* for each webhook subscription, each linked service, and each organization with a large fan-out
-//! to expand. An instance works on a lane only while it holds that lane's lease, so without a crash each entry is sent
-//! once, however many instances run; a dead holder's lease runs out within ten seconds. An entry leaves its lane only
-//! after it was sent, so none is ever lost.
+//! The outbox has a *lane* for each webhook subscription, each linked service, each organization's mail, and each
+//! organization with a large fan-out to expand. An instance works on a lane only while it holds that lane's lease, so
+//! without a crash each entry is sent once, however many instances run; a dead holder's lease runs out within ten
+//! seconds. An entry leaves its lane only after it was sent, so none is ever lost.
 //!
 //! A change stream wakes a lane as soon as an entry commits. A poll finds retries that fall due, and whatever the stream
 //! missed.
 
 mod fan_out_lane;
 mod lanes;
+mod letters;
+mod mail_lane;
 mod platform_lane;
 mod resolver;
 mod retry;
@@ -23,6 +25,7 @@ use orgs_core::{KeyedSemaphore, OrgId, Orgs, System, webhook::DeliveryStatus};
 use tokio::{sync::Semaphore, task::JoinHandle};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
+pub use mail_lane::MailConfig;
 pub use retry::{RetrySchedule, ScheduleError};
 pub use sender::{Sender, install_tls};
 
@@ -30,6 +33,8 @@ use crate::lanes::Lanes;
 
 const IN_FLIGHT_PER_ORGANIZATION: usize = 32;
 const EXPANSIONS_IN_FLIGHT: usize = 4;
+const MAIL_CONNECTIONS: usize = 4;
+const RECORD_AGAIN_AFTER: Duration = Duration::from_millis(250);
 /// How long a lane's lease is kept with nothing to send, so that steady traffic does not pay for it again and again.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -39,6 +44,7 @@ pub struct Config {
     pub sender: Arc<Sender>,
     pub schedule: RetrySchedule,
     pub poll_every: Duration,
+    pub mail: Option<MailConfig>,
     /// Told where each attempt left its delivery.
     pub observer: Box<dyn Fn(DeliveryStatus) + Send + Sync>,
 }
@@ -48,6 +54,7 @@ struct Shared {
     config: Config,
     per_organization: KeyedSemaphore<OrgId>,
     expansions: Semaphore,
+    mail_connections: Semaphore,
     lanes: Lanes,
     tasks: TaskTracker,
     stopping: CancellationToken,
@@ -64,6 +71,7 @@ impl Dispatcher {
             config,
             per_organization: KeyedSemaphore::new(IN_FLIGHT_PER_ORGANIZATION),
             expansions: Semaphore::new(EXPANSIONS_IN_FLIGHT),
+            mail_connections: Semaphore::new(MAIL_CONNECTIONS),
             lanes: Lanes::default(),
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),

@@ -3,7 +3,6 @@
 use std::{
     collections::{HashSet, VecDeque},
     sync::Arc,
-    time::Duration,
 };
 
 use orgs_core::{DeliveryId, Error, Result, webhook::Subscription};
@@ -13,13 +12,12 @@ use tokio::{
     time::sleep,
 };
 
-use crate::{IDLE_TIMEOUT, Shared};
+use crate::{IDLE_TIMEOUT, RECORD_AGAIN_AFTER, Shared};
 
 const IN_FLIGHT_PER_SUBSCRIPTION: usize = 8;
 /// Those in flight and those being recorded, so that the next are sent while MongoDB writes.
 const TAKEN_PER_SUBSCRIPTION: usize = 2 * IN_FLIGHT_PER_SUBSCRIPTION;
 const PAGE: u32 = 256;
-const RECORD_AGAIN_AFTER: Duration = Duration::from_millis(250);
 
 impl Shared {
     /// Ends when the lane has been idle for a while, or something says that it should not go on. It always waits for its

@@ -1,6 +1,9 @@
-use crate::{Email, Error, OrgId, Result, UserId, person::Identity};
+use crate::{
+    Email, Error, OrgId, Result, UserId,
+    person::{Identity, shown_name},
+};
 
-/// What the gateway says about a request.
+/// What the gateway or the identity provider says about a request.
 #[derive(Clone, Debug, Default)]
 pub struct Caller {
     /// `None` is anonymous.
@@ -13,6 +16,19 @@ pub struct Caller {
 }
 
 impl Caller {
+    /// Someone whom the identity provider vouches for. `None` if their id could not pass through a header unchanged, since
+    /// it might then be read as another's.
+    pub fn of_account(id: &str, email: Option<&str>, name: Option<&str>, is_staff: bool) -> Option<Self> {
+        let is_plain = id == id.trim() && !id.contains(char::is_control);
+        Some(Self {
+            user: Some(UserId::vouched("sub", id).ok().filter(|_| is_plain)?),
+            claimed_org: None,
+            email: email.map(Email::vouched),
+            name: name.and_then(shown_name),
+            privileged: is_staff,
+        })
+    }
+
     pub fn signed_in(&self) -> Result<&UserId> {
         self.user.as_ref().ok_or(Error::Unauthenticated)
     }

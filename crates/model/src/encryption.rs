@@ -55,21 +55,29 @@ impl EncryptionKeys {
     }
 
     pub fn seal(&self, org: OrgId, secret: &str) -> Result<Sealed> {
-        let nonce = random::bytes::<24>();
-        let payload = Payload { msg: secret.as_bytes(), aad: &ObjectId::from(org).bytes() };
-        let ciphertext = self.first.cipher.encrypt(&XNonce::from(nonce), payload).map_err(Error::internal)?;
-        Ok(Sealed(format!("{}.{}", self.first.fingerprint, STANDARD.encode([&nonce[..], &ciphertext].concat()))))
+        self.seal_for(&ObjectId::from(org).bytes(), secret).map(Sealed)
     }
 
     pub fn open(&self, org: OrgId, sealed: &Sealed) -> Result<SecretString> {
-        let opened = || {
-            let (fingerprint, body) = sealed.0.split_once('.')?;
-            let body = STANDARD.decode(body).ok()?;
-            let (nonce, msg) = body.split_first_chunk::<24>()?;
-            let payload = Payload { msg, aad: &ObjectId::from(org).bytes() };
-            String::from_utf8(self.key(fingerprint)?.cipher.decrypt(&XNonce::from(*nonce), payload).ok()?).ok()
-        };
-        opened().map(SecretString::from).ok_or_else(|| Error::internal("no configured key opens a stored secret"))
+        let opened = self.open_for(&ObjectId::from(org).bytes(), &sealed.0);
+        opened.ok_or_else(|| Error::internal("no configured key opens a stored secret"))
+    }
+
+    /// For a secret that is no organization's, such as a cookie. It opens only for the same purpose.
+    pub fn seal_for(&self, purpose: &[u8], secret: &str) -> Result<String> {
+        let nonce = random::bytes::<24>();
+        let payload = Payload { msg: secret.as_bytes(), aad: purpose };
+        let ciphertext = self.first.cipher.encrypt(&XNonce::from(nonce), payload).map_err(Error::internal)?;
+        Ok(format!("{}.{}", self.first.fingerprint, STANDARD.encode([&nonce[..], &ciphertext].concat())))
+    }
+
+    pub fn open_for(&self, purpose: &[u8], sealed: &str) -> Option<SecretString> {
+        let (fingerprint, body) = sealed.split_once('.')?;
+        let body = STANDARD.decode(body).ok()?;
+        let (nonce, msg) = body.split_first_chunk::<24>()?;
+        let opened =
+            self.key(fingerprint)?.cipher.decrypt(&XNonce::from(*nonce), Payload { msg, aad: purpose }).ok()?;
+        String::from_utf8(opened).ok().map(SecretString::from)
     }
 }
 

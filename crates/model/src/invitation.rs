@@ -11,6 +11,7 @@ use crate::{
     Email, EncryptionKeys, Error, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
     document::{Index, ORG, Paged, Purge, Stored},
     enumeration::enumeration,
+    mail::Mailing,
     membership::{Departure, Membership},
     organization::Organization,
     random,
@@ -36,6 +37,8 @@ pub struct Invitation {
     pub accepted_by: Option<UserId>,
     pub revoked_at: Option<Timestamp>,
     pub created_at: Timestamp,
+    /// `None` unless this service mails it.
+    pub mail: Option<Mailing>,
     /// Never EXPIRED: the clock says that.
     status: InvitationStatus,
     token: Sealed,
@@ -132,6 +135,7 @@ impl Invitation {
             accepted_by: None,
             revoked_at: None,
             created_at: now,
+            mail: None,
             status: InvitationStatus::Pending,
             token: keys.seal(org.id, &token)?,
             token_hash: Self::hash_of(&token),

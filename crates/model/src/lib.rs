@@ -16,6 +16,7 @@ mod error;
 mod id;
 pub mod invitation;
 mod iso8601;
+pub mod mail;
 pub mod malet;
 pub mod membership;
 pub mod migration;

@@ -121,6 +121,12 @@ impl Membership {
         self.email.as_ref().filter(|_| may_see).map(|email| &email.0)
     }
 
+    /// Where this service may write to an owner or an admin about their organization.
+    pub fn address_for_notices(&self, now: Timestamp) -> Option<&Email> {
+        let is_manager = matches!(self.role, OrgRole::Owner | OrgRole::Admin) && self.can_act(now);
+        self.email.as_ref().filter(|_| is_manager).map(|email| &email.0)
+    }
+
     /// With what its owner's request says about them, if that is news.
     pub fn with_identity(&self, Identity { name, email }: &Identity) -> Option<Self> {
         let name = name.as_ref().or(self.name.as_ref());

@@ -2,15 +2,18 @@
 
 use std::{sync::Arc, time::Duration};
 
-use futures_util::TryFutureExt;
+use futures_util::{TryFutureExt, future::OptionFuture};
 use orgs_core::{Orgs, Result, System};
+use orgs_oidc::Provider;
 
-pub(crate) async fn run(orgs: Arc<Orgs>, system: System, tick: Duration) {
+pub(crate) async fn run(orgs: Arc<Orgs>, system: System, provider: Option<Arc<Provider>>, tick: Duration) {
     tokio::join!(
         repeat(tick * 2, || orgs.run_erasures(&system).map_ok(|()| false)),
         repeat(tick * 5, || orgs.remove_expired_members(&system)),
         repeat(tick * 5, || system.migrate_some()),
+        repeat(tick * 5, || orgs.warn_of_failing_webhooks(&system)),
         repeat(tick * 10, || system.tidy()),
+        OptionFuture::from(provider.as_ref().map(|provider| provider.keep_fresh(tick))),
     );
 }
 

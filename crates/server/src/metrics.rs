@@ -105,8 +105,9 @@ impl Metrics {
     }
 
     async fn measure_outbox(&self, system: &System) -> Result<()> {
-        let (webhooks, platform) = tokio::try_join!(system.webhook_backlog(), system.platform_backlog())?;
-        for (queue, backlog) in [("webhooks", webhooks), ("platform", platform)] {
+        let (webhooks, platform, mail) =
+            tokio::try_join!(system.webhook_backlog(), system.platform_backlog(), system.mail_backlog())?;
+        for (queue, backlog) in [("webhooks", webhooks), ("platform", platform), ("mail", mail)] {
             self.outbox_depth.get_or_create(&[("queue", queue)]).set(backlog.depth.cast_signed());
             self.outbox_age.get_or_create(&[("queue", queue)]).set(backlog.age.as_secs().cast_signed());
         }

@@ -3,10 +3,12 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use orgs_console::{Console, DevMode, SignIn};
 use orgs_core::{Clock, Config, LinkAddresses, Orgs, System, SystemClock, webhook::AddressPolicy};
-use orgs_dispatcher::{Dispatcher, Sender};
+use orgs_dispatcher::{Dispatcher, MailConfig, Sender};
 use orgs_graphql::Api;
-use secrecy::ExposeSecret;
+use orgs_mail::Mailer;
+use orgs_oidc::Provider;
 use tokio::{net::TcpListener, sync::Semaphore, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
 
@@ -25,7 +27,7 @@ pub struct Environment {
     pub poll_every: Duration,
     /// How long a client has to send a request's body; for its head, six times as long.
     pub body_timeout: Duration,
-    /// Adds GraphiQL, and the console's "sign in as" picker, with which anyone can be anyone.
+    /// Adds GraphiQL, a mailbox, and the console's "sign in as" picker, with which anyone can be anyone.
     pub is_dev: bool,
 }
 
@@ -51,10 +53,16 @@ pub struct Server {
 impl Server {
     pub async fn start(mut settings: Settings, environment: Environment) -> Result<Self> {
         settings.secrets.load()?;
+        let is_dev = environment.is_dev;
+        let (provider, mailer) = (settings.provider(environment.clock.clone())?, settings.mailer(is_dev)?);
         ensure!(
-            settings.listen.ip().is_loopback() || settings.secrets.gateway_secret.is_some(),
-            "ORGS_LISTEN is not a loopback address, so anyone who can reach it could claim to be any user. Set ORGS_GATEWAY_SECRET"
+            settings.listen.ip().is_loopback() || settings.secrets.gateway_secret.is_some() || provider.is_some(),
+            "ORGS_LISTEN is not a loopback address, so anyone who can reach it could claim to be any user. Set ORGS_GATEWAY_SECRET, or ORGS_OIDC_ISSUER"
         );
+        // Before the database, which could keep the complaint waiting.
+        if settings.sign_in.client_id().is_some() || mailer.is_some() {
+            settings.public_url(is_dev)?;
+        }
         let metrics = Arc::new(Metrics::new());
         let (orgs, system, sender) = open(&settings, &environment, &metrics).await?;
         let listener = TcpListener::bind(settings.listen).await;
@@ -64,6 +72,13 @@ impl Server {
         settings.listen = address;
 
         let api = Api::new(orgs.clone(), settings.webhook_timeout).map_err(|error| anyhow!(error.detail()))?;
+        let console = console(&settings, &environment, &orgs, &system, provider.as_ref(), mailer.as_ref())?;
+        let mail = match mailer {
+            Some(mailer) => {
+                Some(MailConfig { mailer, console_url: settings.public_url(is_dev)?.join("/console")?.into() })
+            }
+            None => None,
+        };
         let dispatcher = (!settings.no_dispatcher).then(|| {
             let (schedule, metrics) = (settings.webhook_retry_schedule.clone(), metrics.clone());
             let observer = Box::new(move |status| metrics.attempted(status));
@@ -73,6 +88,7 @@ impl Server {
                 sender,
                 schedule,
                 poll_every: environment.poll_every,
+                mail,
                 observer,
             })
         });
@@ -80,12 +96,14 @@ impl Server {
         tokio::spawn(stopping.clone().run_until_cancelled_owned(janitor::run(
             orgs.clone(),
             system.clone(),
+            provider.clone(),
             environment.poll_every,
         )));
 
         let app = Arc::new(App {
             gateway_secret: settings.secrets.gateway_secret.as_ref().map(Secret::new),
             service_token: settings.secrets.service_token.as_ref().map(Secret::new),
+            provider,
             in_flight: Semaphore::new(settings.max_in_flight as usize),
             exports_traces: settings.otlp_endpoint.is_some(),
             orgs,
@@ -96,7 +114,7 @@ impl Server {
             environment,
             stopping,
         });
-        let serving = tokio::spawn(http::serve(listener, http::router(&app, &settings), app.clone()));
+        let serving = tokio::spawn(http::serve(listener, http::router(&app, &settings, console), app.clone()));
         tracing::info!(%address, "listening");
         Ok(Self { address, app, serving, drain_within: settings.webhook_timeout + Duration::from_secs(10) })
     }
@@ -112,6 +130,35 @@ impl Server {
     }
 }
 
+fn console(
+    settings: &Settings,
+    environment: &Environment,
+    orgs: &Arc<Orgs>,
+    system: &System,
+    provider: Option<&Arc<Provider>>,
+    mailer: Option<&Mailer>,
+) -> Result<Option<Console>> {
+    let sign_in = provider.zip(settings.sign_in.client_id()).map(|(provider, id)| {
+        let (secrets, public_url) = (&settings.secrets, settings.public_url(environment.is_dev)?);
+        let (secret, keys) = (secrets.oidc_client_secret.clone(), secrets.encryption_keys()?);
+        anyhow::Ok(Arc::new(SignIn::new(provider.clone(), id.into(), secret, public_url, keys)))
+    });
+    let dev = mailer.and_then(|mailer| mailer.mailbox.clone()).map(|mailbox| DevMode {
+        address: settings.listen,
+        system: system.clone(),
+        mailbox,
+        has_picker: provider.is_none(),
+    });
+    let console = Console {
+        orgs: orgs.clone(),
+        body_timeout: environment.body_timeout,
+        webhook_timeout: settings.webhook_timeout,
+        sign_in: sign_in.transpose()?,
+        dev,
+    };
+    Ok(settings.console.unwrap_or(console.sign_in.is_some()).then_some(console))
+}
+
 pub(crate) async fn open(
     settings: &Settings,
     environment: &Environment,
@@ -120,16 +167,13 @@ pub(crate) async fn open(
     let mongodb_uri = settings.secrets.mongodb_uri.clone();
     let mongodb_uri =
         mongodb_uri.context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")?;
-    let key = settings.secrets.encryption_key.as_ref();
-    let key =
-        key.context("ORGS_ENCRYPTION_KEY is not set. Make one with `openssl rand -base64 32`, and keep it safe")?;
     let addresses = AddressPolicy { exceptions: settings.webhook_allow_networks.clone() };
     let sender = Sender::new(addresses.clone(), settings.webhook_timeout, environment.clock.clone());
     let (sender, metrics) = (Arc::new(sender.context("cannot set up TLS for webhooks")?), metrics.clone());
     let config = Config {
         mongodb_uri,
         database: settings.database.clone(),
-        keys: key.expose_secret().parse().context("ORGS_ENCRYPTION_KEY is not usable")?,
+        keys: settings.secrets.encryption_keys()?,
         clock: environment.clock.clone(),
         observer: Arc::new(move |kind, time| metrics.asked_database(kind, time)),
         creation_policy: settings.creation_policy,
@@ -145,6 +189,7 @@ pub(crate) async fn open(
             nodes: settings.nodes_addr.clone(),
             malets: settings.malets_addr.clone(),
         },
+        sends_mail: environment.is_dev || settings.secrets.smtp_url.is_some(),
     };
     let (orgs, system) = Orgs::open(config).await?;
     Ok((Arc::new(orgs), system, sender))

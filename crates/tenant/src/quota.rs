@@ -9,8 +9,17 @@ use crate::{Commit, QueueKey, Tenants};
 
 impl Tenants {
     /// Takes one use from each quota, or from none. The last should be the most widely shared.
-    #[boxed]
     pub async fn spend(&self, quotas: &[Quota]) -> Result<()> {
+        self.spend_and(quotas, &|_| Ok(())).await
+    }
+
+    /// The same, in one commit with what `also` stages.
+    #[boxed]
+    pub(crate) async fn spend_and(
+        &self,
+        quotas: &[Quota],
+        also: &(dyn Fn(&mut Commit) -> Result<()> + Sync),
+    ) -> Result<()> {
         self.transact(quotas.last().map(|quota| QueueKey::Quota(quota.key.clone())), || async {
             let (now, mut commit) = (self.now(), Commit::default());
             for quota in quotas {
@@ -24,7 +33,7 @@ impl Tenants {
                     )?,
                 }
             }
-            Ok(Some(((), commit)))
+            also(&mut commit).map(|()| Some(((), commit)))
         })
         .await
     }

@@ -15,6 +15,7 @@ pub struct Config {
     pub observer: DatabaseObserver,
     /// Those that get platform events.
     pub linked_services: Vec<Service>,
+    pub sends_mail: bool,
 }
 
 /// All organizations, behind their checks. It remembers nothing between requests, and a clone is cheap.
@@ -66,6 +67,10 @@ impl Tenants {
     /// Gives the outcome of `work` once all that it read is durable, and otherwise UNAVAILABLE.
     pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         self.database().settled(work).await
+    }
+
+    pub fn sends_mail(&self) -> bool {
+        self.0.config.sends_mail
     }
 
     pub(crate) fn is_linked(&self, service: Service) -> bool {

@@ -1,5 +1,6 @@
 // Brings up every page, empty and full, and a few states that only a form leads to.
 
+import { until } from "../../interop/support/wait.mjs";
 import { button, follow, press, signIn } from "./browser.js";
 import { client } from "./client.js";
 
@@ -44,6 +45,9 @@ export async function tour(server, page, look) {
   await page.getByLabel("Addresses").fill("ivo@example.com, gus@example.com, nobody@example");
   await press(page, "Send invitations");
   await look("partly-invited");
+  await follow(page, "mailbox");
+  await until("the mail", async () => (await page.reload()) && page.getByText("ivo@example.com").first().isVisible());
+  await look("mailbox");
 
   const empty = await ada.found("Paper Lantern Books");
   await visitSections("empty", empty);

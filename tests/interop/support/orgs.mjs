@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { randomBytes, randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { mkdtemp, readFile, readdir, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { tempFolder } from './folder.mjs';
 import { inRepo, start } from './process.mjs';
 
 export const ORGS_BIN = process.env.ORGS_BIN || inRepo('target/debug/orgs');
@@ -12,8 +12,7 @@ assert.ok(existsSync(ORGS_BIN), `${ORGS_BIN} does not exist. Run \`cargo build\`
 /** The URI of ORGS_TEST_MONGODB_URI, or of a private replica set, which only `orgs dev` knows how to start. */
 export async function startMongo(scope) {
   if (process.env.ORGS_TEST_MONGODB_URI) return process.env.ORGS_TEST_MONGODB_URI;
-  const folder = await mkdtemp(join(tmpdir(), 'orgs-interop-'));
-  scope.defer(() => rm(folder, { recursive: true, force: true, maxRetries: 10 }));
+  const folder = await tempFolder(scope);
   const dev = start(scope, ORGS_BIN, ['dev', '--data-dir', folder, '--listen', '127.0.0.1:0', '--no-dispatcher']);
   await dev.announces(/(orgs is running)/);
   const [node] = await readdir(join(folder, 'mongodb'));

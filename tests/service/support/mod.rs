@@ -17,9 +17,11 @@ pub mod fixture;
 mod nest;
 pub mod operations;
 mod process;
+mod provider;
 mod proxy;
 mod receiver;
 mod release;
+mod smtp;
 mod verifiers;
 
 use std::time::Duration;
@@ -32,10 +34,12 @@ pub use dns::DnsServer;
 pub use failpoint::FaultyMongo;
 pub use nest::Nest;
 pub use process::{Process, orgs_command, terminate};
+pub use provider::{AUDIENCE, Provider};
 pub use proxy::Proxy;
 pub use receiver::{Answer, Receiver};
 pub use release::Release;
 use serde_json::Value;
+pub use smtp::MailServer;
 pub use verifiers::{verify_as_the_manual_does, verify_offline};
 
 pub const MINUTE: Duration = Duration::from_secs(60);

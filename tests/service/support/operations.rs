@@ -61,7 +61,7 @@ pub const OPERATIONS: &[Operation] = &[
     row("Query.myInvitations", SignedIn, "myInvitations { id }"),
     row("Query.userOrganizations", Staff, "userOrganizations(userId: <user>) { organization { name } }"),
     nested("Query.userOrganizationsConnection", Staff, "userOrganizationsConnection(userId: <user>) { totalCount nodes { organization { name } } }", "/nodes"),
-    row("Query.pendingInvitations", Managers, "pendingInvitations(orgId: <org>) { email token }"),
+    row("Query.pendingInvitations", Managers, "pendingInvitations(orgId: <org>) { email token mailStatus mailError }"),
     nested("Query.invitations", Managers, "invitations(orgId: <org>, search: <name>) { totalCount nodes { email token } }", "/nodes"),
     row("Query.inviteLinks", Managers, "inviteLinks(orgId: <org>) { token }"),
     row("Query.customRoles", Members, "customRoles(orgId: <org>) { name }"),

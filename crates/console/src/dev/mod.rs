@@ -1,5 +1,6 @@
-//! What only `orgs dev` has: signing in as anyone, sample data, and endpoints for the sample's webhooks.
+//! What only `orgs dev` has: signing in as anyone, a mailbox, sample data, and endpoints for the sample's webhooks.
 
+mod mailbox;
 mod sample;
 
 use axum::{
@@ -12,7 +13,7 @@ use orgs_core::{Caller, Email, UserId, person::vouched_name};
 
 pub(crate) use sample::NAME as SAMPLE_NAME;
 
-use crate::{ROOT, failure::Failure, form::Form, request::ConsoleRequest};
+use crate::{DevMode, ROOT, failure::Failure, form::Form, request::ConsoleRequest};
 
 /// Someone made up, with an id as a real provider gives them.
 pub(crate) struct Person {
@@ -35,11 +36,12 @@ const COOKIE: &str = "orgs_dev_user";
 const INBOX: &str = "/console/dev/inbox";
 const BROKEN_INBOX: &str = "/console/dev/broken-inbox";
 
-pub(crate) fn routes() -> Router {
+pub(crate) fn routes(dev: &DevMode) -> Router {
     // A failed post leaves its URL in the address bar.
     let home = || get(async || Redirect::to(ROOT));
-    Router::new()
-        .route("/console/dev/sign-in", home().post(sign_in))
+    let picker = Router::new().route("/console/dev/sign-in", home().post(sign_in));
+    (if dev.has_picker { picker } else { Router::new() })
+        .route("/console/dev/mail", get(mailbox::show))
         .route("/console/dev/sample", home().post(sample::create))
         .route(INBOX, post(async || "Received."))
         .route(BROKEN_INBOX, post(async || (StatusCode::SERVICE_UNAVAILABLE, "This sample endpoint is always down.")))

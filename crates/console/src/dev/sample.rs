@@ -23,7 +23,7 @@ const SEASON: Duration = Duration::from_secs(21 * 24 * 60 * 60);
 
 pub(super) async fn create(request: ConsoleRequest) -> Result<Redirect, Failure> {
     let (orgs, caller) = (&*request.orgs, &request.caller);
-    let DevMode { address, system } = request.dev.as_ref().ok_or(Error::NotFound("page"))?;
+    let DevMode { address, system, .. } = request.dev.as_ref().ok_or(Error::NotFound("page"))?;
     let profile = ProfilePatch {
         tagline: set("Coffee and small plates, in three neighbourhoods"),
         description: set("A sample organization. Its people and their addresses are made up."),

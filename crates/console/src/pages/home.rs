@@ -34,7 +34,7 @@ struct Welcome<'a> {
 }
 
 pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
-    if request.dev.is_some() && request.caller.user.is_none() {
+    if request.has_picker() && request.caller.user.is_none() {
         return request.render(&Welcome { layout: Layout::bare(request, "Welcome to orgs") });
     }
     let (layout, (memberships, pager), mine) = tokio::try_join!(

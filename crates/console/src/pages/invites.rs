@@ -5,6 +5,7 @@ use axum::response::Response;
 use orgs_core::{
     Error, InvitationId, Result,
     invitation::{Invitation, NewLink},
+    mail::MailStatus,
     text,
 };
 
@@ -42,6 +43,15 @@ struct Invites<'a> {
 struct InviteReport {
     invited: usize,
     refused: Vec<(String, Error)>,
+}
+
+/// Its tone, and its text.
+fn mail_badge(status: &MailStatus) -> (&'static str, &'static str) {
+    match status {
+        MailStatus::Queued => ("", "Mail queued"),
+        MailStatus::Sent => ("good", "Mailed"),
+        MailStatus::Refused | MailStatus::Capped | MailStatus::Failed | MailStatus::Cancelled => ("bad", "Not mailed"),
+    }
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {

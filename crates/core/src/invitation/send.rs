@@ -12,6 +12,7 @@ use orgs_model::{
     access::Requirement,
     audit::AuditEventType,
     invitation::{Invitation, InvitationKind, InvitationStatus, Offer},
+    mail::{MailStatus, Mailing, Topic},
     membership::Membership,
     organization::Organization,
     platform_event::Service,
@@ -65,6 +66,11 @@ impl Obstacles {
 }
 
 impl Orgs {
+    /// Whether an invitation is mailed, by this service or by the alerts service.
+    pub fn are_invitations_mailed(&self) -> bool {
+        self.tenants.sends_mail() || self.links.to(Service::Alerts).is_some()
+    }
+
     /// Invites `target` if it has an `@`, and otherwise adds the user with that id at once.
     #[boxed]
     pub async fn invite_member(
@@ -170,7 +176,7 @@ async fn invite_all(
     for invitee in invitees {
         outcomes.push(match invitee.clone().and_then(|invitee| obstacles.admit(&invitee).map(|()| invitee)) {
             Ok(invitee) => {
-                let invitation = issue(change, change.new_id(), offer_to(&invitee, role))?;
+                let invitation = issue_and_mail(change, change.new_id(), &invitee, role)?;
                 change.insert(&invitation)?;
                 announce(change, AuditEventType::MemberInvited, &invitation, &invitee)?;
                 Ok(invitation)
@@ -190,7 +196,7 @@ async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<In
         obstacles.invited.remove(&invitee.email);
     }
     obstacles.admit(invitee)?;
-    let mut renewed = issue(change, id, offer_to(invitee, old.role))?;
+    let mut renewed = issue_and_mail(change, id, invitee, old.role)?;
     renewed.created_at = old.created_at;
     change.save(id, &old, &renewed)?;
     announce(change, AuditEventType::InvitationResent, &renewed, invitee)?;
@@ -222,8 +228,15 @@ async fn obstacles(change: &Change<'_>, invitees: &[Result<Invitee>]) -> Result<
     })
 }
 
-fn offer_to(invitee: &Invitee, role: OrgRole) -> Offer {
-    Offer { email: Some(invitee.email.clone()), role, max_uses: 1, valid_for: VALID_FOR }
+/// A linked alerts service sends the mail in our place.
+fn issue_and_mail(change: &mut Change<'_>, id: InvitationId, invitee: &Invitee, role: OrgRole) -> Result<Invitation> {
+    let offer = Offer { email: Some(invitee.email.clone()), role, max_uses: 1, valid_for: VALID_FOR };
+    let mut invitation = issue(change, id, offer)?;
+    if !change.is_linked(Service::Alerts) {
+        let queued = change.mail(Topic::Invitation(id))?;
+        invitation.mail = queued.map(|id| Mailing { id, status: MailStatus::Queued, error: None });
+    }
+    Ok(invitation)
 }
 
 fn announce(change: &mut Change<'_>, kind: AuditEventType, invitation: &Invitation, invitee: &Invitee) -> Result<()> {

@@ -9,7 +9,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, System};
 use serde_json::json;
 
-use super::NOUN;
+use super::{NOUN, notices};
 use crate::Orgs;
 
 impl Orgs {
@@ -44,6 +44,7 @@ async fn disable(change: &mut Change<'_>, tried: &Subscription, reason: &str) ->
         change.save(old.id, &old, &disabled)?;
         let metadata = json!({ "webhookId": old.id.to_string(), "name": old.name, "reason": reason });
         change.record(AuditEventType::WebhookDisabled, None, metadata)?;
+        notices::tell_of_disabling(change, old.id).await?;
     }
     Ok(old.url == tried.url)
 }

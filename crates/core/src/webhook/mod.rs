@@ -3,6 +3,7 @@
 mod attempt;
 mod delivery;
 mod health;
+mod notices;
 mod publish;
 mod redeliver;
 mod subscription;

@@ -102,7 +102,7 @@ async fn update(
     let old: Subscription = change.scope().get(id, NOUN).await?;
     let mut new = edited(orgs, old.clone(), input).await?;
     if new.url != old.url || new.is_active != old.is_active {
-        new.failing = None;
+        (new.failing, new.warn_at) = (None, None);
     }
     new.disabled_reason.take_if(|_| new.is_active);
     if change.save(id, &old, &new)? {

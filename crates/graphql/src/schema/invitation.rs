@@ -3,6 +3,7 @@ use orgs_core::{
     Email, InvitationId, Result,
     access::OrgRole,
     invitation::{self as model, InvitationStatus},
+    mail::MailStatus,
     text,
 };
 use secrecy::ExposeSecret;
@@ -78,6 +79,16 @@ impl Invitation {
     /// When it was revoked, if it was. Null too where that was not recorded.
     async fn revoked_at(&self) -> Option<DateTime> {
         self.0.revoked_at.map(DateTime::from)
+    }
+
+    /// What became of its latest mail. Null unless this service sends that, and not the alerts service.
+    async fn mail_status(&self) -> Option<MailStatus> {
+        self.0.mail.as_ref().map(|mail| mail.status)
+    }
+
+    /// Why that mail was not sent, or has not been yet.
+    async fn mail_error(&self) -> Option<&str> {
+        self.0.mail.as_ref()?.error.as_deref()
     }
 
     /// When it was first sent.

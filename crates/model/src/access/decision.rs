@@ -60,6 +60,11 @@ impl Decision {
         }
     }
 
+    /// Each permission for which the verdict is yes.
+    pub fn allowed(&self) -> PermissionSet {
+        if self.status.allows_permissions() { self.permissions() } else { PermissionSet::default() }
+    }
+
     pub fn explain(&self, wanted: Permission) -> Explanation {
         Explanation { allowed: self.refusal(Some(wanted)).is_none(), reasons: self.reasons(wanted) }
     }

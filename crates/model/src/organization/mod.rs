@@ -139,6 +139,11 @@ impl Organization {
         (email.is_some() || name.is_some()).then(|| self.settings.clone())
     }
 
+    /// Whether its e-mail notifications are on.
+    pub fn wants_mail(&self) -> bool {
+        self.settings.notifications.email
+    }
+
     pub fn audit_head(&self) -> AuditHead {
         AuditHead { sequence: self.audit_sequence, hash: self.audit_hash.clone() }
     }

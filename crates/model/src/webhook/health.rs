@@ -16,7 +16,7 @@ const DEAD_AFTER: Duration = DAY.saturating_mul(5);
 /// A run of attempts that have all failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failing {
-    since: Timestamp,
+    pub since: Timestamp,
     /// To the hour, so that not every failure writes the subscription.
     latest: Timestamp,
 }
@@ -30,6 +30,11 @@ impl Failing {
             Some(run) if failure < run.latest + DEAD_AFTER => Self { latest: failure, ..run },
             _ => Self { since: failure, latest: failure },
         })
+    }
+
+    /// When it will have lasted long enough to tell someone.
+    pub fn warn_at(self) -> Timestamp {
+        self.since + HOUR
     }
 
     /// Why to switch the subscription off, if this run's latest attempt calls for that.

@@ -25,6 +25,8 @@ pub struct Subscription {
     pub created_at: Timestamp,
     secrets: Secrets,
     pub failing: Option<Failing>,
+    /// When to tell the managers of that run of failures, unless they have been told.
+    pub warn_at: Option<Timestamp>,
 }
 
 impl Stored for Subscription {
@@ -33,7 +35,7 @@ impl Stored for Subscription {
     const PURGE: Purge = Purge::Delete;
 
     fn indexes() -> Vec<Index> {
-        vec![Index::by_org()]
+        vec![Index::by_org(), Index::new("to_warn_of", &["warnAt"]).only_dated("warnAt")]
     }
 }
 
@@ -66,6 +68,7 @@ impl Subscription {
             created_at: now,
             secrets: Secrets::default(),
             failing: None,
+            warn_at: None,
         }
     }
 

@@ -60,7 +60,11 @@ fn stored_secret(path: &Path, folder: &Path) -> Result<SecretString> {
 
 fn print_welcome(server: &Server, has_console: bool, token_note: &str) {
     let url = format!("http://{}", server.address);
-    let console = if has_console { format!("  Console        {url}/console\n") } else { String::new() };
+    let console = if has_console {
+        format!("  Console        {url}/console\n  Mailbox        {url}/console/dev/mail\n")
+    } else {
+        String::new()
+    };
     println!(
         r#"orgs is running.
 

@@ -8,7 +8,7 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-use orgs_core::{Error, REQUEST_DEADLINE};
+use orgs_core::{Caller, Error, REQUEST_DEADLINE};
 use orgs_guard::single_header;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
@@ -30,11 +30,11 @@ impl Secret {
     }
 }
 
-/// For `/graphql` and `/console`. Handlers find the caller in the request's extensions.
-pub(super) async fn from_gateway(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
-    let admitted =
-        app.check_gateway(request.headers()).and_then(|()| Ok((identity::caller(request.headers())?, app.admit()?)));
-    match admitted {
+/// For `/graphql`, `/auth/verify` and `/console`. Handlers find the caller in the request's extensions.
+pub(super) async fn from_user(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
+    // A request that waits for the provider's keys takes no place from one that does not.
+    let caller = app.identify(request.headers()).await;
+    match caller.and_then(|caller| Ok((caller, app.admit()?))) {
         Ok((caller, _permit)) => {
             request.extensions_mut().insert(caller);
             next.run(request).await
@@ -67,11 +67,7 @@ pub(super) async fn from_service(
 impl App {
     pub(super) fn check_service(&self, headers: &HeaderMap) -> Result<(), Problem> {
         self.check_host(headers)?;
-        let credentials =
-            single_header(headers, "authorization").ok().flatten().and_then(|value| value.split_at_checked(7));
-        let bearer = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer "))
-            .map(|(_, token)| token.trim_ascii());
+        let bearer = identity::bearer(headers);
         if self.service_token.as_ref().is_some_and(|token| !token.is(bearer)) {
             return Err(Problem::new(
                 StatusCode::UNAUTHORIZED,
@@ -82,23 +78,32 @@ impl App {
         Ok(())
     }
 
-    /// The code is not UNAUTHENTICATED, on which clients would sign their users out for the operator's mistake.
-    fn check_gateway(&self, headers: &HeaderMap) -> Result<(), Problem> {
+    /// The identity headers are believed from the gateway and, with neither a secret nor a provider, on loopback.
+    async fn identify(&self, headers: &HeaderMap) -> Result<Caller, Problem> {
         self.check_host(headers)?;
         let given = single_header(headers, "x-gateway-secret")?;
-        if self.gateway_secret.as_ref().is_some_and(|secret| !secret.is(given)) {
-            return Err(Problem::new(
+        match (&self.provider, &self.gateway_secret) {
+            (Some(provider), secret) if secret.is_none() || given.is_none() => {
+                identity::of_token(provider, headers).await
+            }
+            // The code is not UNAUTHENTICATED, on which clients would sign their users out for the operator's mistake.
+            (_, Some(secret)) if !secret.is(given) => Err(Problem::new(
                 StatusCode::UNAUTHORIZED,
                 "FORBIDDEN",
                 "Call through the gateway, which sends x-gateway-secret.",
-            ));
+            )),
+            _ => identity::of_headers(headers),
         }
-        Ok(())
     }
 
-    /// Without a secret, a page whose name has been pointed at loopback could otherwise call as anyone.
+    /// Whether tokens are all that stands between the world and this instance.
+    pub(super) fn faces_users(&self) -> bool {
+        self.provider.is_some() && self.gateway_secret.is_none() && !self.environment.is_dev
+    }
+
+    /// Without a secret or a provider, a page whose name has been pointed at loopback could otherwise call as anyone.
     fn check_host(&self, headers: &HeaderMap) -> Result<(), Problem> {
-        if self.gateway_secret.is_some() || is_loopback(headers) {
+        if self.gateway_secret.is_some() || self.faces_users() || is_loopback(headers) {
             return Ok(());
         }
         let message = "Without ORGS_GATEWAY_SECRET, only requests to localhost or a loopback address are answered.";

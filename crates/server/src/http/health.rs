@@ -29,6 +29,10 @@ pub(super) async fn readyz(State(app): State<Arc<App>>) -> Result<&'static str, 
 }
 
 pub(super) async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<impl IntoResponse, Problem> {
+    if app.faces_users() && app.service_token.is_none() {
+        let message = "Users can reach this instance, so its metrics need ORGS_SERVICE_TOKEN.";
+        return Err(Problem::new(StatusCode::NOT_FOUND, "NOT_CONFIGURED", message));
+    }
     app.check_service(&headers)?;
     let text = app.metrics.render(&app.system).await.map_err(Error::internal)?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))

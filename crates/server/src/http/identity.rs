@@ -1,11 +1,14 @@
-use axum::http::HeaderMap;
+//! Who is calling.
+
+use axum::http::{HeaderMap, StatusCode};
 use orgs_core::{Caller, Email, OrgId, UserId, person::vouched_name};
 use orgs_guard::{Identity, header_text, single_header};
+use orgs_oidc::{Account, Provider};
 
 use super::problem::Problem;
 
 /// Reads the headers that the gateway vouches for.
-pub(super) fn caller(headers: &HeaderMap) -> Result<Caller, Problem> {
+pub(super) fn of_headers(headers: &HeaderMap) -> Result<Caller, Problem> {
     let identity = Identity::from_headers(headers)?;
     Ok(Caller {
         user: identity.user_id.map(|id| UserId::vouched("x-user-id", &id)).transpose()?,
@@ -14,4 +17,33 @@ pub(super) fn caller(headers: &HeaderMap) -> Result<Caller, Problem> {
         name: header_text(headers, "x-user-name")?.and_then(|name| vouched_name(&name)),
         privileged: single_header(headers, "x-user-privileged")? == Some(b"true"),
     })
+}
+
+/// Goes by the bearer token alone. Without an `authorization` header, the caller is anonymous.
+pub(super) async fn of_token(provider: &Provider, headers: &HeaderMap) -> Result<Caller, Problem> {
+    let claimed_org = single_header(headers, "x-org-id")?.map(|id| OrgId::named(&String::from_utf8_lossy(id)));
+    if matches!(single_header(headers, "authorization"), Ok(None)) {
+        return Ok(Caller { claimed_org, ..Caller::default() });
+    }
+    let token = bearer(headers).and_then(|token| str::from_utf8(token).ok());
+    let token = token.ok_or(orgs_oidc::Error::BadToken("must be sent once, as `authorization: Bearer …`"))?;
+    let Account { subject, email, name, is_staff } = provider.verify(token).await?;
+    let caller = Caller::of_account(&subject, email.as_deref(), name.as_deref(), is_staff);
+    Ok(Caller { claimed_org, ..caller.ok_or(orgs_oidc::Error::BadToken("has a sub that cannot be a user's id"))? })
+}
+
+pub(super) fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
+    let (scheme, token) = single_header(headers, "authorization").ok()??.split_at_checked(7)?;
+    scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
+}
+
+impl From<orgs_oidc::Error> for Problem {
+    fn from(error: orgs_oidc::Error) -> Self {
+        match error {
+            orgs_oidc::Error::Unavailable => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", error.to_string())
+            }
+            _ => Self::new(StatusCode::UNAUTHORIZED, "UNAUTHENTICATED", error.to_string()),
+        }
+    }
 }

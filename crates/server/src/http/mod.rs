@@ -12,6 +12,7 @@ mod negotiate;
 mod observe;
 mod problem;
 mod spans;
+mod verify;
 
 use std::sync::Arc;
 
@@ -19,12 +20,13 @@ use axum::{
     Router,
     http::{HeaderName, Method, StatusCode},
     middleware::from_fn_with_state,
-    routing::{get, post, put},
+    routing::{any, get, post, put},
 };
-use orgs_console::{Console, DevMode};
+use orgs_console::Console;
 use orgs_core::{Orgs, System};
 use orgs_dispatcher::Dispatcher;
 use orgs_graphql::Api;
+use orgs_oidc::Provider;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tower_http::cors::CorsLayer;
@@ -43,6 +45,7 @@ pub(crate) struct App {
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) gateway_secret: Option<Secret>,
     pub(crate) service_token: Option<Secret>,
+    pub(crate) provider: Option<Arc<Provider>>,
     /// A permit for each request that may be in flight.
     pub(crate) in_flight: Semaphore,
     pub(crate) exports_traces: bool,
@@ -50,10 +53,10 @@ pub(crate) struct App {
     pub(crate) stopping: CancellationToken,
 }
 
-pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
-    let from_gateway = from_fn_with_state(app.clone(), gate::from_gateway);
+pub(crate) fn router(app: &Arc<App>, settings: &Settings, console: Option<Console>) -> Router {
+    let from_user = from_fn_with_state(app.clone(), gate::from_user);
     let mut graphql =
-        Router::new().route("/graphql", get(graphql::get).post(graphql::post)).route_layer(from_gateway.clone());
+        Router::new().route("/graphql", get(graphql::get).post(graphql::post)).route_layer(from_user.clone());
     if !settings.cors_origins.is_empty() {
         graphql = graphql.layer(cors(settings));
     }
@@ -67,13 +70,16 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "BAD_USER_INPUT", "Use a method that the Allow header lists.")
         })
         .route_layer(from_fn_with_state(app.clone(), gate::from_service));
-    let console = match settings.console {
-        Some(true) => console(app, settings).router().route_layer(from_gateway),
-        _ => Router::new(),
-    };
+    // Envoy puts the client's path after ours.
+    let verify = ["/auth/verify", "/auth/verify/", "/auth/verify/{*path}"]
+        .into_iter()
+        .fold(Router::new(), |router, path| router.route(path, any(verify::verify)))
+        .route_layer(from_user.clone());
+    let console = console.map_or_else(Router::new, |console| console.router().route_layer(from_user));
 
     Router::new()
         .merge(graphql)
+        .merge(verify)
         .merge(console)
         .merge(internal)
         .route("/healthz", get(health::healthz))
@@ -84,15 +90,6 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings) -> Router {
         })
         .layer(from_fn_with_state(app.clone(), observe::observe))
         .with_state(app.clone())
-}
-
-fn console(app: &App, settings: &Settings) -> Console {
-    Console {
-        orgs: app.orgs.clone(),
-        body_timeout: app.environment.body_timeout,
-        webhook_timeout: settings.webhook_timeout,
-        dev: app.environment.is_dev.then(|| DevMode { address: settings.listen, system: app.system.clone() }),
-    }
 }
 
 fn cors(settings: &Settings) -> CorsLayer {

@@ -147,9 +147,13 @@ impl Change<'_> {
         output
     }
 
+    pub fn is_linked(&self, service: Service) -> bool {
+        self.tenants.is_linked(service)
+    }
+
     /// Sends an event to another service, if it is linked.
     pub fn emit(&mut self, service: Service, pattern: &str, data: &serde_json::Value) -> Result<()> {
-        if !self.tenants.is_linked(service) {
+        if !self.is_linked(service) {
             return Ok(());
         }
         self.insert(&PlatformEvent {

@@ -10,6 +10,7 @@ use orgs_model::{
     domain::Domain,
     erasure::{Erasure, ErasureStatus},
     invitation::Invitation,
+    mail::Mail,
     membership::{Departure, Membership},
     migration::MigrationMark,
     organization::{Organization, Tombstone},
@@ -20,7 +21,7 @@ use orgs_model::{
     webhook::{Delivery, FanOut, Subscription},
 };
 use orgs_store::Query;
-use serde::Deserialize;
+use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{ById, Database, failed};
 use crate::{Page, PageRequest};
@@ -208,19 +209,14 @@ impl Database {
         self.lookups.durable_subscription.one(lane).await.map_err(failed)
     }
 
-    /// The poll for retries. It skips along the index from lane to lane, so it costs the same however long they are.
+    /// The poll for retries.
     pub(crate) async fn due_webhook_lanes(&self, now: Timestamp) -> Result<Vec<LaneHead<SubscriptionId>>> {
-        let pipeline = vec![
-            doc! { "$match": queued_deliveries() },
-            doc! { "$sort": { "lane": 1, "nextAttemptAt": 1 } },
-            doc! { "$group": { "_id": "$lane", "due": { "$first": "$nextAttemptAt" } } },
-            doc! { "$match": { "due": { "$lte": now } } },
-        ];
-        self.store
-            .aggregate(Delivery::COLLECTION, "queue", pipeline)
-            .await
-            .and_then(|found| found.decode())
-            .map_err(failed)
+        self.lane_heads(Delivery::COLLECTION, "queue", due_lanes(queued_deliveries(), "lane", now)).await
+    }
+
+    /// The poll for mail.
+    pub(crate) async fn due_mail_lanes(&self, now: Timestamp) -> Result<Vec<LaneHead<OrgId>>> {
+        self.lane_heads(Mail::COLLECTION, "queue", due_lanes(Document::new(), ORG, now)).await
     }
 
     /// The poll for fan-outs to expand.
@@ -229,11 +225,16 @@ impl Database {
             doc! { "$sort": { ORG: 1, "_id": 1 } },
             doc! { "$group": { "_id": "$organizationId", "due": { "$first": "$createdAt" } } },
         ];
-        self.store
-            .aggregate(FanOut::COLLECTION, "by_org", pipeline)
-            .await
-            .and_then(|found| found.decode())
-            .map_err(failed)
+        self.lane_heads(FanOut::COLLECTION, "by_org", pipeline).await
+    }
+
+    async fn lane_heads<K: DeserializeOwned>(
+        &self,
+        collection: &str,
+        index: &'static str,
+        pipeline: Vec<Document>,
+    ) -> Result<Vec<LaneHead<K>>> {
+        self.store.aggregate(collection, index, pipeline).await.and_then(|found| found.decode()).map_err(failed)
     }
 
     /// The queue's index goes by lane alone. The longest due first, and none that a failover could take back.
@@ -273,6 +274,11 @@ impl Database {
         Ok(deliveries + fan_outs)
     }
 
+    /// For the metrics.
+    pub(crate) async fn count_waiting_mail(&self) -> Result<u64> {
+        self.count(Mail::COLLECTION, Query::default().using("queue")).await
+    }
+
     /// One change stream wakes every lane.
     pub(crate) async fn watch(
         &self,
@@ -282,6 +288,16 @@ impl Database {
     ) -> Result<Infallible> {
         self.store.watch(pipeline, watching, each).await.map_err(failed)
     }
+}
+
+/// It skips along the index from lane to lane, so it costs the same however long they are.
+fn due_lanes(queued: Document, lane: &str, now: Timestamp) -> Vec<Document> {
+    vec![
+        doc! { "$match": queued },
+        doc! { "$sort": { lane: 1, "nextAttemptAt": 1 } },
+        doc! { "$group": { "_id": format!("${lane}"), "due": { "$first": "$nextAttemptAt" } } },
+        doc! { "$match": { "due": { "$lte": now } } },
+    ]
 }
 
 fn queued_deliveries() -> Document {
@@ -298,6 +314,12 @@ impl Database {
     pub(crate) async fn memberships_expired_by(&self, now: Timestamp, limit: u32) -> Result<Vec<Membership>> {
         let expired = doc! { "expiresAt": { "$gte": bson::DateTime::MIN, "$lte": now } };
         self.find(Query::from(expired).using("by_expiry").limit(limit)).await
+    }
+
+    /// So does the warning of a webhook that keeps failing.
+    pub(crate) async fn subscriptions_to_warn_of(&self, now: Timestamp, limit: u32) -> Result<Vec<Subscription>> {
+        let due = doc! { "warnAt": { "$gte": bson::DateTime::MIN, "$lte": now } };
+        self.find(Query::from(due).using("to_warn_of").limit(limit)).await
     }
 
     /// The purge finds its work by these. A deletion that a failover takes back must not cost an organization its data.

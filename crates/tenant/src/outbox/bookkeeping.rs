@@ -27,8 +27,12 @@ impl Scope {
     #[boxed]
     pub async fn note_health(&self, tried: &Subscription, failing: Option<Failing>) -> Result<()> {
         let same = doc! { "_id": tried.id, ORG: self.org(), "url": &tried.url };
-        let update = doc! { "$set": { "failing": bson::serialize_to_bson(&failing)? } };
-        self.tenants().database().update(Subscription::COLLECTION, same, update).await
+        let mut fields = doc! { "failing": bson::serialize_to_bson(&failing)? };
+        let warn_at = failing.map(Failing::warn_at);
+        if warn_at != tried.failing.map(Failing::warn_at) {
+            fields.insert("warnAt", warn_at);
+        }
+        self.tenants().database().update(Subscription::COLLECTION, same, doc! { "$set": fields }).await
     }
 }
 

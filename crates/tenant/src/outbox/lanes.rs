@@ -6,6 +6,7 @@ use bson::{RawDocumentBuf, doc};
 use orgs_model::{
     DeliveryId, OrgId, Result, SubscriptionId, Timestamp,
     document::Stored,
+    mail::Mail,
     platform_event::{PlatformEvent, Service},
     webhook::{Delivery, FanOut, Subscription},
 };
@@ -18,6 +19,7 @@ use crate::System;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Lane {
     FanOut(OrgId),
+    Mail(OrgId),
     Platform(Service),
     Webhook(SubscriptionId),
 }
@@ -26,6 +28,7 @@ impl fmt::Display for Lane {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::FanOut(org) => write!(f, "fan-out:{org}"),
+            Self::Mail(org) => write!(f, "mail:{org}"),
             Self::Platform(service) => write!(f, "platform:{service}"),
             Self::Webhook(subscription) => write!(f, "webhook:{subscription}"),
         }
@@ -47,6 +50,9 @@ impl System {
         let mut lanes: Vec<_> =
             database.due_webhook_lanes(self.0.now()).await?.into_iter().map(|head| Lane::Webhook(head.lane)).collect();
         lanes.extend(database.fan_out_lanes().await?.into_iter().map(|head| Lane::FanOut(head.lane)));
+        if self.0.sends_mail() {
+            lanes.extend(database.due_mail_lanes(self.0.now()).await?.into_iter().map(|head| Lane::Mail(head.lane)));
+        }
         for &service in Service::VARIANTS {
             if self.is_linked(service) && database.oldest_event_for(service).await?.is_some() {
                 lanes.push(Lane::Platform(service));
@@ -87,24 +93,29 @@ impl System {
             lane: Option<SubscriptionId>,
             service: Option<Service>,
             expands: Option<OrgId>,
+            mails: Option<OrgId>,
         }
-        let is_fan_out = doc! { "$eq": ["$ns.coll", FanOut::COLLECTION] };
+        let org_if_in =
+            |collection| doc! { "$cond": [{ "$eq": ["$ns.coll", collection] }, "$fullDocument.organizationId", null] };
+        let queues = [Delivery::COLLECTION, FanOut::COLLECTION, Mail::COLLECTION, PlatformEvent::COLLECTION];
         let pipeline = vec![
             doc! { "$match": {
-                "ns.coll": { "$in": [Delivery::COLLECTION, FanOut::COLLECTION, PlatformEvent::COLLECTION] },
+                "ns.coll": { "$in": &queues[..] },
                 "operationType": "insert",
             } },
             doc! { "$project": {
                 "lane": "$fullDocument.lane",
                 "service": "$fullDocument.service",
-                "expands": { "$cond": [is_fan_out, "$fullDocument.organizationId", null] },
+                "expands": org_if_in(FanOut::COLLECTION),
+                "mails": org_if_in(Mail::COLLECTION),
             } },
         ];
         let each = |event: RawDocumentBuf| {
-            let Addition { lane, service, expands } = bson::deserialize_from_slice(event.as_bytes())?;
+            let Addition { lane, service, expands, mails } = bson::deserialize_from_slice(event.as_bytes())?;
             lane.map(Lane::Webhook)
                 .or(service.map(Lane::Platform))
                 .or(expands.map(Lane::FanOut))
+                .or(mails.map(Lane::Mail))
                 .into_iter()
                 .for_each(wake);
             Ok(())
@@ -133,6 +144,13 @@ impl System {
             backlog.depth += self.0.database().count_events_for(service).await?;
         }
         Ok(backlog)
+    }
+
+    #[boxed]
+    pub async fn mail_backlog(&self) -> Result<Backlog> {
+        let database = self.0.database();
+        let (depth, due) = tokio::try_join!(database.count_waiting_mail(), database.due_mail_lanes(self.0.now()))?;
+        Ok(Backlog { depth, age: self.since(due.iter().map(|head| head.due).min()) })
     }
 
     fn since(&self, time: Option<Timestamp>) -> Duration {

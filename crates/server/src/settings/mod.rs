@@ -1,24 +1,41 @@
 //! Every setting is a flag and an environment variable. A value's placeholder is the variable's name, so that clap's
 //! complaints name both.
 
-use std::{net::SocketAddr, path::PathBuf, time::Duration};
+mod mail;
+mod secrets;
+mod sign_in;
 
-use anyhow::{Context, Result, bail};
+use std::{net::SocketAddr, time::Duration};
+
+use anyhow::{Context, Result};
 use axum::http::HeaderValue;
 use clap::{ArgAction, Parser, builder::BoolishValueParser};
 use ipnet::IpNet;
 use orgs_core::{CreationPolicy, DeletePolicy};
 use orgs_dispatcher::RetrySchedule;
-use secrecy::{ExposeSecret, SecretString};
+use url::Url;
+
+use self::{secrets::Secrets, sign_in::SignInSettings};
 
 #[derive(Clone, Debug, Parser)]
 pub struct Settings {
-    /// Where to listen. Off loopback, a gateway secret is required
+    /// Where to listen. Off loopback, a gateway secret or an OpenID Connect issuer is required
     #[arg(long, env = "ORGS_LISTEN", value_name = "ORGS_LISTEN", default_value = "127.0.0.1:3006")]
     pub(crate) listen: SocketAddr,
 
     #[command(flatten)]
     pub(crate) secrets: Secrets,
+
+    #[command(flatten)]
+    pub(crate) sign_in: SignInSettings,
+
+    /// Where browsers reach the console, such as https://example.com: for signing in, and for links in mail
+    #[arg(long, env = "ORGS_PUBLIC_URL", value_name = "ORGS_PUBLIC_URL")]
+    public_url: Option<String>,
+
+    /// Who mail is from, such as "Shop <no-reply@example.com>"
+    #[arg(long, env = "ORGS_MAIL_FROM", value_name = "ORGS_MAIL_FROM")]
+    mail_from: Option<String>,
 
     /// The database's name
     #[arg(long, env = "ORGS_DATABASE", value_name = "ORGS_DATABASE", default_value = "organizations")]
@@ -80,12 +97,12 @@ pub struct Settings {
     #[arg(long, env = "ORGS_MALETS_ADDR", value_name = "ORGS_MALETS_ADDR", value_parser = host_and_port)]
     pub(crate) malets_addr: Option<String>,
 
-    /// Serve /console [default: false; in `orgs dev`, true]
+    /// Serve /console, which ORGS_OIDC_CLIENT_ID implies [default: false; in `orgs dev`, true]
     #[arg(long, env = "ORGS_CONSOLE", value_name = "ORGS_CONSOLE")]
     #[arg(num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
     pub(crate) console: Option<bool>,
 
-    /// Leave the sending of webhooks and platform events to other instances
+    /// Leave the sending of webhooks, platform events and mail to other instances
     #[arg(long, env = "ORGS_NO_DISPATCHER", value_parser = BoolishValueParser::new())]
     pub(crate) no_dispatcher: bool,
 
@@ -100,70 +117,34 @@ pub struct Settings {
 
     /// An OTLP/HTTP collector to send traces to, such as http://collector:4318
     #[arg(long, env = "ORGS_OTLP_ENDPOINT", value_name = "ORGS_OTLP_ENDPOINT")]
-    pub(crate) otlp_endpoint: Option<url::Url>,
+    pub(crate) otlp_endpoint: Option<Url>,
+}
+
+impl Settings {
+    /// The origin at which browsers reach the console. `orgs dev` may leave it out.
+    pub(crate) fn public_url(&self, is_dev: bool) -> Result<Url> {
+        let own = is_dev.then(|| format!("http://{}", self.listen));
+        let text = given(&self.public_url).or(own.as_deref());
+        let text = text
+            .context("ORGS_OIDC_CLIENT_ID and ORGS_SMTP_URL need ORGS_PUBLIC_URL, where browsers reach the console")?;
+        let is_origin = |url: &Url| {
+            let rest = url.as_str().strip_prefix(&url.origin().ascii_serialization());
+            matches!((url.scheme(), rest), ("http" | "https", Some("/" | "/console" | "/console/")))
+        };
+        Url::parse(text)
+            .ok()
+            .filter(is_origin)
+            .context("ORGS_PUBLIC_URL must be an origin, such as https://example.com")
+    }
+}
+
+/// A blank value, as Compose and Helm pass one on, counts as not set.
+fn given(value: &Option<String>) -> Option<&str> {
+    value.as_deref().map(str::trim).filter(|text| !text.is_empty())
 }
 
 /// clap would take a plain `Vec` for a flag that repeats.
 type List<T> = Vec<T>;
-
-/// These are parsed later, so that no complaint prints one.
-#[derive(Clone, Debug, clap::Args)]
-pub(crate) struct Secrets {
-    /// A MongoDB replica set, version 6 or later [required]
-    #[arg(long, env = "ORGS_MONGODB_URI", value_name = "ORGS_MONGODB_URI", hide_env_values = true)]
-    pub(crate) mongodb_uri: Option<SecretString>,
-    /// A file that holds ORGS_MONGODB_URI
-    #[arg(long, env = "ORGS_MONGODB_URI_FILE", value_name = "ORGS_MONGODB_URI_FILE")]
-    mongodb_uri_file: Option<PathBuf>,
-
-    /// Base64 of 32 bytes. Of several, comma-separated, the first encrypts and all decrypt [required]
-    #[arg(long, env = "ORGS_ENCRYPTION_KEY", value_name = "ORGS_ENCRYPTION_KEY", hide_env_values = true)]
-    pub(crate) encryption_key: Option<SecretString>,
-    /// A file that holds ORGS_ENCRYPTION_KEY
-    #[arg(long, env = "ORGS_ENCRYPTION_KEY_FILE", value_name = "ORGS_ENCRYPTION_KEY_FILE")]
-    encryption_key_file: Option<PathBuf>,
-
-    /// What the gateway must send in x-gateway-secret
-    #[arg(long, env = "ORGS_GATEWAY_SECRET", value_name = "ORGS_GATEWAY_SECRET", hide_env_values = true)]
-    pub(crate) gateway_secret: Option<SecretString>,
-    /// A file that holds ORGS_GATEWAY_SECRET
-    #[arg(long, env = "ORGS_GATEWAY_SECRET_FILE", value_name = "ORGS_GATEWAY_SECRET_FILE")]
-    gateway_secret_file: Option<PathBuf>,
-
-    /// The bearer token for /internal and /metrics. Without one, /internal is off
-    #[arg(long, env = "ORGS_SERVICE_TOKEN", value_name = "ORGS_SERVICE_TOKEN", hide_env_values = true)]
-    pub(crate) service_token: Option<SecretString>,
-    /// A file that holds ORGS_SERVICE_TOKEN
-    #[arg(long, env = "ORGS_SERVICE_TOKEN_FILE", value_name = "ORGS_SERVICE_TOKEN_FILE")]
-    service_token_file: Option<PathBuf>,
-}
-
-impl Secrets {
-    /// Fills in each secret from its file, and trims it. A blank one counts as not set.
-    pub(crate) fn load(&mut self) -> Result<()> {
-        for (name, value, file) in [
-            ("ORGS_MONGODB_URI", &mut self.mongodb_uri, &mut self.mongodb_uri_file),
-            ("ORGS_ENCRYPTION_KEY", &mut self.encryption_key, &mut self.encryption_key_file),
-            ("ORGS_GATEWAY_SECRET", &mut self.gateway_secret, &mut self.gateway_secret_file),
-            ("ORGS_SERVICE_TOKEN", &mut self.service_token, &mut self.service_token_file),
-        ] {
-            *value = match (value.as_ref().and_then(|value| trimmed(value.expose_secret())), file.take()) {
-                (Some(_), Some(_)) => bail!("{name} and {name}_FILE are both set. Set one"),
-                (None, Some(file)) => {
-                    let unusable =
-                        || format!("{name}_FILE names {}, which is not a text file with a value in it", file.display());
-                    Some(trimmed(&std::fs::read_to_string(&file).with_context(unusable)?).with_context(unusable)?)
-                }
-                (value, None) => value,
-            };
-        }
-        Ok(())
-    }
-}
-
-fn trimmed(text: &str) -> Option<SecretString> {
-    Some(text.trim_start_matches('\u{feff}').trim()).filter(|text| !text.is_empty()).map(SecretString::from)
-}
 
 fn list<T>(text: &str, item: impl Fn(&str) -> Option<T>, expected: &'static str) -> Result<List<T>, &'static str> {
     text.split(',').map(str::trim).filter(|text| !text.is_empty()).map(item).collect::<Option<_>>().ok_or(expected)
@@ -171,9 +152,8 @@ fn list<T>(text: &str, item: impl Fn(&str) -> Option<T>, expected: &'static str)
 
 fn origins(text: &str) -> Result<List<HeaderValue>, &'static str> {
     let origin = |text: &str| {
-        let url = url::Url::parse(text)
-            .ok()
-            .filter(|url| url.origin().is_tuple() && url.path() == "/" && !text.contains('*'))?;
+        let url =
+            Url::parse(text).ok().filter(|url| url.origin().is_tuple() && url.path() == "/" && !text.contains('*'))?;
         url.origin().ascii_serialization().parse().ok()
     };
     list(text, origin, "expected origins such as https://shop.example.com, with commas between")

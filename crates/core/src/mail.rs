@@ -1,0 +1,117 @@
+//! Finds out what a queued mail is to say, and whether it may still be sent. The dispatcher words it and sends it.
+
+use bson::doc;
+use orgs_model::{
+    Email, Error, InvitationId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
+    invitation::{Invitation, InvitationStatus},
+    mail::{Notice, Topic},
+    organization::{Organization, OrganizationStatus},
+    webhook::Subscription,
+};
+use orgs_tenant::{Query, Scope, System, boxed};
+use secrecy::SecretString;
+
+use crate::Orgs;
+
+pub use orgs_model::mail::{Mail, MailStatus};
+
+pub struct Letter {
+    pub to: Email,
+    pub organization_name: String,
+    pub organization_slug: String,
+    pub news: News,
+    /// Whose daily cap it counts against, beside the organization's.
+    sender: Option<UserId>,
+}
+
+pub enum News {
+    Invited { by: Option<String>, role: OrgRole, token: SecretString, expires_at: Timestamp },
+    WebhookFailing { id: SubscriptionId, name: String, since: Timestamp },
+    WebhookDisabled { id: SubscriptionId, name: String, reason: String },
+}
+
+impl Letter {
+    fn new(org: &Organization, to: &Email, news: News) -> Self {
+        let (organization_name, organization_slug) = (org.name.clone(), org.slug.to_string());
+        Self { to: to.clone(), organization_name, organization_slug, news, sender: None }
+    }
+}
+
+impl Orgs {
+    /// Counts the mail against its caps. `None` means that it is not to be sent now, and that this has been noted.
+    #[boxed]
+    pub async fn prepare_mail(&self, system: &System, mail: &Mail) -> Result<Option<Letter>> {
+        let scope = system.scope(mail.organization_id);
+        let letter = match (scope.organization().await?, &mail.topic) {
+            (None, _) => None,
+            (Some(org), _) if org.status == OrganizationStatus::Suspended => {
+                return hold_back(system, mail, MailStatus::Queued, Some("The organization is suspended.")).await;
+            }
+            (Some(org), Topic::Invitation(id)) => self.invitation_letter(&scope, &org, *id, mail).await?,
+            (Some(org), Topic::WebhookFailing(notice)) => self.notice_letter(&scope, &org, notice, failing).await?,
+            (Some(org), Topic::WebhookDisabled(notice)) => self.notice_letter(&scope, &org, notice, disabled).await?,
+        };
+        let Some(letter) = letter else { return hold_back(system, mail, MailStatus::Cancelled, None).await };
+        if mail.is_counted {
+            return Ok(Some(letter));
+        }
+        match system.count_mail(mail, &mail.quotas(letter.sender.as_ref(), &letter.to)).await {
+            Err(cap @ Error::LimitExceeded { .. }) => {
+                hold_back(system, mail, MailStatus::Capped, Some(&cap.to_string())).await
+            }
+            counted => counted.map(|()| Some(letter)),
+        }
+    }
+
+    async fn invitation_letter(
+        &self,
+        scope: &Scope,
+        org: &Organization,
+        id: InvitationId,
+        mail: &Mail,
+    ) -> Result<Option<Letter>> {
+        let current = Query::from(doc! { "_id": id, "mail.id": mail.id }).using("_id_");
+        let found = scope.first::<Invitation>(current).await?;
+        let Some(invitation) = found.filter(|found| found.status(self.now()) == InvitationStatus::Pending) else {
+            return Ok(None);
+        };
+        let news = News::Invited {
+            by: scope.live_membership(&invitation.invited_by).await?.and_then(|sender| sender.name.clone()),
+            role: invitation.role,
+            token: invitation.token(self.tenants.keys())?,
+            expires_at: invitation.expires_at,
+        };
+        Ok(invitation.email.map(|to| Letter { sender: Some(invitation.invited_by), ..Letter::new(org, &to, news) }))
+    }
+
+    async fn notice_letter(
+        &self,
+        scope: &Scope,
+        org: &Organization,
+        notice: &Notice,
+        news_of: fn(&Subscription) -> Option<News>,
+    ) -> Result<Option<Letter>> {
+        let (subscription, member) = tokio::try_join!(
+            scope.by_id::<Subscription>(notice.subscription_id),
+            scope.live_membership(&notice.user_id)
+        )?;
+        let to = member.as_ref().and_then(|member| member.address_for_notices(self.now()));
+        let news = subscription.as_deref().and_then(news_of).filter(|_| org.wants_mail());
+        Ok(to.zip(news).map(|(to, news)| Letter::new(org, to, news)))
+    }
+}
+
+async fn hold_back(system: &System, mail: &Mail, status: MailStatus, why: Option<&str>) -> Result<Option<Letter>> {
+    system.note_mail(std::slice::from_ref(mail), status, why).await.map(|()| None)
+}
+
+fn failing(subscription: &Subscription) -> Option<News> {
+    // A `warn_at` means that this is a later run than the one that the mail was queued for.
+    let run = subscription.failing.filter(|_| subscription.is_active && subscription.warn_at.is_none())?;
+    Some(News::WebhookFailing { id: subscription.id, name: subscription.name.clone(), since: run.since })
+}
+
+fn disabled(subscription: &Subscription) -> Option<News> {
+    let reason = subscription.disabled_reason.clone().filter(|_| !subscription.is_active)?;
+    Some(News::WebhookDisabled { id: subscription.id, name: subscription.name.clone(), reason })
+}

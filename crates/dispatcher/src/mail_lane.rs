@@ -1,0 +1,88 @@
+//! One organization's mail, one message at a time. Organizations take turns at a few connections.
+
+use std::slice;
+
+use orgs_core::{
+    Error, OrgId, Result,
+    mail::{Mail, MailStatus, News},
+};
+use orgs_mail::{Connection, Failure, Mailer};
+use secrecy::ExposeSecret;
+use tokio::time::sleep;
+
+use crate::{RECORD_AGAIN_AFTER, Shared, letters};
+
+const A_TURN: u32 = 10;
+const MAX_ANSWER_CHARS: usize = 300;
+
+pub struct MailConfig {
+    pub mailer: Mailer,
+    /// Where browsers reach the console, without a slash at the end.
+    pub console_url: String,
+}
+
+impl Shared {
+    pub(crate) async fn drain_mail(&self, config: &MailConfig, org: OrgId) -> Result<()> {
+        while let Some(_permit) = self.stopping.run_until_cancelled(self.mail_connections.acquire()).await {
+            let due = self.config.system.due_mail(org, A_TURN).await?;
+            if due.is_empty() {
+                break;
+            }
+            // The connection comes first, so that an invitation that is revoked while that takes long is not sent.
+            match self.stopping.run_until_cancelled(config.mailer.connect()).await {
+                Some(Ok(mut connection)) => {
+                    let outcome = self.send_each(config, &mut connection, &due).await;
+                    connection.close().await;
+                    outcome?;
+                }
+                Some(Err(failure)) => self.note_failure(&due, failure, None).await?,
+                None => break,
+            }
+        }
+        Ok(())
+    }
+
+    /// Stops at the first that fails.
+    async fn send_each(&self, config: &MailConfig, connection: &mut Connection<'_>, due: &[Mail]) -> Result<()> {
+        let crate::Config { orgs, system, .. } = &self.config;
+        for mail in due {
+            if self.stopping.is_cancelled() {
+                break;
+            }
+            let Some(letter) = orgs.prepare_mail(system, mail).await? else { continue };
+            if let Err(failure) = connection.send(letters::word(mail, &letter, &config.console_url, orgs.now())).await {
+                let token =
+                    if let News::Invited { token, .. } = &letter.news { Some(token.expose_secret()) } else { None };
+                return self.note_failure(slice::from_ref(mail), failure, token).await;
+            }
+            self.note(slice::from_ref(mail), MailStatus::Sent, None).await?;
+        }
+        Ok(())
+    }
+
+    /// A server's answer about a message goes to the invitation alone. It may quote the address, or the link.
+    async fn note_failure(&self, mails: &[Mail], failure: Failure, token: Option<&str>) -> Result<()> {
+        let (status, answer) = match failure {
+            Failure::Refused(answer) => (MailStatus::Refused, answer),
+            Failure::Deferred(answer) => (MailStatus::Queued, answer),
+            Failure::Unavailable(cause) => {
+                tracing::warn!(cause, "mail waits for the mail server");
+                (MailStatus::Queued, "The mail server is not available.".into())
+            }
+        };
+        tracing::info!(mails = mails.len(), %status, "mail was not taken");
+        let answer = token.into_iter().fold(answer, |answer, token| answer.replace(token, "…"));
+        let answer: String = answer.chars().filter(|c| !c.is_control()).take(MAX_ANSWER_CHARS).collect();
+        self.note(mails, status, Some(&answer)).await
+    }
+
+    /// Giving up would send it twice. If the database stays away, the lease runs out and ends this.
+    async fn note(&self, mails: &[Mail], status: MailStatus, error: Option<&str>) -> Result<()> {
+        loop {
+            match self.config.system.note_mail(mails, status, error).await {
+                Err(Error::Unavailable(_)) => sleep(RECORD_AGAIN_AFTER).await,
+                outcome => return outcome,
+            }
+        }
+    }
+}

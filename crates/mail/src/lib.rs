@@ -1,0 +1,64 @@
+//! Sends one message at a time. Queueing and retrying are the caller's.
+
+mod mailbox;
+mod message;
+mod server;
+mod smtp;
+
+use std::sync::Arc;
+
+pub use mailbox::Mailbox;
+pub use message::{Message, Sender};
+pub use server::SmtpServer;
+
+/// Why a message was not taken. The text may quote the server, and so the recipient's address.
+#[derive(Debug)]
+pub enum Failure {
+    /// The server will never take this message.
+    Refused(String),
+    /// The server will not take this message now.
+    Deferred(String),
+    /// The fault is the server's, the network's or our settings'. The text says nothing about any message.
+    Unavailable(String),
+}
+
+/// A message goes to the server and to the mailbox, as far as there are any.
+pub struct Mailer {
+    pub from: Sender,
+    pub server: Option<SmtpServer>,
+    pub mailbox: Option<Arc<Mailbox>>,
+}
+
+pub struct Connection<'a> {
+    mailer: &'a Mailer,
+    session: Option<smtp::Session>,
+}
+
+impl Mailer {
+    pub async fn connect(&self) -> Result<Connection<'_>, Failure> {
+        let session = match &self.server {
+            Some(server) => Some(Box::pin(smtp::Session::open(server, &self.from)).await?),
+            None => None,
+        };
+        Ok(Connection { mailer: self, session })
+    }
+}
+
+impl Connection<'_> {
+    /// After a failure, the connection is only good for closing.
+    pub async fn send(&mut self, message: Message) -> Result<(), Failure> {
+        if let Some(session) = &mut self.session {
+            Box::pin(session.send(&message.encode(&self.mailer.from)?)).await?;
+        }
+        if let Some(mailbox) = &self.mailer.mailbox {
+            mailbox.keep(message);
+        }
+        Ok(())
+    }
+
+    pub async fn close(self) {
+        if let Some(session) = self.session {
+            session.close().await;
+        }
+    }
+}

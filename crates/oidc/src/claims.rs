@@ -1,0 +1,141 @@
+//! Which claims say what about a person.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+pub(crate) type Claims = serde_json::Map<String, Value>;
+
+/// What the provider vouches for.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Account {
+    pub subject: String,
+    /// Only a verified one.
+    pub email: Option<String>,
+    pub name: Option<String>,
+    pub is_staff: bool,
+}
+
+/// Each is a claim's whole name or, failing that, a path with dots such as `realm_access.roles`.
+#[derive(Clone, Debug)]
+pub struct ClaimNames {
+    pub email: String,
+    pub email_verified: String,
+    pub name: String,
+    pub staff: Option<StaffRule>,
+}
+
+/// `claim=value`. The claim is that value, or a list that has it.
+#[derive(Clone, Debug)]
+pub struct StaffRule {
+    claim: String,
+    value: String,
+}
+
+impl FromStr for StaffRule {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.split_once('=').map(|(claim, value)| (claim.trim(), value.trim())) {
+            Some((claim, value)) if !claim.is_empty() && !value.is_empty() => {
+                Ok(Self { claim: claim.into(), value: value.into() })
+            }
+            _ => Err("expected claim=value, such as groups=platform-staff"),
+        }
+    }
+}
+
+impl ClaimNames {
+    pub(crate) fn account(&self, claims: &Claims) -> Account {
+        let text = |name: &str| find(claims, name).and_then(Value::as_str).map(str::to_owned);
+        // Some providers write a boolean as text.
+        let is_verified = find(claims, &self.email_verified).is_some_and(|flag| *flag == true || *flag == "true");
+        let is_staff = self.staff.as_ref().is_some_and(|StaffRule { claim, value }| {
+            (is_verified || *claim != self.email) && find(claims, claim).is_some_and(|found| holds(found, value))
+        });
+        Account {
+            subject: text("sub").unwrap_or_default(),
+            email: text(&self.email).filter(|_| is_verified),
+            name: text(&self.name),
+            is_staff,
+        }
+    }
+
+    /// Whether these have every claim that is wanted.
+    pub(crate) fn are_all_in(&self, claims: &Claims) -> bool {
+        let staff = self.staff.as_ref().map(|rule| &rule.claim);
+        [&self.email, &self.email_verified, &self.name]
+            .into_iter()
+            .chain(staff)
+            .all(|name| find(claims, name).is_some())
+    }
+
+    /// Takes from `more` what `own` leaves out. An address and the word that it is verified come from the same one.
+    pub(crate) fn account_from_both(&self, own: &Claims, more: &Claims) -> Account {
+        let (own, more) = (self.account(own), self.account(more));
+        Account {
+            email: own.email.or(more.email),
+            name: own.name.or(more.name),
+            is_staff: own.is_staff || more.is_staff,
+            ..own
+        }
+    }
+}
+
+fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
+    claims.get(name).or_else(|| {
+        let mut steps = name.split('.');
+        let first = claims.get(steps.next()?)?;
+        steps.try_fold(first, |value, step| value.get(step))
+    })
+}
+
+fn holds(claim: &Value, wanted: &str) -> bool {
+    match claim {
+        Value::Array(items) => items.iter().any(|item| holds(item, wanted)),
+        Value::String(text) => text == wanted,
+        Value::Bool(_) | Value::Number(_) => wanted.parse::<Value>().is_ok_and(|wanted| wanted == *claim),
+        Value::Null | Value::Object(_) => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn names(staff: &str) -> ClaimNames {
+        let [email, email_verified, name] = ["email", "email_verified", "name"].map(String::from);
+        ClaimNames { email, email_verified, name, staff: staff.parse().ok() }
+    }
+
+    #[test]
+    fn staff_are_those_whose_claim_is_the_value_or_lists_it() {
+        for (rule, claims, is_staff) in [
+            ("groups=staff", json!({ "groups": ["cooks", "staff"] }), true),
+            ("groups=staff", json!({ "groups": "staff" }), true),
+            ("groups=staff", json!({ "groups": ["staffroom", "Staff"] }), false),
+            ("groups=staff", json!({ "groups": "former staff" }), false),
+            ("groups=staff", json!({ "groups": { "staff": true } }), false),
+            ("groups=cn=staff", json!({ "groups": ["cn=staff"] }), true),
+            ("admin=true", json!({ "admin": true }), true),
+            ("admin=true", json!({ "admin": false }), false),
+            ("realm_access.roles=staff", json!({ "realm_access": { "roles": ["staff"] } }), true),
+            ("https://example.com/roles=staff", json!({ "https://example.com/roles": ["staff"] }), true),
+            ("email=ada@example.com", json!({ "email": "ada@example.com", "email_verified": true }), true),
+            ("email=ada@example.com", json!({ "email": "ada@example.com" }), false),
+            ("", json!({ "groups": ["staff"] }), false),
+        ] {
+            assert_eq!(names(rule).account(claims.as_object().unwrap()).is_staff, is_staff, "{rule} in {claims}");
+        }
+    }
+
+    #[test]
+    fn one_source_cannot_verify_the_address_of_another() {
+        let (own, more) = (json!({ "email": "claimed@example.com" }), json!({ "email_verified": true, "name": "Ada" }));
+        let account = names("").account_from_both(own.as_object().unwrap(), more.as_object().unwrap());
+        assert_eq!((account.email, account.name.as_deref()), (None, Some("Ada")));
+    }
+}

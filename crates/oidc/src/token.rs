@@ -1,0 +1,68 @@
+//! One token against one set of keys.
+
+use jsonwebtoken::{AlgorithmFamily, Header, Validation, errors::ErrorKind};
+use serde_json::Value;
+
+use crate::{Error, Result, claims::Claims, discovery::Published};
+
+/// How far the provider's clock may be ahead of ours, in seconds.
+const CLOCK_SKEW: f64 = 60.0;
+
+const MALFORMED: Error = Error::BadToken("is not a JWT with a signature");
+pub(crate) const FORGED: Error = Error::BadToken("is not signed with a key of the identity provider");
+
+/// Refuses what no key could make good.
+pub(crate) fn header_of(token: &str) -> Result<Header> {
+    let header = jsonwebtoken::decode_header(token).map_err(|_| MALFORMED)?;
+    if header.alg.family() == AlgorithmFamily::Hmac {
+        return Err(Error::BadToken("has a symmetric signature"));
+    }
+    if header.crit.is_some() || header.typ.as_deref().is_some_and(|kind| kind.ends_with("logout+jwt")) {
+        return Err(Error::BadToken("is not of a kind that says who is calling"));
+    }
+    Ok(header)
+}
+
+/// Gives `None` if the token's key is not among these. `now` is in seconds.
+pub(crate) fn verify(
+    token: &str,
+    header: &Header,
+    published: &Published,
+    audience: &str,
+    now: i64,
+) -> Result<Option<Claims>> {
+    let mut validation = Validation::new(header.alg);
+    validation.set_issuer(&[&published.metadata.issuer]);
+    validation.set_audience(&[audience]);
+    validation.set_required_spec_claims(&["iss", "aud", "sub", "exp"]);
+    // The library would ask the system for the time.
+    validation.validate_exp = false;
+
+    let named = || published.keys.iter().filter(|key| key.is_named_by(header));
+    for key in named().filter(|key| key.takes_algorithm_of(header)) {
+        match jsonwebtoken::decode::<Claims>(token, &key.material, &validation) {
+            Ok(decoded) => return check_times(&decoded.claims, now).map(|()| Some(decoded.claims)),
+            Err(error) if *error.kind() == ErrorKind::InvalidSignature => {}
+            Err(error) => return Err(describe(error.kind())),
+        }
+    }
+    if header.kid.is_some() && named().next().is_some() { Err(FORGED) } else { Ok(None) }
+}
+
+fn check_times(claims: &Claims, now: i64) -> Result<()> {
+    let (now, time) = (now as f64, |name: &str| claims.get(name).map(Value::as_f64));
+    if !time("exp").flatten().is_some_and(|end| now < end) {
+        return Err(Error::BadToken("has expired"));
+    }
+    let has_begun = |name| time(name).is_none_or(|start| start.is_some_and(|start| start <= now + CLOCK_SKEW));
+    (has_begun("nbf") && has_begun("iat")).then_some(()).ok_or(Error::BadToken("is not valid yet"))
+}
+
+fn describe(kind: &ErrorKind) -> Error {
+    match kind {
+        ErrorKind::InvalidIssuer => Error::BadToken("is from another issuer"),
+        ErrorKind::InvalidAudience => Error::BadToken("is for another audience"),
+        ErrorKind::MissingRequiredClaim(_) => Error::BadToken("lacks one of iss, aud, sub and exp"),
+        _ => MALFORMED,
+    }
+}

@@ -1,0 +1,4 @@
+mod console;
+mod settings;
+mod tokens;
+mod verify;
