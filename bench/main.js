@@ -9,6 +9,7 @@ import { readCommandLine } from './harness/options.js';
 import { stopAll } from './harness/processes.js';
 import { printSetting } from './harness/report.js';
 import { compare } from './suites/compare/index.js';
+import { directory } from './suites/directory.js';
 import { frontDoor } from './suites/front-door.js';
 import { scale } from './suites/scale/index.js';
 import { webhooks } from './suites/webhooks/index.js';
@@ -29,7 +30,7 @@ import { webhooks } from './suites/webhooks/index.js';
  * @property {(bench: Bench, workloads: string[]) => Promise<void>} run
  */
 
-const { options, plan } = readCommandLine([compare, frontDoor, webhooks, scale]);
+const { options, plan } = readCommandLine([compare, frontDoor, directory, webhooks, scale]);
 const binary = findBinary();
 const folder = await mkdtemp(join(tmpdir(), 'orgs-bench-'));
 

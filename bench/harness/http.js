@@ -16,10 +16,11 @@ const agent = new Agent({ keepAlive: true, timeout: 2000 });
  * Fails on any status but a 2xx.
  * @param {{ url: string }} server
  * @param {Call} call
+ * @param {string} [method]
  * @returns {Promise<Reply>}
  */
-export function send({ url }, { path, headers, body }) {
-  const options = { method: 'POST', agent, headers: { 'content-type': 'application/json', ...headers } };
+export function send({ url }, { path, headers, body }, method = 'POST') {
+  const options = { method, agent, headers: { 'content-type': 'application/json', ...headers } };
   return new Promise((resolve, reject) => {
     const sent = request(url + path, options, (response) => {
       let text = '';

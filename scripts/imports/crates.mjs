@@ -8,10 +8,11 @@ const CLIENTS = ['orgs-mail', 'orgs-oidc'];
  * @type {Record<string, string[]>}
  */
 const MAY_USE = {
-  orgs: [...WAY_IN, ...CLIENTS, 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-guard', 'orgs-local-mongo'],
+  orgs: [...WAY_IN, ...CLIENTS, 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-guard', 'orgs-local-mongo', 'orgs-scim'],
   'orgs-console': [...WAY_IN, ...CLIENTS],
   'orgs-dispatcher': [...WAY_IN, 'orgs-mail'],
   'orgs-graphql': [...WAY_IN, 'orgs-guard'],
+  'orgs-scim': WAY_IN,
   'orgs-core': ['orgs-tenant', 'orgs-model', 'orgs-nest-tcp'],
   'orgs-tenant': ['orgs-model', 'orgs-store'],
   'orgs-model': ['orgs-guard'],

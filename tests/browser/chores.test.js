@@ -1,10 +1,9 @@
 // What an admin does about people, among 300 members whose ids say nothing.
 
 import assert from "node:assert/strict";
-import { join } from "node:path";
 import { after, before, test } from "node:test";
 
-import { DESKTOP, PHONE, assertAccessible, button, follow, launch, navigate, notice, open, press, pressAndConfirm, signIn } from "./support/browser.js";
+import { button, follow, inspect, launch, navigate, notice, open, press, pressAndConfirm, signIn } from "./support/browser.js";
 import { client } from "./support/client.js";
 import { startDev } from "./support/server.js";
 
@@ -32,15 +31,7 @@ async function search(text) {
   await press(page, "Search");
 }
 
-/** Checks the page as it stands, on a phone and on a desktop. */
-async function look(name) {
-  for (const [size, viewport] of Object.entries({ phone: PHONE, desktop: DESKTOP })) {
-    await page.setViewportSize(viewport);
-    if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `chore-${name}-${size}.png`) });
-    await assertAccessible(page);
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), viewport.width, name);
-  }
-}
+const look = (name) => inspect(page, `chore-${name}`);
 
 before(async () => {
   [server, browser] = [await startDev(), await launch()];

@@ -28,7 +28,7 @@ fn is_allowed(operation: &Operation, person: &str, state: State) -> bool {
     let (is_staff, is_manager) = (person == "staff", matches!(person, "admin" | "owner"));
     let is_member = is_manager || matches!(person, "viewer" | "member");
     let is_frozen = state == State::Suspended
-        && operation.is_mutation()
+        && (operation.is_mutation() || operation.who == Admits::Outsiders)
         && !UNTOUCHED_BY_SUSPENSION.iter().any(|name| operation.name.ends_with(name));
     !is_frozen
         && match operation.who {
@@ -61,7 +61,7 @@ async fn prepare(world: &AppWithPeers, operation: &Operation, state: State) -> F
     fixture
 }
 
-/// Everyone claims to work in the organization, and has the invited address.
+/// Everyone claims to work in the organization, and has the invited address, which is at its verified domain.
 fn client(app: &App, fixture: &Fixture, person: &str) -> Client {
     let client = match person {
         "anonymous" => app.anonymous.with("x-user-privileged", "true"),
@@ -69,7 +69,9 @@ fn client(app: &App, fixture: &Fixture, person: &str) -> Client {
         "staff" => app.staff(),
         _ => app.user(&format!("{}-{person}", fixture.marker)),
     };
-    client.with("x-org-id", &fixture.org.id).with("x-user-email", &format!("{}@example.com", fixture.marker))
+    client
+        .with("x-org-id", &fixture.org.id)
+        .with("x-user-email", &format!("{}@{}", fixture.marker, fixture.values["host"]))
 }
 
 async fn check_refusals(app: &App, fixture: &Fixture, operation: &Operation, state: State) {

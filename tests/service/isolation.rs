@@ -2,7 +2,7 @@ use serde_json::json;
 
 use crate::support::{MINUTE, eventually, fixture::AppWithPeers, operations::OPERATIONS};
 
-const IDS: [&str; 14] = [
+const IDS: [&str; 15] = [
     "address",
     "suspended",
     "org",
@@ -12,6 +12,7 @@ const IDS: [&str; 14] = [
     "link",
     "role",
     "team",
+    "group",
     "malet",
     "host",
     "claim",

@@ -13,6 +13,7 @@ mod commands;
 mod context;
 mod deletion;
 mod delivery;
+mod directory;
 mod domains;
 mod erasure;
 mod execution;

@@ -2,7 +2,13 @@
 
 use serde_json::json;
 
-use crate::support::{Answer, App, MailServer, Receiver, fixture::AppWithPeers, length, operations::OPERATIONS, text};
+use crate::support::{
+    Answer, App, MailServer, Receiver,
+    fixture::{AppWithPeers, Fixture},
+    length,
+    operations::OPERATIONS,
+    text,
+};
 
 async fn commands(app: &App, work: impl Future<Output = ()>) -> usize {
     app.database.profile(work).await.len()
@@ -62,7 +68,18 @@ async fn no_operation_and_no_background_job_scans_a_collection() {
                 operation.run(&client, &fixture.values).await;
             }
         }
-        let (org, gone) = (world.fixture().await.org, app.org("ada").await);
+        let (Fixture { org, scim, values, .. }, gone) = (world.fixture().await, app.org("ada").await);
+        let (lee, group) = (scim.hire("lee@example.com").await, &values["group"]);
+        org.map_group(group, "role: VIEWER").await;
+        for filter in
+            [r#"userName eq "a""#, r#"externalId eq "a""#, r#"emails[type eq "work"].value eq "a""#, "active pr"]
+        {
+            scim.find("/Users", filter).await;
+        }
+        scim.move_member("add", &lee, group).await;
+        assert_eq!(scim.find("/Groups", &format!("id eq {group:?} and members eq {lee:?}")).await.len(), 1);
+        scim.move_member("remove", &lee, group).await;
+        assert_eq!(org.get(&format!("/console/org/{}/directory", values["slug"])).await.status, 200);
         org.does("updateOrganization(input: {visibility: PRIVATE, category: \"tour\"}) { id }").await;
         org.read(r#"organizations { totalCount } tours: organizations(filter: {category: "tour"}) { totalCount }"#)
             .await;

@@ -37,6 +37,8 @@ const ROOT: &str = "/console";
 
 pub struct Console {
     pub orgs: Arc<Orgs>,
+    /// Where it is reached from outside, if that is set.
+    pub public_origin: Option<String>,
     /// How long a client has to send a form.
     pub body_timeout: Duration,
     /// How much longer than other pages a webhook test may take.

@@ -56,6 +56,7 @@ pub(crate) async fn around_page(State(console): State<Arc<Console>>, incoming: R
         sign_in: console.sign_in.clone(),
         caller,
         has_session,
+        origin: console.public_origin.clone().unwrap_or_else(|| orgs_http_body::origin(&head.headers)),
         path: head.uri.path().to_owned(),
         params: params.iter().flatten().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
         query: Form::parse(head.uri.query().unwrap_or_default().as_bytes()),

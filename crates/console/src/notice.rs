@@ -69,6 +69,16 @@ pub(crate) enum Notice {
     DomainVerified,
     #[strum(message = "The domain was removed.")]
     DomainRemoved,
+    #[strum(message = "Who may join by the domain is saved.")]
+    JoinRoleSaved,
+    #[strum(message = "The directory is disconnected. Its members keep what they have.")]
+    Disconnected,
+    #[strum(message = "The group is mapped, and its members hold what it gives.")]
+    GroupMapped,
+    #[strum(message = "The member is released. The directory no longer changes, suspends or removes them.")]
+    Released,
+    #[strum(message = "Your suspension of the member is lifted. The directory's still stands.")]
+    StillSuspended,
 }
 
 impl Notice {

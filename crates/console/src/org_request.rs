@@ -22,12 +22,13 @@ use crate::{
 /// The most that the core gives in one page.
 const MALETS_OFFERED: i32 = 500;
 
-const SECTIONS: [(&str, &str, Option<Permission>); 8] = [
+const SECTIONS: [(&str, &str, Option<Permission>); 9] = [
     ("", "Overview", None),
     ("/members", "Members", None),
     ("/invites", "Invitations", Some(Permission::ManageMembers)),
     ("/teams", "Teams", None),
     ("/roles", "Roles", None),
+    ("/directory", "Directory", Some(Permission::ManageMembers)),
     ("/webhooks", "Webhooks", Some(Permission::ManageWebhooks)),
     ("/audit", "Audit log", Some(Permission::ViewAuditLogs)),
     ("/settings", "Settings", Some(Permission::ManageSettings)),

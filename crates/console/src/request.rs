@@ -27,6 +27,8 @@ pub(crate) struct ConsoleRequest {
     pub(crate) caller: Caller,
     /// Whether the caller has signed in here, and so can sign out.
     pub(crate) has_session: bool,
+    /// As set, or else as this request names it.
+    pub(crate) origin: String,
     pub(crate) path: String,
     pub(crate) params: Vec<(String, String)>,
     pub(crate) query: Form,

@@ -33,13 +33,12 @@ impl Orgs {
     /// It shares the caller's name and address with the organization.
     ///
     /// A Malet that is left out stays as it is within one context, and is forgotten on a switch to another.
-    #[boxed]
-    pub async fn switch_organization(
+    pub(crate) async fn remember_context(
         &self,
         caller: &Caller,
         org: Option<OrgId>,
         malet_id: Patch<&str>,
-    ) -> Result<ViewerContext> {
+    ) -> Result<()> {
         let user = caller.signed_in()?;
         let plan = || async {
             let mut commit = Commit::default();
@@ -56,8 +55,7 @@ impl Orgs {
             commit.set_user_context(caller, org, malet_id.as_ref())?;
             Ok(Some(((), commit)))
         };
-        self.tenants.transact(Some(QueueKey::User(user.clone())), plan).await?;
-        self.viewer_context(caller).await
+        self.tenants.transact(Some(QueueKey::User(user.clone())), plan).await
     }
 
     async fn context_in(&self, caller: &Caller, org: Option<OrgId>) -> Result<Option<MembershipWithOrg>> {

@@ -6,6 +6,7 @@ use orgs_model::{
     Caller, CustomRoleId, Error, OrgId, Patch, Permission, PermissionSet, Result,
     access::Requirement,
     audit::AuditEventType,
+    directory::DirectoryLink,
     membership::{Membership, MembershipWithOrg},
     text::{self, patch},
 };
@@ -141,6 +142,10 @@ pub(crate) async fn choose(change: &mut Change<'_>, member: &mut Membership, ids
     }
     if !ids.is_empty() {
         member.check_not_viewer("a custom role")?;
+    }
+    let given = member.managed_in(&change.org).map_or(&[][..], |link| &link.given.custom_role_ids);
+    if given.iter().any(|id| member.custom_role_ids.contains(id) && !ids.contains(id)) {
+        return Err(DirectoryLink::refusal("one of this member's custom roles"));
     }
     roles.retain(|role| ids.contains(&role.id));
     roles.sort_by_key(|role| role.id);

@@ -17,6 +17,7 @@ pub mod audit;
 mod cascade;
 pub mod context;
 pub mod custom_role;
+pub mod directory;
 mod dns;
 pub mod domain;
 pub mod invitation;
@@ -32,11 +33,12 @@ mod service;
 pub mod team;
 pub mod webhook;
 
-pub use cascade::{ErasureAnswer, MemberPatch};
+pub use cascade::{ErasureAnswer, GroupEdit, Joinable, MemberPatch};
 pub use links::LinkAddresses;
 pub use orgs_model::{
-    AuditEventId, Caller, CustomRoleId, DeliveryId, Email, EncryptionKeys, Error, InvitationId, KeyError, MaletId,
-    MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId, TeamId, Timestamp, UserId, text,
+    AuditEventId, Caller, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryUserId, Email, EncryptionKeys, Error,
+    InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId, TeamId,
+    Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
     Backlog, Clock, DatabaseObserver, KeyedSemaphore, Lane, Lease, Page, PageRequest, REQUEST_DEADLINE, StartError,

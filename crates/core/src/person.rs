@@ -4,14 +4,14 @@ use std::{collections::HashMap, sync::Arc};
 
 use bson::doc;
 use orgs_model::{
-    Caller, Email, Error, OrgId, Permission, Result, UserId,
+    Caller, Email, Error, OrgId, Patch, Permission, Result, UserId,
     access::Requirement,
     membership::Membership,
     organization::Organization,
     person::{MemberSearch, Profile, shown_name},
     text,
 };
-use orgs_tenant::{Access, Page, PageRequest, Query, System, boxed};
+use orgs_tenant::{Access, Page, PageRequest, Query, boxed};
 use serde::Deserialize;
 
 use crate::Orgs;
@@ -85,18 +85,16 @@ impl Orgs {
         let profiles = scope.by_ids::<Profile>(&keys).await?;
         Ok(profiles.iter().filter_map(|profile| Some((profile.user_id.clone(), profile.name.clone()?))).collect())
     }
+}
 
-    /// What the Users service tells when an account changes.
-    #[boxed]
-    pub async fn refresh_user(&self, system: &System, user: &str, details: &UserDetails) -> Result<()> {
+impl UserDetails {
+    pub(crate) fn parse(&self) -> Result<(Patch<String>, Patch<Email>)> {
         let refusal = || Error::bad_input("email", "email must be a plain address, such as ada@example.com.");
         let address = |text: &str| match Email::vouched(text) {
             email if email.is_well_formed() => Ok(Some(email)),
             _ if text.is_empty() => Ok(None),
             _ => Err(refusal()),
         };
-        let (name, email) =
-            (details.name.as_deref().map(shown_name), details.email.as_deref().map(address).transpose()?);
-        system.refresh_user(&UserId::vouched("id", user)?, &name, &email).await
+        Ok((self.name.as_deref().map(shown_name), self.email.as_deref().map(address).transpose()?))
     }
 }

@@ -1,8 +1,11 @@
-//! The one way to read a request's body. Each way in puts the errors in its own words.
+//! The one way to read a request's body, and where it was sent. Each way in puts the errors in its own words.
 
 use std::time::Duration;
 
-use axum::body::{Body, HttpBody};
+use axum::{
+    body::{Body, HttpBody},
+    http::{HeaderMap, header::HOST, uri::Authority},
+};
 use futures_util::StreamExt;
 
 #[derive(Debug)]
@@ -28,4 +31,11 @@ pub async fn read(body: Body, limit: usize, timeout: Duration) -> Result<Vec<u8>
         Ok(bytes)
     };
     tokio::time::timeout(timeout, read).await.unwrap_or(Err(BodyError::TooSlow))
+}
+
+/// The origin as the client names it. It is fit only for that client's own answer.
+pub fn origin(headers: &HeaderMap) -> String {
+    let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    let is_secure = headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+    format!("http{}://{}", if is_secure { "s" } else { "" }, host.as_ref().map_or("localhost", Authority::as_str))
 }

@@ -4,6 +4,7 @@
 use crate::{
     audit::AuditEvent,
     custom_role::CustomRole,
+    directory::{Directory, DirectoryGroup, DirectoryUser},
     document::{Index, Purge, Stored, private::Listed},
     domain::Domain,
     erasure::Erasure,
@@ -54,6 +55,9 @@ documents![
     Membership,
     Profile,
     Departure,
+    Directory,
+    DirectoryUser,
+    DirectoryGroup,
     CustomRole,
     Team,
     FanOut,

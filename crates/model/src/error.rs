@@ -34,6 +34,7 @@ pub enum Reason {
     AlreadyInvited,
     AlreadyMember,
     CategoryInUse,
+    DirectoryManaged,
     DomainNotVerified,
     DomainTaken,
     EmailMismatch,
@@ -87,6 +88,7 @@ impl Error {
     pub fn hint(&self) -> Option<String> {
         let Self::Forbidden { permission, reason } = self else { return None };
         Some(match (reason, permission) {
+            (Some(Reason::DirectoryManaged), _) => "The company's directory has you as inactive. Ask its admin.".into(),
             (Some(Reason::EmailMismatch), _) => "Sign in with the address that the invitation was sent to.".into(),
             (Some(Reason::MembershipExpires), _) => "Ask someone whose own access does not end to do this.".into(),
             (Some(Reason::MemberSuspended), _) => "Your membership is suspended. Ask a manager to reinstate it.".into(),

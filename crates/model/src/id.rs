@@ -86,7 +86,19 @@ macro_rules! own_ids {
     )*};
 }
 
-own_ids!(AuditEventId, CustomRoleId, DeliveryId, InvitationId, MembershipId, OrgId, SubscriptionId, TeamId);
+own_ids!(
+    AuditEventId,
+    CustomRoleId,
+    DeliveryId,
+    DirectoryGroupId,
+    DirectoryId,
+    DirectoryUserId,
+    InvitationId,
+    MembershipId,
+    OrgId,
+    SubscriptionId,
+    TeamId
+);
 
 macro_rules! foreign_ids {
     ($($name:ident),*) => {$(
@@ -147,6 +159,15 @@ impl UserId {
         Self("system".into())
     }
 
+    /// The actor of a directory's changes.
+    pub fn directory() -> Self {
+        Self("directory".into())
+    }
+
+    pub fn is_person(&self) -> bool {
+        !self.is_system() && self.0 != "directory"
+    }
+
     pub fn is_system(&self) -> bool {
         self.0 == "system"
     }
@@ -158,10 +179,10 @@ impl UserId {
 
     /// Refuses what no person can be.
     pub fn of_person(self, field: &'static str) -> Result<Self> {
-        if self.is_system() || is_blank(&self.0) {
+        if !self.is_person() || is_blank(&self.0) {
             return Err(Error::bad_input(
                 field,
-                format!("{field} cannot be blank, or \"system\", which is this service's own name."),
+                format!("{field} cannot be blank, \"system\" or \"directory\", which are this service's own names."),
             ));
         }
         Ok(self)

@@ -6,6 +6,7 @@ pub mod access;
 pub mod audit;
 mod caller;
 pub mod custom_role;
+pub mod directory;
 pub mod document;
 pub mod documents;
 pub mod domain;
@@ -38,8 +39,8 @@ pub use caller::Caller;
 pub use encryption::{EncryptionKeys, KeyError, Sealed};
 pub use error::{Error, Reason, Result};
 pub use id::{
-    AuditEventId, CustomRoleId, DeliveryId, IdSource, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId,
-    TeamId, UserId,
+    AuditEventId, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryId, DirectoryUserId, IdSource, InvitationId,
+    MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
 };
 pub use orgs_guard::Permission;
 pub use permission_set::PermissionSet;

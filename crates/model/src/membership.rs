@@ -9,6 +9,7 @@ use crate::{
     CustomRoleId, Email, Error, MembershipId, OrgId, OrgRole, Patch, Permission, Reason, Result, TeamId, Timestamp,
     UserId, VerticalRole,
     access::Grants,
+    directory::DirectoryLink,
     document::{Index, ORG, Paged, Purge, Stored},
     organization::Organization,
     person::{Identity, PrivateEmail},
@@ -32,6 +33,8 @@ pub struct Membership {
     pub joined_at: Timestamp,
     pub name: Option<String>,
     pub email: Option<PrivateEmail>,
+    /// It may be left from a directory that has been disconnected, so read it through [`Self::bound_in`].
+    pub directory: Option<Box<DirectoryLink>>,
     /// The organization and the user in one field, so that many can be looked up with one `$in`.
     pub member_key: String,
 }
@@ -65,6 +68,8 @@ impl Stored for Membership {
                 .only(doc! { "customRoleIds": { "$type": "objectId" } }),
             Index::new("by_team", &[ORG, "teams.teamId", "_id"]).only(doc! { "teams.teamId": { "$exists": true } }),
             Index::new("by_email", &[ORG, "email"]).only(doc! { "email": { "$gt": "" } }),
+            Index::new("passed_over", &[ORG, "directory.directoryId", "_id"])
+                .only(doc! { "directory.passedOver": { "$type": "string" } }),
             Index::new("by_key", &["memberKey"]),
             Index::new("by_user", &["userId", "_id"]),
             Index::new("by_user_and_org", &["userId", ORG]),
@@ -96,6 +101,7 @@ impl Membership {
             joined_at: now,
             name: None,
             email: None,
+            directory: None,
             member_key: Self::key_of(org, user),
         }
     }
@@ -145,6 +151,21 @@ impl Membership {
         ((&name, &email) != (&self.name, &self.email)).then(|| Self { name, email, ..self.clone() })
     }
 
+    /// Its link to the organization's directory.
+    pub fn bound_in(&self, org: &Organization) -> Option<&DirectoryLink> {
+        self.directory.as_deref().filter(|link| Some(link.directory_id) == org.directory_id)
+    }
+
+    /// The same where the directory can change it, which it never can an owner.
+    pub fn managed_in(&self, org: &Organization) -> Option<&DirectoryLink> {
+        self.bound_in(org).filter(|_| self.role != OrgRole::Owner)
+    }
+
+    /// For finding its record in the directory. Nobody is shown it that way.
+    pub fn address_for_directory(&self) -> Option<&Email> {
+        self.email.as_ref().map(|email| &email.0)
+    }
+
     pub fn seat_in(&self, team: TeamId) -> Option<TeamRole> {
         self.teams.iter().find(|seat| seat.team_id == team).map(|seat| seat.role)
     }
@@ -173,6 +194,26 @@ pub struct Departure {
     pub sequence: i64,
     /// Set for a membership that ran out, and so ended before its removal was recorded.
     pub expired_at: Option<Timestamp>,
+    /// With `None`, only a manager can bring them back.
+    pub way_back: Option<WayBack>,
+}
+
+/// How someone whom no manager has put out may join again.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct WayBack {
+    /// Whom the directory has removed, only the directory lets back in.
+    pub needs_directory: bool,
+    /// They come back as one, or leaving would be a way to raise their own role.
+    pub was_viewer: bool,
+    /// Its departure's. The first release records another departure without clearing this.
+    pub sequence: i64,
+}
+
+impl Departure {
+    pub fn way_back(&self) -> Option<WayBack> {
+        self.way_back.filter(|way| way.sequence == self.sequence)
+    }
 }
 
 impl Stored for Departure {

@@ -62,6 +62,16 @@ impl OrgRole {
         }
     }
 
+    /// Higher for the role that can do more.
+    pub const fn rank(self) -> u8 {
+        match self {
+            Self::Owner => 3,
+            Self::Admin => 2,
+            Self::Member => 1,
+            Self::Viewer => 0,
+        }
+    }
+
     pub const fn manages(self) -> bool {
         matches!(self, Self::Owner | Self::Admin)
     }

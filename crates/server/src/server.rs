@@ -9,6 +9,7 @@ use orgs_dispatcher::{Dispatcher, MailConfig, Sender};
 use orgs_graphql::Api;
 use orgs_mail::Mailer;
 use orgs_oidc::Provider;
+use orgs_scim::Scim;
 use tokio::{net::TcpListener, sync::Semaphore, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
 
@@ -104,6 +105,7 @@ impl Server {
             gateway_secret: settings.secrets.gateway_secret.as_ref().map(Secret::new),
             service_token: settings.secrets.service_token.as_ref().map(Secret::new),
             provider,
+            scim: Scim::new(orgs.clone(), settings.public_origin(), environment.body_timeout),
             in_flight: Semaphore::new(settings.max_in_flight as usize),
             exports_traces: settings.otlp_endpoint.is_some(),
             orgs,
@@ -151,6 +153,7 @@ fn console(
     });
     let console = Console {
         orgs: orgs.clone(),
+        public_origin: settings.public_origin(),
         body_timeout: environment.body_timeout,
         webhook_timeout: settings.webhook_timeout,
         sign_in: sign_in.transpose()?,

@@ -19,6 +19,11 @@ impl Query {
         self
     }
 
+    pub fn skip(mut self, count: u64) -> Self {
+        self.options.skip = Some(count);
+        self
+    }
+
     /// Names the index, which spares the planner's trial runs and its surprises.
     pub fn using(mut self, index: &str) -> Self {
         self.options.hint = Some(Hint::Name(index.into()));

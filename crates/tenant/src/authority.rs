@@ -2,7 +2,7 @@
 
 use orgs_model::{Caller, Permission, Result, UserId, access::Requirement};
 
-use crate::{HeldInvitation, System};
+use crate::{DirectoryAccess, HeldInvitation, System};
 
 /// On whose authority a change is made.
 #[derive(Clone, Copy)]
@@ -12,6 +12,9 @@ pub enum By<'a> {
     Leaver(&'a Caller),
     /// Someone who has shown a token of the organization. The operation checks that it is still good.
     TokenHolder(&'a Caller, &'a HeldInvitation),
+    /// Someone whose verified address is at one of the organization's verified domains.
+    Colleague(&'a Caller),
+    Directory(&'a DirectoryAccess),
     Staff(&'a Caller),
     System(&'a System),
 }
@@ -23,9 +26,12 @@ impl<'a> By<'a> {
 
     pub(crate) fn actor(self) -> Result<UserId> {
         match self {
-            Self::Member(caller, _) | Self::Leaver(caller) | Self::TokenHolder(caller, _) | Self::Staff(caller) => {
-                caller.signed_in().cloned()
-            }
+            Self::Member(caller, _)
+            | Self::Leaver(caller)
+            | Self::TokenHolder(caller, _)
+            | Self::Colleague(caller)
+            | Self::Staff(caller) => caller.signed_in().cloned(),
+            Self::Directory(_) => Ok(UserId::directory()),
             Self::System(_) => Ok(UserId::system()),
         }
     }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use orgs_model::{
-    Caller, Result, Timestamp,
+    Caller, Email, OrgId, Result, Timestamp,
+    domain::Domain,
     invitation::{Invitation, Preview},
     organization::Organization,
 };
@@ -35,6 +36,14 @@ impl Tenants {
         Ok(org.map(|org| HeldInvitation { invitation, org }))
     }
 
+    /// The organization that has verified the domain of the caller's address. It is for [`crate::By::Colleague`].
+    #[boxed]
+    pub async fn employer_of(&self, caller: &Caller) -> Result<Option<OrgId>> {
+        caller.signed_in()?;
+        let Some(host) = caller.email.as_ref().and_then(Email::host) else { return Ok(None) };
+        Ok(self.database().verified_domain(&host).await?.map(|domain| domain.organization_id))
+    }
+
     /// Those pending for the caller's verified address, newest first.
     #[boxed]
     pub async fn invitations_to(&self, caller: &Caller) -> Result<Vec<(Invitation, Preview)>> {
@@ -49,5 +58,14 @@ impl Tenants {
             Some((invitation, preview))
         };
         Ok(invitations.into_iter().rev().filter_map(with_preview).collect())
+    }
+}
+
+impl Scope {
+    /// The verified domain at which the caller's address is.
+    #[boxed]
+    pub async fn domain_of(&self, caller: &Caller) -> Result<Option<Arc<Domain>>> {
+        let Some(host) = caller.email.as_ref().and_then(Email::host) else { return Ok(None) };
+        Ok(self.all::<Domain>().await?.into_iter().find(|domain| domain.host == host && domain.verified_at.is_some()))
     }
 }

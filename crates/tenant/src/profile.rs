@@ -3,7 +3,13 @@
 
 use bson::doc;
 use futures_util::future::try_join_all;
-use orgs_model::{Caller, Email, Patch, Result, UserId, document::Stored, membership::Membership, person::Profile};
+use orgs_model::{
+    Caller, Email, OrgId, OrgRole, Patch, Result, UserId,
+    directory::DirectoryUser,
+    document::{ORG, Stored},
+    membership::Membership,
+    person::Profile,
+};
 use orgs_store::boxed;
 
 use crate::{Access, Change, Commit, QueueKey, System, database::failed};
@@ -26,6 +32,11 @@ impl Commit {
         let unchanged =
             doc! { "_id": before.id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
         self.save(unchanged, before, &after)?;
+        if let Some(address) = after.address_for_directory().filter(|_| after.email != before.email) {
+            let waiting = doc! { "address": address.as_str(), ORG: after.organization_id, "userId": null };
+            let mark = doc! { "$set": { "isPending": true } };
+            self.0.update_if_any(DirectoryUser::COLLECTION, waiting, mark).map_err(failed)?;
+        }
         self.set_profile(&after)
     }
 
@@ -36,12 +47,16 @@ impl Commit {
 }
 
 impl Change<'_> {
-    /// Stores a new membership: with the actor's name and address if it is their own, and never with anyone else's.
-    pub fn insert_membership(&mut self, member: Membership) -> Result<Membership> {
-        let own = self.identity.as_ref().filter(|_| member.user_id == *self.actor());
-        let named = own.and_then(|identity| member.with_identity(identity));
-        self.insert(named.as_ref().unwrap_or(&member))?;
-        named.map_or(Ok(member), |named| self.commit.set_profile(&named).map(|()| named))
+    /// A membership to be: with the actor's name and address if it is their own, and never with anyone else's.
+    pub fn new_membership(&self, user: &UserId, role: OrgRole) -> Membership {
+        let member = Membership::new(self.new_id(), self.org.id, user, role, self.now);
+        let own = self.identity.as_ref().filter(|_| user == self.actor());
+        own.and_then(|identity| member.with_identity(identity)).unwrap_or(member)
+    }
+
+    pub fn insert_membership(&mut self, member: &Membership) -> Result<()> {
+        self.insert(member)?;
+        if member.name.is_some() || member.email.is_some() { self.commit.set_profile(member) } else { Ok(()) }
     }
 
     /// Its name stays for the log.
@@ -56,14 +71,16 @@ impl Change<'_> {
 }
 
 impl System {
-    /// Replaces or clears the name and the address in each of the user's memberships that has them.
+    /// Replaces or clears the name and the address in each of the user's memberships that has them. Gives the organizations in
+    /// which they have a profile.
     #[boxed]
-    pub async fn refresh_user(&self, user: &UserId, name: &Patch<String>, email: &Patch<Email>) -> Result<()> {
-        let mut after = String::new();
+    pub async fn refresh_user(&self, user: &UserId, name: &Patch<String>, email: &Patch<Email>) -> Result<Vec<OrgId>> {
+        let (mut after, mut orgs) = (String::new(), Vec::new());
         loop {
             let profiles = self.0.database().profiles_of(user, &after, AT_A_TIME).await?;
-            let Some(last) = profiles.last() else { return Ok(()) };
+            let Some(last) = profiles.last() else { return Ok(orgs) };
             after = last.id.clone();
+            orgs.extend(profiles.iter().map(|profile| profile.organization_id));
             let scopes: Vec<_> = profiles.iter().map(|profile| self.scope(profile.organization_id)).collect();
             let plan = || async {
                 let (reads, mut commit): (Vec<_>, _) =

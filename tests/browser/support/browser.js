@@ -69,3 +69,13 @@ export async function assertAccessible(page) {
   const found = violations.map(({ id, nodes }) => `${id}: ${nodes.map((node) => node.html).join(" ")}`);
   assert.deepEqual(found, [], page.url());
 }
+
+/** Checks the page as it stands, on a phone and on a desktop. With SCREENSHOTS set to a folder, it keeps pictures there. */
+export async function inspect(page, name) {
+  for (const [size, viewport] of Object.entries({ phone: PHONE, desktop: DESKTOP })) {
+    await page.setViewportSize(viewport);
+    if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}-${size}.png`), fullPage: true });
+    await assertAccessible(page);
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), viewport.width, name);
+  }
+}

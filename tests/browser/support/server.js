@@ -40,20 +40,20 @@ async function start(args, env, announcement) {
 }
 
 /** `orgs dev`, with a MongoDB of its own. */
-export async function startDev() {
+export async function startDev(env = {}) {
   const folder = await mkdtemp(join(tmpdir(), "orgs-console-"));
-  const server = await start(["dev", "--data-dir", folder], {}, /Console +http:\/\/(\S+)\/console/);
+  const server = await start(["dev", "--data-dir", folder], env, /Console +http:\/\/(\S+)\/console/);
   return {
     ...server,
     /** `orgs serve` on the same database. */
-    async serve(env) {
+    async serve(settings) {
       const port = await readFile(join(folder, "mongodb/node-0/port"), "utf8");
       const database = {
         ORGS_MONGODB_URI: `mongodb://127.0.0.1:${port}/?replicaSet=orgs`,
         ORGS_ENCRYPTION_KEY_FILE: join(folder, "encryption-key"),
         ORGS_NO_DISPATCHER: "true",
       };
-      return start(["serve"], { ...database, ...env }, /"address":"([^"]+)"/);
+      return start(["serve"], { ...database, ...settings }, /"address":"([^"]+)"/);
     },
     async stop() {
       await server.stop();

@@ -104,9 +104,22 @@ export const frontDoorCases = (startGateway) =>
       assert.equal(allowed(await fetch(`${door.origin}/console`, { headers: { origin: FRONTEND } }))[0], null);
     });
 
-    test('only the API and the console are exposed, and the console believes no header', async () => {
+    test("a directory reaches /scim/v2 with its own token and a large body, and its filters are not logged", async () => {
+      const { owner, org } = await team();
+      const { made } = await owner.ask('mutation ($id: ID) { made: connectDirectory(orgId: $id) { token } }', org);
+      const [users, headers] = [`${door.origin}/scim/v2/Users`, { authorization: `Bearer ${made.token}` }];
+
+      const created = await fetch(users, { method: 'POST', headers, body: `{"userName": "lee"}${' '.repeat(3 << 20)}` });
+
+      assert.equal(created.status, 201);
+      assert.equal((await (await fetch(`${users}?filter=userName eq "lee"`, { headers })).json()).totalResults, 1);
+      assert.equal((await fetch(users, { headers: { ...FORGED, 'x-gateway-secret': secret } })).status, 401);
+      assert.doesNotMatch(await door.log(), /userName/);
+    });
+
+    test('only the API, SCIM and the console are exposed, and the console believes no header', async () => {
       const headers = { authorization: `Bearer ${orgs.serviceToken}` };
-      const paths = ['/metrics', '/internal/users/a', '/auth/verify', '/verify', '/console/../metrics', '/internal/users/..%2f..%2fconsole'];
+      const paths = ['/metrics', '/internal/users/a', '/auth/verify', '/verify', '/console/../metrics', '/scim/v2/../../metrics', '/internal/users/..%2f..%2fconsole'];
       for (const path of paths) {
         const [response] = await once(get(door.origin, { path, headers }), 'response');
         assert.equal(response.resume().statusCode, 404, path);

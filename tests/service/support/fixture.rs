@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, operations::Operation, text};
+use super::{App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, Scim, operations::Operation, text};
 
 /// An instance with every peer that an operation can need.
 pub struct AppWithPeers {
@@ -15,6 +15,7 @@ pub struct AppWithPeers {
 
 pub struct Fixture {
     pub org: Org,
+    pub scim: Scim,
     /// Every name in the organization begins with it.
     pub marker: String,
     /// What `<name>` stands for in an operation.
@@ -49,7 +50,7 @@ impl AppWithPeers {
             d: inviteMember(input: {targetUserId: $1}) { id }
             e: addMember(userId: "#0-suspended", role: ADMIN) { id }
             f: suspendMember(userId: "#0-suspended") { id }
-            invitation: sendInvitation(email: "#0@example.com") { id token }
+            invitation: sendInvitation(email: "#0@#3") { id token }
             link: createInviteLink(input: {}) { id }
             role: createCustomRole(input: {name: $0, permissions: [VIEW_ORDERS]}) { id }
             team: createTeam(input: {name: $0, maletIds: [$2], permissions: [VIEW_ORDERS]}) { id }
@@ -68,13 +69,16 @@ impl AppWithPeers {
         self.dns.publish_record(&made["claim"]);
         let (team, role, webhook) =
             (text(&made["team"]["id"]), text(&made["role"]["id"]), text(&made["hook"]["subscription"]["id"]));
-        let second = "verifyOrganizationDomain(host: $0) { host } addTeamMember(teamId: $1, userId: $2) { id } \
+        let second = "verifyOrganizationDomain(host: $0) { host } setDomainJoinRole(host: $0, role: VIEWER) { host } \
+            addTeamMember(teamId: $1, userId: $2) { id } \
             setMemberCustomRoles(userId: $2, roleIds: [$3]) { id } testWebhookSubscription(webhookId: $4) { success }";
         org.does(gql!(second, host, team, user, role, webhook)).await;
         let address = format!("cook.{marker}@example.com");
         org.as_person(&user, &named("Cook"), &address)
             .does(gql!("switchOrganization(orgId: $0) { lastMaletId }", org.id))
             .await;
+        let scim = org.connect_directory().await;
+        let group = scim.group(&marker, &[&scim.hire(&address).await]).await;
 
         let values = BTreeMap::from([
             ("org", org.id.clone()),
@@ -92,11 +96,12 @@ impl AppWithPeers {
             ("malet", malet),
             ("host", host),
             ("claim", claim),
+            ("group", group),
             ("team", team),
             ("role", role),
             ("webhook", webhook),
         ]);
-        Fixture { org, marker, values }
+        Fixture { org, scim, marker, values }
     }
 }
 

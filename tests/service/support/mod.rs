@@ -21,6 +21,7 @@ mod provider;
 mod proxy;
 mod receiver;
 mod release;
+mod scim;
 mod smtp;
 mod verifiers;
 
@@ -38,6 +39,7 @@ pub use provider::{AUDIENCE, Provider};
 pub use proxy::Proxy;
 pub use receiver::{Answer, Receiver};
 pub use release::Release;
+pub use scim::Scim;
 use serde_json::Value;
 pub use smtp::MailServer;
 pub use verifiers::{verify_as_the_manual_does, verify_offline};

@@ -56,7 +56,7 @@ impl Audit<'_> {
 /// The id of the person whom a filter's field names. What finds no member is taken for an id, as a former member's is.
 async fn person(request: &OrgRequest, field: &'static str, doubts: &mut Vec<Doubt>) -> Result<Option<String>> {
     let typed = request.query.get(field);
-    if request.query.filled(field).is_none() || request.grants.is_none() || typed == "system" {
+    if request.query.filled(field).is_none() || request.grants.is_none() || ["system", "directory"].contains(&typed) {
         return Ok(Some(typed.to_owned()));
     }
     let few = PageRequest { first: Some(NAMESAKES), after: None };

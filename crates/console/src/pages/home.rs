@@ -2,7 +2,7 @@
 
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
-use orgs_core::{Error, OrgId, Result, invitation::Preview, membership::MembershipWithOrg, text};
+use orgs_core::{Error, Joinable, OrgId, Result, invitation::Preview, membership::MembershipWithOrg, text};
 
 use super::accept;
 use crate::{
@@ -24,6 +24,7 @@ struct Home<'a> {
     pager: Pager,
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Preview)>,
+    joinable: Vec<Joinable>,
     offers_sample: bool,
 }
 
@@ -37,10 +38,11 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     if request.has_picker() && request.caller.user.is_none() {
         return request.render(&Welcome { layout: Layout::bare(request, "Welcome to orgs") });
     }
-    let (layout, (memberships, pager), mine) = tokio::try_join!(
+    let (layout, (memberships, pager), mine, joinable) = tokio::try_join!(
         request.layout("Your organizations"),
         organizations(request),
         request.orgs.my_invitations(&request.caller),
+        request.orgs.joinable_organizations(&request.caller),
     )?;
     let invitations =
         mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&request.orgs, &invitation)?, preview)));
@@ -50,6 +52,7 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
         layout,
         memberships,
         pager,
+        joinable,
         offers_sample,
         invitations: invitations.collect::<Result<_>>()?,
     })
@@ -83,6 +86,11 @@ async fn organizations(request: &ConsoleRequest) -> Result<(Vec<MembershipWithOr
 
 pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     let form = &request.form;
+    if form.action() == "join" {
+        let org = request.orgs.join_organization(&request.caller, OrgId::named(form.get("org"))).await?.organization;
+        remember(request, org.id).await;
+        return Ok(Notice::Joined.at(&home_of(&org)));
+    }
     if !["switch", "share"].contains(&form.action()) {
         return Err(Form::unknown_action());
     }

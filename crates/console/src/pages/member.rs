@@ -7,6 +7,7 @@ use axum::response::Response;
 use orgs_core::{
     CustomRoleId, Email, Error, MemberPatch, MembershipId, Permission, Result,
     access::{Explanation, Grants, OrgRole, VerticalRole},
+    directory::Suspension,
     membership::Membership,
 };
 
@@ -70,6 +71,10 @@ impl Member<'_> {
             (Some(name), None) => format!("{name} ({})", self.member.user_id),
             (None, None) => self.name.to_owned(),
         }
+    }
+
+    fn is_suspended_by_directory_alone(&self) -> bool {
+        self.member.managed_in(&self.request.org).is_some_and(|link| link.suspension == Some(Suspension::ByDirectory))
     }
 
     fn log(&self, part: &str) -> String {
@@ -197,7 +202,11 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
             orgs.suspend_member(caller, org, user).await.map(|_| Notice::MemberSuspended.at(&back(request)))?
         }
         "reinstate" => {
-            orgs.reinstate_member(caller, org, user).await.map(|_| Notice::MemberReinstated.at(&back(request)))?
+            let is_back = orgs.reinstate_member(caller, org, user).await?.membership.suspended_at.is_none();
+            if is_back { Notice::MemberReinstated } else { Notice::StillSuspended }.at(&back(request))
+        }
+        "release" => {
+            orgs.release_from_directory(caller, org, user).await.map(|_| Notice::Released.at(&request.here()))?
         }
         "remove" => match orgs.remove_member(caller, org, user).await? {
             (_, true) => Notice::Left.at(ROOT),

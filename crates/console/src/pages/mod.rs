@@ -2,6 +2,8 @@
 
 mod accept;
 mod audit;
+mod directory;
+mod directory_group;
 mod download;
 mod home;
 mod invites;
@@ -63,6 +65,11 @@ pub(crate) fn routes() -> Router {
         .route("/console/org/{slug}/roles", page!(OrgRequest, roles::show))
         .route("/console/org/{slug}/roles/new", role.clone())
         .route("/console/org/{slug}/roles/{id}", role)
+        .route("/console/org/{slug}/directory", page!(OrgRequest, directory::show, directory::act))
+        .route(
+            "/console/org/{slug}/directory/groups/{id}",
+            page!(OrgRequest, directory_group::show, directory_group::act),
+        )
         .route("/console/org/{slug}/webhooks", page!(OrgRequest, webhooks::show))
         .route("/console/org/{slug}/webhooks/new", webhook_settings.clone())
         .route(WEBHOOK, page!(OrgRequest, webhook::show, webhook::act))

@@ -6,7 +6,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, Permission, Result,
-    access::VerticalRole,
+    access::{OrgRole, VerticalRole},
     domain::Domain,
     organization::{BillingPatch, NotificationsPatch, ProfilePatch, Settings, SettingsPatch, Visibility},
 };
@@ -33,6 +33,13 @@ struct SettingsPage<'a> {
     categories: Vec<Choice>,
     visibilities: Vec<Choice>,
 }
+
+/// Each with how it is offered.
+const JOIN_ROLES: [(Option<OrgRole>, &str); 3] = [
+    (None, "Need an invitation"),
+    (Some(OrgRole::Viewer), "May join as viewers"),
+    (Some(OrgRole::Member), "May join as members"),
+];
 
 /// Suggestions only: a category is free text.
 pub(super) fn categories() -> Vec<Choice> {
@@ -117,6 +124,10 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         "add-domain" => orgs.add_domain(caller, org, form.get("host")).await.map(|_| Notice::DomainAdded),
         "verify-domain" => orgs.verify_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainVerified),
         "remove-domain" => orgs.remove_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainRemoved),
+        "join-role" => orgs
+            .set_domain_join_role(caller, org, form.get("domain"), form.choice("joinRole")?)
+            .await
+            .map(|_| Notice::JoinRoleSaved),
         "delete" => {
             orgs.delete_organization(caller, org, Some(form.get("confirmName"))).await?;
             return Ok(Notice::Dissolved.at(ROOT));

@@ -27,11 +27,12 @@ impl Sentence {
             let (plain, slot) = piece.split_once('{').unwrap_or((piece, ""));
             let (key, otherwise) = slot.split_once('|').unwrap_or((slot, ""));
             let person = match key {
-                "actor" => Some(&event.actor_id).filter(|actor| !actor.is_system()),
+                "actor" => Some(&event.actor_id).filter(|actor| actor.is_person()),
                 "target" => event.target_user_id.as_ref(),
                 _ => None,
             };
-            match (person, fill(key, &details)) {
+            let actor = if event.actor_id.is_system() { "The platform" } else { "The directory" };
+            match (person, if key == "actor" { Some(actor.to_owned()) } else { fill(key, &details) }) {
                 (Some(user), _) => parts.push((plain, people.name(user).to_owned(), Some(people.link(user)))),
                 (None, Some(name)) => parts.push((plain, name, None)),
                 (None, None) => parts.extend([plain, otherwise].map(|words| (words, String::new(), None))),
@@ -44,7 +45,6 @@ impl Sentence {
 fn fill(key: &str, details: &Value) -> Option<String> {
     let text = details.get(key).and_then(Value::as_str);
     match key {
-        "actor" => Some("The platform".to_owned()),
         "role" | "oldRole" | "newRole" | "verticalRole" | "newStatus" => text.map(humanize),
         "expiresAt" => text.and_then(Timestamp::parse).as_ref().map(utc),
         "names" => {
@@ -102,6 +102,25 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
         DomainAdded => "{actor} claimed {host|a domain}",
         DomainVerified => "{actor} verified {host|a domain}",
         DomainRemoved => "{actor} gave up {host|a domain}",
+        DomainJoinRoleChanged if has("role") => "{actor} let people at {host} join as {role}",
+        DomainJoinRoleChanged => "{actor} ended joining by {host}",
+        DirectoryConnected if details.get("isRenewal") == Some(&Value::Bool(true)) => {
+            "{actor} replaced the directory's token"
+        }
+        DirectoryConnected => "{actor} connected a directory",
+        DirectoryTokenEnded => "The directory's token ended, since {target} can no longer act as an owner",
+        DirectoryDisconnected => "{actor} disconnected the directory",
+        DirectoryUserCreated => "{actor} sent the record of a person",
+        DirectoryUserUpdated => "{actor} changed the record of {target|a person}",
+        DirectoryUserDeleted => "{actor} deleted the record of {target|a person}",
+        DirectoryUserBound => "{actor} found {target} among its records",
+        DirectoryUserReleased => "{actor} released {target} from the directory",
+        DirectoryGroupCreated => "{actor} sent {name|a group}",
+        DirectoryGroupUpdated => "{actor} changed {name|a group}",
+        DirectoryGroupDeleted => "{actor} deleted {name|a group}",
+        DirectoryGroupMapped => "{actor} set what {name|a group} gives",
+        DirectoryApplied => "{actor} checked members against their groups, and had nothing to change",
+        SuspensionChanged => "{actor} added or lifted a second suspension of {target}, who stays suspended",
         WebhookCreated if has("name") => "{actor} created the webhook {name}",
         WebhookCreated => "{actor} created a webhook",
         WebhookUpdated if has("name") => "{actor} edited the webhook {name}",

@@ -4,15 +4,14 @@ use futures_util::FutureExt;
 use orgs_model::{
     Caller, Error, OrgId, OrgRole, Permission, Reason, Result,
     access::{Grants, Requirement},
-    audit::AuditEventType,
+    directory::DirectoryLink,
     membership::Membership,
     organization::Organization,
 };
 use orgs_tenant::{By, Change, Tenants, boxed};
-use serde_json::json;
 
-use super::self_assigned;
-use crate::{Orgs, custom_role, invitation, membership};
+use super::{directory, role_change, self_assigned};
+use crate::{Orgs, membership};
 
 impl Orgs {
     #[boxed]
@@ -76,7 +75,15 @@ pub(super) async fn choose(
     } else {
         membership::keep_an_owner_besides(change, member).await?;
     }
-    assign(change, member, role).await
+    let refusal = || Err(DirectoryLink::refusal("this member's base role"));
+    let is_given = member.managed_in(&change.org).is_some_and(|link| link.given.role.is_some());
+    if is_given && role != member.role && role != OrgRole::Owner {
+        return refusal();
+    }
+    role_change::assign(change, member, role).await?;
+    // An owner who steps down comes under the directory, and must not end up with more than the answer says.
+    directory::follow_if_bound(change, member).await?;
+    if member.role.rank() > role.rank() { refusal() } else { Ok(()) }
 }
 
 async fn transfer_ownership(change: &mut Change<'_>, tenants: &Tenants, user: &str) -> Result<Arc<Organization>> {
@@ -91,30 +98,9 @@ async fn transfer_ownership(change: &mut Change<'_>, tenants: &Tenants, user: &s
     tenants.check_not_being_erased(&heir.user_id).await?;
     for (member, role) in [(heir, OrgRole::Owner), (owner, OrgRole::Admin)] {
         let mut changed = Membership::clone(&member);
-        assign(change, &mut changed, role).await?;
+        role_change::assign(change, &mut changed, role).await?;
+        directory::follow_if_bound(change, &mut changed).await?;
         change.save(member.id, &*member, &changed)?;
     }
     Ok(change.organization())
-}
-
-/// Changes a base role, with all that follows from it.
-async fn assign(change: &mut Change<'_>, member: &mut Membership, role: OrgRole) -> Result<()> {
-    if member.role == role {
-        return Ok(());
-    }
-    if role.manages() && member.expires_at.is_some() {
-        let message = format!("This membership has an expiry, which an {role} cannot have. Lift it first.");
-        return Err(Error::conflict(Reason::MembershipExpires, message));
-    }
-    let old = std::mem::replace(&mut member.role, role);
-    change.record(AuditEventType::RoleChanged, Some(&member.user_id), json!({ "oldRole": old, "newRole": role }))?;
-    if role == OrgRole::Viewer {
-        membership::assign_vertical_role(change, member, None)?;
-        custom_role::assign(change, member, &[])?;
-    }
-    if old.manages() && !role.manages() {
-        self_assigned::end(change, member).await?;
-        invitation::revoke_all_from(change, &member.user_id).await?;
-    }
-    Ok(())
 }

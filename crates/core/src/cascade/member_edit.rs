@@ -1,11 +1,12 @@
 use futures_util::FutureExt;
 use orgs_model::{
     Caller, CustomRoleId, Error, OrgId, OrgRole, Patch, Permission, Result, Timestamp, VerticalRole,
-    access::Requirement, membership::Membership,
+    access::Requirement,
+    membership::{Membership, MembershipWithOrg},
 };
 use orgs_tenant::{By, Change, Tenants, boxed};
 
-use super::base_role;
+use super::{base_role, directory};
 use crate::{Orgs, custom_role, membership};
 
 /// What is left out stays as it is.
@@ -24,6 +25,30 @@ impl Orgs {
         let by = By::holder(caller, Permission::ManageRoles);
         self.tenants.change(org, by, |change| edit(change, &self.tenants, user, patch).boxed()).await
     }
+
+    #[boxed]
+    pub async fn set_membership_expiry(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        user: &str,
+        end: Option<Timestamp>,
+    ) -> Result<MembershipWithOrg> {
+        self.tenants
+            .change(org, By::holder(caller, Permission::ManageMembers), |change| set_expiry(change, user, end).boxed())
+            .await
+    }
+}
+
+async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>) -> Result<MembershipWithOrg> {
+    membership::check_future(end, change.now)?;
+    let member = membership::named(change, user).await?;
+    let mut changed = Membership::clone(&member);
+    membership::assign_expiry(change, &mut changed, end)?;
+    // Without an end, they can have the role that their group gives.
+    directory::follow_if_bound(change, &mut changed).await?;
+    change.save(member.id, &*member, &changed)?;
+    Ok(membership::with_org(change, changed))
 }
 
 async fn edit(change: &mut Change<'_>, tenants: &Tenants, user: &str, patch: &MemberPatch) -> Result<()> {
@@ -57,6 +82,7 @@ async fn edit(change: &mut Change<'_>, tenants: &Tenants, user: &str, patch: &Me
     }
     if let Some(end) = patch.expires_at {
         membership::assign_expiry(change, &mut changed, end)?;
+        directory::follow_if_bound(change, &mut changed).await?;
     }
     change.save(member.id, &*member, &changed).map(drop)
 }

@@ -1,19 +1,29 @@
 //! Where a change to one feature reaches into another. No feature imports this, and none makes these changes alone.
 //!
-//! - `removal`: a manager who goes loses their pending invitations.
-//! - `base_role`: a VIEWER loses their other roles; a demoted manager, their invitations and what is `self_assigned`.
+//! - `joining`: a newcomer's invitations end, and they get what the directory has for them.
+//! - `removal`: a manager who goes loses their pending invitations, and an owner their directory token.
+//! - `base_role` and `role_change`: a VIEWER loses their other roles; a demoted manager, their invitations and what is
+//!   `self_assigned`.
 //! - `member_edit`: several of a member's roles change in one commit.
 //! - `suspension`: a suspended manager loses their pending invitations.
+//! - `directory`: members follow the records of the company's directory.
+//! - `identity`: a member who shares an address is bound to the record that has it.
 //! - `erasure`: a person's memberships end, and their name and address leave every feature's data.
 //! - `malet_move`: a Malet that leaves an organization leaves its teams.
 
 mod base_role;
+mod directory;
 mod erasure;
+mod identity;
+mod joining;
 mod malet_move;
 mod member_edit;
 mod removal;
+mod role_change;
 mod self_assigned;
 mod suspension;
 
+pub use directory::GroupEdit;
 pub use erasure::ErasureAnswer;
+pub use joining::Joinable;
 pub use member_edit::MemberPatch;

@@ -5,7 +5,7 @@ use orgs_model::{Caller, OrgId, Permission, Result, UserId, membership::Membersh
 use orgs_tenant::{By, Change, boxed};
 
 use crate::{
-    Orgs, invitation,
+    Orgs, directory, invitation,
     membership::{self, Ending},
 };
 
@@ -14,11 +14,11 @@ impl Orgs {
     #[boxed]
     pub async fn remove_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<(Arc<Organization>, bool)> {
         let leaving = self.names_self(caller, org, user).await?;
-        let (by, user) = match leaving {
-            true => (By::Leaver(caller), caller.signed_in()?.as_str()),
-            false => (By::holder(caller, Permission::ManageMembers), user),
+        let (by, user, ending) = match leaving {
+            true => (By::Leaver(caller), caller.signed_in()?.as_str(), Ending::Leaving),
+            false => (By::holder(caller, Permission::ManageMembers), user, Ending::Removal),
         };
-        Ok((self.tenants.change(org, by, |change| remove(change, user).boxed()).await?, leaving))
+        Ok((self.tenants.change(org, by, |change| remove(change, user, ending).boxed()).await?, leaving))
     }
 
     /// Whether typed text names the caller. A member whose id is exactly that text comes first.
@@ -32,17 +32,18 @@ impl Orgs {
     }
 }
 
-async fn remove(change: &mut Change<'_>, user: &str) -> Result<Arc<Organization>> {
+async fn remove(change: &mut Change<'_>, user: &str, ending: Ending) -> Result<Arc<Organization>> {
     let member = membership::to_change(change, user).await?;
     membership::keep_an_owner_besides(change, &member).await?;
-    end(change, &member, Ending::Removal).await?;
+    end(change, &member, ending).await?;
     Ok(change.organization())
 }
 
 pub(super) async fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) -> Result<()> {
     membership::leave_teams(change, member)?;
     if member.role.manages() {
-        invitation::revoke_all_from(change, &member.user_id).await?;
+        invitation::revoke_all_from(change, &[&member.user_id]).await?;
     }
+    directory::end_token_of(change, member).await?;
     membership::end(change, member, ending)
 }

@@ -11,6 +11,7 @@ use orgs_model::{
     audit::{AuditEvent, AuditEventType},
     custom_role::CustomRole,
     membership::Membership,
+    organization::Organization,
     team::TeamRole,
 };
 use orgs_tenant::{Change, Query};
@@ -45,11 +46,22 @@ struct Details {
 }
 
 impl Search {
-    fn new(member: &Membership) -> Self {
+    /// What the directory gives is never their own doing.
+    fn new(member: &Membership, org: &Organization) -> Self {
+        let given = member.bound_in(org).map(|link| link.given.clone()).unwrap_or_default();
         let leads = member.teams.iter().filter(|seat| seat.role == TeamRole::Lead);
         let open = (member.vertical_role.map(|_| Grant::VerticalRole).into_iter())
-            .chain(member.custom_role_ids.iter().copied().map(Grant::CustomRole))
-            .chain(member.teams.iter().map(|seat| Grant::Seat(seat.team_id)))
+            .chain(
+                member
+                    .custom_role_ids
+                    .iter()
+                    .filter(|id| !given.custom_role_ids.contains(id))
+                    .copied()
+                    .map(Grant::CustomRole),
+            )
+            .chain(
+                member.teams.iter().map(|seat| seat.team_id).filter(|id| !given.team_ids.contains(id)).map(Grant::Seat),
+            )
             .chain(leads.map(|seat| Grant::Lead(seat.team_id)));
         Self { open: open.collect(), self_assigned: HashSet::new() }
     }
@@ -100,7 +112,7 @@ pub(super) async fn end(change: &mut Change<'_>, member: &mut Membership) -> Res
 }
 
 async fn find(change: &Change<'_>, member: &Membership) -> Result<HashSet<Grant>> {
-    let (mut search, mut before) = (Search::new(member), i64::MAX);
+    let (mut search, mut before) = (Search::new(member, &change.org), i64::MAX);
     for _ in 0..MAX_EVENTS / EVENTS_AT_A_TIME {
         if search.open.is_empty() {
             break;

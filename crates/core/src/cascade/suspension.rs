@@ -1,15 +1,15 @@
-//! A suspended member keeps their roles and teams on record, has no rights, and takes no seat of the plan.
-
 use futures_util::FutureExt;
 use orgs_model::{
     Caller, Error, OrgId, Permission, Result,
-    audit::AuditEventType,
     membership::{Membership, MembershipWithOrg},
 };
 use orgs_tenant::{By, Change, boxed};
-use serde_json::json;
 
-use crate::{Orgs, invitation, links::Plan, membership};
+use crate::{
+    Orgs, directory, invitation,
+    links::Plan,
+    membership::{self, Suspender},
+};
 
 impl Orgs {
     #[boxed]
@@ -33,24 +33,19 @@ async fn suspend(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOr
     if member.user_id == *change.actor() {
         return Err(Error::bad_input("userId", "You cannot suspend yourself. Ask another manager, or leave."));
     }
-    let suspended = Membership { suspended_at: member.suspended_at.or(Some(change.now)), ..Membership::clone(&member) };
-    if change.save(member.id, &*member, &suspended)? {
-        change.org.suspended_count += 1;
-        change.record(AuditEventType::MemberSuspended, Some(&member.user_id), json!({ "userId": member.user_id }))?;
-        if member.role.manages() {
-            invitation::revoke_all_from(change, &member.user_id).await?;
-        }
+    let mut suspended = Membership::clone(&member);
+    membership::suspend(change, &mut suspended, Suspender::Manager)?;
+    if change.save(member.id, &*member, &suspended)? && member.role.manages() {
+        invitation::revoke_all_from(change, &[&member.user_id]).await?;
+        directory::end_token_of(change, &member).await?;
     }
     Ok(membership::with_org(change, suspended))
 }
 
 async fn reinstate(change: &mut Change<'_>, user: &str, plan: &Plan) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
-    let reinstated = Membership { suspended_at: None, ..Membership::clone(&member) };
-    if change.save(member.id, &*member, &reinstated)? {
-        change.org.suspended_count -= 1;
-        plan.check_members(change.org.seats())?;
-        change.record(AuditEventType::MemberReinstated, Some(&member.user_id), json!({ "userId": member.user_id }))?;
-    }
+    let mut reinstated = Membership::clone(&member);
+    membership::reinstate(change, &mut reinstated, Suspender::Manager, plan)?;
+    change.save(member.id, &*member, &reinstated)?;
     Ok(membership::with_org(change, reinstated))
 }

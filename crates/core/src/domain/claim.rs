@@ -2,7 +2,8 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, Permission, Reason, Result,
+    Caller, Error, OrgId, OrgRole, Permission, Reason, Result,
+    access::Requirement,
     audit::AuditEventType,
     domain::{Domain, parse_host},
     organization::Organization,
@@ -34,6 +35,18 @@ impl Orgs {
     #[boxed]
     pub async fn remove_domain(&self, caller: &Caller, org: OrgId, host: &str) -> Result<Arc<Organization>> {
         self.tenants.change(org, manager(caller), |change| remove(change, host).boxed()).await
+    }
+
+    /// `None` ends joining by this domain.
+    #[boxed]
+    pub async fn set_domain_join_role(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        host: &str,
+        role: Option<OrgRole>,
+    ) -> Result<Arc<Domain>> {
+        self.tenants.change(org, manager(caller), |change| set_join_role(change, host, role).boxed()).await
     }
 }
 
@@ -85,6 +98,22 @@ async fn remove(change: &mut Change<'_>, host: &str) -> Result<Arc<Organization>
     change.delete::<Domain>(domain.id)?;
     change.record(AuditEventType::DomainRemoved, None, json!({ "host": domain.host }))?;
     Ok(change.organization())
+}
+
+async fn set_join_role(change: &mut Change<'_>, host: &str, role: Option<OrgRole>) -> Result<Arc<Domain>> {
+    change.require(Requirement::Permission(Permission::ManageMembers))?;
+    if role.is_some_and(OrgRole::manages) {
+        return Err(Error::bad_input("role", "People join by a domain as MEMBER or VIEWER. Promote them later."));
+    }
+    let domain = claimed(change, host).await?;
+    if role.is_some() && domain.verified_at.is_none() {
+        return Err(Error::conflict(Reason::DomainNotVerified, "Nobody can join by this domain until it is verified."));
+    }
+    let changed = Domain { join_role: role, ..Domain::clone(&domain) };
+    if change.save(domain.id, &*domain, &changed)? {
+        change.record(AuditEventType::DomainJoinRoleChanged, None, json!({ "host": domain.host, "role": role }))?;
+    }
+    Ok(Arc::new(changed))
 }
 
 async fn claimed(change: &Change<'_>, host: &str) -> Result<Arc<Domain>> {

@@ -1,4 +1,4 @@
-use bson::doc;
+use bson::{Document, doc};
 use futures_util::FutureExt;
 use orgs_model::{
     Caller, Email, InvitationId, OrgId, Permission, Result, UserId,
@@ -42,21 +42,22 @@ async fn revoke_by_id(change: &mut Change<'_>, kind: InvitationKind, id: Invitat
     revoke(change, &invitation)
 }
 
-/// For a sender who loses the right to invite.
-pub(crate) async fn revoke_all_from(change: &mut Change<'_>, sender: &UserId) -> Result<()> {
-    let mut filter = Invitation::pending(change.now);
-    filter.insert("invitedBy", sender);
-    for invitation in change.scope().find(Query::from(filter).using("by_status")).await? {
-        revoke(change, &invitation)?;
+/// For senders who lose the right to invite.
+pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]) -> Result<()> {
+    if senders.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    revoke_pending(change, doc! { "invitedBy": { "$in": senders } }, "by_status").await
 }
 
-/// For someone who has joined by another route than `used`.
-pub(super) async fn revoke_others_to(change: &mut Change<'_>, email: &Email, used: InvitationId) -> Result<()> {
-    let mut filter = Invitation::pending(change.now);
-    filter.extend(doc! { "email": email.as_str(), "_id": { "$ne": used } });
-    for invitation in change.scope().find(Query::from(filter).using("by_email")).await? {
+/// For someone who has been dismissed, or has joined by another route than the invitation that is `used`.
+pub(crate) async fn revoke_all_to(change: &mut Change<'_>, email: &Email, used: Option<InvitationId>) -> Result<()> {
+    revoke_pending(change, doc! { "email": email.as_str(), "_id": { "$ne": used } }, "by_email").await
+}
+
+async fn revoke_pending(change: &mut Change<'_>, mut filter: Document, index: &str) -> Result<()> {
+    filter.extend(Invitation::pending(change.now));
+    for invitation in change.scope().find(Query::from(filter).using(index)).await? {
         revoke(change, &invitation)?;
     }
     Ok(())

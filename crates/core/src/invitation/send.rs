@@ -71,21 +71,6 @@ impl Orgs {
         self.tenants.sends_mail() || self.links.to(Service::Alerts).is_some()
     }
 
-    /// Invites `target` if it has an `@`, and otherwise adds the user with that id at once.
-    #[boxed]
-    pub async fn invite_member(
-        &self,
-        caller: &Caller,
-        org: OrgId,
-        target: &str,
-        role: Option<OrgRole>,
-    ) -> Result<Arc<Organization>> {
-        if target.contains(['@', '＠']) || target.trim_start().starts_with("mailto:") {
-            return Ok(self.invite(caller, org, "targetUserId", target, role).await?.0);
-        }
-        Ok(self.add_member(caller, org, "targetUserId", target, role).await?.organization)
-    }
-
     /// `role` is a role's name as someone typed it.
     #[boxed]
     pub async fn send_invitation(
@@ -130,7 +115,7 @@ impl Orgs {
         self.tenants.change(found.organization_id, by, |change| resend(change, id, invitees).boxed()).await
     }
 
-    async fn invite(
+    pub(crate) async fn invite(
         &self,
         caller: &Caller,
         org: OrgId,

@@ -3,15 +3,11 @@
 use std::collections::BTreeMap;
 
 use futures_util::FutureExt;
-use orgs_model::{
-    Caller, Error, MembershipId, OrgId, Permission, Reason, Result, Timestamp,
-    audit::AuditEventType,
-    membership::{Membership, MembershipWithOrg},
-};
+use orgs_model::{Error, MembershipId, Reason, Result, Timestamp, audit::AuditEventType, membership::Membership};
 use orgs_tenant::{By, Change, System, boxed};
 use serde_json::json;
 
-use super::{leave::expire, named, with_org};
+use super::leave::expire;
 use crate::Orgs;
 
 const SWEEP: u32 = 500;
@@ -19,19 +15,6 @@ const SWEEP: u32 = 500;
 const PER_CHANGE: usize = 20;
 
 impl Orgs {
-    #[boxed]
-    pub async fn set_membership_expiry(
-        &self,
-        caller: &Caller,
-        org: OrgId,
-        user: &str,
-        end: Option<Timestamp>,
-    ) -> Result<MembershipWithOrg> {
-        self.tenants
-            .change(org, By::holder(caller, Permission::ManageMembers), |change| set_expiry(change, user, end).boxed())
-            .await
-    }
-
     /// Removes some expired memberships, and says whether more may be waiting.
     #[boxed]
     pub async fn remove_expired_members(&self, system: &System) -> Result<bool> {
@@ -55,16 +38,7 @@ impl Orgs {
     }
 }
 
-async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>) -> Result<MembershipWithOrg> {
-    check_future(end, change.now)?;
-    let member = named(change, user).await?;
-    let mut changed = Membership::clone(&member);
-    assign_expiry(change, &mut changed, end)?;
-    change.save(member.id, &*member, &changed)?;
-    Ok(with_org(change, changed))
-}
-
-fn check_future(end: Option<Timestamp>, now: Timestamp) -> Result<()> {
+pub(crate) fn check_future(end: Option<Timestamp>, now: Timestamp) -> Result<()> {
     if end.is_some_and(|end| end <= now) {
         return Err(Error::bad_input(
             "expiresAt",

@@ -4,10 +4,12 @@ use bson::doc;
 use orgs_model::{
     Error, OrgRole, Reason, Result,
     audit::AuditEventType,
-    membership::{Departure, Membership},
+    membership::{Departure, Membership, WayBack},
 };
 use orgs_tenant::{Change, Query, Scope};
 use serde_json::json;
+
+use super::suspension::Standing;
 
 pub(crate) async fn keep_an_owner_besides(change: &Change<'_>, member: &Membership) -> Result<()> {
     if is_last_owner(change.scope(), member).await? {
@@ -29,6 +31,9 @@ pub(crate) async fn is_last_owner(scope: &Scope, member: &Membership) -> Result<
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Ending {
     Removal,
+    Leaving,
+    /// The directory has deleted their record.
+    Dismissal,
     Expiry,
     Erasure,
 }
@@ -53,7 +58,19 @@ pub(crate) fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) 
     change.org.members_count -= 1;
     change.org.suspended_count -= i64::from(member.suspended_at.is_some());
     change.delete_membership(member)?;
-    change.upsert(doc! { "userId": user }, &Departure { sequence: change.org.audit_head().sequence, expired_at })
+    let (sequence, way_back) = (change.org.audit_head().sequence, way_back(change, member, ending));
+    change.upsert(doc! { "userId": user }, &Departure { sequence, expired_at, way_back })
+}
+
+/// Going first is no way around a manager's suspension, or an end that they have set.
+fn way_back(change: &Change<'_>, member: &Membership, ending: Ending) -> Option<WayBack> {
+    let Standing { by_manager, by_directory } = Standing::of(member, &change.org);
+    let is_open = matches!(ending, Ending::Leaving | Ending::Dismissal) && !by_manager && member.expires_at.is_none();
+    is_open.then(|| WayBack {
+        needs_directory: ending == Ending::Dismissal || by_directory,
+        was_viewer: member.role == OrgRole::Viewer,
+        sequence: change.org.audit_head().sequence,
+    })
 }
 
 /// The actor is `system`, whoever's change comes upon the expired membership. A manager cannot have an expiry, so there

@@ -1,9 +1,10 @@
-//! Who belongs to an organization. Removals, suspensions and changes of the base role are in `cascade`.
+//! Who belongs to an organization. Joining, removals, suspensions and changes of the base role are in `cascade`.
 
 mod expiry;
 mod join;
 mod leave;
 mod queries;
+mod suspension;
 mod vertical_role;
 
 use std::sync::Arc;
@@ -11,10 +12,11 @@ use std::sync::Arc;
 use orgs_model::{Error, OrgRole, Result, access::Requirement};
 use orgs_tenant::Change;
 
-pub(crate) use expiry::assign_expiry;
-pub(crate) use join::{add, join};
+pub(crate) use expiry::{assign_expiry, check_future};
+pub(crate) use join::{admit, begin, check_has_run_out, past_of_actor};
 pub(crate) use leave::{Ending, end, is_last_owner, keep_an_owner_besides, leave_teams};
 pub use orgs_model::membership::{Membership, MembershipWithOrg, Seat};
+pub(crate) use suspension::{Suspender, reinstate, suspend};
 pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};
 
 /// The member whom an operation names.

@@ -77,7 +77,8 @@ impl Orgs {
 
 fn seat_founder(change: &mut Change<'_>) -> Result<()> {
     let (id, name, user) = (change.org.id.to_string(), change.org.name.clone(), change.actor().clone());
-    membership::add(change, &user, OrgRole::Owner)?;
+    let founder = membership::begin(change, &user, OrgRole::Owner);
+    change.insert_membership(&founder)?;
     change.record(AuditEventType::OrgCreated, None, json!({ "name": name }))?;
     change.emit(Service::Payments, "bootstrap_org_subscription", &json!({ "orgId": id, "userId": user }))?;
     change.emit(Service::Alerts, "org_created", &json!({ "orgId": id, "orgName": name, "userId": user }))

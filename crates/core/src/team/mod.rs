@@ -16,7 +16,7 @@ use crate::Orgs;
 pub use manage::TeamPatch;
 pub(crate) use manage::drop_malet;
 pub use orgs_model::team::{Team, TeamRole};
-pub(crate) use seats::reduce_seats;
+pub(crate) use seats::{assign_seat, names, reduce_seats};
 
 const NOUN: &str = "team";
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageMembers);

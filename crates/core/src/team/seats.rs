@@ -8,10 +8,11 @@ use orgs_model::{
     Caller, Error, OrgId, Reason, Result, TeamId,
     access::Requirement,
     audit::AuditEventType,
+    directory::DirectoryLink,
     membership::{Membership, Seat},
     team::{Team, TeamRole},
 };
-use orgs_tenant::{By, Change, Query, boxed};
+use orgs_tenant::{By, Change, Query, Scope, boxed};
 use serde_json::json;
 
 use super::{MANAGE, NOUN};
@@ -70,6 +71,9 @@ async fn remove_from_team(change: &mut Change<'_>, id: TeamId, user: &str) -> Re
     if member.seat_in(id).ok_or(NO_SEAT)? == TeamRole::Lead {
         change.require(MANAGE)?;
     }
+    if member.managed_in(&change.org).is_some_and(|link| link.given.team_ids.contains(&id)) {
+        return Err(DirectoryLink::refusal("this member's place in the team"));
+    }
     reseat(change, &team, &member, None)?;
     Ok(team)
 }
@@ -91,15 +95,17 @@ pub(crate) async fn reduce_seats(
     if seats.is_empty() {
         return Ok(());
     }
-    let ids: Vec<_> = seats.iter().map(|(team, _)| team).collect();
-    let named = Query::from(doc! { "_id": { "$in": ids } }).using("_id_").only(doc! { "name": 1 });
-    let mut names = HashMap::new();
-    for team in change.scope().find_parts::<Team, RawDocumentBuf>(named).await? {
-        names.insert(TeamId::from(team.get_object_id("_id")?), team.get_str("name")?.to_owned());
-    }
+    let names = names(change.scope()).await?;
     seats.iter().try_for_each(|&(team, role)| {
         assign_seat(change, member, team, names.get(&team).map(String::as_str).unwrap_or_default(), role)
     })
+}
+
+/// Of all the organization's teams.
+pub(crate) async fn names(scope: &Scope) -> Result<HashMap<TeamId, String>> {
+    let all = Query::default().using("by_name").only(doc! { "name": 1 });
+    let teams = scope.find_parts::<Team, RawDocumentBuf>(all).await?;
+    teams.iter().map(|team| Ok((team.get_object_id("_id")?.into(), team.get_str("name")?.to_owned()))).collect()
 }
 
 fn reseat(change: &mut Change<'_>, team: &Team, member: &Membership, role: Option<TeamRole>) -> Result<()> {
@@ -108,7 +114,8 @@ fn reseat(change: &mut Change<'_>, team: &Team, member: &Membership, role: Optio
     change.save(member.id, member, &changed).map(drop)
 }
 
-fn assign_seat(
+/// The caller saves the member.
+pub(crate) fn assign_seat(
     change: &mut Change<'_>,
     member: &mut Membership,
     team: TeamId,

@@ -48,14 +48,14 @@ impl OrgAuditEvent {
         self.0.event.event_type
     }
 
-    /// Who did it: a user's id, or `system`.
+    /// Who did it: a user's id, `system` or `directory`.
     async fn actor_id(&self) -> &str {
         self.0.event.actor_id.as_str()
     }
 
-    /// Who did it. Null for `system`.
+    /// Who did it. Null for `system` and `directory`.
     async fn actor(&self) -> Option<User> {
-        Some(&self.0.event.actor_id).filter(|actor| !actor.is_system()).map(User::from)
+        Some(&self.0.event.actor_id).filter(|actor| actor.is_person()).map(User::from)
     }
 
     /// The name that the actor last shared with the organization, even if they have left.

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use async_graphql::{Context, ID, Object, SimpleObject};
-use orgs_core::{Result, domain::Domain};
+use orgs_core::{Result, access::OrgRole, domain::Domain};
 
 use super::{
     connection::PAGE,
@@ -21,12 +21,20 @@ pub(super) struct OrganizationDomain {
     txt_name: String,
     /// The TXT record's value.
     txt_value: String,
+    /// With which anyone whose verified address is at this host may join. Null if nobody may.
+    join_role: Option<OrgRole>,
 }
 
 impl From<Arc<Domain>> for OrganizationDomain {
     fn from(domain: Arc<Domain>) -> Self {
         let (host, txt_value) = (domain.host.clone(), domain.txt_value.clone());
-        Self { host, verified_at: domain.verified_at.map(DateTime::from), txt_name: domain.txt_name(), txt_value }
+        Self {
+            host,
+            verified_at: domain.verified_at.map(DateTime::from),
+            txt_name: domain.txt_name(),
+            txt_value,
+            join_role: domain.join_role,
+        }
     }
 }
 
@@ -70,6 +78,18 @@ impl Mutations {
     ) -> Result<OrganizationDomain> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.verify_domain(caller, org, &host).await?.into())
+    }
+
+    /// Lets people at a verified host join as MEMBER or VIEWER; null ends that. Needs MANAGE_SETTINGS and MANAGE_MEMBERS.
+    async fn set_domain_join_role(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        host: String,
+        role: Option<OrgRole>,
+    ) -> Result<OrganizationDomain> {
+        let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
+        Ok(orgs.set_domain_join_role(caller, org, &host, role).await?.into())
     }
 
     /// Gives a host up. Needs MANAGE_SETTINGS.

@@ -102,6 +102,11 @@ impl Membership {
         self.0.membership.suspended_at.map(DateTime::from)
     }
 
+    /// Whether the company's directory can suspend, remove and change the member. It never can an OWNER.
+    async fn directory_managed(&self) -> bool {
+        self.0.membership.managed_in(&self.0.organization).is_some()
+    }
+
     /// When the membership ends by itself, if it does.
     async fn expires_at(&self) -> Option<DateTime> {
         self.0.membership.expires_at.map(DateTime::from)

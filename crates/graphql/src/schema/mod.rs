@@ -9,6 +9,7 @@ mod connection;
 mod context;
 mod custom_role;
 mod delivery;
+mod directory;
 mod domain;
 mod entities;
 mod invitation;
@@ -42,6 +43,7 @@ struct Query(
     invitation::Queries,
     invite_link::Queries,
     domain::Queries,
+    directory::Queries,
     custom_role::Queries,
     team::Queries,
     access::Queries,
@@ -61,6 +63,7 @@ struct Mutation(
     invitation::Mutations,
     invite_link::Mutations,
     domain::Mutations,
+    directory::Mutations,
     custom_role::Mutations,
     team::Mutations,
     malet::Mutations,

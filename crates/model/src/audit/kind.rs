@@ -84,6 +84,36 @@ enumeration! {
         WebhookRedelivered,
         /// A person's name or address was erased from earlier events, for which this one vouches.
         PersonErased,
+        /// The role with which a domain's people may join was set or cleared.
+        DomainJoinRoleChanged,
+        /// A directory was connected, or got a new token.
+        DirectoryConnected,
+        /// The directory's token ended, since whoever made it can no longer act as an owner.
+        DirectoryTokenEnded,
+        /// The directory was disconnected, and all members released from it.
+        DirectoryDisconnected,
+        /// The directory made a record of a person.
+        DirectoryUserCreated,
+        /// The directory changed such a record.
+        DirectoryUserUpdated,
+        /// The directory deleted such a record, or an erasure did.
+        DirectoryUserDeleted,
+        /// A member was bound to the record that has their address.
+        DirectoryUserBound,
+        /// An owner released a member from the directory.
+        DirectoryUserReleased,
+        /// The directory made a group.
+        DirectoryGroupCreated,
+        /// A group's name or members changed.
+        DirectoryGroupUpdated,
+        /// The directory deleted a group.
+        DirectoryGroupDeleted,
+        /// An owner set what a group gives.
+        DirectoryGroupMapped,
+        /// Members were held against the directory, and were found to hold what it gives.
+        DirectoryApplied,
+        /// A manager's or the directory's suspension began or ended, while the other's stood.
+        SuspensionChanged,
     }
 }
 
@@ -117,7 +147,13 @@ impl AuditEventType {
             TeamMemberAdded | TeamMemberRemoved | TeamRoleChanged => &["teamId", "name", "role"],
             MaletRegistered | MaletUnregistered | MaletTransferred => &["maletId"],
             DomainVerified => &["host"],
+            DomainJoinRoleChanged => &["host", "role"],
+            SuspensionChanged => &["byManager", "byDirectory"],
             DomainAdded | DomainRemoved | PersonErased => &[],
+            DirectoryConnected | DirectoryTokenEnded | DirectoryDisconnected | DirectoryApplied => &[],
+            DirectoryUserCreated | DirectoryUserUpdated | DirectoryUserDeleted => &[],
+            DirectoryUserBound | DirectoryUserReleased => &[],
+            DirectoryGroupCreated | DirectoryGroupUpdated | DirectoryGroupDeleted | DirectoryGroupMapped => &[],
             WebhookCreated | WebhookUpdated | WebhookDeleted | WebhookDisabled | WebhookSecretRotated
             | WebhookRedelivered => &["webhookId"],
         }

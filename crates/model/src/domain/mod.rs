@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 pub use host::parse_host;
 
 use crate::{
-    OrgId, Timestamp,
+    OrgId, OrgRole, Timestamp,
     document::{Index, Purge, Stored},
     random,
 };
@@ -23,6 +23,8 @@ pub struct Domain {
     pub host: String,
     pub txt_value: String,
     pub verified_at: Option<Timestamp>,
+    /// With which anyone whose address is at this host may join. Only a verified one has it.
+    pub join_role: Option<OrgRole>,
 }
 
 impl Stored for Domain {
@@ -39,7 +41,7 @@ impl Stored for Domain {
 impl Domain {
     pub fn claim(id: ObjectId, org: OrgId, host: String) -> Self {
         let txt_value = format!("orgs-verify={}", hex::encode(random::bytes::<16>()));
-        Self { id, organization_id: org, host, txt_value, verified_at: None }
+        Self { id, organization_id: org, host, txt_value, verified_at: None, join_role: None }
     }
 
     pub fn txt_name(&self) -> String {

@@ -12,7 +12,7 @@ pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Set
 
 pub use crate::status::OrganizationStatus;
 use crate::{
-    Caller, OrgId, Permission, Result, Timestamp, UserId,
+    Caller, DirectoryId, OrgId, Permission, Result, Timestamp, UserId,
     access::Grants,
     document::{Index, Paged, Purge, Stored},
     enumeration::enumeration,
@@ -54,6 +54,8 @@ pub struct Organization {
     metadata: Option<String>,
     settings: Settings,
     pub webhooks_count: i64,
+    /// The directory that is connected.
+    pub directory_id: Option<DirectoryId>,
     /// The newest audit event's sequence and hash, and thereby the version of all the organization's data.
     pub(crate) audit_sequence: i64,
     pub(crate) audit_hash: Option<String>,
@@ -113,6 +115,7 @@ impl Organization {
             metadata: None,
             settings: Settings::default(),
             webhooks_count: 0,
+            directory_id: None,
             audit_sequence: 0,
             audit_hash: None,
             audited_at: now,

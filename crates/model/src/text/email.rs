@@ -69,6 +69,11 @@ impl Email {
                 .is_ok_and(|parsed| is_host(parsed.domain()))
     }
 
+    /// Its domain as a host is stored. `None` unless it is well formed.
+    pub fn host(&self) -> Option<String> {
+        idna::domain_to_ascii(self.0.rsplit_once('@').filter(|_| self.is_well_formed())?.1).ok()
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

@@ -10,6 +10,7 @@ use axum::{
 };
 use orgs_core::{Caller, Error, REQUEST_DEADLINE};
 use orgs_guard::single_header;
+use orgs_scim::ScimError;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -62,6 +63,14 @@ pub(super) async fn from_service(
     Ok(tokio::time::timeout(REQUEST_DEADLINE, next.run(request))
         .await
         .map_err(|_| Error::Unavailable("The service"))?)
+}
+
+/// For `/scim/v2`, which checks its own token. No identity header counts there.
+pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request) -> Response {
+    match app.admit() {
+        Ok(_permit) => app.scim.answer(request).await,
+        Err(busy) => ScimError::new(StatusCode::SERVICE_UNAVAILABLE, busy.detail).into_response(),
+    }
 }
 
 impl App {

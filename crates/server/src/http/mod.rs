@@ -27,6 +27,7 @@ use orgs_core::{Orgs, System};
 use orgs_dispatcher::Dispatcher;
 use orgs_graphql::Api;
 use orgs_oidc::Provider;
+use orgs_scim::Scim;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tower_http::cors::CorsLayer;
@@ -41,6 +42,7 @@ pub(crate) struct App {
     /// For `/internal` and the metrics.
     pub(crate) system: System,
     pub(crate) api: Api,
+    pub(crate) scim: Scim,
     pub(crate) dispatcher: Option<Dispatcher>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) gateway_secret: Option<Secret>,
@@ -75,12 +77,16 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings, console: Option<Consol
         .into_iter()
         .fold(Router::new(), |router, path| router.route(path, any(verify::verify)))
         .route_layer(from_user.clone());
+    let scim = ["/scim/v2", "/scim/v2/", "/scim/v2/{*path}"]
+        .into_iter()
+        .fold(Router::new(), |router, path| router.route(path, any(gate::from_directory)));
     let console = console.map_or_else(Router::new, |console| console.router().route_layer(from_user));
 
     Router::new()
         .merge(graphql)
         .merge(verify)
         .merge(console)
+        .merge(scim)
         .merge(internal)
         .route("/healthz", get(health::healthz))
         .route("/readyz", get(health::readyz))

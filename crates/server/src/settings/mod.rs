@@ -136,6 +136,11 @@ impl Settings {
             .filter(is_origin)
             .context("ORGS_PUBLIC_URL must be an origin, such as https://example.com")
     }
+
+    /// The same if it is set, for what can do without.
+    pub(crate) fn public_origin(&self) -> Option<String> {
+        self.public_url(false).ok().map(|url| url.origin().ascii_serialization())
+    }
 }
 
 /// A blank value, as Compose and Helm pass one on, counts as not set.

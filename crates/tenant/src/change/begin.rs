@@ -48,10 +48,17 @@ impl Tenants {
                 return Err(Error::NotFound("invitation"));
             }
             By::TokenHolder(..) => (None, Error::NotFound("invitation")),
+            By::Colleague(_) => (None, Requirement::Membership.refusal()),
+            By::Directory(_) => (None, Error::Unauthenticated),
             By::Staff(caller) if !caller.is_staff() => return Err(Error::forbidden(Reason::StaffRequired)),
             By::Staff(_) | By::System(_) => (None, Error::NotFound("organization")),
         };
-        let stored = scope.organization().await?.ok_or(missing)?;
+        let stored = scope.organization().await?.ok_or_else(|| missing.clone())?;
+        match by {
+            By::Colleague(caller) if scope.domain_of(caller).await?.is_none() => return Err(missing),
+            By::Directory(access) if !access.holds_in(&scope).await? => return Err(missing),
+            _ => {}
+        }
         let grants = match requirement {
             // Leaving is all that a suspended member may do.
             Some(requirement) if matches!(by, By::Leaver(_)) => {
@@ -60,12 +67,15 @@ impl Tenants {
             Some(requirement) => Some(requirement.check(scope.grants_for_change(&actor).await?)?),
             None => None,
         };
-        if stored.status == OrganizationStatus::Suspended && matches!(by, By::Member(..) | By::TokenHolder(..)) {
+        if stored.status == OrganizationStatus::Suspended && !matches!(by, By::Leaver(_) | By::Staff(_) | By::System(_))
+        {
             return Err(Error::forbidden(Reason::OrgSuspended));
         }
         let change = Change::new(self, scope, Organization::clone(&stored), actor);
-        let identity =
-            if let By::Member(caller, _) | By::TokenHolder(caller, _) = by { Some(caller.identity()) } else { None };
+        let identity = match by {
+            By::Member(caller, _) | By::TokenHolder(caller, _) | By::Colleague(caller) => Some(caller.identity()),
+            _ => None,
+        };
         Ok(Change { grants, identity, stored: Some(stored), ..change })
     }
 

@@ -67,6 +67,10 @@ impl Change<'_> {
         self.is_deleted
     }
 
+    pub fn has_recorded(&self) -> bool {
+        !self.events.is_empty()
+    }
+
     /// Refuses unless the actor meets this too.
     pub fn require(&self, requirement: Requirement) -> Result<()> {
         let is_met = self.grants.as_ref().is_some_and(|grants| requirement.is_met_by(grants));
@@ -98,6 +102,13 @@ impl Change<'_> {
     pub fn save<T: Stored>(&mut self, id: impl Into<Bson>, before: &T, after: &T) -> Result<bool> {
         let (before, after) = (self.scope.encode(before)?, self.scope.encode(after)?);
         self.commit.0.save(T::COLLECTION, self.within(doc! { "_id": id.into() }), &before, &after).map_err(failed)
+    }
+
+    /// The same for many documents, each before and after.
+    pub fn save_many<T: Stored>(&mut self, states: &[(T, T)]) -> Result<()> {
+        let encode = |(before, after): &(T, T)| Ok((self.scope.encode(before)?, self.scope.encode(after)?));
+        let states = states.iter().map(encode).collect::<Result<Vec<_>>>()?;
+        self.commit.0.save_many(T::COLLECTION, &self.within(Document::new()), states).map_err(failed)
     }
 
     pub fn update<T: Stored>(&mut self, id: impl Into<Bson>, update: Document) -> Result<()> {
@@ -141,10 +152,15 @@ impl Change<'_> {
 
     /// What `work` records has `system` for its actor. It gains no rights by that.
     pub fn as_system<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let actor = std::mem::replace(&mut self.actor, UserId::system());
+        let actor = self.record_as(UserId::system());
         let output = work(self);
-        self.actor = actor;
+        self.record_as(actor);
         output
+    }
+
+    /// Names the actor of what is recorded from here on, and gives the one before. It gains no rights by that.
+    pub fn record_as(&mut self, actor: UserId) -> UserId {
+        std::mem::replace(&mut self.actor, actor)
     }
 
     pub fn is_linked(&self, service: Service) -> bool {

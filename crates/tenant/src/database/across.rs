@@ -4,8 +4,9 @@ use std::{collections::HashMap, convert::Infallible, sync::Arc};
 
 use bson::{Bson, Document, RawDocumentBuf, doc, oid::ObjectId};
 use orgs_model::{
-    AuditEventId, DeliveryId, Email, OrgId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
+    AuditEventId, DeliveryId, DirectoryUserId, Email, OrgId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
+    directory::{Directory, DirectoryUser},
     document::{ORG, Stored},
     domain::Domain,
     erasure::{Erasure, ErasureStatus},
@@ -61,6 +62,11 @@ impl Database {
     /// A token is all that its holder has.
     pub(crate) async fn invitation_with_token(&self, token: &str) -> Result<Option<Invitation>> {
         self.first(Query::from(doc! { "tokenHash": Invitation::hash_of(token) }).using("by_token")).await
+    }
+
+    /// So is a company directory's.
+    pub(crate) async fn directory_with_token(&self, token: &str) -> Result<Option<Directory>> {
+        self.first(Query::from(doc! { "tokenHash": Directory::hash_of(token) }).using("by_token")).await
     }
 
     /// The directory of organizations, and a founder's earlier ones, are lists of organizations themselves.
@@ -182,6 +188,21 @@ impl Database {
         let next = Query::from(next).using("by_person").sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
         let found: Vec<RawDocumentBuf> = self.find_as(AuditEvent::COLLECTION, next).await?;
         found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), one.get_object_id(ORG)?.into()))).collect()
+    }
+
+    /// Any company's directory may have them. An erasure deletes each that it finds, and asks again.
+    pub(crate) async fn directory_record_of(&self, user: &UserId) -> Result<Option<DirectoryUser>> {
+        self.first(Query::from(doc! { "userId": user }).using("by_user")).await
+    }
+
+    /// Or it may have only their address.
+    pub(crate) async fn directory_record_naming(
+        &self,
+        key: &str,
+        after: DirectoryUserId,
+    ) -> Result<Option<DirectoryUser>> {
+        let next = Query::from(doc! { "personKeys": key, "_id": { "$gt": after } });
+        self.first(next.using("by_person").sort(doc! { "_id": 1 })).await
     }
 
     /// It is the person's, and no organization's.
@@ -325,6 +346,17 @@ impl Database {
     /// The purge finds its work by these. A deletion that a failover takes back must not cost an organization its data.
     pub(crate) async fn unpurged_tombstones(&self, limit: u32) -> Result<Vec<Tombstone>> {
         self.find(Query::from(doc! { "purged": false }).using("unpurged").limit(limit).durable()).await
+    }
+
+    /// The same goes for a disconnected directory's records.
+    pub(crate) async fn disconnected_directory(&self) -> Result<Option<Directory>> {
+        self.first(Query::from(doc! { "isDisconnected": true }).using("disconnected").durable()).await
+    }
+
+    /// The janitor finishes what a directory's request began.
+    pub(crate) async fn organization_with_pending_records(&self, after: OrgId) -> Result<Option<OrgId>> {
+        let next = Query::from(doc! { "isPending": true, ORG: { "$gt": after } }).using("pending").limit(1);
+        Ok(self.organization_ids(DirectoryUser::COLLECTION, next).await?.pop())
     }
 
     /// A migration covers the whole database.

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    AuditEventId, Error, OrgId, OrgRole, Reason, Result, UserId,
+    AuditEventId, DirectoryUserId, Error, OrgId, OrgRole, Reason, Result, UserId,
     erasure::{Clue, Erasure},
 };
 use orgs_tenant::{System, boxed};
@@ -53,9 +53,29 @@ impl Orgs {
         Ok(())
     }
 
+    /// Deletes the records that are bound to them or have an address of theirs, and says whether there were any.
+    async fn erase_from_directories(&self, system: &System, erasure: &Erasure) -> Result<bool> {
+        let mut has_erased = false;
+        while let Some(record) = system.directory_record_of(&erasure.user_id).await? {
+            self.erase_directory_user(system, record.organization_id, record.id).await?;
+            has_erased = true;
+        }
+        for clue in erasure.clues.iter().filter(|clue| !clue.is_name()) {
+            let mut after = DirectoryUserId::LOWEST;
+            while let Some(record) = system.directory_record_naming(clue, after).await? {
+                if clue.only_in.is_none_or(|only| only == record.organization_id) {
+                    self.erase_directory_user(system, record.organization_id, record.id).await?;
+                    has_erased = true;
+                }
+                after = record.id;
+            }
+        }
+        Ok(has_erased)
+    }
+
     /// Says whether there was anything to erase.
     async fn erase_all(&self, system: &System, erasure: &Erasure) -> Result<bool> {
-        let mut has_erased = false;
+        let mut has_erased = self.erase_from_directories(system, erasure).await?;
         for clue in &erasure.clues {
             let mut after = AuditEventId::LOWEST;
             loop {

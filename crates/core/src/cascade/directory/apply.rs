@@ -1,0 +1,126 @@
+//! Makes members what their records say, by the same steps as a manager would.
+
+use std::collections::HashMap;
+
+use orgs_model::{
+    DirectoryGroupId, OrgRole, Result, TeamId, UserId,
+    audit::AuditEventType,
+    custom_role::CustomRole,
+    directory::{DirectoryLink, DirectoryUser, Mapping},
+    membership::Membership,
+    team::TeamRole,
+};
+use orgs_tenant::{Change, Query, Scope};
+use serde_json::json;
+
+use crate::{
+    cascade::role_change,
+    custom_role, directory, invitation,
+    membership::{self, Suspender},
+    team,
+};
+
+/// What is read once for any number of members.
+pub(super) struct Applier {
+    mappings: HashMap<DirectoryGroupId, Mapping>,
+    /// In the order of their ids.
+    custom_roles: Vec<CustomRole>,
+    team_names: HashMap<TeamId, String>,
+    /// Those who have lost the right to invite.
+    deposed: Vec<UserId>,
+}
+
+impl Applier {
+    pub(super) async fn new(scope: &Scope, records: &[DirectoryUser]) -> Result<Self> {
+        let (groups, mut custom_roles, team_names) = tokio::try_join!(
+            directory::groups_of(scope, records),
+            scope.find::<CustomRole>(Query::default().using("by_name")),
+            team::names(scope),
+        )?;
+        custom_roles.sort_by_key(|role| role.id);
+        let mappings = groups.into_iter().map(|group| (group.id, group.mapping)).collect();
+        Ok(Self { mappings, custom_roles, team_names, deposed: Vec::new() })
+    }
+
+    /// What a record's groups give.
+    pub(super) fn mapping_of(&self, record: &DirectoryUser) -> Mapping {
+        let mut mapping = Mapping::of_all(record.group_ids.iter().filter_map(|id| self.mappings.get(id)));
+        mapping.custom_role_ids.retain(|id| self.custom_roles.iter().any(|role| role.id == *id));
+        mapping.team_ids.retain(|id| self.team_names.contains_key(id));
+        mapping
+    }
+
+    /// Binds the two if need be, and leaves reinstating to the caller, who also saves both.
+    pub(super) async fn apply(
+        &mut self,
+        change: &mut Change<'_>,
+        record: &mut DirectoryUser,
+        member: &mut Membership,
+    ) -> Result<()> {
+        let actor = change.record_as(UserId::directory());
+        let could_invite = may_invite(member);
+        if member.bound_in(&change.org).is_none() {
+            record.user_id = Some(member.user_id.clone());
+            let metadata = json!({ "directoryUserId": record.id.to_string() });
+            change.record(AuditEventType::DirectoryUserBound, Some(&member.user_id), metadata)?;
+        }
+        let mut link = member.bound_in(&change.org).cloned().unwrap_or_else(|| DirectoryLink::to(record));
+        let (wanted, passed_over) = self.mapping_of(record).for_member(member, record.is_active);
+        link.passed_over = passed_over;
+        link.suspension = link.suspension.filter(|_| !record.is_active);
+        if member.role == OrgRole::Owner {
+            // The custom roles and teams stay on record as given, for when they step down.
+            link.given.role = None;
+            member.directory = Some(Box::new(link));
+        } else {
+            let before = std::mem::replace(&mut link.given, wanted.clone());
+            member.directory = Some(Box::new(link));
+            self.give(change, member, &before, &wanted).await?;
+            if !record.is_active {
+                membership::suspend(change, member, Suspender::Directory)?;
+            }
+        }
+        self.deposed.extend((could_invite && !may_invite(member)).then(|| member.user_id.clone()));
+        change.record_as(actor);
+        Ok(())
+    }
+
+    pub(super) async fn finish(self, change: &mut Change<'_>) -> Result<()> {
+        let actor = change.record_as(UserId::directory());
+        invitation::revoke_all_from(change, &self.deposed.iter().collect::<Vec<_>>()).await?;
+        change.record_as(actor);
+        Ok(())
+    }
+
+    /// Takes away what was given before and is wanted no more, and leaves alone what was given by hand.
+    async fn give(
+        &self,
+        change: &mut Change<'_>,
+        member: &mut Membership,
+        before: &Mapping,
+        wanted: &Mapping,
+    ) -> Result<()> {
+        let is_by_hand = |id| member.custom_role_ids.contains(id) && !before.custom_role_ids.contains(id);
+        let held =
+            self.custom_roles.iter().filter(|role| wanted.custom_role_ids.contains(&role.id) || is_by_hand(&role.id));
+        let held: Vec<_> = held.cloned().collect();
+        custom_role::assign(change, member, &held)?;
+
+        for &id in before.team_ids.iter().chain(&wanted.team_ids) {
+            let is_wanted = wanted.team_ids.contains(&id);
+            if let Some(name) = self.team_names.get(&id).filter(|_| member.seat_in(id).is_some() != is_wanted) {
+                team::assign_seat(change, member, id, name, is_wanted.then_some(TeamRole::Member))?;
+            }
+        }
+
+        let has_lost_its_group = before.role.is_some() && member.role.manages();
+        match wanted.role.or(has_lost_its_group.then_some(OrgRole::Member)) {
+            Some(role) => role_change::assign_but_for_invitations(change, member, role).await,
+            None => Ok(()),
+        }
+    }
+}
+
+fn may_invite(member: &Membership) -> bool {
+    member.role.manages() && member.suspended_at.is_none()
+}

@@ -1,0 +1,232 @@
+//! Changes to the directory's groups, and to what they give.
+
+use std::collections::BTreeSet;
+
+use bson::{Document, doc};
+use futures_util::FutureExt;
+use orgs_model::{
+    Caller, DirectoryGroupId, DirectoryUserId, Error, OrgId, OrgRole, Patch, Reason, Result,
+    access::Requirement,
+    audit::AuditEventType,
+    custom_role::CustomRole,
+    directory::{DirectoryGroup, DirectoryUser, GroupAttributes, Mapping},
+};
+use orgs_tenant::{By, Change, DirectoryAccess, MAX_PLAIN_LIST, Query, boxed};
+use serde_json::json;
+
+use crate::{
+    Orgs,
+    directory::{GROUP, connected, records},
+    team,
+};
+
+/// What is left out stays as it is.
+#[derive(Debug, Default)]
+pub struct GroupEdit {
+    pub display_name: Option<String>,
+    pub external_id: Patch<String>,
+    /// Whether everyone but `joining` leaves.
+    replaces_members: bool,
+    joining: BTreeSet<DirectoryUserId>,
+    leaving: BTreeSet<DirectoryUserId>,
+}
+
+/// Each counts after those before it.
+impl GroupEdit {
+    pub fn add(&mut self, user: DirectoryUserId) {
+        self.leaving.remove(&user);
+        self.joining.insert(user);
+    }
+
+    pub fn remove(&mut self, user: DirectoryUserId) {
+        self.joining.remove(&user);
+        self.leaving.insert(user);
+    }
+
+    pub fn remove_all(&mut self) {
+        self.joining.clear();
+        self.replaces_members = true;
+    }
+}
+
+impl Orgs {
+    /// Without an id, it makes a group.
+    #[boxed]
+    pub async fn save_directory_group(
+        &self,
+        access: &DirectoryAccess,
+        id: Option<DirectoryGroupId>,
+        edit: &GroupEdit,
+    ) -> Result<DirectoryGroup> {
+        let (org, by) = (access.scope().org(), By::Directory(access));
+        let group = self.tenants.change(org, by, |change| save(change, access, id, edit).boxed()).await?;
+        self.catch_up(org, by).await.map(|()| group)
+    }
+
+    #[boxed]
+    pub async fn delete_directory_group(&self, access: &DirectoryAccess, id: DirectoryGroupId) -> Result<()> {
+        let (org, by) = (access.scope().org(), By::Directory(access));
+        let outcome = self.tenants.change(org, by, |change| delete(change, id).boxed()).await;
+        // Also when the group is gone, since this may be the repeat of a request that did not get to the end.
+        self.catch_up(org, by).await.and(outcome)
+    }
+
+    /// Replaces all that the group gives.
+    #[boxed]
+    pub async fn map_directory_group(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        id: DirectoryGroupId,
+        mapping: &Mapping,
+    ) -> Result<DirectoryGroup> {
+        let by = By::Member(caller, Requirement::Ownership);
+        let group = self.tenants.change(org, by, |change| map(change, id, mapping).boxed()).await?;
+        self.catch_up(org, by).await.map(|()| group)
+    }
+}
+
+async fn find(change: &Change<'_>, id: DirectoryGroupId) -> Result<DirectoryGroup> {
+    let query = records(connected(&change.org)?, doc! { "_id": id }).using("_id_");
+    change.scope().first(query).await?.ok_or(Error::NotFound(GROUP))
+}
+
+async fn save(
+    change: &mut Change<'_>,
+    access: &DirectoryAccess,
+    id: Option<DirectoryGroupId>,
+    edit: &GroupEdit,
+) -> Result<DirectoryGroup> {
+    let old = match id {
+        Some(id) => find(change, id).await?,
+        None => new_group(change, access).await?,
+    };
+    let mut group = old.with(GroupAttributes {
+        display_name: edit.display_name.as_ref().unwrap_or(&old.attributes.display_name).clone(),
+        external_id: edit.external_id.as_ref().unwrap_or(&old.attributes.external_id).clone(),
+    })?;
+    if group.name_key() != old.name_key() {
+        check_name_free(change, &group).await?;
+    }
+    let (added, removed) = (add_members(change, &group, edit).await?, remove_members(change, &group, edit).await?);
+    if added + removed == 0 && group.attributes == old.attributes {
+        return Ok(group);
+    }
+    group.updated_at = change.now;
+    let kind = match id {
+        Some(id) => change.save(id, &old, &group).map(|_| AuditEventType::DirectoryGroupUpdated)?,
+        None => change.insert(&group).map(|()| AuditEventType::DirectoryGroupCreated)?,
+    };
+    let (id, name) = (group.id.to_string(), &group.attributes.display_name);
+    change.record(kind, None, json!({ "groupId": id, "name": name, "added": added, "removed": removed }))?;
+    Ok(group)
+}
+
+async fn new_group(change: &Change<'_>, access: &DirectoryAccess) -> Result<DirectoryGroup> {
+    let all = records(access.directory().id, doc! {}).using("by_directory");
+    if change.scope().count::<DirectoryGroup>(all).await? >= MAX_PLAIN_LIST.into() {
+        return Err(Error::limit(MAX_PLAIN_LIST, format!("A directory can have {MAX_PLAIN_LIST} groups. Send fewer.")));
+    }
+    Ok(DirectoryGroup::new(change.new_id(), access.directory(), change.now))
+}
+
+async fn check_name_free(change: &Change<'_>, group: &DirectoryGroup) -> Result<()> {
+    let same = records(group.directory_id, doc! { "keys.displayName": group.name_key() }).using("by_name");
+    match change.scope().first::<DirectoryGroup>(same).await? {
+        Some(other) => {
+            Err(Error::conflict(Reason::NameTaken, format!("The group {} has this displayName already.", other.id)))
+        }
+        None => Ok(()),
+    }
+}
+
+async fn add_members(change: &mut Change<'_>, group: &DirectoryGroup, edit: &GroupEdit) -> Result<u64> {
+    if edit.joining.is_empty() {
+        return Ok(0);
+    }
+    let named = doc! { "$in": Vec::from_iter(&edit.joining) };
+    let newcomers = records(group.directory_id, doc! { "_id": &named, "groupIds": { "$ne": group.id } }).using("_id_");
+    let (known, count) = tokio::try_join!(
+        change.scope().count::<DirectoryUser>(records(group.directory_id, doc! { "_id": named }).using("_id_")),
+        change.scope().count::<DirectoryUser>(newcomers.clone()),
+    )?;
+    let unknown = edit.joining.len() as u64 - known;
+    if unknown > 0 {
+        return Err(Error::bad_input(
+            "members",
+            format!("{unknown} of the members are no users here. Create them first."),
+        ));
+    }
+    update_members(change, group, count, newcomers, doc! { "$push": { "groupIds": group.id } })
+}
+
+async fn remove_members(change: &mut Change<'_>, group: &DirectoryGroup, edit: &GroupEdit) -> Result<u64> {
+    let ids = match edit.replaces_members {
+        true => doc! { "$nin": Vec::from_iter(&edit.joining) },
+        false if edit.leaving.is_empty() => return Ok(0),
+        false => doc! { "$in": Vec::from_iter(&edit.leaving) },
+    };
+    let leavers = records(group.directory_id, doc! { "groupIds": group.id, "_id": ids }).using("by_group");
+    let count = change.scope().count::<DirectoryUser>(leavers.clone()).await?;
+    update_members(change, group, count, leavers, doc! { "$pull": { "groupIds": group.id } })
+}
+
+/// Where that can matter to a member, it also marks the record as pending. Gives `count`, which is how many there are.
+fn update_members(
+    change: &mut Change<'_>,
+    group: &DirectoryGroup,
+    count: u64,
+    of: Query,
+    update: Document,
+) -> Result<u64> {
+    if count > 0 && !group.mapping.is_empty() {
+        mark_bound(change, of.filter.clone(), update.clone())?;
+        change.update_many::<DirectoryUser>(doc! { "$and": [of.filter, { "userId": null }] }, update)?;
+    } else if count > 0 {
+        change.update_many::<DirectoryUser>(of.filter, update)?;
+    }
+    Ok(count)
+}
+
+fn mark_bound(change: &mut Change<'_>, mut filter: Document, mut update: Document) -> Result<()> {
+    filter.insert("userId", doc! { "$type": "string" });
+    update.insert("$set", doc! { "isPending": true });
+    change.update_many::<DirectoryUser>(filter, update)
+}
+
+async fn delete(change: &mut Change<'_>, id: DirectoryGroupId) -> Result<()> {
+    let group = find(change, id).await?;
+    let removed = remove_members(change, &group, &GroupEdit { replaces_members: true, ..Default::default() }).await?;
+    change.delete::<DirectoryGroup>(id)?;
+    let metadata = json!({ "groupId": id.to_string(), "name": group.attributes.display_name, "removed": removed });
+    change.record(AuditEventType::DirectoryGroupDeleted, None, metadata)
+}
+
+async fn map(change: &mut Change<'_>, id: DirectoryGroupId, mapping: &Mapping) -> Result<DirectoryGroup> {
+    if mapping.role == Some(OrgRole::Owner) {
+        return Err(Error::bad_input("role", "A group cannot make an OWNER. Choose ADMIN, MEMBER or VIEWER."));
+    }
+    let all_roles = change.scope().find::<CustomRole>(Query::default().using("by_name"));
+    let (old, roles, teams) = tokio::try_join!(find(change, id), all_roles, team::names(change.scope()))?;
+    if !mapping.custom_role_ids.iter().all(|id| roles.iter().any(|role| role.id == *id)) {
+        return Err(Error::NotFound("custom role"));
+    }
+    if !mapping.team_ids.iter().all(|id| teams.contains_key(id)) {
+        return Err(Error::NotFound("team"));
+    }
+    let mut group = old.clone();
+    group.mapping = Mapping::of_all([mapping]);
+    if change.save(id, &old, &group)? {
+        mark_bound(change, records(group.directory_id, doc! { "groupIds": id }).filter, doc! {})?;
+        let Mapping { role, custom_role_ids, team_ids } = &group.mapping;
+        let metadata = json!({
+            "groupId": id.to_string(),
+            "name": group.attributes.display_name,
+            "role": role,
+            "customRoleIds": custom_role_ids.iter().map(ToString::to_string).collect::<Vec<_>>(),
+            "teamIds": team_ids.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        });
+        change.record(AuditEventType::DirectoryGroupMapped, None, metadata)?;
+    }
+    Ok(group)
+}

@@ -1,0 +1,40 @@
+use orgs_model::{Error, OrgRole, Reason, Result, audit::AuditEventType, membership::Membership};
+use orgs_tenant::Change;
+use serde_json::json;
+
+use super::self_assigned;
+use crate::{custom_role, directory, invitation, membership};
+
+/// Changes a base role, with all that follows from it. The caller saves the member.
+pub(super) async fn assign(change: &mut Change<'_>, member: &mut Membership, role: OrgRole) -> Result<()> {
+    let steps_down = member.role.manages() && !role.manages();
+    assign_but_for_invitations(change, member, role).await?;
+    if steps_down { invitation::revoke_all_from(change, &[&member.user_id]).await } else { Ok(()) }
+}
+
+/// For a caller that demotes many, and revokes all their invitations with one read.
+pub(super) async fn assign_but_for_invitations(
+    change: &mut Change<'_>,
+    member: &mut Membership,
+    role: OrgRole,
+) -> Result<()> {
+    let old = member.role;
+    if old == role {
+        return Ok(());
+    }
+    if role.manages() && member.expires_at.is_some() {
+        let message = format!("This membership has an expiry, which an {role} cannot have. Lift it first.");
+        return Err(Error::conflict(Reason::MembershipExpires, message));
+    }
+    change.record(AuditEventType::RoleChanged, Some(&member.user_id), json!({ "oldRole": old, "newRole": role }))?;
+    directory::end_token_of(change, member).await?;
+    member.role = role;
+    if role == OrgRole::Viewer {
+        membership::assign_vertical_role(change, member, None)?;
+        custom_role::assign(change, member, &[])?;
+    }
+    if old.manages() && !role.manages() {
+        self_assigned::end(change, member).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,70 @@
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use orgs_model::{
+    Caller, Error, OrgId, OrgRole, Result, access::Requirement, audit::AuditEventType, directory::Directory,
+    membership::Membership, organization::Organization,
+};
+use orgs_tenant::{By, Change, DirectoryAccess, boxed};
+use serde_json::json;
+
+use crate::Orgs;
+
+impl Orgs {
+    /// Gives the token, which replaces any before it.
+    #[boxed]
+    pub async fn connect_directory(&self, caller: &Caller, org: OrgId) -> Result<String> {
+        self.tenants.change(org, By::Member(caller, Requirement::Ownership), |change| connect(change).boxed()).await
+    }
+
+    /// Members keep what they have, and from then on it is changed by hand.
+    #[boxed]
+    pub async fn disconnect_directory(&self, caller: &Caller, org: OrgId) -> Result<Arc<Organization>> {
+        self.tenants.change(org, By::Member(caller, Requirement::Ownership), |change| disconnect(change).boxed()).await
+    }
+
+    #[boxed]
+    pub async fn directory_access(&self, token: &str) -> Result<DirectoryAccess> {
+        self.tenants.directory_by_token(token).await?.ok_or(Error::Unauthenticated)
+    }
+}
+
+async fn current(change: &Change<'_>) -> Result<Option<Directory>> {
+    let Some(id) = change.org.directory_id else { return Ok(None) };
+    change.scope().get(id, "directory").await.map(Some)
+}
+
+async fn connect(change: &mut Change<'_>) -> Result<String> {
+    let before = current(change).await?;
+    let mut directory =
+        before.clone().unwrap_or_else(|| Directory::new(change.new_id(), change.org.id, change.actor()));
+    let token = directory.issue_token(change.actor());
+    match &before {
+        Some(before) => drop(change.save(directory.id, before, &directory)?),
+        None => change.insert(&directory)?,
+    }
+    change.org.directory_id = Some(directory.id);
+    change.record(AuditEventType::DirectoryConnected, None, json!({ "isRenewal": before.is_some() }))?;
+    Ok(token)
+}
+
+async fn disconnect(change: &mut Change<'_>) -> Result<Arc<Organization>> {
+    if let Some(directory) = current(change).await? {
+        let ended = Directory { token_hash: None, is_disconnected: true, ..directory.clone() };
+        change.save(directory.id, &directory, &ended)?;
+        change.org.directory_id = None;
+        change.record(AuditEventType::DirectoryDisconnected, None, json!({}))?;
+    }
+    Ok(change.organization())
+}
+
+/// For a member who is about to be demoted, suspended or removed. A token is an owner's power, and ends with that.
+pub(crate) async fn end_token_of(change: &mut Change<'_>, member: &Membership) -> Result<()> {
+    if member.role == OrgRole::Owner
+        && let Some(directory) = current(change).await?.filter(|directory| directory.connected_by == member.user_id)
+        && change.save(directory.id, &directory, &Directory { token_hash: None, ..directory.clone() })?
+    {
+        change.record(AuditEventType::DirectoryTokenEnded, Some(&member.user_id), json!({}))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,89 @@
+//! What those who manage members see of the directory.
+
+use std::{collections::HashSet, sync::Arc};
+
+use bson::{RawDocumentBuf, doc, oid::ObjectId};
+use orgs_model::{
+    Caller, OrgId, Permission, Result,
+    access::Requirement,
+    custom_role::CustomRole,
+    directory::{Directory, DirectoryGroup, DirectoryUser},
+    document::Stored,
+    membership::Membership,
+    team::Team,
+    text,
+};
+use orgs_tenant::{Access, MAX_PLAIN_LIST, Page, PageRequest, Query, Scope, boxed, whole_list};
+
+use super::{connected, records};
+use crate::Orgs;
+
+/// Members who are not wholly in the directory's hands.
+#[derive(Clone, Copy)]
+pub enum Attention {
+    /// No record is theirs, so it cannot dismiss them.
+    Unbound,
+    PassedOver,
+}
+
+impl Orgs {
+    #[boxed]
+    pub async fn directory(&self, caller: &Caller, org: OrgId) -> Result<Option<Directory>> {
+        let Access { org, scope, .. } = self.oversee(caller, org).await?;
+        let Some(id) = org.directory_id else { return Ok(None) };
+        scope.first(Query::from(doc! { "_id": id }).using("_id_")).await
+    }
+
+    #[boxed]
+    pub async fn directory_users_count(&self, caller: &Caller, directory: &Directory) -> Result<u64> {
+        let scope = self.oversee(caller, directory.organization_id).await?.scope;
+        scope.count::<DirectoryUser>(records(directory.id, doc! {}).using("by_directory")).await
+    }
+
+    /// By name. Their mappings name only the roles and teams that still exist.
+    #[boxed]
+    pub async fn directory_groups(&self, caller: &Caller, directory: &Directory) -> Result<Vec<DirectoryGroup>> {
+        let scope = self.oversee(caller, directory.organization_id).await?.scope;
+        let all = records(directory.id, doc! {}).using("by_name").limit(MAX_PLAIN_LIST + 1);
+        let (groups, roles, teams) =
+            tokio::try_join!(scope.find::<DirectoryGroup>(all), ids::<CustomRole>(&scope), ids::<Team>(&scope))?;
+        let mut groups = whole_list(groups, "Have the directory send fewer groups.")?;
+        for group in &mut groups {
+            group.mapping.custom_role_ids.retain(|&id| roles.contains(&id.into()));
+            group.mapping.team_ids.retain(|&id| teams.contains(&id.into()));
+        }
+        text::sort_by_name(&mut groups, |group| &group.attributes.display_name);
+        Ok(groups)
+    }
+
+    /// In the order of joining.
+    #[boxed]
+    pub async fn members_needing(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        attention: Attention,
+        page: &PageRequest,
+    ) -> Result<Page<Arc<Membership>>> {
+        let Access { org, scope, .. } = self.oversee(caller, org).await?;
+        let id = connected(&org)?;
+        let query = match attention {
+            Attention::Unbound => Query::from(doc! { "directory.directoryId": { "$ne": id } }).using("by_org"),
+            Attention::PassedOver => {
+                Query::from(doc! { "directory.directoryId": id, "directory.passedOver": { "$type": "string" } })
+                    .using("passed_over")
+            }
+        };
+        Ok(scope.page(query, page).await?.map(Arc::new))
+    }
+
+    async fn oversee(&self, caller: &Caller, org: OrgId) -> Result<Access> {
+        self.tenants.access(caller, org, Requirement::Permission(Permission::ManageMembers)).await
+    }
+}
+
+async fn ids<T: Stored>(scope: &Scope) -> Result<HashSet<ObjectId>> {
+    let found: Vec<RawDocumentBuf> =
+        scope.find_parts::<T, _>(Query::default().using("by_name").only(doc! { "_id": 1 })).await?;
+    found.iter().map(|one| Ok(one.get_object_id("_id")?)).collect()
+}

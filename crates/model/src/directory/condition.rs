@@ -1,0 +1,186 @@
+//! What a search of a directory's records asks for, and the query that finds it.
+
+use std::fmt::Write;
+
+use bson::{Bson, Document, doc};
+
+use super::{DirectoryUser, EmailEntry, key};
+use crate::{DirectoryGroupId, DirectoryUserId, Timestamp};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Condition {
+    All(Vec<Self>),
+    Any(Vec<Self>),
+    Not(Box<Self>),
+    /// One and the same entry of `emails` meets it.
+    OneEmail(Box<Self>),
+    Present(Field),
+    Text(Field, Operator, String),
+    Flag(Field, bool),
+    Time(Field, Operator, Timestamp),
+    /// An id, or a list of them, has this one.
+    HasId(Field, String),
+    /// For groups.
+    HasMember(DirectoryUserId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Id,
+    UserName,
+    ExternalId,
+    DisplayName,
+    /// A part of the name, such as `givenName`.
+    Name(&'static str),
+    /// A part of an entry of `emails`, such as `value`.
+    Email(&'static str),
+    Active,
+    Groups,
+    Created,
+    LastModified,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Equals,
+    Contains,
+    StartsWith,
+    EndsWith,
+    Greater,
+    GreaterOrEqual,
+    Less,
+    LessOrEqual,
+}
+
+impl Condition {
+    /// `members` are the records that [`Self::members`] names.
+    pub fn filter(&self, members: &[DirectoryUser]) -> Document {
+        self.filter_within("keys.emails.", members)
+    }
+
+    fn filter_within(&self, emails: &str, members: &[DirectoryUser]) -> Document {
+        let each = |all: &[Self]| all.iter().map(|one| one.filter_within(emails, members)).collect::<Vec<_>>();
+        match self {
+            Self::All(all) if all.is_empty() => Document::new(),
+            Self::Any(any) if any.is_empty() => doc! { "$nor": [{}] },
+            Self::All(all) => doc! { "$and": each(all) },
+            Self::Any(any) => doc! { "$or": each(any) },
+            Self::Not(inner) => doc! { "$nor": [inner.filter_within(emails, members)] },
+            Self::OneEmail(inner) => doc! { "keys.emails": { "$elemMatch": inner.filter_within("", members) } },
+            Self::Present(field) => {
+                doc! { field.path(emails): { "$type": ["string", "bool", "date", "objectId"], "$ne": "" } }
+            }
+            Self::Text(field, operator, text) => {
+                let text = if *field == Field::ExternalId { text.clone() } else { key(text) };
+                doc! { field.path(emails): operator.with(text.into()) }
+            }
+            Self::Flag(field, true) => doc! { field.path(emails): true },
+            Self::Flag(field, false) => doc! { field.path(emails): { "$ne": true } },
+            Self::Time(field, operator, time) => doc! { field.path(emails): operator.with((*time).into()) },
+            Self::HasId(field, id) => doc! { field.path(emails): DirectoryGroupId::named(id) },
+            Self::HasMember(id) => {
+                let groups = members.iter().filter(|member| member.id == *id).flat_map(|member| &member.group_ids);
+                doc! { "_id": { "$in": groups.collect::<Vec<_>>() } }
+            }
+        }
+    }
+
+    /// For one that is about the parts of an entry of `emails`.
+    pub fn holds_for(&self, entry: &EmailEntry) -> bool {
+        let text = |field| if field == Field::Email("type") { entry.kind.as_deref() } else { entry.value.as_deref() };
+        match self {
+            Self::All(all) => all.iter().all(|one| one.holds_for(entry)),
+            Self::Any(any) => any.iter().any(|one| one.holds_for(entry)),
+            Self::Not(inner) => !inner.holds_for(entry),
+            Self::Present(Field::Email("primary")) => entry.primary.is_some(),
+            Self::Present(field) => text(*field).is_some_and(|text| !text.is_empty()),
+            Self::Text(field, operator, other) => {
+                text(*field).is_some_and(|text| operator.holds(&key(text), &key(other)))
+            }
+            Self::Flag(_, flag) => entry.primary.unwrap_or(false) == *flag,
+            Self::OneEmail(_) | Self::Time(..) | Self::HasId(..) | Self::HasMember(_) => false,
+        }
+    }
+
+    /// The users whose groups it asks about.
+    pub fn members(&self) -> Vec<DirectoryUserId> {
+        match self {
+            Self::All(all) | Self::Any(all) => all.iter().flat_map(Self::members).collect(),
+            Self::Not(inner) => inner.members(),
+            Self::HasMember(id) => vec![*id],
+            _ => Vec::new(),
+        }
+    }
+
+    /// An index that leads straight to all that can meet it. `name` is the field that is unique.
+    pub fn index(&self, name: Field) -> Option<&'static str> {
+        match self {
+            Self::All(all) => all.iter().find_map(|one| one.index(name)),
+            Self::OneEmail(inner) => inner.index(name),
+            Self::Text(field, Operator::Equals, _) if *field == name => Some("by_name"),
+            Self::Text(Field::ExternalId, Operator::Equals, _) => Some("by_external_id"),
+            Self::Text(Field::Email("value"), Operator::Equals, _) => Some("by_email"),
+            Self::HasId(Field::Id, _) | Self::HasMember(_) => Some("by_directory"),
+            Self::HasId(Field::Groups, _) => Some("by_group"),
+            _ => None,
+        }
+    }
+}
+
+impl Field {
+    fn path(self, emails: &str) -> String {
+        match self {
+            Self::Id => "_id".into(),
+            Self::UserName => "keys.userName".into(),
+            Self::ExternalId => "keys.externalId".into(),
+            Self::DisplayName => "keys.displayName".into(),
+            Self::Name(part) => format!("keys.name.{part}"),
+            Self::Email(part) => format!("{emails}{part}"),
+            Self::Active => "isActive".into(),
+            Self::Groups => "groupIds".into(),
+            Self::Created => "createdAt".into(),
+            Self::LastModified => "updatedAt".into(),
+        }
+    }
+}
+
+impl Operator {
+    fn holds(self, text: &str, other: &str) -> bool {
+        match self {
+            Self::Equals => text == other,
+            Self::Contains => text.contains(other),
+            Self::StartsWith => text.starts_with(other),
+            Self::EndsWith => text.ends_with(other),
+            Self::Greater => text > other,
+            Self::GreaterOrEqual => text >= other,
+            Self::Less => text < other,
+            Self::LessOrEqual => text <= other,
+        }
+    }
+
+    fn with(self, value: Bson) -> Document {
+        let pattern = |start, end| doc! { "$regex": format!("{start}{}{end}", literal(value.as_str().unwrap_or(""))) };
+        match self {
+            Self::Equals => doc! { "$eq": value },
+            Self::Contains => pattern("", ""),
+            Self::StartsWith => pattern("^", ""),
+            Self::EndsWith => pattern("", r"\z"),
+            Self::Greater => doc! { "$gt": value },
+            Self::GreaterOrEqual => doc! { "$gte": value },
+            Self::Less => doc! { "$lt": value },
+            Self::LessOrEqual => doc! { "$lte": value },
+        }
+    }
+}
+
+/// A pattern that matches this text and nothing else. It is cut just past the longest text that is stored.
+fn literal(text: &str) -> String {
+    text.chars().take(super::MAX_TEXT * 4).fold(String::new(), |mut pattern, c| {
+        if c.is_ascii() && !c.is_ascii_alphanumeric() {
+            let _ = write!(pattern, r"\x{:02x}", c as u8);
+        } else {
+            pattern.push(c);
+        }
+        pattern
+    })
+}

@@ -1,0 +1,116 @@
+//! A company's directory: its records of people and groups, and what they mean for members.
+
+mod condition;
+mod group;
+mod link;
+mod user;
+
+use bson::doc;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+pub use condition::{Condition, Field, Operator};
+pub use group::{DirectoryGroup, GroupAttributes, Mapping};
+pub use link::{DirectoryLink, PassedOver, Suspension};
+pub use user::{DirectoryUser, EmailEntry, PersonName, UserAttributes};
+
+use crate::{
+    DirectoryId, Error, OrgId, Result, Timestamp, UserId,
+    document::{Index, Purge, Stored},
+    random,
+};
+
+/// The field by which a record belongs to a directory.
+pub const DIRECTORY: &str = "directoryId";
+const MAX_TEXT: usize = 256;
+
+/// It counts only while its organization names it. So disconnecting is one small change, however many records there are.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Directory {
+    #[serde(rename = "_id")]
+    pub id: DirectoryId,
+    pub organization_id: OrgId,
+    /// `None` once the token has ended.
+    pub token_hash: Option<String>,
+    /// The owner who made the token.
+    pub connected_by: UserId,
+    pub last_request_at: Option<Timestamp>,
+    pub last_refusal: Option<Refusal>,
+    /// Its records wait to be deleted.
+    pub is_disconnected: bool,
+}
+
+/// It names no person, so an erasure has nothing to find here.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Refusal {
+    pub at: Timestamp,
+    /// Such as `PATCH /Users`.
+    pub request: String,
+    pub cause: String,
+}
+
+impl Stored for Directory {
+    const COLLECTION: &'static str = "directories";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![
+            Index::by_org(),
+            Index::new("by_token", &["tokenHash"]),
+            Index::new("disconnected", &["isDisconnected"]).only(doc! { "isDisconnected": true }),
+        ]
+    }
+}
+
+impl Directory {
+    /// It has no token yet.
+    pub fn new(id: DirectoryId, org: OrgId, owner: &UserId) -> Self {
+        Self {
+            id,
+            organization_id: org,
+            token_hash: None,
+            connected_by: owner.clone(),
+            last_request_at: None,
+            last_refusal: None,
+            is_disconnected: false,
+        }
+    }
+
+    /// Replaces the token, and gives the new one.
+    pub fn issue_token(&mut self, owner: &UserId) -> String {
+        let token = format!("scim_{}", random::token());
+        (self.token_hash, self.connected_by) = (Some(Self::hash_of(&token)), owner.clone());
+        token
+    }
+
+    pub fn hash_of(token: &str) -> String {
+        hex::encode(Sha256::digest(token.trim()))
+    }
+}
+
+/// A directory's text is served back as it came, so it is checked and never cleaned.
+fn check_text(attribute: &'static str, text: Option<&str>) -> Result<()> {
+    match text {
+        Some(text) if text.chars().count() > MAX_TEXT => {
+            Err(Error::bad_input(attribute, format!("{attribute} is too long. Use at most {MAX_TEXT} characters.")))
+        }
+        Some(text) if text.contains(|c: char| c.is_control() && !c.is_ascii_whitespace()) => {
+            Err(Error::bad_input(attribute, format!("{attribute} has a control character in it. Remove it.")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn check_required(attribute: &'static str, text: &str) -> Result<()> {
+    if crate::text::is_blank(text) {
+        return Err(Error::bad_input(attribute, format!("{attribute} is required. Give it some text.")));
+    }
+    check_text(attribute, Some(text))
+}
+
+/// The spelling in which a directory's text is compared.
+fn key(text: &str) -> String {
+    crate::text::folded(text.trim())
+}

@@ -1,0 +1,212 @@
+use bson::doc;
+use serde::{Deserialize, Serialize};
+
+use super::{DIRECTORY, Directory, check_required, check_text, key};
+use crate::{
+    DirectoryGroupId, DirectoryId, DirectoryUserId, Email, Error, OrgId, Result, Timestamp, UserId,
+    document::{Index, ORG, Purge, Stored},
+    erasure::Clue,
+};
+
+const MAX_EMAILS: usize = 20;
+
+/// A directory's record of a person. It is no account, and gives nothing until a member is bound to it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct DirectoryUser {
+    #[serde(rename = "_id")]
+    pub id: DirectoryUserId,
+    pub organization_id: OrgId,
+    pub directory_id: DirectoryId,
+    pub attributes: UserAttributes,
+    /// What the directory last said. Removing the attribute reinstates nobody.
+    pub is_active: bool,
+    pub address: Option<Email>,
+    pub group_ids: Vec<DirectoryGroupId>,
+    /// The account that it is bound to, which is set once.
+    pub user_id: Option<UserId>,
+    /// An owner has taken that account out of the directory's hands.
+    pub is_released: bool,
+    /// Its groups have changed or a member has shared its address, and the member has yet to follow.
+    pub is_pending: bool,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    /// The attributes as filters compare them.
+    keys: UserAttributes,
+    /// The [`Clue`] of each address in it.
+    person_keys: Vec<String>,
+}
+
+/// What is kept of SCIM's User, under SCIM's names.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct UserAttributes {
+    pub user_name: String,
+    pub external_id: Option<String>,
+    pub display_name: Option<String>,
+    pub name: PersonName,
+    pub emails: Vec<EmailEntry>,
+    pub active: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PersonName {
+    pub formatted: Option<String>,
+    pub family_name: Option<String>,
+    pub given_name: Option<String>,
+    pub middle_name: Option<String>,
+    pub honorific_prefix: Option<String>,
+    pub honorific_suffix: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct EmailEntry {
+    pub value: Option<String>,
+    #[serde(rename = "type")]
+    pub kind: Option<String>,
+    pub primary: Option<bool>,
+}
+
+impl Stored for DirectoryUser {
+    const COLLECTION: &'static str = "directory_users";
+    const SEALED: &'static [&'static str] = &[];
+    const PURGE: Purge = Purge::Delete;
+
+    fn indexes() -> Vec<Index> {
+        vec![
+            Index::new("by_directory", &[ORG, DIRECTORY, "_id"]),
+            Index::new("by_name", &[ORG, DIRECTORY, "keys.userName"]).unique(),
+            Index::new("by_external_id", &[ORG, DIRECTORY, "keys.externalId", "_id"]),
+            Index::new("by_email", &[ORG, DIRECTORY, "keys.emails.value", "_id"]),
+            Index::new("by_group", &[ORG, DIRECTORY, "groupIds", "_id"]),
+            Index::new("by_address", &["address", ORG, "isActive"]),
+            Index::new("by_user", &["userId", ORG]),
+            Index::new("by_person", &["personKeys", "_id"]),
+            Index::new("pending", &["isPending", ORG]).only(doc! { "isPending": true }),
+        ]
+    }
+}
+
+impl DirectoryUser {
+    pub fn new(id: DirectoryUserId, directory: &Directory, attributes: UserAttributes, now: Timestamp) -> Result<Self> {
+        let blank = Self {
+            id,
+            organization_id: directory.organization_id,
+            directory_id: directory.id,
+            attributes: UserAttributes::default(),
+            is_active: true,
+            address: None,
+            group_ids: Vec::new(),
+            user_id: None,
+            is_released: false,
+            is_pending: false,
+            created_at: now,
+            updated_at: now,
+            keys: UserAttributes::default(),
+            person_keys: Vec::new(),
+        };
+        blank.with(UserAttributes { active: attributes.active.or(Some(true)), ..attributes }, now)
+    }
+
+    pub fn with(&self, attributes: UserAttributes, now: Timestamp) -> Result<Self> {
+        attributes.check()?;
+        let texts = attributes.emails.iter().filter_map(|entry| entry.value.as_ref()).chain([&attributes.user_name]);
+        let addresses = texts.chain(&attributes.external_id).filter_map(|text| address_in(text));
+        Ok(Self {
+            is_active: attributes.active.unwrap_or(self.is_active),
+            address: attributes.address(),
+            updated_at: if attributes == self.attributes { self.updated_at } else { now },
+            keys: attributes.keys(),
+            person_keys: addresses.map(|address| Clue::address(address.as_str()).key).collect(),
+            attributes,
+            ..self.clone()
+        })
+    }
+
+    /// No two records of a directory have the same.
+    pub fn name_key(&self) -> &str {
+        &self.keys.user_name
+    }
+
+    /// The account that it speaks for.
+    pub fn account(&self) -> Option<&UserId> {
+        self.user_id.as_ref().filter(|_| !self.is_released)
+    }
+}
+
+impl UserAttributes {
+    /// The primary one, else the first, else a `userName` that is one.
+    fn address(&self) -> Option<Email> {
+        let primary = self.emails.iter().filter(|entry| entry.primary == Some(true));
+        let first = primary.chain(&self.emails).find_map(|entry| entry.value.as_deref());
+        first.and_then(address_in).or_else(|| address_in(&self.user_name))
+    }
+
+    fn check(&self) -> Result<()> {
+        check_required("userName", &self.user_name)?;
+        check_text("externalId", self.external_id.as_deref())?;
+        check_text("displayName", self.display_name.as_deref())?;
+        self.name.clone().parts().into_iter().try_for_each(|part| check_text("name", part.as_deref()))?;
+        EmailEntry::check_count(self.emails.len())?;
+        let mut texts = self.emails.iter().flat_map(|entry| [&entry.value, &entry.kind]);
+        texts.try_for_each(|text| check_text("emails", text.as_deref()))
+    }
+
+    /// SCIM compares `externalId` exactly, and the rest without regard to case.
+    fn keys(&self) -> Self {
+        let mut keys = Self { user_name: key(&self.user_name), ..self.clone() };
+        let emails = keys.emails.iter_mut().flat_map(|entry| [&mut entry.value, &mut entry.kind]);
+        for text in emails.chain(keys.name.parts()).chain([&mut keys.display_name]).flatten() {
+            *text = key(text);
+        }
+        keys
+    }
+}
+
+impl EmailEntry {
+    pub fn check_count(count: usize) -> Result<()> {
+        let refusal = || Error::bad_input("emails", format!("A user can have {MAX_EMAILS} emails. Send fewer."));
+        (count <= MAX_EMAILS).then_some(()).ok_or_else(refusal)
+    }
+}
+
+impl PersonName {
+    /// In the order in which they are declared.
+    pub fn parts(&mut self) -> [&mut Option<String>; 6] {
+        let Self { formatted, family_name, given_name, middle_name, honorific_prefix, honorific_suffix } = self;
+        [formatted, family_name, given_name, middle_name, honorific_prefix, honorific_suffix]
+    }
+}
+
+/// One that is well formed as it stands is not repaired, since it could become someone else's.
+fn address_in(text: &str) -> Option<Email> {
+    Some(Email::vouched(text)).filter(Email::is_well_formed).or_else(|| Email::parse("emails", text).ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_address_is_the_primary_one_else_the_first_else_the_user_name() {
+        let address = |user_name: &str, emails: &[(&str, bool)]| {
+            let entry = |&(value, primary): &(&str, bool)| EmailEntry {
+                value: Some(value.into()),
+                kind: None,
+                primary: Some(primary),
+            };
+            let emails = emails.iter().map(entry).collect();
+            UserAttributes { user_name: user_name.into(), emails, ..Default::default() }
+                .address()
+                .map(|it| it.to_string())
+        };
+        assert_eq!(address("u@a.example", &[("x@a.example", false), ("Y@A.example", true)]).unwrap(), "y@a.example");
+        assert_eq!(
+            address("u@a.example", &[("SMTP:x@a.example", false), ("y@a.example", false)]).unwrap(),
+            "x@a.example"
+        );
+        assert_eq!(address("U@a.example", &[]).unwrap(), "u@a.example");
+        assert_eq!(address("7f3c", &[]), None);
+    }
+}

@@ -1,0 +1,31 @@
+//! Filters and attribute paths (RFC 7644, 3.4.2.2 and 3.5.2).
+
+mod condition;
+mod parser;
+#[cfg(test)]
+mod tests;
+
+use orgs_core::directory::Operator;
+use serde_json::Value;
+
+pub(crate) use condition::{Context, NAME_PARTS};
+pub(crate) use parser::{parse, parse_path};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Filter {
+    And(Vec<Self>),
+    Or(Vec<Self>),
+    Not(Box<Self>),
+    /// `pr`, or a path with brackets alone.
+    Present(Path),
+    Compare(Path, Operator, Value),
+}
+
+/// Such as `emails[type eq "work"].value`. Its names are in lower case.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Path {
+    /// One of an extension's keeps its URN, and so is none that we know.
+    pub(crate) attribute: String,
+    pub(crate) filter: Option<Box<Filter>>,
+    pub(crate) part: Option<String>,
+}

@@ -1,0 +1,138 @@
+use axum::{
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use orgs_core::{
+    DirectoryGroupId, DirectoryUserId, Error, GroupEdit, Result,
+    directory::{Condition, DirectoryGroup, Found, Window},
+};
+use serde_json::{Value, json};
+
+use crate::{
+    ScimError,
+    error::{INVALID_PATH, INVALID_VALUE},
+    filter::Context,
+    patch::{self, Operation, Verb},
+    request::{ScimRequest, member},
+    resource::{Kind, Selection, created, respond},
+};
+
+/// A page ends early, as the RFC allows, once its groups have this many members.
+const MAX_MEMBERS_A_PAGE: usize = 50_000;
+
+/// Without an id, it makes the group.
+pub(crate) async fn put(request: &ScimRequest<'_>, id: Option<&str>) -> Result<Response, ScimError> {
+    let mut blank = GroupEdit::default();
+    (blank.display_name, blank.external_id) = (Some(String::new()), Some(None));
+    blank.remove_all();
+    let (selection, edit) = (Selection::of(request)?, apply(blank, &patch::attributes(&request.body))?);
+    let group = request.orgs.save_directory_group(request.access, id.map(DirectoryGroupId::named), &edit).await?;
+    let (resource, _) = show(request, &group, &selection).await?;
+    Ok(if id.is_some() {
+        respond(StatusCode::OK, resource)
+    } else {
+        created(Kind::Group.location(request, group.id), resource)
+    })
+}
+
+pub(crate) async fn get(request: &ScimRequest<'_>, id: &str) -> Result<Response, ScimError> {
+    let group = request.orgs.directory_group(request.access, DirectoryGroupId::named(id)).await?;
+    Ok(respond(StatusCode::OK, show(request, &group, &Selection::of(request)?).await?.0))
+}
+
+/// It answers without the group unless asked, so that adding one member does not cost as much as listing them all.
+pub(crate) async fn patch(request: &ScimRequest<'_>, id: &str) -> Result<Response, ScimError> {
+    let (selection, edit) = (Selection::of(request)?, apply(GroupEdit::default(), &patch::operations(&request.body)?)?);
+    let group = request.orgs.save_directory_group(request.access, Some(DirectoryGroupId::named(id)), &edit).await?;
+    if selection.is_default() {
+        return Ok(StatusCode::NO_CONTENT.into_response());
+    }
+    Ok(respond(StatusCode::OK, show(request, &group, &selection).await?.0))
+}
+
+pub(crate) async fn delete(request: &ScimRequest<'_>, id: &str) -> Result<Response, ScimError> {
+    request.orgs.delete_directory_group(request.access, DirectoryGroupId::named(id)).await?;
+    Ok(StatusCode::NO_CONTENT.into_response())
+}
+
+pub(crate) async fn find(
+    request: &ScimRequest<'_>,
+    condition: &Condition,
+    window: Window,
+    selection: &Selection,
+) -> Result<Found<Value>> {
+    let found = request.orgs.find_directory_groups(request.access, condition, window).await?;
+    let (mut items, mut members) = (Vec::new(), 0);
+    for group in &found.items {
+        let (resource, count) = show(request, group, selection).await?;
+        items.push(resource);
+        members += count;
+        if members >= MAX_MEMBERS_A_PAGE {
+            break;
+        }
+    }
+    Ok(Found { items, total: found.total })
+}
+
+/// Also says how many members it lists.
+async fn show(request: &ScimRequest<'_>, group: &DirectoryGroup, selection: &Selection) -> Result<(Value, usize)> {
+    let ids = match selection.has("members") {
+        true => request.orgs.directory_group_members(request.access, group.id).await?,
+        false => Vec::new(),
+    };
+    let entry = |id| json!({ "value": format!("{id}"), "$ref": Kind::User.location(request, id), "type": "User" });
+    let resource = json!({
+        "schemas": [Kind::Group.schema()],
+        "id": group.id.to_string(),
+        "externalId": group.attributes.external_id,
+        "displayName": group.attributes.display_name,
+        "members": ids.iter().map(entry).collect::<Vec<_>>(),
+        "meta": Kind::Group.meta(Kind::Group.location(request, group.id), group.created_at, group.updated_at),
+    });
+    Ok((selection.apply(resource), ids.len()))
+}
+
+fn apply(mut edit: GroupEdit, operations: &[Operation<'_>]) -> Result<GroupEdit> {
+    for operation in operations {
+        let path = &operation.path;
+        match (path.attribute.as_str(), path.filter.is_some(), path.part.as_deref()) {
+            ("displayname", false, None) => edit.display_name = Some(operation.required_text("displayName")?),
+            ("externalid", false, None) => edit.external_id = Some(patch::text("externalId", operation.new_value())?),
+            ("members", _, None | Some("value")) => edit_members(&mut edit, operation)?,
+            ("displayname" | "externalid", ..) => {
+                return Err(Error::bad_input(INVALID_PATH, "The path does not fit a single value. See /Schemas."));
+            }
+            _ => {}
+        }
+    }
+    Ok(edit)
+}
+
+fn edit_members(edit: &mut GroupEdit, operation: &Operation<'_>) -> Result<()> {
+    let given = operation.entries().iter().map(id_in).collect::<Result<Vec<_>>>()?;
+    let picked =
+        operation.path.filter.as_ref().map(|filter| ids_in(&filter.condition(Context::Entry(Kind::Group, "members"))?));
+    match (operation.verb, picked.transpose()?) {
+        (Verb::Add, _) => {}
+        (_, Some(picked)) => picked.into_iter().for_each(|id| edit.remove(id)),
+        // Entra lists those that it means.
+        (Verb::Remove, None) if !operation.value.is_null() => given.iter().for_each(|&id| edit.remove(id)),
+        (_, None) => edit.remove_all(),
+    }
+    given.into_iter().filter(|_| operation.verb != Verb::Remove).for_each(|id| edit.add(id));
+    Ok(())
+}
+
+fn id_in(entry: &Value) -> Result<DirectoryUserId> {
+    let id = entry.as_object().map_or(Some(entry), |parts| member(parts, "value")).and_then(Value::as_str);
+    id.map(DirectoryUserId::named)
+        .ok_or_else(|| Error::bad_input(INVALID_VALUE, "Each member needs a user's id for its value."))
+}
+
+fn ids_in(condition: &Condition) -> Result<Vec<DirectoryUserId>> {
+    match condition {
+        Condition::HasMember(id) => Ok(vec![*id]),
+        Condition::Any(any) => Ok(any.iter().map(ids_in).collect::<Result<Vec<_>>>()?.concat()),
+        _ => Err(Error::bad_input(INVALID_PATH, "Pick members with `value eq \"…\"`, joined by `or`.")),
+    }
+}
