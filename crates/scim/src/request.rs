@@ -30,8 +30,8 @@ impl<'a> ScimRequest<'a> {
         head: &'a Parts,
         body: Body,
     ) -> Result<Self, ScimError> {
-        let mut body = match head.method.as_str() {
-            "POST" | "PUT" | "PATCH" => read_object(scim, body).await?,
+        let mut body = match (head.method.as_str(), segments(head).next()) {
+            ("POST" | "PUT" | "PATCH", Some("Users" | "Groups" | ".search")) => read_object(scim, body).await?,
             _ => Map::new(),
         };
         let query = url::form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes());
