@@ -40,14 +40,24 @@ export async function seed({ mongo }, name, world) {
  * @param {(org: Organization) => Iterable<Document>} documentsOf
  */
 async function insert(db, collection, world, documentsOf) {
+  function* all() {
+    for (const org of world) yield* documentsOf(org);
+  }
+  await insertAll(db, collection, all());
+}
+
+/**
+ * @param {Db} db
+ * @param {string} collection
+ * @param {Iterable<Document>} documents
+ */
+export async function insertAll(db, collection, documents) {
   /** @type {Document[]} */
   const batch = [];
   const flush = () => db.collection(collection).insertMany(batch.splice(0));
-  for (const org of world) {
-    for (const document of documentsOf(org)) {
-      if (batch.length === BATCH) await flush();
-      batch.push(document);
-    }
+  for (const document of documents) {
+    if (batch.length === BATCH) await flush();
+    batch.push(document);
   }
   await flush();
 }

@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { seed } from '../data/seed.js';
-import { makeWorld } from '../data/world.js';
+import { USUAL_SIZE, makeWorld } from '../data/world.js';
 import { ask, send } from '../harness/http.js';
 import { number, printTable, progress } from '../harness/report.js';
 import { graphqlCall, startService } from '../harness/service.js';
@@ -26,7 +26,7 @@ export const directory = { name: 'directory', workloads: ['first-sync', 'large-g
  */
 async function run(bench, names) {
   const [synced, size] = [SYNCED, GROUP].map((full) => Math.ceil(full / bench.options.shrink));
-  const world = makeWorld(5, { members: size + 1, events: size + 1 });
+  const world = makeWorld(5, { members: size + 1, events: 2 * size + USUAL_SIZE.events });
   const [{ id: org, members }] = world;
   const side = await startService(bench, await seed(bench, 'directory', world));
   /** @type {(query: string, variables: object) => Promise<any>} */

@@ -55,7 +55,7 @@ test("pages and errors carry a strict policy, give no path as a referrer, and ar
 test("each role reaches its own pages, and is offered no others", async () => {
   const org = await staffed("Four Roles");
   const open = ["", "/members", "/teams", "/roles"];
-  const closed = ["/invites", "/teams/new", "/roles/new", "/webhooks", "/webhooks/new", "/audit", "/audit/download", "/settings"];
+  const closed = ["/invites", "/teams/new", "/roles/new", "/webhooks", "/directory", "/malets", "/webhooks/new", "/webhooks/deliveries", "/audit", "/audit/download", "/settings"];
   const expected = { owner: [200, 200], admin: [200, 200], member: [200, 403], viewer: [200, 403], stranger: [403, 403], "": [401, 401] };
   for (const [user, [onOpen, onClosed]] of Object.entries(expected)) {
     for (const path of closed) assert.equal((await as(user).get(org + path)).status, onClosed, `${user} at ${path}`);

@@ -2,7 +2,7 @@ use serde_json::json;
 
 use crate::support::{MINUTE, eventually, fixture::AppWithPeers, operations::OPERATIONS};
 
-const IDS: [&str; 15] = [
+const IDS: [&str; 16] = [
     "address",
     "suspended",
     "org",
@@ -18,6 +18,7 @@ const IDS: [&str; 15] = [
     "claim",
     "webhook",
     "delivery",
+    "event",
 ];
 
 #[tokio::test]

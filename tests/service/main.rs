@@ -15,6 +15,7 @@ mod deletion;
 mod delivery;
 mod directory;
 mod domains;
+mod endpoints;
 mod erasure;
 mod execution;
 mod fan_out;

@@ -3,9 +3,9 @@
 const all = (selector) => [...document.querySelectorAll(selector)];
 const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
-/** A reload then neither repeats a post nor shows its notice again. */
+/** A reload then neither repeats a post nor shows its notice again. From a secret, it leads on and not back to the form. */
 function tidyAddress() {
-  const url = new URL(location.href);
+  const url = new URL(document.querySelector("a[data-on-reload]")?.href ?? location.href);
   url.searchParams.delete("done");
   history.replaceState(null, "", url);
 }

@@ -61,6 +61,18 @@ pub(crate) enum Notice {
     TestFailed,
     #[strum(message = "The delivery is queued again.")]
     Requeued,
+    #[strum(message = "The failed deliveries are queued again.")]
+    Recovered,
+    #[strum(message = "No delivery has failed since then.")]
+    NothingToRecover,
+    #[strum(
+        message = "This was done already, and its secret is shown only once. If you have lost that, make a new one."
+    )]
+    AlreadyShown,
+    #[strum(message = "The Malet was transferred.")]
+    MaletTransferred,
+    #[strum(message = "The metadata is saved.")]
+    MetadataSaved,
     #[strum(message = "The webhook was deleted.")]
     WebhookDeleted,
     #[strum(message = "The domain was added. Publish its TXT record, then verify it.")]
@@ -92,7 +104,8 @@ impl Notice {
 
     /// Sends the browser to the page that shows this.
     pub(crate) fn at(self, path: &str) -> Response {
+        let (path, anchor) = path.split_at(path.find('#').unwrap_or(path.len()));
         let separator = if path.contains('?') { '&' } else { '?' };
-        Redirect::to(&format!("{path}{separator}done={self}")).into_response()
+        Redirect::to(&format!("{path}{separator}done={self}{anchor}")).into_response()
     }
 }

@@ -122,6 +122,14 @@ impl OrgRequest {
                 Tab { href: format!("{}{path}", self.base), label, icon, is_current: name == here }
             })
             .collect();
+        if self.caller.is_staff() {
+            layout.tabs.push(Tab {
+                href: self.url("status"),
+                label: "Status",
+                icon: "lock",
+                is_current: here == "status",
+            });
+        }
         Ok(layout)
     }
 }

@@ -1,7 +1,7 @@
 use futures_util::future::BoxFuture;
-use orgs_model::webhook::{Attempt, Outgoing};
+use orgs_model::webhook::{Outgoing, Sent};
 
 /// How `testWebhookSubscription` reaches the dispatcher's HTTP client.
 pub trait WebhookSender: Send + Sync {
-    fn send_once(&self, outgoing: Outgoing) -> BoxFuture<'_, Attempt>;
+    fn send_once(&self, outgoing: Outgoing) -> BoxFuture<'_, Sent>;
 }

@@ -8,6 +8,7 @@
 //! A change stream wakes a lane as soon as an entry commits. A poll finds retries that fall due, and whatever the stream
 //! missed.
 
+mod excerpt;
 mod fan_out_lane;
 mod lanes;
 mod letters;

@@ -15,7 +15,11 @@ impl RetrySchedule {
     /// The pause after one more failure, or `None` if the schedule is used up.
     pub(crate) fn delay(&self, earlier_failures: usize, retry_after: Option<Duration>) -> Option<Duration> {
         let step = self.0.get(earlier_failures)?.mul_f64(rand::random_range(1.0 - JITTER..=1.0 + JITTER));
-        Some(step.max(retry_after.unwrap_or_default().min(*self.0.iter().max()?)))
+        Some(step.max(retry_after.unwrap_or_default().min(self.longest_step())))
+    }
+
+    pub fn longest_step(&self) -> Duration {
+        self.0.iter().copied().max().unwrap_or_default()
     }
 }
 

@@ -9,17 +9,16 @@ use std::{
 use futures_util::{FutureExt, future::BoxFuture};
 use orgs_core::{
     Clock, Timestamp, WebhookSender,
-    webhook::{AddressPolicy, Attempt, Outgoing},
+    webhook::{AddressPolicy, Attempt, Header, Outgoing, Sent},
 };
 use reqwest::{
     Client, Response,
-    header::{CONTENT_TYPE, RETRY_AFTER},
+    header::{CONTENT_TYPE, HeaderValue, RETRY_AFTER},
     redirect,
 };
+use secrecy::ExposeSecret;
 
-use crate::{resolver::FilteringResolver, signature::sign};
-
-const EXCERPT_BYTES: usize = 4096;
+use crate::{excerpt, resolver::FilteringResolver, signature::sign};
 
 pub struct Sender {
     /// Two clients, since plain http may reach fewer addresses.
@@ -28,16 +27,17 @@ pub struct Sender {
     policy: AddressPolicy,
     clock: Arc<dyn Clock>,
     timeout: Duration,
-}
-
-pub(crate) struct Sent {
-    pub(crate) attempt: Attempt,
-    pub(crate) retry_after: Option<Duration>,
+    longest_wait: Duration,
 }
 
 impl Sender {
-    /// `timeout` bounds a whole attempt.
-    pub fn new(policy: AddressPolicy, timeout: Duration, clock: Arc<dyn Clock>) -> reqwest::Result<Self> {
+    /// `timeout` bounds a whole attempt, and `longest_wait` what a `Retry-After` can ask for.
+    pub fn new(
+        policy: AddressPolicy,
+        timeout: Duration,
+        longest_wait: Duration,
+        clock: Arc<dyn Clock>,
+    ) -> reqwest::Result<Self> {
         install_tls();
         let client = |over_tls| {
             Client::builder()
@@ -49,23 +49,23 @@ impl Sender {
                 .user_agent(concat!("orgs/", env!("CARGO_PKG_VERSION")))
                 .build()
         };
-        Ok(Self { https: client(true)?, http: client(false)?, policy, clock, timeout })
+        Ok(Self { https: client(true)?, http: client(false)?, policy, clock, timeout, longest_wait })
     }
 
-    pub(crate) async fn send(&self, outgoing: Outgoing) -> Sent {
+    pub(crate) async fn send(&self, mut outgoing: Outgoing) -> Sent {
         let (started_at, stopwatch) = (self.clock.now(), Instant::now());
         let mut attempt =
             Attempt { started_at, duration_ms: 0, http_status: None, response_excerpt: None, error: None };
-        let mut retry_after = None;
-        match self.post(outgoing, started_at).await {
+        let (mut retry_after, headers) = (None, std::mem::take(&mut outgoing.headers));
+        match self.post(outgoing, &headers, started_at).await {
             Ok(response) => {
                 let status = response.status();
                 let note = if status.is_redirection() { " Redirects are not followed." } else { "" };
                 attempt.http_status = Some(status.as_u16().into());
                 attempt.error =
                     (!status.is_success()).then(|| format!("The endpoint answered {}.{note}", status.as_u16()));
-                retry_after = read_retry_after(&response, self.clock.now());
-                attempt.response_excerpt = excerpt(response).await;
+                retry_after = read_retry_after(&response, self.clock.now()).map(|wait| wait.min(self.longest_wait));
+                attempt.response_excerpt = excerpt::read(response, &headers).await;
             }
             Err(error) => attempt.error = Some(error),
         }
@@ -73,20 +73,26 @@ impl Sender {
         Sent { attempt, retry_after }
     }
 
-    async fn post(&self, outgoing: Outgoing, now: Timestamp) -> Result<Response, String> {
+    async fn post(&self, outgoing: Outgoing, headers: &[Header], now: Timestamp) -> Result<Response, String> {
         // An address in the URL meets no resolver, and the policy may have changed since the URL was saved.
         let url = self.policy.check_url(&outgoing.url).map_err(|refusal| format!("Not sent: the {refusal}"))?;
         let (id, timestamp) = (outgoing.id.to_string(), now.millis() / 1000);
         let signature =
             sign(&outgoing.secrets, &id, timestamp, &outgoing.payload).ok_or("Not sent: the secret is unusable.")?;
         let client = if url.scheme() == "https" { &self.https } else { &self.http };
-        let request = client
+        let mut request = client
             .post(url)
             .header(CONTENT_TYPE, "application/json")
             .header("webhook-id", id)
             .header("webhook-timestamp", timestamp)
             .header("webhook-signature", signature)
             .body(outgoing.payload);
+        for Header { name, value } in headers {
+            let mut value =
+                HeaderValue::try_from(value.expose_secret()).map_err(|_| "Not sent: a header is unusable.")?;
+            value.set_sensitive(true);
+            request = request.header(name, value);
+        }
         request.send().await.map_err(|error| self.describe(&error))
     }
 
@@ -108,28 +114,22 @@ pub fn install_tls() {
 }
 
 impl WebhookSender for Sender {
-    fn send_once(&self, outgoing: Outgoing) -> BoxFuture<'_, Attempt> {
-        self.send(outgoing).map(|sent| sent.attempt).boxed()
+    fn send_once(&self, outgoing: Outgoing) -> BoxFuture<'_, Sent> {
+        self.send(outgoing).boxed()
     }
 }
 
-/// `Retry-After`, as seconds or as a date.
+/// `Retry-After`, as seconds or as a date. One that asks for no wait is as good as none.
 fn read_retry_after(response: &Response, now: Timestamp) -> Option<Duration> {
     let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
     let until_date = || {
         let date = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;
         date.checked_sub(Duration::from_millis(now.millis().try_into().ok()?))
     };
-    text.parse().ok().map(Duration::from_secs).or_else(until_date)
-}
-
-/// The status has decided the outcome already, so a body that breaks off is only a shorter excerpt.
-async fn excerpt(mut response: Response) -> Option<String> {
-    let mut bytes = Vec::new();
-    while bytes.len() < EXCERPT_BYTES
-        && let Ok(Some(chunk)) = response.chunk().await
-    {
-        bytes.extend(chunk.iter().take(EXCERPT_BYTES - bytes.len()));
-    }
-    (!bytes.is_empty()).then(|| String::from_utf8_lossy(&bytes).into_owned())
+    // Rate limiters write fractions too.
+    let seconds = text.parse::<f64>().ok().filter(|_| text.starts_with(|c: char| c.is_ascii_digit()));
+    seconds
+        .map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+        .or_else(until_date)
+        .filter(|wait| !wait.is_zero())
 }

@@ -1,11 +1,16 @@
-//! One subscription's deliveries: each is prepared, sent and recorded, several at a time.
+//! One subscription's deliveries: each is prepared, sent and recorded, several at a time and at the endpoint's pace.
 
 use std::{
     collections::{HashSet, VecDeque},
     sync::Arc,
+    time::Duration,
 };
 
-use orgs_core::{DeliveryId, Error, Result, webhook::Subscription};
+use orgs_core::{
+    DeliveryId, Error, Result, Timestamp,
+    webhook::{Pacer, RATE_WINDOW, Subscription},
+};
+use parking_lot::Mutex;
 use tokio::{
     sync::{Notify, Semaphore},
     task::JoinSet,
@@ -18,18 +23,60 @@ const IN_FLIGHT_PER_SUBSCRIPTION: usize = 8;
 /// Those in flight and those being recorded, so that the next are sent while MongoDB writes.
 const TAKEN_PER_SUBSCRIPTION: usize = 2 * IN_FLIGHT_PER_SUBSCRIPTION;
 const PAGE: u32 = 256;
+/// How often a lane that is held back looks at the clock.
+const TICK: Duration = Duration::from_millis(25);
+
+/// What a lane's attempts share.
+struct WebhookLane {
+    subscription: Arc<Subscription>,
+    in_flight: Semaphore,
+    pacer: Mutex<Pacer>,
+}
+
+enum Outcome {
+    Recorded,
+    /// It has cost the delivery nothing.
+    HeldUntil(Timestamp),
+    /// The delivery, the subscription or the organization has changed.
+    NotToBeSent,
+}
 
 impl Shared {
-    /// Ends when the lane has been idle for a while, or something says that it should not go on. It always waits for its
-    /// attempts first, so that the lease covers them.
-    pub(crate) async fn drain_deliveries(self: &Arc<Self>, lane: Arc<Subscription>, signal: &Notify) -> Result<()> {
-        let (mut attempts, mut taken, mut due) = (JoinSet::new(), HashSet::new(), VecDeque::new());
-        let (per_subscription, mut may_have_more) = (Arc::new(Semaphore::new(IN_FLIGHT_PER_SUBSCRIPTION)), true);
-        let outcome = loop {
+    pub(crate) async fn drain_deliveries(
+        self: &Arc<Self>,
+        subscription: Arc<Subscription>,
+        signal: &Notify,
+    ) -> Result<()> {
+        let crate::Config { orgs, system, .. } = &self.config;
+        let in_flight = Semaphore::new(IN_FLIGHT_PER_SUBSCRIPTION);
+        let (lane, mut attempts) =
+            (Arc::new(WebhookLane { subscription, in_flight, pacer: Mutex::default() }), JoinSet::new());
+        let outcome = self.start_attempts(&lane, &mut attempts, signal).await;
+        // So that the lease covers them.
+        while attempts.join_next().await.is_some() {}
+        let quiet_until = lane.pacer.lock().hand_over(orgs.now());
+        if let Some(until) = quiet_until {
+            orgs.hand_over_lane(system, &lane.subscription, until).await?;
+        }
+        outcome
+    }
+
+    /// Ends when the lane has been idle for a while or is paused for long, or something says that it should not go on.
+    async fn start_attempts(
+        self: &Arc<Self>,
+        lane: &Arc<WebhookLane>,
+        attempts: &mut JoinSet<(DeliveryId, Result<Outcome>)>,
+        signal: &Notify,
+    ) -> Result<()> {
+        let (crate::Config { orgs, system, .. }, id) = (&self.config, lane.subscription.id);
+        let (mut taken, mut due, mut may_have_more) = (HashSet::new(), VecDeque::new(), true);
+        let mut held_until = lane.subscription.pause(orgs.now());
+        loop {
+            may_have_more |= held_until.take_if(|until| *until <= orgs.now()).is_some();
             if due.is_empty() && may_have_more && attempts.len() < TAKEN_PER_SUBSCRIPTION {
-                let page = match self.config.system.due_deliveries(lane.id, PAGE).await {
-                    Ok(page) => page,
-                    Err(error) => break Err(error),
+                let page = match held_until {
+                    Some(_) => system.urgent_deliveries(id, PAGE).await?,
+                    None => system.due_deliveries(id, PAGE).await?,
                 };
                 may_have_more = page.len() == PAGE as usize;
                 due.extend(page.into_iter().filter(|id| !taken.contains(id)));
@@ -38,46 +85,55 @@ impl Shared {
                 && let Some(id) = due.pop_front()
             {
                 taken.insert(id);
-                attempts.spawn(self.clone().attempt(lane.clone(), per_subscription.clone(), id));
+                let (shared, lane) = (self.clone(), lane.clone());
+                attempts.spawn(async move { (id, shared.attempt(&lane, id).await) });
+            }
+            if attempts.is_empty() && held_until.is_some_and(|until| orgs.now() + RATE_WINDOW < until) {
+                return Ok(());
             }
             tokio::select! {
-                Some(ended) = attempts.join_next() => match ended.unwrap_or_else(|panic| Err(Error::internal(panic))) {
-                    Ok(Some(id)) => drop(taken.remove(&id)),
-                    outcome => break outcome.map(drop),
-                },
+                Some(ended) = attempts.join_next() => {
+                    let (id, outcome) = ended.map_err(Error::internal)?;
+                    taken.remove(&id);
+                    match outcome? {
+                        Outcome::Recorded => {}
+                        Outcome::HeldUntil(until) => {
+                            due.clear();
+                            may_have_more |= held_until.replace(until).is_none();
+                        }
+                        Outcome::NotToBeSent => return Ok(()),
+                    }
+                }
                 () = signal.notified() => may_have_more = true,
-                () = sleep(IDLE_TIMEOUT), if attempts.is_empty() => break Ok(()),
-                () = self.stopping.cancelled() => break Ok(()),
+                () = sleep(TICK), if held_until.is_some() => {}
+                () = sleep(IDLE_TIMEOUT), if attempts.is_empty() => return Ok(()),
+                () = self.stopping.cancelled() => return Ok(()),
             }
-        };
-        while attempts.join_next().await.is_some() {}
-        outcome
+        }
     }
 
-    /// Gives `None` if the delivery is not to be sent now after all.
-    async fn attempt(
-        self: Arc<Self>,
-        lane: Arc<Subscription>,
-        per_subscription: Arc<Semaphore>,
-        id: DeliveryId,
-    ) -> Result<Option<DeliveryId>> {
+    async fn attempt(&self, lane: &WebhookLane, id: DeliveryId) -> Result<Outcome> {
         let crate::Config { orgs, system, sender, schedule, observer, .. } = &self.config;
-        let acquire =
-            async { (per_subscription.acquire().await, self.per_organization.acquire(lane.organization_id).await) };
-        let Some(permits) = self.stopping.run_until_cancelled(acquire).await else {
-            return Ok(None);
+        let org = lane.subscription.organization_id;
+        let acquire = async { (lane.in_flight.acquire().await, self.per_organization.acquire(org).await) };
+        let Some(permits) = self.stopping.run_until_cancelled(acquire).await else { return Ok(Outcome::NotToBeSent) };
+        let Some((prepared, outgoing)) = orgs.prepare_attempt(system, &lane.subscription, id).await? else {
+            return Ok(Outcome::NotToBeSent);
         };
-        let Some((prepared, outgoing)) = orgs.prepare_attempt(system, &lane, id).await? else { return Ok(None) };
+        if let Err(until) = prepared.start(&mut lane.pacer.lock(), orgs.now()) {
+            return Ok(Outcome::HeldUntil(until));
+        }
         let sent = sender.send(outgoing).await;
+        prepared.heed(&mut lane.pacer.lock(), &sent, orgs.now());
         drop(permits);
 
         let retry_at = schedule.delay(prepared.failures(), sent.retry_after).map(|delay| orgs.now() + delay);
         loop {
-            match orgs.record_attempt(system, &prepared, &sent.attempt, retry_at).await {
+            match orgs.record_attempt(system, &prepared, &sent, retry_at).await {
                 Ok(status) => {
                     tracing::debug!(delivery = %id, %status, http_status = sent.attempt.http_status, "attempted");
                     observer(status);
-                    return Ok(Some(id));
+                    return Ok(Outcome::Recorded);
                 }
                 // Giving up would send it twice. If the database stays away, the lease runs out and ends this.
                 Err(Error::Unavailable(_)) => sleep(RECORD_AGAIN_AFTER).await,

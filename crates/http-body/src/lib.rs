@@ -1,5 +1,7 @@
 //! The one way to read a request's body, and where it was sent. Each way in puts the errors in its own words.
 
+mod encoding;
+
 use std::time::Duration;
 
 use axum::{
@@ -7,6 +9,8 @@ use axum::{
     http::{HeaderMap, header::HOST, uri::Authority},
 };
 use futures_util::StreamExt;
+
+pub use encoding::decoder;
 
 #[derive(Debug)]
 pub enum BodyError {

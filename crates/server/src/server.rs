@@ -171,7 +171,12 @@ pub(crate) async fn open(
     let mongodb_uri =
         mongodb_uri.context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")?;
     let addresses = AddressPolicy { exceptions: settings.webhook_allow_networks.clone() };
-    let sender = Sender::new(addresses.clone(), settings.webhook_timeout, environment.clock.clone());
+    let sender = Sender::new(
+        addresses.clone(),
+        settings.webhook_timeout,
+        settings.webhook_retry_schedule.longest_step(),
+        environment.clock.clone(),
+    );
     let (sender, metrics) = (Arc::new(sender.context("cannot set up TLS for webhooks")?), metrics.clone());
     let config = Config {
         mongodb_uri,

@@ -45,6 +45,7 @@ export async function startDev(env = {}) {
   const server = await start(["dev", "--data-dir", folder], env, /Console +http:\/\/(\S+)\/console/);
   return {
     ...server,
+    serviceToken: (await readFile(join(folder, "service-token"), "utf8")).trim(),
     /** `orgs serve` on the same database. */
     async serve(settings) {
       const port = await readFile(join(folder, "mongodb/node-0/port"), "utf8");

@@ -238,8 +238,7 @@ impl Org {
 
     /// Newest first.
     pub async fn deliveries(&self, webhook: &str) -> Value {
-        let fields =
-            "id status attempts httpStatus error nextAttemptAt payload attemptLog { httpStatus responseExcerpt error }";
+        let fields = "id eventId status attempts httpStatus error nextAttemptAt payload attemptLog { httpStatus responseExcerpt error }";
         self.read(format!("{} {{ {fields} }}", gql!("webhookDeliveries(webhookId: $0, limit: 500)", webhook))).await
     }
 

@@ -56,7 +56,7 @@ impl AppWithPeers {
             team: createTeam(input: {name: $0, maletIds: [$2], permissions: [VIEW_ORDERS]}) { id }
             host: addOrganizationDomain(host: $3) { txtName txtValue }
             claim: addOrganizationDomain(host: $4) { txtName txtValue }
-            hook: createWebhookSubscription(input: {name: $0, url: $5, events: [AUDIT_EVENT]}) { subscription { id } }"##,
+            hook: createWebhookSubscription(input: {name: $0, url: $5, events: [AUDIT_EVENT], headers: [{name: "x-key", value: "k3y"}]}) { subscription { id } }"##,
             marker,
             user,
             malet,
@@ -79,6 +79,7 @@ impl AppWithPeers {
             .await;
         let scim = org.connect_directory().await;
         let group = scim.group(&marker, &[&scim.hire(&address).await]).await;
+        let delivery = org.deliveries(&webhook).await[0].take();
 
         let values = BTreeMap::from([
             ("org", org.id.clone()),
@@ -87,7 +88,8 @@ impl AppWithPeers {
             ("invitation", text(&made["invitation"]["id"])),
             ("token", text(&made["invitation"]["token"])),
             ("link", text(&made["link"]["id"])),
-            ("delivery", text(&org.deliveries(&webhook).await[0]["id"])),
+            ("delivery", text(&delivery["id"])),
+            ("event", text(&delivery["eventId"])),
             ("url", self.receiver.url.clone()),
             ("name", marker.clone()),
             ("user", user),

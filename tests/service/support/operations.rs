@@ -74,7 +74,10 @@ pub const OPERATIONS: &[Operation] = &[
     nested("Query.auditLog", ManagersAndStaff, "auditLog(orgId: <org>, filter: {targetUserId: <user>}) { totalCount nodes { metadata } }", "/nodes"),
     row("Query.verifyAuditLog", ManagersAndStaff, "verifyAuditLog(orgId: <org>) { intact }"),
     row("Query.exportAuditLog", ManagersAndStaff, "exportAuditLog(orgId: <org>, format: CSV) { content }"),
-    row("Query.webhookSubscriptions", Managers, "webhookSubscriptions(orgId: <org>) { name }"),
+    row("Query.webhookSubscriptions", Managers, "webhookSubscriptions(orgId: <org>) { name headerNames waiting }"),
+    nested("Query.findWebhookDeliveries", Managers, "findWebhookDeliveries(orgId: <org>, filter: {webhookId: <webhook>}) { totalCount nodes { payload } }", "/nodes"),
+    nested("Query.findWebhookDeliveries", Managers, "findWebhookDeliveries(orgId: <org>, filter: {eventId: <event>}) { nodes { payload } }", "/nodes"),
+    nested("Query.findWebhookDeliveries", Managers, r#"findWebhookDeliveries(orgId: <org>, filter: {eventType: WEBHOOK_TEST, since: "2020-01-01T00:00:00Z", text: <webhook>}) { nodes { payload } }"#, "/nodes"),
     row("Query.webhookDeliveries", Managers, "webhookDeliveries(orgId: <org>, webhookId: <webhook>) { payload }"),
 
     nested("Organization.settings", Managers, "organization(id: <org>) { settings { billing { taxId } } }", "/settings"),

@@ -24,6 +24,8 @@ pub enum Answer {
     Endless,
     /// 200, and the body that it was sent.
     Echo,
+    /// 200, with this `content-encoding` and body.
+    Body(&'static str, Vec<u8>),
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +94,7 @@ impl Receiver {
 fn respond(answer: &Answer, sent: axum::body::Bytes) -> Response {
     match answer.clone() {
         Answer::Echo => sent.into_response(),
+        Answer::Body(encoding, body) => ([("content-encoding", encoding)], body).into_response(),
         Answer::Status(status) => (StatusCode::from_u16(status).unwrap(), "noted").into_response(),
         Answer::Header(status, name, value) => (StatusCode::from_u16(status).unwrap(), [(name, value)]).into_response(),
         Answer::Endless | Answer::Hang => {

@@ -2,11 +2,14 @@
 
 mod accept;
 mod audit;
+mod deliveries;
+mod delivery;
 mod directory;
 mod directory_group;
 mod download;
 mod home;
 mod invites;
+mod malets;
 mod member;
 mod members;
 mod new_org;
@@ -14,6 +17,7 @@ mod overview;
 mod role;
 mod roles;
 mod settings;
+mod status;
 mod team;
 mod teams;
 mod webhook;
@@ -55,6 +59,8 @@ pub(crate) fn routes() -> Router {
         .route("/console/slug", page!(ConsoleRequest, new_org::check_slug))
         .route("/console/org/new", page!(ConsoleRequest, new_org::show, new_org::act))
         .route("/console/org/{slug}", page!(OrgRequest, overview::show))
+        .route("/console/org/{slug}/malets", page!(OrgRequest, malets::show, malets::act))
+        .route("/console/org/{slug}/status", page!(OrgRequest, status::show, status::act))
         .route("/console/org/{slug}/members", page!(OrgRequest, members::show, members::act))
         .route("/console/org/{slug}/members/{id}", page!(OrgRequest, member::show, member::act))
         .route("/console/org/{slug}/person", page!(OrgRequest, members::person))
@@ -72,6 +78,8 @@ pub(crate) fn routes() -> Router {
         )
         .route("/console/org/{slug}/webhooks", page!(OrgRequest, webhooks::show))
         .route("/console/org/{slug}/webhooks/new", webhook_settings.clone())
+        .route("/console/org/{slug}/webhooks/deliveries", page!(OrgRequest, deliveries::show, delivery::act))
+        .route("/console/org/{slug}/webhooks/deliveries/{delivery}", page!(OrgRequest, delivery::show, delivery::act))
         .route(WEBHOOK, page!(OrgRequest, webhook::show, webhook::act))
         .route("/console/org/{slug}/webhooks/{id}/settings", webhook_settings)
         .route("/console/org/{slug}/audit", page!(OrgRequest, audit::show, audit::act))

@@ -1,4 +1,4 @@
-//! The profile, billing and notifications, domains, and deletion.
+//! The profile, billing and notifications, domains, metadata, and deletion.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -16,7 +16,7 @@ use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{Choice, Fields, Layout},
+    view::{self, Choice, Fields, Layout},
 };
 
 #[derive(Template)]
@@ -27,6 +27,7 @@ struct SettingsPage<'a> {
     profile: Fields,
     billing: Fields,
     notifications: Fields,
+    metadata: Fields,
     domain: Fields,
     delete: Option<Fields>,
     domains: Vec<Arc<Domain>>,
@@ -61,13 +62,14 @@ pub(super) fn profile(form: &Form) -> Result<ProfilePatch> {
         tagline: form.patch("tagline"),
         category: form.patch("category"),
         logo_url: form.patch("logoUrl"),
+        metadata: form.patch("metadata"),
         visibility: form.choice("visibility")?.map(Some),
         ..Default::default()
     })
 }
 
-/// What the profile, billing and notification forms hold.
-async fn values(request: &OrgRequest) -> Result<[Form; 3]> {
+/// What the profile, billing, notification and metadata forms hold.
+async fn values(request: &OrgRequest) -> Result<[Form; 4]> {
     let (org, settings) = (&request.org, request.orgs.settings(&request.caller, &request.org).await?);
     let Settings { billing, notifications } =
         settings.ok_or(Error::Forbidden { permission: Some(Permission::ManageSettings), reason: None })?;
@@ -86,11 +88,12 @@ async fn values(request: &OrgRequest) -> Result<[Form; 3]> {
         .with("byEmail", notifications.email.then_some("on"))
         .with("bySms", notifications.sms.then_some("on"))
         .with("phone", notifications.phone);
-    Ok([profile, billing, notifications])
+    let metadata = request.orgs.metadata(&request.caller, org).await?;
+    Ok([profile, billing, notifications, Form::default().with("metadata", metadata.as_deref().map(view::indented))])
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let (layout, [profile, billing, notifications], domains) = tokio::try_join!(
+    let (layout, [profile, billing, notifications, metadata], domains) = tokio::try_join!(
         request.layout("Settings"),
         values(request),
         request.orgs.domains(&request.caller, &request.org)
@@ -101,6 +104,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         profile: request.editing("profile", &profile),
         billing: request.editing("billing", &billing),
         notifications: request.editing("notifications", &notifications),
+        metadata: request.editing("metadata", &metadata),
         domain: request.fields("add-domain", Form::default()),
         delete: request.may(Permission::DeleteOrg).then(|| request.fields("delete", Form::default())),
         domains,
@@ -112,11 +116,12 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let notice = match form.action() {
-        action @ ("profile" | "billing" | "notifications") => {
-            let [of_profile, of_billing, of_notifications] = values(request).await?;
+        action @ ("profile" | "billing" | "notifications" | "metadata") => {
+            let [of_profile, of_billing, of_notifications, of_metadata] = values(request).await?;
             let (patch, notice) = match action {
                 "profile" => (profile(&form.edits(&of_profile)?)?, Notice::ProfileSaved),
                 "billing" => (groups(&form.edits(&of_billing)?), Notice::BillingSaved),
+                "metadata" => (profile(&form.edits(&of_metadata)?)?, Notice::MetadataSaved),
                 _ => (groups(&form.edits(&of_notifications)?), Notice::NotificationsSaved),
             };
             orgs.update_organization(caller, org, &patch).await.map(|_| notice)

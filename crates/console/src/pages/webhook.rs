@@ -5,16 +5,19 @@ use std::sync::Arc;
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    DeliveryId, Result, SubscriptionId,
-    webhook::{Delivery, DeliveryFilter, DeliveryStatus, Subscription},
+    DeliveryId, Error, Result, SubscriptionId,
+    webhook::{DeliveryFilter, DeliveryStatus, Subscription},
 };
 
-use super::webhooks;
+use super::{
+    delivery::{self, Entry},
+    webhooks,
+};
 use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Chart, Layout, Pager},
+    view::{self, Chart, Fields, Layout, Pager},
 };
 
 const A_PAGE: u8 = 15;
@@ -26,7 +29,9 @@ struct Webhook<'a> {
     request: &'a OrgRequest,
     webhook: Arc<Subscription>,
     chart: Chart,
-    deliveries: Vec<Delivery>,
+    waiting: u64,
+    entries: Vec<Entry<'a>>,
+    recover: Fields,
     filter: Option<DeliveryStatus>,
     pager: Pager,
 }
@@ -34,10 +39,6 @@ struct Webhook<'a> {
 impl Webhook<'_> {
     fn is_filtered_by(&self, status: &DeliveryStatus) -> bool {
         self.filter == Some(*status)
-    }
-
-    fn may_redeliver(&self, delivery: &Delivery) -> bool {
-        self.webhook.is_active && !self.request.is_suspended() && delivery.status != DeliveryStatus::Pending
     }
 }
 
@@ -47,8 +48,9 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     // One more than is shown tells whether there is a next page.
     let before = request.query.filled("after").map(DeliveryId::named);
     let page = DeliveryFilter { limit: Some(i32::from(A_PAGE) + 1), status: filter, before };
-    let (layout, recent, mut deliveries) = tokio::try_join!(
+    let (layout, waiting, recent, mut deliveries) = tokio::try_join!(
         request.layout(&webhook.name),
+        request.orgs.waiting_deliveries(&request.caller, &webhook),
         request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &recent),
         request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &page),
     )?;
@@ -56,21 +58,25 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     deliveries.truncate(A_PAGE.into());
     let next = deliveries.last().filter(|_| has_next).map(|last| last.id.to_string());
     let (chart, pager) = (Chart::of(&recent), Pager::new(&request.query, next.as_deref()));
-    request.render(&Webhook { layout, request, webhook, chart, deliveries, filter, pager })
+    let entries = Entry::all(request, deliveries, std::slice::from_ref(&webhook));
+    let recover = request.fields("recover", Form::default());
+    request.render(&Webhook { layout, request, webhook, chart, waiting, entries, recover, filter, pager })
 }
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org) = (&request.orgs, &request.caller, request.org.id);
+    let id = SubscriptionId::named(request.param("id").unwrap_or_default());
     let notice = match request.form.action() {
-        "test" => {
-            let id = SubscriptionId::named(request.param("id").unwrap_or_default());
-            orgs.test_webhook(caller, org, id).await?.error.map_or(Notice::TestDelivered, |_| Notice::TestFailed)
+        "test" => orgs.test_webhook(caller, org, id).await?.error.map_or(Notice::TestDelivered, |_| Notice::TestFailed),
+        "recover" => {
+            let since =
+                request.form.time("since", "")?.ok_or_else(|| Error::bad_input("since", "since needs a time."))?;
+            match orgs.recover_webhook_deliveries(caller, org, id, since).await? {
+                0 => Notice::NothingToRecover,
+                _ => Notice::Recovered,
+            }
         }
-        "redeliver" => {
-            orgs.redeliver_webhook(caller, org, DeliveryId::named(request.form.get("delivery"))).await?;
-            Notice::Requeued
-        }
-        _ => return Err(Form::unknown_action()),
+        _ => return delivery::act(request).await,
     };
     Ok(notice.at(&request.path))
 }

@@ -3,13 +3,15 @@
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Permission, Result, SubscriptionId,
-    webhook::{EventType, Subscription, SubscriptionPatch, WithSecret},
+    Error, Patch, Result, SubscriptionId, text,
+    webhook::{EventType, Header, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
+use url::Url;
 
 use super::webhooks;
 use crate::{
+    edits::SEEN,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -28,6 +30,9 @@ struct WebhookSettings<'a> {
     parent: Option<(String, String)>,
     form: Fields,
     rotate: Fields,
+    header_names: String,
+    /// The version of its secret or, for a new one, the newest that there is.
+    seen: String,
     events: Vec<Choice>,
     malets: Vec<Choice>,
     graces: Vec<Choice>,
@@ -51,20 +56,26 @@ fn values(webhook: &Subscription) -> Form {
         .with("events", &webhook.events)
         .with("maletId", &webhook.malet_id)
         .with("isActive", webhook.is_active.then_some("on"))
+        .with("rateLimit", webhook.rate_limit)
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    request.require(Permission::ManageWebhooks)?;
     let (mut parent, mut current) = (None, Form::default());
+    let all = request.orgs.webhook_subscriptions(&request.caller, request.org.id).await?;
+    let newest = all.iter().map(|one| one.id).max().unwrap_or(SubscriptionId::LOWEST);
+    let (mut header_names, mut seen) = (String::new(), newest.to_string());
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
         current = values(&webhook);
+        (header_names, seen) = (webhook.headers.names().join(", "), webhook.secret_version());
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
     request.render(&WebhookSettings {
         layout: request.layout(if parent.is_some() { "Webhook settings" } else { "New webhook" }).await?,
         request,
         parent,
+        header_names,
+        seen,
         form: request.editing("save", &current),
         rotate: request.fields("rotate", Form::default()),
         events: Choice::named(EventType::ALL.iter().filter(|&&kind| kind != EventType::WebhookTest)),
@@ -75,6 +86,9 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
+    if let Some(id) = repeated(request).await? {
+        return Ok(Notice::AlreadyShown.at(&path(request, id)));
+    }
     // Read before the change: once a secret is made, nothing may fail before it is shown.
     let layout = request.layout("Copy the signing secret").await?;
     let WithSecret { subscription, secret } = match (form.action(), request.param("id").map(SubscriptionId::named)) {
@@ -99,6 +113,44 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     })
 }
 
+/// The webhook for which this very form has been sent before, as a reload sends it.
+async fn repeated(request: &OrgRequest) -> Result<Option<SubscriptionId>> {
+    let form = &request.form;
+    Ok(match (form.action(), request.param("id")) {
+        ("save", None) if form.has(SEEN) => {
+            let (all, seen) =
+                (request.orgs.webhook_subscriptions(&request.caller, request.org.id).await?, form.get(SEEN));
+            let (name, url) = (text::name(form.get("name")).ok(), Url::parse(form.get("url")).ok().map(String::from));
+            let is_same = |one: &Subscription| name.as_ref() == Some(&one.name) && url.as_ref() == Some(&one.url);
+            all.iter().find(|one| one.id > SubscriptionId::named(seen) && is_same(one)).map(|one| one.id)
+        }
+        ("rotate", Some(_)) if form.has(SEEN) => {
+            let webhook = webhooks::find(request).await?;
+            (webhook.secret_version() != form.get(SEEN)).then_some(webhook.id)
+        }
+        _ => None,
+    })
+}
+
+/// One on each line, as `name: value`. They are never shown again, so leaving the box empty keeps them.
+fn headers(form: &Form) -> Result<Patch<Vec<Header>>> {
+    let header = |line: &str| {
+        let unreadable = || Error::bad_input("headers", "Write each header on a line of its own, as name: value.");
+        line.split_once(':')
+            .map(|(name, value)| Header { name: name.into(), value: value.into() })
+            .ok_or_else(unreadable)
+    };
+    match form.filled("headers") {
+        Some(text) => text
+            .lines()
+            .filter(|line| !line.trim().is_empty())
+            .map(header)
+            .collect::<Result<_>>()
+            .map(|all| Some(Some(all))),
+        None => Ok(form.filled("dropHeaders").map(|_| None)),
+    }
+}
+
 fn patch(form: &Form) -> Result<SubscriptionPatch> {
     Ok(SubscriptionPatch {
         malet_id: form.patch("maletId").map(|_| form.filled("maletId").map(str::to_owned)),
@@ -106,5 +158,7 @@ fn patch(form: &Form) -> Result<SubscriptionPatch> {
         url: form.patch("url"),
         events: form.choices("events")?,
         is_active: form.switch("isActive"),
+        headers: headers(form)?,
+        rate_limit: form.has("rateLimit").then(|| form.number("rateLimit")).transpose()?,
     })
 }

@@ -20,8 +20,13 @@ use crate::{
 struct Webhooks<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
-    /// Each with its newest delivery.
-    webhooks: Vec<(Arc<Subscription>, Option<Delivery>)>,
+    rows: Vec<Row>,
+}
+
+struct Row {
+    webhook: Arc<Subscription>,
+    latest: Option<Delivery>,
+    waiting: u64,
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
@@ -29,13 +34,17 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         request.layout("Webhooks"),
         request.orgs.webhook_subscriptions(&request.caller, request.org.id)
     )?;
+    let rows: Vec<_> = all.into_iter().map(|webhook| row(request, webhook)).collect();
+    request.render(&Webhooks { layout, request, rows: try_join_all(rows).await? })
+}
+
+async fn row(request: &OrgRequest, webhook: Arc<Subscription>) -> Result<Row> {
     let newest = DeliveryFilter { limit: Some(1), ..Default::default() };
-    let logs: Vec<_> = all
-        .iter()
-        .map(|one| request.orgs.webhook_deliveries(&request.caller, request.org.id, one.id, &newest))
-        .collect();
-    let latest = try_join_all(logs).await?.into_iter().map(|mut log| log.pop());
-    request.render(&Webhooks { layout, request, webhooks: all.into_iter().zip(latest).collect() })
+    let (mut log, waiting) = tokio::try_join!(
+        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &newest),
+        request.orgs.waiting_deliveries(&request.caller, &webhook),
+    )?;
+    Ok(Row { webhook, latest: log.pop(), waiting })
 }
 
 /// The subscription that the path names.

@@ -3,6 +3,7 @@
 mod activity;
 mod chart;
 mod field;
+mod json;
 mod layout;
 mod pager;
 mod time;
@@ -18,9 +19,10 @@ use orgs_core::{
 pub(crate) use activity::Sentence;
 pub(crate) use chart::{Chart, tone};
 pub(crate) use field::{Choice, Fields};
+pub(crate) use json::indented;
 pub(crate) use layout::{Layout, Tab, by_name};
 pub(crate) use pager::Pager;
-pub(crate) use time::{input_value, utc};
+pub(crate) use time::{RelativeTime, input_value, utc};
 
 /// `MANAGE_ROLES` as "Manage roles".
 pub(crate) fn humanize(name: impl Display) -> String {

@@ -20,7 +20,7 @@ pub(crate) struct RelativeTime {
 impl HtmlSafe for RelativeTime {}
 
 impl RelativeTime {
-    pub(super) fn new(time: Timestamp, now: Timestamp) -> Self {
+    pub(crate) fn new(time: Timestamp, now: Timestamp) -> Self {
         let seconds = time.millis().abs_diff(now.millis()) / 1000;
         let span = |unit: u64, name| {
             let span = count((seconds + unit / 2) / unit, name);

@@ -6,7 +6,7 @@ use bson::doc;
 use orgs_model::{
     DeliveryId, Result, SubscriptionId, Timestamp,
     organization::OrganizationStatus,
-    webhook::{Attempt, Delivery, DeliveryStatus, EventType, Outgoing, Subscription},
+    webhook::{BackOff, Delivery, DeliveryStatus, EventType, Outgoing, Pacer, RATE_WINDOW, Sent, Subscription},
 };
 use orgs_tenant::{System, boxed};
 
@@ -25,11 +25,23 @@ impl Prepared {
     pub fn failures(&self) -> usize {
         self.delivery.failures.try_into().unwrap_or(0)
     }
+
+    /// Counts the attempt if it may start now, or says when to ask again.
+    pub fn start(&self, pacer: &mut Pacer, now: Timestamp) -> Result<(), Timestamp> {
+        pacer.start(&self.subscription, self.delivery.is_urgent, now)
+    }
+
+    /// Lets the answer hold back the attempts that were prepared beside this one, before it is recorded.
+    pub fn heed(&self, pacer: &mut Pacer, sent: &Sent, now: Timestamp) {
+        if let Some(back_off) = sent.back_off(&self.subscription, now) {
+            pacer.pause(&self.subscription.url, back_off.until);
+        }
+    }
 }
 
 impl Orgs {
     /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
-    /// wait; those of a subscription that is gone or switched off are ended here.
+    /// and a paused subscription's wait; those of a subscription that is gone or switched off are ended here.
     #[boxed]
     pub async fn open_lane(&self, system: &System, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
         let subscription = system.durable_subscription(lane).await?.filter(|found| found.is_active);
@@ -40,7 +52,17 @@ impl Orgs {
         if org.is_none() {
             self.tenants.end_lane_if_closed(lane).await;
         }
+        let is_paused = subscription.as_ref().is_some_and(|one| one.pause(self.now() + RATE_WINDOW).is_some());
+        if is_paused && system.urgent_deliveries(lane, 1).await?.is_empty() {
+            return Ok(None);
+        }
         Ok(subscription.filter(|_| org.is_some_and(|org| org.status != OrganizationStatus::Suspended)))
+    }
+
+    /// Keeps whoever has the lane next from starting an attempt before then.
+    #[boxed]
+    pub async fn hand_over_lane(&self, system: &System, lane: &Subscription, until: Timestamp) -> Result<()> {
+        system.scope(lane.organization_id).note_back_off(lane, BackOff { until, slowdown: 0 }).await
     }
 
     /// Reads the delivery, the subscription and the organization afresh. `None` means that it is not to be sent now.
@@ -60,7 +82,7 @@ impl Orgs {
         if !is_due || !subscription.is_active || org.status == OrganizationStatus::Suspended {
             return Ok(None);
         }
-        // A new URL or secret is used once it is durable, and the old one no longer.
+        // A new URL, secret or header is used once it is durable, and the old one no longer.
         if !subscription.sends_like(lane)
             && !system.durable_subscription(lane.id).await?.is_some_and(|known| subscription.sends_like(&known))
         {
@@ -76,10 +98,13 @@ impl Orgs {
         &self,
         system: &System,
         prepared: &Prepared,
-        attempt: &Attempt,
+        sent: &Sent,
         retry_at: Option<Timestamp>,
     ) -> Result<DeliveryStatus> {
-        let Prepared { delivery, subscription } = prepared;
+        let (Prepared { delivery, subscription }, attempt) = (prepared, &sent.attempt);
+        if let Some(back_off) = sent.back_off(subscription, self.now()) {
+            system.scope(subscription.organization_id).note_back_off(subscription, back_off).await?;
+        }
         let is_dead = self.track_health(system, subscription, attempt).await?;
         let (status, retry_at) = match retry_at {
             _ if attempt.error.is_none() => (DeliveryStatus::Success, None),
@@ -99,6 +124,9 @@ impl Orgs {
             "nextAttemptAt": retry_at,
             "finishedAt": retry_at.is_none().then(|| self.now()),
         };
+        if delivery.is_urgent {
+            fate.insert("isUrgent", false);
+        }
         let settle = |fate| {
             if retry_at.is_some() {
                 doc! { "$set": fate }

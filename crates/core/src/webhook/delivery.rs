@@ -2,7 +2,7 @@
 
 use bson::doc;
 use orgs_model::{
-    Caller, DeliveryId, OrgId, Result, SubscriptionId,
+    Caller, DeliveryId, Error, OrgId, Result, SubscriptionId,
     webhook::{Delivery, DeliveryStatus, Subscription},
 };
 use orgs_tenant::{Query, boxed, page_size};
@@ -18,6 +18,21 @@ pub struct DeliveryFilter {
 }
 
 impl Orgs {
+    #[boxed]
+    pub async fn webhook_delivery(&self, caller: &Caller, org: OrgId, id: DeliveryId) -> Result<Delivery> {
+        let scope = self.tenants.access(caller, org, MANAGE).await?.scope;
+        scope.first(Query::from(doc! { "_id": id }).using("_id_").durable()).await?.ok_or(Error::NotFound("delivery"))
+    }
+
+    /// How many are not yet finished.
+    #[boxed]
+    pub async fn waiting_deliveries(&self, caller: &Caller, subscription: &Subscription) -> Result<u64> {
+        let scope = self.tenants.access(caller, subscription.organization_id, MANAGE).await?.scope;
+        let unfinished = [DeliveryStatus::Pending, DeliveryStatus::Retrying];
+        let waiting = doc! { "subscriptionId": subscription.id, "status": { "$in": &unfinished[..] } };
+        scope.count::<Delivery>(Query::from(waiting).using("by_subscription")).await
+    }
+
     /// Newest first.
     #[boxed]
     pub async fn webhook_deliveries(

@@ -21,7 +21,7 @@ impl Orgs {
         attempt: &Attempt,
     ) -> Result<bool> {
         let failing = Failing::after(subscription.failing, attempt);
-        if failing != subscription.failing {
+        if failing != subscription.failing || (failing.is_none() && subscription.slowdown > 0) {
             system.scope(subscription.organization_id).note_health(subscription, failing).await?;
         }
         let Some(reason) = failing.and_then(|run| run.reason_to_disable(attempt)) else { return Ok(false) };

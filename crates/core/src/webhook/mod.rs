@@ -6,6 +6,7 @@ mod health;
 mod notices;
 mod publish;
 mod redeliver;
+mod search;
 mod subscription;
 mod test_event;
 
@@ -14,9 +15,11 @@ use orgs_model::{Permission, access::Requirement};
 pub use attempt::Prepared;
 pub use delivery::DeliveryFilter;
 pub use orgs_model::webhook::{
-    AddressPolicy, Attempt, Delivery, DeliveryStatus, EventType, Outgoing, Subscription, WithSecret,
+    AddressPolicy, Attempt, Delivery, DeliveryStatus, EventType, Header, Outgoing, Pacer, RATE_WINDOW, Sent,
+    Subscription, WithSecret,
 };
 pub use publish::{Published, PublishedEvent};
+pub use search::DeliverySearch;
 pub use subscription::SubscriptionPatch;
 
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageWebhooks);

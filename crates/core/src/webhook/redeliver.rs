@@ -17,7 +17,7 @@ use crate::Orgs;
 const BATCH: u32 = 200;
 
 impl Orgs {
-    /// Queues the delivery again, under the same `webhook-id` and with a whole retry schedule.
+    /// Queues the delivery again, under the same `webhook-id` and with a whole retry schedule. It passes any pause.
     #[boxed]
     pub async fn redeliver_webhook(&self, caller: &Caller, org: OrgId, id: DeliveryId) -> Result<Delivery> {
         self.tenants.change(org, By::Member(caller, MANAGE), |change| redeliver(change, id).boxed()).await
@@ -48,15 +48,16 @@ impl Orgs {
 }
 
 async fn redeliver(change: &mut Change<'_>, id: DeliveryId) -> Result<Delivery> {
-    let delivery: Delivery = change.scope().get(id, "delivery").await?;
-    let lane = active_subscription(change, delivery.subscription_id).await?;
-    if delivery.status == DeliveryStatus::Pending {
+    let mut delivery: Delivery = change.scope().get(id, "delivery").await?;
+    let subscription = active_subscription(change, delivery.subscription_id).await?;
+    if delivery.status == DeliveryStatus::Pending && (delivery.is_urgent || !subscription.is_paced(change.now)) {
         return Ok(delivery);
     }
-    change.update::<Delivery>(id, requeue(lane, change.now))?;
-    let metadata = json!({ "webhookId": lane.to_string(), "deliveryId": id.to_string(), "count": 1 });
+    change.update::<Delivery>(id, requeue(subscription.id, true, change.now))?;
+    let metadata = json!({ "webhookId": subscription.id.to_string(), "deliveryId": id.to_string(), "count": 1 });
     change.record(AuditEventType::WebhookRedelivered, None, metadata)?;
-    Ok(Delivery { status: DeliveryStatus::Pending, next_attempt_at: Some(change.now), ..delivery })
+    (delivery.status, delivery.next_attempt_at) = (DeliveryStatus::Pending, Some(change.now));
+    Ok(delivery)
 }
 
 async fn recover(
@@ -65,7 +66,7 @@ async fn recover(
     since: Timestamp,
     after: ObjectId,
 ) -> Result<Vec<ObjectId>> {
-    let lane = active_subscription(change, id).await?;
+    let lane = active_subscription(change, id).await?.id;
     let failed = Query::from(doc! {
         "subscriptionId": id,
         "status": DeliveryStatus::Failed,
@@ -77,20 +78,24 @@ async fn recover(
     let found = change.scope().find_parts::<Delivery, RawDocumentBuf>(failed).await?;
     let ids = found.iter().map(|delivery| delivery.get_object_id("_id")).collect::<Result<Vec<_>, _>>()?;
     if !ids.is_empty() {
-        change.update_many::<Delivery>(doc! { "_id": { "$in": &ids } }, requeue(lane, change.now))?;
+        change.update_many::<Delivery>(doc! { "_id": { "$in": &ids } }, requeue(lane, false, change.now))?;
         let metadata = json!({ "webhookId": id.to_string(), "since": since.to_string(), "count": ids.len() });
         change.record(AuditEventType::WebhookRedelivered, None, metadata)?;
     }
     Ok(ids)
 }
 
-fn requeue(lane: SubscriptionId, now: Timestamp) -> Document {
-    doc! { "$set": { "status": DeliveryStatus::Pending, "lane": lane, "nextAttemptAt": now, "failures": 0, "finishedAt": null } }
+fn requeue(lane: SubscriptionId, is_urgent: bool, now: Timestamp) -> Document {
+    let mut fields =
+        doc! { "status": DeliveryStatus::Pending, "lane": lane, "nextAttemptAt": now, "isUrgent": is_urgent };
+    fields.extend(doc! { "failures": 0, "finishedAt": null });
+    doc! { "$set": fields }
 }
 
-async fn active_subscription(change: &Change<'_>, id: SubscriptionId) -> Result<SubscriptionId> {
-    if change.scope().get::<Subscription>(id, NOUN).await?.is_active {
-        return Ok(id);
+async fn active_subscription(change: &Change<'_>, id: SubscriptionId) -> Result<Subscription> {
+    let subscription: Subscription = change.scope().get(id, NOUN).await?;
+    if subscription.is_active {
+        return Ok(subscription);
     }
     Err(Error::conflict(Reason::SubscriptionInactive, "The subscription is switched off. Switch it on first."))
 }

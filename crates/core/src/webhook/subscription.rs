@@ -7,7 +7,7 @@ use orgs_model::{
     malet::Owner,
     text::{self, bounded, required},
     time::MINUTE,
-    webhook::{EventType, Subscription, WithSecret},
+    webhook::{EventType, Header, Headers, Subscription, WithSecret},
 };
 use orgs_tenant::{By, Change, boxed};
 use serde_json::json;
@@ -16,6 +16,7 @@ use super::{MANAGE, NOUN};
 use crate::{Orgs, malet};
 
 const MAX_SUBSCRIPTIONS: i64 = 50;
+const MAX_RATE: u32 = 10_000;
 const DEFAULT_GRACE_MINUTES: u32 = 24 * 60;
 const MAX_GRACE_MINUTES: u32 = 30 * DEFAULT_GRACE_MINUTES;
 
@@ -26,6 +27,8 @@ pub struct SubscriptionPatch {
     pub url: Patch<String>,
     pub events: Patch<Vec<EventType>>,
     pub is_active: Patch<bool>,
+    pub headers: Patch<Vec<Header>>,
+    pub rate_limit: Patch<i32>,
 }
 
 impl Orgs {
@@ -102,7 +105,7 @@ async fn update(
     let old: Subscription = change.scope().get(id, NOUN).await?;
     let mut new = edited(orgs, old.clone(), input).await?;
     if new.url != old.url || new.is_active != old.is_active {
-        (new.failing, new.warn_at) = (None, None);
+        (new.failing, new.warn_at, new.paused_until, new.slowdown) = (None, None, None, 0);
     }
     new.disabled_reason.take_if(|_| new.is_active);
     if change.save(id, &old, &new)? {
@@ -114,7 +117,20 @@ async fn update(
 async fn edited(orgs: &Orgs, mut subscription: Subscription, input: &SubscriptionPatch) -> Result<Subscription> {
     subscription.name = text::renamed(&subscription.name, &input.name)?;
     if let Some(url) = required("url", &input.url)? {
+        let origin = subscription.origin();
         subscription.url = orgs.config.webhook_addresses.check_url(url)?.into();
+        // Or whoever may edit it could read the values off a server of their own.
+        if subscription.origin() != origin {
+            subscription.headers = Headers::default();
+        }
+    }
+    if let Some(headers) = &input.headers {
+        let (given, org) = (headers.as_deref().unwrap_or_default(), subscription.organization_id);
+        subscription.headers = subscription.headers.replaced_by(given, org, orgs.tenants.keys())?;
+    }
+    if let Some(rate) = input.rate_limit {
+        subscription.rate_limit =
+            rate.map(|_| bounded("rateLimit", rate, 1, 1, MAX_RATE).map(u32::cast_signed)).transpose()?;
     }
     if let Some(events) = required("events", &input.events)? {
         subscription.events = EventType::ALL.iter().copied().filter(|kind| events.contains(kind)).collect();

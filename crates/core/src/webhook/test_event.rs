@@ -3,7 +3,7 @@ use orgs_model::{
     Caller, Error, OrgId, Result, SubscriptionId,
     quota::Quota,
     time::MINUTE,
-    webhook::{Attempt, Delivery, DeliveryStatus, Envelope, EventType, Subscription},
+    webhook::{Attempt, Delivery, Envelope, EventType, Subscription},
 };
 use orgs_tenant::{By, Scope, boxed};
 use serde_json::json;
@@ -14,7 +14,7 @@ use crate::Orgs;
 const TESTS_A_MINUTE: usize = 10;
 
 impl Orgs {
-    /// Sends one WEBHOOK_TEST now, even to a subscription that is switched off, and never again.
+    /// Sends one WEBHOOK_TEST now, even to a subscription that is paused or switched off, and never again.
     #[boxed]
     pub async fn test_webhook(&self, caller: &Caller, org: OrgId, id: SubscriptionId) -> Result<Attempt> {
         // Nothing is sent on the strength of a right, or to a URL, that a failover could take back.
@@ -39,11 +39,14 @@ impl Orgs {
         let delivery =
             Delivery::new(self.tenants.new_id(), org, id, &event, serde_json::to_string(&event)?, self.now());
         let outgoing = subscription.outgoing(&delivery, self.tenants.keys(), self.now())?;
-        let sender = self.config.webhook_sender.clone();
+        let (sender, clock) = (self.config.webhook_sender.clone(), self.config.clock.clone());
         // In a task of its own, so that it is recorded even if the caller gives up on a slow endpoint.
         let test = tokio::spawn(async move {
-            let attempt = sender.send_once(outgoing).await;
-            record(&scope, &subscription, delivery, attempt.clone()).await.map(|()| attempt)
+            let sent = sender.send_once(outgoing).await;
+            if let Some(back_off) = sent.back_off(&subscription, clock.now()) {
+                scope.note_back_off(&subscription, back_off).await?;
+            }
+            record(&scope, &subscription, delivery, sent.attempt.clone()).await.map(|()| sent.attempt)
         });
         test.await.map_err(Error::internal)?
     }
@@ -53,18 +56,8 @@ async fn record(scope: &Scope, subscription: &Subscription, delivery: Delivery, 
     if scope.organization().await?.is_none() {
         return Ok(());
     }
-    if attempt.error.is_none() && subscription.failing.is_some() {
+    if attempt.error.is_none() && (subscription.failing.is_some() || subscription.slowdown > 0) {
         scope.note_health(subscription, None).await?;
     }
-    let finished = Delivery {
-        status: if attempt.error.is_none() { DeliveryStatus::Success } else { DeliveryStatus::Failed },
-        attempts: 1,
-        error: attempt.error.clone(),
-        next_attempt_at: None,
-        lane: None,
-        finished_at: Some(attempt.started_at),
-        attempt_log: vec![attempt],
-        ..delivery
-    };
-    scope.insert_unaudited(&finished).await
+    scope.insert_unaudited(&delivery.ended_by(attempt)).await
 }

@@ -5,6 +5,7 @@ use orgs_core::{Error, Page, PageRequest, Result};
 
 use super::{
     audit::OrgAuditEvent,
+    delivery::WebhookDelivery,
     invitation::Invitation,
     list::{List, list},
     malet::Malet,
@@ -95,4 +96,5 @@ connections! {
     InvitationConnection, InvitationEdge, Invitation;
     OrgAuditEventConnection, OrgAuditEventEdge, OrgAuditEvent;
     OwnedMaletConnection, OwnedMaletEdge, Malet;
+    WebhookDeliveryConnection, WebhookDeliveryEdge, WebhookDelivery;
 }

@@ -1,10 +1,11 @@
-use async_graphql::{Context, ID, Object, SimpleObject};
+use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use orgs_core::{
     DeliveryId, Result, SubscriptionId, text,
-    webhook::{Attempt, Delivery, DeliveryFilter, DeliveryStatus, EventType},
+    webhook::{Attempt, Delivery, DeliveryFilter, DeliverySearch, DeliveryStatus, EventType},
 };
 
 use super::{
+    connection::{WebhookDeliveryConnection, page_request},
     list::{List, list},
     scalars::DateTime,
     text::Text,
@@ -13,11 +14,13 @@ use crate::request_state::{load, org_context};
 
 /// One event on its way to one subscription.
 #[derive(SimpleObject)]
-struct WebhookDelivery {
+pub(super) struct WebhookDelivery {
     /// The `webhook-id` header of each of its attempts.
     id: ID,
     /// The subscription's id.
     subscription_id: ID,
+    /// The `id` in the payload.
+    event_id: Text,
     /// The event's type.
     event_type: EventType,
     /// Where it stands.
@@ -43,6 +46,7 @@ impl From<Delivery> for WebhookDelivery {
         Self {
             id: delivery.id.into(),
             subscription_id: delivery.subscription_id.into(),
+            event_id: Text(delivery.event_id()),
             event_type: delivery.event_type,
             status: delivery.status,
             http_status: delivery.http_status(),
@@ -65,7 +69,7 @@ struct WebhookAttempt {
     duration_ms: i32,
     /// Null if no answer came.
     http_status: Option<i32>,
-    /// The first 4 KiB of the answer's body.
+    /// The first 4 KiB of the answer's body, with the values of the subscription's headers hidden.
     response_excerpt: Option<Text>,
     /// Null for a success.
     error: Option<String>,
@@ -96,11 +100,55 @@ struct WebhookTestResult {
     error: Option<String>,
 }
 
+/// A delivery must meet all that is given.
+#[derive(Default, InputObject)]
+struct WebhookDeliveryFilter {
+    /// One subscription's.
+    webhook_id: Option<ID>,
+    /// The whole `id` in the payload, as its publisher gave it.
+    event_id: Option<String>,
+    /// The event's type.
+    event_type: Option<EventType>,
+    /// Where it stands.
+    status: Option<DeliveryStatus>,
+    /// Made at this time or later.
+    since: Option<DateTime>,
+    /// Made at this time or earlier.
+    until: Option<DateTime>,
+    /// Anywhere in the payload, without regard to case. It reads each delivery that the rest of the filter leaves.
+    text: Option<String>,
+}
+
 #[derive(Default)]
 pub(super) struct Queries;
 
 #[Object(name = "DeliveryQueries")]
 impl Queries {
+    /// Newest first, over all of the organization's subscriptions. Needs MANAGE_WEBHOOKS.
+    async fn find_webhook_deliveries(
+        &self,
+        ctx: &Context<'_>,
+        org_id: Option<ID>,
+        filter: Option<WebhookDeliveryFilter>,
+        first: Option<i32>,
+        after: Option<String>,
+    ) -> Result<WebhookDeliveryConnection> {
+        let ((orgs, caller, org), filter) = (org_context(ctx, org_id.as_deref())?, filter.unwrap_or_default());
+        let search = DeliverySearch {
+            webhook_id: text::given(filter.webhook_id.as_deref().map(String::as_str)).map(SubscriptionId::named),
+            event_id: filter.event_id,
+            event_type: filter.event_type,
+            status: filter.status,
+            since: DateTime::read_bound(filter.since, "since")?,
+            until: DateTime::read_bound(filter.until, "until")?,
+            text: filter.text,
+        };
+        let page =
+            load(ctx, i64::MAX, orgs.find_webhook_deliveries(caller, org, &search, &page_request(first, after)?))
+                .await?;
+        Ok(WebhookDeliveryConnection(page.map(WebhookDelivery::from)))
+    }
+
     /// Newest first. `before` is a delivery id, for the next page. Needs MANAGE_WEBHOOKS.
     async fn webhook_deliveries(
         &self,
@@ -142,7 +190,7 @@ impl Mutations {
         Ok(WebhookTestResult { success: error.is_none(), http_status, duration_ms, error })
     }
 
-    /// Queues a delivery again, under the same `webhook-id`. Needs MANAGE_WEBHOOKS.
+    /// Sends a delivery again under the same `webhook-id`, whatever the pause or the rate. Needs MANAGE_WEBHOOKS.
     async fn redeliver_webhook(
         &self,
         ctx: &Context<'_>,

@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
-use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
+use async_graphql::{ComplexObject, Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
 use orgs_core::{
     Result, SubscriptionId,
-    webhook::{EventType, Subscription, SubscriptionPatch, WithSecret},
+    webhook::{EventType, Header, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
 
@@ -12,10 +12,11 @@ use super::{
     scalars::{DateTime, patch, set},
     text::Text,
 };
-use crate::request_state::{load, org_context};
+use crate::request_state::{load, org_context, request_context};
 
 /// An endpoint, and the events that it gets.
 #[derive(SimpleObject)]
+#[graphql(complex)]
 struct WebhookSubscription {
     /// 24 hex digits.
     id: ID,
@@ -35,11 +36,37 @@ struct WebhookSubscription {
     disabled_reason: Option<String>,
     /// When it was made.
     created_at: DateTime,
+    /// The names of its own headers, in lower case. Their values are never shown.
+    header_names: Vec<String>,
+    /// The most attempts that start in any second, if that is capped.
+    rate_limit: Option<i32>,
+    /// Since when every attempt has failed. Null after a success.
+    failing_since: Option<DateTime>,
+    #[graphql(skip)]
+    stored: Subscription,
+}
+
+#[ComplexObject]
+impl WebhookSubscription {
+    /// How many deliveries are not yet finished.
+    async fn waiting(&self, ctx: &Context<'_>) -> Result<u64> {
+        let (orgs, caller) = request_context(ctx)?;
+        load(ctx, 100, orgs.waiting_deliveries(caller, &self.stored)).await
+    }
+
+    /// Until when its deliveries wait, because the endpoint has asked for that or seems overloaded.
+    async fn paused_until(&self, ctx: &Context<'_>) -> Option<DateTime> {
+        self.stored.pause(request_context(ctx).ok()?.0.now()).map(DateTime::from)
+    }
 }
 
 impl From<Subscription> for WebhookSubscription {
     fn from(subscription: Subscription) -> Self {
         Self {
+            stored: subscription.clone(),
+            header_names: subscription.headers.names().into_iter().map(String::from).collect(),
+            rate_limit: subscription.rate_limit,
+            failing_since: subscription.failing.map(|run| run.since.into()),
             id: subscription.id.into(),
             organization_id: subscription.organization_id.into(),
             malet_id: subscription.malet_id.map(ID::from),
@@ -68,6 +95,19 @@ impl From<WithSecret> for WebhookSubscriptionWithSecret {
     }
 }
 
+/// A header to send with each attempt.
+#[derive(InputObject)]
+struct WebhookHeaderInput {
+    /// Not `host`, `content-*`, `webhook-*` or a hop-by-hop header.
+    name: String,
+    /// Up to 4,096 ASCII characters. It is stored encrypted, and never shown again.
+    value: String,
+}
+
+fn headers(given: Option<Vec<WebhookHeaderInput>>) -> Option<Vec<Header>> {
+    Some(given?.into_iter().map(|one| Header { name: one.name, value: one.value.into() }).collect())
+}
+
 /// A new subscription.
 #[derive(InputObject)]
 struct CreateWebhookSubscriptionInput {
@@ -81,9 +121,13 @@ struct CreateWebhookSubscriptionInput {
     url: String,
     /// At least one type.
     events: Vec<EventType>,
+    /// Up to 10.
+    headers: Option<Vec<WebhookHeaderInput>>,
+    /// Caps its attempts a second, from 1 to 10,000.
+    rate_limit: Option<i32>,
 }
 
-/// A field left out stays as it is. Only `maletId` can be cleared with null.
+/// A field left out stays as it is. Only `maletId`, `headers` and `rateLimit` can be cleared with null.
 #[derive(InputObject)]
 struct UpdateWebhookSubscriptionInput {
     /// By default, the organization in x-org-id.
@@ -100,6 +144,10 @@ struct UpdateWebhookSubscriptionInput {
     events: MaybeUndefined<Vec<EventType>>,
     /// Switching it off ends its waiting deliveries as FAILED.
     is_active: MaybeUndefined<bool>,
+    /// Replaces them all. If it is left out and `url` moves to another origin, they are dropped.
+    headers: MaybeUndefined<Vec<WebhookHeaderInput>>,
+    /// Caps its attempts a second, from 1 to 10,000.
+    rate_limit: MaybeUndefined<i32>,
 }
 
 #[derive(Default)]
@@ -132,6 +180,8 @@ impl Mutations {
             url: set(input.url),
             events: set(input.events),
             is_active: None,
+            headers: Some(headers(input.headers)),
+            rate_limit: Some(input.rate_limit),
         };
         Ok(orgs.create_webhook(caller, org, &subscription).await?.into())
     }
@@ -149,6 +199,8 @@ impl Mutations {
             url: patch(input.url),
             events: patch(input.events),
             is_active: patch(input.is_active),
+            headers: patch(input.headers).map(headers),
+            rate_limit: patch(input.rate_limit),
         };
         Ok(orgs.update_webhook(caller, org, SubscriptionId::named(&input.webhook_id), &subscription).await?.into())
     }

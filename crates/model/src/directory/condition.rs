@@ -1,11 +1,9 @@
 //! What a search of a directory's records asks for, and the query that finds it.
 
-use std::fmt::Write;
-
 use bson::{Bson, Document, doc};
 
 use super::{DirectoryUser, EmailEntry, key};
-use crate::{DirectoryGroupId, DirectoryUserId, Timestamp};
+use crate::{DirectoryGroupId, DirectoryUserId, Timestamp, text::regex_literal};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Condition {
@@ -159,7 +157,9 @@ impl Operator {
     }
 
     fn with(self, value: Bson) -> Document {
-        let pattern = |start, end| doc! { "$regex": format!("{start}{}{end}", literal(value.as_str().unwrap_or(""))) };
+        // Cut just past the longest text that is stored, since MongoDB limits a pattern.
+        let text: String = value.as_str().unwrap_or_default().chars().take(super::MAX_TEXT * 4).collect();
+        let pattern = |start, end| doc! { "$regex": format!("{start}{}{end}", regex_literal(&text)) };
         match self {
             Self::Equals => doc! { "$eq": value },
             Self::Contains => pattern("", ""),
@@ -171,16 +171,4 @@ impl Operator {
             Self::LessOrEqual => doc! { "$lte": value },
         }
     }
-}
-
-/// A pattern that matches this text and nothing else. It is cut just past the longest text that is stored.
-fn literal(text: &str) -> String {
-    text.chars().take(super::MAX_TEXT * 4).fold(String::new(), |mut pattern, c| {
-        if c.is_ascii() && !c.is_ascii_alphanumeric() {
-            let _ = write!(pattern, r"\x{:02x}", c as u8);
-        } else {
-            pattern.push(c);
-        }
-        pattern
-    })
 }

@@ -93,6 +93,15 @@ pub fn given(text: Option<&str>) -> Option<&str> {
     text.filter(|text| !is_blank(text))
 }
 
+/// A pattern for MongoDB that matches this text and nothing else.
+pub fn regex_literal(text: &str) -> String {
+    let escaped = |c: char| match c.is_ascii() && !c.is_ascii_alphanumeric() {
+        true => format!(r"\x{:02x}", c as u8),
+        false => c.to_string(),
+    };
+    text.chars().map(escaped).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

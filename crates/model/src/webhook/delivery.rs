@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::{Envelope, EventType};
 use crate::{
     DeliveryId, OrgId, SubscriptionId, Timestamp,
-    document::{Index, ORG, Purge, Stored, Unaudited},
+    document::{Index, ORG, Paged, Purge, Stored, Unaudited},
     enumeration::enumeration,
 };
+
+const PAYLOAD_START: &str = r#"{"id":"#;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -18,7 +20,7 @@ pub struct Delivery {
     pub organization_id: OrgId,
     pub subscription_id: SubscriptionId,
     /// The `id` in the payload. Null until the migration has reached what the first release stored.
-    pub event_id: Option<String>,
+    event_id: Option<String>,
     pub event_type: EventType,
     pub status: DeliveryStatus,
     pub payload: String,
@@ -34,6 +36,9 @@ pub struct Delivery {
     /// Failures since it was last queued: its place in the retry schedule.
     pub failures: i32,
     pub finished_at: Option<Timestamp>,
+    /// A person has asked for its next attempt, which waits for neither a pause nor the rate.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_urgent: bool,
 }
 
 impl Stored for Delivery {
@@ -44,13 +49,24 @@ impl Stored for Delivery {
     fn indexes() -> Vec<Index> {
         vec![
             Index::new("by_subscription", &[ORG, "subscriptionId", "status", "_id"]),
-            Index::new("by_event", &["eventId", ORG]),
+            Index::new("by_event", &["eventId", ORG, "_id"]),
+            Index::new("by_type", &[ORG, "eventType", "_id"]),
+            Index::new("urgent", &["lane"]).only(doc! { "isUrgent": true }),
             Index::new("queue", &["lane", "nextAttemptAt", "_id"]).only(doc! { "lane": { "$exists": true } }),
         ]
     }
 }
 
 impl Unaudited for Delivery {}
+
+impl Paged for Delivery {
+    type Key = ObjectId;
+    const NEWEST_FIRST: bool = true;
+
+    fn key(&self) -> ObjectId {
+        self.id.into()
+    }
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -104,7 +120,39 @@ impl Delivery {
             lane: Some(subscription),
             failures: 0,
             finished_at: None,
+            is_urgent: false,
         }
+    }
+
+    /// As one that got this attempt at once, and gets no other.
+    #[must_use]
+    pub fn ended_by(self, attempt: Attempt) -> Self {
+        Self {
+            status: if attempt.error.is_none() { DeliveryStatus::Success } else { DeliveryStatus::Failed },
+            attempts: 1,
+            error: attempt.error.clone(),
+            next_attempt_at: None,
+            lane: None,
+            finished_at: Some(attempt.started_at),
+            attempt_log: vec![attempt],
+            ..self
+        }
+    }
+
+    pub fn event_id(&self) -> String {
+        self.event_id.clone().unwrap_or_else(|| Self::event_id_in(&self.payload))
+    }
+
+    /// The id comes first in a payload, so its opening is enough.
+    pub fn event_id_in(payload: &str) -> String {
+        let rest = payload.strip_prefix(PAYLOAD_START).unwrap_or_default();
+        serde_json::Deserializer::from_str(rest).into_iter().next().and_then(Result::ok).unwrap_or_default()
+    }
+
+    /// A filter for an event's deliveries, those that the migration has not reached included.
+    pub fn of_event(id: &str) -> Document {
+        let opening = format!("{PAYLOAD_START}{}", serde_json::Value::from(id));
+        doc! { "eventId": { "$in": [id, null] }, "payload": { "$gte": format!("{opening},"), "$lt": format!("{opening}-") } }
     }
 
     pub fn http_status(&self) -> Option<i32> {

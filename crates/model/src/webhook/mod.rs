@@ -4,7 +4,9 @@ mod address;
 mod delivery;
 mod event_type;
 mod fan_out;
+mod headers;
 mod health;
+mod pace;
 mod secret;
 mod subscription;
 
@@ -12,5 +14,7 @@ pub use address::AddressPolicy;
 pub use delivery::{Attempt, Delivery, DeliveryStatus, Publication};
 pub use event_type::EventType;
 pub use fan_out::{AuditData, Envelope, FanOut, Listener};
+pub use headers::{Header, Headers};
 pub use health::Failing;
+pub use pace::{BackOff, Pacer, RATE_WINDOW, Sent};
 pub use subscription::{Outgoing, Subscription, WithSecret};

@@ -4,7 +4,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Delivery, EventType, Failing, secret::Secrets};
+use super::{Delivery, EventType, Failing, Header, Headers, secret::Secrets};
 use crate::{
     DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
     document::{Index, Purge, Stored},
@@ -27,11 +27,20 @@ pub struct Subscription {
     pub failing: Option<Failing>,
     /// When to tell the managers of that run of failures, unless they have been told.
     pub warn_at: Option<Timestamp>,
+    #[serde(default)]
+    pub headers: Headers,
+    /// Attempts a second.
+    pub rate_limit: Option<i32>,
+    /// No attempt starts before then, unless a person asks for it.
+    pub paused_until: Option<Timestamp>,
+    /// How many times in a row the endpoint has seemed overloaded since it last succeeded.
+    #[serde(default)]
+    pub slowdown: i32,
 }
 
 impl Stored for Subscription {
     const COLLECTION: &'static str = "webhook_subscriptions";
-    const SEALED: &'static [&'static str] = &["secrets.secret"];
+    const SEALED: &'static [&'static str] = &["secrets.secret", "headers.value"];
     const PURGE: Purge = Purge::Delete;
 
     fn indexes() -> Vec<Index> {
@@ -51,6 +60,7 @@ pub struct Outgoing {
     pub url: String,
     pub payload: String,
     pub secrets: Vec<SecretString>,
+    pub headers: Vec<Header>,
 }
 
 impl Subscription {
@@ -69,6 +79,10 @@ impl Subscription {
             secrets: Secrets::default(),
             failing: None,
             warn_at: None,
+            headers: Headers::default(),
+            rate_limit: None,
+            paused_until: None,
+            slowdown: 0,
         }
     }
 
@@ -80,11 +94,37 @@ impl Subscription {
 
     pub fn outgoing(&self, delivery: &Delivery, keys: &EncryptionKeys, now: Timestamp) -> Result<Outgoing> {
         let (url, payload) = (self.url.clone(), delivery.payload.clone());
-        Ok(Outgoing { id: delivery.id, url, payload, secrets: self.secrets.open(self.organization_id, keys, now)? })
+        let (secrets, headers) =
+            (self.secrets.open(self.organization_id, keys, now)?, self.headers.open(self.organization_id, keys)?);
+        Ok(Outgoing { id: delivery.id, url, payload, secrets, headers })
     }
 
     pub fn sends_like(&self, other: &Self) -> bool {
-        (&self.url, &self.secrets) == (&other.url, &other.secrets)
+        (&self.url, &self.secrets, &self.headers) == (&other.url, &other.secrets, &other.headers)
+    }
+
+    /// Attempts a second, where they are capped.
+    pub fn current_rate(&self) -> Option<usize> {
+        if self.slowdown > 0 { Some(1) } else { self.rate_limit.and_then(|rate| rate.try_into().ok()) }
+    }
+
+    /// The end of a pause that is still running.
+    pub fn pause(&self, now: Timestamp) -> Option<Timestamp> {
+        self.paused_until.filter(|&until| now < until)
+    }
+
+    /// Whether a delivery that is due may have to wait.
+    pub fn is_paced(&self, now: Timestamp) -> bool {
+        self.current_rate().is_some() || self.pause(now).is_some()
+    }
+
+    /// Changes with each rotation, and says nothing of the secret.
+    pub fn secret_version(&self) -> String {
+        self.secrets.version()
+    }
+
+    pub fn origin(&self) -> Option<String> {
+        url::Url::parse(&self.url).ok().map(|url| url.origin().ascii_serialization())
     }
 
     /// The URL's path and query often hold a credential, so the audit log gets only its origin.
@@ -92,10 +132,12 @@ impl Subscription {
         json!({
             "webhookId": self.id.to_string(),
             "name": self.name,
-            "origin": url::Url::parse(&self.url).ok().map(|url| url.origin().ascii_serialization()),
+            "origin": self.origin(),
             "events": self.events,
             "maletId": self.malet_id,
             "isActive": self.is_active,
+            "headerNames": self.headers.names(),
+            "rateLimit": self.rate_limit,
         })
     }
 }

@@ -3,8 +3,8 @@
 use std::io::Read;
 
 use axum::http::{HeaderMap, StatusCode, header::CONTENT_ENCODING};
-use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use orgs_core::Error;
+use orgs_http_body::decoder;
 
 use super::problem::Problem;
 
@@ -12,8 +12,8 @@ use super::problem::Problem;
 pub(super) fn decompress(headers: &HeaderMap, body: Vec<u8>, limit: usize) -> Result<Vec<u8>, Problem> {
     let Some(encoding) = headers.get(CONTENT_ENCODING) else { return Ok(body) };
     let mut plain = Vec::new();
-    let outcome = decoder(&encoding.as_bytes().trim_ascii().to_ascii_lowercase(), &body)
-        .map(|decoder| decoder.take(limit as u64 + 1).read_to_end(&mut plain));
+    let outcome =
+        decoder(encoding.as_bytes(), &body).map(|decoder| decoder.take(limit as u64 + 1).read_to_end(&mut plain));
     let refusal = |message| Problem::from(Error::bad_input("content-encoding", message));
     match outcome {
         Some(Ok(_)) => Ok(plain),
@@ -23,20 +23,4 @@ pub(super) fn decompress(headers: &HeaderMap, body: Vec<u8>, limit: usize) -> Re
         None => Err(refusal("Compress the body with one of gzip, br and deflate, or not at all.")
             .with_status(StatusCode::UNSUPPORTED_MEDIA_TYPE)),
     }
-}
-
-fn decoder<'a>(encoding: &[u8], body: &'a [u8]) -> Option<Box<dyn Read + 'a>> {
-    Some(match (encoding, body) {
-        (b"identity", _) => Box::new(body),
-        (b"gzip" | b"x-gzip", _) => Box::new(MultiGzDecoder::new(body)),
-        // HTTP's deflate has a zlib header, which Apollo Router leaves out.
-        (b"deflate", &[method, flags, ..]) if method & 0x0f == 8 && u16::from_be_bytes([method, flags]) % 31 == 0 => {
-            Box::new(ZlibDecoder::new(body))
-        }
-        (b"deflate", _) => Box::new(DeflateDecoder::new(body)),
-        // This start asks for a window of up to a gigabyte, which HTTP's br does not have.
-        (b"br", [first, ..]) if first & 0x7f == 0x11 => return None,
-        (b"br", _) => Box::new(brotli_decompressor::Decompressor::new(body, 4096)),
-        _ => return None,
-    })
 }

@@ -266,8 +266,17 @@ impl Database {
         limit: u32,
     ) -> Result<Vec<DeliveryId>> {
         let due = Query::from(doc! { "lane": lane, "nextAttemptAt": { "$lte": now } }).using("queue");
-        let due = due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).only(doc! { "_id": 1 }).limit(limit).durable();
-        let found: Vec<RawDocumentBuf> = self.find_as(Delivery::COLLECTION, due).await?;
+        self.delivery_ids(due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).limit(limit)).await
+    }
+
+    /// So does that of the deliveries that pass a pause.
+    pub(crate) async fn urgent_deliveries(&self, lane: SubscriptionId, limit: u32) -> Result<Vec<DeliveryId>> {
+        self.delivery_ids(Query::from(doc! { "lane": lane, "isUrgent": true }).using("urgent").limit(limit)).await
+    }
+
+    async fn delivery_ids(&self, query: Query) -> Result<Vec<DeliveryId>> {
+        let found: Vec<RawDocumentBuf> =
+            self.find_as(Delivery::COLLECTION, query.only(doc! { "_id": 1 }).durable()).await?;
         found.iter().map(|one| Ok(one.get_object_id("_id")?.into())).collect()
     }
 

@@ -85,9 +85,7 @@ fn audit_keys(event: &RawDocument) -> Result<Vec<Fix>> {
 }
 
 fn event_id(delivery: &RawDocument) -> Result<Vec<Fix>> {
-    let rest =
-        delivery.get_str("payload").ok().and_then(|payload| payload.strip_prefix(r#"{"id":"#)).unwrap_or_default();
-    let id = serde_json::Deserializer::from_str(rest).into_iter::<String>().next().and_then(Result::ok);
+    let id = Delivery::event_id_in(delivery.get_str("payload").unwrap_or_default());
     let filter = doc! { "_id": field(delivery, "_id")? };
-    Ok(vec![Fix { collection: Delivery::COLLECTION, filter, set: doc! { "eventId": id.unwrap_or_default() } }])
+    Ok(vec![Fix { collection: Delivery::COLLECTION, filter, set: doc! { "eventId": id } }])
 }

@@ -6,7 +6,7 @@ use orgs_model::{
     Error, Result, SubscriptionId,
     document::{ORG, Stored, Unaudited},
     platform_event::PlatformEvent,
-    webhook::{Delivery, Failing, Subscription},
+    webhook::{BackOff, Delivery, Failing, Subscription},
 };
 use orgs_store::boxed;
 
@@ -23,16 +23,32 @@ impl Scope {
         self.tenants().database().insert(T::COLLECTION, self.encode(document)?).await
     }
 
-    /// Notes how the endpoint is doing, unless its URL has been replaced since.
+    /// Notes how the endpoint is doing, unless its URL has been replaced since. A success ends a slowdown.
     #[boxed]
     pub async fn note_health(&self, tried: &Subscription, failing: Option<Failing>) -> Result<()> {
-        let same = doc! { "_id": tried.id, ORG: self.org(), "url": &tried.url };
         let mut fields = doc! { "failing": bson::serialize_to_bson(&failing)? };
+        if failing.is_none() {
+            fields.insert("slowdown", 0);
+        }
         let warn_at = failing.map(Failing::warn_at);
         if warn_at != tried.failing.map(Failing::warn_at) {
             fields.insert("warnAt", warn_at);
         }
-        self.tenants().database().update(Subscription::COLLECTION, same, doc! { "$set": fields }).await
+        self.tenants()
+            .database()
+            .update(Subscription::COLLECTION, self.same_endpoint(tried), doc! { "$set": fields })
+            .await
+    }
+
+    /// Lengthens the subscription's pause, with the same proviso.
+    #[boxed]
+    pub async fn note_back_off(&self, tried: &Subscription, BackOff { until, slowdown }: BackOff) -> Result<()> {
+        let longer = doc! { "$max": { "pausedUntil": until, "slowdown": slowdown } };
+        self.tenants().database().update(Subscription::COLLECTION, self.same_endpoint(tried), longer).await
+    }
+
+    fn same_endpoint(&self, tried: &Subscription) -> Document {
+        doc! { "_id": tried.id, ORG: self.org(), "url": &tried.url }
     }
 }
 

@@ -77,6 +77,12 @@ impl System {
         self.0.database().due_deliveries(lane, self.0.now(), limit).await
     }
 
+    /// Those of them that a person has asked for.
+    #[boxed]
+    pub async fn urgent_deliveries(&self, lane: SubscriptionId, limit: u32) -> Result<Vec<DeliveryId>> {
+        self.0.database().urgent_deliveries(lane, limit).await
+    }
+
     /// Oldest first. Nothing is sent that a failover could take back.
     #[boxed]
     pub async fn events_to_send(&self, service: Service, limit: u32) -> Result<Vec<PlatformEvent>> {
