@@ -43,8 +43,9 @@ async function run(bench, names) {
   const { ids, times } = await sync(scim, members.slice(1, synced + 1));
   const tenth = Math.ceil(synced / 10);
   const [figure, reference] = [times.slice(-tenth), times.slice(0, tenth)].map((part) => sum(part) / tenth);
+  const title = 'A user of the last tenth, beside one of the first';
   /** @type {Row[]} */
-  const rows = [{ work: 'A user of the last tenth, beside one of the first', unit: 'ms', figure, reference, target: { atMost: 1.5 } }];
+  const rows = [{ work: title, unit: 'ms', figure, reference, target: { atMost: 1.5 } }];
 
   if (names.includes('large-group')) {
     ids.push(...(await sync(scim, members.slice(synced + 1))).ids);
@@ -69,8 +70,8 @@ async function run(bench, names) {
       rows.push({ work, unit: 'ms', figure: Math.max(...all), reference: DEADLINE_MS, target: { atMost: 1 } });
     }
   }
-  const method = `One request at a time. Each of ${number(synced)} users is looked up by a filter, created, and bound to a \
-member. The group is mapped to ADMIN, and its times are the longest of ${bench.options.runs} run(s).`;
+  const method = `One request at a time. Each of ${number(synced)} users is looked up by a filter, created, and \
+bound to a member. The group is mapped to ADMIN, and its times are the longest of ${bench.options.runs} run(s).`;
   printTable('The directory', method, ['Time', 'Beside'], rows);
   await side.stop();
   await side.db.dropDatabase();

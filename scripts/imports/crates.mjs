@@ -1,6 +1,7 @@
 // Which crate may depend on which.
 
 const WAY_IN = ['orgs-core', 'orgs-http-body'];
+const ENTRANCES = ['orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-scim'];
 const CLIENTS = ['orgs-mail', 'orgs-oidc'];
 
 /**
@@ -8,7 +9,7 @@ const CLIENTS = ['orgs-mail', 'orgs-oidc'];
  * @type {Record<string, string[]>}
  */
 const MAY_USE = {
-  orgs: [...WAY_IN, ...CLIENTS, 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-guard', 'orgs-local-mongo', 'orgs-scim'],
+  orgs: [...WAY_IN, ...CLIENTS, ...ENTRANCES, 'orgs-guard', 'orgs-local-mongo'],
   'orgs-console': [...WAY_IN, ...CLIENTS],
   'orgs-dispatcher': [...WAY_IN, 'orgs-mail'],
   'orgs-graphql': [...WAY_IN, 'orgs-guard'],

@@ -92,7 +92,7 @@ function* log(org, subscription, count) {
       eventId,
       eventType,
       status: 'SUCCESS',
-      payload: JSON.stringify({ id: eventId, type: eventType, timestamp: createdAt, organizationId: org, data: { order } }),
+      payload: JSON.stringify({ id: eventId, type: eventType, timestamp: createdAt, data: { order } }),
       attempts: 1,
       attemptLog: [{ startedAt: createdAt, durationMs: 20, httpStatus: 200 }],
       createdAt,

@@ -41,6 +41,7 @@ fn as_text(bytes: &[u8], secrets: &[Header]) -> String {
     }
     let (mut kept, mut was_hidden) = (Vec::new(), false);
     for (&byte, is_hidden) in bytes.iter().zip(hidden_in(bytes, secrets)).take(KEPT_BYTES) {
+        let is_hidden = is_hidden && (was_hidden || byte != b' ');
         match (is_hidden, std::mem::replace(&mut was_hidden, is_hidden)) {
             (false, _) => kept.push(byte),
             (true, false) => kept.extend(HIDDEN.as_bytes()),

@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use tokio::{
     sync::{Notify, Semaphore},
     task::JoinSet,
-    time::sleep,
+    time::{Instant, sleep},
 };
 
 use crate::{IDLE_TIMEOUT, RECORD_AGAIN_AFTER, Shared};
@@ -25,6 +25,8 @@ const TAKEN_PER_SUBSCRIPTION: usize = 2 * IN_FLIGHT_PER_SUBSCRIPTION;
 const PAGE: u32 = 256;
 /// How often a lane that is held back looks at the clock.
 const TICK: Duration = Duration::from_millis(25);
+/// How often one with a backlog looks for deliveries that a person has asked for.
+const LOOK_AHEAD_EVERY: Duration = Duration::from_millis(250);
 
 /// What a lane's attempts share.
 struct WebhookLane {
@@ -70,7 +72,7 @@ impl Shared {
     ) -> Result<()> {
         let (crate::Config { orgs, system, .. }, id) = (&self.config, lane.subscription.id);
         let (mut taken, mut due, mut may_have_more) = (HashSet::new(), VecDeque::new(), true);
-        let mut held_until = lane.subscription.pause(orgs.now());
+        let (mut held_until, mut looked_ahead) = (lane.subscription.pause(orgs.now()), Instant::now());
         loop {
             may_have_more |= held_until.take_if(|until| *until <= orgs.now()).is_some();
             if due.is_empty() && may_have_more && attempts.len() < TAKEN_PER_SUBSCRIPTION {
@@ -104,7 +106,15 @@ impl Shared {
                         Outcome::NotToBeSent => return Ok(()),
                     }
                 }
-                () = signal.notified() => may_have_more = true,
+                () = signal.notified() => {
+                    let has_backlog = std::mem::replace(&mut may_have_more, true) || !due.is_empty();
+                    if has_backlog && looked_ahead.elapsed() >= LOOK_AHEAD_EVERY {
+                        let urgent = system.urgent_deliveries(id, PAGE).await?;
+                        due.retain(|id| !urgent.contains(id));
+                        urgent.into_iter().filter(|id| !taken.contains(id)).for_each(|id| due.push_front(id));
+                        looked_ahead = Instant::now();
+                    }
+                }
                 () = sleep(TICK), if held_until.is_some() => {}
                 () = sleep(IDLE_TIMEOUT), if attempts.is_empty() => return Ok(()),
                 () = self.stopping.cancelled() => return Ok(()),
@@ -124,7 +134,7 @@ impl Shared {
             return Ok(Outcome::HeldUntil(until));
         }
         let sent = sender.send(outgoing).await;
-        prepared.heed(&mut lane.pacer.lock(), &sent, orgs.now());
+        prepared.end(&mut lane.pacer.lock(), &sent, orgs.now());
         drop(permits);
 
         let retry_at = schedule.delay(prepared.failures(), sent.retry_after).map(|delay| orgs.now() + delay);

@@ -90,7 +90,18 @@ fn about_message(error: smtp::Error) -> Failure {
     let answer = format!("The mail server answered {code}: {words}");
     match code {
         NOT_ADMITTED => Failure::Unavailable(format!("it answered {code}, and wants a user and a password")),
+        _ if is_about_us(&words) => {
+            Failure::Unavailable(format!("it answered {code}, and refuses our sender or to relay"))
+        }
         _ if error.is_permanent() => Failure::Refused(answer),
         _ => Failure::Deferred(answer),
     }
+}
+
+/// Some servers, Postfix among them, wait for the recipient before they refuse the sender.
+fn is_about_us(words: &str) -> bool {
+    let words = words.to_ascii_lowercase();
+    let is_policy = words.starts_with("5.7.")
+        && ["sender address", "relay", "client host"].iter().any(|cause| words.contains(cause));
+    is_policy || words.starts_with("5.1.7") || words.starts_with("5.1.8")
 }

@@ -4,7 +4,7 @@
 use crate::{
     audit::AuditEvent,
     custom_role::CustomRole,
-    directory::{Directory, DirectoryGroup, DirectoryUser},
+    directory::{Directory, DirectoryGroup, DirectoryUser, GroupMember, PendingRecords},
     document::{Index, Purge, Stored, private::Listed},
     domain::Domain,
     erasure::Erasure,
@@ -58,6 +58,8 @@ documents![
     Directory,
     DirectoryUser,
     DirectoryGroup,
+    GroupMember,
+    PendingRecords,
     CustomRole,
     Team,
     FanOut,

@@ -112,8 +112,9 @@ impl Mail {
     }
 }
 
-/// Most servers deliver `ada+1` to `ada`. It is hashed, so that no address is stored with its count.
+/// Most servers deliver `ada+1` and `"a\da"` to `ada`, and some `a.da`. It is hashed, so that no address is stored with its count.
 fn inbox_key(address: &Email) -> String {
     let (user, domain) = address.as_str().rsplit_once('@').unwrap_or_default();
+    let user = user.replace(['"', '\\', '.'], "");
     hex::encode(Sha256::digest(format!("{}@{domain}", user.split('+').next().unwrap_or_default())))
 }

@@ -68,8 +68,6 @@ impl Stored for Membership {
                 .only(doc! { "customRoleIds": { "$type": "objectId" } }),
             Index::new("by_team", &[ORG, "teams.teamId", "_id"]).only(doc! { "teams.teamId": { "$exists": true } }),
             Index::new("by_email", &[ORG, "email"]).only(doc! { "email": { "$gt": "" } }),
-            Index::new("passed_over", &[ORG, "directory.directoryId", "_id"])
-                .only(doc! { "directory.passedOver": { "$type": "string" } }),
             Index::new("by_key", &["memberKey"]),
             Index::new("by_user", &["userId", "_id"]),
             Index::new("by_user_and_org", &["userId", ORG]),

@@ -11,7 +11,7 @@ use crate::{
 pub struct UserContext {
     pub organization_id: Option<OrgId>,
     pub malet_id: Option<MaletId>,
-    /// How many organizations the user has founded. Raising it serializes their foundings over all instances.
+    /// Raised when the user founds an organization, becomes an owner or is to be erased, so that no two of these race.
     pub foundings: Option<i64>,
 }
 

@@ -60,12 +60,12 @@ impl Provider {
     }
 
     /// Whom a bearer token speaks for.
-    pub async fn verify(&self, token: &str) -> Result<Account> {
+    pub async fn verify(self: &Arc<Self>, token: &str) -> Result<Account> {
         Ok(self.config.claims.account(&self.claims_of(token, &self.config.audience).await?))
     }
 
     /// Fetches the keys now, and again whenever they are old. It never ends.
-    pub async fn keep_fresh(&self, look_every: Duration) {
+    pub async fn keep_fresh(self: &Arc<Self>, look_every: Duration) {
         loop {
             let (now, seen) = ((self.config.now)(), self.tries.load(Ordering::Acquire));
             let Asking { rested_at, answered_at } = *self.asking.lock().await;
@@ -77,14 +77,14 @@ impl Provider {
         }
     }
 
-    pub(crate) async fn published(&self) -> Result<Arc<Published>> {
+    pub(crate) async fn published(self: &Arc<Self>) -> Result<Arc<Published>> {
         match self.known() {
             (_, Some(known)) => Ok(known),
             (seen, None) => self.ask_again(seen).await,
         }
     }
 
-    pub(crate) async fn claims_of(&self, token: &str, audience: &str) -> Result<Claims> {
+    pub(crate) async fn claims_of(self: &Arc<Self>, token: &str, audience: &str) -> Result<Claims> {
         let header = token::header_of(token)?;
         let verify = |published: &Published| token::verify(token, &header, published, audience, (self.config.now)());
         let (seen, known) = self.known();
@@ -99,8 +99,14 @@ impl Provider {
         (self.tries.load(Ordering::Acquire), self.published.read().clone())
     }
 
+    /// In a task of its own, or a client that hangs up could use up the allowance and let no try end.
+    async fn ask_again(self: &Arc<Self>, seen: u64) -> Result<Arc<Published>> {
+        let provider = self.clone();
+        tokio::spawn(async move { provider.ask(seen).await }).await.unwrap_or(Err(Error::Unavailable))
+    }
+
     /// What the latest try gave. It makes one, unless another has ended since `seen` or the allowance is used up.
-    async fn ask_again(&self, seen: u64) -> Result<Arc<Published>> {
+    async fn ask(&self, seen: u64) -> Result<Arc<Published>> {
         let mut asking = self.asking.lock().await;
         let now = (self.config.now)();
         // The upper bound is for a clock that has been set back.

@@ -77,7 +77,7 @@ pub(crate) async fn find(
 /// Also says how many members it lists.
 async fn show(request: &ScimRequest<'_>, group: &DirectoryGroup, selection: &Selection) -> Result<(Value, usize)> {
     let ids = match selection.has("members") {
-        true => request.orgs.directory_group_members(request.access, group.id).await?,
+        true => request.orgs.directory_group_members(request.access, group).await?,
         false => Vec::new(),
     };
     let entry = |id| json!({ "value": format!("{id}"), "$ref": Kind::User.location(request, id), "type": "User" });

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bson::{doc, serialize_to_bson};
 use orgs_model::{
     DirectoryUserId, OrgId, Result, UserId,
-    directory::{DIRECTORY, Directory, DirectoryGroup, DirectoryUser, Refusal},
+    directory::{DIRECTORY, Directory, DirectoryGroup, DirectoryUser, GroupMember, PendingRecords, Refusal},
     document::{ORG, Stored},
     erasure::Clue,
 };
@@ -76,7 +76,9 @@ impl System {
         let database = self.0.database();
         let Some(directory) = database.disconnected_directory().await? else { return Ok(false) };
         let records = Query::from(doc! { ORG: directory.organization_id, DIRECTORY: directory.id });
-        for collection in [DirectoryUser::COLLECTION, DirectoryGroup::COLLECTION] {
+        for collection in
+            [PendingRecords::COLLECTION, GroupMember::COLLECTION, DirectoryUser::COLLECTION, DirectoryGroup::COLLECTION]
+        {
             if database.delete_some(collection, records.clone().using("by_directory")).await? {
                 return Ok(true);
             }

@@ -62,8 +62,14 @@ impl Tenants {
     pub async fn oldest_own_creation(&self, caller: &Caller, name: Option<&str>) -> Result<Option<Organization>> {
         let (mut created, mut request) = (doc! { "createdBy": caller.signed_in()? }, PageRequest::default());
         if let Some(name) = name {
-            created
-                .insert("$or", [doc! { "searchKey": text::search_key(name) }, doc! { "nameKey": text::folded(name) }]);
+            // A search key keeps Greek and Cyrillic letters, which a name may have in place of Latin ones.
+            let keys = [text::search_key(name), text::search_key(&text::likeness_key(name))];
+            let may_be_alike = [
+                doc! { "searchKey": { "$in": &keys[..] } },
+                doc! { "searchKey": { "$regex": "[\u{370}-\u{52f}]" } },
+                doc! { "nameKey": text::folded(name) },
+            ];
+            created.insert("$or", may_be_alike);
         }
         loop {
             let page =
@@ -83,6 +89,14 @@ impl Tenants {
     #[boxed]
     pub async fn user_context(&self, caller: &Caller) -> Result<UserContext> {
         self.database().user_context(caller.signed_in()?).await
+    }
+
+    /// Makes a commit stale if the user founds an organization, becomes an owner or is to be erased from now until then.
+    #[boxed]
+    pub async fn guard_ownerships(&self, user: &UserId, commit: &mut Commit) -> Result<()> {
+        let foundings = self.database().user_context(user).await?.foundings;
+        let raise = doc! { "$set": { "foundings": foundings.unwrap_or(0) + 1 } };
+        commit.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)
     }
 
     /// Whose memberships are asked for.

@@ -125,3 +125,26 @@ async fn an_erasure_deletes_each_record_of_the_person() {
     assert_eq!(scim.find("/Users", "userName pr").await, [kept]);
     company.app.assert_consistent(org).await;
 }
+
+#[tokio::test]
+async fn erasing_a_second_account_with_the_same_address_puts_the_first_beyond_no_dismissal() {
+    let company = Company::with(&[]).await;
+    let bob = company.employ("bob").await;
+    company.org.erase("bobs-other-account", &["bob@acme.example"]).await;
+    company.org.until_erased("bobs-other-account").await;
+    assert_eq!(company.scim.set_active(&bob, false).await, "200");
+    assert!(!company.has_access("bob").await);
+}
+
+#[tokio::test]
+async fn someone_who_is_hired_again_is_bound_to_the_active_record() {
+    let company = Company::with(&[]).await;
+    for (name, active) in [("before", false), ("again", true)] {
+        let emails = json!([{ "value": "bob@acme.example" }]);
+        company.scim.does("POST", "/Users", json!({ "userName": name, "active": active, "emails": emails })).await;
+    }
+    company.org.add("bob", "ADMIN").await;
+    company.colleague("bob").does(r#"updateOrganization(input: {tagline: "Back"}) { id }"#).await;
+    eventually("he is bound", async || company.member("bob").await["directoryManaged"] == true).await;
+    assert!(company.has_access("bob").await);
+}

@@ -95,7 +95,9 @@ async fn a_mapping_passes_over_whom_the_rules_bar_until_they_no_longer_do() {
         .await;
     org.map_group(&scim.group("Buying", &[&bob]).await, &gql!("customRoleIds: [$0]", custom_role(org, "Buyer").await))
         .await;
+    org.set_role("cy", "VIEWER").await;
     org.map_group(&scim.group("Admins", &[&cy]).await, "role: ADMIN").await;
+    org.map_group(&scim.group("Staff", &[&cy]).await, "role: MEMBER").await;
     assert_eq!(
         [company.holdings("bob").await, company.holdings("cy").await],
         [json!(["VIEWER", [], []]), json!(["MEMBER", [], []])]
@@ -125,7 +127,6 @@ async fn an_owner_who_steps_down_never_ends_with_more_than_was_asked() {
 /// More than one commit takes. They are copies of one real member and their record.
 async fn crowd(company: &Company, group: &str) -> usize {
     let (database, first) = (&company.app.database, company.employ("first").await);
-    company.scim.move_member("add", &first, group).await;
     let member = database.find("memberships", doc! { "userId": "first" }).await.remove(0);
     let record = database.find("directory_users", doc! {}).await.remove(0);
     let (mut members, mut records) = (Vec::new(), Vec::new());
@@ -140,7 +141,11 @@ async fn crowd(company: &Company, group: &str) -> usize {
         records.push(record);
     }
     database.collection("memberships").insert_many(members).await.unwrap();
-    database.collection("directory_users").insert_many(records).await.unwrap().inserted_ids.len() + 1
+    let mut ids: Vec<_> = records.iter().map(|record| record.get_object_id("_id").unwrap().to_hex()).collect();
+    database.collection("directory_users").insert_many(records).await.unwrap();
+    ids.push(first);
+    company.scim.patch(&format!("/Groups/{group}"), json!([{ "op": "add", "path": "members", "value": ids }])).await;
+    ids.len()
 }
 
 #[tokio::test]
@@ -155,7 +160,11 @@ async fn a_large_groups_rights_are_gone_when_it_is_answered_and_also_if_its_requ
     // As a request leaves it that dies after its first commit.
     let viewers = doc! { "$set": { "mapping.role": "VIEWER" } };
     database.collection("directory_groups").update_one(doc! {}, viewers).await.unwrap();
-    database.collection("directory_users").update_many(doc! {}, doc! { "$set": { "isPending": true } }).await.unwrap();
+    let records = database.find("directory_users", doc! {}).await;
+    let ids: Vec<_> = records.iter().map(|record| record.get("_id")).collect();
+    let pending =
+        doc! { "organizationId": org.object_id(), "directoryId": records[0].get("directoryId"), "recordIds": ids };
+    database.collection("directory_pending").insert_one(pending).await.unwrap();
     let mut janitor = company.app.second_instance(&[]).await;
     eventually("the janitor has finished", async || admins().await == 0).await;
     janitor.server.stop().await;

@@ -118,3 +118,23 @@ async fn an_inactive_record_bars_its_address_and_a_deleted_one_its_account() {
     company.employ("bob").await;
     company.app.assert_consistent(org).await;
 }
+
+#[tokio::test]
+async fn neither_a_rename_on_deactivation_nor_leaving_first_gets_around_a_dismissal() {
+    let company = Company::start().await;
+    let (org, scim) = (&company.org, &company.scim);
+    company.open_domain("MEMBER").await;
+    for (id, renamed) in [("cy", "3f9c01cy@acme.example"), ("di", "former-17")] {
+        let (address, person) = (format!("{id}@acme.example"), company.colleague(id));
+        let (record, invitation) = (scim.hire(&address).await, org.invite(&address).await);
+        scim.does("PUT", &format!("/Users/{record}"), json!({ "userName": renamed, "active": false })).await;
+        assert_eq!(person.accepts(&invitation).await, "CONFLICT INVITATION_REVOKED");
+        assert_eq!(company.joins(&person).await, "FORBIDDEN DIRECTORY_MANAGED");
+    }
+    assert_eq!(org.read("auditLog(filter: {eventTypes: [INVITATION_REVOKED]}) { totalCount }").await["totalCount"], 2);
+
+    let bob = company.employ("bob").await;
+    company.colleague("bob").does(r#"removeMember(userId: "bob") { id }"#).await;
+    scim.does("DELETE", &format!("/Users/{bob}"), Value::Null).await;
+    assert_eq!(company.joins(&company.colleague("bob")).await, "FORBIDDEN");
+}

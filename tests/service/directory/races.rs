@@ -75,7 +75,7 @@ async fn a_group_change_brings_back_nobody_whom_a_manager_removes() {
         assert_eq!((moved.as_str(), company.member(&id).await), ("204", Value::Null));
         assert_eq!(company.joins(&company.colleague(&id)).await, "FORBIDDEN");
     }
-    assert_eq!(company.app.database.count("directory_users", doc! { "isPending": true }).await, 0);
+    assert_eq!(company.app.database.count("directory_pending", doc! {}).await, 0);
     company.app.assert_consistent(org).await;
 }
 

@@ -85,7 +85,7 @@ async fn disconnecting_releases_everyone_and_the_next_directory_starts_empty() {
     eventually("the old one is deleted", async || app.database.count("directories", doc! {}).await == 1).await;
     let left =
         (app.database.count("directory_users", doc! {}).await, app.database.count("directory_groups", doc! {}).await);
-    assert_eq!(left, (1, 0));
+    assert_eq!((left, app.database.count("directory_group_members", doc! {}).await), ((1, 0), 0));
 }
 
 #[tokio::test]

@@ -38,9 +38,13 @@ impl Pair {
         self.dispatchers = [self.app.second_instance(&[]).await, self.app.second_instance(&[]).await];
     }
 
-    /// That so many requests have come and no more, although the dispatchers have since sent others elsewhere.
     async fn settles_at(&self, count: usize) {
         self.endpoint.until_attempts(count as u64).await;
+        self.has_no_more_than(count).await;
+    }
+
+    /// That so many requests have come and no more, although the dispatchers have since sent others elsewhere.
+    async fn has_no_more_than(&self, count: usize) {
         for _ in 0..15 {
             let sent = self.bystander.count();
             self.endpoint.org.publish(&format!("payment-{sent}"), "PAYMENT_FAILED").await;
@@ -146,8 +150,12 @@ async fn an_overloaded_endpoint_is_tried_once_at_growing_intervals_until_it_succ
             (pair.app.now() + wait * SECOND).to_string()
         );
     }
-    pair.endpoint.receiver.answer(Answer::Status(200));
+    pair.endpoint.receiver.answer(Answer::Hang);
     pair.pass(MINUTE);
+    pair.endpoint.receiver.wait_for(4).await;
+    pair.pass(MINUTE);
+    pair.has_no_more_than(4).await;
+    pair.endpoint.receiver.answer(Answer::Status(200));
     pair.endpoint.until_attempts(4).await;
     pair.pass(WINDOW);
     pair.until_all_have_succeeded().await;
@@ -194,4 +202,23 @@ async fn a_test_or_one_redelivery_passes_a_pause_and_recovering_obeys_it_and_the
     redeliver(0).await;
     pair.settles_at(13).await;
     assert_eq!(endpoint.state("waiting").await["waiting"], 2);
+}
+
+#[tokio::test]
+async fn one_redelivery_goes_ahead_of_a_backlog() {
+    let pair = Pair::start(Answer::Hang).await;
+    let (endpoint, org) = (&pair.endpoint, &pair.endpoint.org);
+    endpoint.publish(100).await;
+    pair.pass(MINUTE);
+    let last = org.deliveries(&endpoint.id).await[0]["id"].take();
+    org.does(gql!("redeliverWebhook(deliveryId: $0) { id }", last)).await;
+    let has_looked = async || {
+        let looks = bson::doc! { "command.hint": "urgent" };
+        eventually("it has looked", async || pair.app.database.count("system.profile", looks.clone()).await > 1).await;
+    };
+    pair.app.database.profile(has_looked()).await;
+
+    endpoint.receiver.answer(Answer::Status(200));
+    let place = endpoint.receiver.wait_for(100).await.iter().position(|request| last == request.header("webhook-id"));
+    assert!(place.unwrap() < 50, "{place:?}");
 }

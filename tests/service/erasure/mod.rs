@@ -134,6 +134,22 @@ async fn an_erasure_that_is_killed_halfway_finishes() {
 }
 
 #[tokio::test]
+async fn a_membership_that_begins_while_the_erasure_runs_ends_with_it() {
+    let mongo = FaultyMongo::start().await;
+    let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let org = app.org("ada").await;
+    let link = org.link(1).await;
+    app.anonymous.erase("lee", &[]).await;
+
+    let stall = mongo.stall("find departures", std::time::Duration::from_secs(3)).await;
+    let _worker = app.second_instance(&[]).await;
+    stall.is_reached().await;
+    assert_eq!(org.as_person("lee", "Lee Quillon", "lee@example.com").accepts(&link).await, "OK");
+    app.anonymous.until_erased("lee").await;
+    assert_eq!(traces(&app.database, &LEE).await, [""; 0]);
+}
+
+#[tokio::test]
 async fn a_name_or_an_address_that_is_only_claimed_erases_nothing_elsewhere() {
     let app = App::start().await;
     let (theirs, own) = (app.org("ada").await, app.org("ben").await);

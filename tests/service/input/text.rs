@@ -20,6 +20,8 @@ async fn names_that_look_blank_or_alike_are_refused_and_joiners_stay() {
         for alike in ["Night\u{a0}Shift", "night  shift", "Night Shift\u{200d}", "N\u{456}ght Shift"] {
             assert_eq!(org.tries(gql!(create, alike)).await, "CONFLICT NAME_TAKEN", "{create} {alike:?}");
         }
+        org.does(gql!(create, "D\u{430}y Shift")).await;
+        assert_eq!(org.tries(gql!(create, "Day Shift")).await, "CONFLICT NAME_TAKEN", "{create}");
         for name in ["Nïght Shift", "👩\u{200d}🍳", "می\u{200c}خانه"] {
             assert_eq!(org.does(gql!(create, name)).await["name"], name);
         }

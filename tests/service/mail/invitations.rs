@@ -110,6 +110,7 @@ async fn only_a_refusal_of_the_message_itself_is_for_good() {
         (".", "554 spam", "REFUSED", "The mail server answered 554: spam"),
         ("RCPT", "451 greylisted", "QUEUED", "The mail server answered 451: greylisted"),
         ("RCPT", "530 sign in first", "QUEUED", "The mail server is not available."),
+        ("RCPT", "554 5.7.1 <guest@example.com>: Relay access denied", "QUEUED", "The mail server is not available."),
         ("MAIL", "553 not your address", "QUEUED", "The mail server is not available."),
         ("EHLO", "garbage", "QUEUED", "The mail server is not available."),
     ]
@@ -153,7 +154,8 @@ async fn one_inbox_gets_twenty_a_day_however_many_organizations_race_for_it() {
     let app = server.app(&[]).await;
     let _second = app.second_instance(&server.flags()).await;
     let orgs = join_all((0..24).map(async |n| app.org(&format!("owner-{n}")).await)).await;
-    join_all(orgs.iter().enumerate().map(async |(n, org)| org.invite(&format!("bob+{}@example.com", n % 3)).await))
+    let spellings = ["bob", "bob+1", "bob.+2"].into_iter().cycle();
+    join_all(orgs.iter().zip(spellings).map(async |(org, user)| org.invite(&format!("{user}@example.com")).await))
         .await;
 
     assert_eq!(server.all_from(&app).await.len(), 20);

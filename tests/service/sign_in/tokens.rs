@@ -181,3 +181,24 @@ async fn a_provider_that_is_away_signs_nobody_out() {
     app.pass(MINUTE);
     assert_eq!(outcome(&app, &new).await, "OK");
 }
+
+#[tokio::test]
+async fn a_client_that_hangs_up_stops_no_fetch_of_the_keys() {
+    let provider = Provider::start().await;
+    let app = provider.app(&[]).await;
+    let old = provider.token(json!({}));
+    assert_eq!(outcome(&app, &old).await, "OK");
+
+    provider.publish(&["second"]);
+    provider.set_slow(true);
+    let made_up = provider.token_by("made-up", json!({}));
+    tokio::select! {
+        answer = outcome(&app, &made_up) => panic!("it did not wait for the keys: {answer}"),
+        () = eventually("it has asked", async || provider.fetches() == 2) => {}
+    }
+    for _ in 0..10 {
+        assert_eq!(app.anonymous.get("/readyz").await.status, 200);
+    }
+    provider.set_slow(false);
+    eventually("the old key is dropped", async || outcome(&app, &old).await == "UNAUTHENTICATED").await;
+}

@@ -24,6 +24,7 @@ pub const AUDIENCE: &str = "https://api.example.com";
 struct Memory {
     published: Vec<String>,
     is_away: bool,
+    is_slow: bool,
     fetches: usize,
     /// For each code, its PKCE challenge and its ID token.
     codes: HashMap<String, (String, String)>,
@@ -77,6 +78,11 @@ impl Provider {
         self.memory.lock().is_away = is_away;
     }
 
+    /// While it is, it holds each request for its keys.
+    pub fn set_slow(&self, is_slow: bool) {
+        self.memory.lock().is_slow = is_slow;
+    }
+
     pub fn fetches(&self) -> usize {
         self.memory.lock().fetches
     }
@@ -120,8 +126,11 @@ impl Client {
 }
 
 async fn keys(State(memory): Shared) -> Result<Json<Value>, StatusCode> {
-    let mut memory = memory.lock();
-    memory.fetches += 1;
+    memory.lock().fetches += 1;
+    while memory.lock().is_slow {
+        tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+    }
+    let memory = memory.lock();
     let public =
         |id: &String| json!({ "kty": "OKP", "crv": "Ed25519", "kid": id, "x": BASE64.encode(key(id).public_key()) });
     // Beside the keys that count: a symmetric one, and one of a kind that nobody knows.

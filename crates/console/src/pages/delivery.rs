@@ -69,13 +69,9 @@ impl<'a> Entry<'a> {
 
     /// The label of the button that sends it, if that would do anything.
     fn sending(&self) -> Option<&'static str> {
-        let is_held = self.webhook.is_paced(self.request.orgs.now()) && !self.delivery.is_urgent;
-        let label = if self.delivery.status == DeliveryStatus::Pending {
-            is_held.then_some("Send now")
-        } else {
-            Some("Redeliver")
-        };
-        label.filter(|_| self.webhook.is_active && !self.request.is_suspended())
+        let label = if self.delivery.status == DeliveryStatus::Pending { "Send now" } else { "Redeliver" };
+        let would_help = !self.webhook.is_about_to_send(&self.delivery, self.request.orgs.now());
+        (would_help && self.webhook.is_active && !self.request.is_suspended()).then_some(label)
     }
 }
 

@@ -119,7 +119,7 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
         DirectoryGroupUpdated => "{actor} changed {name|a group}",
         DirectoryGroupDeleted => "{actor} deleted {name|a group}",
         DirectoryGroupMapped => "{actor} set what {name|a group} gives",
-        DirectoryApplied => "{actor} checked members against their groups, and had nothing to change",
+        DirectoryApplied => "{actor} checked members against its records, and had nothing to change",
         SuspensionChanged => "{actor} added or lifted a second suspension of {target}, who stays suspended",
         WebhookCreated if has("name") => "{actor} created the webhook {name}",
         WebhookCreated => "{actor} created a webhook",

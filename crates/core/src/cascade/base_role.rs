@@ -8,7 +8,7 @@ use orgs_model::{
     membership::Membership,
     organization::Organization,
 };
-use orgs_tenant::{By, Change, Tenants, boxed};
+use orgs_tenant::{By, Change, boxed};
 
 use super::{directory, role_change, self_assigned};
 use crate::{Orgs, membership};
@@ -23,9 +23,7 @@ impl Orgs {
         role: OrgRole,
     ) -> Result<Arc<Organization>> {
         self.tenants
-            .change(org, By::holder(caller, Permission::ManageRoles), |change| {
-                update_role(change, &self.tenants, user, role).boxed()
-            })
+            .change(org, By::holder(caller, Permission::ManageRoles), |change| update_role(change, user, role).boxed())
             .await
     }
 
@@ -42,36 +40,26 @@ impl Orgs {
     #[boxed]
     pub async fn transfer_ownership(&self, caller: &Caller, org: OrgId, user: &str) -> Result<Arc<Organization>> {
         self.tenants
-            .change(org, By::Member(caller, Requirement::Ownership), |change| {
-                transfer_ownership(change, &self.tenants, user).boxed()
-            })
+            .change(org, By::Member(caller, Requirement::Ownership), |change| transfer_ownership(change, user).boxed())
             .await
     }
 }
 
-async fn update_role(
-    change: &mut Change<'_>,
-    tenants: &Tenants,
-    user: &str,
-    role: OrgRole,
-) -> Result<Arc<Organization>> {
+async fn update_role(change: &mut Change<'_>, user: &str, role: OrgRole) -> Result<Arc<Organization>> {
     let member = membership::to_change(change, user).await?;
     let mut changed = Membership::clone(&member);
-    choose(change, tenants, &mut changed, role).await?;
+    choose(change, &mut changed, role).await?;
     change.save(member.id, &*member, &changed)?;
     Ok(change.organization())
 }
 
 /// Checks that the actor may give the role and that an owner stays, and assigns it. The caller saves the member.
-pub(super) async fn choose(
-    change: &mut Change<'_>,
-    tenants: &Tenants,
-    member: &mut Membership,
-    role: OrgRole,
-) -> Result<()> {
+pub(super) async fn choose(change: &mut Change<'_>, member: &mut Membership, role: OrgRole) -> Result<()> {
     if role == OrgRole::Owner {
         change.require(Requirement::Ownership)?;
-        tenants.check_not_being_erased(&member.user_id).await?;
+        if member.role != OrgRole::Owner {
+            change.check_may_become_owner(&member.user_id).await?;
+        }
     } else {
         membership::keep_an_owner_besides(change, member).await?;
     }
@@ -86,7 +74,7 @@ pub(super) async fn choose(
     if member.role.rank() > role.rank() { refusal() } else { Ok(()) }
 }
 
-async fn transfer_ownership(change: &mut Change<'_>, tenants: &Tenants, user: &str) -> Result<Arc<Organization>> {
+async fn transfer_ownership(change: &mut Change<'_>, user: &str) -> Result<Arc<Organization>> {
     let (heir, owner) =
         tokio::try_join!(membership::named(change, user), membership::named(change, change.actor().as_str()))?;
     if heir.id == owner.id {
@@ -95,7 +83,7 @@ async fn transfer_ownership(change: &mut Change<'_>, tenants: &Tenants, user: &s
     if heir.suspended_at.is_some() {
         return Err(Error::conflict(Reason::MemberSuspended, "That member is suspended. Reinstate them first."));
     }
-    tenants.check_not_being_erased(&heir.user_id).await?;
+    change.check_may_become_owner(&heir.user_id).await?;
     for (member, role) in [(heir, OrgRole::Owner), (owner, OrgRole::Admin)] {
         let mut changed = Membership::clone(&member);
         role_change::assign(change, &mut changed, role).await?;

@@ -4,7 +4,7 @@ use orgs_model::{
     access::Requirement,
     membership::{Membership, MembershipWithOrg},
 };
-use orgs_tenant::{By, Change, Tenants, boxed};
+use orgs_tenant::{By, Change, boxed};
 
 use super::{base_role, directory};
 use crate::{Orgs, custom_role, membership};
@@ -23,7 +23,7 @@ impl Orgs {
     #[boxed]
     pub async fn edit_member(&self, caller: &Caller, org: OrgId, user: &str, patch: &MemberPatch) -> Result<()> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change(org, by, |change| edit(change, &self.tenants, user, patch).boxed()).await
+        self.tenants.change(org, by, |change| edit(change, user, patch).boxed()).await
     }
 
     #[boxed]
@@ -51,7 +51,7 @@ async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>)
     Ok(membership::with_org(change, changed))
 }
 
-async fn edit(change: &mut Change<'_>, tenants: &Tenants, user: &str, patch: &MemberPatch) -> Result<()> {
+async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Result<()> {
     let member = membership::to_change(change, user).await?;
     let mut changed = Membership::clone(&member);
     if patch.expires_at.is_some() {
@@ -62,7 +62,7 @@ async fn edit(change: &mut Change<'_>, tenants: &Tenants, user: &str, patch: &Me
         membership::assign_expiry(change, &mut changed, None)?;
     }
     if let Some(role) = patch.role {
-        base_role::choose(change, tenants, &mut changed, role).await?;
+        base_role::choose(change, &mut changed, role).await?;
     }
     let has_stepped_down = member.user_id == *change.actor() && !changed.role.manages();
     if has_stepped_down

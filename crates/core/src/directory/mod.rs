@@ -6,8 +6,12 @@ mod search;
 
 use std::collections::BTreeSet;
 
-use bson::{Document, doc};
-use orgs_model::{DirectoryId, Error, Result, directory::DIRECTORY, organization::Organization};
+use bson::{Document, RawDocumentBuf, doc};
+use orgs_model::{
+    DirectoryId, DirectoryUserId, Error, Result,
+    directory::{DIRECTORY, GroupMember},
+    organization::Organization,
+};
 use orgs_tenant::{Query, Scope};
 
 pub(crate) use connection::end_token_of;
@@ -39,4 +43,17 @@ pub(crate) async fn groups_of(scope: &Scope, users: &[DirectoryUser]) -> Result<
         return Ok(Vec::new());
     }
     scope.find(Query::from(doc! { "_id": { "$in": Vec::from_iter(ids) } }).using("_id_")).await
+}
+
+/// A group's users, in the order of their ids: all, or those `among` some.
+pub(crate) async fn users_in(
+    scope: &Scope,
+    group: &DirectoryGroup,
+    among: Option<Vec<&DirectoryUserId>>,
+) -> Result<Vec<DirectoryUserId>> {
+    let mut filter = doc! { "groupId": group.id };
+    filter.extend(among.map(|ids| doc! { "recordId": { "$in": ids } }).unwrap_or_default());
+    let query = records(group.directory_id, filter).using("by_directory").only(doc! { "recordId": 1, "_id": 0 });
+    let found: Vec<RawDocumentBuf> = scope.find_parts::<GroupMember, _>(query).await?;
+    found.iter().map(|one| Ok(one.get_object_id("recordId")?.into())).collect()
 }

@@ -67,14 +67,13 @@ impl Orgs {
     ) -> Result<Page<Arc<Membership>>> {
         let Access { org, scope, .. } = self.oversee(caller, org).await?;
         let id = connected(&org)?;
-        let query = match attention {
-            Attention::Unbound => Query::from(doc! { "directory.directoryId": { "$ne": id } }).using("by_org"),
+        let filter = match attention {
+            Attention::Unbound => doc! { "directory.directoryId": { "$ne": id } },
             Attention::PassedOver => {
-                Query::from(doc! { "directory.directoryId": id, "directory.passedOver": { "$type": "string" } })
-                    .using("passed_over")
+                doc! { "directory.directoryId": id, "directory.passedOver": { "$type": "string" } }
             }
         };
-        Ok(scope.page(query, page).await?.map(Arc::new))
+        Ok(scope.page(Query::from(filter).using("by_org"), page).await?.map(Arc::new))
     }
 
     async fn oversee(&self, caller: &Caller, org: OrgId) -> Result<Access> {

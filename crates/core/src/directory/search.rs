@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use bson::{RawDocumentBuf, doc};
+use bson::doc;
 use orgs_model::{
     DirectoryGroupId, DirectoryUserId, Error, Result,
     directory::{Condition, DirectoryGroup, DirectoryUser, Field},
@@ -73,12 +73,9 @@ impl Orgs {
     pub async fn directory_group_members(
         &self,
         access: &DirectoryAccess,
-        group: DirectoryGroupId,
+        group: &DirectoryGroup,
     ) -> Result<Vec<DirectoryUserId>> {
-        let members = records(access.directory().id, doc! { "groupIds": group }).using("by_group");
-        let found: Vec<RawDocumentBuf> =
-            access.scope().find_parts::<DirectoryUser, _>(members.only(doc! { "_id": 1 })).await?;
-        found.iter().map(|one| Ok(one.get_object_id("_id")?.into())).collect()
+        super::users_in(access.scope(), group, None).await
     }
 
     /// Of the groups that these users are in.

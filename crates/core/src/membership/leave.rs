@@ -2,7 +2,7 @@
 
 use bson::doc;
 use orgs_model::{
-    Error, OrgRole, Reason, Result,
+    Error, OrgRole, Reason, Result, UserId,
     audit::AuditEventType,
     membership::{Departure, Membership, WayBack},
 };
@@ -60,6 +60,12 @@ pub(crate) fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) 
     change.delete_membership(member)?;
     let (sequence, way_back) = (change.org.audit_head().sequence, way_back(change, member, ending));
     change.upsert(doc! { "userId": user }, &Departure { sequence, expired_at, way_back })
+}
+
+/// For someone who had left before the directory removed them. They too need it to come back.
+pub(crate) fn dismiss_departed(change: &mut Change<'_>, user: &UserId) -> Result<()> {
+    let theirs = doc! { "userId": user, "wayBack": { "$type": "object" } };
+    change.update_many::<Departure>(theirs, doc! { "$set": { "wayBack.needsDirectory": true } })
 }
 
 /// Going first is no way around a manager's suspension, or an end that they have set.

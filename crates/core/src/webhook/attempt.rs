@@ -6,7 +6,7 @@ use bson::doc;
 use orgs_model::{
     DeliveryId, Result, SubscriptionId, Timestamp,
     organization::OrganizationStatus,
-    webhook::{BackOff, Delivery, DeliveryStatus, EventType, Outgoing, Pacer, RATE_WINDOW, Sent, Subscription},
+    webhook::{Delivery, DeliveryStatus, EventType, Outgoing, Pacer, RATE_WINDOW, Sent, Subscription},
 };
 use orgs_tenant::{System, boxed};
 
@@ -31,11 +31,8 @@ impl Prepared {
         pacer.start(&self.subscription, self.delivery.is_urgent, now)
     }
 
-    /// Lets the answer hold back the attempts that were prepared beside this one, before it is recorded.
-    pub fn heed(&self, pacer: &mut Pacer, sent: &Sent, now: Timestamp) {
-        if let Some(back_off) = sent.back_off(&self.subscription, now) {
-            pacer.pause(&self.subscription.url, back_off.until);
-        }
+    pub fn end(&self, pacer: &mut Pacer, sent: &Sent, now: Timestamp) {
+        pacer.end(&self.subscription, sent, now);
     }
 }
 
@@ -62,7 +59,7 @@ impl Orgs {
     /// Keeps whoever has the lane next from starting an attempt before then.
     #[boxed]
     pub async fn hand_over_lane(&self, system: &System, lane: &Subscription, until: Timestamp) -> Result<()> {
-        system.scope(lane.organization_id).note_back_off(lane, BackOff { until, slowdown: 0 }).await
+        system.scope(lane.organization_id).note_hand_over(lane.id, until).await
     }
 
     /// Reads the delivery, the subscription and the organization afresh. `None` means that it is not to be sent now.

@@ -50,7 +50,7 @@ impl Orgs {
 async fn redeliver(change: &mut Change<'_>, id: DeliveryId) -> Result<Delivery> {
     let mut delivery: Delivery = change.scope().get(id, "delivery").await?;
     let subscription = active_subscription(change, delivery.subscription_id).await?;
-    if delivery.status == DeliveryStatus::Pending && (delivery.is_urgent || !subscription.is_paced(change.now)) {
+    if subscription.is_about_to_send(&delivery, change.now) {
         return Ok(delivery);
     }
     change.update::<Delivery>(id, requeue(subscription.id, true, change.now))?;

@@ -1,5 +1,6 @@
 use std::{sync::Arc, time::Duration};
 
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
     Caller, Error, OrgId, Patch, Result, SubscriptionId,
@@ -106,6 +107,9 @@ async fn update(
     let mut new = edited(orgs, old.clone(), input).await?;
     if new.url != old.url || new.is_active != old.is_active {
         (new.failing, new.warn_at, new.paused_until, new.slowdown) = (None, None, None, 0);
+        // The dispatcher writes these outside any change, so they may differ from what was read.
+        let reset = doc! { "failing": null, "warnAt": null, "pausedUntil": null, "slowdown": 0 };
+        change.update::<Subscription>(id, doc! { "$set": reset })?;
     }
     new.disabled_reason.take_if(|_| new.is_active);
     if change.save(id, &old, &new)? {

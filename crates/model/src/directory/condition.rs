@@ -119,7 +119,6 @@ impl Condition {
             Self::Text(Field::ExternalId, Operator::Equals, _) => Some("by_external_id"),
             Self::Text(Field::Email("value"), Operator::Equals, _) => Some("by_email"),
             Self::HasId(Field::Id, _) | Self::HasMember(_) => Some("by_directory"),
-            Self::HasId(Field::Groups, _) => Some("by_group"),
             _ => None,
         }
     }

@@ -6,7 +6,6 @@ use crate::{
     document::{Index, ORG, Purge, Stored},
 };
 
-/// Who is in it is kept on the users' records.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct DirectoryGroup {

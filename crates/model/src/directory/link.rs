@@ -49,15 +49,21 @@ impl DirectoryLink {
 }
 
 impl Mapping {
-    /// As much of it as the usual rules let this member have, and why that is not all.
-    pub fn for_member(mut self, member: &Membership, is_active: bool) -> (Self, Option<PassedOver>) {
+    /// As much of it as the usual rules let this member have, and why that is not all. `below_admin` is the role
+    /// that their other groups give.
+    pub fn for_member(
+        mut self,
+        member: &Membership,
+        is_active: bool,
+        below_admin: Option<OrgRole>,
+    ) -> (Self, Option<PassedOver>) {
         if member.role == OrgRole::Owner {
             let mapped = (!self.is_empty()).then_some(PassedOver::Owner);
             return (Self::default(), if is_active { mapped } else { Some(PassedOver::InactiveOwner) });
         }
         let mut passed_over = None;
-        if self.role.take_if(|role| role.manages() && member.expires_at.is_some()).is_some() {
-            passed_over = Some(PassedOver::Expiring);
+        if self.role.is_some_and(OrgRole::manages) && member.expires_at.is_some() {
+            (self.role, passed_over) = (below_admin, Some(PassedOver::Expiring));
         }
         if self.role.unwrap_or(member.role) == OrgRole::Viewer && !self.custom_role_ids.is_empty() {
             self.custom_role_ids.clear();

@@ -2,6 +2,7 @@
 
 mod condition;
 mod group;
+mod group_member;
 mod link;
 mod user;
 
@@ -11,6 +12,7 @@ use sha2::{Digest, Sha256};
 
 pub use condition::{Condition, Field, Operator};
 pub use group::{DirectoryGroup, GroupAttributes, Mapping};
+pub use group_member::{GroupMember, PendingRecords};
 pub use link::{DirectoryLink, PassedOver, Suspension};
 pub use user::{DirectoryUser, EmailEntry, PersonName, UserAttributes};
 

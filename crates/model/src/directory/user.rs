@@ -22,12 +22,13 @@ pub struct DirectoryUser {
     /// What the directory last said. Removing the attribute reinstates nobody.
     pub is_active: bool,
     pub address: Option<Email>,
+    /// No index has it: see [`super::GroupMember`].
     pub group_ids: Vec<DirectoryGroupId>,
     /// The account that it is bound to, which is set once.
     pub user_id: Option<UserId>,
     /// An owner has taken that account out of the directory's hands.
     pub is_released: bool,
-    /// Its groups have changed or a member has shared its address, and the member has yet to follow.
+    /// A member has shared its address, and has yet to be bound.
     pub is_pending: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
@@ -79,7 +80,6 @@ impl Stored for DirectoryUser {
             Index::new("by_name", &[ORG, DIRECTORY, "keys.userName"]).unique(),
             Index::new("by_external_id", &[ORG, DIRECTORY, "keys.externalId", "_id"]),
             Index::new("by_email", &[ORG, DIRECTORY, "keys.emails.value", "_id"]),
-            Index::new("by_group", &[ORG, DIRECTORY, "groupIds", "_id"]),
             Index::new("by_address", &["address", ORG, "isActive"]),
             Index::new("by_user", &["userId", ORG]),
             Index::new("by_person", &["personKeys", "_id"]),
@@ -113,9 +113,14 @@ impl DirectoryUser {
         attributes.check()?;
         let texts = attributes.emails.iter().filter_map(|entry| entry.value.as_ref()).chain([&attributes.user_name]);
         let addresses = texts.chain(&attributes.external_id).filter_map(|text| address_in(text));
+        let (is_active, address) = (attributes.active.unwrap_or(self.is_active), attributes.address());
+        // A directory may clear the address as it deactivates, or put an id before it. That must not lift the bar.
+        let is_disguised = |old: &Email| address.as_ref().is_none_or(|new| new.as_str().ends_with(old.as_str()));
+        let address = self.address.clone().filter(|old| !is_active && is_disguised(old)).or(address);
+        let addresses = addresses.chain(address.clone());
         Ok(Self {
-            is_active: attributes.active.unwrap_or(self.is_active),
-            address: attributes.address(),
+            is_active,
+            address,
             updated_at: if attributes == self.attributes { self.updated_at } else { now },
             keys: attributes.keys(),
             person_keys: addresses.map(|address| Clue::address(address.as_str()).key).collect(),

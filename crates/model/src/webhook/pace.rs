@@ -47,6 +47,7 @@ pub struct Pacer {
     /// A URL's pause, known here before it is stored.
     pause: Option<(String, Timestamp)>,
     has_rate: bool,
+    in_flight: usize,
 }
 
 impl Pacer {
@@ -57,18 +58,25 @@ impl Pacer {
         self.has_rate = rate.is_some();
         let in_the_way = rate.and_then(|rate| self.starts.get(self.starts.len().checked_sub(rate)?));
         let heard = self.pause.as_ref().filter(|(url, _)| *url == subscription.url).map(|(_, until)| *until);
-        match in_the_way.map(|start| *start + RATE_WINDOW).max(heard).max(subscription.paused_until) {
+        let one_at_a_time = (subscription.slowdown > 0 && self.in_flight > 0).then_some(&now);
+        match in_the_way.max(one_at_a_time).map(|start| *start + RATE_WINDOW).max(heard).max(subscription.paused_until)
+        {
             Some(until) if now < until && !is_urgent => Err(until),
             _ => {
                 self.starts.push_back(now);
+                self.in_flight += 1;
                 Ok(())
             }
         }
     }
 
-    pub fn pause(&mut self, url: &str, until: Timestamp) {
-        let earlier = self.pause.take().filter(|(paused, _)| paused == url).map(|(_, until)| until);
-        self.pause = Some((url.to_owned(), earlier.unwrap_or(until).max(until)));
+    /// For each attempt that has started. Its answer holds back those that were prepared beside it, before it is recorded.
+    pub fn end(&mut self, subscription: &Subscription, sent: &Sent, now: Timestamp) {
+        self.in_flight = self.in_flight.saturating_sub(1);
+        if let Some(BackOff { until, .. }) = sent.back_off(subscription, now) {
+            let earlier = self.pause.take().filter(|(url, _)| *url == subscription.url).map(|(_, until)| until);
+            self.pause = Some((subscription.url.clone(), earlier.unwrap_or(until).max(until)));
+        }
     }
 
     /// How long the lease's next holder, who knows nothing of these attempts, must wait.

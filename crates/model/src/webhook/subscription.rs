@@ -4,7 +4,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Delivery, EventType, Failing, Header, Headers, secret::Secrets};
+use super::{Delivery, DeliveryStatus, EventType, Failing, Header, Headers, secret::Secrets};
 use crate::{
     DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
     document::{Index, Purge, Stored},
@@ -113,9 +113,11 @@ impl Subscription {
         self.paused_until.filter(|&until| now < until)
     }
 
-    /// Whether a delivery that is due may have to wait.
-    pub fn is_paced(&self, now: Timestamp) -> bool {
-        self.current_rate().is_some() || self.pause(now).is_some()
+    /// Whether a redelivery would come no sooner than the attempt that is about to be made anyway.
+    pub fn is_about_to_send(&self, delivery: &Delivery, now: Timestamp) -> bool {
+        let is_held = self.current_rate().is_some() || self.pause(now).is_some();
+        let is_behind = delivery.next_attempt_at.is_some_and(|due| due + Duration::from_secs(5) < now);
+        delivery.status == DeliveryStatus::Pending && (delivery.is_urgent || !(is_held || is_behind))
     }
 
     /// Changes with each rotation, and says nothing of the secret.

@@ -1,5 +1,7 @@
 //! Who is calling.
 
+use std::sync::Arc;
+
 use axum::http::{HeaderMap, StatusCode};
 use orgs_core::{Caller, Email, OrgId, UserId, person::vouched_name};
 use orgs_guard::{Identity, header_text, single_header};
@@ -20,7 +22,7 @@ pub(super) fn of_headers(headers: &HeaderMap) -> Result<Caller, Problem> {
 }
 
 /// Goes by the bearer token alone. Without an `authorization` header, the caller is anonymous.
-pub(super) async fn of_token(provider: &Provider, headers: &HeaderMap) -> Result<Caller, Problem> {
+pub(super) async fn of_token(provider: &Arc<Provider>, headers: &HeaderMap) -> Result<Caller, Problem> {
     let claimed_org = single_header(headers, "x-org-id")?.map(|id| OrgId::named(&String::from_utf8_lossy(id)));
     if matches!(single_header(headers, "authorization"), Ok(None)) {
         return Ok(Caller { claimed_org, ..Caller::default() });

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
-use bson::doc;
 use futures_util::future::BoxFuture;
 use orgs_model::{
     Caller, Error, OrgId, Reason, Result, UserId,
     access::Requirement,
     organization::{Organization, OrganizationStatus},
-    user_context::UserContext,
 };
 use orgs_store::{Query, boxed};
 
@@ -101,18 +99,16 @@ impl Tenants {
     pub async fn begin_founding<'a>(&'a self, caller: &Caller, name: String) -> Result<Change<'a>> {
         let user = caller.signed_in()?;
         let org = Organization::new(self.new_id(), user, name, self.now());
-        let foundings = self.database().user_context(user).await?.foundings;
         let mut change = Change::new(self, Scope::of_change(self, org.id), org, user.clone());
         change.identity = Some(caller.identity());
-        let raise = doc! { "$set": { "foundings": foundings.unwrap_or(0) + 1 } };
-        change.commit.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)?;
+        self.guard_ownerships(user, &mut change.commit).await?;
         Ok(change)
     }
 }
 
 impl<'a> Change<'a> {
     fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: UserId) -> Self {
-        let (commit, events) = Default::default();
+        let (commit, events, claimed) = Default::default();
         Self {
             org,
             now: tenants.now(),
@@ -124,9 +120,17 @@ impl<'a> Change<'a> {
             identity: None,
             stored: None,
             events,
+            claimed,
             is_deleting: false,
             is_deleted: false,
         }
+    }
+
+    /// For a change that makes this user an owner. It cannot commit beside a request for their erasure.
+    #[boxed]
+    pub async fn check_may_become_owner(&mut self, user: &UserId) -> Result<()> {
+        self.tenants.guard_ownerships(user, &mut self.commit).await?;
+        self.tenants.check_not_being_erased(user).await
     }
 
     fn is_empty(&self) -> bool {

@@ -9,7 +9,7 @@
 mod begin;
 mod finish;
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use bson::{Bson, Document, doc, oid::ObjectId};
 use orgs_model::{
@@ -41,6 +41,8 @@ pub struct Change<'a> {
     /// `None` while the organization is being founded.
     stored: Option<Arc<Organization>>,
     events: Vec<(AuditEvent, Option<MaletId>)>,
+    /// See [`Self::claim`].
+    claimed: HashSet<ObjectId>,
     is_deleting: bool,
     /// The organization is deleted, and `org` stands in for its tombstone.
     is_deleted: bool,
@@ -126,6 +128,15 @@ impl Change<'_> {
 
     pub fn delete<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<()> {
         self.commit.delete_one::<T>(self.within(doc! { "_id": id.into() }))
+    }
+
+    pub fn delete_many<T: Stored>(&mut self, filter: Document) -> Result<()> {
+        self.commit.0.delete_many(T::COLLECTION, self.within(filter)).map_err(failed)
+    }
+
+    /// True only the first time, for a document that two steps of one change can each come upon.
+    pub fn claim(&mut self, id: impl Into<ObjectId>) -> bool {
+        self.claimed.insert(id.into())
     }
 
     /// The organization goes with this change, and no webhook tells of it.

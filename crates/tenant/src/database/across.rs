@@ -6,7 +6,7 @@ use bson::{Bson, Document, RawDocumentBuf, doc, oid::ObjectId};
 use orgs_model::{
     AuditEventId, DeliveryId, DirectoryUserId, Email, OrgId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
-    directory::{Directory, DirectoryUser},
+    directory::{Directory, DirectoryUser, PendingRecords},
     document::{ORG, Stored},
     domain::Domain,
     erasure::{Erasure, ErasureStatus},
@@ -364,8 +364,13 @@ impl Database {
 
     /// The janitor finishes what a directory's request began.
     pub(crate) async fn organization_with_pending_records(&self, after: OrgId) -> Result<Option<OrgId>> {
-        let next = Query::from(doc! { "isPending": true, ORG: { "$gt": after } }).using("pending").limit(1);
-        Ok(self.organization_ids(DirectoryUser::COLLECTION, next).await?.pop())
+        let unbound = Query::from(doc! { "isPending": true, ORG: { "$gt": after } }).using("pending").limit(1);
+        let regrouped = Query::from(doc! { ORG: { "$gt": after } }).using("by_directory").limit(1);
+        let (one, other) = tokio::try_join!(
+            self.organization_ids(DirectoryUser::COLLECTION, unbound),
+            self.organization_ids(PendingRecords::COLLECTION, regrouped)
+        )?;
+        Ok(one.into_iter().chain(other).min())
     }
 
     /// A migration covers the whole database.

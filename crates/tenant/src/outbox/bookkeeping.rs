@@ -3,7 +3,7 @@
 
 use bson::{Document, doc, oid::ObjectId};
 use orgs_model::{
-    Error, Result, SubscriptionId,
+    Error, Result, SubscriptionId, Timestamp,
     document::{ORG, Stored, Unaudited},
     platform_event::PlatformEvent,
     webhook::{BackOff, Delivery, Failing, Subscription},
@@ -45,6 +45,13 @@ impl Scope {
     pub async fn note_back_off(&self, tried: &Subscription, BackOff { until, slowdown }: BackOff) -> Result<()> {
         let longer = doc! { "$max": { "pausedUntil": until, "slowdown": slowdown } };
         self.tenants().database().update(Subscription::COLLECTION, self.same_endpoint(tried), longer).await
+    }
+
+    /// The same for the rate, which holds whatever the URL is by now.
+    #[boxed]
+    pub async fn note_hand_over(&self, lane: SubscriptionId, until: Timestamp) -> Result<()> {
+        let (own, longer) = (doc! { "_id": lane, ORG: self.org() }, doc! { "$max": { "pausedUntil": until } });
+        self.tenants().database().update(Subscription::COLLECTION, own, longer).await
     }
 
     fn same_endpoint(&self, tried: &Subscription) -> Document {

@@ -50,6 +50,11 @@ impl Applier {
         mapping
     }
 
+    fn highest_below_admin(&self, record: &DirectoryUser) -> Option<OrgRole> {
+        let roles = record.group_ids.iter().filter_map(|id| self.mappings.get(id)?.role);
+        roles.filter(|role| !role.manages()).max_by_key(|role| role.rank())
+    }
+
     /// Binds the two if need be, and leaves reinstating to the caller, who also saves both.
     pub(super) async fn apply(
         &mut self,
@@ -65,7 +70,8 @@ impl Applier {
             change.record(AuditEventType::DirectoryUserBound, Some(&member.user_id), metadata)?;
         }
         let mut link = member.bound_in(&change.org).cloned().unwrap_or_else(|| DirectoryLink::to(record));
-        let (wanted, passed_over) = self.mapping_of(record).for_member(member, record.is_active);
+        let (wanted, passed_over) =
+            self.mapping_of(record).for_member(member, record.is_active, self.highest_below_admin(record));
         link.passed_over = passed_over;
         link.suspension = link.suspension.filter(|_| !record.is_active);
         if member.role == OrgRole::Owner {

@@ -49,7 +49,7 @@ async fn release(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOr
     Ok(membership::with_org(change, released))
 }
 
-async fn bind(change: &mut Change<'_>, user: &UserId) -> Result<()> {
+pub(super) async fn bind(change: &mut Change<'_>, user: &UserId) -> Result<()> {
     let unbound = change.scope().live_membership(user).await?.filter(|member| member.bound_in(&change.org).is_none());
     let Some(member) = unbound else { return Ok(()) };
     let mut changed = Membership::clone(&member);

@@ -5,16 +5,21 @@ use std::collections::HashMap;
 use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Error, OrgId, Result, UserId, audit::AuditEventType, directory::DirectoryUser, membership::Membership,
+    Error, OrgId, Result, UserId,
+    audit::AuditEventType,
+    directory::{DirectoryUser, PendingRecords},
+    membership::Membership,
 };
 use orgs_tenant::{By, Change, Query, System, boxed};
 use serde_json::json;
 
-use super::{apply::Applier, binding::member_for};
+use super::{
+    apply::Applier,
+    binding::{bind, member_for},
+};
 use crate::{Orgs, directory::records};
 
-/// These two keep a commit short enough for the organization's other changes to take their turns.
-const MAX_RECORDS: u32 = 1000;
+/// A commit stops here, however many teams each member joins or leaves.
 const MAX_EVENTS: i64 = 3000;
 
 impl Orgs {
@@ -39,47 +44,54 @@ impl Orgs {
     }
 }
 
-/// Says whether more may be waiting.
+/// Says whether there was anything to do.
 async fn catch_up_some(change: &mut Change<'_>) -> Result<bool> {
     let Some(directory) = change.org.directory_id else { return Ok(false) };
-    let pending = records(directory, doc! { "isPending": true }).using("pending").limit(MAX_RECORDS);
-    let pending: Vec<DirectoryUser> = change.scope().find(pending).await?;
-    if pending.is_empty() {
-        return Ok(false);
-    }
-    let (mut applier, mut members) =
-        tokio::try_join!(Applier::new(change.scope(), &pending), members_bound_to(change, &pending))?;
-    let (count, first_event) = (pending.len(), change.org.audit_head().sequence);
-    let (mut record_states, mut member_states) = (Vec::new(), Vec::<(Membership, Membership)>::new());
+    let (regrouped, shared) = tokio::try_join!(
+        change.scope().first::<PendingRecords>(records(directory, doc! {}).using("by_directory")),
+        change.scope().first::<DirectoryUser>(records(directory, doc! { "isPending": true }).using("pending")),
+    )?;
     change.record_as(UserId::directory());
-    for record in pending {
-        let member = match &record.user_id {
-            Some(user) => members.remove(user),
-            None => member_for(change.scope(), &record).await?.map(|member| Membership::clone(&member)),
-        };
-        // Two records can wait for one address.
-        let is_taken = |member: &Membership| {
-            record.user_id.is_none() && member_states.iter().any(|(other, _)| other.id == member.id)
-        };
-        let mut done = record.clone();
-        done.is_pending = false;
-        if let Some(member) = member.filter(|member| !is_taken(member)) {
+    match (regrouped, shared) {
+        (Some(pending), _) => follow_groups(change, &pending).await?,
+        (None, Some(record)) => bind_sharer(change, &record).await?,
+        (None, None) => return Ok(false),
+    }
+    if !change.has_recorded() {
+        change.record(AuditEventType::DirectoryApplied, None, json!({}))?;
+    }
+    Ok(true)
+}
+
+async fn follow_groups(change: &mut Change<'_>, pending: &PendingRecords) -> Result<()> {
+    let listed = Query::from(doc! { "_id": { "$in": &pending.record_ids } }).using("_id_");
+    let found: Vec<DirectoryUser> = change.scope().find(listed).await?;
+    let (mut applier, mut members) =
+        tokio::try_join!(Applier::new(change.scope(), &found), members_bound_to(change, &found))?;
+    let (last_event, mut rest, mut states) =
+        (change.org.audit_head().sequence + MAX_EVENTS, found.into_iter(), Vec::new());
+    while change.org.audit_head().sequence < last_event
+        && let Some(mut record) = rest.next()
+    {
+        if let Some(member) = record.account().and_then(|user| members.remove(user)) {
             let mut changed = member.clone();
-            applier.apply(change, &mut done, &mut changed).await?;
-            member_states.push((member, changed));
-        }
-        record_states.push((record, done));
-        if change.org.audit_head().sequence - first_event >= MAX_EVENTS {
-            break;
+            applier.apply(change, &mut record, &mut changed).await?;
+            states.push((member, changed));
         }
     }
     applier.finish(change).await?;
-    change.save_many(&record_states)?;
-    change.save_many(&member_states)?;
-    if !change.has_recorded() {
-        change.record(AuditEventType::DirectoryApplied, None, json!({ "records": count }))?;
+    change.save_many(&states)?;
+    match rest.map(|record| record.id).collect::<Vec<_>>() {
+        rest if rest.is_empty() => change.delete::<PendingRecords>(pending.id),
+        rest => change.update::<PendingRecords>(pending.id, doc! { "$set": { "recordIds": rest } }),
     }
-    Ok(count == MAX_RECORDS as usize || record_states.len() < count)
+}
+
+/// The member may be bound to another record that has the same address, as an active one is preferred.
+async fn bind_sharer(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
+    change.update::<DirectoryUser>(record.id, doc! { "$set": { "isPending": false } })?;
+    let Some(member) = member_for(change.scope(), record).await? else { return Ok(()) };
+    bind(change, &member.user_id).await
 }
 
 async fn members_bound_to(change: &Change<'_>, records: &[DirectoryUser]) -> Result<HashMap<UserId, Membership>> {

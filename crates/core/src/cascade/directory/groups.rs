@@ -1,53 +1,23 @@
 //! Changes to the directory's groups, and to what they give.
 
-use std::collections::BTreeSet;
-
-use bson::{Document, doc};
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, DirectoryGroupId, DirectoryUserId, Error, OrgId, OrgRole, Patch, Reason, Result,
+    Caller, DirectoryGroupId, Error, OrgId, OrgRole, Reason, Result,
     access::Requirement,
     audit::AuditEventType,
     custom_role::CustomRole,
-    directory::{DirectoryGroup, DirectoryUser, GroupAttributes, Mapping},
+    directory::{DirectoryGroup, GroupAttributes, Mapping},
 };
 use orgs_tenant::{By, Change, DirectoryAccess, MAX_PLAIN_LIST, Query, boxed};
 use serde_json::json;
 
+use super::group_edit::{GroupEdit, mark_pending};
 use crate::{
     Orgs,
-    directory::{GROUP, connected, records},
+    directory::{GROUP, connected, records, users_in},
     team,
 };
-
-/// What is left out stays as it is.
-#[derive(Debug, Default)]
-pub struct GroupEdit {
-    pub display_name: Option<String>,
-    pub external_id: Patch<String>,
-    /// Whether everyone but `joining` leaves.
-    replaces_members: bool,
-    joining: BTreeSet<DirectoryUserId>,
-    leaving: BTreeSet<DirectoryUserId>,
-}
-
-/// Each counts after those before it.
-impl GroupEdit {
-    pub fn add(&mut self, user: DirectoryUserId) {
-        self.leaving.remove(&user);
-        self.joining.insert(user);
-    }
-
-    pub fn remove(&mut self, user: DirectoryUserId) {
-        self.joining.remove(&user);
-        self.leaving.insert(user);
-    }
-
-    pub fn remove_all(&mut self) {
-        self.joining.clear();
-        self.replaces_members = true;
-    }
-}
 
 impl Orgs {
     /// Without an id, it makes a group.
@@ -108,7 +78,7 @@ async fn save(
     if group.name_key() != old.name_key() {
         check_name_free(change, &group).await?;
     }
-    let (added, removed) = (add_members(change, &group, edit).await?, remove_members(change, &group, edit).await?);
+    let (added, removed) = edit.move_members(change, &group).await?;
     if added + removed == 0 && group.attributes == old.attributes {
         return Ok(group);
     }
@@ -140,63 +110,11 @@ async fn check_name_free(change: &Change<'_>, group: &DirectoryGroup) -> Result<
     }
 }
 
-async fn add_members(change: &mut Change<'_>, group: &DirectoryGroup, edit: &GroupEdit) -> Result<u64> {
-    if edit.joining.is_empty() {
-        return Ok(0);
-    }
-    let named = doc! { "$in": Vec::from_iter(&edit.joining) };
-    let newcomers = records(group.directory_id, doc! { "_id": &named, "groupIds": { "$ne": group.id } }).using("_id_");
-    let (known, count) = tokio::try_join!(
-        change.scope().count::<DirectoryUser>(records(group.directory_id, doc! { "_id": named }).using("_id_")),
-        change.scope().count::<DirectoryUser>(newcomers.clone()),
-    )?;
-    let unknown = edit.joining.len() as u64 - known;
-    if unknown > 0 {
-        return Err(Error::bad_input(
-            "members",
-            format!("{unknown} of the members are no users here. Create them first."),
-        ));
-    }
-    update_members(change, group, count, newcomers, doc! { "$push": { "groupIds": group.id } })
-}
-
-async fn remove_members(change: &mut Change<'_>, group: &DirectoryGroup, edit: &GroupEdit) -> Result<u64> {
-    let ids = match edit.replaces_members {
-        true => doc! { "$nin": Vec::from_iter(&edit.joining) },
-        false if edit.leaving.is_empty() => return Ok(0),
-        false => doc! { "$in": Vec::from_iter(&edit.leaving) },
-    };
-    let leavers = records(group.directory_id, doc! { "groupIds": group.id, "_id": ids }).using("by_group");
-    let count = change.scope().count::<DirectoryUser>(leavers.clone()).await?;
-    update_members(change, group, count, leavers, doc! { "$pull": { "groupIds": group.id } })
-}
-
-/// Where that can matter to a member, it also marks the record as pending. Gives `count`, which is how many there are.
-fn update_members(
-    change: &mut Change<'_>,
-    group: &DirectoryGroup,
-    count: u64,
-    of: Query,
-    update: Document,
-) -> Result<u64> {
-    if count > 0 && !group.mapping.is_empty() {
-        mark_bound(change, of.filter.clone(), update.clone())?;
-        change.update_many::<DirectoryUser>(doc! { "$and": [of.filter, { "userId": null }] }, update)?;
-    } else if count > 0 {
-        change.update_many::<DirectoryUser>(of.filter, update)?;
-    }
-    Ok(count)
-}
-
-fn mark_bound(change: &mut Change<'_>, mut filter: Document, mut update: Document) -> Result<()> {
-    filter.insert("userId", doc! { "$type": "string" });
-    update.insert("$set", doc! { "isPending": true });
-    change.update_many::<DirectoryUser>(filter, update)
-}
-
 async fn delete(change: &mut Change<'_>, id: DirectoryGroupId) -> Result<()> {
     let group = find(change, id).await?;
-    let removed = remove_members(change, &group, &GroupEdit { replaces_members: true, ..Default::default() }).await?;
+    let mut emptying = GroupEdit::default();
+    emptying.remove_all();
+    let (_, removed) = emptying.move_members(change, &group).await?;
     change.delete::<DirectoryGroup>(id)?;
     let metadata = json!({ "groupId": id.to_string(), "name": group.attributes.display_name, "removed": removed });
     change.record(AuditEventType::DirectoryGroupDeleted, None, metadata)
@@ -217,7 +135,7 @@ async fn map(change: &mut Change<'_>, id: DirectoryGroupId, mapping: &Mapping) -
     let mut group = old.clone();
     group.mapping = Mapping::of_all([mapping]);
     if change.save(id, &old, &group)? {
-        mark_bound(change, records(group.directory_id, doc! { "groupIds": id }).filter, doc! {})?;
+        mark_pending(change, &group, &users_in(change.scope(), &group, None).await?).await?;
         let Mapping { role, custom_role_ids, team_ids } = &group.mapping;
         let metadata = json!({
             "groupId": id.to_string(),

@@ -7,7 +7,7 @@ use futures_util::FutureExt;
 use orgs_model::{
     DirectoryUserId, Error, OrgId, OrgRole, Reason, Result,
     audit::AuditEventType,
-    directory::{DirectoryUser, UserAttributes},
+    directory::{DirectoryUser, GroupMember, UserAttributes},
     membership::Membership,
 };
 use orgs_tenant::{By, Change, DirectoryAccess, System, boxed};
@@ -60,7 +60,7 @@ impl Orgs {
         self.tenants.change(access.scope().org(), By::Directory(access), |change| dismiss(change, id).boxed()).await
     }
 
-    /// For an erasure. If the record is another account's, that member is released.
+    /// For an erasure, which has ended the membership.
     pub(in crate::cascade) async fn erase_directory_user(
         &self,
         system: &System,
@@ -123,6 +123,7 @@ async fn update(
         tell(change, AuditEventType::DirectoryUserUpdated, &record)?;
     }
     if !record.is_active && (old.is_active || record.address != old.address) {
+        revoke_invitations(change, &old).await?;
         revoke_invitations(change, &record).await?;
     }
     reach_member(change, &mut record, plan).await?;
@@ -138,7 +139,7 @@ async fn reach_member(change: &mut Change<'_>, record: &mut DirectoryUser, plan:
     }
     applier.apply(change, record, &mut changed).await?;
     applier.finish(change).await?;
-    // With nothing recorded, at most a pending mark is behind, and that is caught up with by itself.
+    // With nothing recorded, at most a pending record is behind, and that is caught up with by itself.
     if change.has_recorded() { change.save(member.id, &*member, &changed).map(drop) } else { Ok(()) }
 }
 
@@ -149,24 +150,19 @@ async fn dismiss(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
     match member_for(change.scope(), &record).await? {
         Some(member) if member.role == OrgRole::Owner => unbind(change, &member),
         Some(member) => removal::end(change, &member, Ending::Dismissal).await,
-        None => Ok(()),
+        None => record.account().map_or(Ok(()), |user| membership::dismiss_departed(change, user)),
     }
 }
 
 async fn erase(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
     let found = change.scope().first::<DirectoryUser>(doc! { "_id": id }.into()).await?;
-    let Some(record) = found else { return Ok(()) };
-    delete(change, &record)?;
-    if let Some(user) = record.account().filter(|_| change.org.directory_id == Some(record.directory_id))
-        && let Some(member) = change.scope().stored_membership(user).await?
-    {
-        unbind(change, &member)?;
-    }
-    Ok(())
+    found.map_or(Ok(()), |record| delete(change, &record))
 }
 
 fn delete(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
     change.delete::<DirectoryUser>(record.id)?;
+    let places = doc! { "groupId": { "$in": &record.group_ids }, "recordId": record.id };
+    change.delete_many::<GroupMember>(records(record.directory_id, places).filter)?;
     tell(change, AuditEventType::DirectoryUserDeleted, record)
 }
 

@@ -1,4 +1,4 @@
-use futures_util::future::try_join_all;
+use futures_util::future::{join_all, try_join_all};
 use orgs_model::{
     Email, Error, OrgId, OrgRole, Result, UserId,
     erasure::{Clue, ErasureStatus},
@@ -14,7 +14,7 @@ use crate::{
 };
 
 const MAX_ADDRESSES: usize = 100;
-/// How many memberships one commit ends.
+/// How many ownerships one commit ends, and how many other memberships end before the answer.
 const AT_ONCE: u32 = 50;
 
 #[derive(Debug)]
@@ -36,21 +36,19 @@ impl Orgs {
         // Now, since an organization that is deleted meanwhile takes its profiles with it.
         clues.extend(system.profiles_of(&user, "", PAGE).await?.iter().flat_map(Profile::clues));
 
-        let mut after = OrgId::LOWEST;
-        loop {
-            // Every ownership ends before the answer. Other memberships fill the last commit, and the run ends the rest.
-            let mut orgs = system.organizations_of(&user, &[OrgRole::Owner], after, AT_ONCE).await?;
-            let next = orgs.last().copied().filter(|_| orgs.len() == AT_ONCE as usize);
-            if next.is_none() {
-                orgs.extend(system.organizations_of(&user, OrgRole::ALL, OrgId::LOWEST, AT_ONCE).await?);
-                orgs.sort();
-                orgs.dedup();
-            }
-            match (self.end_memberships(system, &user, &orgs, Some(&clues)).await?, next) {
-                (ErasureAnswer::Accepted, Some(next)) => after = next,
-                (answer, _) => return Ok(answer),
+        let mut after = Some(OrgId::LOWEST);
+        while let Some(from) = after {
+            match self.end_ownerships(system, &user, from, &clues).await? {
+                (ErasureAnswer::Accepted, next) => after = next,
+                (refusal, _) => return Ok(refusal),
             }
         }
+        // Each in a commit of its own, since anyone can add them to an organization that never stands still. The run ends
+        // the rest, and any that fail here.
+        let others = system.organizations_of(&user, OrgRole::ALL, OrgId::LOWEST, AT_ONCE).await?;
+        let ends: Vec<_> = others.iter().map(|&org| self.end_membership(system, &user, org)).collect();
+        join_all(ends).await;
+        Ok(ErasureAnswer::Accepted)
     }
 
     #[boxed]
@@ -58,37 +56,52 @@ impl Orgs {
         Ok(system.erasure(&UserId::vouched("id", user)?).await?.map_or(ErasureStatus::None, |erasure| erasure.status))
     }
 
-    /// In one commit, which with `clues` requests the erasure too. Each organization's version is part of it, so no race
-    /// can take away the owner that was counted on.
-    pub(super) async fn end_memberships(
+    /// Ends the next few and requests the erasure, in one commit. Each organization's version is part of that, so no race
+    /// can take away the owner that was counted on. Also says after which to go on, if there may be more.
+    async fn end_ownerships(
         &self,
         system: &System,
         user: &UserId,
-        orgs: &[OrgId],
-        clues: Option<&[Clue]>,
-    ) -> Result<ErasureAnswer> {
+        after: OrgId,
+        clues: &[Clue],
+    ) -> Result<(ErasureAnswer, Option<OrgId>)> {
+        let next_few = || system.organizations_of(user, &[OrgRole::Owner], after, AT_ONCE);
         let plan = || async {
             let (mut commit, mut owned) = (Commit::default(), Vec::new());
-            for &org in orgs {
-                let mut change = match self.tenants.begin(org, By::System(system)).await {
-                    Err(Error::NotFound(_)) => continue,
-                    change => change?,
-                };
-                let Some(member) = change.scope().stored_membership(user).await? else { continue };
-                if membership::is_last_owner(change.scope(), &member).await? {
-                    owned.push(org);
-                } else {
-                    removal::end(&mut change, &member, Ending::Erasure).await?;
-                    commit.add(change).await?;
-                }
+            self.tenants.guard_ownerships(user, &mut commit).await?;
+            let orgs = next_few().await?;
+            for &org in &orgs {
+                owned.extend((!self.stage_ending(system, user, org, &mut commit).await?).then_some(org));
             }
             if !owned.is_empty() {
-                return Ok(Some((ErasureAnswer::LastOwnerOf(owned), Commit::default())));
+                return Ok(Some(((ErasureAnswer::LastOwnerOf(owned), None), Commit::default())));
             }
-            clues.map_or(Ok(()), |clues| commit.request_erasure(system, user, clues))?;
-            Ok(Some((ErasureAnswer::Accepted, commit)))
+            commit.request_erasure(system, user, clues)?;
+            Ok(Some(((ErasureAnswer::Accepted, orgs.get(AT_ONCE as usize - 1).copied()), commit)))
         };
-        self.tenants.transact(orgs.first().map(|&org| QueueKey::Org(org, UserId::system())), plan).await
+        self.tenants.transact(next_few().await?.first().map(|&org| QueueKey::Org(org, UserId::system())), plan).await
+    }
+
+    /// Says whether it could, which it cannot for the last owner.
+    pub(super) async fn end_membership(&self, system: &System, user: &UserId, org: OrgId) -> Result<bool> {
+        let plan = || async {
+            let mut commit = Commit::default();
+            Ok(Some((self.stage_ending(system, user, org, &mut commit).await?, commit)))
+        };
+        self.tenants.transact(Some(QueueKey::Org(org, UserId::system())), plan).await
+    }
+
+    async fn stage_ending(&self, system: &System, user: &UserId, org: OrgId, commit: &mut Commit) -> Result<bool> {
+        let mut change = match self.tenants.begin(org, By::System(system)).await {
+            Err(Error::NotFound(_)) => return Ok(true),
+            change => change?,
+        };
+        let Some(member) = change.scope().stored_membership(user).await? else { return Ok(true) };
+        if membership::is_last_owner(change.scope(), &member).await? {
+            return Ok(false);
+        }
+        removal::end(&mut change, &member, Ending::Erasure).await?;
+        commit.add(change).await.map(|()| true)
     }
 }
 

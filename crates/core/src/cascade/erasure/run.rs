@@ -7,19 +7,25 @@ use orgs_model::{
 };
 use orgs_tenant::{System, boxed};
 
-use super::{PAGE, clues, events, request::ErasureAnswer};
+use super::{PAGE, clues, events};
 use crate::Orgs;
 
 impl Orgs {
-    /// Makes each erasure that is waiting and that no other instance is making.
+    /// Makes each erasure that is waiting. One instance makes them all, since two can rewrite the same payload.
     #[boxed]
     pub async fn run_erasures(&self, system: &System) -> Result<()> {
+        if system.running_erasures("", 1).await?.is_empty() {
+            return Ok(());
+        }
+        let Some(lease) = system.lease("erasures".into()).await? else { return Ok(()) };
+        lease.during(self.erase_each(system).boxed()).await.unwrap_or(Ok(()))
+    }
+
+    async fn erase_each(&self, system: &System) -> Result<()> {
         let mut after = String::new();
         while let Some(erasure) = system.running_erasures(&after, 1).await?.pop() {
             after = erasure.user_id.to_string();
-            if let Some(lease) = system.lease(format!("erasure:{after}")).await?
-                && let Some(Err(error)) = lease.during(self.erase(system, erasure).boxed()).await
-            {
+            if let Err(error) = self.erase(system, erasure).await {
                 tracing::warn!(cause = error.detail(), "an erasure has to wait");
             }
         }
@@ -29,31 +35,36 @@ impl Orgs {
     async fn erase(&self, system: &System, mut erasure: Erasure) -> Result<()> {
         // Events and deliveries are found by what the migration adds to them.
         while system.migrate_some().await? {}
-        clues::from_profiles(system, &mut erasure).await?;
-        self.end_remaining_memberships(system, &erasure.user_id).await?;
-        // Again, for a name that they shared in the meantime.
-        clues::from_profiles(system, &mut erasure).await?;
-        clues::from_invitations(system, &mut erasure).await?;
+        // Their token may still work, so they may join somewhere while this runs.
+        loop {
+            clues::from_profiles(system, &mut erasure).await?;
+            self.end_remaining_memberships(system, &erasure.user_id).await?;
+            // Again, for a name that they shared in the meantime.
+            clues::from_profiles(system, &mut erasure).await?;
+            clues::from_invitations(system, &mut erasure).await?;
 
-        // Addresses first: an event that holds one of theirs loses their name with it.
-        erasure.clues.sort_by_key(Clue::is_name);
-        // Until a whole pass finds nothing, and no failover can bring back what it did not see.
-        while self.settled(self.erase_all(system, &erasure)).await?? {}
-        system.finish_erasure(&erasure).await
+            // Addresses first: an event that holds one of theirs loses their name with it.
+            erasure.clues.sort_by_key(Clue::is_name);
+            // Until a whole pass finds nothing, and no failover can bring back what it did not see.
+            while self.settled(self.erase_all(system, &erasure)).await?? {}
+            if system.organizations_of(&erasure.user_id, OrgRole::ALL, OrgId::LOWEST, 1).await?.is_empty() {
+                return system.finish_erasure(&erasure).await;
+            }
+        }
     }
 
     async fn end_remaining_memberships(&self, system: &System, user: &UserId) -> Result<()> {
         while let Some(org) = system.organizations_of(user, OrgRole::ALL, OrgId::LOWEST, 1).await?.pop() {
             if system.scope(org).organization().await?.is_none() {
                 system.purge_now(org).await?;
-            } else if let ErasureAnswer::LastOwnerOf(_) = self.end_memberships(system, user, &[org], None).await? {
+            } else if !self.end_membership(system, user, org).await? {
                 return Err(Error::conflict(Reason::LastOwner, format!("the organization {org} needs another owner")));
             }
         }
         Ok(())
     }
 
-    /// Deletes the records that are bound to them or have an address of theirs, and says whether there were any.
+    /// Deletes the records that are bound to them or wait for an address of theirs, and says whether there were any.
     async fn erase_from_directories(&self, system: &System, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = false;
         while let Some(record) = system.directory_record_of(&erasure.user_id).await? {
@@ -63,7 +74,8 @@ impl Orgs {
         for clue in erasure.clues.iter().filter(|clue| !clue.is_name()) {
             let mut after = DirectoryUserId::LOWEST;
             while let Some(record) = system.directory_record_naming(clue, after).await? {
-                if clue.only_in.is_none_or(|only| only == record.organization_id) {
+                // Another account's stays, or deleting a second account would put the first beyond dismissal.
+                if record.user_id.is_none() && clue.only_in.is_none_or(|only| only == record.organization_id) {
                     self.erase_directory_user(system, record.organization_id, record.id).await?;
                     has_erased = true;
                 }
