@@ -131,7 +131,7 @@ test("a Malet is brought in, passed on and taken back", async () => {
   }
   assert.match(await move(ORG, "Its id", "Transfer here"), /fish-stall/);
   assert.match(await move(ORG, "Malet", "Transfer away", "Red Kite Tours (red-kite-tours)"), /No Malets yet/);
-  assert.equal((await ada().post(`${ORG}/malets`, { do: "give", maletId: "fish-stall", to: "me" })).status, 400);
+  assert.equal((await ada().post(`${ORG}/malets`, { do: "give", maletId: "fish-stall", to: "me" })).status, 422);
   assert.match(await move(other, "Malet", "Transfer away", "My own account"), /No Malets yet/);
 });
 
