@@ -37,7 +37,14 @@ async fn someone_who_joins_while_being_deactivated_ends_without_access() {
     for (n, id) in (0..2 * ROUNDS).map(|n| (n, format!("p{n}"))) {
         let (record, person) = (scim.hire(&format!("{id}@acme.example")).await, company.colleague(&id));
         let joining = async { if n % 2 == 0 { company.joins(&person).await } else { person.accepts(&link).await } };
-        let (joined, dismissed) = tokio::join!(joining, scim.set_active(&record, false));
+        let dismissing = async {
+            // A head start that grows, so that each side wins some rounds.
+            for _ in 0..n / 2 {
+                scim.get("/Users?count=0").await;
+            }
+            scim.set_active(&record, false).await
+        };
+        let (joined, dismissed) = tokio::join!(joining, dismissing);
         assert!(
             ["OK", "FORBIDDEN DIRECTORY_MANAGED"].contains(&&*joined) && dismissed == "200",
             "{joined}, {dismissed}"
