@@ -54,10 +54,13 @@ async function run(bench, names) {
     /** @type {(operation: object, admins: number) => Promise<number>} */
     const timed = async (operation, admins) => {
       const start = performance.now();
-      await scim('PATCH', `/Groups/${id}`, { Operations: [{ path: 'members', ...operation }] });
+      const patch = () => scim('PATCH', `/Groups/${id}`, { Operations: [{ path: 'members', ...operation }] });
+      // A directory sends it again after a 503. The time then shows that the deadline was missed.
+      await patch().catch((error) => (/answered 503/.test(error.message) ? patch() : Promise.reject(error)));
       const time = performance.now() - start;
       const given = { 'directory.directoryId': { $exists: true }, role: 'ADMIN' };
       assert.equal(await side.db.collection('memberships').countDocuments(given), admins);
+      progress(`directory: ${admins} admins after ${number(time)} ms`);
       return time;
     };
     const [filling, emptying] = /** @type {number[][]} */ ([[], []]);
