@@ -1,5 +1,3 @@
-use std::collections::HashMap;
-
 use bson::{Document, RawArrayBuf, RawDocument, RawDocumentBuf, doc};
 
 use crate::Result;
@@ -72,32 +70,18 @@ impl Writes {
         before: &RawDocument,
         after: &RawDocument,
     ) -> Result<bool> {
-        let changed = changed_fields(before, after)?;
+        let mut changed = Document::new();
+        for field in after {
+            let (name, value) = field?;
+            if before.get(name)? != Some(value) {
+                changed.insert(name.as_str(), bson::Bson::try_from(value)?);
+            }
+        }
         if changed.is_empty() {
             return Ok(false);
         }
         self.update_one(collection, filter, doc! { "$set": changed })?;
         Ok(true)
-    }
-
-    /// The same for many documents, by their ids. Those that change alike share a statement, which MongoDB applies several
-    /// times as fast. One that is missing does not make the transaction stale.
-    pub fn save_many(
-        &mut self,
-        collection: &'static str,
-        filter: &Document,
-        states: impl IntoIterator<Item = (RawDocumentBuf, RawDocumentBuf)>,
-    ) -> Result<()> {
-        let mut alike = HashMap::<_, (Document, Vec<_>)>::new();
-        for (before, after) in states {
-            let changed = changed_fields(&before, &after)?;
-            alike.entry(changed.to_vec()?).or_insert((changed, Vec::new())).1.push(before.get_object_id("_id")?);
-        }
-        alike.into_values().filter(|(changed, _)| !changed.is_empty()).try_for_each(|(changed, ids)| {
-            let mut filter = filter.clone();
-            filter.insert("_id", doc! { "$in": ids });
-            self.update_many(collection, filter, doc! { "$set": changed })
-        })
     }
 
     pub fn append(&mut self, mut other: Self) {
@@ -121,17 +105,6 @@ impl Writes {
         self.statements.push((Target { kind, collection }, RawDocumentBuf::try_from(statement)?));
         Ok(())
     }
-}
-
-fn changed_fields(before: &RawDocument, after: &RawDocument) -> Result<Document> {
-    let mut changed = Document::new();
-    for field in after {
-        let (name, value) = field?;
-        if before.get(name)? != Some(value) {
-            changed.insert(name.as_str(), bson::Bson::try_from(value)?);
-        }
-    }
-    Ok(changed)
 }
 
 /// Splits statements into lists that each fit one command, and gives each after its length.

@@ -1,7 +1,7 @@
 //! Keeps members' names and addresses, on their memberships and in the profiles by which they are found. None of this is
 //! an audit event.
 
-use bson::doc;
+use bson::{bson, doc};
 use futures_util::future::try_join_all;
 use orgs_model::{
     Caller, Email, OrgId, OrgRole, Patch, Result, UserId,
@@ -15,6 +15,7 @@ use orgs_store::boxed;
 use crate::{Access, Change, Commit, QueueKey, System, database::failed};
 
 const AT_A_TIME: u32 = 100;
+const MANY: usize = 20;
 
 impl Commit {
     /// Takes the caller's name and address into their own membership, which `access` holds.
@@ -57,6 +58,30 @@ impl Change<'_> {
     pub fn insert_membership(&mut self, member: &Membership) -> Result<()> {
         self.insert(member)?;
         if member.name.is_some() || member.email.is_some() { self.commit.set_profile(member) } else { Ok(()) }
+    }
+
+    /// Saves each, given before and after. Many are deleted and inserted again, which in a transaction takes MongoDB about
+    /// half as long as updating their indexes. A name can be shared outside any change, so one whose details are no longer
+    /// as read is not deleted, and its insert then makes the commit stale.
+    pub fn save_memberships(&mut self, states: &[(Membership, Membership)]) -> Result<()> {
+        let (mut ids, mut as_read) = (Vec::new(), Vec::new());
+        for (before, after) in states {
+            // The change may yet update the actor's own.
+            if states.len() < MANY || self.actor_membership().is_some_and(|own| own.id == before.id) {
+                self.save(before.id, before, after)?;
+            } else if self.scope().encode(before)? != self.scope().encode(after)? {
+                ids.push(before.id);
+                as_read.push(bson!([before.id, &before.name, bson::serialize_to_bson(&before.email)?]));
+                self.insert(after)?;
+            }
+        }
+        if ids.is_empty() {
+            return Ok(());
+        }
+        let details = bson!(["$_id", { "$ifNull": ["$name", null] }, { "$ifNull": ["$email", null] }]);
+        self.delete_many::<Membership>(
+            doc! { "_id": { "$in": ids }, "$expr": { "$in": [details, { "$literal": as_read }] } },
+        )
     }
 
     /// Its name stays for the log.

@@ -99,3 +99,24 @@ async fn of_two_records_with_one_name_one_is_made() {
         assert_eq!(outcomes, ["201", "409 uniqueness"]);
     }
 }
+
+#[tokio::test]
+async fn a_name_that_changes_while_a_large_group_does_is_not_lost() {
+    let (company, _second, scim) = pair().await;
+    let mut records = Vec::new();
+    for n in 0..25 {
+        records.push(company.employ(&format!("p{n}")).await);
+    }
+    let group = scim.group("All", &records.iter().map(String::as_str).collect::<Vec<_>>()).await;
+    for (round, role) in ["ADMIN", "VIEWER"].into_iter().cycle().take(6).enumerate() {
+        let (name, grants) = (format!("$round {round}"), format!("role: {role}"));
+        let renaming = async {
+            for n in 0..25 {
+                let put = company.org.service().request(reqwest::Method::PUT, &format!("/internal/users/p{n}"));
+                assert_eq!(put.json(&json!({ "name": name })).send().await.unwrap().status(), 204);
+            }
+        };
+        tokio::join!(renaming, company.org.map_group(&group, &grants));
+        assert_eq!(company.app.database.count("memberships", doc! { "name": &name, "role": role }).await, 25);
+    }
+}

@@ -106,13 +106,6 @@ impl Change<'_> {
         self.commit.0.save(T::COLLECTION, self.within(doc! { "_id": id.into() }), &before, &after).map_err(failed)
     }
 
-    /// The same for many documents, each before and after.
-    pub fn save_many<T: Stored>(&mut self, states: &[(T, T)]) -> Result<()> {
-        let encode = |(before, after): &(T, T)| Ok((self.scope.encode(before)?, self.scope.encode(after)?));
-        let states = states.iter().map(encode).collect::<Result<Vec<_>>>()?;
-        self.commit.0.save_many(T::COLLECTION, &self.within(Document::new()), states).map_err(failed)
-    }
-
     pub fn update<T: Stored>(&mut self, id: impl Into<Bson>, update: Document) -> Result<()> {
         self.commit.update_one::<T>(self.within(doc! { "_id": id.into() }), update)
     }

@@ -80,7 +80,7 @@ async fn follow_groups(change: &mut Change<'_>, pending: &PendingRecords) -> Res
         }
     }
     applier.finish(change).await?;
-    change.save_many(&states)?;
+    change.save_memberships(&states)?;
     match rest.map(|record| record.id).collect::<Vec<_>>() {
         rest if rest.is_empty() => change.delete::<PendingRecords>(pending.id),
         rest => change.update::<PendingRecords>(pending.id, doc! { "$set": { "recordIds": rest } }),
