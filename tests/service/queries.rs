@@ -126,3 +126,19 @@ async fn no_operation_and_no_background_job_scans_a_collection() {
         .filter(|entry| entry.get_bool("hasSortStage").unwrap_or(false) && !entry.to_string().contains("$or"));
     assert_eq!(sorts.map(ToString::to_string).collect::<Vec<_>>(), Vec::<String>::new());
 }
+
+#[tokio::test]
+async fn a_search_by_several_words_reads_only_those_who_have_the_rarest() {
+    let app = App::with(&["--no-dispatcher"]).await;
+    let org = app.org("ada").await;
+    for (n, family) in ["Ng", "Abara", "Brandt", "Castillo", "Dubois"].into_iter().enumerate() {
+        org.welcome(&format!("u{n}"), &format!("Alexandra {family}"), &format!("u{n}@example.com")).await;
+    }
+    let search = async {
+        let found = org.read(r#"organization { searchMembers(search: "alexandra ng") { nodes { userId } } }"#).await;
+        assert_eq!(found["searchMembers"]["nodes"], json!([{ "userId": "u0" }]));
+    };
+    let profile = app.database.profile(search).await;
+    let of_profiles = profile.iter().filter(|entry| entry.get_str("ns").unwrap().ends_with("member_profiles"));
+    assert_eq!(of_profiles.map(|entry| entry.get_i32("docsExamined").unwrap()).sum::<i32>(), 1);
+}

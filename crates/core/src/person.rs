@@ -2,7 +2,8 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use bson::doc;
+use bson::{RawDocumentBuf, doc};
+use futures_util::future::try_join_all;
 use orgs_model::{
     Caller, Email, Error, OrgId, Patch, Permission, Result, UserId,
     access::Requirement,
@@ -11,7 +12,7 @@ use orgs_model::{
     person::{MemberSearch, Profile, shown_name},
     text,
 };
-use orgs_tenant::{Access, Page, PageRequest, Query, boxed};
+use orgs_tenant::{Access, Page, PageRequest, Query, Scope, boxed};
 use serde::Deserialize;
 
 use crate::Orgs;
@@ -19,6 +20,7 @@ use crate::Orgs;
 pub use orgs_model::{erasure::ErasureStatus, person::vouched_name};
 
 const MAX_SEARCH: usize = 500;
+const SAMPLE: u32 = 200;
 
 /// The body of `PUT /internal/users/{id}`. What is left out or null stays, and empty text clears.
 #[derive(Debug, Deserialize)]
@@ -39,7 +41,8 @@ impl Orgs {
         request: &PageRequest,
     ) -> Result<Page<Arc<Membership>>> {
         let Access { scope, grants, .. } = self.tenants.access_to(caller, org, Requirement::Membership).await?;
-        let Some(search) = text::lines("search", typed, MAX_SEARCH)?.map(|search| MemberSearch::new(&search)) else {
+        let Some(mut search) = text::lines("search", typed, MAX_SEARCH)?.map(|search| MemberSearch::new(&search))
+        else {
             return self.members_page(caller, org, None, request).await;
         };
         let may_see_addresses = grants.allows(Permission::ManageMembers);
@@ -52,6 +55,9 @@ impl Orgs {
         named.extend(Some(grants.membership).filter(|own| !may_see_addresses && search.finds_address_of(own)));
         named.dedup_by_key(|member| member.id);
 
+        let samples: Vec<_> = search.rivals().iter().map(|term| sample_size(&scope, term)).collect();
+        let counts = try_join_all(samples).await?;
+        search.lead_with_rarest(&counts);
         let mut filter = search.filter(may_see_addresses);
         filter.insert("userId", doc! { "$nin": named.iter().map(|member| &member.user_id).collect::<Vec<_>>() });
         let page =
@@ -85,6 +91,12 @@ impl Orgs {
         let profiles = scope.by_ids::<Profile>(&keys).await?;
         Ok(profiles.iter().filter_map(|profile| Some((profile.user_id.clone(), profile.name.clone()?))).collect())
     }
+}
+
+/// How many members have a term, up to [`SAMPLE`]. It reads the index alone.
+async fn sample_size(scope: &Scope, term: &str) -> Result<usize> {
+    let query = Query::from(doc! { "terms": term }).using("by_term").only(doc! { "membershipId": 1, "_id": 0 });
+    Ok(scope.find_parts::<Profile, RawDocumentBuf>(query.limit(SAMPLE)).await?.len())
 }
 
 impl UserDetails {

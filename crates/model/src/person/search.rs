@@ -62,7 +62,7 @@ impl MemberSearch {
         let key = search_key(search);
         let words = key.split([' ', ',']).map(|word| word.trim_end_matches(['.', ';'])).filter(|word| !word.is_empty());
         let mut words: Vec<_> = words.take(MAX_WORDS).map(|word| term('n', word, NAME_CHARACTERS)).collect();
-        // The longest is likely to be the rarest.
+        // Among words that seem equally common, the longest is likely to be the rarest.
         words.sort_by_key(|word| std::cmp::Reverse(word.len()));
         Self { words, address: address_prefix(search) }
     }
@@ -74,7 +74,21 @@ impl MemberSearch {
             ([word], Some(address)) => doc! { "terms": { "$in": [word, address] } },
             (_, Some(address)) if address.contains('@') => doc! { "terms": address },
             ([], _) => doc! { "terms": "n:" },
-            (words, _) => doc! { "terms": { "$all": words } },
+            ([word], _) => doc! { "terms": word },
+            // As an expression, so that the index is read by the first word and no other.
+            ([first, others @ ..], _) => doc! { "terms": first, "$expr": { "$setIsSubset": [others, "$terms"] } },
+        }
+    }
+
+    /// The terms among which the rarest must be chosen. With one word there are none.
+    pub fn rivals(&self) -> &[String] {
+        if self.words.len() > 1 { &self.words } else { &[] }
+    }
+
+    /// `counts` says how many members each of [`Self::rivals`] finds.
+    pub fn lead_with_rarest(&mut self, counts: &[usize]) {
+        if let Some((rarest, _)) = (0..self.words.len()).zip(counts).min_by_key(|(_, count)| **count) {
+            self.words.swap(0, rarest);
         }
     }
 
