@@ -4,7 +4,7 @@ use bson::{Bson, Document, RawDocumentBuf, doc};
 use futures_util::StreamExt;
 use mongodb::{
     Client, Collection,
-    options::{CountOptions, Hint},
+    options::{CountOptions, FindOptions, Hint},
 };
 use secrecy::{ExposeSecret, SecretString};
 
@@ -84,7 +84,8 @@ impl Store {
     #[boxed]
     pub async fn count(&self, collection: &str, query: Query) -> Result<u64> {
         let collection = self.collection(collection);
-        let options = CountOptions::builder().hint(query.options.hint).max_time(DEADLINE).build();
+        let FindOptions { hint, read_concern, .. } = query.options;
+        let options = CountOptions::builder().hint(hint).read_concern(read_concern).max_time(DEADLINE).build();
         let call = async move { collection.count_documents(query.filter).with_options(options).await };
         self.read("count", query.queue, call).await
     }

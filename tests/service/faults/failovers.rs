@@ -116,14 +116,16 @@ async fn no_event_that_a_failover_takes_back_is_shown_exported_or_sent() {
     let (cluster, receiver, alerts) = (Cluster::start().await, Receiver::start().await, Nest::start().await);
     let app = App::on(cluster.database_for(0), &["--alerts-addr", &alerts.address]).await.unwrap();
     let (org, doomed) = (app.org("ada").await, app.org("ada").await);
-    org.subscribe(&receiver, "AUDIT_EVENT").await;
+    let (webhook, _) = org.subscribe(&receiver, "AUDIT_EVENT").await;
     // The lanes are now held, so sending more would need no write.
     org.add("bob", "ADMIN").await;
     receiver.wait_for(1).await;
     eventually("alerts has heard", async || alerts.received("org_created").len() == 2).await;
+    eventually("the log has it", async || org.deliveries(&webhook).await[0]["status"] == "SUCCESS").await;
     let views = "organizationAuditEvents { hash } organizationActivityFeed { sequence } verifyAuditLog { intact headHash } \
         auditLog { totalCount nodes { hash } } exportAuditLog(format: CSV) { content } \
-        organization { activityFeeds { totalCount } }";
+        organization { activityFeeds { totalCount } } \
+        webhookSubscriptions { waiting } findWebhookDeliveries { totalCount nodes { id } }";
     let shown = async || org.query(views).await.body;
     let before = shown().await;
     assert_eq!(before["errors"], Value::Null);

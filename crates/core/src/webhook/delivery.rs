@@ -24,13 +24,13 @@ impl Orgs {
         scope.first(Query::from(doc! { "_id": id }).using("_id_").durable()).await?.ok_or(Error::NotFound("delivery"))
     }
 
-    /// How many are not yet finished.
+    /// How many the log shows as unfinished.
     #[boxed]
     pub async fn waiting_deliveries(&self, caller: &Caller, subscription: &Subscription) -> Result<u64> {
         let scope = self.tenants.access(caller, subscription.organization_id, MANAGE).await?.scope;
         let unfinished = [DeliveryStatus::Pending, DeliveryStatus::Retrying];
         let waiting = doc! { "subscriptionId": subscription.id, "status": { "$in": &unfinished[..] } };
-        scope.count::<Delivery>(Query::from(waiting).using("by_subscription")).await
+        scope.count::<Delivery>(Query::from(waiting).using("by_subscription").durable()).await
     }
 
     /// Newest first.
