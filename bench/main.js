@@ -11,6 +11,8 @@ import { printSetting } from './harness/report.js';
 import { compare } from './suites/compare/index.js';
 import { directory } from './suites/directory.js';
 import { frontDoor } from './suites/front-door.js';
+import { inviteLink } from './suites/invite-link.js';
+import { requestLog } from './suites/request-log.js';
 import { scale } from './suites/scale/index.js';
 import { webhooks } from './suites/webhooks/index.js';
 
@@ -30,7 +32,7 @@ import { webhooks } from './suites/webhooks/index.js';
  * @property {(bench: Bench, workloads: string[]) => Promise<void>} run
  */
 
-const { options, plan } = readCommandLine([compare, frontDoor, directory, webhooks, scale]);
+const { options, plan } = readCommandLine([compare, requestLog, inviteLink, frontDoor, directory, webhooks, scale]);
 const binary = findBinary();
 const folder = await mkdtemp(join(tmpdir(), 'orgs-bench-'));
 

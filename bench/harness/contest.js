@@ -1,14 +1,15 @@
-// Puts the same work on one or two sides: checks their answers, warms them, and measures them in turns.
+// Puts the same work on several sides: checks their answers, warms them, and measures them in turns.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mapConcurrently, range, waitFor } from './flow.js';
 import { send } from './http.js';
 import { number, progress } from './report.js';
 import { medians } from './statistics.js';
+import { processorMicros } from './usage.js';
 import { runWrk } from './wrk.js';
 
 /** @import { Side } from './service.js' */
-/** @import { Figures } from './wrk.js' */
+/** @typedef {import('./wrk.js').Figures & { own: number, mongo: number }} Figures With processor µs a reply. */
 
 /**
  * Calls with the same `answerKey` have the same answer, so only one of them is asked beforehand.
@@ -46,11 +47,15 @@ export async function runContest({ name, folder, pace, entrants, check }) {
     const { connections } = pace;
     const load = { folder, url: side.url, calls: await calls(), answers: answers[index], connections, seconds };
     const before = writes ? await settledEvents(side) : 0;
-    const figures = await runWrk(load);
+    const pids = [side.pid, Number((await side.db.admin().serverStatus()).pid)];
+    const used = pids.map(processorMicros);
+    const measured = await runWrk(load);
+    const [own, mongo] = pids.map((pid, at) => (processorMicros(pid) - used[at]) / measured.replies);
+    const figures = { ...measured, own, mongo };
     const events = writes ? (await settledEvents(side)) - before : undefined;
     const summary = `${number(figures.rate)}/s, p50 ${number(figures.p50)} ms, p99 ${number(figures.p99)} ms`;
     const tally = events === undefined ? '' : `, ${events} audit events for ${figures.replies} replies`;
-    progress(`${name}, ${side.name}, ${stage}: ${summary}${tally}`);
+    progress(`${name}, ${side.name}, ${stage}: ${summary}, ${number(own)} + ${number(mongo)} µs${tally}`);
     // The calls that were in flight when wrk stopped may have been carried out without being counted.
     if (events !== undefined && (events < figures.replies || events > figures.replies + connections)) {
       throw new Error(`${side.name} did not make one change for each call${tally}.`);

@@ -3,6 +3,7 @@
 import { spawn } from 'node:child_process';
 import { readFileSync, readdirSync, readlinkSync } from 'node:fs';
 import { waitFor } from './flow.js';
+import { peakMemory } from './usage.js';
 
 /** @import { ChildProcess } from 'node:child_process' */
 
@@ -10,8 +11,15 @@ import { waitFor } from './flow.js';
  * @typedef {object} Server
  * @property {number} pid
  * @property {string} url
- * @property {() => number} peakMemory The resident set's high-water mark so far, in MiB.
+ * @property {() => number} peakMemory In MiB, with its children's.
  * @property {() => Promise<void>} stop
+ */
+
+/**
+ * Where a server's output goes, which otherwise joins the progress lines.
+ * @typedef {object} Output
+ * @property {boolean} [quiet] Drops its standard output.
+ * @property {number} [log] A file descriptor for its standard error.
  */
 
 const STOP_MS = 30_000;
@@ -77,19 +85,18 @@ export async function runToEnd(program, args, seconds) {
  * @param {string} program
  * @param {string[]} args
  * @param {Record<string, string>} settings Added to its environment.
- * @param {{ quiet?: boolean }} [options] `quiet` drops its standard output, which otherwise joins the progress lines.
+ * @param {Output} [output]
  * @returns {Promise<Server>}
  */
-export async function startServer(program, args, settings, { quiet = false } = {}) {
-  const child = launch(program, args, settings, ['ignore', quiet ? 'ignore' : process.stderr, process.stderr]);
+export async function startServer(program, args, settings, { quiet, log } = {}) {
+  const child = launch(program, args, settings, ['ignore', quiet ? 'ignore' : process.stderr, log ?? process.stderr]);
   const { pid } = child;
   if (pid === undefined) throw new Error(`Cannot run ${program}.`);
   const port = await waitFor(`${program} to listen`, 600, () => {
     if (!running.has(child)) throw new Error(`${program} ${args.join(' ')} ended before it listened.`);
     return listeningPort(pid);
   });
-  const peakMemory = () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
-  return { pid, url: `http://127.0.0.1:${port}`, peakMemory, stop: () => stop(child) };
+  return { pid, url: `http://127.0.0.1:${port}`, peakMemory: () => peakMemory(pid), stop: () => stop(child) };
 }
 
 /**

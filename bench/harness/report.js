@@ -10,7 +10,8 @@ import { availableParallelism, cpus, release, totalmem, type } from 'node:os';
  * @property {string} unit
  * @property {number} figure
  * @property {number} [reference] Absent when the peers are skipped.
- * @property {{ atLeast: number } | { atMost: number }} target
+ * @property {{ atLeast: number } | { atMost: number }} [target]
+ * @property {string} [cost] Processor time a request: the service's and MongoDB's.
  */
 
 /** @type {(text: string) => void} */
@@ -43,10 +44,10 @@ table says otherwise.`);
  */
 export function printTable(title, method, headings, rows) {
   const lines = [
-    ['Work', ...headings, 'Ratio', 'Target', 'Result'],
-    ['---', '---:', '---:', '---:', '---:', '---'],
-    ...rows.map(cells),
-  ];
+    ['Work', ...headings, 'Ratio', 'Target', 'Result', 'µs'],
+    ['---', '---:', '---:', '---:', '---:', '---', '---:'],
+    ...rows.map((row) => [...cells(row), row.cost ?? '']),
+  ].map((line) => (rows.some(({ cost }) => cost) ? line : line.slice(0, -1)));
   console.log(`\n## ${title}\n\n${method}\n\n${lines.map((line) => `| ${line.join(' | ')} |`).join('\n')}`);
 }
 
@@ -56,9 +57,13 @@ export function printTable(title, method, headings, rows) {
  */
 function cells({ work, unit, figure, reference, target }) {
   const own = `${number(figure)} ${unit}`;
-  const bound = 'atLeast' in target ? `≥ ${number(target.atLeast)}×` : `≤ ${number(target.atMost)}×`;
-  if (reference === undefined) return [work, own, '–', '–', bound, '–'];
+  if (reference === undefined) return [work, own, '–', '–', '–', '–'];
   const ratio = figure / reference;
-  const met = 'atLeast' in target ? ratio >= target.atLeast : ratio <= target.atMost;
-  return [work, own, `${number(reference)} ${unit}`, `${number(ratio)}×`, bound, met ? 'met' : '**missed**'];
+  const compared = [work, own, `${number(reference)} ${unit}`, `${number(ratio)}×`];
+  if (!target) return [...compared, '–', '–'];
+  const [bound, met] =
+    'atLeast' in target
+      ? [`≥ ${number(target.atLeast)}×`, ratio >= target.atLeast]
+      : [`≤ ${number(target.atMost)}×`, ratio <= target.atMost];
+  return [...compared, bound, met ? 'met' : '**missed**'];
 }

@@ -1,6 +1,7 @@
 // `orgs serve` as it is deployed, and the calls that it takes.
 
 import { randomBytes } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { waitFor } from './flow.js';
 import { startServer } from './processes.js';
@@ -11,6 +12,7 @@ import { progress } from './report.js';
 /** @import { Call } from './http.js' */
 /** @typedef {import('./processes.js').Server & { name: string, db: Db }} Side */
 
+const PEERS = new URL('../peers/', import.meta.url);
 const ENCRYPTION_KEY = randomBytes(32).toString('base64');
 const GATEWAY_SECRET = randomBytes(24).toString('hex');
 const SERVICE_TOKEN = randomBytes(24).toString('hex');
@@ -21,10 +23,11 @@ const START_SECONDS = 600;
  * @param {Bench} bench
  * @param {Db} db
  * @param {string[]} [flags]
+ * @param {import('./processes.js').Output} [output]
  * @returns {Promise<Side>}
  */
-export async function startService({ binary, mongo, options }, db, flags = []) {
-  const server = await startServer(binary, ['serve', ...flags], {
+export async function startService({ binary, mongo, options }, db, flags = [], output = {}) {
+  const settings = {
     ORGS_LISTEN: '127.0.0.1:0',
     ORGS_LOG: 'warn',
     ORGS_MONGODB_URI: mongo.uri,
@@ -33,7 +36,8 @@ export async function startService({ binary, mongo, options }, db, flags = []) {
     ORGS_GATEWAY_SECRET: GATEWAY_SECRET,
     ORGS_SERVICE_TOKEN: SERVICE_TOKEN,
     ORGS_WEBHOOK_ALLOW_NETWORKS: '127.0.0.1/32',
-  });
+  };
+  const server = await startServer(binary, ['serve', ...flags], settings, output);
   const signal = AbortSignal.timeout(START_SECONDS * 1000);
   await waitFor('orgs to be ready', START_SECONDS, async () => (await fetch(`${server.url}/readyz`, { signal })).ok);
   if (options.solo) progress(`${['orgs serve', ...flags].join(' ')} on ${db.databaseName} has the pid ${server.pid}`);
@@ -46,12 +50,14 @@ export async function startService({ binary, mongo, options }, db, flags = []) {
  * @param {Db} db
  * @param {string} name
  * @param {string} script Relative to `peers/`.
+ * @param {number} [processes]
  * @returns {Promise<Side>}
  */
-export async function startPeer({ mongo }, db, name, script) {
-  const path = fileURLToPath(new URL(`../peers/${script}`, import.meta.url));
+export async function startPeer({ mongo }, db, name, script, processes = availableParallelism()) {
+  const [cluster, path] = ['cluster.js', script].map((file) => fileURLToPath(new URL(file, PEERS)));
   const settings = { NODE_ENV: 'production', MONGODB_URI: mongo.uri, DATABASE: db.databaseName, GATEWAY_SECRET };
-  return { ...(await startServer(process.execPath, [path], settings)), name, db };
+  const args = processes > 1 ? [cluster, path, String(processes)] : [path];
+  return { ...(await startServer(process.execPath, args, settings)), name, db };
 }
 
 /**

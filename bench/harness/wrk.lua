@@ -36,7 +36,7 @@ function request()
 end
 
 function response(status, _, body)
-  if status ~= 200 or not answers[body or ""] then
+  if status >= 300 or not answers[body or ""] then
     wrong, example = wrong + 1, status .. " " .. tostring(body):sub(1, 500)
   end
 end

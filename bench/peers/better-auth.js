@@ -1,6 +1,6 @@
 // The peer for permission checks: Better Auth's organization plugin, on Node's own HTTP server with no framework.
 
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { betterAuth } from 'better-auth';
@@ -30,7 +30,7 @@ const { port } = /** @type {import('node:net').AddressInfo} */ (server.address()
 
 const auth = betterAuth({
   baseURL: `http://127.0.0.1:${port}`,
-  secret: randomBytes(32).toString('hex'),
+  secret: process.env.GATEWAY_SECRET,
   database: mongodbAdapter(db),
   plugins: [organization()],
   emailAndPassword: { enabled: true, password: { hash } },

@@ -13,11 +13,12 @@ import { seats, users, world } from './workloads.js';
 
 /**
  * @param {import('../../main.js').Bench} bench
+ * @param {number} processes
  * @returns {Promise<import('../../harness/contest.js').Entrant>}
  */
-export async function enterBetterAuth(bench) {
-  const db = bench.mongo.client.db('better_auth');
-  const side = await startPeer(bench, db, 'Better Auth', 'better-auth.js');
+export async function enterBetterAuth(bench, processes) {
+  const db = bench.mongo.client.db(`better_auth_${processes}`);
+  const side = await startPeer(bench, db, `Better Auth in ${processes} process(es)`, 'better-auth.js', processes);
   const accounts = Object.fromEntries(await mapConcurrently(users, 8, async (id) => [id, await signUp(side, id)]));
 
   const createdAt = timeOf(1);

@@ -1,13 +1,14 @@
 // The service against NestJS and Better Auth, request for request.
 
 import assert from 'node:assert/strict';
+import { availableParallelism } from 'node:os';
 import { seed } from '../../data/seed.js';
 import { ORGANIZATIONS_PER_USER, USUAL_SIZE } from '../../data/world.js';
 import { runContest } from '../../harness/contest.js';
-import { printTable } from '../../harness/report.js';
+import { number, printTable } from '../../harness/report.js';
 import { startPeer, startService } from '../../harness/service.js';
 import { enterBetterAuth } from './better-auth.js';
-import { WORKLOADS, world } from './workloads.js';
+import { WORKLOADS, busy, world } from './workloads.js';
 
 /** @import { Entrant } from '../../harness/contest.js' */
 /** @import { Row } from '../../harness/report.js' */
@@ -16,8 +17,9 @@ import { WORKLOADS, world } from './workloads.js';
 
 const CONNECTIONS = 32;
 const METHOD = `wrk at ${CONNECTIONS} connections, over ${world.length} organizations of ${USUAL_SIZE.members} \
-members, each user in ${ORGANIZATIONS_PER_USER}. The peer is NestJS with Apollo Federation and Mongoose; for \
-\`/internal/authorize\`, Better Auth's \`has-permission\`.`;
+members, each user in ${ORGANIZATIONS_PER_USER}. The peer is NestJS with Apollo Federation and Mongoose, in a \
+process per core. For \`/internal/authorize\` it is Better Auth's \`has-permission\`, in one process and then in one \
+per core. The last column is processor time a request, the service's and MongoDB's.`;
 
 /** @type {Suite} */
 export const compare = { name: 'compare', workloads: WORKLOADS.map(({ name }) => name), run };
@@ -29,9 +31,10 @@ export const compare = { name: 'compare', workloads: WORKLOADS.map(({ name }) =>
 async function run(bench, names) {
   const { options } = bench;
   const chosen = WORKLOADS.filter(({ name }) => names.includes(name));
-  const service = await startService(bench, await seed(bench, 'compare', world));
+  const data = [...world, busy];
+  const service = await startService(bench, await seed(bench, 'compare', data));
   const needsNest = !options.solo && chosen.some(({ peer }) => peer === 'NestJS');
-  const nest = needsNest ? await startPeer(bench, await seed(bench, 'nest', world), 'NestJS', 'nest/main.js') : null;
+  const nest = needsNest ? await startPeer(bench, await seed(bench, 'nest', data), 'NestJS', 'nest/main.js') : null;
 
   /** @type {Row[]} */
   const rows = [];
@@ -43,12 +46,13 @@ async function run(bench, names) {
       writes,
       calls: () => calls(side.db),
     }));
-    const betterAuth = !options.solo && peer === 'Better Auth' ? await enterBetterAuth(bench) : null;
-    rows.push(...(await measure(bench, workload, betterAuth ? [...entrants, betterAuth] : entrants)));
-    await betterAuth?.side.stop();
+    const sizes = !options.solo && peer === 'Better Auth' ? [...new Set([1, availableParallelism()])] : [];
+    const betterAuths = await Promise.all(sizes.map((processes) => enterBetterAuth(bench, processes)));
+    rows.push(...(await measure(bench, workload, [...entrants, ...betterAuths])));
+    await Promise.all(betterAuths.map(({ side }) => side.stop()));
   }
   const [figure, reference] = [service.peakMemory(), nest?.peakMemory()];
-  rows.push({ work: 'Peak memory', unit: 'MiB', figure, reference, target: { atMost: 1 / 3 } });
+  rows.push({ work: 'Peak memory', unit: 'MiB', figure, reference, target: { atMost: 1 / 10 } });
   printTable('Requests', METHOD, ['orgs', 'Peer'], rows);
   await Promise.all([service.stop(), nest?.stop()]);
 }
@@ -62,16 +66,19 @@ async function run(bench, names) {
 async function measure({ folder, options }, { name, title, rate, p99, meaning, isWhole }, entrants) {
   /** @param {string[][]} answers */
   const check = (answers) => {
-    const [ours, theirs] = answers.map((texts) => texts.map((text) => meaning(text)));
+    const [ours, ...others] = answers.map((texts) => texts.map((text) => meaning(text)));
     ours.forEach((answer, index) => {
       assert(isWhole(answer), `${name} lacks data: ${answers[0][index]}`);
-      if (theirs) assert.deepEqual(answer, theirs[index]);
+      for (const theirs of others) assert.deepEqual(answer, theirs[index]);
     });
   };
   const pace = { ...options, connections: CONNECTIONS };
-  const [ours, theirs] = await runContest({ name, folder, pace, entrants, check });
+  const [ours, theirs, ...more] = await runContest({ name, folder, pace, entrants, check });
+  const own = { unit: 'req/s', figure: ours.rate };
+  const cost = `${number(ours.own)} + ${number(ours.mongo)}`;
   return [
-    { work: title, unit: 'req/s', figure: ours.rate, reference: theirs?.rate, target: { atLeast: rate } },
+    { ...own, work: title, reference: theirs?.rate, target: { atLeast: rate }, cost },
     { work: '… its p99', unit: 'ms', figure: ours.p99, reference: theirs?.p99, target: { atMost: p99 } },
+    ...more.map((peer) => ({ ...own, work: '… beside a process per core', reference: peer.rate })),
   ];
 }

@@ -1,6 +1,6 @@
-// The six requests on which the service meets its peers.
+// The requests on which the service meets its peers.
 
-import { ORGANIZATIONS_PER_USER, USUAL_ORGANIZATIONS, USUAL_SIZE, makeWorld } from '../../data/world.js';
+import { ORGANIZATIONS_PER_USER, USUAL_ORGANIZATIONS, USUAL_SIZE, idOf, makeWorld } from '../../data/world.js';
 import { range } from '../../harness/flow.js';
 import { dataOf } from '../../harness/http.js';
 import { graphqlCall } from '../../harness/service.js';
@@ -27,6 +27,14 @@ const ENTITIES = `query ($representations: [_Any!]!) { _entities(representations
   ... on Malet { organization { id name slug logoUrl } } } }`;
 
 export const world = makeWorld(USUAL_ORGANIZATIONS);
+
+/** One more, with people of its own. They are many, so that no two calls in flight change the same one. */
+export const busy = (() => {
+  const [large, index] = [makeWorld(5, { members: 1000, events: 2000 })[0], world.length];
+  const members = large.members.map((member, seat) => ({ ...member, userId: idOf('user', seat, 1) }));
+  const malets = large.malets.map((_, malet) => idOf('malet', index, malet));
+  return { ...large, index, id: idOf('organization', index), slug: 'busy', members, malets };
+})();
 
 /** Every membership, in an order in which neighbours differ in organization and the roles are mixed. */
 export const seats = range(USUAL_SIZE.members).flatMap((lap) =>
@@ -58,7 +66,7 @@ export const WORKLOADS = [
     ...againstNest,
     name: 'organization',
     title: 'One organization with `viewerMembership`',
-    rate: 8,
+    rate: 12,
     calls: () => seats.map(organizationCall),
     isWhole: (data) => data.organization.viewerMembership.permissions.length > 0,
   },
@@ -66,7 +74,7 @@ export const WORKLOADS = [
     ...againstNest,
     name: 'user-organizations',
     title: '`userOrganizations` with each organization',
-    rate: 5,
+    rate: 10,
     calls: () => users.map(userOrganizationsCall),
     isWhole: (data) => data.userOrganizations.length === ORGANIZATIONS_PER_USER,
   },
@@ -74,7 +82,7 @@ export const WORKLOADS = [
     ...againstNest,
     name: 'members',
     title: `${USUAL_SIZE.members} \`members\``,
-    rate: 5,
+    rate: 10,
     calls: () =>
       seats.map(({ org, userId }) => ({ ...graphqlCall(userId, MEMBERS, { id: org.id }), answerKey: org.id })),
     isWhole: (data) => data.organization.members.length === USUAL_SIZE.members,
@@ -83,7 +91,7 @@ export const WORKLOADS = [
     ...againstNest,
     name: 'entities',
     title: `\`_entities\`, ${MALETS} Malets with their organizations`,
-    rate: 4,
+    rate: 7,
     calls: () => users.map(entitiesCall),
     isWhole: (data) => range(MALETS).every((index) => data._entities[index]?.organization),
   },
@@ -91,7 +99,7 @@ export const WORKLOADS = [
     name: 'authorize',
     title: '`/internal/authorize`',
     peer: 'Better Auth',
-    rate: 25,
+    rate: 50,
     p99: 0.5,
     calls: () => seats.map(authorizeCall),
     meaning: (text) => JSON.parse(text).allowed ?? JSON.parse(text).success,
@@ -101,11 +109,21 @@ export const WORKLOADS = [
   {
     ...againstNest,
     name: 'update-role',
-    title: '`updateMemberRole`',
-    rate: 1.5,
+    title: `\`updateMemberRole\`, over ${world.length} organizations`,
+    rate: 3,
     p99: 1,
     writes: true,
     calls: (db) => roleChangeCalls(db, seats),
+    isWhole: (data) => Boolean(data.updateMemberRole.id),
+  },
+  {
+    ...againstNest,
+    name: 'busy-organization',
+    title: '`updateMemberRole`, all in one organization',
+    rate: 2,
+    p99: 1,
+    writes: true,
+    calls: (db) => roleChangeCalls(db, busy.members.map((member) => ({ org: busy, ...member }))),
     isWhole: (data) => Boolean(data.updateMemberRole.id),
   },
 ];
