@@ -42,6 +42,7 @@ mod races;
 mod releases;
 mod router_options;
 mod self_assigned;
+mod shared_commits;
 mod sign_in;
 mod subscriptions;
 mod suspension;

@@ -6,7 +6,7 @@ use bson::doc;
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use crate::support::{App, Client, DnsServer, Nest, Receiver, length, pluck, text};
+use crate::support::{App, Client, DnsServer, Nest, Receiver, length, pluck, tally, text};
 
 const ROUNDS: usize = 10;
 
@@ -24,10 +24,6 @@ async fn race(apps: &[App; 2], entrants: impl IntoIterator<Item = (Client, Strin
     let mut outcomes = join_all(entrants.into_iter().enumerate().map(run)).await;
     outcomes.sort();
     outcomes
-}
-
-fn tally(outcomes: &[String]) -> Vec<(&str, usize)> {
-    outcomes.chunk_by(|a, b| a == b).map(|same| (same[0].as_str(), same.len())).collect()
 }
 
 fn accept(token: &str) -> String {

@@ -55,6 +55,11 @@ impl Orgs {
         }
     }
 
+    /// The same for many, each in its place.
+    pub async fn malets(&self, ids: &[MaletId]) -> Result<Vec<Option<Arc<Malet>>>> {
+        self.tenants.malets(ids).await
+    }
+
     /// By the record or, for a Malet without one, by what the Malets service says.
     pub async fn malet_organization(
         &self,
@@ -62,10 +67,23 @@ impl Orgs {
         record: Option<&Malet>,
         said: Option<&str>,
     ) -> Result<Option<Arc<Organization>>> {
-        match record.map_or(said.map(OrgId::named), |malet| malet.organization_id) {
+        match owning_organization(record, said) {
             Some(org) => self.tenants.organization(Reader::Caller(caller), org).await,
             None => Ok(None),
         }
+    }
+
+    /// The same for many, each in its place.
+    #[boxed]
+    pub async fn malet_organizations<'a>(
+        &'a self,
+        caller: &'a Caller,
+        malets: &'a [(Option<&'a Malet>, Option<&'a str>)],
+    ) -> Result<Vec<Option<Arc<Organization>>>> {
+        let owners: Vec<_> = malets.iter().map(|&(record, said)| owning_organization(record, said)).collect();
+        let ids: Vec<_> = owners.iter().flatten().copied().collect();
+        let visible = self.tenants.organizations_among(caller, &ids).await?;
+        Ok(owners.into_iter().map(|id| visible.get(&id?).cloned()).collect())
     }
 
     /// For the owning user, or a member of the owning organization.
@@ -92,6 +110,10 @@ impl Orgs {
             .with_total(Some(org.malets_count))
             .map(Arc::new))
     }
+}
+
+fn owning_organization(record: Option<&Malet>, said: Option<&str>) -> Option<OrgId> {
+    record.map_or_else(|| said.map(OrgId::named), |malet| malet.organization_id)
 }
 
 /// The Malet that typed text names.

@@ -148,6 +148,10 @@ impl Invitation {
         hex::encode(Sha256::digest(visible(token).trim()))
     }
 
+    pub fn token_hash(&self) -> &str {
+        &self.token_hash
+    }
+
     /// A filter for those that can be accepted.
     pub fn pending(now: Timestamp) -> Document {
         doc! { "status": InvitationStatus::Pending, "expiresAt": { "$gt": now } }

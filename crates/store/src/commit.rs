@@ -63,21 +63,25 @@ impl Committer {
 
     pub(crate) async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
         let waiter = Arc::new(());
-        let proposal = Arc::new(Proposal { writes, term, waiter: Arc::downgrade(&waiter) });
-        let outcome = match mode {
-            CommitMode::Locked(begun) => commit(&self.connection, Some(begun), vec![proposal]).await?,
-            CommitMode::Shared
-                if !proposal.writes.is_heavy()
-                    && let Some(outcome) = *self.shared.submit([proposal.clone()]).await? =>
-            {
-                outcome
-            }
-            _ => commit(&self.connection, None, vec![proposal]).await?,
-        };
+        let outcome = self.propose(Proposal { writes, term, waiters: vec![Arc::downgrade(&waiter)] }, mode).await?;
         if outcome == Outcome::Committed {
             settle::note_commit(term);
         }
         Ok(outcome)
+    }
+
+    pub(crate) async fn propose(&self, proposal: Proposal, mode: CommitMode) -> Result<Outcome> {
+        let proposal = Arc::new(proposal);
+        match mode {
+            CommitMode::Locked(begun) => commit(&self.connection, Some(begun), vec![proposal]).await,
+            CommitMode::Shared
+                if !proposal.writes.is_heavy()
+                    && let Some(outcome) = *self.shared.submit([proposal.clone()]).await? =>
+            {
+                Ok(outcome)
+            }
+            _ => commit(&self.connection, None, vec![proposal]).await,
+        }
     }
 
     pub(crate) async fn lock(&self, collection: &'static str, id: Bson, term: Term) -> Result<Option<CommitMode>> {
@@ -86,7 +90,7 @@ impl Committer {
         writes.update_many(collection, document.clone(), doc! { "$set": { "locked": true } })?;
         writes.update_many(collection, document, doc! { "$unset": { "locked": true } })?;
         let (connection, waiter) = (self.connection.clone(), Arc::new(()));
-        let proposal = Arc::new(Proposal { writes, term, waiter: Arc::downgrade(&waiter) });
+        let proposal = Arc::new(Proposal { writes, term, waiters: vec![Arc::downgrade(&waiter)] });
         let staged =
             self.connection.run("lock", async move { Transaction::begin(connection).await?.stage(&[proposal]).await });
         Ok(staged.await?.map(|transaction| CommitMode::Locked(Box::new(transaction))))

@@ -9,31 +9,42 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const PRUNE_FROM: usize = 1024;
 
-/// A fair semaphore for each key. Keys that nobody uses take no lasting room.
+/// A value for each key, which lives while someone holds it. Keys that nobody uses take no lasting room.
+pub struct WeakMap<K, V>(Mutex<HashMap<K, Weak<V>>>);
+
+impl<K, V> Default for WeakMap<K, V> {
+    fn default() -> Self {
+        Self(Mutex::new(HashMap::with_capacity(PRUNE_FROM)))
+    }
+}
+
+impl<K: Eq + Hash, V> WeakMap<K, V> {
+    pub fn get_or_make(&self, key: K, make: impl FnOnce() -> V) -> Arc<V> {
+        let mut values = self.0.lock();
+        if let Some(value) = values.get(&key).and_then(Weak::upgrade) {
+            return value;
+        }
+        if values.len() == values.capacity() {
+            values.retain(|_, value| value.strong_count() > 0);
+        }
+        let value = Arc::new(make());
+        values.insert(key, Arc::downgrade(&value));
+        value
+    }
+}
+
+/// A fair semaphore for each key.
 pub struct KeyedSemaphore<K> {
     permits: usize,
-    queues: Mutex<HashMap<K, Weak<Semaphore>>>,
+    queues: WeakMap<K, Semaphore>,
 }
 
 impl<K: Eq + Hash> KeyedSemaphore<K> {
     pub fn new(permits: usize) -> Self {
-        Self { permits, queues: Mutex::new(HashMap::with_capacity(PRUNE_FROM)) }
+        Self { permits, queues: WeakMap::default() }
     }
 
     pub async fn acquire(&self, key: K) -> Option<OwnedSemaphorePermit> {
-        self.queue(key).acquire_owned().await.ok()
-    }
-
-    fn queue(&self, key: K) -> Arc<Semaphore> {
-        let mut queues = self.queues.lock();
-        if let Some(queue) = queues.get(&key).and_then(Weak::upgrade) {
-            return queue;
-        }
-        if queues.len() == queues.capacity() {
-            queues.retain(|_, queue| queue.strong_count() > 0);
-        }
-        let queue = Arc::new(Semaphore::new(self.permits));
-        queues.insert(key, Arc::downgrade(&queue));
-        queue
+        self.queues.get_or_make(key, || Semaphore::new(self.permits)).acquire_owned().await.ok()
     }
 }

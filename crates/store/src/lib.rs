@@ -1,6 +1,6 @@
 //! MongoDB for any document. This crate knows no feature, and it alone imports the driver.
 //!
-//! `batcher`, `lookup` and `commit` make it fast; `settle` and `reaper` keep it right through failovers and crashes.
+//! `batcher`, `lookup`, `commit` and `group` make it fast; `settle` and `reaper` keep it right through failovers and crashes.
 
 mod batcher;
 mod commit;
@@ -8,6 +8,7 @@ mod connection;
 mod documents;
 mod error;
 mod format;
+mod group;
 mod keyed_semaphore;
 mod lease;
 mod lookup;
@@ -29,7 +30,8 @@ pub use connection::{DEADLINE, DatabaseObserver, Term};
 pub use documents::Documents;
 pub use error::{Error, Result};
 pub use format::{Layout, StartError};
-pub use keyed_semaphore::KeyedSemaphore;
+pub use group::{Group, Overlay, Receipt};
+pub use keyed_semaphore::{KeyedSemaphore, WeakMap};
 pub use lease::Lease;
 pub use lookup::{Key, LimitedLookup, Lookup};
 pub use query::Query;

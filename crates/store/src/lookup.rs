@@ -6,7 +6,7 @@ use bson::{Bson, doc};
 use futures_util::{FutureExt, future::BoxFuture};
 use serde::de::DeserializeOwned;
 
-use crate::{Query, Result, Store, batcher::Batcher, settle};
+use crate::{Overlay, Query, Result, Store, batcher::Batcher, group::overlay::Index, settle};
 
 /// More keys get a query of their own, so that they hold up nobody else's.
 const MAX_SHARED_KEYS: usize = 500;
@@ -20,9 +20,18 @@ struct Found<K, T> {
     is_cut: bool,
 }
 
+impl<K: Key, T> Found<K, T> {
+    fn first(&self, key: &K) -> Option<Arc<T>> {
+        self.by_key.get(key)?.first().cloned()
+    }
+}
+
 type Find<K, T> = Arc<dyn Fn(Vec<K>) -> BoxFuture<'static, Result<Found<K, T>>> + Send + Sync>;
 
 pub struct Lookup<K, T> {
+    index: Index,
+    /// It then sees no write that has yet to commit, and needs no overlay.
+    is_durable: bool,
     alone: Find<K, T>,
     shared: Batcher<K, Found<K, T>>,
 }
@@ -37,7 +46,7 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         max_keys: usize,
         key_of: fn(&T) -> K,
     ) -> Self {
-        let store = store.clone();
+        let (store, is_durable) = (store.clone(), query.options.read_concern.is_some());
         let alone: Find<K, T> = Arc::new(move |mut keys| {
             keys.sort_unstable();
             keys.dedup();
@@ -54,25 +63,59 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
             }
             .boxed()
         });
-        Self { alone: alone.clone(), shared: Batcher::overlapping(2, max_keys, move |keys| alone(keys)) }
+        let shared = Batcher::overlapping(2, max_keys, {
+            let alone = alone.clone();
+            move |keys| alone(keys)
+        });
+        Self { index: (collection, field), is_durable, alone, shared }
     }
 
-    async fn share(&self, keys: impl IntoIterator<Item = K>) -> Result<Arc<Found<K, T>>> {
-        self.shared.submit(keys).await.inspect(|_| settle::note_read())
-    }
-
+    /// For a field that is unique, and never changes.
     pub async fn one(&self, key: K) -> Result<Option<Arc<T>>> {
-        Ok(self.share([key.clone()]).await?.by_key.get(&key).and_then(|found| found.first().cloned()))
+        if let Some(overlay) = self.overlay()
+            && let Some(written) = overlay.document(self.index, key.clone().into())?
+        {
+            return Ok(Some(Arc::new(bson::deserialize_from_slice(written.as_bytes())?)));
+        }
+        Ok(self.find(std::slice::from_ref(&key)).await?.first(&key))
     }
 
-    /// Every match of each key, in the keys' order and then the index's. No keys, no query.
+    /// Every match of each key, in the keys' order and then the index's.
     pub async fn all(&self, keys: &[K]) -> Result<Vec<Arc<T>>> {
-        let found = match keys.len() {
-            0 => return Ok(Vec::new()),
-            1..=MAX_SHARED_KEYS => self.share(keys.iter().cloned()).await?,
-            _ => Arc::new((self.alone)(keys.to_vec()).await?),
-        };
+        let found = self.find(keys).await?;
         Ok(keys.iter().filter_map(|key| found.by_key.get(key)).flatten().cloned().collect())
+    }
+
+    /// The first match of each key, in its place.
+    pub async fn each(&self, keys: &[K]) -> Result<Vec<Option<Arc<T>>>> {
+        let found = self.find(keys).await?;
+        Ok(keys.iter().map(|key| found.first(key)).collect())
+    }
+
+    fn overlay(&self) -> Option<Overlay> {
+        Overlay::current().filter(|_| !self.is_durable)
+    }
+
+    /// What it gives may hold other keys too. No keys, no query.
+    async fn find(&self, keys: &[K]) -> Result<Arc<Found<K, T>>> {
+        if keys.is_empty() {
+            return Ok(Arc::new(Found { by_key: HashMap::new(), is_cut: false }));
+        }
+        let Some(overlay) = self.overlay() else { return self.ask(keys).await };
+        let (collection, field) = self.index;
+        overlay.check(collection, &doc! { field: { "$in": keys.to_vec() } })?;
+        let [key] = keys else { return self.ask(keys).await };
+        match overlay.recall(self.index, key) {
+            Some(found) => Ok(found),
+            None => self.ask(keys).await.inspect(|found| overlay.remember(self.index, key.clone(), found.clone())),
+        }
+    }
+
+    async fn ask(&self, keys: &[K]) -> Result<Arc<Found<K, T>>> {
+        if keys.len() > MAX_SHARED_KEYS {
+            return (self.alone)(keys.to_vec()).await.map(Arc::new);
+        }
+        self.shared.submit(keys.iter().cloned()).await.inspect(|_| settle::note_read())
     }
 }
 
@@ -88,7 +131,7 @@ impl<K, T> From<Lookup<K, T>> for LimitedLookup<K, T> {
 impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> LimitedLookup<K, T> {
     /// Every match, or `None` if the shared query had too many to be sure of that.
     pub async fn all(&self, key: &K) -> Result<Option<Vec<Arc<T>>>> {
-        let found = self.0.share([key.clone()]).await?;
+        let found = self.0.find(std::slice::from_ref(key)).await?;
         Ok((!found.is_cut).then(|| found.by_key.get(key).cloned().unwrap_or_default()))
     }
 }

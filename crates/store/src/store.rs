@@ -14,6 +14,7 @@ use crate::{
     connection::{Connection, DEADLINE, DatabaseObserver, Term},
     documents::Documents,
     format::{self, Layout, StartError},
+    group::{Group, Overlay},
     keyed_semaphore::KeyedSemaphore,
     lease::{self, Lease},
     query::Query,
@@ -73,6 +74,7 @@ impl Store {
 
     #[boxed]
     pub async fn find(&self, collection: &str, query: Query) -> Result<Documents> {
+        check_overlay(collection, &query.filter)?;
         let (collection, Query { filter, mut options, queue }) = (self.collection(collection), query);
         // Everything in one round trip, where the default would stop after 101 documents.
         options.batch_size = Some(100_000);
@@ -83,6 +85,7 @@ impl Store {
 
     #[boxed]
     pub async fn count(&self, collection: &str, query: Query) -> Result<u64> {
+        check_overlay(collection, &query.filter)?;
         let collection = self.collection(collection);
         let FindOptions { hint, read_concern, .. } = query.options;
         let options = CountOptions::builder().hint(hint).read_concern(read_concern).max_time(DEADLINE).build();
@@ -92,6 +95,7 @@ impl Store {
 
     #[boxed]
     pub async fn aggregate(&self, collection: &str, index: &str, pipeline: Vec<Document>) -> Result<Documents> {
+        check_overlay(collection, &Document::new())?;
         let (collection, index) = (self.collection(collection), Hint::Name(index.into()));
         let call = async move {
             Documents::read(collection.aggregate(pipeline).hint(index).max_time(DEADLINE).batch().await?).await
@@ -126,6 +130,11 @@ impl Store {
     #[boxed]
     pub async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
         self.committer.commit(writes, term, mode).await
+    }
+
+    /// The same for several plans, the first of which has yet to read.
+    pub fn group(&self, term: Term, mode: CommitMode) -> Group {
+        Group::new(self.committer.clone(), term, mode)
     }
 
     /// Begins a transaction that keeps all others from writing a document, unless one of them is doing so now.
@@ -210,4 +219,8 @@ impl Store {
         settle::note_read();
         Ok(found)
     }
+}
+
+fn check_overlay(collection: &str, filter: &Document) -> Result<()> {
+    Overlay::current().map_or(Ok(()), |overlay| overlay.check(collection, filter))
 }

@@ -1,12 +1,11 @@
 //! One MongoDB transaction, with majority acknowledgement.
 
 use std::{
-    collections::BTreeMap,
     sync::{Arc, Weak},
     time::Duration,
 };
 
-use bson::{Bson, RawArrayBuf, RawDocumentBuf, rawdoc};
+use bson::{Bson, RawArrayBuf, rawdoc};
 use mongodb::{
     ClientSession,
     error::{ErrorKind, TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT},
@@ -16,7 +15,7 @@ use crate::{
     Error, Result,
     connection::{Connection, Term},
     error::{DUPLICATE_KEY, is_overload},
-    writes::{Kind, Target, Writes, in_commands},
+    writes::{Kind, Target, Writes, by_target, in_commands},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,8 +30,15 @@ pub(crate) struct Proposal {
     pub(crate) writes: Writes,
     /// From before they were planned. What an earlier primary showed may have been rolled back.
     pub(crate) term: Term,
-    /// Alive while someone waits for the outcome. A commit long after its UNAVAILABLE could undo what was done since.
-    pub(crate) waiter: Weak<()>,
+    /// Each is alive while one of their authors waits for the outcome.
+    pub(crate) waiters: Vec<Weak<()>>,
+}
+
+impl Proposal {
+    /// A commit long after its UNAVAILABLE could undo what was done since.
+    fn is_awaited(&self) -> bool {
+        self.waiters.iter().all(|waiter| waiter.strong_count() > 0)
+    }
 }
 
 /// Dropping it aborts it.
@@ -80,14 +86,10 @@ impl Transaction {
     }
 
     async fn send_all(&mut self, group: &[Arc<Proposal>]) -> mongodb::error::Result<bool> {
-        let mut by_target = BTreeMap::<Target, Vec<&RawDocumentBuf>>::new();
-        for (target, statement) in group.iter().flat_map(|proposal| &proposal.writes.statements) {
-            by_target.entry(*target).or_default().push(statement);
-        }
-        for (target, statements) in by_target {
+        for (target, statements) in by_target(group.iter().map(|proposal| &proposal.writes)) {
             for (count, list) in in_commands(statements) {
                 let Some(term) = self.send(target, count, list).await? else { return Ok(false) };
-                if !group.iter().all(|proposal| proposal.term == term && proposal.waiter.strong_count() > 0) {
+                if !group.iter().all(|proposal| proposal.term == term && proposal.is_awaited()) {
                     return Ok(false);
                 }
             }
@@ -97,7 +99,7 @@ impl Transaction {
 
     /// Sends one command, and gives the primary's term if each statement found what it expected.
     async fn send(&mut self, target: Target, count: usize, list: RawArrayBuf) -> mongodb::error::Result<Option<Term>> {
-        let Target { kind, collection } = target;
+        let Target { kind, collection, .. } = target;
         let command = match kind {
             Kind::Insert => rawdoc! { "insert": collection, "documents": list },
             Kind::UpdateIfAny | Kind::UpdateOne | Kind::UpdateMany => rawdoc! { "update": collection, "updates": list },

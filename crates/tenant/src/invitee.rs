@@ -14,7 +14,7 @@ use crate::{MAX_PLAIN_LIST, Scope, Tenants, whole_list};
 
 /// Proof that a token was shown, with the invitation that it is for.
 pub struct HeldInvitation {
-    invitation: Invitation,
+    invitation: Arc<Invitation>,
     org: Arc<Organization>,
 }
 

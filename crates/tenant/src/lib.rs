@@ -20,6 +20,7 @@ mod outbox;
 mod page;
 mod profile;
 mod purge;
+mod queue;
 mod quota;
 mod reseal;
 mod tenants;
@@ -42,5 +43,6 @@ pub use outbox::{Backlog, Lane};
 pub use page::{
     MAX_PLAIN_LIST, Page, PageRequest, Total, decode_cursor, encode_cursor, page_size, too_long, whole_list,
 };
+pub use queue::QueueKey;
 pub use tenants::{Config, System, Tenants};
-pub use transact::{Commit, QueueKey};
+pub use transact::Commit;

@@ -13,6 +13,12 @@ impl Tenants {
     pub async fn malet(&self, id: MaletId) -> Result<Option<Arc<Malet>>> {
         self.database().in_any_organization::<Malet>(id).await
     }
+
+    /// The same for many, each in its place.
+    #[boxed]
+    pub async fn malets(&self, ids: &[MaletId]) -> Result<Vec<Option<Arc<Malet>>>> {
+        self.database().each_in_any_organization::<Malet>(ids).await
+    }
 }
 
 impl Commit {

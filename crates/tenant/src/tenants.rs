@@ -5,7 +5,7 @@ use orgs_model::{EncryptionKeys, IdSource, OrgId, Result, Timestamp, membership:
 use orgs_store::{DatabaseObserver, Lease, StartError, boxed};
 use secrecy::SecretString;
 
-use crate::{Clock, Scope, database::Database, transact::Queues};
+use crate::{Clock, Scope, database::Database, queue::Queues};
 
 pub struct Config {
     pub mongodb_uri: SecretString,

@@ -1,38 +1,16 @@
 //! Plans writes and commits them, again and again while the plan turns out stale.
 //!
-//! No lock is held while a plan reads, unless it has lost twice. It then locks its organization first, or quick changes
+//! No lock is held while a plan reads, unless it has lost before. It then locks its organization first, or quick changes
 //! on another instance could keep a slow one, such as their author's removal, from ever committing.
 
 use std::time::Duration;
 
 use bson::Document;
-use orgs_model::{OrgId, Result, UserId, document::Stored};
-use orgs_store::{CommitMode, DEADLINE, KeyedSemaphore, Outcome, Term, Writes, boxed};
+use orgs_model::{OrgId, Result, document::Stored};
+use orgs_store::{CommitMode, DEADLINE, Outcome, Term, Writes, boxed};
 use tokio::{sync::OwnedSemaphorePermit, time::Instant};
 
-use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed};
-
-const LOCK_AFTER_LOSSES: u32 = 2;
-
-/// What changes on one instance queue for, rather than race each other and retry.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum QueueKey {
-    /// An organization, and who wants to change it. Actors take turns, however many changes one of them has waiting.
-    Org(OrgId, UserId),
-    User(UserId),
-    Quota(String),
-}
-
-pub(crate) struct Queues {
-    by_key: KeyedSemaphore<QueueKey>,
-    by_org: KeyedSemaphore<OrgId>,
-}
-
-impl Queues {
-    pub(crate) fn new() -> Self {
-        Self { by_key: KeyedSemaphore::new(1), by_org: KeyedSemaphore::new(1) }
-    }
-}
+use crate::{DATABASE_UNAVAILABLE, QueueKey, Tenants, database::failed, queue::Turn};
 
 /// Writes that commit together or not at all. A feature fills it only with what a check has allowed.
 #[derive(Default)]
@@ -70,64 +48,78 @@ impl Tenants {
     where
         F: Future<Output = Result<Option<(T, Commit)>>>,
     {
-        let mut tries = Tries::queue(self, queue).await;
+        let (mut tries, _place) = self.queue_alone(queue).await;
         loop {
-            let mode = tries.next().await?;
+            let (term, mode) = tries.next(false).await?;
             if let Some((output, commit)) = plan().await?
-                && tries.commit(commit, mode).await?
+                && self.commit(commit, term, mode).await?
             {
                 return Ok(output);
             }
+            tries.losses += 1;
         }
     }
-}
 
-/// The part of [`Tenants::transact`] that is the same for every plan, and so is compiled once.
-struct Tries<'a> {
-    tenants: &'a Tenants,
-    org: Option<OrgId>,
-    deadline: Instant,
-    losses: Option<u32>,
-    term: Term,
-    _permits: [Option<OwnedSemaphorePermit>; 2],
-}
-
-impl<'a> Tries<'a> {
     #[boxed]
-    async fn queue(tenants: &'a Tenants, key: Option<QueueKey>) -> Tries<'a> {
-        let (deadline, queues) = (Instant::now() + DEADLINE, tenants.queues());
+    async fn queue_alone<'a>(&'a self, key: Option<QueueKey>) -> (Tries<'a>, Place) {
         let org = if let Some(QueueKey::Org(org, _)) = key { Some(org) } else { None };
-        let own = if let Some(key) = key { queues.by_key.acquire(key).await } else { None };
-        let shared = if let Some(org) = org { queues.by_org.acquire(org).await } else { None };
-        Tries { tenants, org, deadline, losses: None, term: Term::default(), _permits: [shared, own] }
-    }
-
-    /// Waits until the plan may read, and says how it is to commit.
-    #[boxed]
-    async fn next(&mut self) -> Result<CommitMode> {
-        loop {
-            if let Some(losses) = self.losses {
-                if Instant::now() >= self.deadline {
-                    return Err(DATABASE_UNAVAILABLE);
-                }
-                // The pause stays short at first, to find a gap between a busy instance's transactions.
-                let longest = if losses < 50 { 4 } else { 100 };
-                tokio::time::sleep(Duration::from_millis(rand::random_range(0..=longest))).await;
+        let tries = Tries::new(self, org);
+        match key {
+            Some(QueueKey::Org(org, actor)) => {
+                let mut turn = self.queues().turn(org, actor).await;
+                turn.end_group().await;
+                (tries, (Some(turn), None))
             }
-            let losses = *self.losses.insert(self.losses.map_or(0, |losses| losses + 1));
-            self.term = self.tenants.database().term();
-            let mode = match self.org {
-                Some(org) if losses >= LOCK_AFTER_LOSSES => self.tenants.database().lock(org, self.term).await?,
-                _ => Some(if losses == 0 { CommitMode::Shared } else { CommitMode::Alone }),
-            };
-            if let Some(mode) = mode {
-                return Ok(mode);
-            }
+            Some(key) => (tries, (None, self.queues().permit(key).await)),
+            None => (tries, (None, None)),
         }
     }
 
     /// Says whether the plan still held.
-    async fn commit(&self, Commit(writes): Commit, mode: CommitMode) -> Result<bool> {
-        Ok(writes.is_empty() || self.tenants.database().commit(writes, self.term, mode).await? == Outcome::Committed)
+    #[boxed]
+    async fn commit(&self, commit: Commit, term: Term, mode: CommitMode) -> Result<bool> {
+        Ok(commit.0.is_empty() || self.database().commit(commit.0, term, mode).await? == Outcome::Committed)
+    }
+}
+
+/// What keeps the others in a queue waiting.
+type Place = (Option<Turn>, Option<OwnedSemaphorePermit>);
+
+/// The attempts at one plan.
+pub(crate) struct Tries<'a> {
+    tenants: &'a Tenants,
+    org: Option<OrgId>,
+    deadline: Instant,
+    pub(crate) losses: u32,
+}
+
+impl<'a> Tries<'a> {
+    pub(crate) fn new(tenants: &'a Tenants, org: Option<OrgId>) -> Self {
+        Self { tenants, org, deadline: Instant::now() + DEADLINE, losses: 0 }
+    }
+
+    /// Waits until the plan may read, and says how it is to commit. `is_contended` asks for the lock from the start.
+    #[boxed]
+    pub(crate) async fn next(&self, is_contended: bool) -> Result<(Term, CommitMode)> {
+        let database = self.tenants.database();
+        for failures in self.losses.. {
+            if failures > 0 {
+                if Instant::now() >= self.deadline {
+                    break;
+                }
+                // The pause stays short at first, to find a gap between a busy instance's transactions.
+                let longest = if failures < 50 { 4 } else { 100 };
+                tokio::time::sleep(Duration::from_millis(rand::random_range(0..=longest))).await;
+            }
+            let term = database.term();
+            let mode = match self.org {
+                Some(org) if failures > 0 || is_contended => database.lock(org, term).await?,
+                _ => Some(if failures == 0 { CommitMode::Shared } else { CommitMode::Alone }),
+            };
+            if let Some(mode) = mode {
+                return Ok((term, mode));
+            }
+        }
+        Err(DATABASE_UNAVAILABLE)
     }
 }

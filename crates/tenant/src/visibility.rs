@@ -1,8 +1,9 @@
 //! What can be seen of an organization without a [`Scope`]. A private one looks absent to all but its members, staff and
 //! trusted services.
 
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
+use futures_util::future::try_join_all;
 use orgs_model::{
     Caller, MembershipId, OrgId, Permission, Result,
     domain::{Domain, parse_host},
@@ -17,6 +18,22 @@ impl Tenants {
     #[boxed]
     pub async fn organization<'a>(&'a self, reader: Reader<'a>, id: OrgId) -> Result<Option<Arc<Organization>>> {
         self.if_visible(reader, Scope::unchecked(self, id).organization().await?).await
+    }
+
+    /// Those of many that the caller can see.
+    #[boxed]
+    pub async fn organizations_among(
+        &self,
+        caller: &Caller,
+        ids: &[OrgId],
+    ) -> Result<HashMap<OrgId, Arc<Organization>>> {
+        let mut found = self.database().organizations_by_id(ids).await?;
+        let private: Vec<_> = found
+            .extract_if(|_, org| org.visibility != Visibility::Public)
+            .map(|(_, org)| self.if_visible(Reader::Caller(caller), Some(org)))
+            .collect();
+        found.extend(try_join_all(private).await?.into_iter().flatten().map(|org| (org.id, org)));
+        Ok(found)
     }
 
     #[boxed]

@@ -82,3 +82,8 @@ pub fn pluck(list: &Value, field: &str) -> Value {
 pub fn length(list: &Value) -> usize {
     list.as_array().unwrap_or_else(|| panic!("{list} is no list")).len()
 }
+
+/// Each of some sorted outcomes, with how often it came.
+pub fn tally(outcomes: &[String]) -> Vec<(&str, usize)> {
+    outcomes.chunk_by(|a, b| a == b).map(|same| (same[0].as_str(), same.len())).collect()
+}

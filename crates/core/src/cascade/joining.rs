@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, OrgRole, Permission, Result, UserId, access::Requirement, invitation::InvitationKind,
-    membership::MembershipWithOrg, organization::Organization,
+    Caller, Error, OrgId, OrgRole, Permission, Result, UserId,
+    access::Requirement,
+    invitation::{Invitation, InvitationKind},
+    membership::MembershipWithOrg,
+    organization::Organization,
 };
 use orgs_tenant::{By, Change, boxed};
 
@@ -56,7 +59,7 @@ impl Orgs {
         let held = self.open_invitation(caller, token).await?;
         let (org, by) = (held.invitation().organization_id, By::TokenHolder(caller, &held));
         let plan = &self.plan_of(org, by).await?;
-        self.tenants.change(org, by, |change| self.accept(change, caller, token, plan).boxed()).await
+        self.tenants.change(org, by, |change| accept(change, caller, held.invitation(), plan).boxed()).await
     }
 
     /// A host is verified by one organization, so there is one at most.
@@ -78,27 +81,25 @@ impl Orgs {
         let plan = &self.plan_of(org, By::Colleague(caller)).await?;
         self.tenants.change(org, By::Colleague(caller), |change| join_uninvited(change, caller, plan).boxed()).await
     }
+}
 
-    async fn accept(
-        &self,
-        change: &mut Change<'_>,
-        caller: &Caller,
-        token: &str,
-        plan: &Plan,
-    ) -> Result<MembershipWithOrg> {
-        let (held, user) = (self.open_invitation(caller, token).await?, change.actor().clone());
-        let invitation = held.invitation();
-        invitation::check_not_left_since(change, invitation).await?;
-        let MembershipWithOrg { membership, .. } = join(change, &user, invitation.role, plan).await?;
-        if invitation.kind() == InvitationKind::Link {
-            directory::check_not_barred(change, &user, caller.email.as_ref()).await?;
-        }
-        invitation::use_up(change, invitation)?;
-        if let Some(email) = &caller.email {
-            invitation::revoke_all_to(change, email, Some(invitation.id)).await?;
-        }
-        Ok(MembershipWithOrg { membership, organization: change.organization() })
+async fn accept(
+    change: &mut Change<'_>,
+    caller: &Caller,
+    opened: &Invitation,
+    plan: &Plan,
+) -> Result<MembershipWithOrg> {
+    let (invitation, user) = (&*invitation::still_open(change, opened).await?, change.actor().clone());
+    invitation::check_not_left_since(change, invitation).await?;
+    let MembershipWithOrg { membership, .. } = join(change, &user, invitation.role, plan).await?;
+    if invitation.kind() == InvitationKind::Link {
+        directory::check_not_barred(change, &user, caller.email.as_ref()).await?;
     }
+    invitation::use_up(change, invitation)?;
+    if let Some(email) = &caller.email {
+        invitation::revoke_all_to(change, email, Some(invitation.id)).await?;
+    }
+    Ok(MembershipWithOrg { membership, organization: change.organization() })
 }
 
 async fn add_by_id(

@@ -1,5 +1,7 @@
 //! What the holder of a token can do. Accepting is in `cascade`.
 
+use std::sync::Arc;
+
 use futures_util::FutureExt;
 use orgs_model::{
     Caller, Error, Reason, Result,
@@ -16,7 +18,7 @@ impl Orgs {
     pub async fn decline_invitation(&self, caller: &Caller, token: &str) -> Result<()> {
         let held = self.open_invitation(caller, token).await?;
         let (org, by) = (held.invitation().organization_id, By::TokenHolder(caller, &held));
-        self.tenants.change(org, by, |change| self.decline(change, caller, token).boxed()).await
+        self.tenants.change(org, by, |change| decline(change, held.invitation()).boxed()).await
     }
 
     /// Whether the caller's address lets them use this token. An unknown token is nobody's.
@@ -48,17 +50,24 @@ impl Orgs {
         held.invitation().check_pending(self.now())?;
         Ok(held)
     }
+}
 
-    async fn decline(&self, change: &mut Change<'_>, caller: &Caller, token: &str) -> Result<()> {
-        let held = self.open_invitation(caller, token).await?;
-        let invitation = held.invitation();
-        if invitation.kind() == InvitationKind::Link {
-            return Err(Error::bad_input("token", "An invite link cannot be declined. Just leave it unused."));
-        }
-        change.save(invitation.id, invitation, &invitation.declined())?;
-        let metadata = json!({ "invitationId": invitation.id.to_string(), "email": invitation.email });
-        change.record(AuditEventType::InvitationDeclined, None, metadata)
+/// The invitation that a token opened, as it is now. Resending it gives it another token.
+pub(crate) async fn still_open(change: &Change<'_>, opened: &Invitation) -> Result<Arc<Invitation>> {
+    let found =
+        change.scope().by_id::<Invitation>(opened.id).await?.filter(|now| now.token_hash() == opened.token_hash());
+    let invitation = found.ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
+    invitation.check_pending(change.now).map(|()| invitation)
+}
+
+async fn decline(change: &mut Change<'_>, opened: &Invitation) -> Result<()> {
+    let invitation = &*still_open(change, opened).await?;
+    if invitation.kind() == InvitationKind::Link {
+        return Err(Error::bad_input("token", "An invite link cannot be declined. Just leave it unused."));
     }
+    change.save(invitation.id, invitation, &invitation.declined())?;
+    let metadata = json!({ "invitationId": invitation.id.to_string(), "email": invitation.email });
+    change.record(AuditEventType::InvitationDeclined, None, metadata)
 }
 
 /// Nothing that was issued before a membership ended lets that user back in.

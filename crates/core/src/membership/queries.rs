@@ -4,7 +4,7 @@ use bson::doc;
 use orgs_model::{
     Caller, MembershipId, OrgRole, Result,
     access::Requirement,
-    membership::{Membership, MembershipWithOrg},
+    membership::{MemberOutline, Membership, MembershipWithOrg},
     organization::Organization,
 };
 use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, boxed, too_long, whole_list};
@@ -32,6 +32,19 @@ impl Orgs {
         }
         let all = Query::default().using("by_org").limit(MAX_PLAIN_LIST + 1);
         Ok(whole_list(access.scope.find(all).await?, USE_PAGES)?.into_iter().map(Arc::new).collect())
+    }
+
+    /// The same in outline, which costs far less. `None` if the list is too long for that.
+    #[boxed]
+    pub async fn member_outlines(
+        &self,
+        caller: &Caller,
+        org: &Arc<Organization>,
+    ) -> Result<Option<Vec<Arc<MemberOutline>>>> {
+        if org.members_count > MAX_SHARED_LIST {
+            return Ok(None);
+        }
+        self.tenants.access_to(caller, org, Requirement::Membership).await?.scope.member_outlines().await.map(Some)
     }
 
     #[boxed]

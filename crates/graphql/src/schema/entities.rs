@@ -9,16 +9,19 @@ use async_graphql::{
     parser::types::Field,
     registry::{MetaField, MetaType, Registry},
 };
-use futures_util::future::join_all;
+use futures_util::FutureExt;
 use orgs_core::{Error, InvitationId, MaletId, MembershipId, OrgId, Result, TeamId};
 
 use super::{
-    Query, invitation::Invitation, list::charge, malet::Malet, membership::Membership, organization::Organization,
+    Query,
+    invitation::Invitation,
+    list::{charge, resolve_each},
+    malet::Malet,
+    membership::Membership,
+    organization::Organization,
     team::Team,
 };
 use crate::{pipeline::ENTITIES, request_state::request_context};
-
-const MAX_ORG_ID: usize = 128;
 
 #[derive(Default)]
 pub(super) struct Entities;
@@ -27,10 +30,8 @@ pub(super) struct Entities;
 impl Entities {
     #[graphql(entity)]
     async fn malet_by_key(&self, ctx: &Context<'_>, #[graphql(key)] id: ID, org_id: Option<String>) -> Result<Malet> {
-        // Both are echoed, so both are bounded.
-        MaletId::exact("id", &id)?;
-        let org_id = org_id.filter(|id| id.len() <= MAX_ORG_ID);
-        Ok(Malet { record: request_context(ctx)?.0.malet(&id).await?, id, org_id })
+        let mut one = Box::pin(Malet::all(ctx, vec![(MaletId::exact("id", &id)?, org_id.as_deref())])).await?;
+        one.pop().ok_or_else(|| Error::internal("a Malet was lost"))
     }
 
     #[graphql(entity)]
@@ -90,8 +91,7 @@ impl ContainerType for Root {
         }
         let (_, representations) = ctx.param_value::<Vec<Any>>("representations", None)?;
         charge(ctx, ctx.item, representations.len())?;
-        let entities = representations.iter().enumerate().map(|(index, Any(key))| entity(ctx, index, key));
-        Ok(Some(Value::List(join_all(entities.collect::<Vec<_>>()).await)))
+        Ok(Some(Box::pin(entities(ctx, &representations)).await?))
     }
 }
 
@@ -107,9 +107,45 @@ fn null_with_error(ctx: &Context<'_>, error: async_graphql::ServerError) -> Serv
     Ok(Some(Value::Null))
 }
 
-async fn entity(ctx: &Context<'_>, index: usize, representation: &Value) -> Value {
+async fn entities(ctx: &Context<'_>, representations: &[Any]) -> ServerResult<Value> {
+    let keys: Vec<_> = representations.iter().map(|Any(representation)| malet_key(representation)).collect();
+    let is_malet: Vec<_> = keys.iter().map(Option::is_some).collect();
+    let malets = Malet::all(ctx, keys.into_iter().flatten().collect()).await;
+    let mut next = malets.as_ref().map(|all| all.iter());
+    let entities = representations.iter().zip(is_malet).enumerate().map(|(index, (Any(key), is_malet))| {
+        let read = if is_malet { next.as_mut().map(Iterator::next).map_err(|error| *error).transpose() } else { None };
+        entity(ctx, index, key, read).map(Ok)
+    });
+    resolve_each(entities).await
+}
+
+/// A Malet as a router names it. Any other spelling is left to async-graphql.
+fn malet_key(representation: &Value) -> Option<(MaletId, Option<&str>)> {
+    let Value::Object(fields) = representation else { return None };
+    let (Value::String(kind), Value::String(id)) = (fields.get("__typename")?, fields.get("id")?) else { return None };
+    let said = match fields.get("orgId") {
+        Some(Value::String(org)) => Some(org.as_str()),
+        None | Some(Value::Null) => None,
+        Some(_) => return None,
+    };
+    Some((MaletId::exact("id", id).ok().filter(|_| kind == "Malet")?, said))
+}
+
+async fn entity(
+    ctx: &Context<'_>,
+    index: usize,
+    representation: &Value,
+    read: Option<Result<&Malet, &Error>>,
+) -> Value {
     let ctx = ctx.with_index(index);
-    let error = match Entities.find_entity(&ctx, representation).await {
+    let found = match read {
+        Some(Ok(malet)) => {
+            malet.resolve(&ctx.with_selection_set(&ctx.item.node.selection_set), ctx.item).await.map(Some)
+        }
+        Some(Err(error)) => Err(async_graphql::Error::from(error.clone()).into_server_error(ctx.item.pos)),
+        None => Box::pin(Entities.find_entity(&ctx, representation)).await,
+    };
+    let error = match found {
         Ok(Some(entity)) => return entity,
         Err(error) if error.source.is_some() => error,
         _ => {

@@ -58,11 +58,21 @@ impl<T: OutputType> OutputType for List<T> {
 
     async fn resolve(&self, ctx: &ContextSelectionSet<'_>, field: &Positioned<Field>) -> ServerResult<Value> {
         charge(ctx, field, self.0.len())?;
-        // Most items need nothing more from the database. Finishing each of those before the next begins keeps the
-        // memory in use small enough for the processor's cache.
-        let (mut values, mut waiting) = (Vec::with_capacity(self.0.len()), Vec::new());
-        for (index, item) in self.0.iter().enumerate() {
-            let mut resolving = Box::pin(async move { item.resolve(&ctx.with_index(index), field).await });
+        let items = self.0.iter().enumerate();
+        resolve_each(items.map(|(index, item)| async move { item.resolve(&ctx.with_index(index), field).await })).await
+    }
+}
+
+/// Most items need nothing more from the database. Finishing each of those before the next begins keeps the memory in use
+/// small enough for the processor's cache.
+pub(super) fn resolve_each<F: Future<Output = ServerResult<Value>>>(
+    items: impl ExactSizeIterator<Item = F>,
+) -> impl Future<Output = ServerResult<Value>> {
+    let (mut items, mut waiting) = (items.enumerate(), Vec::new());
+    let mut values = Vec::with_capacity(items.len());
+    async move {
+        for (index, item) in &mut items {
+            let mut resolving = Box::pin(item);
             match poll!(&mut resolving) {
                 Poll::Ready(value) => values.push(value?),
                 Poll::Pending => {

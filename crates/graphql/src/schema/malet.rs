@@ -2,23 +2,51 @@ use std::sync::Arc;
 
 use async_graphql::{Context, ID, Object, SimpleObject};
 use orgs_core::{
-    OrgId, Result,
+    MaletId, OrgId, Result,
     malet::{self as model, OwnerKind},
+    organization,
 };
 
 use super::organization::{Organization, found};
 use crate::request_state::request_context;
 
+const MAX_ORG_ID: usize = 128;
+
 pub(super) struct Malet {
-    pub(super) id: ID,
+    id: ID,
     /// What the Malets subgraph says, when the router passes it on.
-    pub(super) org_id: Option<String>,
-    pub(super) record: Option<Arc<model::Malet>>,
+    org_id: Option<String>,
+    record: Option<Arc<model::Malet>>,
+    /// Its `organization`, if that has been read already.
+    known_organization: Option<Option<Arc<organization::Organization>>>,
+}
+
+impl Malet {
+    /// Reads what a router asks of many Malets in two steps, so that no field of theirs need wait by itself. Each key is
+    /// an id, and what the Malets subgraph says.
+    pub(super) async fn all(ctx: &Context<'_>, keys: Vec<(MaletId, Option<&str>)>) -> Result<Vec<Self>> {
+        let ((orgs, caller), (ids, said)): (_, (Vec<_>, Vec<_>)) = (request_context(ctx)?, keys.into_iter().unzip());
+        // It is echoed, so it is bounded.
+        let said: Vec<_> = said.into_iter().map(|org| org.filter(|org| org.len() <= MAX_ORG_ID)).collect();
+        let records = orgs.malets(&ids).await?;
+        let mut organizations = Vec::new().into_iter();
+        if ctx.look_ahead().field("organization").exists() {
+            let malets: Vec<_> = records.iter().map(Option::as_deref).zip(said.iter().copied()).collect();
+            organizations = orgs.malet_organizations(caller, &malets).await?.into_iter();
+        }
+        let malets = ids.iter().zip(said).zip(records).map(|((id, said), record)| Self {
+            id: id.as_str().into(),
+            org_id: said.map(String::from),
+            record,
+            known_organization: organizations.next(),
+        });
+        Ok(malets.collect())
+    }
 }
 
 impl From<Arc<model::Malet>> for Malet {
     fn from(record: Arc<model::Malet>) -> Self {
-        Self { id: (&record.id).into(), org_id: None, record: Some(record) }
+        Self { id: (&record.id).into(), org_id: None, record: Some(record), known_organization: None }
     }
 }
 
@@ -39,6 +67,9 @@ impl Malet {
     /// The owning organization, by this service's record or, for an unregistered Malet, by `orgId`.
     #[graphql(requires = "orgId")]
     async fn organization(&self, ctx: &Context<'_>) -> Option<Result<Organization>> {
+        if let Some(known) = &self.known_organization {
+            return found(Ok(known.clone()));
+        }
         let read = async {
             let (orgs, caller) = request_context(ctx)?;
             orgs.malet_organization(caller, self.record.as_deref(), self.org_id.as_deref()).await

@@ -16,6 +16,7 @@ mod invitation;
 mod invite_link;
 mod list;
 mod malet;
+mod member_list;
 mod membership;
 mod mutation_root;
 mod organization;

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
 use orgs_model::{
     Caller, Error, OrgId, Reason, Result, UserId,
     access::Requirement,
@@ -10,30 +9,9 @@ use orgs_model::{
 };
 use orgs_store::{Query, boxed};
 
-use crate::{By, Change, Commit, QueueKey, Scope, System, Tenants};
+use crate::{By, Change, Scope, System, Tenants};
 
 impl Tenants {
-    /// `operation` may run more than once, so it must do nothing but read through its change and write to it.
-    pub async fn change<'a, T: Send>(
-        &'a self,
-        org: OrgId,
-        by: By<'a>,
-        operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync,
-    ) -> Result<T> {
-        let operation = &operation;
-        self.transact(Some(QueueKey::Org(org, by.actor()?)), || async move {
-            let mut change = self.begin(org, by).await?;
-            match operation(&mut change).await {
-                Ok(output) if !change.is_empty() => Ok(Some((output, change.finish().await?))),
-                Err(error) if !error.is_refusal() => Err(error),
-                // With nothing to commit, no transaction will vouch that what was read belongs together.
-                unchanged if change.is_current().await? => Ok(Some((unchanged?, Commit::default()))),
-                _ => Ok(None),
-            }
-        })
-        .await
-    }
-
     /// Reads the organization, and only then what decides the actor's authority. Use it to check ahead of slow work, or
     /// within [`Self::transact`] for a commit that changes two organizations.
     #[boxed]
@@ -133,14 +111,7 @@ impl<'a> Change<'a> {
         self.tenants.check_not_being_erased(user).await
     }
 
-    fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.commit.0.is_empty() && self.events.is_empty()
-    }
-
-    /// Whether the organization is still as this change read it.
-    #[boxed]
-    async fn is_current(&self) -> Result<bool> {
-        let now = self.scope.organization().await?;
-        Ok(now.zip(self.stored.as_ref()).is_some_and(|(now, then)| now.audit_head() == then.audit_head()))
     }
 }

@@ -4,10 +4,13 @@
 //! The organization's document is read first, and the head of its audit log serves as the version of all its data,
 //! since every change moves it. The transaction writes that document on condition that the version still stands. So it
 //! commits only if the permission check, and everything else that the operation read, is still true at that instant.
-//! Otherwise nothing is written, and `transact` runs the operation again.
+//! Otherwise nothing is written, and `run` runs the operation again.
+//!
+//! Changes that wait for the same organization are planned in order and share that transaction; see `queue`.
 
 mod begin;
 mod finish;
+mod run;
 
 use std::{collections::HashSet, sync::Arc};
 

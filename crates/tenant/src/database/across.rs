@@ -42,6 +42,11 @@ impl Database {
         T::lookup(&self.lookups).one(id).await.map_err(failed)
     }
 
+    /// The same for the many that a router names at once.
+    pub(crate) async fn each_in_any_organization<T: ById>(&self, ids: &[T::Id]) -> Result<Vec<Option<Arc<T>>>> {
+        T::lookup(&self.lookups).each(ids).await.map_err(failed)
+    }
+
     /// A slug is how URLs name an organization.
     pub(crate) async fn organization_with_slug(&self, slug: &str) -> Result<Option<Organization>> {
         self.first(Query::from(doc! { "slug": slug }).using("by_slug")).await
@@ -60,8 +65,8 @@ impl Database {
     }
 
     /// A token is all that its holder has.
-    pub(crate) async fn invitation_with_token(&self, token: &str) -> Result<Option<Invitation>> {
-        self.first(Query::from(doc! { "tokenHash": Invitation::hash_of(token) }).using("by_token")).await
+    pub(crate) async fn invitation_with_token(&self, token: &str) -> Result<Option<Arc<Invitation>>> {
+        Ok(self.lookups.invitations_by_token.all(&[Invitation::hash_of(token)]).await.map_err(failed)?.pop())
     }
 
     /// So is a company directory's.
@@ -122,7 +127,7 @@ impl Database {
         self.find(Query::from(filter).using("by_email").limit(limit)).await
     }
 
-    /// Those that a person's memberships or invitations name.
+    /// Those that a person's memberships or invitations name, or a router's Malets.
     pub(crate) async fn organizations_by_id(&self, ids: &[OrgId]) -> Result<HashMap<OrgId, Arc<Organization>>> {
         Ok(self.lookups.organization.all(ids).await.map_err(failed)?.into_iter().map(|org| (org.id, org)).collect())
     }

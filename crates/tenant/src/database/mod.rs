@@ -14,7 +14,7 @@ use orgs_model::{
     webhook::Delivery,
 };
 use orgs_store::{
-    CommitMode, DatabaseObserver, Layout, Lease, Outcome, Query, SharedUpdates, StartError, Store, Term, Writes,
+    CommitMode, DatabaseObserver, Group, Layout, Lease, Outcome, Query, SharedUpdates, StartError, Store, Term, Writes,
 };
 use secrecy::SecretString;
 use serde::de::DeserializeOwned;
@@ -106,6 +106,10 @@ impl Database {
 
     pub(crate) async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
         self.store.commit(writes, term, mode).await.map_err(failed)
+    }
+
+    pub(crate) fn group(&self, term: Term, mode: CommitMode) -> Group {
+        self.store.group(term, mode)
     }
 
     // The writes below are outside any transaction: for bookkeeping, never for a change to an organization.

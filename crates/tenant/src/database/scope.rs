@@ -4,7 +4,7 @@ use bson::{Bson, RawDocumentBuf, doc};
 use orgs_model::{
     Error, OrgId, Reason, Result, UserId,
     document::{ORG, Paged, Stored},
-    membership::Membership,
+    membership::{MemberOutline, Membership},
     organization::{AuditHead, Organization, Tombstone},
     text,
 };
@@ -134,6 +134,11 @@ impl Scope {
     /// For a list that is known to be short.
     pub async fn all<T: ByOrg>(&self) -> Result<Vec<Arc<T>>> {
         T::lookup(&self.database().lookups).all(&[self.org]).await.map_err(failed)
+    }
+
+    /// The same for the members, in outline.
+    pub async fn member_outlines(&self) -> Result<Vec<Arc<MemberOutline>>> {
+        self.database().lookups.member_outlines.all(&[self.org]).await.map_err(failed)
     }
 
     pub async fn organization(&self) -> Result<Option<Arc<Organization>>> {

@@ -104,8 +104,11 @@ impl History {
     /// The positions that the organization may have been at, some time in `time`.
     fn candidates(&self, time: &Range<i64>, floor: usize) -> impl Iterator<Item = usize> {
         let has_begun = |position: &usize| *position == 0 || self.log[position - 1].planned_at <= time.end;
-        // The event that ends a state had committed when the one after it was planned.
-        let is_over = |position: &usize| self.log.get(position + 1).is_some_and(|later| later.planned_at < time.start);
+        // The event that ends a state had committed when the first of the next commit was planned.
+        let is_over = |&position: &usize| {
+            let next_commit = self.log[position..].iter().find(|later| later.commit != self.log[position].commit);
+            next_commit.is_some_and(|later| later.planned_at < time.start)
+        };
         (floor..=self.log.len()).skip_while(is_over).take_while(has_begun)
     }
 

@@ -71,6 +71,10 @@ impl<'a> Clients<'a> {
             if random.random_bool(0.25) {
                 waiting.push(self.change(1 - instance, Request::random(&mut random)));
             }
+            // These wait for one another, and share a commit.
+            if random.random_bool(0.5) {
+                waiting.extend((0..8).map(|_| self.change(instance, Request::random(&mut random))));
+            }
             if timeout(CLIENT_TIMEOUT, waiting.by_ref().count()).await.is_err() {
                 waiting.push(self.change(1 - instance, request));
                 let _ = timeout(CLIENT_TIMEOUT, waiting.by_ref().count()).await;

@@ -8,9 +8,9 @@ mod checker;
 mod clients;
 mod model;
 
-use std::{ops::Range, time::Duration};
+use std::{collections::HashMap, ops::Range, time::Duration};
 
-use bson::doc;
+use bson::{doc, oid::ObjectId};
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
@@ -23,7 +23,7 @@ use self::{
     model::Event,
 };
 use crate::support::{
-    Client, Cluster,
+    Client, Cluster, Database,
     Host::{self, Instance, Node},
     Org, Process, Receiver, eventually, text,
 };
@@ -130,14 +130,17 @@ async fn run(seed: u64) {
 
     let waiting = doc! { "status": { "$ne": "SUCCESS" } };
     eventually("all is sent", async || cluster.database.count("webhook_deliveries", waiting.clone()).await == 0).await;
-    let mut unknown = 0;
+    let (mut unknown, mut shared) = (0, 0);
     for clients in &clients {
         let history = history_of(clients, &cluster, &receiver, &injector).await;
         assert_eq!(history.violations(), Vec::<String>::new(), "seed {seed}, {faults:?}");
         unknown += history.changes.iter().filter(|change| change.is_done.is_none()).count();
+        shared += history.log.windows(2).filter(|pair| pair[0].commit == pair[1].commit).count();
         assert!(history.log.len() > 5 && history.checks.len() > 20, "seed {seed} tried too little");
     }
     assert!(unknown > 0, "no fault of seed {seed} hit a change");
+    assert!(shared > 0, "no changes of seed {seed} shared a commit");
+    println!("seed {seed}: {shared} changes shared the commit of the one before");
 }
 
 async fn history_of(
@@ -149,7 +152,9 @@ async fn history_of(
     let org = clients.org.at(&injector.instances[0].anonymous);
     org.assert_consistent(&cluster.database).await;
     let own = doc! { "organizationId": org.object_id() };
-    let mut log: Vec<_> = cluster.database.find("org_audit_events", own.clone()).await.iter().map(Event::of).collect();
+    let (stored, commits) = (cluster.database.find("org_audit_events", own.clone()).await, commits_of(cluster).await);
+    let mut log: Vec<_> =
+        stored.iter().map(|one| Event::of(one, commits[&one.get_object_id("_id").unwrap()])).collect();
     log.sort_by_key(|event| event.sequence);
     let members = cluster.database.find("memberships", own.clone()).await;
     let bodies = receiver.received().into_iter().map(|request| request.json());
@@ -163,6 +168,20 @@ async fn history_of(
         windows: injector.windows.clone(),
         ..clients.take_history()
     }
+}
+
+/// The transaction that made each audit event, by the oplog.
+async fn commits_of(cluster: &Cluster) -> HashMap<ObjectId, usize> {
+    let (handle, mut commits) = (&cluster.database.handle, HashMap::new());
+    let oplog = Database { handle: handle.client().database("local"), ..cluster.database.clone() };
+    let events = format!("{}.org_audit_events", handle.name());
+    for (commit, entry) in oplog.find("oplog.rs", doc! { "o.applyOps.ns": &events }).await.iter().enumerate() {
+        let writes = entry.get_document("o").unwrap().get_array("applyOps").unwrap().iter();
+        let inserts =
+            writes.map(|write| write.as_document().unwrap()).filter(|write| write.get_str("ns").unwrap() == events);
+        commits.extend(inserts.map(|write| (write.get_document("o").unwrap().get_object_id("_id").unwrap(), commit)));
+    }
+    commits
 }
 
 fn event_id(event: &Value) -> (i64, String) {

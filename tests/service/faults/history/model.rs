@@ -28,6 +28,8 @@ pub struct Event {
     pub hash: String,
     /// After its change had read the event before it, and before it committed.
     pub planned_at: i64,
+    /// The same for the events of one transaction, and for no others.
+    pub commit: usize,
     pub request: Option<Request>,
 }
 
@@ -76,7 +78,7 @@ impl Request {
 }
 
 impl Event {
-    pub fn of(stored: &Document) -> Self {
+    pub fn of(stored: &Document, commit: usize) -> Self {
         let name = |field| stored.get_str(field).ok().and_then(known);
         let details: Value = serde_json::from_str(stored.get_str("metadata").unwrap()).unwrap();
         let role = details["newRole"].as_str().or(details["role"].as_str()).and_then(known);
@@ -84,6 +86,7 @@ impl Event {
         Self {
             sequence: stored.get_i64("sequence").unwrap(),
             hash: stored.get_str("hash").unwrap().into(),
+            commit,
             planned_at: stored.get_datetime("createdAt").unwrap().timestamp_millis(),
             request: name("actorId").zip(name("targetUserId")).map(|(actor, user)| Request {
                 actor,

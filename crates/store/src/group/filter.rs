@@ -1,0 +1,80 @@
+//! Proves that a filter misses some documents. It knows equality with text and ids, and takes all else as a match.
+
+use bson::{Bson, Document, RawBsonRef, RawDocument};
+
+/// Whether one condition of the filter fails for them all, and so for any mixture of their fields.
+pub(super) fn rules_out(filter: &Document, documents: &[&RawDocument]) -> bool {
+    filter.iter().filter(|(path, _)| !path.starts_with('$')).any(|(path, condition)| {
+        let wanted = match condition {
+            Bson::Document(operators) => match (operators.get("$eq"), operators.get_array("$in")) {
+                (Some(one), _) => std::slice::from_ref(one),
+                (_, Ok(several)) => several,
+                _ => return false,
+            },
+            one => std::slice::from_ref(one),
+        };
+        documents.iter().all(|document| wanted.iter().all(|wanted| differs(document, path, wanted)))
+    })
+}
+
+fn differs(document: &RawDocument, path: &str, wanted: &Bson) -> bool {
+    let (name, rest) = path.split_once('.').map_or((path, None), |(name, rest)| (name, Some(rest)));
+    match (document.get(name), rest, wanted) {
+        (Ok(Some(RawBsonRef::Document(inner))), Some(rest), _) => differs(inner, rest, wanted),
+        (Ok(None | Some(RawBsonRef::Null)), _, Bson::String(_) | Bson::ObjectId(_)) => true,
+        (Ok(Some(RawBsonRef::String(text))), None, Bson::String(wanted)) => text != wanted,
+        (Ok(Some(RawBsonRef::ObjectId(id))), None, Bson::ObjectId(wanted)) => id != *wanted,
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bson::{doc, oid::ObjectId, rawdoc};
+
+    use super::*;
+
+    #[test]
+    fn only_a_plain_difference_rules_a_document_out() {
+        let id = ObjectId::from_bytes([1; 12]);
+        let ada = rawdoc! {
+            "_id": id, "role": "OWNER", "email": null, "keys": { "name": "ada" }, "tags": ["a"], "seats": [{ "team": "t" }], "n": 1,
+        };
+        let missing = [
+            doc! { "role": "ADMIN" },
+            doc! { "role": "OWNER", "_id": ObjectId::from_bytes([2; 12]) },
+            doc! { "role": { "$in": ["ADMIN", "VIEWER"] } },
+            doc! { "email": { "$eq": "ada@example.com", "$gt": "" } },
+            doc! { "absent.deeper": "x" },
+            doc! { "keys.name": "bob" },
+        ];
+        let may_match = [
+            doc! {},
+            doc! { "role": "OWNER", "_id": id },
+            doc! { "role": { "$in": ["ADMIN", "OWNER"] } },
+            doc! { "role": { "$ne": "ADMIN" } },
+            doc! { "role": { "$not": { "$eq": "ADMIN" } } },
+            doc! { "$or": [{ "role": "ADMIN" }, { "n": 1 }] },
+            doc! { "$comment": "text" },
+            doc! { "email": null },
+            doc! { "absent": { "$in": ["x", null] } },
+            doc! { "keys": { "name": "ada" } },
+            doc! { "keys.name": "ada" },
+            doc! { "tags": "a" },
+            doc! { "seats.team": "t" },
+            doc! { "n": 1_i64 },
+        ];
+        for filter in missing {
+            assert!(rules_out(&filter, &[&ada]), "{filter}");
+        }
+        for filter in may_match {
+            assert!(!rules_out(&filter, &[&ada]), "{filter}");
+        }
+    }
+
+    #[test]
+    fn versions_that_each_miss_by_another_field_may_match_together() {
+        let (before, set) = (rawdoc! { "role": "ADMIN", "name": "ada" }, rawdoc! { "role": "OWNER" });
+        assert!(!rules_out(&doc! { "role": "OWNER", "name": "ada" }, &[&before, &set]));
+    }
+}
