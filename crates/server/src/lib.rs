@@ -4,6 +4,7 @@
 mod commands;
 mod http;
 mod janitor;
+mod json_log;
 mod metrics;
 mod server;
 mod settings;

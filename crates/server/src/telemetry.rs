@@ -9,7 +9,7 @@ use opentelemetry_sdk::{Resource, trace::SdkTracerProvider};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{Layer, filter::Targets, fmt, layer::SubscriberExt, util::SubscriberInitExt};
 
-use crate::Settings;
+use crate::{Settings, json_log::JsonLine};
 
 /// Sends the last traces when it is dropped.
 pub(crate) struct Telemetry(Option<SdkTracerProvider>);
@@ -27,7 +27,7 @@ impl Telemetry {
             provider.as_ref().map(|provider| tracing_opentelemetry::layer().with_tracer(provider.tracer("orgs")));
         let logs = fmt::layer().with_writer(std::io::stderr);
         let logs = if as_json {
-            logs.json().flatten_event(true).with_span_list(false).boxed()
+            logs.json().event_format(JsonLine).boxed()
         } else {
             logs.with_target(false).with_ansi(std::io::stderr().is_terminal()).boxed()
         };
