@@ -16,7 +16,7 @@ use tokio::sync::{Semaphore, SetOnce};
 
 use crate::{Error, Result};
 
-const WORTH_A_ROUND_TRIP: usize = 8;
+const WORTH_A_ROUND_TRIP: usize = 16;
 const STALLED_AFTER: Duration = Duration::from_millis(100);
 /// Past this many, the database itself is the trouble, and more calls would only add to it.
 const MAX_STALLED: usize = 16;
