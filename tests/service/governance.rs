@@ -101,7 +101,8 @@ async fn rights_end_at_the_expiry_and_the_membership_is_swept_up_after() {
     assert_eq!(bob.read("userOrganizations { id }").await, json!([]));
 
     let _sweeper = app.second_instance(&[]).await;
-    eventually("the seat is free", async || org.read("organization { membersCount }").await["membersCount"] == 1).await;
+    eventually("it is swept up", async || org.latest_events(1).await == json!(["MEMBER_REMOVED"])).await;
+    assert_eq!(org.read("organization { membersCount }").await["membersCount"], 1);
     let event = org.read("organizationAuditEvents(limit: 1) { eventType actorId targetUserId }").await;
     assert_eq!(event, json!([{ "eventType": "MEMBER_REMOVED", "actorId": "system", "targetUserId": "bob" }]));
 }

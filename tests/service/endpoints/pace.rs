@@ -9,6 +9,8 @@ use crate::support::{Answer, App, HOUR, MINUTE, Receiver, eventually, pluck};
 
 const SECOND: Duration = Duration::from_secs(1);
 const WINDOW: Duration = Duration::from_millis(1050);
+/// An endpoint hangs for as long as a test wants.
+const PATIENT: &[&str] = &["--webhook-timeout", "5m"];
 
 struct Pair {
     /// It takes the requests, and sends nothing but tests.
@@ -24,7 +26,12 @@ impl Pair {
         let (app, bystander) = (App::with(&["--no-dispatcher"]).await, Receiver::start().await);
         let endpoint = Endpoint::alone(&app, answer).await;
         endpoint.org.subscribe(&bystander, "PAYMENT_FAILED").await;
-        Self { dispatchers: [app.second_instance(&[]).await, app.second_instance(&[]).await], app, endpoint, bystander }
+        Self {
+            dispatchers: [app.second_instance(PATIENT).await, app.second_instance(PATIENT).await],
+            app,
+            endpoint,
+            bystander,
+        }
     }
 
     fn pass(&self, time: Duration) {
@@ -35,7 +42,7 @@ impl Pair {
         for dispatcher in &mut self.dispatchers {
             dispatcher.server.stop().await;
         }
-        self.dispatchers = [self.app.second_instance(&[]).await, self.app.second_instance(&[]).await];
+        self.dispatchers = [self.app.second_instance(PATIENT).await, self.app.second_instance(PATIENT).await];
     }
 
     async fn settles_at(&self, count: usize) {

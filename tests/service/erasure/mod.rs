@@ -29,9 +29,11 @@ async fn traces(database: &Database, needles: &[&str]) -> Vec<String> {
     collections
 }
 
-/// A port on which nothing listens, so that alerts wait.
-async fn closed_port() -> String {
-    tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap().local_addr().unwrap().to_string()
+/// A port on which nothing listens for the rest of the run, so that alerts wait.
+fn closed_port() -> String {
+    let socket = Box::leak(Box::new(tokio::net::TcpSocket::new_v4().unwrap()));
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    socket.local_addr().unwrap().to_string()
 }
 
 const LEE: [&str; 4] = ["quillon", "lee@example.com", "lee.old@example.com", "lee.work@example.com"];
@@ -80,7 +82,7 @@ async fn assert_gone(database: &Database, orgs: &[Org]) {
 
 #[tokio::test]
 async fn an_erased_person_is_nowhere_in_the_database_and_everyone_else_still_is() {
-    let (receiver, alerts) = (Receiver::answering(Answer::Echo).await, closed_port().await);
+    let (receiver, alerts) = (Receiver::answering(Answer::Echo).await, closed_port());
     let app = App::with(&["--alerts-addr", &alerts]).await;
     let orgs = scatter_lee(&app.anonymous, &receiver).await;
     let echoes = doc! { "attemptLog.responseExcerpt": { "$regex": "lee@example.com" } };
@@ -113,7 +115,7 @@ async fn an_erased_person_is_nowhere_in_the_database_and_everyone_else_still_is(
 
 #[tokio::test]
 async fn an_erasure_that_is_killed_halfway_finishes() {
-    let (mongo, receiver, alerts) = (FaultyMongo::start().await, Receiver::start().await, closed_port().await);
+    let (mongo, receiver, alerts) = (FaultyMongo::start().await, Receiver::start().await, closed_port());
     let flags = ["--no-dispatcher", "--alerts-addr", &alerts];
     let app = App::on(mongo.database.clone(), &flags).await.unwrap();
     let orgs = scatter_lee(&app.anonymous, &receiver).await;

@@ -91,7 +91,7 @@ async fn sigterm_drains_requests_and_deliveries() {
 #[tokio::test]
 async fn killing_an_instance_in_the_middle_of_deliveries_loses_none() {
     let (database, receiver) = (Database::empty().await, Receiver::answering(Answer::Hang).await);
-    let mut doomed = Process::serve(&database, &[]).await;
+    let mut doomed = Process::serve(&database, &[("ORGS_WEBHOOK_TIMEOUT", "5m")]).await;
     let org = Org::found(&doomed.anonymous, "ada").await;
     org.subscribe(&receiver, "ORDER_CREATED").await;
     join_all((0..50).map(|_| org.publish_order())).await;

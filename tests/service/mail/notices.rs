@@ -85,6 +85,8 @@ async fn nobody_is_told_of_one_that_has_recovered_or_with_notifications_off() {
         receiver.answer(Answer::Status(status));
         attempt(&org, &webhook).await;
         app.pass(2 * HOUR);
+        let due = doc! { "nextAttemptAt": { "$lte": app.now() } };
+        eventually("no retry is due", async || app.database.count("webhook_deliveries", due.clone()).await == 0).await;
         assert_eq!(notices(&server, &app).await, [""; 0]);
     }
 }
