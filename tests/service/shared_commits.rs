@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bson::doc;
-use futures_util::future::join_all;
+use futures_util::{StreamExt, future::join_all, stream};
 use serde_json::json;
 
 use crate::support::{App, Client, FaultyMongo, Org, pluck, tally};
@@ -82,6 +82,21 @@ async fn a_demotion_ahead_in_the_queue_stops_the_demoted() {
     let done = outcomes.iter().filter(|outcome| *outcome == "OK").count();
     assert!(outcomes[0] == "OK" && done <= 2, "{outcomes:?}");
     assert_eq!(outcomes.iter().filter(|outcome| outcome.starts_with("FORBIDDEN")).count(), 11 - done);
+    assert_eq!(busy.org.latest_events(1).await, json!(["ROLE_CHANGED"]));
+}
+
+#[tokio::test]
+async fn a_demotion_that_has_to_be_made_again_keeps_its_place() {
+    let busy = Busy::start().await;
+    let (other, bob) = (busy.app.second_instance(&["--no-dispatcher"]).await, busy.org.add("bob", "ADMIN").await);
+    // It has been planned by then, and has locked nothing.
+    let stall = busy.mongo.stall("update memberships", HOLD).await;
+    let (demotion, outcomes) = tokio::join!(busy.org.tries(set_role("bob", "MEMBER")), async {
+        stall.is_reached().await;
+        busy.org.at(&other.anonymous).add("cy", "MEMBER").await;
+        bob.tries(r#"removeMember(userId: "cy") { id }"#).await
+    });
+    assert_eq!([demotion, outcomes], ["OK", "FORBIDDEN MANAGE_MEMBERS"]);
     assert_eq!(busy.org.latest_events(1).await, json!(["ROLE_CHANGED"]));
 }
 
@@ -174,6 +189,7 @@ async fn a_crowd_on_two_instances_all_joins() {
     let (two, org) = (one.second_instance(&["--no-dispatcher"]).await, one.org("ada").await);
     let token = org.link(100).await;
     let join = async |n: usize| [&one, &two][n % 2].user(&format!("u{n}")).accepts(&token).await;
-    assert_eq!(tally(&join_all((0..100).map(join)).await), [("OK", 100)]);
+    let outcomes: Vec<_> = stream::iter(0..100).map(join).buffer_unordered(32).collect().await;
+    assert_eq!(tally(&outcomes), [("OK", 100)]);
     one.assert_consistent(&org).await;
 }

@@ -5,6 +5,7 @@ use std::{collections::HashMap, hash::Hash, sync::Arc};
 use bson::{Bson, doc};
 use futures_util::{FutureExt, future::BoxFuture};
 use serde::de::DeserializeOwned;
+use tokio::time::Instant;
 
 use crate::{Overlay, Query, Result, Store, batcher::Batcher, group::overlay::Index, settle};
 
@@ -105,10 +106,11 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         let (collection, field) = self.index;
         overlay.check(collection, &doc! { field: { "$in": keys.to_vec() } })?;
         let [key] = keys else { return self.ask(keys).await };
-        match overlay.recall(self.index, key) {
-            Some(found) => Ok(found),
-            None => self.ask(keys).await.inspect(|found| overlay.remember(self.index, key.clone(), found.clone())),
+        if let Some(found) = overlay.recall(self.index, key) {
+            return Ok(found);
         }
+        let began = Instant::now();
+        self.ask(keys).await.inspect(|found| overlay.remember(self.index, key.clone(), began, found.clone()))
     }
 
     async fn ask(&self, keys: &[K]) -> Result<Arc<Found<K, T>>> {

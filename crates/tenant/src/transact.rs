@@ -48,9 +48,9 @@ impl Tenants {
     where
         F: Future<Output = Result<Option<(T, Commit)>>>,
     {
-        let (mut tries, _place) = self.queue_alone(queue).await;
+        let (mut tries, _held) = self.queue_alone(queue).await?;
         loop {
-            let (term, mode) = tries.next(false).await?;
+            let (term, mode) = tries.next().await?;
             if let Some((output, commit)) = plan().await?
                 && self.commit(commit, term, mode).await?
             {
@@ -61,18 +61,17 @@ impl Tenants {
     }
 
     #[boxed]
-    async fn queue_alone<'a>(&'a self, key: Option<QueueKey>) -> (Tries<'a>, Place) {
+    async fn queue_alone<'a>(&'a self, key: Option<QueueKey>) -> Result<(Tries<'a>, Held)> {
         let org = if let Some(QueueKey::Org(org, _)) = key { Some(org) } else { None };
         let tries = Tries::new(self, org);
-        match key {
+        let held = match key {
             Some(QueueKey::Org(org, actor)) => {
-                let mut turn = self.queues().turn(org, actor).await;
-                turn.end_group().await;
-                (tries, (Some(turn), None))
+                (Some(self.queues().enter(org, actor).turn().await?.after_commit().await?), None)
             }
-            Some(key) => (tries, (None, self.queues().permit(key).await)),
-            None => (tries, (None, None)),
-        }
+            Some(key) => (None, self.queues().permit(key).await),
+            None => (None, None),
+        };
+        Ok((tries, held))
     }
 
     /// Says whether the plan still held.
@@ -83,28 +82,28 @@ impl Tenants {
 }
 
 /// What keeps the others in a queue waiting.
-type Place = (Option<Turn>, Option<OwnedSemaphorePermit>);
+type Held = (Option<Turn>, Option<OwnedSemaphorePermit>);
 
 /// The attempts at one plan.
 pub(crate) struct Tries<'a> {
     tenants: &'a Tenants,
     org: Option<OrgId>,
-    deadline: Instant,
+    pub(crate) began: Instant,
     pub(crate) losses: u32,
 }
 
 impl<'a> Tries<'a> {
     pub(crate) fn new(tenants: &'a Tenants, org: Option<OrgId>) -> Self {
-        Self { tenants, org, deadline: Instant::now() + DEADLINE, losses: 0 }
+        Self { tenants, org, began: Instant::now(), losses: 0 }
     }
 
-    /// Waits until the plan may read, and says how it is to commit. `is_contended` asks for the lock from the start.
+    /// Waits until the plan may read, and says how it is to commit.
     #[boxed]
-    pub(crate) async fn next(&self, is_contended: bool) -> Result<(Term, CommitMode)> {
+    pub(crate) async fn next(&self) -> Result<(Term, CommitMode)> {
         let database = self.tenants.database();
         for failures in self.losses.. {
             if failures > 0 {
-                if Instant::now() >= self.deadline {
+                if self.began.elapsed() >= DEADLINE {
                     break;
                 }
                 // The pause stays short at first, to find a gap between a busy instance's transactions.
@@ -113,7 +112,7 @@ impl<'a> Tries<'a> {
             }
             let term = database.term();
             let mode = match self.org {
-                Some(org) if failures > 0 || is_contended => database.lock(org, term).await?,
+                Some(org) if failures > 0 => database.lock(org, term).await?,
                 _ => Some(if failures == 0 { CommitMode::Shared } else { CommitMode::Alone }),
             };
             if let Some(mode) = mode {

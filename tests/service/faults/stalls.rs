@@ -97,6 +97,19 @@ async fn a_transaction_that_times_out_is_ended_and_never_commits() {
 }
 
 #[tokio::test]
+async fn a_malet_whose_organization_cannot_be_read_loses_only_that_field() {
+    let mongo = FaultyMongo::start().await;
+    let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let org = app.org("ada").await;
+    org.own_malet("shop").await;
+    mongo.fail("find organizations", doc! { "errorCode": 365 }).await;
+    let entity = r#"_entities(representations: [{__typename: "Malet", id: "shop"}])"#;
+    let reply = org.query(format!("{entity} {{ ... on Malet {{ id organization {{ id }} }} }}")).await;
+    assert_eq!(reply.body["data"]["_entities"], json!([{ "id": "shop", "organization": null }]));
+    assert_eq!(reply.body["errors"][0]["path"], json!(["_entities", 0, "organization"]));
+}
+
+#[tokio::test]
 async fn an_overloaded_mongodb_is_unavailable_and_no_bug() {
     let mongo = FaultyMongo::start().await;
     let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();

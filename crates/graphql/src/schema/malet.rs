@@ -18,7 +18,7 @@ pub(super) struct Malet {
     org_id: Option<String>,
     record: Option<Arc<model::Malet>>,
     /// Its `organization`, if that has been read already.
-    known_organization: Option<Option<Arc<organization::Organization>>>,
+    known_organization: Option<Result<Option<Arc<organization::Organization>>>>,
 }
 
 impl Malet {
@@ -29,11 +29,15 @@ impl Malet {
         // It is echoed, so it is bounded.
         let said: Vec<_> = said.into_iter().map(|org| org.filter(|org| org.len() <= MAX_ORG_ID)).collect();
         let records = orgs.malets(&ids).await?;
-        let mut organizations = Vec::new().into_iter();
+        let mut organizations = Vec::new();
         if ctx.look_ahead().field("organization").exists() {
             let malets: Vec<_> = records.iter().map(Option::as_deref).zip(said.iter().copied()).collect();
-            organizations = orgs.malet_organizations(caller, &malets).await?.into_iter();
+            organizations = match orgs.malet_organizations(caller, &malets).await {
+                Ok(each) => each.into_iter().map(Ok).collect(),
+                Err(error) => vec![Err(error); malets.len()],
+            };
         }
+        let mut organizations = organizations.into_iter();
         let malets = ids.iter().zip(said).zip(records).map(|((id, said), record)| Self {
             id: id.as_str().into(),
             org_id: said.map(String::from),
@@ -68,7 +72,7 @@ impl Malet {
     #[graphql(requires = "orgId")]
     async fn organization(&self, ctx: &Context<'_>) -> Option<Result<Organization>> {
         if let Some(known) = &self.known_organization {
-            return found(Ok(known.clone()));
+            return found(known.clone());
         }
         let read = async {
             let (orgs, caller) = request_context(ctx)?;

@@ -38,7 +38,7 @@ pub struct Group {
 pub struct Receipt {
     term: Term,
     outcome: oneshot::Receiver<Result<Outcome>>,
-    _waiter: Arc<()>,
+    waiter: Arc<()>,
 }
 
 impl Group {
@@ -56,8 +56,12 @@ impl Group {
         !self.authors.is_empty()
     }
 
+    /// One whose author has gone cannot commit, so it is no use to join it.
     pub fn is_full(&self) -> bool {
-        self.receipts.len() >= MAX_PLANS || self.bytes >= MAX_BYTES || self.opened.elapsed() >= MAX_AGE
+        self.authors.iter().any(|author| author.strong_count() == 0)
+            || self.receipts.len() >= MAX_PLANS
+            || self.bytes >= MAX_BYTES
+            || self.opened.elapsed() >= MAX_AGE
     }
 
     /// Adds a plan, which may write nothing.
@@ -69,7 +73,7 @@ impl Group {
             self.overlay.add(writes);
         }
         self.receipts.push(sender);
-        Receipt { term: self.term, outcome, _waiter: waiter }
+        Receipt { term: self.term, outcome, waiter }
     }
 
     /// Says whether it was stale.
@@ -90,8 +94,9 @@ impl Group {
 
 impl Receipt {
     #[boxed]
-    pub async fn outcome(mut self) -> Result<Outcome> {
-        let outcome = (&mut self.outcome).await.map_err(|_| Error::Unavailable)??;
+    pub async fn outcome(self) -> Result<Outcome> {
+        let outcome = self.outcome.await.map_err(|_| Error::Unavailable)??;
+        drop(self.waiter);
         if outcome == Outcome::Committed {
             settle::note_commit(self.term);
         }

@@ -4,18 +4,21 @@
 //! by its key. Any other read goes to MongoDB only if those writes cannot change its answer, and otherwise *blocks* the
 //! plan, which is made again once they have committed.
 //!
-//! Reads by key are remembered for the group. Its commit vouches for them as it does for a single plan's.
+//! Plans share a read by key under the rule of `batcher`: only one that began after they were asked for.
 
-use std::{any::Any, collections::HashMap, sync::Arc};
+use std::{any::Any, collections::HashMap, sync::Arc, time::Duration};
 
 use bson::{Bson, Document, RawDocument, RawDocumentBuf, doc};
 use parking_lot::Mutex;
+use tokio::time::{Instant, timeout};
 
 use super::filter::rules_out;
 use crate::{
     Error, Key, Result, Writes,
     writes::{Kind, Statement},
 };
+
+const MAX_HOLD_UP: Duration = Duration::from_millis(200);
 
 tokio::task_local! {
     static CURRENT: Overlay;
@@ -27,20 +30,31 @@ pub struct Overlay(Arc<Mutex<State>>);
 /// A collection, and the field by which it is looked up.
 pub(crate) type Index = (&'static str, &'static str);
 
+/// For each key, when its read began and what it found.
+type Reads<K, V> = HashMap<K, (Instant, V)>;
+
 #[derive(Default)]
 struct State {
     writes: Writes,
-    /// For each index, a map from keys to what was found.
+    /// The [`Reads`] of each index.
     remembered: HashMap<Index, Box<dyn Any + Send>>,
+    /// These two are of the plan that is being made.
+    asked_at: Option<Instant>,
     is_blocked: bool,
 }
 
 impl Overlay {
-    /// Gives `None` if the plan was blocked, whatever it made of that.
-    pub async fn run<T>(&self, plan: impl Future<Output = T>) -> Option<T> {
-        self.0.lock().is_blocked = false;
-        let output = CURRENT.scope(self.clone(), plan).await;
-        (!self.0.lock().is_blocked).then_some(output)
+    /// Gives `None` if the plan was blocked, whatever it made of that, or would hold up the writes ahead of it.
+    pub async fn run<T>(&self, asked_at: Instant, plan: impl Future<Output = T>) -> Option<T> {
+        let limit = self.begin(asked_at);
+        let output = timeout(limit, CURRENT.scope(self.clone(), plan)).await.ok();
+        output.filter(|_| !self.0.lock().is_blocked)
+    }
+
+    fn begin(&self, asked_at: Instant) -> Duration {
+        let mut state = self.0.lock();
+        (state.asked_at, state.is_blocked) = (Some(asked_at), false);
+        if state.writes.is_empty() { Duration::MAX } else { MAX_HOLD_UP }
     }
 
     pub(super) fn add(&self, writes: Writes) {
@@ -83,14 +97,16 @@ impl Overlay {
     }
 
     pub(crate) fn recall<K: Key, V: Clone + 'static>(&self, index: Index, key: &K) -> Option<V> {
-        self.0.lock().remembered.get(&index)?.downcast_ref::<HashMap<K, V>>()?.get(key).cloned()
+        let state = self.0.lock();
+        let (began, found) = state.remembered.get(&index)?.downcast_ref::<Reads<K, V>>()?.get(key)?;
+        (*began > state.asked_at?).then(|| found.clone())
     }
 
-    pub(crate) fn remember<K: Key, V: Send + 'static>(&self, index: Index, key: K, found: V) {
+    pub(crate) fn remember<K: Key, V: Send + 'static>(&self, index: Index, key: K, began: Instant, found: V) {
         let mut state = self.0.lock();
-        let known = state.remembered.entry(index).or_insert_with(|| Box::new(HashMap::<K, V>::new()));
-        if let Some(known) = known.downcast_mut::<HashMap<K, V>>() {
-            known.insert(key, found);
+        let reads = state.remembered.entry(index).or_insert_with(|| Box::new(Reads::<K, V>::new()));
+        if let Some(reads) = reads.downcast_mut::<Reads<K, V>>() {
+            reads.insert(key, (began, found));
         }
     }
 }
@@ -140,10 +156,29 @@ mod tests {
         assert_eq!(read(&overlay, "bob"), None);
     }
 
+    #[tokio::test(start_paused = true)]
+    async fn a_read_serves_only_the_plans_that_were_asked_for_before_it_began() {
+        let (overlay, began, moment) = (Overlay::default(), Instant::now() + MAX_HOLD_UP, Duration::from_micros(1));
+        overlay.remember(BY_ID, 1, began, "found");
+        for (asked_at, recalled) in [(began - moment, Some("found")), (began + moment, None)] {
+            assert_eq!(overlay.run(asked_at, async { overlay.recall(BY_ID, &1) }).await, Some(recalled));
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn only_the_first_plan_may_be_slow() {
+        let (overlay, slow) = (Overlay::default(), || tokio::time::sleep(2 * MAX_HOLD_UP));
+        assert_eq!(overlay.run(Instant::now(), slow()).await, Some(()));
+        overlay.add(save(rawdoc! { "_id": "ada", "n": 1 }, rawdoc! { "_id": "ada", "n": 2 }));
+        assert_eq!(overlay.run(Instant::now(), slow()).await, None);
+    }
+
     #[tokio::test]
     async fn a_plan_is_blocked_by_a_read_that_the_writes_may_change_even_if_it_ignores_the_error() {
         let overlay = Overlay::default();
-        let passes = async |collection, filter| overlay.run(async { drop(overlay.check(collection, &filter)) }).await;
+        let passes = async |collection, filter| {
+            overlay.run(Instant::now(), async { drop(overlay.check(collection, &filter)) }).await
+        };
         overlay.add(save(rawdoc! { "_id": "ada", "role": "OWNER" }, rawdoc! { "_id": "ada", "role": "ADMIN" }));
         assert_eq!(passes("people", doc! { "role": "OWNER" }).await, None);
         assert_eq!(passes("people", doc! { "role": "ADMIN" }).await, None);

@@ -3,17 +3,12 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use orgs_model::{Error, OrgId, Result, UserId, organization::Organization};
-use orgs_store::{Group, Outcome, Overlay, Writes, boxed};
+use orgs_model::{Error, OrgId, Result, organization::Organization};
+use orgs_store::{Outcome, Overlay, Writes, boxed};
 
-use crate::{
-    By, Change, Commit, Scope, Tenants,
-    database::failed,
-    queue::{OrgQueue, Turn},
-    transact::Tries,
-};
+use crate::{By, Change, Commit, Scope, Tenants, database::failed, queue::Turn, transact::Tries};
 
-/// From then on a change commits alone and keeps its turn, so that no neighbour can make it lose for ever.
+/// From then on a change commits alone, so that no neighbour can make it lose for ever.
 const ALONE_AFTER_LOSSES: u32 = 2;
 
 impl Tenants {
@@ -24,7 +19,8 @@ impl Tenants {
         by: By<'a>,
         operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync,
     ) -> Result<T> {
-        let mut run = Run::new(self, org, by.actor()?);
+        let mut run = Run { tenants: self, org, tries: Tries::new(self, Some(org)) };
+        let mut turn = self.queues().enter(org, by.actor()?).turn().await?;
         loop {
             let plan = async {
                 let mut change = match self.begin(org, by).await {
@@ -37,14 +33,16 @@ impl Tenants {
                     Err(error) => Ok::<_, Error>((Err(refusal(error)?), Plan::Nothing(change.stored))),
                 }
             };
-            let Some((answer, plan)) = run.next().await?.run(plan).await.transpose()? else {
-                run.is_blocked = true;
+            let overlay;
+            (turn, overlay) = run.prepare(turn).await?;
+            let Some((answer, plan)) = overlay.run(run.tries.began, plan).await.transpose()? else {
+                turn = turn.after_commit().await?;
                 continue;
             };
-            if run.holds(plan).await? {
-                return answer;
+            match run.finish(turn, plan).await? {
+                Some(another) => turn = another,
+                None => return answer,
             }
-            run.tries.losses += 1;
         }
     }
 }
@@ -64,64 +62,53 @@ enum Plan {
 struct Run<'a> {
     tenants: &'a Tenants,
     org: OrgId,
-    actor: UserId,
-    queue: Arc<OrgQueue>,
-    turn: Option<Turn>,
     tries: Tries<'a>,
-    /// The plan needs what the open group has yet to commit.
-    is_blocked: bool,
 }
 
-impl<'a> Run<'a> {
-    fn new(tenants: &'a Tenants, org: OrgId, actor: UserId) -> Self {
-        let (queue, tries) = (tenants.queues().of(org), Tries::new(tenants, Some(org)));
-        Self { tenants, org, actor, queue, turn: None, tries, is_blocked: false }
-    }
-
+impl Run<'_> {
     fn is_alone(&self) -> bool {
         self.tries.losses >= ALONE_AFTER_LOSSES
     }
 
-    /// Waits for the turn, and for a group that can take the plan.
+    /// Waits for a group that can take the plan.
     #[boxed]
-    async fn next(&mut self) -> Result<Overlay> {
-        let must_be_first = std::mem::take(&mut self.is_blocked) || self.is_alone();
-        let turn = match self.turn.take() {
-            Some(turn) => turn,
-            None => self.tenants.queues().turn(self.org, self.actor.clone()).await,
-        };
-        let turn = self.turn.insert(turn);
-        if must_be_first || turn.group.as_ref().is_some_and(Group::is_full) {
-            turn.end_group().await;
+    async fn prepare(&self, turn: Turn) -> Result<(Turn, Overlay)> {
+        if let Some(open) = turn.overlay().filter(|_| !self.is_alone()) {
+            return Ok((turn, open));
         }
-        if let Some(open) = &*turn.group {
-            return Ok(open.overlay());
-        }
-        let (term, mode) = self.tries.next(self.queue.take_loss()).await?;
-        Ok(turn.group.insert(self.tenants.database().group(term, mode)).overlay())
+        let turn = turn.after_commit().await?;
+        let (term, mode) = self.tries.next().await?;
+        let overlay = turn.open(self.tenants.database().group(term, mode));
+        Ok((turn, overlay))
     }
 
-    /// Says whether all that the plan rests on still held, and so whether its writes have committed.
+    /// Commits the plan, or else gives a turn in which to make it again.
     #[boxed]
-    async fn holds(&mut self, plan: Plan) -> Result<bool> {
-        let missing = || Error::internal("a change was planned out of turn");
-        let mut turn = self.turn.take().ok_or_else(missing)?;
-        let group = turn.group.as_mut().ok_or_else(missing)?;
-        let receipt = match plan {
-            Plan::Writes(Commit(writes)) => group.add(writes),
-            Plan::Nothing(_) if group.has_writes() => group.add(Writes::default()),
-            Plan::Nothing(None) => return Ok(true),
+    async fn finish(&mut self, turn: Turn, plan: Plan) -> Result<Option<Turn>> {
+        let writes = match plan {
+            Plan::Writes(Commit(writes)) => writes,
+            Plan::Nothing(_) if turn.has_writes_ahead() => Writes::default(),
+            Plan::Nothing(None) => return Ok(None),
             // With nothing to commit, no transaction will vouch that what was read belongs together.
             Plan::Nothing(Some(then)) => {
                 let now = Scope::of_change(self.tenants, self.org).organization().await?;
-                return Ok(now.is_some_and(|now| now.audit_head() == then.audit_head()));
+                if now.is_some_and(|now| now.audit_head() == then.audit_head()) {
+                    return Ok(None);
+                }
+                self.tries.losses += 1;
+                return turn.after_commit().await.map(Some);
             }
         };
+        let (receipt, place) = turn.add(writes)?;
         if self.is_alone() {
-            self.turn.insert(turn).end_group().await;
+            turn.commit()
         } else {
-            drop(turn);
+            drop(turn)
         }
-        Ok(receipt.outcome().await.map_err(failed)? == Outcome::Committed)
+        if receipt.outcome().await.map_err(failed)? == Outcome::Committed {
+            return Ok(None);
+        }
+        self.tries.losses += 1;
+        place.turn().await.map(Some)
     }
 }
