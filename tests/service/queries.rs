@@ -46,9 +46,9 @@ async fn an_outline_of_the_members_reads_no_document_and_says_what_the_whole_lis
         let fields = "__typename id organizationId who: userId user { id } name role ... on Membership { joinedAt }";
         org.read(format!("organization {{ members {{ {fields} {more} }} }}")).await["members"].take()
     };
-    let mut whole = list("expiresAt").await;
+    let mut whole = list("directoryManaged").await;
     for member in whole.as_array_mut().unwrap() {
-        assert!(member.as_object_mut().unwrap().shift_remove("expiresAt").is_some());
+        assert_eq!(member.as_object_mut().unwrap().shift_remove("directoryManaged").unwrap(), false);
     }
     let commands = app.database.profile(async { assert_eq!(list("").await, whole) }).await;
     let last = commands.last().unwrap();
