@@ -66,7 +66,7 @@ impl Orgs {
         user: &str,
         ids: &[CustomRoleId],
     ) -> Result<MembershipWithOrg> {
-        self.tenants.change(org, manager(caller), |change| set_for_member(change, user, ids).boxed()).await
+        self.tenants.change_member(org, manager(caller), Some(user), |change| set_for_member(change, user, ids).boxed()).await
     }
 }
 

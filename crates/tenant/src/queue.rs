@@ -14,6 +14,8 @@ use tokio::{
     sync::{OwnedSemaphorePermit, oneshot},
 };
 
+const MAX_EXPECTED: usize = 200;
+
 /// What changes on one instance queue for, rather than race each other and retry.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum QueueKey {
@@ -39,6 +41,8 @@ struct OrgQueue {
     group: Option<Group>,
     /// The group's, should it be stale.
     members: Vec<Waiter>,
+    /// Users whose memberships the waiting changes will read.
+    expected: Vec<UserId>,
 }
 
 /// Dropping it passes it on, so a request that goes away holds up nobody.
@@ -57,9 +61,12 @@ impl Queues {
         self.by_key.acquire(key).await
     }
 
-    pub(crate) fn enter(&self, org: OrgId, actor: UserId) -> Place {
+    pub(crate) fn enter(&self, org: OrgId, actor: UserId, target: Option<UserId>) -> Place {
         let (shared, (waiter, place)) = (self.by_org.get_or_make(org, Mutex::default), oneshot::channel());
         let mut queue = shared.lock();
+        if let Some(target) = target.filter(|_| queue.expected.len() < MAX_EXPECTED) {
+            queue.expected.extend([actor.clone(), target]);
+        }
         match queue.by_actor.iter_mut().find(|(waiting, _)| *waiting == actor) {
             Some((_, own)) => own.push_back(waiter),
             None => queue.by_actor.push_back((actor, [waiter].into())),
@@ -96,6 +103,10 @@ impl Turn {
     /// That of the open group, unless there is none or it is full.
     pub(crate) fn overlay(&self) -> Option<Overlay> {
         self.0.lock().group.as_ref().filter(|group| !group.is_full()).map(Group::overlay)
+    }
+
+    pub(crate) fn take_expected(&self) -> Vec<UserId> {
+        std::mem::take(&mut self.0.lock().expected)
     }
 
     pub(crate) fn has_writes_ahead(&self) -> bool {

@@ -66,7 +66,7 @@ impl Tenants {
         let tries = Tries::new(self, org);
         let held = match key {
             Some(QueueKey::Org(org, actor)) => {
-                (Some(self.queues().enter(org, actor).turn().await?.after_commit().await?), None)
+                (Some(self.queues().enter(org, actor, None).turn().await?.after_commit().await?), None)
             }
             Some(key) => (None, self.queues().permit(key).await),
             None => (None, None),

@@ -22,9 +22,8 @@ impl Orgs {
         user: &str,
         role: OrgRole,
     ) -> Result<Arc<Organization>> {
-        self.tenants
-            .change(org, By::holder(caller, Permission::ManageRoles), |change| update_role(change, user, role).boxed())
-            .await
+        let by = By::holder(caller, Permission::ManageRoles);
+        self.tenants.change_member(org, by, Some(user), |change| update_role(change, user, role).boxed()).await
     }
 
     /// What a manager would still hold as a MEMBER. Nothing is changed.

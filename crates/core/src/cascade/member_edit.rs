@@ -23,7 +23,7 @@ impl Orgs {
     #[boxed]
     pub async fn edit_member(&self, caller: &Caller, org: OrgId, user: &str, patch: &MemberPatch) -> Result<()> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change(org, by, |change| edit(change, user, patch).boxed()).await
+        self.tenants.change_member(org, by, Some(user), |change| edit(change, user, patch).boxed()).await
     }
 
     #[boxed]
@@ -35,7 +35,7 @@ impl Orgs {
         end: Option<Timestamp>,
     ) -> Result<MembershipWithOrg> {
         self.tenants
-            .change(org, By::holder(caller, Permission::ManageMembers), |change| set_expiry(change, user, end).boxed())
+            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| set_expiry(change, user, end).boxed())
             .await
     }
 }

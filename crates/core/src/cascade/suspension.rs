@@ -15,7 +15,7 @@ impl Orgs {
     #[boxed]
     pub async fn suspend_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         self.tenants
-            .change(org, By::holder(caller, Permission::ManageMembers), |change| suspend(change, user).boxed())
+            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| suspend(change, user).boxed())
             .await
     }
 
@@ -23,7 +23,7 @@ impl Orgs {
     pub async fn reinstate_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         let by = By::holder(caller, Permission::ManageMembers);
         let plan = &self.plan_of(org, by).await?;
-        self.tenants.change(org, by, |change| reinstate(change, user, plan).boxed()).await
+        self.tenants.change_member(org, by, Some(user), |change| reinstate(change, user, plan).boxed()).await
     }
 }
 

@@ -21,7 +21,7 @@ impl Orgs {
         role: Option<VerticalRole>,
     ) -> Result<Arc<Organization>> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change(org, by, |change| update_vertical_role(change, user, role).boxed()).await
+        self.tenants.change_member(org, by, Some(user), |change| update_vertical_role(change, user, role).boxed()).await
     }
 }
 

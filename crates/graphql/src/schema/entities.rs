@@ -9,6 +9,7 @@ use async_graphql::{
     parser::types::Field,
     registry::{MetaField, MetaType, Registry},
 };
+use async_graphql_value::Value as Argument;
 use futures_util::FutureExt;
 use orgs_core::{Error, InvitationId, MaletId, MembershipId, OrgId, Result, TeamId};
 
@@ -89,7 +90,7 @@ impl ContainerType for Root {
         if ctx.item.node.name.node != ENTITIES {
             return self.0.resolve_field(ctx).await.or_else(|error| null_with_error(ctx, error));
         }
-        let (_, representations) = ctx.param_value::<Vec<Any>>("representations", None)?;
+        let representations = representations(ctx)?;
         charge(ctx, ctx.item, representations.len())?;
         Ok(Some(Box::pin(entities(ctx, &representations)).await?))
     }
@@ -107,12 +108,22 @@ fn null_with_error(ctx: &Context<'_>, error: async_graphql::ServerError) -> Serv
     Ok(Some(Value::Null))
 }
 
-async fn entities(ctx: &Context<'_>, representations: &[Any]) -> ServerResult<Value> {
-    let keys: Vec<_> = representations.iter().map(|Any(representation)| malet_key(representation)).collect();
+/// A router sends them in a variable, which async-graphql would copy.
+fn representations<'a>(ctx: &Context<'a>) -> ServerResult<Cow<'a, [Value]>> {
+    if let Some(Argument::Variable(name)) = ctx.item.node.get_argument("representations").map(|given| &given.node)
+        && let Some(Value::List(all)) = ctx.query_env.variables.get(name)
+    {
+        return Ok(all.into());
+    }
+    Ok(ctx.param_value::<Vec<Any>>("representations", None)?.1.into_iter().map(|Any(one)| one).collect())
+}
+
+async fn entities(ctx: &Context<'_>, representations: &[Value]) -> ServerResult<Value> {
+    let keys: Vec<_> = representations.iter().map(malet_key).collect();
     let is_malet: Vec<_> = keys.iter().map(Option::is_some).collect();
     let malets = Malet::all(ctx, keys.into_iter().flatten().collect()).await;
     let mut next = malets.as_ref().map(|all| all.iter());
-    let entities = representations.iter().zip(is_malet).enumerate().map(|(index, (Any(key), is_malet))| {
+    let entities = representations.iter().zip(is_malet).enumerate().map(|(index, (key, is_malet))| {
         let read = if is_malet { next.as_mut().map(Iterator::next).map_err(|error| *error).transpose() } else { None };
         entity(ctx, index, key, read).map(Ok)
     });

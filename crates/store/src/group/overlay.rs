@@ -4,7 +4,7 @@
 //! by its key. Any other read goes to MongoDB only if those writes cannot change its answer, and otherwise *blocks* the
 //! plan, which is made again once they have committed.
 //!
-//! Plans share a read by key under the rule of `batcher`: only one that began after they were asked for.
+//! Plans share a read by key under the rule of `batcher`: only one that began once they had been asked for.
 
 use std::{any::Any, collections::HashMap, sync::Arc, time::Duration};
 
@@ -99,7 +99,7 @@ impl Overlay {
     pub(crate) fn recall<K: Key, V: Clone + 'static>(&self, index: Index, key: &K) -> Option<V> {
         let state = self.0.lock();
         let (began, found) = state.remembered.get(&index)?.downcast_ref::<Reads<K, V>>()?.get(key)?;
-        (*began > state.asked_at?).then(|| found.clone())
+        (*began >= state.asked_at?).then(|| found.clone())
     }
 
     pub(crate) fn remember<K: Key, V: Send + 'static>(&self, index: Index, key: K, began: Instant, found: V) {
@@ -160,7 +160,7 @@ mod tests {
     async fn a_read_serves_only_the_plans_that_were_asked_for_before_it_began() {
         let (overlay, began, moment) = (Overlay::default(), Instant::now() + MAX_HOLD_UP, Duration::from_micros(1));
         overlay.remember(BY_ID, 1, began, "found");
-        for (asked_at, recalled) in [(began - moment, Some("found")), (began + moment, None)] {
+        for (asked_at, recalled) in [(began, Some("found")), (began + moment, None)] {
             assert_eq!(overlay.run(asked_at, async { overlay.recall(BY_ID, &1) }).await, Some(recalled));
         }
     }

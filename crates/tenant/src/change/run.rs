@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
-use orgs_model::{Error, OrgId, Result, organization::Organization};
+use futures_util::future::{BoxFuture, try_join_all};
+use orgs_model::{Error, OrgId, Result, UserId, organization::Organization};
 use orgs_store::{Outcome, Overlay, Writes, boxed};
 
 use crate::{By, Change, Commit, Scope, Tenants, database::failed, queue::Turn, transact::Tries};
@@ -19,10 +19,25 @@ impl Tenants {
         by: By<'a>,
         operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync,
     ) -> Result<T> {
+        self.change_member(org, by, None, operation).await
+    }
+
+    /// The same where typed text names a member, who is then read together with those of the other waiting changes.
+    pub async fn change_member<'a, T: Send>(
+        &'a self,
+        org: OrgId,
+        by: By<'a>,
+        member: Option<&str>,
+        operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync,
+    ) -> Result<T> {
+        let target = member.and_then(|text| UserId::exact("userId", text).ok());
         let mut run = Run { tenants: self, org, tries: Tries::new(self, Some(org)) };
-        let mut turn = self.queues().enter(org, by.actor()?).turn().await?;
+        let mut turn = self.queues().enter(org, by.actor()?, target).turn().await?;
         loop {
+            let overlay;
+            (turn, overlay) = run.prepare(turn).await?;
             let plan = async {
+                run.read_ahead(turn.take_expected()).await?;
                 let mut change = match self.begin(org, by).await {
                     Ok(change) => change,
                     Err(error) => return Ok((Err(refusal(error)?), Plan::Nothing(None))),
@@ -33,8 +48,6 @@ impl Tenants {
                     Err(error) => Ok::<_, Error>((Err(refusal(error)?), Plan::Nothing(change.stored))),
                 }
             };
-            let overlay;
-            (turn, overlay) = run.prepare(turn).await?;
             let Some((answer, plan)) = overlay.run(run.tries.began, plan).await.transpose()? else {
                 turn = turn.after_commit().await?;
                 continue;
@@ -80,6 +93,18 @@ impl Run<'_> {
         let (term, mode) = self.tries.next().await?;
         let overlay = turn.open(self.tenants.database().group(term, mode));
         Ok((turn, overlay))
+    }
+
+    /// Reads the memberships in one query, for the overlay to remember.
+    #[boxed]
+    async fn read_ahead(&self, users: Vec<UserId>) -> Result<()> {
+        let scope = Scope::of_change(self.tenants, self.org);
+        // The organization comes first, since its version vouches only for what is read after it.
+        if !users.is_empty() && scope.organization().await?.is_some() {
+            let reads: Vec<_> = users.iter().map(|user| scope.stored_membership(user)).collect();
+            try_join_all(reads).await?;
+        }
+        Ok(())
     }
 
     /// Commits the plan, or else gives a turn in which to make it again.
