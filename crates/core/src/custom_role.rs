@@ -66,7 +66,9 @@ impl Orgs {
         user: &str,
         ids: &[CustomRoleId],
     ) -> Result<MembershipWithOrg> {
-        self.tenants.change_member(org, manager(caller), Some(user), |change| set_for_member(change, user, ids).boxed()).await
+        self.tenants
+            .change_member(org, manager(caller), Some(user), |change| set_for_member(change, user, ids).boxed())
+            .await
     }
 }
 

@@ -35,7 +35,9 @@ impl Orgs {
         end: Option<Timestamp>,
     ) -> Result<MembershipWithOrg> {
         self.tenants
-            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| set_expiry(change, user, end).boxed())
+            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| {
+                set_expiry(change, user, end).boxed()
+            })
             .await
     }
 }

@@ -15,7 +15,9 @@ impl Orgs {
     #[boxed]
     pub async fn suspend_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         self.tenants
-            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| suspend(change, user).boxed())
+            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| {
+                suspend(change, user).boxed()
+            })
             .await
     }
 
