@@ -64,7 +64,11 @@ impl<'a> Clients<'a> {
     }
 
     async fn write(&self, mut random: StdRng) {
-        let mut waiting = FuturesUnordered::new();
+        // Random changes are mostly refused, so the founder begins with some that are sure to share a commit.
+        let welcome = |(&user, role)| Request { actor: USERS[0], user, role: Some(role), is_joining: role == "MEMBER" };
+        let roles = ["MEMBER", "OWNER", "ADMIN"].map(|role| USERS[1..].iter().map(move |user| (user, role)));
+        let mut waiting: FuturesUnordered<_> =
+            roles.into_iter().flatten().map(|pair| self.change(0, welcome(pair))).collect();
         for _ in self.steps() {
             let (request, instance) = (Request::random(&mut random), random.random_range(0..2));
             waiting.push(self.change(instance, request));
