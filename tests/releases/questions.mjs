@@ -4,7 +4,7 @@ const MEMBER = 'id userId role verticalRole permissions expiresAt joinedAt custo
 const INVITATION = 'id token email role status invitedBy expiresAt acceptedAt createdAt';
 const EVENT = 'id sequence eventType actorId targetUserId metadata hash createdAt';
 
-export function questions({ org, deleted, webhook, linkToken, accepted, revoked }) {
+export function questions({ org, deleted, webhook, linkToken, accepted, revoked, backlog }) {
   const as = (user, ...fields) =>
     fields.map((field) => ({ headers: { 'x-user-id': user, 'x-org-id': org }, query: `{ ${field} }` }));
   const entities = (type, ids, fields) => {
@@ -19,6 +19,9 @@ export function questions({ org, deleted, webhook, linkToken, accepted, revoked 
         metadata createdAt updatedAt settings { billing { email } notifications { email sms phone } } }`,
       `organization { members { ${MEMBER} } }`,
       'organization { membersConnection(first: 2) { totalCount edges { cursor } } ownedMalets { nodes { id } } }',
+      'organization { members { name email suspendedAt directoryManaged } searchMembers(search: "sonder") { nodes { userId } } }',
+      'directory { usersCount hasToken groups { id name role } } joinable: organization { domains { joinRole } }',
+      'organizationAuditEvents(limit: 500) { actor { id } actorName targetName }',
       'organization { domains { host txtName txtValue verifiedAt } }',
       'organizations(filter: {search: "zürich"}) { totalCount edges { cursor node { id } } }',
       'organizationByDomain(host: "cafe.example") { id }',
@@ -36,6 +39,10 @@ export function questions({ org, deleted, webhook, linkToken, accepted, revoked 
       'viewerContext { lastMaletId membership { role } } userOrganizations { organization { id } }',
       'explainAccess(userId: "cy", permission: MANAGE_ORDERS, maletId: "bistro") { allowed reasons }',
     ),
+    {
+      headers: { 'x-user-id': 'ned', 'x-org-id': backlog },
+      query: '{ pendingInvitations { email mailStatus } webhookSubscriptions { isActive headerNames rateLimit } }',
+    },
     { headers: {}, query: `{ invitationPreview(token: "${linkToken}") { organizationName role status } }` },
     { headers: staff, query: `{ organizationAuditEvents(orgId: "${deleted}") { ${EVENT} } verifyAuditLog(orgId: "${deleted}") { intact } }` },
   ];

@@ -16,6 +16,8 @@ import { questions } from './questions.mjs';
 /** It protects nothing but the recorded data. */
 const KEY = 'AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=';
 const COMMANDS = ['serve', 'dev', 'reseal', 'audit verify', 'schema'];
+/** These hold a document only while a request is under way. */
+const MAY_BE_EMPTY = ['directory_pending'];
 
 const endings = [];
 const scope = { defer: (end) => endings.push(end) };
@@ -35,8 +37,8 @@ async function startDns(proof) {
 }
 
 /** Runs one mutation field as a user, and gives its value. */
-const actor = (orgs, user, org) => async (field) => {
-  const headers = { 'x-user-id': user, ...(org && { 'x-org-id': org }) };
+const actor = (orgs, user, org, identity) => async (field) => {
+  const headers = { 'x-user-id': user, ...(org && { 'x-org-id': org }), ...identity };
   return (await client(orgs.url, headers).ask(`mutation { it: ${field} }`)).it;
 };
 
@@ -100,6 +102,50 @@ async function addWebhook(orgs, org, db) {
   return { webhook, secrets: [made.secret, rotated.secret], url };
 }
 
+/** Members with names: one whom the directory manages, one who is suspended, and one who is then erased. */
+async function addStaff(orgs, org) {
+  const ada = actor(orgs, 'ada', org);
+  for (const [user, name] of [['kim', 'Kim Søndergaard'], ['lou', 'Lou Okafor'], ['max', 'Max Rossi']]) {
+    const email = `${user}@cafe.example`;
+    const { token } = await ada(`sendInvitation(email: "${email}") { token }`);
+    const identity = { 'x-user-name': encodeURIComponent(name), 'x-user-email': email };
+    await actor(orgs, user, org, identity)(`acceptInvitation(token: "${token}") { id }`);
+  }
+  await ada('suspendMember(userId: "lou") { id }');
+  await ada('setDomainJoinRole(host: "cafe.example", role: VIEWER) { host }');
+
+  const { token: directoryToken } = await ada('connectDirectory { token }');
+  const create = async (list, resource) => {
+    const headers = { authorization: `Bearer ${directoryToken}` };
+    const response = await fetch(`${orgs.origin}/scim/v2/${list}`, { method: 'POST', headers, body: JSON.stringify(resource) });
+    assert.equal(response.status, 201);
+    return (await response.json()).id;
+  };
+  const kim = await create('Users', { userName: 'kim@cafe.example' });
+  await create('Users', { userName: 'new@cafe.example' });
+  const group = await create('Groups', { displayName: 'Managers', members: [{ value: kim }] });
+  await ada(`mapDirectoryGroup(groupId: "${group}", role: ADMIN) { id }`);
+
+  await internal(orgs, 'DELETE', 'users/max');
+  await until('the erasure', async () => (await (await orgs.internal('GET', 'users/max')).json()).erasure === 'DONE');
+  return { directoryToken };
+}
+
+/** Another organization, whose invitations wait to be mailed and have too many deliveries for one commit. */
+async function addBacklog(orgs, url) {
+  const { id } = await actor(orgs, 'ned')('createOrganization(input: {name: "Market Hall"}) { id }');
+  const [ned, webhooks] = [actor(orgs, 'ned', id), []];
+  while (webhooks.length < 21) {
+    const input = `{name: "Stall ${webhooks.length}", url: "${url}/", events: [MEMBER_INVITED], rateLimit: 5, headers: [{name: "x-stall", value: "k3y"}]}`;
+    webhooks.push((await ned(`createWebhookSubscription(input: ${input}) { subscription { id } }`)).subscription.id);
+  }
+  await ned(`sendInvitations(emails: ${JSON.stringify([...'abcdefghij'].map((name) => `${name}@market.example`))}) { email }`);
+  // Nothing may ever be sent to this recording's port.
+  await ned(`updateWebhookSubscription(input: {webhookId: "${webhooks.pop()}", isActive: false}) { id }`);
+  for (const webhook of webhooks) await ned(`deleteWebhookSubscription(webhookId: "${webhook}") { id }`);
+  return { backlog: id };
+}
+
 async function record(folder) {
   const uri = await startMongo(scope);
   const mongo = await MongoClient.connect(uri);
@@ -128,16 +174,22 @@ async function record(folder) {
   await ada('verifyOrganizationDomain(host: "cafe.example") { host }');
   await ada('addOrganizationDomain(host: "claimed.example") { host }');
   const invitations = await addInvitations(first, org);
+  const staff = await addStaff(first, org);
   const { url, ...webhook } = await addWebhook(first, org, db);
   // Killed while it holds the lane's lease. With no dispatcher after it, what follows stays in the outbox.
   await first.kill();
+
+  const mail = { ORGS_SMTP_URL: url.replace('http', 'smtp'), ORGS_MAIL_FROM: 'shop@example.com', ORGS_PUBLIC_URL: url, ORGS_CONSOLE: 'true' };
+  const mailing = await startOrgs(scope, { ...settings, ORGS_NO_DISPATCHER: 'true', ...mail });
+  const backlog = await addBacklog(mailing, url);
+  await mailing.kill();
 
   const second = await startOrgs(scope, { ...settings, ORGS_NO_DISPATCHER: 'true', ORGS_ALERTS_ADDR: new URL(url).host });
   await actor(second, 'ada', org)('inviteMember(input: {targetUserId: "ivy"}) { id }');
   const { id: deleted } = await actor(second, 'cy')('createOrganization(input: {name: "Pop-up", visibility: PRIVATE}) { id }');
   await actor(second, 'cy')(`deleteOrganization(id: "${deleted}") { id }`);
 
-  const facts = { recordedAt: Date.now(), key: KEY, org, deleted, ...invitations, ...webhook };
+  const facts = { recordedAt: Date.now(), key: KEY, org, deleted, ...invitations, ...staff, ...webhook, ...backlog };
   const answers = [];
   for (const { headers, query } of questions(facts)) {
     answers.push({ headers, query, data: await client(second.url, headers).ask(query) });
@@ -155,9 +207,10 @@ async function record(folder) {
   const indexes = [];
   for (const collection of (await db.collections()).sort((a, b) => a.collectionName.localeCompare(b.collectionName))) {
     const documents = await collection.find({}, { promoteValues: false }).toArray();
-    assert.notEqual(documents.length, 0, `the recording has no document in ${collection.collectionName}`);
-    await save(`data/${collection.collectionName}.jsonl`, lines(documents, canonical));
-    indexes.push({ createIndexes: collection.collectionName, indexes: await collection.indexes() });
+    const name = collection.collectionName;
+    assert.ok(documents.length > 0 || MAY_BE_EMPTY.includes(name), `the recording has no document in ${name}`);
+    if (documents.length > 0) await save(`data/${name}.jsonl`, lines(documents, canonical));
+    indexes.push({ createIndexes: name, indexes: await collection.indexes() });
   }
   await save('indexes.jsonl', lines(indexes, canonical));
 }
