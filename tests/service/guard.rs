@@ -36,3 +36,9 @@ async fn the_kitchen_admits_kitchen_refuses_server_and_refuses_all_when_this_ser
     app.server.stop().await;
     assert_eq!(cook.query(&queue).await.outcome(), "UNAVAILABLE");
 }
+
+#[test]
+fn the_guard_crate_names_the_same_permissions_as_the_service() {
+    let guards: Vec<_> = orgs_guard::Permission::ALL.iter().map(ToString::to_string).collect();
+    assert_eq!(guards, orgs_core::Permission::ALL.iter().map(ToString::to_string).collect::<Vec<_>>());
+}

@@ -16,7 +16,8 @@ pub(crate) enum Notice {
     #[strum(message = "The notifications are saved.")]
     NotificationsSaved,
     #[strum(message = "The team's members have changed.")]
-    SeatsChanged,
+    #[strum(serialize = "seats-changed")]
+    TeamMembersChanged,
     #[strum(message = "The members of this organization now see your name.")]
     NameShared,
     #[strum(message = "The member is suspended. They keep their roles, and have no access.")]

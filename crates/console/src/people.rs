@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use orgs_core::{Result, UserId, audit::AuditEntry};
+use orgs_core::{Actor, Result, UserId, audit::AuditEntry};
 
 use crate::{form::Form, org_request::OrgRequest};
 
@@ -21,7 +21,7 @@ impl People {
     }
 
     pub(crate) async fn in_log(request: &OrgRequest, entries: &[AuditEntry]) -> Result<Self> {
-        let mut users: Vec<_> = entries.iter().map(|entry| &entry.event.actor_id).collect();
+        let mut users: Vec<_> = entries.iter().filter_map(|entry| entry.event.actor_id.user()).collect();
         users.extend(entries.iter().filter_map(|entry| entry.event.target_user_id.as_ref()));
         Self::among(request, users).await
     }
@@ -29,6 +29,10 @@ impl People {
     /// Their id, for someone who has shared no name.
     pub(crate) fn name<'a>(&'a self, user: &'a UserId) -> &'a str {
         self.names.get(user).map_or(user.as_str(), String::as_str)
+    }
+
+    pub(crate) fn actor_name<'a>(&'a self, actor: &'a Actor) -> &'a str {
+        actor.user().map_or(actor.as_str(), |user| self.name(user))
     }
 
     pub(crate) fn link(&self, user: &UserId) -> String {

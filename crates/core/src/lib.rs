@@ -36,9 +36,9 @@ pub mod webhook;
 pub use cascade::{ErasureAnswer, GroupEdit, Joinable, MemberPatch};
 pub use links::LinkAddresses;
 pub use orgs_model::{
-    AuditEventId, Caller, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryUserId, Email, EncryptionKeys, Error,
-    InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId, TeamId,
-    Timestamp, UserId, text,
+    Actor, AuditEventId, Caller, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryUserId, Email, EncryptionKeys,
+    Error, InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId,
+    TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
     Backlog, Clock, DatabaseObserver, KeyedSemaphore, Lane, Lease, Page, PageRequest, REQUEST_DEADLINE, StartError,

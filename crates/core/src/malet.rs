@@ -44,7 +44,9 @@ impl Orgs {
             }
             Ok(Some(((), commit)))
         };
-        self.tenants.transact(malet.organization_id.map(|org| QueueKey::Org(org, UserId::system())), plan).await
+        self.tenants
+            .transact(malet.organization_id.map(|org| QueueKey::Org(org, orgs_model::Actor::System)), plan)
+            .await
     }
 
     /// The record of a Malet, whose contents only the methods below give away.

@@ -23,7 +23,7 @@ pub use response::Response;
 pub use schema::sdl;
 
 use crate::{
-    pipeline::Planner,
+    pipeline::Pipeline,
     request_state::RequestState,
     trace::{Recorder, Tracer},
 };
@@ -33,7 +33,7 @@ pub struct Api {
     schema: schema::Schema,
     /// The same with an extension, which would slow every field of the requests that want no trace.
     traced_schema: LazyLock<schema::Schema>,
-    planner: Planner,
+    pipeline: Pipeline,
     webhook_timeout: Duration,
 }
 
@@ -41,12 +41,12 @@ impl Api {
     pub fn new(orgs: Arc<Orgs>, webhook_timeout: Duration) -> Result<Self> {
         let schema = schema::builder().finish();
         let traced_schema = LazyLock::<_>::new(|| schema::builder().extension(Tracer).finish());
-        Ok(Self { orgs, planner: Planner::new(&schema.sdl())?, schema, traced_schema, webhook_timeout })
+        Ok(Self { orgs, pipeline: Pipeline::new(&schema.sdl())?, schema, traced_schema, webhook_timeout })
     }
 
     /// Everything that comes before any database work.
     pub fn prepare(&self, request: Request) -> Result<Prepared, Response> {
-        self.planner.prepare(request)
+        self.pipeline.prepare(request)
     }
 
     /// `started` is when the request began to arrive, from which its deadline counts.

@@ -7,7 +7,7 @@ use bson::{Bson, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Error, Result, Timestamp,
+    Actor, Error, Result, Timestamp,
     text::{characters::without_invisibles, is_blank},
 };
 
@@ -154,22 +154,9 @@ macro_rules! foreign_ids {
 foreign_ids!(MaletId, UserId);
 
 impl UserId {
-    /// The actor of changes that no person made.
-    pub fn system() -> Self {
-        Self("system".into())
-    }
-
-    /// The actor of a directory's changes.
-    pub fn directory() -> Self {
-        Self("directory".into())
-    }
-
-    pub fn is_person(&self) -> bool {
-        !self.is_system() && self.0 != "directory"
-    }
-
-    pub fn is_system(&self) -> bool {
-        self.0 == "system"
+    /// Fills a field that needs an id where no person is known. No account can have it.
+    pub(crate) fn nobody() -> Self {
+        Self(String::new())
     }
 
     /// An id that a gateway or a service vouches for. It is not repaired, since it could become someone else's.
@@ -179,7 +166,7 @@ impl UserId {
 
     /// Refuses what no person can be.
     pub fn of_person(self, field: &'static str) -> Result<Self> {
-        if !self.is_person() || is_blank(&self.0) {
+        if Actor::from(self.clone()).user().is_none() || is_blank(&self.0) {
             return Err(Error::bad_input(
                 field,
                 format!("{field} cannot be blank, \"system\" or \"directory\", which are this service's own names."),

@@ -3,6 +3,7 @@
 //! What people type is parsed once, by its type. Each stored type implements [`document::Stored`].
 
 pub mod access;
+mod actor;
 pub mod audit;
 mod caller;
 pub mod custom_role;
@@ -22,6 +23,7 @@ pub mod malet;
 pub mod membership;
 pub mod migration;
 pub mod organization;
+mod permission;
 mod permission_set;
 pub mod person;
 pub mod platform_event;
@@ -35,6 +37,7 @@ pub mod time;
 pub mod user_context;
 pub mod webhook;
 
+pub use actor::Actor;
 pub use caller::Caller;
 pub use encryption::{EncryptionKeys, KeyError, Sealed};
 pub use error::{Error, Reason, Result};
@@ -42,7 +45,7 @@ pub use id::{
     AuditEventId, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryId, DirectoryUserId, IdSource, InvitationId,
     MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
 };
-pub use orgs_guard::Permission;
+pub use permission::Permission;
 pub use permission_set::PermissionSet;
 pub use role::{OrgRole, VerticalRole};
 pub use text::{Email, Patch};

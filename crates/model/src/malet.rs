@@ -53,7 +53,7 @@ impl Paged for Malet {
 
 enumeration! {
     /// What kind of owner a Malet has.
-    #[graphql(name = "MaletOwnerKind")]
+    #[cfg_attr(feature = "graphql", graphql(name = "MaletOwnerKind"))]
     pub enum OwnerKind {
         /// One person owns it.
         User,

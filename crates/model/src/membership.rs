@@ -27,7 +27,7 @@ pub struct Membership {
     pub role: OrgRole,
     pub vertical_role: Option<VerticalRole>,
     pub custom_role_ids: Vec<CustomRoleId>,
-    pub teams: Vec<Seat>,
+    pub teams: Vec<TeamPlace>,
     pub expires_at: Option<Timestamp>,
     pub suspended_at: Option<Timestamp>,
     pub joined_at: Timestamp,
@@ -59,7 +59,7 @@ impl MemberOutline {
 /// A place in a team.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Seat {
+pub struct TeamPlace {
     pub team_id: TeamId,
     pub role: TeamRole,
 }
@@ -182,13 +182,13 @@ impl Membership {
         self.email.as_ref().map(|email| &email.0)
     }
 
-    pub fn seat_in(&self, team: TeamId) -> Option<TeamRole> {
-        self.teams.iter().find(|seat| seat.team_id == team).map(|seat| seat.role)
+    pub fn role_in_team(&self, team: TeamId) -> Option<TeamRole> {
+        self.teams.iter().find(|place| place.team_id == team).map(|place| place.role)
     }
 
     /// A VIEWER gains nothing by a team, a lead's powers included.
     pub fn leads(&self, team: TeamId) -> bool {
-        self.seat_in(team) == Some(TeamRole::Lead) && self.role != OrgRole::Viewer
+        self.role_in_team(team) == Some(TeamRole::Lead) && self.role != OrgRole::Viewer
     }
 
     pub fn check_not_viewer(&self, grant: &str) -> Result<()> {

@@ -16,7 +16,7 @@ enumeration! {
 
 enumeration! {
     /// A job in one category of business, which adds to the base role.
-    #[graphql(name = "VerticalRoleType")]
+    #[cfg_attr(feature = "graphql", graphql(name = "VerticalRoleType"))]
     pub enum VerticalRole {
         /// Tour: VIEW_MANIFESTS and CONTACT_GUESTS.
         Guide,

@@ -77,7 +77,7 @@ impl Tenants {
     #[boxed]
     pub async fn grants_of(&self, membership: &Arc<Membership>) -> Result<Grants> {
         let scope = Scope::unchecked(self, membership.organization_id);
-        let team_ids: Vec<_> = membership.teams.iter().map(|seat| seat.team_id).collect();
+        let team_ids: Vec<_> = membership.teams.iter().map(|place| place.team_id).collect();
         let (custom_roles, teams) =
             tokio::try_join!(scope.by_ids::<CustomRole>(&membership.custom_role_ids), scope.by_ids::<Team>(&team_ids))?;
         Ok(Grants { membership: membership.clone(), custom_roles, teams, at: self.now() })

@@ -1,6 +1,6 @@
 //! Who asks, and with what right.
 
-use orgs_model::{Caller, Permission, Result, UserId, access::Requirement};
+use orgs_model::{Actor, Caller, Permission, Result, access::Requirement};
 
 use crate::{DirectoryAccess, HeldInvitation, System};
 
@@ -24,15 +24,15 @@ impl<'a> By<'a> {
         Self::Member(caller, Requirement::Permission(permission))
     }
 
-    pub(crate) fn actor(self) -> Result<UserId> {
+    pub(crate) fn actor(self) -> Result<Actor> {
         match self {
             Self::Member(caller, _)
             | Self::Leaver(caller)
             | Self::TokenHolder(caller, _)
             | Self::Colleague(caller)
-            | Self::Staff(caller) => caller.signed_in().cloned(),
-            Self::Directory(_) => Ok(UserId::directory()),
-            Self::System(_) => Ok(UserId::system()),
+            | Self::Staff(caller) => caller.signed_in().cloned().map(Actor::User),
+            Self::Directory(_) => Ok(orgs_model::Actor::Directory),
+            Self::System(_) => Ok(orgs_model::Actor::System),
         }
     }
 }

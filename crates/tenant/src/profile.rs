@@ -51,7 +51,7 @@ impl Change<'_> {
     /// A membership to be: with the actor's name and address if it is their own, and never with anyone else's.
     pub fn new_membership(&self, user: &UserId, role: OrgRole) -> Membership {
         let member = Membership::new(self.new_id(), self.org.id, user, role, self.now);
-        let own = self.identity.as_ref().filter(|_| user == self.actor());
+        let own = self.identity.as_ref().filter(|_| self.actor().is(user));
         own.and_then(|identity| member.with_identity(identity)).unwrap_or(member)
     }
 

@@ -6,7 +6,7 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
-use orgs_model::{Error, OrgId, Result, UserId};
+use orgs_model::{Actor, Error, OrgId, Result, UserId};
 use orgs_store::{Group, KeyedSemaphore, Overlay, Receipt, WeakMap, Writes};
 use parking_lot::Mutex;
 use tokio::{
@@ -20,7 +20,7 @@ const MAX_EXPECTED: usize = 200;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum QueueKey {
     /// An organization, and who wants to change it. Actors take turns, however many changes one of them has waiting.
-    Org(OrgId, UserId),
+    Org(OrgId, Actor),
     User(UserId),
     Quota(String),
 }
@@ -37,7 +37,7 @@ struct OrgQueue {
     is_taken: bool,
     /// Those who have had a turn and need another. They come first.
     returning: VecDeque<Waiter>,
-    by_actor: VecDeque<(UserId, VecDeque<Waiter>)>,
+    by_actor: VecDeque<(Actor, VecDeque<Waiter>)>,
     group: Option<Group>,
     /// The group's, should it be stale.
     members: Vec<Waiter>,
@@ -61,11 +61,11 @@ impl Queues {
         self.by_key.acquire(key).await
     }
 
-    pub(crate) fn enter(&self, org: OrgId, actor: UserId, target: Option<UserId>) -> Place {
+    pub(crate) fn enter(&self, org: OrgId, actor: Actor, target: Option<UserId>) -> Place {
         let (shared, (waiter, place)) = (self.by_org.get_or_make(org, Mutex::default), oneshot::channel());
         let mut queue = shared.lock();
         if let Some(target) = target.filter(|_| queue.expected.len() < MAX_EXPECTED) {
-            queue.expected.extend([actor.clone(), target]);
+            queue.expected.extend(actor.user().cloned().into_iter().chain([target]));
         }
         match queue.by_actor.iter_mut().find(|(waiting, _)| *waiting == actor) {
             Some((_, own)) => own.push_back(waiter),

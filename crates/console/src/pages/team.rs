@@ -123,7 +123,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         }
         _ => return Err(Form::unknown_action()),
     };
-    Ok(Notice::SeatsChanged.at(&request.here()))
+    Ok(Notice::TeamMembersChanged.at(&request.here()))
 }
 
 fn patch(form: &Form) -> Result<TeamPatch> {

@@ -2,7 +2,7 @@
 
 use askama::{Template, filters::HtmlSafe};
 use orgs_core::{
-    Timestamp,
+    Actor, Timestamp,
     audit::{AuditEvent, AuditEventType},
 };
 use serde_json::Value;
@@ -27,11 +27,11 @@ impl Sentence {
             let (plain, slot) = piece.split_once('{').unwrap_or((piece, ""));
             let (key, otherwise) = slot.split_once('|').unwrap_or((slot, ""));
             let person = match key {
-                "actor" => Some(&event.actor_id).filter(|actor| actor.is_person()),
+                "actor" => event.actor_id.user(),
                 "target" => event.target_user_id.as_ref(),
                 _ => None,
             };
-            let actor = if event.actor_id.is_system() { "The platform" } else { "The directory" };
+            let actor = if event.actor_id == Actor::System { "The platform" } else { "The directory" };
             match (person, if key == "actor" { Some(actor.to_owned()) } else { fill(key, &details) }) {
                 (Some(user), _) => parts.push((plain, people.name(user).to_owned(), Some(people.link(user)))),
                 (None, Some(name)) => parts.push((plain, name, None)),
@@ -58,7 +58,7 @@ fn fill(key: &str, details: &Value) -> Option<String> {
 /// `{key}` is a detail of the event, and `{key|words}` has words for readers from whom that detail is hidden.
 fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
     use AuditEventType::*;
-    let is_own_doing = event.target_user_id.as_ref() == Some(&event.actor_id);
+    let is_own_doing = event.is_own_doing();
     let has = |key| fill(key, details).is_some();
     match event.event_type {
         OrgCreated => "{actor} created the organization",
@@ -71,7 +71,7 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
         MemberJoined => "{actor} added {target} as {role}",
         MemberRemoved if is_own_doing => "{actor} left",
         MemberRemoved if details.get("erased").is_some() => "The account of {target} was deleted",
-        MemberRemoved if event.actor_id.is_system() => "The membership of {target} expired",
+        MemberRemoved if event.actor_id == Actor::System => "The membership of {target} expired",
         MemberRemoved => "{actor} removed {target}",
         MemberSuspended => "{actor} suspended {target}",
         MemberReinstated => "{actor} reinstated {target}",

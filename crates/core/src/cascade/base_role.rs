@@ -75,7 +75,7 @@ pub(super) async fn choose(change: &mut Change<'_>, member: &mut Membership, rol
 
 async fn transfer_ownership(change: &mut Change<'_>, user: &str) -> Result<Arc<Organization>> {
     let (heir, owner) =
-        tokio::try_join!(membership::named(change, user), membership::named(change, change.actor().as_str()))?;
+        tokio::try_join!(membership::named(change, user), membership::named(change, change.user()?.as_str()))?;
     if heir.id == owner.id {
         return Err(Error::bad_input("userId", "You are an owner already. Name another member."));
     }

@@ -89,7 +89,7 @@ async fn accept(
     opened: &Invitation,
     plan: &Plan,
 ) -> Result<MembershipWithOrg> {
-    let (invitation, user) = (&*invitation::still_open(change, opened).await?, change.actor().clone());
+    let (invitation, user) = (&*invitation::still_open(change, opened).await?, change.user()?.clone());
     invitation::check_not_left_since(change, invitation).await?;
     let MembershipWithOrg { membership, .. } = join(change, &user, invitation.role, plan).await?;
     if invitation.kind() == InvitationKind::Link {

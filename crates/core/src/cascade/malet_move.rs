@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use orgs_model::{
-    Caller, Error, MaletId, OrgId, Permission, Result, UserId,
+    Caller, Error, MaletId, OrgId, Permission, Result,
     access::Requirement,
     audit::AuditEventType,
     malet::{Malet, Owner, OwnerKind},
@@ -20,14 +20,19 @@ impl Orgs {
         let (user, to) = (caller.signed_in()?, Owner::Organization(target));
         self.giver(caller, id, &to).await?;
         let plan = self.plan_of(target, receiver(caller)).await?;
-        self.transfer(caller, id, &to, &plan, Some(QueueKey::Org(target, user.clone()))).await
+        self.transfer(caller, id, &to, &plan, Some(QueueKey::Org(target, orgs_model::Actor::User(user.clone())))).await
     }
 
     #[boxed]
     pub async fn transfer_malet_to_user(&self, caller: &Caller, id: &str) -> Result<Arc<Malet>> {
         let user = caller.signed_in()?;
         let to = Owner::User(user.clone());
-        let queue = self.giver(caller, id, &to).await?.0.organization_id.map(|org| QueueKey::Org(org, user.clone()));
+        let queue = self
+            .giver(caller, id, &to)
+            .await?
+            .0
+            .organization_id
+            .map(|org| QueueKey::Org(org, orgs_model::Actor::User(user.clone())));
         self.transfer(caller, id, &to, &Plan::default(), queue).await
     }
 
@@ -55,7 +60,7 @@ impl Orgs {
             Ok(Some(((), commit)))
         };
         let org = self.malet(id).await?.and_then(|malet| malet.organization_id);
-        self.tenants.transact(org.map(|org| QueueKey::Org(org, UserId::system())), plan).await
+        self.tenants.transact(org.map(|org| QueueKey::Org(org, orgs_model::Actor::System)), plan).await
     }
 
     /// The Malet, if the caller may give it to that owner, and the change to the organization that would lose it.

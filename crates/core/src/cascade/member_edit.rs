@@ -66,7 +66,7 @@ async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Resul
     if let Some(role) = patch.role {
         base_role::choose(change, &mut changed, role).await?;
     }
-    let has_stepped_down = member.user_id == *change.actor() && !changed.role.manages();
+    let has_stepped_down = change.actor().is(&member.user_id) && !changed.role.manages();
     if has_stepped_down
         && (patch.vertical_role.flatten().is_some()
             || patch.custom_role_ids.as_ref().is_some_and(|ids| !ids.is_empty()))

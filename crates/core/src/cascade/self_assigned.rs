@@ -28,7 +28,7 @@ const MAX_EVENTS: u32 = 10_000;
 enum Grant {
     VerticalRole,
     CustomRole(CustomRoleId),
-    Seat(TeamId),
+    TeamPlace(TeamId),
     Lead(TeamId),
 }
 
@@ -49,7 +49,7 @@ impl Search {
     /// What the directory gives is never their own doing.
     fn new(member: &Membership, org: &Organization) -> Self {
         let given = member.bound_in(org).map(|link| link.given.clone()).unwrap_or_default();
-        let leads = member.teams.iter().filter(|seat| seat.role == TeamRole::Lead);
+        let leads = member.teams.iter().filter(|place| place.role == TeamRole::Lead);
         let open = (member.vertical_role.map(|_| Grant::VerticalRole).into_iter())
             .chain(
                 member
@@ -60,9 +60,14 @@ impl Search {
                     .map(Grant::CustomRole),
             )
             .chain(
-                member.teams.iter().map(|seat| seat.team_id).filter(|id| !given.team_ids.contains(id)).map(Grant::Seat),
+                member
+                    .teams
+                    .iter()
+                    .map(|place| place.team_id)
+                    .filter(|id| !given.team_ids.contains(id))
+                    .map(Grant::TeamPlace),
             )
-            .chain(leads.map(|seat| Grant::Lead(seat.team_id)));
+            .chain(leads.map(|place| Grant::Lead(place.team_id)));
         Self { open: open.collect(), self_assigned: HashSet::new() }
     }
 
@@ -71,7 +76,7 @@ impl Search {
         let mut given = Vec::new();
         match event.event_type {
             AuditEventType::VerticalRoleChanged => given.extend(self.open.take(&Grant::VerticalRole)),
-            AuditEventType::TeamMemberAdded => given.extend(self.open.take(&Grant::Seat(TeamId::named(&team_id)))),
+            AuditEventType::TeamMemberAdded => given.extend(self.open.take(&Grant::TeamPlace(TeamId::named(&team_id)))),
             AuditEventType::TeamRoleChanged => given.extend(self.open.take(&Grant::Lead(TeamId::named(&team_id)))),
             // Each lists all the roles that the member then held. The oldest in a row to list one is what added it.
             AuditEventType::CustomRolesChanged => {
@@ -82,7 +87,7 @@ impl Search {
             AuditEventType::MemberJoined => self.open.clear(),
             _ => {}
         }
-        if event.target_user_id.as_ref() == Some(&event.actor_id) {
+        if event.is_own_doing() {
             self.self_assigned.extend(given);
         } else {
             self.self_assigned.retain(|grant| !given.contains(grant));
@@ -100,15 +105,15 @@ pub(super) async fn end(change: &mut Change<'_>, member: &mut Membership) -> Res
         let kept = Query::from(doc! { "_id": { "$in": kept } }).using("_id_").sort(doc! { "_id": 1 });
         custom_role::assign(change, member, &change.scope().find::<CustomRole>(kept).await?)?;
     }
-    let mut seats = Vec::new();
-    for seat in &member.teams {
-        let is_own_seat = own.contains(&Grant::Seat(seat.team_id));
+    let mut places = Vec::new();
+    for place in &member.teams {
+        let is_own_place = own.contains(&Grant::TeamPlace(place.team_id));
         // Whoever made them a team's lead gave them their place in it too.
-        if own.contains(&Grant::Lead(seat.team_id)) || (is_own_seat && seat.role != TeamRole::Lead) {
-            seats.push((seat.team_id, (!is_own_seat).then_some(TeamRole::Member)));
+        if own.contains(&Grant::Lead(place.team_id)) || (is_own_place && place.role != TeamRole::Lead) {
+            places.push((place.team_id, (!is_own_place).then_some(TeamRole::Member)));
         }
     }
-    team::reduce_seats(change, member, &seats).await
+    team::reduce_places(change, member, &places).await
 }
 
 async fn find(change: &Change<'_>, member: &Membership) -> Result<HashSet<Grant>> {

@@ -32,7 +32,7 @@ impl Orgs {
 /// Only an owner suspends an owner, and never themselves, so one who can act always stays.
 async fn suspend(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
-    if member.user_id == *change.actor() {
+    if change.actor().is(&member.user_id) {
         return Err(Error::bad_input("userId", "You cannot suspend yourself. Ask another manager, or leave."));
     }
     let mut suspended = Membership::clone(&member);

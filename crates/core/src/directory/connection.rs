@@ -36,9 +36,9 @@ async fn current(change: &Change<'_>) -> Result<Option<Directory>> {
 
 async fn connect(change: &mut Change<'_>) -> Result<String> {
     let before = current(change).await?;
-    let mut directory =
-        before.clone().unwrap_or_else(|| Directory::new(change.new_id(), change.org.id, change.actor()));
-    let token = directory.issue_token(change.actor());
+    let owner = change.user()?;
+    let mut directory = before.clone().unwrap_or_else(|| Directory::new(change.new_id(), change.org.id, owner));
+    let token = directory.issue_token(owner);
     match &before {
         Some(before) => drop(change.save(directory.id, before, &directory)?),
         None => change.insert(&directory)?,

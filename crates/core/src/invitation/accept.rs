@@ -84,5 +84,5 @@ pub(crate) async fn check_not_left_since(change: &Change<'_>, invitation: &Invit
 
 /// For the actor, who joins by it.
 pub(crate) fn use_up(change: &mut Change<'_>, invitation: &Invitation) -> Result<()> {
-    change.save(invitation.id, invitation, &invitation.used_by(change.actor(), change.now)).map(drop)
+    change.save(invitation.id, invitation, &invitation.used_by(change.user()?, change.now)).map(drop)
 }

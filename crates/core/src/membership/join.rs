@@ -30,7 +30,7 @@ pub(crate) fn check_has_run_out(change: &Change<'_>, member: &Membership) -> Res
     let is_member = |advice| Err(Error::conflict(Reason::AlreadyMember, advice));
     match member.suspended_at {
         _ if !member.is_live(change.now) => Ok(()),
-        Some(_) if member.user_id == *change.actor() => Err(Error::forbidden(Reason::MemberSuspended)),
+        Some(_) if change.actor().is(&member.user_id) => Err(Error::forbidden(Reason::MemberSuspended)),
         Some(_) => is_member("That user is a suspended member. Reinstate them instead."),
         None => is_member("That user is already a member. Change their role instead."),
     }
@@ -44,7 +44,7 @@ pub(crate) fn begin(change: &mut Change<'_>, user: &UserId, role: OrgRole) -> Me
 
 /// The actor's last departure, and the membership that is still stored for them.
 pub(crate) async fn past_of_actor(change: &Change<'_>) -> Result<(Option<Departure>, Option<Arc<Membership>>)> {
-    let (scope, user) = (change.scope(), change.actor());
+    let (scope, user) = (change.scope(), change.user()?);
     let departure = scope.first::<Departure>(Query::from(doc! { "userId": user }).using("one_per_user"));
     tokio::try_join!(departure, scope.stored_membership(user))
 }

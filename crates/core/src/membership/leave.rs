@@ -38,13 +38,13 @@ pub(crate) enum Ending {
     Erasure,
 }
 
-/// Records it for each team. The seats themselves go with the membership.
+/// Records it for each team. The places themselves go with the membership.
 pub(crate) fn leave_teams(change: &mut Change<'_>, member: &Membership) -> Result<()> {
-    member.teams.iter().try_for_each(|seat| {
+    member.teams.iter().try_for_each(|place| {
         change.record(
             AuditEventType::TeamMemberRemoved,
             Some(&member.user_id),
-            json!({ "teamId": seat.team_id.to_string() }),
+            json!({ "teamId": place.team_id.to_string() }),
         )
     })
 }

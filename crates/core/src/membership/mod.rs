@@ -15,7 +15,7 @@ use orgs_tenant::Change;
 pub(crate) use expiry::{assign_expiry, check_future};
 pub(crate) use join::{admit, begin, check_has_run_out, past_of_actor};
 pub(crate) use leave::{Ending, dismiss_departed, end, is_last_owner, keep_an_owner_besides, leave_teams};
-pub use orgs_model::membership::{MemberOutline, Membership, MembershipWithOrg, Seat};
+pub use orgs_model::membership::{MemberOutline, Membership, MembershipWithOrg, TeamPlace};
 pub(crate) use suspension::{Suspender, reinstate, suspend};
 pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};
 

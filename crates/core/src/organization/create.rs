@@ -68,15 +68,15 @@ impl Orgs {
             }
             self.tenants.check_not_being_erased(user).await?;
             org.slug = self.choose_slug(input.slug.as_deref(), &org.name).await?;
-            seat_founder(&mut change)?;
+            add_founder(&mut change)?;
             Ok(Some((change.organization(), change.finish().await?)))
         };
         self.tenants.transact(Some(QueueKey::User(user.clone())), plan).await
     }
 }
 
-fn seat_founder(change: &mut Change<'_>) -> Result<()> {
-    let (id, name, user) = (change.org.id.to_string(), change.org.name.clone(), change.actor().clone());
+fn add_founder(change: &mut Change<'_>) -> Result<()> {
+    let (id, name, user) = (change.org.id.to_string(), change.org.name.clone(), change.user()?.clone());
     let founder = membership::begin(change, &user, OrgRole::Owner);
     change.insert_membership(&founder)?;
     change.record(AuditEventType::OrgCreated, None, json!({ "name": name }))?;

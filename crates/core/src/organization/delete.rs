@@ -35,7 +35,7 @@ async fn delete(
     check_deletable(&change.org, policy, plan, confirm_name)?;
     let (id, name) = (change.org.id, change.org.name.clone());
     change.record(AuditEventType::OrgDeleted, None, json!({ "name": name }))?;
-    let alert = json!({ "orgId": id.to_string(), "orgName": name, "userId": change.actor() });
+    let alert = json!({ "orgId": id.to_string(), "orgName": name, "userId": change.user()? });
     change.emit(Service::Alerts, "organization_deleted", &alert)?;
     change.delete_organization();
     Ok(change.organization())

@@ -11,7 +11,7 @@ use orgs_model::{
 };
 use orgs_tenant::{By, Change, Query, boxed};
 
-use super::{MANAGE, NOUN, seated_in};
+use super::{MANAGE, NOUN, placed_in};
 use crate::Orgs;
 
 const MAX_TEAMS: u64 = 1000;
@@ -116,7 +116,7 @@ fn save(change: &mut Change<'_>, old: &Team, team: &Team) -> Result<()> {
 async fn delete(change: &mut Change<'_>, id: TeamId) -> Result<Team> {
     let team: Team = change.scope().get(id, NOUN).await?;
     change.delete::<Team>(id)?;
-    change.update_many::<Membership>(seated_in(id), doc! { "$pull": { "teams": { "teamId": id } } })?;
+    change.update_many::<Membership>(placed_in(id), doc! { "$pull": { "teams": { "teamId": id } } })?;
     change.record(AuditEventType::TeamDeleted, None, team.summary())?;
     Ok(team)
 }

@@ -1,7 +1,7 @@
 //! Teams, which give their members permissions on chosen Malets only.
 
 mod manage;
-mod seats;
+mod places;
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::Orgs;
 pub use manage::TeamPatch;
 pub(crate) use manage::drop_malet;
 pub use orgs_model::team::{Team, TeamRole};
-pub(crate) use seats::{assign_seat, names, reduce_seats};
+pub(crate) use places::{assign_place, names, reduce_places};
 
 const NOUN: &str = "team";
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageMembers);
@@ -29,7 +29,7 @@ pub struct TeamMember {
     pub role: TeamRole,
 }
 
-fn seated_in(team: TeamId) -> Document {
+fn placed_in(team: TeamId) -> Document {
     doc! { "teams.teamId": team }
 }
 
@@ -52,17 +52,17 @@ impl Orgs {
     #[boxed]
     pub async fn team_members(&self, caller: &Caller, team: &Team) -> Result<Vec<TeamMember>> {
         let access = self.tenants.access(caller, team.organization_id, Requirement::Membership).await?;
-        let query = Query::from(seated_in(team.id)).using("by_team").limit(MAX_PLAIN_LIST + 1);
+        let query = Query::from(placed_in(team.id)).using("by_team").limit(MAX_PLAIN_LIST + 1);
         let members: Vec<Membership> =
             whole_list(access.scope.find(query).await?, "Page through membersConnection instead.")?;
-        let seated = |member: Membership| {
+        let with_role = |member: Membership| {
             Some(TeamMember {
-                role: member.seat_in(team.id)?,
+                role: member.role_in_team(team.id)?,
                 is_suspended: member.suspended_at.is_some(),
                 name: member.name,
                 user_id: member.user_id,
             })
         };
-        Ok(members.into_iter().filter_map(seated).collect())
+        Ok(members.into_iter().filter_map(with_role).collect())
     }
 }

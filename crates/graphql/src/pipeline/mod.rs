@@ -39,7 +39,7 @@ pub struct Prepared {
 }
 
 /// An operation that is valid and within the limits: all that does not depend on the variables.
-struct Plan {
+struct Checked {
     document: Valid<ExecutableDocument>,
     operation: Node<Operation>,
     /// What runs, unless a variable decides on some `@skip` or `@include`.
@@ -53,67 +53,70 @@ type Key = (String, Option<String>);
 #[derive(Clone)]
 struct ByMemory;
 
-impl Weighter<Key, Arc<Plan>> for ByMemory {
-    fn weight(&self, (query, _): &Key, plan: &Arc<Plan>) -> u64 {
-        (2048 + 32 * query.len() + 512 * plan.fields) as u64
+impl Weighter<Key, Arc<Checked>> for ByMemory {
+    fn weight(&self, (query, _): &Key, checked: &Arc<Checked>) -> u64 {
+        (2048 + 32 * query.len() + 512 * checked.fields) as u64
     }
 }
 
-pub(crate) struct Planner {
+pub(crate) struct Pipeline {
     schema: Valid<Schema>,
-    plans: Cache<Key, Arc<Plan>, ByMemory>,
+    operations: Cache<Key, Arc<Checked>, ByMemory>,
     persisted: PersistedQueries,
 }
 
-impl Planner {
+impl Pipeline {
     pub(crate) fn new(sdl: &str) -> Result<Self> {
         // The validator's own introspection types predate this field.
         let sdl = format!("{sdl}\nextend type __Type {{ isOneOf: Boolean }}");
         let schema = Schema::parse_and_validate(sdl, "schema").map_err(|invalid| Error::internal(invalid.errors))?;
-        Ok(Self { schema, plans: Cache::with_weighter(256, CACHE_BYTES, ByMemory), persisted: PersistedQueries::new() })
+        Ok(Self {
+            schema,
+            operations: Cache::with_weighter(256, CACHE_BYTES, ByMemory),
+            persisted: PersistedQueries::new(),
+        })
     }
 
     pub(crate) fn prepare(&self, request: Request) -> Result<Prepared, Response> {
         let Request { query, query_hash, operation_name, variables } = request;
         limits::QUERY_BYTES.check(query.as_ref().map_or(0, String::len))?;
         let query = self.persisted.resolve(query, query_hash.as_deref())?;
-        let plan = self.plan((query, operation_name))?;
-        let variables = variables::coerce(&self.schema, &plan.operation, variables)?;
-        let flat = match &plan.fixed {
+        let checked = self.check((query, operation_name))?;
+        let variables = variables::coerce(&self.schema, &checked.operation, variables)?;
+        let flat = match &checked.fixed {
             Some(flat) => flat.clone(),
-            None => {
-                flatten::flatten(&self.schema, &plan.document, &plan.operation, Some(&variables)).unwrap_or_default()
-            }
+            None => flatten::flatten(&self.schema, &checked.document, &checked.operation, Some(&variables))
+                .unwrap_or_default(),
         };
         flat.check_limits(&variables)?;
 
-        let is_mutation = plan.operation.operation_type == OperationType::Mutation;
+        let is_mutation = checked.operation.operation_type == OperationType::Mutation;
         if is_mutation {
             limits::MUTATIONS.check(flat.top_level().count())?;
         }
         let tests_a_webhook = flat.top_level().any(|field| field.name.node == "testWebhookSubscription");
-        let request = runnable(flat.into_document(&plan.operation), variables);
+        let request = runnable(flat.into_document(&checked.operation), variables);
         Ok(Prepared {
             is_mutation,
-            operation_name: plan.operation.name.clone(),
+            operation_name: checked.operation.name.clone(),
             is_traced: false,
             tests_a_webhook,
             request,
         })
     }
 
-    fn plan(&self, key: Key) -> Result<Arc<Plan>, Response> {
-        if let Some(plan) = self.plans.get(&key) {
-            return Ok(plan);
+    fn check(&self, key: Key) -> Result<Arc<Checked>, Response> {
+        if let Some(checked) = self.operations.get(&key) {
+            return Ok(checked);
         }
         let (document, fields) = validate::document(&self.schema, &key.0)?;
         let unnamed = || Error::bad_input("operationName", "operationName must name one of the query's operations.");
         let operation = document.operations.get(key.1.as_deref()).map_err(|_| unnamed())?.clone();
         usage::check(&self.schema, &document, &operation)?;
         let fixed = flatten::flatten(&self.schema, &document, &operation, None);
-        let plan = Arc::new(Plan { document, operation, fixed, fields });
-        self.plans.insert(key, plan.clone());
-        Ok(plan)
+        let checked = Arc::new(Checked { document, operation, fixed, fields });
+        self.operations.insert(key, checked.clone());
+        Ok(checked)
     }
 }
 

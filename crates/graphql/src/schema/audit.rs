@@ -55,12 +55,12 @@ impl OrgAuditEvent {
 
     /// Who did it. Null for `system` and `directory`.
     async fn actor(&self) -> Option<User> {
-        Some(&self.0.event.actor_id).filter(|actor| actor.is_person()).map(User::from)
+        self.0.event.actor_id.user().map(User::from)
     }
 
     /// The name that the actor last shared with the organization, even if they have left.
     async fn actor_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
-        self.name_of(ctx, &self.0.event.actor_id).await.transpose()
+        self.name_of(ctx, self.0.event.actor_id.user()?).await.transpose()
     }
 
     /// The same for the member whom it was done to.

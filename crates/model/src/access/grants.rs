@@ -48,7 +48,7 @@ impl Grants {
     /// Leaves out the roles and teams that a later reading of the membership no longer names.
     pub fn still_held_by(mut self, membership: Arc<Membership>) -> Self {
         self.custom_roles.retain(|role| membership.custom_role_ids.contains(&role.id));
-        self.teams.retain(|team| membership.seat_in(team.id).is_some());
+        self.teams.retain(|team| membership.role_in_team(team.id).is_some());
         Self { membership, ..self }
     }
 }

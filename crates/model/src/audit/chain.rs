@@ -119,7 +119,7 @@ impl Chain {
             event_type: String,
             previous_hash: Option<String>,
             erased_by: Option<i64>,
-            metadata: async_graphql::Value,
+            metadata: async_graphql_value::ConstValue,
         }
         let unreadable = || self.broken_next(Break::Unreadable, Some(line));
         let members: Members = serde_json::from_str(text).map_err(|_| unreadable())?;
@@ -132,7 +132,7 @@ impl Chain {
             previous: members.previous_hash,
             hash: hash.to_owned(),
             erased_by: members.erased_by,
-            vouchers: is_erasure.then(|| async_graphql::from_value(members.metadata).ok()),
+            vouchers: is_erasure.then(|| async_graphql_value::from_value(members.metadata).ok()),
             line: Some(line),
         })
     }

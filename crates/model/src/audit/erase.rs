@@ -1,6 +1,6 @@
 //! Takes a person's name and address out of an event, which keeps its place and its hash.
 
-use async_graphql::Value;
+use async_graphql_value::ConstValue as Value;
 use serde::{Deserialize, Serialize};
 
 use super::{AuditEvent, AuditEventType, chain};

@@ -13,7 +13,7 @@ const HEADER: [&str; 8] = ["sequence", "createdAt", "eventType", "actorId", "tar
 
 enumeration! {
     /// The form of an exported audit log.
-    #[graphql(name = "AuditExportFormat")]
+    #[cfg_attr(feature = "graphql", graphql(name = "AuditExportFormat"))]
     pub enum ExportFormat {
         /// One JSON object a line, with all that is needed to verify the chain.
         Jsonl,

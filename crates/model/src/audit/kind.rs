@@ -2,7 +2,7 @@ use crate::enumeration::enumeration;
 
 enumeration! {
     /// What an audit event tells of. Later releases may add values.
-    #[graphql(name = "OrgAuditEventType")]
+    #[cfg_attr(feature = "graphql", graphql(name = "OrgAuditEventType"))]
     pub enum AuditEventType {
         /// The organization was founded.
         OrgCreated,

@@ -16,7 +16,7 @@ pub use export::{ExportFormat, csv_rows};
 pub use kind::AuditEventType;
 
 use crate::{
-    AuditEventId, OrgId, Result, Timestamp, UserId,
+    Actor, AuditEventId, OrgId, Result, Timestamp, UserId,
     document::{Index, ORG, Paged, Purge, Stored},
     organization::Organization,
 };
@@ -29,7 +29,7 @@ pub struct AuditEvent {
     pub organization_id: OrgId,
     pub sequence: i64,
     pub event_type: AuditEventType,
-    pub actor_id: UserId,
+    pub actor_id: Actor,
     pub target_user_id: Option<UserId>,
     /// JSON text, kept as the very bytes that were hashed.
     pub metadata: String,
@@ -80,12 +80,17 @@ impl AuditEvent {
         doc! { "eventType": { "$in": &AuditEventType::PERSONAL[..] } }
     }
 
+    /// Whether the actor did this to themselves.
+    pub fn is_own_doing(&self) -> bool {
+        self.target_user_id.as_ref().is_some_and(|target| self.actor_id.is(target))
+    }
+
     /// Makes the organization's next event, and moves its head on to it.
     pub fn append(
         org: &mut Organization,
         id: AuditEventId,
         kind: AuditEventType,
-        actor: &UserId,
+        actor: &Actor,
         target: Option<&UserId>,
         metadata: &impl Serialize,
         now: Timestamp,
@@ -128,7 +133,7 @@ impl AuditEntry {
 
     /// What any member may see of it.
     pub fn redacted(mut event: AuditEvent) -> Self {
-        let mut fields: BTreeMap<String, async_graphql::Value> =
+        let mut fields: BTreeMap<String, async_graphql_value::ConstValue> =
             serde_json::from_str(&event.metadata).unwrap_or_default();
         fields.retain(|key, _| event.event_type.harmless_keys().contains(&key.as_str()));
         event.metadata = serde_json::to_string(&fields).unwrap_or_default();

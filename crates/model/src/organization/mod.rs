@@ -50,7 +50,7 @@ pub struct Organization {
     search_key_of: Option<String>,
     created_by: UserId,
     /// JSON text, so that no key of it means anything to MongoDB. Parse it, and audit metadata that may hold it, only into
-    /// `async_graphql::Value`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
+    /// `ConstValue`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
     metadata: Option<String>,
     settings: Settings,
     pub webhooks_count: i64,
@@ -124,7 +124,7 @@ impl Organization {
 
     /// Stands in for a deleted one, so that its log can go on.
     pub fn of_tombstone(tombstone: &Tombstone) -> Self {
-        let blank = Self::new(tombstone.id, &UserId::system(), String::new(), tombstone.deleted_at);
+        let blank = Self::new(tombstone.id, &UserId::nobody(), String::new(), tombstone.deleted_at);
         Self { audit_sequence: tombstone.audit_sequence, audit_hash: tombstone.audit_hash.clone(), ..blank }
     }
 
@@ -173,7 +173,7 @@ impl Organization {
         member.is_some_and(|member| member.organization_id == self.id)
     }
 
-    fn parsed_metadata(&self) -> Result<async_graphql::Value> {
+    fn parsed_metadata(&self) -> Result<async_graphql_value::ConstValue> {
         Ok(serde_json::from_str(self.metadata.as_deref().unwrap_or("null"))?)
     }
 }
@@ -193,7 +193,7 @@ pub struct TenantProfile {
     pub slug: String,
     pub tagline: Option<String>,
     pub status: OrganizationStatus,
-    pub metadata: async_graphql::Value,
+    pub metadata: async_graphql_value::ConstValue,
 }
 
 impl TenantProfile {
@@ -228,7 +228,7 @@ impl Stored for Tombstone {
 
 enumeration! {
     /// Who can see that an organization exists.
-    #[graphql(name = "OrganizationVisibility")]
+    #[cfg_attr(feature = "graphql", graphql(name = "OrganizationVisibility"))]
     pub enum Visibility {
         /// Anyone can read its profile.
         Public,

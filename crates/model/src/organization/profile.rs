@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use async_graphql::{Value, to_value};
+use async_graphql_value::{ConstValue as Value, to_value};
 use url::Url;
 
 use super::{Organization, SettingsPatch, Visibility, settings::patch_group};

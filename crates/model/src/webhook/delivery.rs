@@ -81,7 +81,7 @@ pub struct Attempt {
 
 enumeration! {
     /// Where a delivery stands.
-    #[graphql(name = "WebhookDeliveryStatus")]
+    #[cfg_attr(feature = "graphql", graphql(name = "WebhookDeliveryStatus"))]
     pub enum DeliveryStatus {
         /// It waits for its first attempt since it was queued.
         Pending,

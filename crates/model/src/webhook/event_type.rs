@@ -2,7 +2,7 @@ use crate::{audit::AuditEventType, enumeration::enumeration};
 
 enumeration! {
     /// What a webhook tells of.
-    #[graphql(name = "PlatformEventType")]
+    #[cfg_attr(feature = "graphql", graphql(name = "PlatformEventType"))]
     pub enum EventType {
         /// An order was placed.
         OrderCreated,

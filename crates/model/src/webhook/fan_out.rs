@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{EventType, Subscription};
 use crate::{
-    MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
+    Actor, MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
     document::{Index, Purge, Stored},
     organization::Organization,
@@ -34,9 +34,9 @@ pub struct AuditData<'a> {
     event: &'a AuditEvent,
     sequence: i64,
     event_type: AuditEventType,
-    actor_id: &'a UserId,
+    actor_id: &'a Actor,
     target_user_id: &'a Option<UserId>,
-    metadata: async_graphql::Value,
+    metadata: async_graphql_value::ConstValue,
     hash: &'a str,
 }
 

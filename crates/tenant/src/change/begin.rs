@@ -35,12 +35,13 @@ impl Tenants {
             By::Directory(access) if !access.holds_in(&scope).await? => return Err(missing),
             _ => {}
         }
+        let user = || actor.user().ok_or(Error::Unauthenticated);
         let grants = match requirement {
             // Leaving is all that a suspended member may do.
             Some(requirement) if matches!(by, By::Leaver(_)) => {
-                Some(requirement.check(scope.live_membership(&actor).await?.map(|member| scope.base_grants(member)))?)
+                Some(requirement.check(scope.live_membership(user()?).await?.map(|member| scope.base_grants(member)))?)
             }
-            Some(requirement) => Some(requirement.check(scope.grants_for_change(&actor).await?)?),
+            Some(requirement) => Some(requirement.check(scope.grants_for_change(user()?).await?)?),
             None => None,
         };
         if stored.status == OrganizationStatus::Suspended && !matches!(by, By::Leaver(_) | By::Staff(_) | By::System(_))
@@ -65,7 +66,7 @@ impl Tenants {
                 Ok(Change {
                     stored: Some(Arc::new(org.clone())),
                     is_deleted: true,
-                    ..Change::new(self, scope, org, UserId::system())
+                    ..Change::new(self, scope, org, orgs_model::Actor::System)
                 })
             }
             change => change,
@@ -77,7 +78,7 @@ impl Tenants {
     pub async fn begin_founding<'a>(&'a self, caller: &Caller, name: String) -> Result<Change<'a>> {
         let user = caller.signed_in()?;
         let org = Organization::new(self.new_id(), user, name, self.now());
-        let mut change = Change::new(self, Scope::of_change(self, org.id), org, user.clone());
+        let mut change = Change::new(self, Scope::of_change(self, org.id), org, orgs_model::Actor::User(user.clone()));
         change.identity = Some(caller.identity());
         self.guard_ownerships(user, &mut change.commit).await?;
         Ok(change)
@@ -85,7 +86,7 @@ impl Tenants {
 }
 
 impl<'a> Change<'a> {
-    fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: UserId) -> Self {
+    fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: orgs_model::Actor) -> Self {
         let (commit, events, claimed) = Default::default();
         Self {
             org,

@@ -16,7 +16,7 @@ use std::{collections::HashSet, sync::Arc};
 
 use bson::{Bson, Document, doc, oid::ObjectId};
 use orgs_model::{
-    EncryptionKeys, MaletId, Result, Timestamp, UserId,
+    Actor, EncryptionKeys, MaletId, Result, Timestamp, UserId,
     access::{Grants, Requirement},
     audit::{AuditEvent, AuditEventType},
     document::{ORG, Stored},
@@ -36,7 +36,7 @@ pub struct Change<'a> {
     pub(crate) commit: Commit,
     tenants: &'a Tenants,
     scope: Scope,
-    actor: UserId,
+    actor: Actor,
     /// The actor's own grants, when they act as a member.
     grants: Option<Grants>,
     /// What the actor's request says about them, unless they are leaving or act for the platform.
@@ -58,8 +58,13 @@ impl Change<'_> {
         &self.scope
     }
 
-    pub fn actor(&self) -> &UserId {
+    pub fn actor(&self) -> &Actor {
         &self.actor
+    }
+
+    /// The actor, for an operation that only a person can make.
+    pub fn user(&self) -> Result<&UserId> {
+        self.actor.user().ok_or_else(|| orgs_model::Error::internal("only a person can make this change"))
     }
 
     /// `None` unless the actor acts as a member.
@@ -159,14 +164,14 @@ impl Change<'_> {
 
     /// What `work` records has `system` for its actor. It gains no rights by that.
     pub fn as_system<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let actor = self.record_as(UserId::system());
+        let actor = self.record_as(orgs_model::Actor::System);
         let output = work(self);
         self.record_as(actor);
         output
     }
 
     /// Names the actor of what is recorded from here on, and gives the one before. It gains no rights by that.
-    pub fn record_as(&mut self, actor: UserId) -> UserId {
+    pub fn record_as(&mut self, actor: Actor) -> Actor {
         std::mem::replace(&mut self.actor, actor)
     }
 

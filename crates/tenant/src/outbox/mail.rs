@@ -2,7 +2,7 @@
 
 use bson::{doc, oid::ObjectId};
 use orgs_model::{
-    OrgId, Result, UserId,
+    OrgId, Result,
     document::{ORG, Stored},
     invitation::Invitation,
     mail::{Mail, MailStatus, Topic},
@@ -90,6 +90,6 @@ impl System {
             }
             Ok(Some(((), commit)))
         };
-        self.0.transact(Some(QueueKey::Org(org, UserId::system())), plan).await
+        self.0.transact(Some(QueueKey::Org(org, orgs_model::Actor::System)), plan).await
     }
 }

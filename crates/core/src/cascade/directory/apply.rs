@@ -62,7 +62,7 @@ impl Applier {
         record: &mut DirectoryUser,
         member: &mut Membership,
     ) -> Result<()> {
-        let actor = change.record_as(UserId::directory());
+        let actor = change.record_as(orgs_model::Actor::Directory);
         let could_invite = may_invite(member);
         if member.bound_in(&change.org).is_none() {
             record.user_id = Some(member.user_id.clone());
@@ -92,7 +92,7 @@ impl Applier {
     }
 
     pub(super) async fn finish(self, change: &mut Change<'_>) -> Result<()> {
-        let actor = change.record_as(UserId::directory());
+        let actor = change.record_as(orgs_model::Actor::Directory);
         invitation::revoke_all_from(change, &self.deposed.iter().collect::<Vec<_>>()).await?;
         change.record_as(actor);
         Ok(())
@@ -114,8 +114,8 @@ impl Applier {
 
         for &id in before.team_ids.iter().chain(&wanted.team_ids) {
             let is_wanted = wanted.team_ids.contains(&id);
-            if let Some(name) = self.team_names.get(&id).filter(|_| member.seat_in(id).is_some() != is_wanted) {
-                team::assign_seat(change, member, id, name, is_wanted.then_some(TeamRole::Member))?;
+            if let Some(name) = self.team_names.get(&id).filter(|_| member.role_in_team(id).is_some() != is_wanted) {
+                team::assign_place(change, member, id, name, is_wanted.then_some(TeamRole::Member))?;
             }
         }
 

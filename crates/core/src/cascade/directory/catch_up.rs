@@ -51,7 +51,7 @@ async fn catch_up_some(change: &mut Change<'_>) -> Result<bool> {
         change.scope().first::<PendingRecords>(records(directory, doc! {}).using("by_directory")),
         change.scope().first::<DirectoryUser>(records(directory, doc! { "isPending": true }).using("pending")),
     )?;
-    change.record_as(UserId::directory());
+    change.record_as(orgs_model::Actor::Directory);
     match (regrouped, shared) {
         (Some(pending), _) => follow_groups(change, &pending).await?,
         (None, Some(record)) => bind_sharer(change, &record).await?,

@@ -3,7 +3,7 @@
 
 use bson::{RawDocumentBuf, doc, oid::ObjectId};
 use orgs_model::{
-    AuditEventId, OrgId, Result, UserId,
+    AuditEventId, OrgId, Result,
     audit::{AuditEvent, AuditEventType, Vouchers, invited_address},
     erasure::Clue,
     platform_event::{PlatformEvent, Service},
@@ -42,7 +42,7 @@ pub(super) async fn erase(
             Ok(Some((false, Commit::default())))
         }
     };
-    tenants.transact(Some(QueueKey::Org(org, UserId::system())), plan).await
+    tenants.transact(Some(QueueKey::Org(org, orgs_model::Actor::System)), plan).await
 }
 
 async fn read(scope: &Scope, ids: &[AuditEventId]) -> Result<Vec<AuditEvent>> {

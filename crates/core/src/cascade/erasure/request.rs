@@ -79,7 +79,9 @@ impl Orgs {
             commit.request_erasure(system, user, clues)?;
             Ok(Some(((ErasureAnswer::Accepted, orgs.get(AT_ONCE as usize - 1).copied()), commit)))
         };
-        self.tenants.transact(next_few().await?.first().map(|&org| QueueKey::Org(org, UserId::system())), plan).await
+        self.tenants
+            .transact(next_few().await?.first().map(|&org| QueueKey::Org(org, orgs_model::Actor::System)), plan)
+            .await
     }
 
     /// Says whether it could, which it cannot for the last owner.
@@ -88,7 +90,7 @@ impl Orgs {
             let mut commit = Commit::default();
             Ok(Some((self.stage_ending(system, user, org, &mut commit).await?, commit)))
         };
-        self.tenants.transact(Some(QueueKey::Org(org, UserId::system())), plan).await
+        self.tenants.transact(Some(QueueKey::Org(org, orgs_model::Actor::System)), plan).await
     }
 
     async fn stage_ending(&self, system: &System, user: &UserId, org: OrgId, commit: &mut Commit) -> Result<bool> {

@@ -9,7 +9,7 @@ use orgs_model::{
     access::Requirement,
     audit::AuditEventType,
     directory::DirectoryLink,
-    membership::{Membership, Seat},
+    membership::{Membership, TeamPlace},
     team::{Team, TeamRole},
 };
 use orgs_tenant::{By, Change, Query, Scope, boxed};
@@ -18,7 +18,7 @@ use serde_json::json;
 use super::{MANAGE, NOUN};
 use crate::{Orgs, membership};
 
-const NO_SEAT: Error = Error::NotFound("team member");
+const NOT_IN_TEAM: Error = Error::NotFound("team member");
 
 impl Orgs {
     #[boxed]
@@ -60,44 +60,44 @@ async fn add_to_team(change: &mut Change<'_>, id: TeamId, user: &str) -> Result<
         return Err(Error::forbidden(Reason::MembershipExpires));
     }
     let (team, member) = (change.scope().get(id, NOUN).await?, membership::named(change, user).await?);
-    if member.seat_in(id).is_none() {
-        reseat(change, &team, &member, Some(TeamRole::Member))?;
+    if member.role_in_team(id).is_none() {
+        edit_place(change, &team, &member, Some(TeamRole::Member))?;
     }
     Ok(team)
 }
 
 async fn remove_from_team(change: &mut Change<'_>, id: TeamId, user: &str) -> Result<Team> {
     let (team, member) = (change.scope().get(id, NOUN).await?, membership::named(change, user).await?);
-    if member.seat_in(id).ok_or(NO_SEAT)? == TeamRole::Lead {
+    if member.role_in_team(id).ok_or(NOT_IN_TEAM)? == TeamRole::Lead {
         change.require(MANAGE)?;
     }
     if member.managed_in(&change.org).is_some_and(|link| link.given.team_ids.contains(&id)) {
         return Err(DirectoryLink::refusal("this member's place in the team"));
     }
-    reseat(change, &team, &member, None)?;
+    edit_place(change, &team, &member, None)?;
     Ok(team)
 }
 
 async fn set_team_role(change: &mut Change<'_>, id: TeamId, user: &str, role: TeamRole) -> Result<Team> {
     let (team, member) = (change.scope().get(id, NOUN).await?, membership::named(change, user).await?);
-    if member.seat_in(id).ok_or(NO_SEAT)? != role {
-        reseat(change, &team, &member, Some(role))?;
+    if member.role_in_team(id).ok_or(NOT_IN_TEAM)? != role {
+        edit_place(change, &team, &member, Some(role))?;
     }
     Ok(team)
 }
 
 /// Takes a member out of each of these teams or, where a role is given, leaves them that. The caller saves them.
-pub(crate) async fn reduce_seats(
+pub(crate) async fn reduce_places(
     change: &mut Change<'_>,
     member: &mut Membership,
-    seats: &[(TeamId, Option<TeamRole>)],
+    places: &[(TeamId, Option<TeamRole>)],
 ) -> Result<()> {
-    if seats.is_empty() {
+    if places.is_empty() {
         return Ok(());
     }
     let names = names(change.scope()).await?;
-    seats.iter().try_for_each(|&(team, role)| {
-        assign_seat(change, member, team, names.get(&team).map(String::as_str).unwrap_or_default(), role)
+    places.iter().try_for_each(|&(team, role)| {
+        assign_place(change, member, team, names.get(&team).map(String::as_str).unwrap_or_default(), role)
     })
 }
 
@@ -108,27 +108,27 @@ pub(crate) async fn names(scope: &Scope) -> Result<HashMap<TeamId, String>> {
     teams.iter().map(|team| Ok((team.get_object_id("_id")?.into(), team.get_str("name")?.to_owned()))).collect()
 }
 
-fn reseat(change: &mut Change<'_>, team: &Team, member: &Membership, role: Option<TeamRole>) -> Result<()> {
+fn edit_place(change: &mut Change<'_>, team: &Team, member: &Membership, role: Option<TeamRole>) -> Result<()> {
     let mut changed = member.clone();
-    assign_seat(change, &mut changed, team.id, &team.name, role)?;
+    assign_place(change, &mut changed, team.id, &team.name, role)?;
     change.save(member.id, member, &changed).map(drop)
 }
 
 /// The caller saves the member.
-pub(crate) fn assign_seat(
+pub(crate) fn assign_place(
     change: &mut Change<'_>,
     member: &mut Membership,
     team: TeamId,
     name: &str,
     role: Option<TeamRole>,
 ) -> Result<()> {
-    let kind = match (member.seat_in(team), role) {
+    let kind = match (member.role_in_team(team), role) {
         (None, _) => AuditEventType::TeamMemberAdded,
         (_, None) => AuditEventType::TeamMemberRemoved,
         _ => AuditEventType::TeamRoleChanged,
     };
-    member.teams.retain(|seat| seat.team_id != team);
-    member.teams.extend(role.map(|role| Seat { team_id: team, role }));
-    member.teams.sort_by_key(|seat| seat.team_id);
+    member.teams.retain(|place| place.team_id != team);
+    member.teams.extend(role.map(|role| TeamPlace { team_id: team, role }));
+    member.teams.sort_by_key(|place| place.team_id);
     change.record(kind, Some(&member.user_id), json!({ "teamId": team.to_string(), "name": name, "role": role }))
 }
