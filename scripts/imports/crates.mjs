@@ -1,6 +1,6 @@
 // Which crate may depend on which.
 
-const WAY_IN = ['orgs-core', 'orgs-http-body'];
+const WAY_IN = ['orgs-admission', 'orgs-core', 'orgs-http-body'];
 const ENTRANCES = ['orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-scim'];
 const CLIENTS = ['orgs-mail', 'orgs-oidc'];
 
@@ -15,11 +15,12 @@ const MAY_USE = {
   'orgs-graphql': WAY_IN,
   'orgs-scim': WAY_IN,
   'orgs-core': ['orgs-tenant', 'orgs-model', 'orgs-nest-tcp'],
-  'orgs-tenant': ['orgs-model', 'orgs-store'],
+  'orgs-tenant': ['orgs-admission', 'orgs-model', 'orgs-store'],
   'orgs-model': [],
   'orgs-store': [],
+  'orgs-admission': [],
   'orgs-guard': [],
-  'orgs-http-body': [],
+  'orgs-http-body': ['orgs-admission'],
   'orgs-local-mongo': [],
   'orgs-mail': [],
   'orgs-nest-tcp': [],

@@ -155,7 +155,7 @@ async fn past_the_requests_in_flight_it_sheds_load_and_stays_healthy() {
         gql!("testWebhookSubscription(webhookId: $0) { success }", org.subscribe(&receiver, "ORDER_CREATED").await.0);
     let shed = async {
         receiver.wait_for(2).await;
-        for reply in [org.query("__typename").await, app.service().get("/internal/tenants/a.example").await] {
+        for reply in [org.query("__typename").await, app.service().get("/internal/users/bob").await] {
             assert_eq!(
                 (reply.status, reply.header("retry-after"), reply.outcome().as_str()),
                 (503, "1", "UNAVAILABLE")

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::support::{App, Client, FaultyMongo, Org, pluck, tally};
 
-/// Long enough for every request to reach the queue.
+/// Usually long enough for the other requests to reach the queue. The outcomes must be right either way.
 const HOLD: Duration = Duration::from_secs(2);
 
 struct Busy {
@@ -24,19 +24,25 @@ impl Busy {
         Self { org: app.org("ada").await, mongo, app }
     }
 
-    /// Sends the requests while the commit of another change is held up.
-    async fn queued<T>(&self, requests: impl IntoIterator<Item = impl Future<Output = T>>) -> Vec<T> {
-        let stall = self.mongo.stall("commitTransaction", HOLD).await;
+    /// Sends the requests while another change cannot commit, and lets it commit once `waiting` of them are in the queue.
+    async fn queued<T>(&self, waiting: usize, requests: impl IntoIterator<Item = impl Future<Output = T>>) -> Vec<T> {
+        let lock = self.mongo.database.lock(&self.org).await;
         let ahead = self.org.does(gql!("updateOrganization(input: {tagline: $0}) { id }", hex_word()));
         let behind = async {
-            stall.is_reached().await;
-            join_all(requests).await
+            lock.is_met().await;
+            let release = async {
+                self.org.until_waiting(waiting).await;
+                lock.release().await;
+            };
+            tokio::join!(join_all(requests), release).0
         };
         tokio::join!(ahead, behind).1
     }
 
     async fn outcomes(&self, mutations: impl IntoIterator<Item = (Client, String)>) -> Vec<String> {
-        self.queued(mutations.into_iter().map(async |(client, mutation)| client.tries(mutation).await)).await
+        let mutations = Vec::from_iter(mutations);
+        self.queued(mutations.len(), mutations.into_iter().map(async |(client, mutation)| client.tries(mutation).await))
+            .await
     }
 }
 
@@ -60,14 +66,40 @@ async fn a_crowd_shares_commits_and_takes_no_more_uses_than_a_link_has() {
     let crowd =
         (0..40).map(|n| (busy.org.as_person(&format!("u{n}"), "Guest", &format!("u{n}@example.com")), accept.clone()));
 
-    let mut outcomes = Vec::new();
-    let commands = busy.app.database.profile(async { outcomes = sorted(busy.outcomes(crowd).await) }).await;
+    let outcomes = sorted(busy.outcomes(crowd).await);
     assert_eq!(tally(&outcomes), [("CONFLICT INVITATION_USED", 10), ("OK", 30)]);
-    let inserts = commands
-        .iter()
-        .filter(|one| one.get_document("command").unwrap().get_str("insert").is_ok_and(|to| to == "memberships"));
-    assert!((1..30).contains(&inserts.count()));
+    // With the change that they waited for.
+    assert_eq!(busy.app.database.commit_sizes(&busy.org).await.last(), Some(&31));
     busy.app.assert_consistent(&busy.org).await;
+}
+
+#[tokio::test]
+async fn removals_share_a_commit_and_remove_each_member_once() {
+    let busy = Busy::start().await;
+    for n in 0..10 {
+        busy.org.add(&format!("u{n}"), ["MEMBER", "ADMIN"][n % 2]).await;
+    }
+    let removals = (0..20).map(|n| (Client::clone(&busy.org), gql!(r#"removeMember(userId: "u#0") { id }"#, n / 2)));
+    assert_eq!(tally(&sorted(busy.outcomes(removals).await)), [("NOT_FOUND", 10), ("OK", 10)]);
+    assert_eq!(busy.app.database.commit_sizes(&busy.org).await.last(), Some(&11));
+    busy.app.assert_consistent(&busy.org).await;
+}
+
+#[tokio::test]
+async fn invitations_share_a_commit_and_stop_at_the_limit_of_pending_ones() {
+    let busy = Busy::start().await;
+    let invite = |n: usize| (Client::clone(&busy.org), gql!(r#"sendInvitation(email: "u#0@example.com") { id }"#, n));
+    assert_eq!(tally(&sorted(busy.outcomes((0..10).map(invite)).await)), [("OK", 10)]);
+    assert_eq!(busy.app.database.commit_sizes(&busy.org).await.last(), Some(&11));
+
+    let twice = busy.outcomes((20..30).map(|n| invite(n / 2))).await;
+    assert_eq!(tally(&sorted(twice)), [("CONFLICT ALREADY_INVITED", 5), ("OK", 5)]);
+    for batch in [100..600, 600..1080] {
+        let emails: Vec<_> = batch.map(|n| format!("u{n}@example.com")).collect();
+        busy.org.does(gql!("sendInvitations(emails: $0) { errorCode }", emails)).await;
+    }
+    let last = busy.outcomes((2000..2010).map(invite)).await;
+    assert_eq!(tally(&sorted(last)), [("LIMIT_EXCEEDED 1000", 5), ("OK", 5)]);
 }
 
 #[tokio::test]
@@ -165,20 +197,23 @@ async fn a_directorys_first_sync_takes_each_user_name_once() {
     let busy = Busy::start().await;
     let scim = busy.org.connect_directory().await;
     let create = |n: usize| scim.tries("POST", "/Users", json!({ "userName": format!("u{}@acme.example", n / 2) }));
-    let outcomes = sorted(busy.queued((0..20).map(create)).await);
+    // A directory has four requests at work at a time.
+    let outcomes = sorted(busy.queued(4, (0..20).map(create)).await);
     assert_eq!(tally(&outcomes), [("201", 10), ("409 uniqueness", 10)]);
 }
 
 #[tokio::test]
 async fn requests_that_are_dropped_in_the_queue_hold_up_no_other() {
     let busy = Busy::start().await;
-    let add = async |n: usize| {
-        let request = busy.org.tries(gql!(r#"inviteMember(input: {targetUserId: "u#0"}) { id }"#, n));
-        let patience = if n.is_multiple_of(2) { 30 * HOLD } else { HOLD / 2 + HOLD * n as u32 / 20 };
-        tokio::time::timeout(patience, request).await.ok()
-    };
-    let outcomes = busy.queued((0..20).map(add)).await;
-    assert!(outcomes.iter().step_by(2).all(|outcome| outcome.as_deref() == Some("OK")), "{outcomes:?}");
+    let add = |n: usize| Box::pin(busy.org.tries(gql!(r#"inviteMember(input: {targetUserId: "u#0"}) { id }"#, n)));
+    let lock = busy.mongo.database.lock(&busy.org).await;
+    let (mut staying, mut leaving) = (join_all((0..10).map(add)), join_all((10..20).map(add)));
+    tokio::select! {
+        outcomes = futures_util::future::join(&mut staying, &mut leaving) => panic!("they ended as {outcomes:?}"),
+        () = busy.org.until_waiting(19) => drop(leaving),
+    }
+    lock.release().await;
+    assert_eq!(tally(&staying.await), [("OK", 10)]);
     busy.org.add("last", "MEMBER").await;
     busy.app.assert_consistent(&busy.org).await;
 }

@@ -11,7 +11,7 @@ use axum::{
     response::{Html, IntoResponse, Redirect, Response},
 };
 use orgs_core::{Caller, Error, REQUEST_DEADLINE};
-use orgs_http_body::BodyError;
+use orgs_http_body::{BodyError, make_room_to_parse};
 use tokio::time::{Instant, timeout_at};
 
 use crate::{
@@ -87,6 +87,9 @@ pub(crate) async fn around_page(State(console): State<Arc<Console>>, incoming: R
             None => failure_page(&request, &failure, &request_id, deadline).await,
         };
     }
+    if response.status() == StatusCode::SERVICE_UNAVAILABLE {
+        response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+    }
     for (name, value) in HEADERS {
         response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
@@ -112,7 +115,12 @@ fn check_site(headers: &HeaderMap) -> Result<(), Failure> {
 async fn read_form(body: Body, timeout: Duration) -> Result<Form, Failure> {
     let unfinished = |status| Failure::new(status, "The form did not arrive whole. Go back, and send it again.");
     match orgs_http_body::read(body, MAX_FORM, timeout).await {
-        Ok(bytes) => Ok(Form::parse(&bytes)),
+        Ok(bytes) => {
+            let fields = bytes.split(|&byte| byte == b'&').count();
+            make_room_to_parse(bytes.len(), fields).await.map_err(Error::overloaded)?;
+            Ok(Form::parse(&bytes))
+        }
+        Err(BodyError::NoRoom(full)) => Err(Error::overloaded(full).into()),
         Err(BodyError::TooLarge) => {
             let message = format!("A form can hold {} KiB. Go back, and send less at a time.", MAX_FORM / 1024);
             Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, message))

@@ -62,7 +62,7 @@ impl ConsoleRequest {
         Fields::new(action, if self.form.action() == action { self.form.clone() } else { current })
     }
 
-    /// The same for a form that edits something. See `edits`.
+    /// The fields of a form that edits something. See `edits`.
     pub(crate) fn editing(&self, action: &'static str, current: &Form) -> Fields {
         let values = if self.form.action() == action { self.form.over(current) } else { current.clone() };
         Fields::editing(action, values, current)
@@ -86,7 +86,14 @@ impl ConsoleRequest {
     /// The organizations that the header offers. The home page has the rest.
     pub(crate) async fn switcher(&self) -> Result<Page<MembershipWithOrg>> {
         let first = PageRequest { first: Some(ORGANIZATIONS_A_PAGE), after: None };
-        self.orgs.user_organizations_page(&self.caller, None, &first).await
+        match self.orgs.user_organizations_page(&self.caller, None, &first).await {
+            // One damaged organization must not take away the pages of the user's others.
+            Err(Error::Internal(cause)) => {
+                tracing::error!(cause, "a page has no switcher");
+                Ok(Page::empty())
+            }
+            page => page,
+        }
     }
 
     pub(crate) fn render(&self, page: &impl Template) -> Result<Response> {

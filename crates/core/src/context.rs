@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use bson::doc;
+use futures_util::FutureExt;
 use orgs_model::{
-    Caller, MaletId, OrgId, Patch, Result, UserId, access::Requirement, malet::Owner, membership::MembershipWithOrg,
+    Actor, Caller, MaletId, OrgId, Patch, Result, UserId, access::Requirement, document::ORG, malet::Owner,
+    membership::MembershipWithOrg, user_context::UserContext,
 };
-use orgs_tenant::{Commit, QueueKey, boxed, if_allowed};
+use orgs_tenant::{Draft, Intent, boxed, if_allowed};
 
 use crate::{Orgs, malet};
 
@@ -19,7 +22,8 @@ pub struct ViewerContext {
 impl Orgs {
     #[boxed]
     pub async fn viewer_context(&self, caller: &Caller) -> Result<ViewerContext> {
-        let (user, stored) = (caller.signed_in()?, self.tenants.user_context(caller).await?);
+        let user = caller.signed_in()?;
+        let stored = self.stored_context(user).await?;
         let Some(current) = if_allowed(self.context_in(caller, stored.organization_id).await)? else {
             return Ok(ViewerContext::default());
         };
@@ -40,22 +44,35 @@ impl Orgs {
         malet_id: Patch<&str>,
     ) -> Result<()> {
         let user = caller.signed_in()?;
-        let plan = || async {
-            let mut commit = Commit::default();
-            if let Some(org) = org {
-                commit.share_identity(caller, &self.tenants.access(caller, org, Requirement::Membership).await?)?;
-            }
-            let malet_id = match malet_id {
-                Some(Some(id)) => Some(malet::usable(&self.tenants, id, &owner(user, org)).await?),
-                Some(None) => None,
-                None => Some(self.tenants.user_context(caller).await?)
-                    .filter(|old| old.organization_id == org)
-                    .and_then(|old| old.malet_id),
-            };
-            commit.set_user_context(caller, org, malet_id.as_ref())?;
-            Ok(Some(((), commit)))
+        // It takes a turn in the organization only if there is a new name or address to share.
+        let intent = Intent::new(Actor::User(user.clone()), None).queued_as(format!("user:{user}"));
+        self.tenants.write(intent, |draft| self.plan_context(draft, caller, org, malet_id).boxed()).await
+    }
+
+    async fn plan_context(
+        &self,
+        draft: &mut Draft<'_>,
+        caller: &Caller,
+        org: Option<OrgId>,
+        malet_id: Patch<&str>,
+    ) -> Result<()> {
+        let user = caller.signed_in()?;
+        if let Some(org) = org {
+            draft.share_identity(caller, &self.tenants.access(caller, org, Requirement::Membership).await?)?;
+        }
+        let malet_id = match malet_id {
+            Some(Some(id)) => Some(malet::usable(&self.tenants, id, &owner(user, org)).await?),
+            Some(None) => None,
+            None => Some(self.stored_context(user).await?)
+                .filter(|old| old.organization_id == org)
+                .and_then(|old| old.malet_id),
         };
-        self.tenants.transact(Some(QueueKey::User(user.clone())), plan).await
+        draft.upsert::<UserContext>(doc! { "_id": user }, doc! { "$set": { ORG: org, "maletId": malet_id } })
+    }
+
+    /// It grants nothing, and is checked again whenever it is read.
+    async fn stored_context(&self, user: &UserId) -> Result<UserContext> {
+        Ok(self.tenants.unscoped(user.as_str()).await?.unwrap_or_default())
     }
 
     async fn context_in(&self, caller: &Caller, org: Option<OrgId>) -> Result<Option<MembershipWithOrg>> {

@@ -10,7 +10,7 @@ use orgs_model::{
     membership::{Membership, MembershipWithOrg},
     text::{self, patch},
 };
-use orgs_tenant::{By, Change, Query, boxed};
+use orgs_tenant::{By, Change, MemberEdit, Query, boxed};
 use serde_json::json;
 
 use crate::{Orgs, membership};
@@ -66,9 +66,7 @@ impl Orgs {
         user: &str,
         ids: &[CustomRoleId],
     ) -> Result<MembershipWithOrg> {
-        self.tenants
-            .change_member(org, manager(caller), Some(user), |change| set_for_member(change, user, ids).boxed())
-            .await
+        self.tenants.change_member(org, manager(caller), user, |change| set_for_member(change, user, ids).boxed()).await
     }
 }
 
@@ -79,7 +77,7 @@ fn manager(caller: &Caller) -> By<'_> {
 async fn create(change: &mut Change<'_>, input: &CustomRolePatch) -> Result<CustomRole> {
     let blank = CustomRole {
         id: change.new_id(),
-        organization_id: change.org.id,
+        organization_id: change.org().id,
         name: String::new(),
         description: None,
         permissions: PermissionSet::default(),
@@ -130,14 +128,13 @@ async fn delete(change: &mut Change<'_>, id: CustomRoleId) -> Result<CustomRole>
 
 async fn set_for_member(change: &mut Change<'_>, user: &str, ids: &[CustomRoleId]) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
-    let mut changed = Membership::clone(&member);
+    let mut changed = change.edit_member(&member);
     choose(change, &mut changed, ids).await?;
-    change.save(member.id, &*member, &changed)?;
-    Ok(membership::with_org(change, changed))
+    Ok(membership::with_org(change, &changed))
 }
 
-/// Checks that the roles exist and fit, and assigns them. The caller saves the member.
-pub(crate) async fn choose(change: &mut Change<'_>, member: &mut Membership, ids: &[CustomRoleId]) -> Result<()> {
+/// Checks that the roles exist and fit, and assigns them.
+pub(crate) async fn choose(change: &mut Change<'_>, member: &mut MemberEdit, ids: &[CustomRoleId]) -> Result<()> {
     let mut roles: Vec<CustomRole> = change.scope().find(Query::default().using("by_name")).await?;
     if !ids.iter().all(|id| roles.iter().any(|role| role.id == *id)) {
         return Err(Error::NotFound(NOUN));
@@ -145,7 +142,7 @@ pub(crate) async fn choose(change: &mut Change<'_>, member: &mut Membership, ids
     if !ids.is_empty() {
         member.check_not_viewer("a custom role")?;
     }
-    let given = member.managed_in(&change.org).map_or(&[][..], |link| &link.given.custom_role_ids);
+    let given = member.managed_in(change.org()).map_or(&[][..], |link| &link.given.custom_role_ids);
     if given.iter().any(|id| member.custom_role_ids.contains(id) && !ids.contains(id)) {
         return Err(DirectoryLink::refusal("one of this member's custom roles"));
     }
@@ -154,7 +151,7 @@ pub(crate) async fn choose(change: &mut Change<'_>, member: &mut Membership, ids
     assign(change, member, &roles)
 }
 
-pub(crate) fn assign(change: &mut Change<'_>, member: &mut Membership, roles: &[CustomRole]) -> Result<()> {
+pub(crate) fn assign(change: &mut Change<'_>, member: &mut MemberEdit, roles: &[CustomRole]) -> Result<()> {
     let ids: Vec<_> = roles.iter().map(|role| role.id).collect();
     if member.custom_role_ids == ids {
         return Ok(());

@@ -7,7 +7,7 @@
 //! Imports point down this list, and never in a circle:
 //!
 //! - `cascade`: the operations that change several features at once.
-//! - The features. `membership` and `malet` serve the others.
+//! - The features. `membership`, `malet`, `mail` and `quota` serve the others.
 //! - `service`, and what it reaches other servers with: `links`, `dns` and `sender`.
 //!
 //! Each feature re-exports its values from `orgs_model`, so that a way in needs only this crate.
@@ -26,8 +26,10 @@ pub mod mail;
 pub mod malet;
 pub mod membership;
 pub mod organization;
+mod outbox;
 pub mod person;
 pub mod platform;
+mod quota;
 mod sender;
 mod service;
 pub mod team;
@@ -41,8 +43,9 @@ pub use orgs_model::{
     TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
-    Backlog, Clock, DatabaseObserver, KeyedSemaphore, Lane, Lease, Page, PageRequest, REQUEST_DEADLINE, StartError,
-    System, SystemClock, Total, boxed,
+    Clock, DatabaseObserver, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, StartError, System,
+    SystemClock, Total, boxed,
 };
+pub use outbox::{Backlog, Lane};
 pub use sender::WebhookSender;
 pub use service::{Config, CreationPolicy, DeletePolicy, Orgs};

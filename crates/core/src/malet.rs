@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, MaletId, OrgId, Reason, Result, UserId, access::Requirement, audit::AuditEventType,
+    Actor, Caller, Error, MaletId, OrgId, Reason, Result, UserId, access::Requirement, audit::AuditEventType,
     organization::Organization,
 };
-use orgs_tenant::{By, Commit, Page, PageRequest, Query, QueueKey, Reader, System, Tenants, boxed};
+use orgs_tenant::{By, Draft, Intent, Page, PageRequest, Query, Reader, System, Tenants, boxed};
 use serde_json::json;
 
 use crate::Orgs;
@@ -22,31 +23,9 @@ impl Orgs {
             OwnerKind::User => Owner::User(UserId::vouched("ownerId", owner)?),
             OwnerKind::Organization => Owner::Organization(OrgId::named(owner)),
         };
-        let malet = Malet::new(id, &owner);
-        let plan = || async {
-            let change = match malet.organization_id {
-                Some(org) => Some(self.tenants.begin(org, By::System(system)).await?),
-                None => None,
-            };
-            let mut commit = Commit::default();
-            match self.tenants.malet(malet.id.clone()).await? {
-                Some(known) if known.belongs_to(&owner) => return Ok(Some(((), commit))),
-                Some(_) => {
-                    let message = "This Malet is registered to another owner. Only a transfer moves it.";
-                    return Err(Error::conflict(Reason::MaletOwnedElsewhere, message));
-                }
-                None => commit.register_malet(system, &malet)?,
-            }
-            if let Some(mut change) = change {
-                change.org.malets_count += 1;
-                change.record_for_malet(AuditEventType::MaletRegistered, &malet.id, json!({ "maletId": malet.id }))?;
-                commit.add(change).await?;
-            }
-            Ok(Some(((), commit)))
-        };
-        self.tenants
-            .transact(malet.organization_id.map(|org| QueueKey::Org(org, orgs_model::Actor::System)), plan)
-            .await
+        let (malet, owner) = (&Malet::new(id, &owner), &owner);
+        let intent = Intent::new(Actor::System, malet.organization_id);
+        self.tenants.write(intent, |draft| register(&self.tenants, draft, system, malet, owner).boxed()).await
     }
 
     /// The record of a Malet, whose contents only the methods below give away.
@@ -57,8 +36,8 @@ impl Orgs {
         }
     }
 
-    /// The same for many, each in its place.
-    pub async fn malets(&self, ids: &[MaletId]) -> Result<Vec<Option<Arc<Malet>>>> {
+    /// Looks up several Malets. The result has one entry per id, in the same order.
+    pub async fn malets(&self, ids: &[MaletId]) -> Result<Vec<Result<Option<Arc<Malet>>>>> {
         self.tenants.malets(ids).await
     }
 
@@ -75,17 +54,17 @@ impl Orgs {
         }
     }
 
-    /// The same for many, each in its place.
+    /// Finds the organizations of several Malets. The result has one entry per Malet, in the same order.
     #[boxed]
     pub async fn malet_organizations<'a>(
         &'a self,
         caller: &'a Caller,
         malets: &'a [(Option<&'a Malet>, Option<&'a str>)],
-    ) -> Result<Vec<Option<Arc<Organization>>>> {
+    ) -> Result<Vec<Result<Option<Arc<Organization>>>>> {
         let owners: Vec<_> = malets.iter().map(|&(record, said)| owning_organization(record, said)).collect();
         let ids: Vec<_> = owners.iter().flatten().copied().collect();
         let visible = self.tenants.organizations_among(caller, &ids).await?;
-        Ok(owners.into_iter().map(|id| visible.get(&id?).cloned()).collect())
+        Ok(owners.into_iter().map(|id| id.and_then(|id| visible.get(&id)).cloned().unwrap_or(Ok(None))).collect())
     }
 
     /// For the owning user, or a member of the owning organization.
@@ -112,6 +91,30 @@ impl Orgs {
             .with_total(Some(org.malets_count))
             .map(Arc::new))
     }
+}
+
+async fn register<'a>(
+    tenants: &Tenants,
+    draft: &mut Draft<'a>,
+    system: &'a System,
+    malet: &Malet,
+    owner: &Owner,
+) -> Result<()> {
+    let change = match malet.organization_id {
+        Some(org) => Some(draft.begin(org, By::System(system)).await?),
+        None => None,
+    };
+    match tenants.malet(malet.id.clone()).await? {
+        Some(known) if known.belongs_to(owner) => return Ok(()),
+        Some(_) => {
+            let message = "This Malet is registered to another owner. Only a transfer moves it.";
+            return Err(Error::conflict(Reason::MaletOwnedElsewhere, message));
+        }
+        None => draft.register_malet(system, malet)?,
+    }
+    let Some(mut change) = change else { return Ok(()) };
+    change.record_for_malet(AuditEventType::MaletRegistered, &malet.id, json!({ "maletId": malet.id }), 1)?;
+    draft.add(change).await
 }
 
 fn owning_organization(record: Option<&Malet>, said: Option<&str>) -> Option<OrgId> {

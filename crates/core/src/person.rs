@@ -12,7 +12,7 @@ use orgs_model::{
     person::{MemberSearch, Profile, shown_name},
     text,
 };
-use orgs_tenant::{Access, Page, PageRequest, Query, Scope, boxed};
+use orgs_tenant::{Access, Page, PageRequest, Query, Scope, System, boxed};
 use serde::Deserialize;
 
 use crate::Orgs;
@@ -91,6 +91,12 @@ impl Orgs {
         let profiles = scope.by_ids::<Profile>(&keys).await?;
         Ok(profiles.iter().filter_map(|profile| Some((profile.user_id.clone(), profile.name.clone()?))).collect())
     }
+}
+
+/// The user's next profiles after the one with this id. They have one in each organization that has had their name or address.
+pub(crate) async fn profiles_of(system: &System, user: &UserId, after: &str, limit: u32) -> Result<Vec<Profile>> {
+    let next = Query::from(doc! { "userId": user, "_id": { "$gt": after } }).using("by_user").only(doc! { "terms": 0 });
+    system.everywhere().find(next.sort(doc! { "_id": 1 }).limit(limit)).await
 }
 
 /// How many members have a term, up to [`SAMPLE`]. It reads the index alone.

@@ -1,7 +1,7 @@
 use std::{net::SocketAddr, sync::Arc};
 
 use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, platform_event::Service, webhook::AddressPolicy};
-use orgs_tenant::{By, Clock, DatabaseObserver, StartError, System, Tenants, Total, boxed};
+use orgs_tenant::{By, Clock, DatabaseObserver, Patience, StartError, System, Tenants, Total, boxed};
 use secrecy::SecretString;
 
 use crate::{
@@ -27,6 +27,7 @@ pub struct Config {
     pub links: LinkAddresses,
     /// Whether changes queue mail.
     pub sends_mail: bool,
+    pub patience: Patience,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
@@ -65,6 +66,7 @@ impl Orgs {
             observer: config.observer.clone(),
             linked_services: links.event_takers(),
             sends_mail: config.sends_mail,
+            patience: config.patience,
         })
         .await?;
         Ok((Self { dns: Dns::new(config.dns_server), config, tenants, links }, system))
@@ -76,6 +78,11 @@ impl Orgs {
 
     pub fn delete_policy(&self) -> DeletePolicy {
         self.config.delete_policy
+    }
+
+    /// How many writes are waiting for their turn on this instance.
+    pub fn waiting_writes(&self) -> usize {
+        self.tenants.waiting_writes()
     }
 
     /// Whether MongoDB's primary answers.
@@ -96,7 +103,7 @@ impl Orgs {
     /// Checks the actor's authority first, so that strangers cannot make this service ask.
     pub(crate) async fn plan_of(&self, org: OrgId, by: By<'_>) -> Result<Plan> {
         if self.links.to(Service::Payments).is_some() {
-            self.tenants.begin(org, by).await?;
+            self.tenants.trial(org, by).await?;
         }
         self.links.plan(Payer::OrgId(org.to_string())).await
     }

@@ -21,7 +21,8 @@ impl Shared {
         loop {
             // What committed while no stream was open is found by looking once it is.
             let catch_up = || drop(self.tasks.spawn(self.clone().wake_due()));
-            let Err(error) = self.config.system.watch_outbox(&catch_up, &|lane| self.wake(lane)).await;
+            let Err(error) =
+                self.config.orgs.watch_outbox(&self.config.system, &catch_up, &|lane| self.wake(lane)).await;
             tracing::warn!(cause = error.detail(), "the outbox's change stream ended");
             sleep(REOPEN_STREAM_AFTER).await;
         }
@@ -35,7 +36,7 @@ impl Shared {
     }
 
     async fn wake_due(self: Arc<Self>) {
-        match self.config.system.due_lanes().await {
+        match self.config.orgs.due_lanes(&self.config.system).await {
             Ok(lanes) => lanes.into_iter().for_each(|lane| self.wake(lane)),
             Err(error) => tracing::warn!(cause = error.detail(), "cannot read the outbox"),
         }
@@ -74,7 +75,7 @@ impl Shared {
         let drain = match lane {
             Lane::FanOut(org) => self.expand_fan_outs(org).boxed(),
             Lane::Mail(org) if let Some(mail) = mail => self.drain_mail(mail, org).boxed(),
-            Lane::Platform(service) if system.is_linked(service) => self.drain_events(service, signal).boxed(),
+            Lane::Platform(service) if orgs.is_linked(service) => self.drain_events(service, signal).boxed(),
             Lane::Webhook(id) if let Some(subscription) = orgs.open_lane(system, id).await? => {
                 self.drain_deliveries(subscription, signal).boxed()
             }

@@ -24,7 +24,7 @@ pub struct MailConfig {
 impl Shared {
     pub(crate) async fn drain_mail(&self, config: &MailConfig, org: OrgId) -> Result<()> {
         while let Some(_permit) = self.stopping.run_until_cancelled(self.mail_connections.acquire()).await {
-            let due = self.config.system.due_mail(org, A_TURN).await?;
+            let due = self.config.orgs.due_mail(&self.config.system, org, A_TURN).await?;
             if due.is_empty() {
                 break;
             }
@@ -79,7 +79,7 @@ impl Shared {
     /// Giving up would send it twice. If the database stays away, the lease runs out and ends this.
     async fn note(&self, mails: &[Mail], status: MailStatus, error: Option<&str>) -> Result<()> {
         loop {
-            match self.config.system.note_mail(mails, status, error).await {
+            match self.config.orgs.note_mail(&self.config.system, mails, status, error).await {
                 Err(Error::Unavailable(_)) => sleep(RECORD_AGAIN_AFTER).await,
                 outcome => return outcome,
             }

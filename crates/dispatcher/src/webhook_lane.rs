@@ -77,8 +77,8 @@ impl Shared {
             may_have_more |= held_until.take_if(|until| *until <= orgs.now()).is_some();
             if due.is_empty() && may_have_more && attempts.len() < TAKEN_PER_SUBSCRIPTION {
                 let page = match held_until {
-                    Some(_) => system.urgent_deliveries(id, PAGE).await?,
-                    None => system.due_deliveries(id, PAGE).await?,
+                    Some(_) => orgs.urgent_deliveries(system, id, PAGE).await?,
+                    None => orgs.due_deliveries(system, id, PAGE).await?,
                 };
                 may_have_more = page.len() == PAGE as usize;
                 due.extend(page.into_iter().filter(|id| !taken.contains(id)));
@@ -109,7 +109,7 @@ impl Shared {
                 () = signal.notified() => {
                     let has_backlog = std::mem::replace(&mut may_have_more, true) || !due.is_empty();
                     if has_backlog && looked_ahead.elapsed() >= LOOK_AHEAD_EVERY {
-                        let urgent = system.urgent_deliveries(id, PAGE).await?;
+                        let urgent = orgs.urgent_deliveries(system, id, PAGE).await?;
                         due.retain(|id| !urgent.contains(id));
                         urgent.into_iter().filter(|id| !taken.contains(id)).for_each(|id| due.push_front(id));
                         looked_ahead = Instant::now();

@@ -31,7 +31,7 @@ use crate::{
 pub struct Api {
     orgs: Arc<Orgs>,
     schema: schema::Schema,
-    /// The same with an extension, which would slow every field of the requests that want no trace.
+    /// A second schema with the tracing extension, which would slow every field of the requests that want no trace.
     traced_schema: LazyLock<schema::Schema>,
     pipeline: Pipeline,
     webhook_timeout: Duration,

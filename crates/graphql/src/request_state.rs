@@ -51,6 +51,14 @@ impl RequestState {
         Self::of(ctx).is_ok_and(|state| state.text_bytes.fetch_add(bytes, Relaxed) + bytes <= TEXT_BYTES.0)
     }
 
+    /// Refuses the whole response now if this much more text would not fit, so that it need not be read.
+    pub(crate) fn expect_text(&self, bytes: usize) -> Result<()> {
+        if self.text_bytes.load(Relaxed) + bytes > TEXT_BYTES.0 {
+            self.text_bytes.fetch_add(bytes, Relaxed);
+        }
+        self.check_budget()
+    }
+
     pub(crate) fn check_budget(&self) -> Result<()> {
         OBJECTS.check(self.objects.load(Relaxed))?;
         VALUES.check(self.values.load(Relaxed))?;

@@ -1,6 +1,7 @@
 //! The one place where errors become codes, and where internal ones are masked.
 
 use async_graphql::{PathSegment, Pos, ServerError, Value};
+use orgs_admission::RETRY_AFTER_SECONDS;
 use orgs_core::{Error, Permission};
 use serde::Serialize;
 
@@ -48,6 +49,9 @@ struct Extensions {
     limit: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     request_id: Option<String>,
+    /// In seconds. It also says that nothing was done.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    retry_after: Option<u16>,
 }
 
 impl Response {
@@ -75,6 +79,11 @@ impl Response {
         self.data.is_none() && !self.error_codes().eq([PERSISTED_QUERY_NOT_FOUND])
     }
 
+    /// How many seconds the client should wait, if any field was turned away for overload.
+    pub fn retry_after(&self) -> Option<u16> {
+        self.errors.iter().find_map(|error| error.extensions.retry_after)
+    }
+
     pub fn error_codes(&self) -> impl Iterator<Item = &'static str> {
         self.errors.iter().map(|error| error.extensions.code)
     }
@@ -95,6 +104,7 @@ impl ClientError {
             Error::Forbidden { permission, .. } => extensions.permission = *permission,
             Error::BadInput { field, .. } => extensions.field = Some(field),
             Error::LimitExceeded { limit, .. } => extensions.limit = Some(*limit),
+            Error::Overloaded(_) => extensions.retry_after = Some(RETRY_AFTER_SECONDS),
             Error::Internal(cause) => {
                 tracing::error!(cause, "an operation failed");
                 extensions.request_id = Some(request_id.to_owned());

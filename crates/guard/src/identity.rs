@@ -46,7 +46,7 @@ pub fn single_header<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<O
     }
 }
 
-/// The same as text: UTF-8 or, failing that, Latin-1, in which Node writes headers.
+/// A header's only value, as text: UTF-8 or, failing that, Latin-1, in which Node writes headers.
 pub fn header_text<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<Option<Cow<'a, str>>, IdentityError> {
     let latin_1 = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect();
     Ok(single_header(headers, name)?.map(|bytes| str::from_utf8(bytes).map_or_else(|_| latin_1(bytes), Cow::Borrowed)))

@@ -1,6 +1,7 @@
 //! The one way to read a request's body, and where it was sent. Each way in puts the errors in its own words.
 
 mod encoding;
+mod values;
 
 use std::time::Duration;
 
@@ -9,32 +10,54 @@ use axum::{
     http::{HeaderMap, header::HOST, uri::Authority},
 };
 use futures_util::StreamExt;
+use orgs_admission::ticket;
 
 pub use encoding::decoder;
+pub use orgs_admission::Full;
+pub use values::{count_json_values, make_room_to_parse};
 
 #[derive(Debug)]
 pub enum BodyError {
     TooLarge,
     TooSlow,
     BrokeOff,
+    /// The memory for bodies is in use.
+    NoRoom(Full),
 }
 
-/// A body that says that it is longer than `limit` bytes is refused without being read.
+/// Reads a body, and charges its memory to the request. One that says that it is longer than `limit` bytes is refused
+/// without being read.
 pub async fn read(body: Body, limit: usize, timeout: Duration) -> Result<Vec<u8>, BodyError> {
     if body.size_hint().lower() > limit as u64 {
         return Err(BodyError::TooLarge);
     }
+    let longest = body.size_hint().exact().and_then(|length| length.try_into().ok()).unwrap_or(limit);
     let read = async {
-        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+        let (mut chunks, mut length, mut kept) = (body.into_data_stream(), 0, Ok(Vec::new()));
+        // A body without room is still read to its end, or its sender would get a broken connection and no answer.
         while let Some(chunk) = chunks.next().await {
-            bytes.extend_from_slice(&chunk.map_err(|_| BodyError::BrokeOff)?);
-            if bytes.len() > limit {
+            let chunk = chunk.map_err(|_| BodyError::BrokeOff)?;
+            length += chunk.len();
+            if length > limit {
                 return Err(BodyError::TooLarge);
             }
+            kept = kept.and_then(|bytes| extend(bytes, &chunk, longest));
         }
-        Ok(bytes)
+        kept.map_err(BodyError::NoRoom)
     };
     tokio::time::timeout(timeout, read).await.unwrap_or(Err(BodyError::TooSlow))
+}
+
+/// Memory is taken as the bytes arrive, so a sender cannot hold any just by announcing a length.
+fn extend(mut bytes: Vec<u8>, chunk: &[u8], longest: usize) -> Result<Vec<u8>, Full> {
+    let length = bytes.len() + chunk.len();
+    if length > bytes.capacity() {
+        let capacity = (2 * length).min(longest).max(length);
+        ticket::hold_body(capacity)?;
+        bytes.reserve_exact(capacity - bytes.len());
+    }
+    bytes.extend_from_slice(chunk);
+    Ok(bytes)
 }
 
 /// The origin as the client names it. It is fit only for that client's own answer.

@@ -35,7 +35,7 @@ impl ReplicaSet {
         Self::relayed(size, ELECTION_TIMEOUT, str::to_owned).await
     }
 
-    /// The same, where `relay` is given each node's address and gives another that leads to it. The first node is the
+    /// Starts nodes that reach each other through relays. `relay` is given each node's address and gives another that leads to it. The first node is the
     /// first primary.
     pub async fn relayed(size: usize, election_timeout: Duration, relay: impl FnMut(&str) -> String) -> Result<Self> {
         let folder = tempfile::Builder::new().prefix("orgs-mongo-").tempdir()?.keep();

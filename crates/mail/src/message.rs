@@ -24,7 +24,7 @@ pub struct Sender(Mailbox);
 #[derive(Clone, Template)]
 #[template(path = "message.html")]
 pub struct Message {
-    /// The same for each try, so that a mail program can tell a repeat.
+    /// It stays the same for each try, so that a mail program can tell a repeat.
     pub id: String,
     pub date: SystemTime,
     pub to: String,

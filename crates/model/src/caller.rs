@@ -49,7 +49,7 @@ impl Caller {
         argument.map(OrgId::named).or(self.claimed_org).ok_or_else(missing)
     }
 
-    /// The same for a field that needs a signed-in caller, which is the first thing to tell one who is not.
+    /// The organization of a field that needs a signed-in caller. An anonymous caller is told to sign in first.
     pub fn working_org(&self, argument: Option<&str>) -> Result<OrgId> {
         self.signed_in()?;
         self.named_org("orgId", argument)

@@ -6,12 +6,14 @@ use serde::{Serialize, de::DeserializeOwned};
 /// The field by which a document belongs to an organization.
 pub const ORG: &str = "organizationId";
 
-/// A type that is kept in MongoDB. Nothing here has a default, so a new one cannot leave anything out.
+/// A type that is kept in MongoDB. A new one must say what is sealed and how it is purged.
 pub trait Stored: private::Listed + Serialize + DeserializeOwned + Send + Sync + 'static {
     const COLLECTION: &'static str;
     /// The path of each [`crate::Sealed`] field, for `orgs reseal`. A dot leads into a document, or each of a list.
     const SEALED: &'static [&'static str];
     const PURGE: Purge;
+    /// Stored fields that queries name, but that the type does not read.
+    const OTHER_FIELDS: &'static [&'static str] = &[];
 
     /// Queries name them, so a name is part of the stored format.
     fn indexes() -> Vec<Index>;
@@ -36,6 +38,15 @@ pub enum Purge {
 
 /// The service's own bookkeeping, which may be written without an audit event.
 pub trait Unaudited: Stored {}
+
+/// An audited document on which the service also keeps notes, such as when it was last used.
+pub trait Noted: Stored {
+    /// The top-level fields that may be written without an audit event.
+    const NOTES: &'static [&'static str];
+}
+
+/// A document that belongs to a person or to the whole service, and to no organization. Its id is a string.
+pub trait Unscoped: Stored {}
 
 /// A document that is paged by one unique key.
 pub trait Paged: Stored {

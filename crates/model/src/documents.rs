@@ -19,7 +19,7 @@ use crate::{
     quota::Usage,
     team::Team,
     user_context::UserContext,
-    webhook::{Delivery, FanOut, Publication, Subscription},
+    webhook::{Delivery, FanOut, LargeEvent, Publication, Subscription},
 };
 
 /// Raise this, and add a step to `orgs_tenant`'s migration, whenever an older release would misread what is stored.
@@ -63,6 +63,7 @@ documents![
     CustomRole,
     Team,
     FanOut,
+    LargeEvent,
     Delivery,
     Publication,
     PlatformEvent,

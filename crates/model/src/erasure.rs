@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     Email, OrgId, Timestamp, UserId,
-    document::{Index, Purge, Stored},
+    document::{Index, Purge, Stored, Unaudited, Unscoped},
     text::likeness_key,
 };
 
@@ -42,6 +42,10 @@ impl Stored for Erasure {
         vec![Index::new("running", &["status", "_id"]).only(doc! { "status": ErasureStatus::Running.to_string() })]
     }
 }
+
+impl Unscoped for Erasure {}
+
+impl Unaudited for Erasure {}
 
 /// A name or an address to erase, as a hash by which audit events are indexed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -21,6 +21,9 @@ pub enum Error {
     NotConfigured(&'static str),
     #[error("{0} did not answer in time. A change may or may not have been made: read again before you retry.")]
     Unavailable(&'static str),
+    /// The request was turned away before it changed anything. The text says what is full.
+    #[error("{0} Nothing was done: try again in a second.")]
+    Overloaded(String),
     /// A bug. The text is for the log alone.
     #[error("Something went wrong on our side. Try again, and quote the request id if it keeps happening.")]
     Internal(String),
@@ -71,7 +74,7 @@ impl Error {
             Self::Conflict { .. } => "CONFLICT",
             Self::LimitExceeded { .. } => "LIMIT_EXCEEDED",
             Self::NotConfigured(_) => "NOT_CONFIGURED",
-            Self::Unavailable(_) => "UNAVAILABLE",
+            Self::Unavailable(_) | Self::Overloaded(_) => "UNAVAILABLE",
             Self::Internal(_) => "INTERNAL_SERVER_ERROR",
         }
     }
@@ -113,6 +116,10 @@ impl Error {
         Self::Internal(cause.to_string())
     }
 
+    pub fn overloaded(cause: impl std::fmt::Display) -> Self {
+        Self::Overloaded(cause.to_string())
+    }
+
     pub fn conflict(reason: Reason, message: impl Into<String>) -> Self {
         Self::Conflict { reason, message: message.into() }
     }
@@ -123,7 +130,7 @@ impl Error {
 
     /// Whether the rules said no, as opposed to something having failed.
     pub fn is_refusal(&self) -> bool {
-        !matches!(self, Self::Unavailable(_) | Self::Internal(_))
+        !matches!(self, Self::Unavailable(_) | Self::Overloaded(_) | Self::Internal(_))
     }
 
     /// The text for the log.

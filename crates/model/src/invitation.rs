@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     Email, EncryptionKeys, Error, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
-    document::{Index, ORG, Paged, Purge, Stored},
+    document::{Index, Noted, ORG, Paged, Purge, Stored},
     enumeration::enumeration,
     mail::Mailing,
     membership::{Departure, Membership},
@@ -60,6 +60,10 @@ impl Stored for Invitation {
             Index::new("by_email", &["email", "status", "expiresAt"]),
         ]
     }
+}
+
+impl Noted for Invitation {
+    const NOTES: &'static [&'static str] = &["mail"];
 }
 
 impl Paged for Invitation {

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     Email, InvitationId, OrgId, SubscriptionId, Timestamp, UserId,
-    document::{Index, ORG, Purge, Stored},
+    document::{Index, ORG, Purge, Stored, Unaudited},
     enumeration::enumeration,
     quota::Quota,
     time::{DAY, MINUTE},
@@ -62,10 +62,12 @@ impl Stored for Mail {
     }
 }
 
+impl Unaudited for Mail {}
+
 /// What became of an invitation's latest mail.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mailing {
-    /// That of the [`Mail`]. An earlier one is not sent.
+    /// The id of the latest [`Mail`]. An earlier one is not sent.
     pub id: ObjectId,
     pub status: MailStatus,
     pub error: Option<String>,

@@ -172,7 +172,7 @@ impl Membership {
         self.directory.as_deref().filter(|link| Some(link.directory_id) == org.directory_id)
     }
 
-    /// The same where the directory can change it, which it never can an owner.
+    /// Its link to the directory, if the directory can change this member. It never can change an owner.
     pub fn managed_in(&self, org: &Organization) -> Option<&DirectoryLink> {
         self.bound_in(org).filter(|_| self.role != OrgRole::Owner)
     }
@@ -236,6 +236,7 @@ impl Stored for Departure {
     const COLLECTION: &'static str = "departures";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const OTHER_FIELDS: &'static [&'static str] = &[ORG, "userId"];
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("one_per_user", &[ORG, "userId"]).unique(), Index::new("by_user", &["userId", ORG])]

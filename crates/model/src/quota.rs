@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result, Timestamp,
-    document::{Index, Purge, Stored, Unaudited},
+    document::{Index, Purge, Stored, Unaudited, Unscoped},
 };
 
 pub struct Quota {
@@ -36,6 +36,8 @@ impl Stored for Usage {
         vec![Index::new("by_expiry", &["expiresAt"])]
     }
 }
+
+impl Unscoped for Usage {}
 
 impl Unaudited for Usage {}
 

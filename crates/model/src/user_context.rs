@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     MaletId, OrgId,
-    document::{Index, ORG, Purge, Stored},
+    document::{Index, ORG, Purge, Stored, Unaudited, Unscoped},
 };
 
 /// What is kept per user, under their id: the organization and Malet that they last worked in.
@@ -24,3 +24,7 @@ impl Stored for UserContext {
         vec![Index::new("by_org", &[ORG])]
     }
 }
+
+impl Unscoped for UserContext {}
+
+impl Unaudited for UserContext {}

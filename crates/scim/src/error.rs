@@ -50,7 +50,7 @@ impl From<Error> for ScimError {
             }
             Error::Forbidden { .. } | Error::LimitExceeded { .. } => (StatusCode::FORBIDDEN, None),
             Error::NotFound(_) | Error::NotConfigured(_) => (StatusCode::NOT_FOUND, None),
-            Error::Unavailable(_) => (StatusCode::SERVICE_UNAVAILABLE, None),
+            Error::Unavailable(_) | Error::Overloaded(_) => (StatusCode::SERVICE_UNAVAILABLE, None),
             Error::Internal(cause) => {
                 tracing::error!(cause, "a request failed");
                 (StatusCode::INTERNAL_SERVER_ERROR, None)

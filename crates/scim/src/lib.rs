@@ -80,7 +80,7 @@ impl Scim {
             let request = format!("{:.7} /{}", head.method.as_str(), known.unwrap_or("…"));
             Refusal { at: self.orgs.now(), request, cause: error.detail.clone() }
         });
-        if let Err(error) = access.note_request(refusal).await {
+        if let Err(error) = self.orgs.note_directory_request(access, refusal).await {
             tracing::warn!(cause = error.detail(), "cannot note a directory's request");
         }
     }

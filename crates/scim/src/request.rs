@@ -3,7 +3,7 @@ use axum::{
     http::{StatusCode, request::Parts},
 };
 use orgs_core::{Error, Orgs, directory::DirectoryAccess};
-use orgs_http_body::BodyError;
+use orgs_http_body::{BodyError, count_json_values, make_room_to_parse};
 use serde_json::{Map, Value};
 
 use crate::{ROOT, Scim, ScimError, error::INVALID_SYNTAX};
@@ -69,11 +69,14 @@ async fn read_object(scim: &Scim, body: Body) -> Result<Map<String, Value>, Scim
     let bytes = orgs_http_body::read(body, MAX_BODY, scim.body_timeout).await.map_err(|error| match error {
         BodyError::TooLarge => too_large(),
         BodyError::BrokeOff => unfinished(StatusCode::BAD_REQUEST),
+        BodyError::NoRoom(full) => Error::overloaded(full).into(),
         BodyError::TooSlow => unfinished(StatusCode::REQUEST_TIMEOUT),
     })?;
-    if bytes.iter().filter(|byte| b",[{".contains(byte)).count() > MAX_VALUES {
+    let values = count_json_values(&bytes);
+    if values > MAX_VALUES {
         return Err(too_large());
     }
+    make_room_to_parse(bytes.len(), values).await.map_err(Error::overloaded)?;
     serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)).map_err(|cause| {
         let (line, column) = (cause.line(), cause.column());
         let detail = format!("The body must be a JSON object in UTF-8, and is none at line {line}, column {column}.");

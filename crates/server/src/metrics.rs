@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use orgs_core::{Result, System, webhook::DeliveryStatus};
+use orgs_core::{Orgs, Result, System, webhook::DeliveryStatus};
 use prometheus_client::{
     metrics::{
         counter::Counter,
@@ -23,6 +23,7 @@ pub(crate) struct Metrics {
     graphql_errors: Family<Label, Counter>,
     database_time: Durations<Label>,
     attempts: Family<Label, Counter>,
+    waiting_changes: Gauge,
     outbox_depth: Family<Label, Gauge>,
     outbox_age: Family<Label, Gauge>,
 }
@@ -60,6 +61,12 @@ impl Metrics {
                 Durations::new_with_constructor(durations),
             ),
             attempts: add(to, "webhook_attempts", "Attempts, by where they left their delivery", Family::default()),
+            waiting_changes: add(
+                to,
+                "waiting_changes",
+                "Changes that wait for their turn on this instance",
+                Gauge::default(),
+            ),
             outbox_depth: add(
                 to,
                 "outbox_depth",
@@ -95,8 +102,10 @@ impl Metrics {
     }
 
     /// While the database is away the outbox's gauges are left out, and the rest still answers.
-    pub(crate) async fn render(&self, system: &System) -> Result<String, std::fmt::Error> {
-        if !matches!(tokio::time::timeout(Duration::from_secs(2), self.measure_outbox(system)).await, Ok(Ok(()))) {
+    pub(crate) async fn render(&self, orgs: &Orgs, system: &System) -> Result<String, std::fmt::Error> {
+        self.waiting_changes.set(orgs.waiting_writes().try_into().unwrap_or(i64::MAX));
+        if !matches!(tokio::time::timeout(Duration::from_secs(2), self.measure_outbox(orgs, system)).await, Ok(Ok(())))
+        {
             self.outbox_depth.clear();
             self.outbox_age.clear();
         }
@@ -104,9 +113,9 @@ impl Metrics {
         prometheus_client::encoding::text::encode(&mut text, &self.registry).map(|()| text)
     }
 
-    async fn measure_outbox(&self, system: &System) -> Result<()> {
+    async fn measure_outbox(&self, orgs: &Orgs, system: &System) -> Result<()> {
         let (webhooks, platform, mail) =
-            tokio::try_join!(system.webhook_backlog(), system.platform_backlog(), system.mail_backlog())?;
+            tokio::try_join!(orgs.webhook_backlog(system), orgs.platform_backlog(system), orgs.mail_backlog(system))?;
         for (queue, backlog) in [("webhooks", webhooks), ("platform", platform), ("mail", mail)] {
             self.outbox_depth.get_or_create(&[("queue", queue)]).set(backlog.depth.cast_signed());
             self.outbox_age.get_or_create(&[("queue", queue)]).set(backlog.age.as_secs().cast_signed());

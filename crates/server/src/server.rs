@@ -3,14 +3,15 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use orgs_admission::Admission;
 use orgs_console::{Console, DevMode, SignIn};
-use orgs_core::{Clock, Config, LinkAddresses, Orgs, System, SystemClock, webhook::AddressPolicy};
+use orgs_core::{Clock, Config, LinkAddresses, Orgs, Patience, System, SystemClock, webhook::AddressPolicy};
 use orgs_dispatcher::{Dispatcher, MailConfig, Sender};
 use orgs_graphql::Api;
 use orgs_mail::Mailer;
 use orgs_oidc::Provider;
 use orgs_scim::Scim;
-use tokio::{net::TcpListener, sync::Semaphore, task::JoinHandle};
+use tokio::{net::TcpListener, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
@@ -28,6 +29,8 @@ pub struct Environment {
     pub poll_every: Duration,
     /// How long a client has to send a request's body; for its head, six times as long.
     pub body_timeout: Duration,
+    /// How long changes wait for their turn.
+    pub patience: Patience,
     /// Adds GraphiQL, a mailbox, and the console's "sign in as" picker, with which anyone can be anyone.
     pub is_dev: bool,
 }
@@ -38,6 +41,7 @@ impl Default for Environment {
             clock: Arc::new(SystemClock),
             poll_every: Duration::from_secs(1),
             body_timeout: Duration::from_secs(5),
+            patience: Patience::default(),
             is_dev: false,
         }
     }
@@ -106,7 +110,8 @@ impl Server {
             service_token: settings.secrets.service_token.as_ref().map(Secret::new),
             provider,
             scim: Scim::new(orgs.clone(), settings.public_origin(), environment.body_timeout),
-            in_flight: Semaphore::new(settings.max_in_flight as usize),
+            sign_in: console.as_ref().and_then(|console| console.sign_in.clone()),
+            admission: Admission::new(settings.max_in_flight as usize),
             exports_traces: settings.otlp_endpoint.is_some(),
             orgs,
             system,
@@ -198,6 +203,7 @@ pub(crate) async fn open(
             malets: settings.malets_addr.clone(),
         },
         sends_mail: environment.is_dev || settings.secrets.smtp_url.is_some(),
+        patience: environment.patience,
     };
     let (orgs, system) = Orgs::open(config).await?;
     Ok((Arc::new(orgs), system, sender))

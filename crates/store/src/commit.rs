@@ -1,17 +1,17 @@
 //! Commits [`Writes`].
 //!
-//! Writes that are ready at the same time share one transaction, and so its round trips and its flush to disk. If the
-//! shared one cannot commit, each is tried alone, so that nobody fails for a neighbour's conflict.
+//! Writes of different organizations that are ready at the same time share one transaction, and so its round trips and
+//! its flush to disk. If that transaction cannot commit, each is tried alone, so that nobody fails for another's conflict.
 
 use std::sync::Arc;
 
-use bson::{Bson, doc};
+use bson::{doc, oid::ObjectId};
 
 use crate::{
     Error, Result,
     batcher::Batcher,
     connection::{Connection, Term},
-    settle,
+    statement::Kind,
     transaction::{Outcome, Proposal, Transaction},
     writes::Writes,
 };
@@ -20,6 +20,7 @@ const MAX_SHARED: usize = 64;
 
 /// Which transaction some writes go in.
 pub enum CommitMode {
+    /// One that other writes may share.
     Shared,
     Alone,
     /// The one that [`crate::Store::lock`] began.
@@ -29,19 +30,19 @@ pub enum CommitMode {
 #[derive(Clone)]
 pub(crate) struct Committer {
     connection: Connection,
-    /// Gives `None` when each of a group is to be tried alone.
+    /// Gives `None` when each proposal of the batch is to be tried alone.
     shared: Batcher<Arc<Proposal>, Option<Outcome>>,
 }
 
 async fn commit(
     connection: &Connection,
     begun: Option<Box<Transaction>>,
-    group: Vec<Arc<Proposal>>,
+    proposals: Vec<Arc<Proposal>>,
 ) -> Result<Outcome> {
     let own = connection.clone();
     let call = async move {
         let transaction = if let Some(begun) = begun { *begun } else { Transaction::begin(own).await? };
-        transaction.commit(&group).await
+        transaction.commit(&proposals).await
     };
     connection.run("transaction", call).await
 }
@@ -49,25 +50,17 @@ async fn commit(
 impl Committer {
     pub(crate) fn new(connection: Connection) -> Self {
         let own = connection.clone();
-        let shared = Batcher::new(MAX_SHARED, move |group: Vec<Arc<Proposal>>| {
-            let (connection, has_neighbours) = (own.clone(), group.len() > 1);
+        let shared = Batcher::new(MAX_SHARED, move |mut proposals: Vec<Arc<Proposal>>| {
+            let (connection, has_neighbours) = (own.clone(), proposals.len() > 1);
+            proposals.retain(|proposal| proposal.is_awaited());
             async move {
-                match commit(&connection, None, group).await {
-                    Ok(Outcome::Stale) | Err(Error::Internal(_)) if has_neighbours => Ok(None),
+                match commit(&connection, None, proposals).await {
+                    Ok(Outcome::Stale(_)) | Err(Error::Internal(_)) if has_neighbours => Ok(None),
                     outcome => outcome.map(Some),
                 }
             }
         });
         Self { connection, shared }
-    }
-
-    pub(crate) async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
-        let waiter = Arc::new(());
-        let outcome = self.propose(Proposal { writes, term, waiters: vec![Arc::downgrade(&waiter)] }, mode).await?;
-        if outcome == Outcome::Committed {
-            settle::note_commit(term);
-        }
-        Ok(outcome)
     }
 
     pub(crate) async fn propose(&self, proposal: Proposal, mode: CommitMode) -> Result<Outcome> {
@@ -76,23 +69,26 @@ impl Committer {
             CommitMode::Locked(begun) => commit(&self.connection, Some(begun), vec![proposal]).await,
             CommitMode::Shared
                 if !proposal.writes.is_heavy()
-                    && let Some(outcome) = *self.shared.submit([proposal.clone()]).await? =>
+                    && let Some(outcome) = &*self.shared.submit([proposal.clone()]).await? =>
             {
-                Ok(outcome)
+                Ok(outcome.clone())
             }
             _ => commit(&self.connection, None, vec![proposal]).await,
         }
     }
 
-    pub(crate) async fn lock(&self, collection: &'static str, id: Bson, term: Term) -> Result<Option<CommitMode>> {
-        // Only a write that changes the document locks it, so this one changes it and changes it back.
-        let (document, mut writes) = (doc! { "_id": id }, Writes::default());
-        writes.update_many(collection, document.clone(), doc! { "$set": { "locked": true } })?;
-        writes.update_many(collection, document, doc! { "$unset": { "locked": true } })?;
+    pub(crate) async fn lock(
+        &self,
+        collection: &'static str,
+        ids: &[ObjectId],
+        term: Term,
+    ) -> Result<Option<CommitMode>> {
+        let mut writes = Writes::default();
+        ids.iter().try_for_each(|id| writes.lock(collection, Kind::UpdateIfAny, &doc! { "_id": id }))?;
         let (connection, waiter) = (self.connection.clone(), Arc::new(()));
         let proposal = Arc::new(Proposal { writes, term, waiters: vec![Arc::downgrade(&waiter)] });
         let staged =
             self.connection.run("lock", async move { Transaction::begin(connection).await?.stage(&[proposal]).await });
-        Ok(staged.await?.map(|transaction| CommitMode::Locked(Box::new(transaction))))
+        Ok(staged.await?.ok().map(|transaction| CommitMode::Locked(Box::new(transaction))))
     }
 }

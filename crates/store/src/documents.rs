@@ -1,4 +1,4 @@
-use bson::RawDocument;
+use bson::{RawBsonRef, RawDocument};
 use futures_util::TryStreamExt;
 use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor};
 use serde::de::DeserializeOwned;
@@ -6,16 +6,19 @@ use serde::de::DeserializeOwned;
 use crate::{Error, Result};
 
 /// What a query found, still in the bytes that MongoDB sent.
-pub struct Documents(Vec<RawBatch>);
+pub struct Documents {
+    collection: String,
+    batches: Vec<RawBatch>,
+}
 
 impl Documents {
-    pub(crate) async fn read(cursor: RawBatchCursor) -> mongodb::error::Result<Self> {
-        cursor.try_collect().await.map(Self)
+    pub(crate) async fn read(collection: &str, cursor: RawBatchCursor) -> mongodb::error::Result<Self> {
+        Ok(Self { collection: collection.into(), batches: cursor.try_collect().await? })
     }
 
     pub fn raw(&self) -> Result<Vec<&RawDocument>> {
         let mut documents = Vec::new();
-        for batch in &self.0 {
+        for batch in &self.batches {
             for entry in batch.doc_slices()? {
                 documents.push(entry?.as_document().ok_or_else(|| Error::internal("a result is no document"))?);
             }
@@ -23,7 +26,26 @@ impl Documents {
         Ok(documents)
     }
 
+    /// Fails if any document is damaged, which means that it does not have the shape of a `T`.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
-        self.raw()?.into_iter().map(|document| Ok(bson::deserialize_from_slice(document.as_bytes())?)).collect()
+        self.raw()?.into_iter().map(|document| self.decode_one(document)).collect()
+    }
+
+    /// Logs the damaged documents and leaves them out. It is for work that serves many organizations at once.
+    pub fn decode_undamaged<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
+        let log = |error: &Error| tracing::error!(cause = %error, "a damaged document is passed over");
+        Ok(self.raw()?.into_iter().filter_map(|document| self.decode_one(document).inspect_err(log).ok()).collect())
+    }
+
+    /// The error names the document, so that an operator can find and mend it.
+    pub(crate) fn decode_one<T: DeserializeOwned>(&self, document: &RawDocument) -> Result<T> {
+        bson::deserialize_from_slice(document.as_bytes()).map_err(|cause| {
+            let id = match document.get("_id") {
+                Ok(Some(RawBsonRef::ObjectId(id))) => id.to_hex(),
+                Ok(Some(RawBsonRef::String(id))) => format!("{id:?}"),
+                _ => "that was read".into(),
+            };
+            Error::internal(format!("the document {id} in {} is damaged: {cause}", self.collection))
+        })
     }
 }

@@ -9,6 +9,11 @@ pub struct Query {
 }
 
 impl Query {
+    /// The parts that name fields: the filter, the order and the projection.
+    pub fn documents(&self) -> impl Iterator<Item = &Document> {
+        [&self.filter].into_iter().chain(&self.options.sort).chain(&self.options.projection)
+    }
+
     pub fn sort(mut self, order: Document) -> Self {
         self.options.sort = Some(order);
         self

@@ -22,7 +22,7 @@ impl SharedUpdates {
 }
 
 impl Store {
-    /// The same in a command of their own.
+    /// Takes filters, each with its update, and sends them in a command that no other caller shares.
     #[boxed]
     pub async fn update_each(&self, collection: &'static str, updates: Vec<(Document, Document)>) -> Result<()> {
         write(self.clone(), collection, statements(updates)?).await

@@ -1,6 +1,6 @@
 use std::{convert::Infallible, sync::Arc};
 
-use bson::{Bson, Document, RawDocumentBuf, doc};
+use bson::{Document, RawDocumentBuf, doc, oid::ObjectId};
 use futures_util::StreamExt;
 use mongodb::{
     Client, Collection,
@@ -20,9 +20,7 @@ use crate::{
     query::Query,
     reaper::{self, Reaper},
     settle::{self, Barrier},
-    transaction::Outcome,
     uri,
-    writes::Writes,
 };
 
 /// See [`Query::queued`].
@@ -79,13 +77,26 @@ impl Store {
         // Everything in one round trip, where the default would stop after 101 documents.
         options.batch_size = Some(100_000);
         options.max_time = Some(DEADLINE);
-        let call = async move { Documents::read(collection.find(filter).with_options(options).batch().await?).await };
+        let call = async move {
+            Documents::read(collection.name(), collection.find(filter).with_options(options).batch().await?).await
+        };
         self.read("find", queue, call).await
     }
 
     #[boxed]
     pub async fn count(&self, collection: &str, query: Query) -> Result<u64> {
         check_overlay(collection, &query.filter)?;
+        self.count_stored(collection, query).await
+    }
+
+    /// An upper bound of [`Self::count`]. Unlike that, it need not wait for the earlier plans in a group to commit.
+    #[boxed]
+    pub async fn count_at_most(&self, collection: &str, query: Query) -> Result<u64> {
+        let added = Overlay::current().map_or(Ok(0), |overlay| overlay.most_added(collection))?;
+        Ok(self.count_stored(collection, query).await? + added)
+    }
+
+    async fn count_stored(&self, collection: &str, query: Query) -> Result<u64> {
         let collection = self.collection(collection);
         let FindOptions { hint, read_concern, .. } = query.options;
         let options = CountOptions::builder().hint(hint).read_concern(read_concern).max_time(DEADLINE).build();
@@ -98,7 +109,8 @@ impl Store {
         check_overlay(collection, &Document::new())?;
         let (collection, index) = (self.collection(collection), Hint::Name(index.into()));
         let call = async move {
-            Documents::read(collection.aggregate(pipeline).hint(index).max_time(DEADLINE).batch().await?).await
+            let cursor = collection.aggregate(pipeline).hint(index).max_time(DEADLINE).batch().await?;
+            Documents::read(collection.name(), cursor).await
         };
         self.read("aggregate", None, call).await
     }
@@ -109,14 +121,14 @@ impl Store {
         &self,
         pipeline: Vec<Document>,
         watching: &(dyn Fn() + Sync),
-        each: &(dyn Fn(RawDocumentBuf) -> Result<()> + Sync),
+        each: &(dyn Fn(RawDocumentBuf) + Sync),
     ) -> Result<Infallible> {
         let database = self.connection.database().clone();
         let stream = self.connection.run("watch", async move { database.watch().pipeline(pipeline).await }).await?;
         let mut events = stream.with_type::<RawDocumentBuf>();
         watching();
         while let Some(event) = events.next().await {
-            each(event?)?;
+            each(event?);
         }
         Err(Error::Unavailable)
     }
@@ -126,21 +138,16 @@ impl Store {
         self.connection.term()
     }
 
-    /// `term` is [`Self::term`] from before anything that the writes rest on was read.
-    #[boxed]
-    pub async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
-        self.committer.commit(writes, term, mode).await
-    }
-
-    /// The same for several plans, the first of which has yet to read.
+    /// Opens a group, which is the only way to commit. `term` is [`Self::term`] from before its first plan reads.
     pub fn group(&self, term: Term, mode: CommitMode) -> Group {
         Group::new(self.committer.clone(), term, mode)
     }
 
-    /// Begins a transaction that keeps all others from writing a document, unless one of them is doing so now.
+    /// Begins a transaction that keeps all others from writing these documents. The result is `None` if another
+    /// transaction is writing one of them now.
     #[boxed]
-    pub async fn lock(&self, collection: &'static str, id: Bson, term: Term) -> Result<Option<CommitMode>> {
-        self.committer.lock(collection, id, term).await
+    pub async fn lock(&self, collection: &'static str, ids: &[ObjectId], term: Term) -> Result<Option<CommitMode>> {
+        self.committer.lock(collection, ids, term).await
     }
 
     /// Gives the outcome of `work` once all that it read is durable.

@@ -1,43 +1,69 @@
 //! One MongoDB transaction, with majority acknowledgement.
 
 use std::{
+    hash::{DefaultHasher, Hash, Hasher},
     sync::{Arc, Weak},
     time::Duration,
 };
 
-use bson::{Bson, RawArrayBuf, rawdoc};
+use bson::{Bson, RawArrayBuf, RawDocumentBuf, rawdoc};
 use mongodb::{
     ClientSession,
-    error::{ErrorKind, TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT},
+    error::{CommandError, ErrorKind, TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT},
 };
 
 use crate::{
     Error, Result,
     connection::{Connection, Term},
     error::{DUPLICATE_KEY, is_overload},
-    writes::{Kind, Target, Writes, by_target, in_commands},
+    statement::{Kind, Target},
+    writes::{Writes, by_target, in_commands},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Outcome {
     Committed,
-    /// Nothing was written, since what the writes were planned on has changed or is changing.
-    Stale,
+    /// Nothing was written, because the data that the plan read has changed or is changing. There is an obstacle if
+    /// stored data refused one of the writes, and none if another transaction or a failover got in the way.
+    Stale(Option<Obstacle>),
 }
+
+/// A duplicate key, or a condition that matched nothing. Two obstacles are equal if the same write met the same refusal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Obstacle {
+    /// Names the collection and the index. It holds no stored values, so it can be logged.
+    pub description: String,
+    fingerprint: u64,
+}
+
+impl Obstacle {
+    fn new(description: String, values: &str, statements: &[&RawDocumentBuf], kind: Kind) -> Self {
+        let mut hasher = DefaultHasher::new();
+        values.hash(&mut hasher);
+        // An inserted document gets a new id and time whenever it is planned. A filter stays the same.
+        for statement in statements.iter().filter(|_| kind != Kind::Insert) {
+            statement.get_document("q").ok().map(|filter| filter.as_bytes()).hash(&mut hasher);
+        }
+        Self { description, fingerprint: hasher.finish() }
+    }
+}
+
+/// The transaction if all its writes were taken, and otherwise the reason why it is stale.
+type Staged<T> = std::result::Result<T, Option<Obstacle>>;
 
 /// Writes, and the conditions on which they may commit.
 pub(crate) struct Proposal {
     pub(crate) writes: Writes,
-    /// From before they were planned. What an earlier primary showed may have been rolled back.
+    /// The primary's term from before they were planned. What an earlier primary showed may have been rolled back.
     pub(crate) term: Term,
     /// Each is alive while one of their authors waits for the outcome.
     pub(crate) waiters: Vec<Weak<()>>,
 }
 
 impl Proposal {
-    /// A commit long after its UNAVAILABLE could undo what was done since.
-    fn is_awaited(&self) -> bool {
-        self.waiters.iter().all(|waiter| waiter.strong_count() > 0)
+    /// Writes that nobody waits for are not committed: long after their UNAVAILABLE, they could undo what was done since.
+    pub(crate) fn is_awaited(&self) -> bool {
+        self.waiters.iter().any(|waiter| waiter.strong_count() > 0)
     }
 }
 
@@ -55,15 +81,18 @@ impl Transaction {
     }
 
     /// An `Internal` error means that nothing was written; only `Unavailable` leaves the outcome unknown.
-    pub(crate) async fn commit(self, group: &[Arc<Proposal>]) -> Result<Outcome> {
-        let Some(Self { mut session, .. }) = self.stage(group).await? else { return Ok(Outcome::Stale) };
+    pub(crate) async fn commit(self, proposals: &[Arc<Proposal>]) -> Result<Outcome> {
+        let mut session = match self.stage(proposals).await? {
+            Ok(staged) => staged.session,
+            Err(obstacle) => return Ok(Outcome::Stale(obstacle)),
+        };
         loop {
             match session.commit_transaction().await {
                 Ok(()) => return Ok(Outcome::Committed),
                 Err(error) if error.contains_label(UNKNOWN_TRANSACTION_COMMIT_RESULT) => {
                     tokio::time::sleep(Duration::from_millis(50)).await;
                 }
-                Err(error) if is_lost_race(&error) => return Ok(Outcome::Stale),
+                Err(error) if is_lost_race(&error) => return Ok(Outcome::Stale(None)),
                 Err(error) => {
                     tracing::warn!(cause = %error.kind, "a commit's outcome is unknown");
                     return Err(Error::Unavailable);
@@ -72,34 +101,43 @@ impl Transaction {
         }
     }
 
-    /// Sends the writes, and gives the transaction back unless they are stale.
-    pub(crate) async fn stage(mut self, group: &[Arc<Proposal>]) -> Result<Option<Self>> {
-        let staged = self.send_all(group).await;
-        if matches!(staged, Ok(true)) {
-            return Ok(Some(self));
-        }
+    /// Sends the writes without committing them. If that fails, the transaction is aborted.
+    pub(crate) async fn stage(mut self, proposals: &[Arc<Proposal>]) -> Result<Staged<Self>> {
+        let stale = match self.send_all(proposals).await {
+            Ok(Ok(())) => return Ok(Ok(self)),
+            Ok(Err(obstacle)) => Ok(Err(obstacle)),
+            Err(error) if is_lost_race(&error) => Ok(Err(None)),
+            Err(error) => Err(error.into()),
+        };
         let _ = self.session.abort_transaction().await;
-        match staged {
-            Err(error) if !is_lost_race(&error) => Err(error.into()),
-            _ => Ok(None),
-        }
+        stale
     }
 
-    async fn send_all(&mut self, group: &[Arc<Proposal>]) -> mongodb::error::Result<bool> {
-        for (target, statements) in by_target(group.iter().map(|proposal| &proposal.writes)) {
-            for (count, list) in in_commands(statements) {
-                let Some(term) = self.send(target, count, list).await? else { return Ok(false) };
-                if !group.iter().all(|proposal| proposal.term == term && proposal.is_awaited()) {
-                    return Ok(false);
+    async fn send_all(&mut self, proposals: &[Arc<Proposal>]) -> mongodb::error::Result<Staged<()>> {
+        for (target, statements) in by_target(proposals.iter().map(|proposal| &proposal.writes)) {
+            for (count, list) in in_commands(statements.iter().copied()) {
+                let term = match self.send(target, count, list).await? {
+                    Ok(term) => term,
+                    Err((what, values)) => {
+                        return Ok(Err(Some(Obstacle::new(what, &values, &statements, target.kind))));
+                    }
+                };
+                if proposals.iter().any(|one| one.term != term) || !proposals.iter().any(|one| one.is_awaited()) {
+                    return Ok(Err(None));
                 }
             }
         }
-        Ok(true)
+        Ok(Ok(()))
     }
 
-    /// Sends one command, and gives the primary's term if each statement found what it expected.
-    async fn send(&mut self, target: Target, count: usize, list: RawArrayBuf) -> mongodb::error::Result<Option<Term>> {
-        let Target { kind, collection, .. } = target;
+    /// Sends one command. The result is the primary's term if each statement found what it expected. Otherwise it is a
+    /// description of what went wrong, and the stored values that were in the way.
+    async fn send(
+        &mut self,
+        Target { kind, collection, .. }: Target,
+        count: usize,
+        list: RawArrayBuf,
+    ) -> mongodb::error::Result<std::result::Result<Term, (String, String)>> {
         let command = match kind {
             Kind::Insert => rawdoc! { "insert": collection, "documents": list },
             Kind::UpdateIfAny | Kind::UpdateOne | Kind::UpdateMany => rawdoc! { "update": collection, "updates": list },
@@ -107,12 +145,22 @@ impl Transaction {
         };
         let reply = self.connection.database().run_raw_command(command).session(&mut self.session).await?;
         if let Some(Bson::Document(failure)) = reply.get_array("writeErrors").ok().and_then(|errors| errors.first()) {
-            return Err(ErrorKind::Command(bson::deserialize_from_document(failure.clone())?).into());
+            let failure: CommandError = bson::deserialize_from_document(failure.clone())?;
+            if failure.code != DUPLICATE_KEY {
+                return Err(ErrorKind::Command(failure).into());
+            }
+            let (index, key) = failure.message.split_once(" dup key").unwrap_or((collection, &failure.message));
+            return Ok(Err((index.into(), key.into())));
         }
-        let matched = reply.get_i32("n").ok().and_then(|count| usize::try_from(count).ok());
-        let is_as_expected =
-            matches!(kind, Kind::UpdateIfAny | Kind::UpdateMany | Kind::DeleteMany) || matched == Some(count);
-        Ok(Some(self.connection.note_term(&reply)).filter(|_| is_as_expected))
+        let (term, matched) = (self.connection.note_term(&reply), reply.get_i32("n").ok());
+        let must_match = matches!(kind, Kind::Insert | Kind::UpdateOne | Kind::DeleteOne);
+        if must_match && matched.and_then(|matched| usize::try_from(matched).ok()) != Some(count) {
+            return Ok(Err((
+                format!("a write to {collection} did not find the document as it was read"),
+                String::new(),
+            )));
+        }
+        Ok(Ok(term))
     }
 }
 

@@ -1,8 +1,13 @@
+//! The statements of a transaction, and the order in which they are sent.
+
 use std::collections::BTreeMap;
 
-use bson::{Document, RawArrayBuf, RawDocument, RawDocumentBuf, doc, rawdoc};
+use bson::{Document, RawArrayBuf, RawDocument, RawDocumentBuf, doc, oid::ObjectId};
 
-use crate::Result;
+use crate::{
+    Result,
+    statement::{Effect, Kind, Statement, Target},
+};
 
 /// Well within the 16 MiB and 100,000 statements of one command.
 const MAX_COMMAND_BYTES: usize = 4 * 1024 * 1024;
@@ -14,63 +19,41 @@ pub struct Writes {
     pub(crate) statements: Vec<Statement>,
 }
 
-pub(crate) struct Statement {
-    pub(crate) target: Target,
-    pub(crate) body: RawDocumentBuf,
-    /// The document that [`Writes::save`] sets fields on.
-    pub(crate) before: Option<RawDocumentBuf>,
-}
-
-/// Statements with the same target travel in one command.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Target {
-    /// See [`Writes::then`].
-    round: usize,
-    pub(crate) kind: Kind,
-    pub(crate) collection: &'static str,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Kind {
-    /// Must match a document, or the transaction is stale.
-    DeleteOne,
-    DeleteMany,
-    UpdateIfAny,
-    /// Must match or upsert a document, or the transaction is stale.
-    UpdateOne,
-    UpdateMany,
-    /// Must not repeat a unique key, or the transaction is stale.
-    Insert,
-}
-
 impl Writes {
     pub fn insert(&mut self, collection: &'static str, document: RawDocumentBuf) {
-        self.statements.push(Statement::new(collection, Kind::Insert, document));
+        self.statements
+            .push(Statement { effect: Effect::Insert, ..Statement::new(collection, Kind::Insert, document) });
     }
 
     pub fn update_one(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
-        self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": update })
+        self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": update }, Effect::Unknown)
     }
 
-    /// Applied before the other updates.
+    /// Updates the match if there is one. It is applied before the other updates.
     pub fn update_if_any(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
-        self.push(collection, Kind::UpdateIfAny, &doc! { "q": filter, "u": update })
+        self.push(collection, Kind::UpdateIfAny, &doc! { "q": filter, "u": update }, Effect::Unknown)
     }
 
     pub fn upsert(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
-        self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": update, "upsert": true })
+        self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": update, "upsert": true }, Effect::Unknown)
     }
 
     pub fn update_many(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
-        self.push(collection, Kind::UpdateMany, &doc! { "q": filter, "u": update, "multi": true })
+        self.push(collection, Kind::UpdateMany, &doc! { "q": filter, "u": update, "multi": true }, Effect::Unknown)
     }
 
     pub fn delete_one(&mut self, collection: &'static str, filter: Document) -> Result<()> {
-        self.push(collection, Kind::DeleteOne, &doc! { "q": filter, "limit": 1 })
+        self.push(collection, Kind::DeleteOne, &doc! { "q": filter, "limit": 1 }, Effect::Unknown)
+    }
+
+    /// Deletes a document that has been read. Unlike [`Self::delete_one`], it lets later plans in the group read the
+    /// rest of the collection.
+    pub fn delete_known(&mut self, collection: &'static str, filter: Document, before: RawDocumentBuf) -> Result<()> {
+        self.push(collection, Kind::DeleteOne, &doc! { "q": filter, "limit": 1 }, Effect::Delete { before })
     }
 
     pub fn delete_many(&mut self, collection: &'static str, filter: Document) -> Result<()> {
-        self.push(collection, Kind::DeleteMany, &doc! { "q": filter, "limit": 0 })
+        self.push(collection, Kind::DeleteMany, &doc! { "q": filter, "limit": 0 }, Effect::Unknown)
     }
 
     /// Sets the top-level fields in which `after` differs from `before`, and says whether there were any.
@@ -91,20 +74,44 @@ impl Writes {
         if changed.is_empty() {
             return Ok(false);
         }
-        let body = RawDocumentBuf::try_from(&doc! { "q": filter, "u": { "$set": changed } })?;
-        let before = Some(before.to_owned());
-        self.statements.push(Statement { before, ..Statement::new(collection, Kind::UpdateOne, body) });
-        Ok(true)
+        let effect = Effect::Save { before: before.to_owned() };
+        self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": { "$set": changed } }, effect).map(|()| true)
+    }
+
+    /// Saves a document that carries the version of other data, on condition that `version` still matches it. If there is
+    /// nothing to save, the condition holds all the same. A group sends one statement for all its plans' advances.
+    pub fn advance(
+        &mut self,
+        collection: &'static str,
+        id: ObjectId,
+        mut version: Document,
+        before: &RawDocument,
+        after: &RawDocument,
+    ) -> Result<()> {
+        version.insert("_id", id);
+        let first = self.statements.len();
+        if !self.save(collection, version.clone(), before, after)? {
+            self.lock(collection, Kind::UpdateOne, &version)?;
+        }
+        self.statements.iter_mut().skip(first).for_each(|statement| statement.advances = Some(id));
+        Ok(())
+    }
+
+    /// Only a write that changes a document locks it, so this changes the document and changes it back.
+    pub(crate) fn lock(&mut self, collection: &'static str, kind: Kind, filter: &Document) -> Result<()> {
+        ["$set", "$unset"].into_iter().try_for_each(|operator| {
+            self.push(collection, kind, &doc! { "q": filter, "u": { operator: { "locked": true } } }, Effect::None)
+        })
     }
 
     pub fn append(&mut self, mut other: Self) {
         self.statements.append(&mut other.statements);
     }
 
-    /// Appends writes that may depend on these. Where their kind would put them first in a collection, they wait for its
-    /// next round of commands.
+    /// Appends the writes of a later plan, which may depend on these. If their kind would have them sent first, as a
+    /// delete is sent before an insert, they go into the collection's next round of commands.
     pub(crate) fn then(&mut self, mut later: Self) {
-        self.absorb_saves(&mut later);
+        later.statements.retain(|new| new.advances.is_none() || !self.statements.iter_mut().any(|old| old.absorb(new)));
         let mut rounds = BTreeMap::new();
         for Statement { target, .. } in &later.statements {
             let earlier =
@@ -116,19 +123,6 @@ impl Writes {
             target.round = rounds.get(target.collection).copied().unwrap_or_default();
         }
         self.append(later);
-    }
-
-    /// Where nothing would be sent between two saves of a document, one statement does for both.
-    fn absorb_saves(&mut self, later: &mut Self) {
-        let collections: Vec<_> = later.statements.iter().map(|one| one.target.collection).collect();
-        later.statements.retain(|save| {
-            let collection = save.target.collection;
-            let earlier = self.statements.iter_mut().filter(|one| one.target.collection == collection);
-            let is_absorbed = save.before.is_some()
-                && collections.iter().filter(|&&other| other == collection).nth(1).is_none()
-                && earlier.max_by_key(|one| one.target).and_then(|last| last.absorb(save)).is_some();
-            !is_absorbed
-        });
     }
 
     pub fn is_empty(&self) -> bool {
@@ -144,38 +138,10 @@ impl Writes {
         self.bytes() > 64 * 1024 || self.statements.iter().any(|statement| statement.target.kind == Kind::UpdateMany)
     }
 
-    fn push(&mut self, collection: &'static str, kind: Kind, statement: &Document) -> Result<()> {
-        self.statements.push(Statement::new(collection, kind, RawDocumentBuf::try_from(statement)?));
+    fn push(&mut self, collection: &'static str, kind: Kind, statement: &Document, effect: Effect) -> Result<()> {
+        self.statements
+            .push(Statement { effect, ..Statement::new(collection, kind, RawDocumentBuf::try_from(statement)?) });
         Ok(())
-    }
-}
-
-impl Statement {
-    fn new(collection: &'static str, kind: Kind, body: RawDocumentBuf) -> Self {
-        Self { target: Target { round: 0, kind, collection }, body, before: None }
-    }
-
-    /// The fields that a save sets.
-    pub(crate) fn saved(&self) -> Option<&RawDocument> {
-        self.before.as_ref().and(self.body.get_document("u").ok()?.get_document("$set").ok())
-    }
-
-    /// Takes over what a later save sets, provided that its filter is sure to match what this one leaves.
-    fn absorb(&mut self, later: &Self) -> Option<()> {
-        let (filter, set) = (self.body.get_document("q").ok()?, self.saved()?);
-        for condition in later.body.get_document("q").ok()? {
-            let (name, wanted) = condition.ok().filter(|(name, _)| !name.as_str().contains(['.', '$']))?;
-            set.get(name).ok()?.or(filter.get(name).ok()?).filter(|&known| known == wanted)?;
-        }
-        let mut both = later.saved()?.to_owned();
-        for field in set {
-            let (name, value) = field.ok()?;
-            if both.get(name).ok()?.is_none() {
-                both.append(name, value);
-            }
-        }
-        self.body = rawdoc! { "q": filter.to_owned(), "u": { "$set": both } };
-        Some(())
     }
 }
 
@@ -205,6 +171,7 @@ pub(crate) fn in_commands<'a>(statements: impl IntoIterator<Item = &'a RawDocume
 
 #[cfg(test)]
 mod tests {
+    use bson::rawdoc;
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
@@ -236,22 +203,21 @@ mod tests {
     }
 
     #[test]
-    fn saves_become_one_only_where_the_later_filter_adds_no_condition() {
-        let step = |filter: Document, from: i32| {
-            let (mut writes, after) = (Writes::default(), rawdoc! { "n": from + 1, "was": from.min(1) });
-            writes.save("a", filter, &rawdoc! { "n": from, "was": 1 }, &after).unwrap();
+    fn a_group_writes_a_versioned_document_once_on_the_condition_of_its_first_plan() {
+        let advance = |id: u8, from: i32, to: i32| {
+            let (mut writes, id) = (Writes::default(), ObjectId::from_bytes([id; 12]));
+            let (before, after) = (rawdoc! { "n": from, "was": 1 }, rawdoc! { "n": to, "was": from.min(1) });
+            writes.advance("a", id, doc! { "n": from }, &before, &after).unwrap();
             writes
         };
-        let after_a_save = |later| {
-            let mut group = step(doc! { "_id": 1, "n": 0 }, 0);
-            group.then(later);
-            sent(&group).into_iter().map(|(_, body)| Document::try_from(body).unwrap()).collect::<Vec<_>>()
-        };
-        let both = doc! { "q": { "_id": 1, "n": 0 }, "u": { "$set": { "n": 2, "was": 0 } } };
-        assert_eq!(after_a_save(step(doc! { "_id": 1, "n": 1 }, 1)), [both]);
-        for filter in [doc! { "_id": 2 }, doc! { "_id": 1, "n": 0 }, doc! { "_id": 1, "name": "Ada" }] {
-            assert_eq!(after_a_save(step(filter, 1)).len(), 2);
-        }
+        let mut group = advance(1, 0, 1);
+        [advance(1, 1, 1), advance(1, 1, 2), advance(1, 2, 2)].into_iter().for_each(|later| group.then(later));
+        let both =
+            doc! { "q": { "n": 0, "_id": ObjectId::from_bytes([1; 12]) }, "u": { "$set": { "n": 2, "was": 0 } } };
+        assert_eq!(sent(&group), [("a", RawDocumentBuf::try_from(&both).unwrap())]);
+
+        group.then(advance(2, 2, 3));
+        assert_eq!(sent(&group).len(), 2);
     }
 
     fn sent(writes: &Writes) -> Vec<(&'static str, RawDocumentBuf)> {

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use orgs_admission::ticket;
 use orgs_model::{
-    Caller, Error, OrgId, Result, UserId,
+    Caller, Error, OrgId, OrgRole, Result, UserId,
     access::{Grants, Requirement},
     custom_role::CustomRole,
     membership::Membership,
@@ -21,16 +22,27 @@ pub struct Access {
     pub scope: Scope,
 }
 
+impl Access {
+    /// From here on the request counts against the organization's share of this instance. An owner's does not, so that
+    /// members cannot lock their owner out.
+    fn new(org: Arc<Organization>, grants: Grants, scope: Scope) -> Result<Self> {
+        if grants.membership.role != OrgRole::Owner {
+            ticket::count_against(org.id).map_err(Error::overloaded)?;
+        }
+        Ok(Self { org, grants, scope })
+    }
+}
+
 impl Tenants {
     #[boxed]
     pub async fn access(&self, caller: &Caller, org: OrgId, requirement: Requirement) -> Result<Access> {
         let scope = Scope::unchecked(self, org);
         let (found, grants) = tokio::try_join!(scope.organization(), scope.grants(caller.signed_in()?))?;
         // A deleted organization's memberships outlive it until they are purged.
-        Ok(Access { org: found.ok_or_else(|| requirement.refusal())?, grants: requirement.check(grants)?, scope })
+        Access::new(found.ok_or_else(|| requirement.refusal())?, requirement.check(grants)?, scope)
     }
 
-    /// The same for an organization that this request has already read.
+    /// Checks the caller's right in an organization that this request has already read.
     #[boxed]
     pub async fn access_to(
         &self,
@@ -39,10 +51,11 @@ impl Tenants {
         requirement: Requirement,
     ) -> Result<Access> {
         let scope = Scope::unchecked(self, org.id);
-        Ok(Access { grants: requirement.check(scope.grants(caller.signed_in()?).await?)?, org: org.clone(), scope })
+        Access::new(org.clone(), requirement.check(scope.grants(caller.signed_in()?).await?)?, scope)
     }
 
-    /// The same for a document that is named without its organization. To whoever falls short it looks absent.
+    /// Finds a document by its id alone, and checks the caller's right in its organization. If they fall short, the
+    /// document looks absent.
     pub async fn access_by_id<T: ById>(
         &self,
         caller: &Caller,
@@ -91,7 +104,7 @@ impl Scope {
         self.grants_still_held(membership).await
     }
 
-    /// Enough of them for a [`Requirement`]. A manager's roles and teams add nothing, so others cannot slow a manager's
+    /// As much of a user's grants as a [`Requirement`] needs. A manager's roles and teams add nothing, so others cannot slow a manager's
     /// changes by heaping those on them.
     pub(crate) async fn grants_for_change(&self, user: &UserId) -> Result<Option<Grants>> {
         match self.acting_membership(user).await? {

@@ -31,8 +31,8 @@ impl<'a> By<'a> {
             | Self::TokenHolder(caller, _)
             | Self::Colleague(caller)
             | Self::Staff(caller) => caller.signed_in().cloned().map(Actor::User),
-            Self::Directory(_) => Ok(orgs_model::Actor::Directory),
-            Self::System(_) => Ok(orgs_model::Actor::System),
+            Self::Directory(_) => Ok(Actor::Directory),
+            Self::System(_) => Ok(Actor::System),
         }
     }
 }

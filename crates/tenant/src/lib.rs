@@ -1,8 +1,11 @@
-//! Holds the database, and hands it to nobody.
+//! The kernel: it holds the database, and hands it to nobody.
 //!
-//! A feature reads an organization's data through a [`Scope`] and writes it through a [`Change`]. Only a check makes
-//! either, and both put the organization into every query. Trusted services and background work show the [`System`]
-//! instead. The few reads that span organizations are listed in `database/across.rs`.
+//! - A feature reads one organization's data through a [`Scope`]. Only a passed check makes one, and it puts the
+//!   organization into every query. The checks are in `access`, `decision`, `invitee`, `visibility` and `directory`.
+//! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
+//!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
+//! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
+//! - `upkeep` works on every kind of document alike: it migrates, reseals and purges.
 
 mod access;
 mod authority;
@@ -11,38 +14,30 @@ mod clock;
 mod database;
 mod decision;
 mod directory;
-mod erasure;
 mod invitee;
-mod listing;
 mod malet;
-mod migration;
-mod outbox;
 mod page;
-mod profile;
-mod purge;
 mod queue;
-mod quota;
-mod reseal;
 mod tenants;
-mod transact;
+mod upkeep;
 mod user;
 mod visibility;
+mod visible_list;
 #[cfg(doctest)]
 mod walls;
+mod write;
 
 pub use access::{Access, if_allowed};
 pub use authority::{By, Reader};
-pub use change::Change;
+pub use change::{Change, MemberEdit};
 pub use clock::{Clock, REQUEST_DEADLINE, SystemClock};
-pub use database::{DATABASE_UNAVAILABLE, Scope};
+pub use database::{DATABASE_UNAVAILABLE, Everywhere, Scope};
 pub use directory::DirectoryAccess;
 pub use invitee::HeldInvitation;
-pub use listing::OrganizationFilter;
 pub use orgs_store::{DatabaseObserver, KeyedSemaphore, Lease, Query, StartError, boxed};
-pub use outbox::{Backlog, Lane};
 pub use page::{
     MAX_PLAIN_LIST, Page, PageRequest, Total, decode_cursor, encode_cursor, page_size, too_long, whole_list,
 };
-pub use queue::QueueKey;
+pub use queue::Patience;
 pub use tenants::{Config, System, Tenants};
-pub use transact::Commit;
+pub use write::{Draft, Intent};

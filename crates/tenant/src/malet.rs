@@ -5,7 +5,7 @@ use std::sync::Arc;
 use orgs_model::{Error, MaletId, Result, malet::Malet};
 use orgs_store::boxed;
 
-use crate::{Change, Commit, System, Tenants};
+use crate::{Change, Draft, System, Tenants};
 
 impl Tenants {
     /// Any Malet's record. It says who the owner is, so show that only after a check.
@@ -14,20 +14,20 @@ impl Tenants {
         self.database().in_any_organization::<Malet>(id).await
     }
 
-    /// The same for many, each in its place.
+    /// Looks up several Malets. The result has one entry per id, in the same order.
     #[boxed]
-    pub async fn malets(&self, ids: &[MaletId]) -> Result<Vec<Option<Arc<Malet>>>> {
+    pub async fn malets(&self, ids: &[MaletId]) -> Result<Vec<Result<Option<Arc<Malet>>>>> {
         self.database().each_in_any_organization::<Malet>(ids).await
     }
 }
 
-impl Commit {
+impl Draft<'_> {
     pub fn register_malet(&mut self, _: &System, malet: &Malet) -> Result<()> {
-        self.insert(malet)
+        self.staged.insert(malet)
     }
 
     pub fn unregister_malet(&mut self, _: &System, malet: &Malet) -> Result<()> {
-        self.delete_one::<Malet>(malet.unchanged())
+        self.staged.delete_one::<Malet>(malet.unchanged())
     }
 }
 
@@ -37,6 +37,6 @@ impl Change<'_> {
         if ![before.organization_id, after.organization_id].contains(&Some(self.scope().org())) {
             return Err(Error::internal("a Malet was moved outside its organization"));
         }
-        self.commit.save(before.unchanged(), before, after).map(drop)
+        self.staged.save(before.unchanged(), before, after).map(drop)
     }
 }

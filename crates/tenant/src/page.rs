@@ -6,7 +6,7 @@ use bson::doc;
 use orgs_model::{Error, Result, document::Paged, text};
 use orgs_store::{Query, boxed};
 
-use crate::{Tenants, listing::Listing};
+use crate::{Tenants, visible_list::VisibleList};
 
 /// A plain list is whole up to this many entries.
 pub const MAX_PLAIN_LIST: u32 = 10_000;
@@ -34,7 +34,7 @@ pub struct Total(Count);
 enum Count {
     Known(u64),
     Matching(&'static str, Box<Query>),
-    Listed(Box<Listing>),
+    Listed(Box<VisibleList>),
     OneMore(Box<Total>),
 }
 
@@ -94,7 +94,7 @@ impl<T: Paged> Page<T> {
         Ok(Self { total, ..Self::of(items, Query::default(), request)? })
     }
 
-    /// The same page of a list that has this item too.
+    /// The page as it would be if the list had this item too.
     pub fn including(mut self, item: T, request: &PageRequest) -> Result<Self> {
         let (had_next, total) = (self.has_next, Total(Count::OneMore(Box::new(self.total.clone()))));
         self.edges.push((String::new(), item));
@@ -132,9 +132,9 @@ impl<T> Page<T> {
     }
 }
 
-impl From<Listing> for Total {
-    fn from(listing: Listing) -> Self {
-        Self(Count::Listed(Box::new(listing)))
+impl From<VisibleList> for Total {
+    fn from(list: VisibleList) -> Self {
+        Self(Count::Listed(Box::new(list)))
     }
 }
 
@@ -145,7 +145,7 @@ impl Tenants {
             Count::Known(count) => Ok(*count),
             Count::Matching(collection, query) => self.database().count_list(collection, Query::clone(query)).await,
             Count::OneMore(rest) => Ok(self.total(rest).await? + 1),
-            Count::Listed(listing) => self.count_listed(listing).await,
+            Count::Listed(list) => self.count_listed(list).await,
         }
     }
 }

@@ -1,11 +1,11 @@
 use std::sync::Arc;
 
 use bson::oid::ObjectId;
-use orgs_model::{EncryptionKeys, IdSource, OrgId, Result, Timestamp, membership::Membership, platform_event::Service};
+use orgs_model::{EncryptionKeys, IdSource, OrgId, Result, Timestamp, platform_event::Service};
 use orgs_store::{DatabaseObserver, Lease, StartError, boxed};
 use secrecy::SecretString;
 
-use crate::{Clock, Scope, database::Database, queue::Queues};
+use crate::{Clock, Patience, Scope, database::Database, queue::Queues};
 
 pub struct Config {
     pub mongodb_uri: SecretString,
@@ -16,6 +16,7 @@ pub struct Config {
     /// Those that get platform events.
     pub linked_services: Vec<Service>,
     pub sends_mail: bool,
+    pub patience: Patience,
 }
 
 /// All organizations, behind their checks. It remembers nothing between requests, and a clone is cheap.
@@ -26,6 +27,8 @@ struct Inner {
     config: Config,
     database: Database,
     queues: Queues,
+    /// Each write that waits for a turn holds a clone.
+    waiting: Arc<()>,
     ids: IdSource,
 }
 
@@ -40,7 +43,8 @@ impl Tenants {
     pub async fn open(config: Config) -> Result<(Self, System), StartError> {
         let Config { mongodb_uri, database, keys, observer, .. } = &config;
         let database = Database::open(mongodb_uri, database, keys, observer.clone()).await?;
-        let tenants = Self(Arc::new(Inner { config, database, queues: Queues::new(), ids: IdSource::default() }));
+        let (queues, waiting, ids) = (Queues::new(config.patience), Arc::new(()), IdSource::default());
+        let tenants = Self(Arc::new(Inner { config, database, queues, waiting, ids }));
         let system = System(tenants.clone());
         system.begin_migration().await.map_err(|error| StartError::Migration(error.detail()))?;
         Ok((tenants, system))
@@ -73,8 +77,18 @@ impl Tenants {
         self.0.config.sends_mail
     }
 
-    pub(crate) fn is_linked(&self, service: Service) -> bool {
+    pub fn is_linked(&self, service: Service) -> bool {
         self.0.config.linked_services.contains(&service)
+    }
+
+    /// How many writes are waiting for their turn on this instance.
+    pub fn waiting_writes(&self) -> usize {
+        Arc::strong_count(&self.0.waiting) - 1
+    }
+
+    /// A write counts as waiting for as long as it keeps the result.
+    pub(crate) fn count_as_waiting(&self) -> Arc<()> {
+        self.0.waiting.clone()
     }
 
     pub(crate) fn database(&self) -> &Database {
@@ -95,11 +109,5 @@ impl System {
     #[boxed]
     pub async fn lease(&self, name: String) -> Result<Option<Lease>> {
         self.0.database().lease(name).await
-    }
-
-    /// Some of the memberships that have run out, and wait to be removed.
-    #[boxed]
-    pub async fn expired_memberships(&self, limit: u32) -> Result<Vec<Membership>> {
-        self.0.database().memberships_expired_by(self.0.now(), limit).await
     }
 }

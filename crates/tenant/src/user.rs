@@ -1,12 +1,12 @@
-//! What is a user's own, whatever the organization: their memberships, their foundings and where they last worked.
+//! What is a user's own, whatever the organization: their memberships and their ownerships.
 
 use std::sync::Arc;
 
 use bson::doc;
 use futures_util::future::try_join_all;
 use orgs_model::{
-    Caller, Error, MaletId, OrgId, OrgRole, Reason, Result, UserId,
-    document::ORG,
+    Caller, Error, OrgId, OrgRole, Reason, Result, UserId,
+    document::Unscoped,
     membership::{Membership, MembershipWithOrg},
     organization::Organization,
     text,
@@ -14,7 +14,7 @@ use orgs_model::{
 };
 use orgs_store::{Query, boxed};
 
-use crate::{Commit, MAX_PLAIN_LIST, Page, PageRequest, Tenants, whole_list};
+use crate::{Change, Draft, MAX_PLAIN_LIST, Page, PageRequest, Tenants, whole_list, write::Staged};
 
 impl Tenants {
     /// In the order of joining, for that user or for staff.
@@ -36,7 +36,7 @@ impl Tenants {
         Ok(memberships.into_iter().filter_map(with_org).collect())
     }
 
-    /// The same, a page at a time.
+    /// A page of a user's memberships, for that user or for staff.
     #[boxed]
     pub async fn memberships_page(
         &self,
@@ -86,17 +86,17 @@ impl Tenants {
         }
     }
 
-    #[boxed]
-    pub async fn user_context(&self, caller: &Caller) -> Result<UserContext> {
-        self.database().user_context(caller.signed_in()?).await
+    /// Reads a document that belongs to no organization. The feature decides who may see it.
+    pub async fn unscoped<T: Unscoped>(&self, id: &str) -> Result<Option<T>> {
+        self.database().unscoped(id).await
     }
 
-    /// Makes a commit stale if the user founds an organization, becomes an owner or is to be erased from now until then.
+    /// Raises a counter on the user's context, on condition that nobody else has raised it since now.
     #[boxed]
-    pub async fn guard_ownerships(&self, user: &UserId, commit: &mut Commit) -> Result<()> {
-        let foundings = self.database().user_context(user).await?.foundings;
+    async fn guard_ownerships(&self, user: &UserId, staged: &mut Staged) -> Result<()> {
+        let foundings = self.unscoped::<UserContext>(user.as_str()).await?.and_then(|context| context.foundings);
         let raise = doc! { "$set": { "foundings": foundings.unwrap_or(0) + 1 } };
-        commit.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)
+        staged.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)
     }
 
     /// Whose memberships are asked for.
@@ -125,9 +125,21 @@ impl Tenants {
     }
 }
 
-impl Commit {
-    /// Remembers where the caller works. It grants nothing, and is checked again whenever it is read.
-    pub fn set_user_context(&mut self, caller: &Caller, org: Option<OrgId>, malet: Option<&MaletId>) -> Result<()> {
-        self.upsert::<UserContext>(doc! { "_id": caller.signed_in()? }, doc! { "$set": { ORG: org, "maletId": malet } })
+impl Change<'_> {
+    /// For a change that makes this user an owner. It cannot commit beside another write that guards the same user.
+    pub async fn guard_ownerships(&mut self, user: &UserId) -> Result<()> {
+        self.tenants.guard_ownerships(user, &mut self.staged).await
+    }
+
+    /// Reads a document that belongs to no organization.
+    pub async fn unscoped<T: Unscoped>(&self, id: &str) -> Result<Option<T>> {
+        self.tenants.unscoped(id).await
+    }
+}
+
+impl Draft<'_> {
+    /// Makes the plan stale if the user founds an organization or becomes an owner between now and the commit.
+    pub async fn guard_ownerships(&mut self, user: &UserId) -> Result<()> {
+        self.tenants.guard_ownerships(user, &mut self.staged).await
     }
 }

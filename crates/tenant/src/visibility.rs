@@ -3,7 +3,7 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use futures_util::future::try_join_all;
+use futures_util::{FutureExt, future::join_all};
 use orgs_model::{
     Caller, MembershipId, OrgId, Permission, Result,
     domain::{Domain, parse_host},
@@ -20,19 +20,19 @@ impl Tenants {
         self.if_visible(reader, Scope::unchecked(self, id).organization().await?).await
     }
 
-    /// Those of many that the caller can see.
+    /// Looks up several organizations. The result has one entry per id, which is `None` if the caller cannot see it.
     #[boxed]
     pub async fn organizations_among(
         &self,
         caller: &Caller,
         ids: &[OrgId],
-    ) -> Result<HashMap<OrgId, Arc<Organization>>> {
-        let mut found = self.database().organizations_by_id(ids).await?;
+    ) -> Result<HashMap<OrgId, Result<Option<Arc<Organization>>>>> {
+        let mut found: HashMap<_, _> = ids.iter().copied().zip(self.database().each_organization(ids).await?).collect();
         let private: Vec<_> = found
-            .extract_if(|_, org| org.visibility != Visibility::Public)
-            .map(|(_, org)| self.if_visible(Reader::Caller(caller), Some(org)))
+            .extract_if(|_, org| matches!(org, Ok(Some(org)) if org.visibility != Visibility::Public))
+            .map(|(id, org)| self.if_visible(Reader::Caller(caller), org.ok().flatten()).map(move |org| (id, org)))
             .collect();
-        found.extend(try_join_all(private).await?.into_iter().flatten().map(|org| (org.id, org)));
+        found.extend(join_all(private).await);
         Ok(found)
     }
 

@@ -113,7 +113,7 @@
 //! ```
 //! # use {orgs_model::{access::*, team::*, *}, orgs_tenant::*};
 //! async fn feature(tenants: &Tenants, caller: &Caller, org: OrgId) -> Result<()> {
-//!     let change: Change = tenants.begin(org, By::Staff(caller)).await?;
+//!     let change: Change = tenants.trial(org, By::Staff(caller)).await?;
 //!     Ok(())
 //! }
 //! ```
@@ -130,16 +130,16 @@
 //!
 //! ```
 //! # use {orgs_model::{access::*, team::*, *}, orgs_tenant::*};
-//! async fn feature(change: &mut Change<'_>, commit: &mut Commit, team: &Team) -> Result<()> {
+//! async fn feature(change: &mut Change<'_>, draft: &mut Draft<'_>, team: &Team) -> Result<()> {
 //!     change.insert(team)?;
 //!     Ok(())
 //! }
 //! ```
 //!
-//! ```compile_fail,E0624
+//! ```compile_fail,E0277
 //! # use {orgs_model::{access::*, team::*, *}, orgs_tenant::*};
-//! async fn feature(change: &mut Change<'_>, commit: &mut Commit, team: &Team) -> Result<()> {
-//!     commit.insert(team)?;
+//! async fn feature(change: &mut Change<'_>, draft: &mut Draft<'_>, team: &Team) -> Result<()> {
+//!     draft.insert(team)?;
 //!     Ok(())
 //! }
 //! ```
@@ -158,6 +158,24 @@
 //! # use {orgs_model::{access::*, team::*, *}, orgs_tenant::*};
 //! async fn feature(scope: &Scope, delivery: &webhook::Delivery, team: &Team) -> Result<()> {
 //!     scope.insert_unaudited(team).await?;
+//!     Ok(())
+//! }
+//! ```
+//!
+//! # Edit the organization without an audit event
+//!
+//! ```
+//! # use {orgs_model::{audit::*, *}, orgs_tenant::*};
+//! fn feature(change: &mut Change<'_>) -> Result<()> {
+//!     change.record_and_edit(AuditEventType::OrgUpdated, None, (), |org| org.name.clear())?;
+//!     Ok(())
+//! }
+//! ```
+//!
+//! ```compile_fail,E0596
+//! # use {orgs_model::{audit::*, *}, orgs_tenant::*};
+//! fn feature(change: &mut Change<'_>) -> Result<()> {
+//!     change.org().name.clear();
 //!     Ok(())
 //! }
 //! ```

@@ -10,13 +10,17 @@ use std::{
 use bson::{doc, oid::ObjectId};
 use clap::Parser;
 use orgs::{Environment, Server, Settings};
-use orgs_core::{Clock, SystemClock, Timestamp};
+use orgs_core::{Clock, Patience, SystemClock, Timestamp};
 use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{Client, Database, KEY, Receiver, Reply, pluck, text};
 
 pub const SERVICE_TOKEN: &str = "the-service-token";
+
+/// However slow the machine is, changes that wait together share a commit, and none is refused for waiting.
+const ENDLESS_PATIENCE: Patience =
+    Patience { group: super::HOUR, plan: super::HOUR, backlog: super::HOUR, turn: super::HOUR };
 
 /// Stands still until a test moves it.
 pub struct TestClock(AtomicI64);
@@ -120,7 +124,7 @@ impl App {
 /// Background work comes quickly or, on an instance without a dispatcher, not at all.
 fn test_environment(flags: &[&str]) -> Environment {
     let poll_every = if flags.contains(&"--no-dispatcher") { super::HOUR } else { Duration::from_millis(100) };
-    Environment { poll_every, ..Environment::default() }
+    Environment { poll_every, patience: ENDLESS_PATIENCE, ..Environment::default() }
 }
 
 impl Client {
@@ -149,6 +153,16 @@ impl Client {
 
     pub async fn until_erased(&self, user: &str) {
         super::eventually("the erasure is done", async || self.erasure(user).await == "DONE").await;
+    }
+
+    /// Waits until so many changes wait for their turn on this instance.
+    pub async fn until_waiting(&self, count: usize) {
+        let are_waiting = async || {
+            let metrics = text(&self.service().get("/metrics").await.body);
+            let gauge = metrics.lines().find_map(|line| line.strip_prefix("orgs_waiting_changes "));
+            gauge.into_iter().all(|waiting| waiting.parse::<usize>().unwrap() >= count)
+        };
+        super::eventually(&format!("{count} changes wait"), are_waiting).await;
     }
 
     pub async fn accepts(&self, token: &str) -> String {

@@ -116,6 +116,12 @@ impl Reply {
         if words.is_empty() { "OK".into() } else { words.join(" ") }
     }
 
+    /// Whether it says that the service is too busy, that nothing was done, and when to try again.
+    pub fn is_turned_away(&self) -> bool {
+        let wait = if self.body["code"].is_string() { &self.body } else { &self.body["errors"][0]["extensions"] };
+        self.outcome() == "UNAVAILABLE" && wait["retryAfter"] == 1 && self.header("retry-after") == "1"
+    }
+
     pub fn message(&self) -> String {
         super::text(&self.body["errors"][0]["message"])
     }

@@ -1,11 +1,13 @@
 //! One `mongod` for the whole run, and an empty database for each test.
 
-use std::{cell::RefCell, sync::LazyLock};
+use std::{cell::RefCell, collections::HashMap, sync::LazyLock};
 
-use bson::{Document, doc};
+use bson::{Document, doc, oid::ObjectId};
 use futures_util::TryStreamExt;
 use orgs_local_mongo::ReplicaSet;
 use parking_lot::Mutex;
+
+use super::{Org, eventually};
 
 pub const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=";
 pub const OTHER_KEY: &str = "ICEiIyQlJicoKSorLC0uLzAxMjM0NTY3ODk6Ozw9Pj8=";
@@ -95,6 +97,46 @@ impl Database {
         found
     }
 
+    /// Keeps every change to the organization from committing, until the lock is released.
+    pub async fn lock(&self, org: &Org) -> Lock {
+        let (aborted_before, mut session) =
+            (self.aborted_transactions().await, self.handle.client().start_session().await.unwrap());
+        session.start_transaction().await.unwrap();
+        let (organizations, touch) = (self.collection("organizations"), doc! { "$set": { "heldByTest": true } });
+        organizations.update_one(doc! { "_id": org.object_id() }, touch).session(&mut session).await.unwrap();
+        Lock { database: self.clone(), session, aborted_before }
+    }
+
+    /// It counts those of the whole `mongod`.
+    pub async fn aborted_transactions(&self) -> i64 {
+        let status = self.handle.run_command(doc! { "serverStatus": 1 }).await.unwrap();
+        status.get_document("transactions").unwrap().get_i64("totalAborted").unwrap()
+    }
+
+    /// The transaction that made each audit event, as a number, by the oplog.
+    pub async fn commits(&self) -> HashMap<ObjectId, usize> {
+        let oplog = Self { handle: self.handle.client().database("local"), ..self.clone() };
+        let (events, mut commits) = (format!("{}.org_audit_events", self.handle.name()), HashMap::new());
+        for (commit, entry) in oplog.find("oplog.rs", doc! { "o.applyOps.ns": &events }).await.iter().enumerate() {
+            let writes = entry.get_document("o").unwrap().get_array("applyOps").unwrap().iter();
+            let is_new_event =
+                |write: &&Document| (write.get_str("ns").unwrap(), write.get_str("op").unwrap()) == (&events, "i");
+            let inserts = writes.map(|write| write.as_document().unwrap()).filter(is_new_event);
+            commits
+                .extend(inserts.map(|write| (write.get_document("o").unwrap().get_object_id("_id").unwrap(), commit)));
+        }
+        commits
+    }
+
+    /// How many of the organization's audit events each of its commits has made, oldest first.
+    pub async fn commit_sizes(&self, org: &Org) -> Vec<usize> {
+        let (events, commits) =
+            (self.find("org_audit_events", doc! { "organizationId": org.object_id() }).await, self.commits().await);
+        let mut own: Vec<_> = events.iter().map(|event| commits[&event.get_object_id("_id").unwrap()]).collect();
+        own.sort();
+        own.chunk_by(|a, b| a == b).map(<[_]>::len).collect()
+    }
+
     /// What MongoDB's profiler sees while `work` runs.
     pub async fn profile(&self, work: impl Future<Output = ()>) -> Vec<Document> {
         self.collection("system.profile").drop().await.unwrap();
@@ -103,5 +145,26 @@ impl Database {
         work.await;
         self.handle.run_command(doc! { "profile": 0 }).await.unwrap();
         self.find("system.profile", doc! { "appName": "orgs" }).await
+    }
+}
+
+/// A transaction of the test's own that has written an organization's document.
+pub struct Lock {
+    database: Database,
+    session: mongodb::ClientSession,
+    aborted_before: i64,
+}
+
+impl Lock {
+    /// Waits until a change has lost to it, and so has the organization's turn. The `mongod` must be the test's own.
+    pub async fn is_met(&self) {
+        eventually("a change meets the lock", async || {
+            self.database.aborted_transactions().await > self.aborted_before
+        })
+        .await;
+    }
+
+    pub async fn release(mut self) {
+        self.session.abort_transaction().await.unwrap();
     }
 }

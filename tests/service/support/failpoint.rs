@@ -24,8 +24,16 @@ impl FaultyMongo {
 
     /// Holds the next such command. `target` is a command's name, and maybe a collection's after it.
     pub async fn stall(&self, target: &str, time: Duration) -> Failpoint<'_> {
-        let effect = doc! { "blockConnection": true, "blockTimeMS": i64::try_from(time.as_millis()).unwrap() };
-        self.set_failpoint(doc! { "times": 1 }.into(), target, effect).await
+        self.stall_several(1, target, time).await
+    }
+
+    pub async fn stall_several(&self, count: i32, target: &str, time: Duration) -> Failpoint<'_> {
+        self.set_failpoint(doc! { "times": count }.into(), target, blocking(time)).await
+    }
+
+    /// Makes every such command take this much longer.
+    pub async fn slow_down(&self, target: &str, time: Duration) {
+        self.set_failpoint("alwaysOn".into(), target, blocking(time)).await;
     }
 
     /// Answers every such command with this error.
@@ -60,8 +68,18 @@ impl FaultyMongo {
     }
 }
 
+fn blocking(time: Duration) -> Document {
+    doc! { "blockConnection": true, "blockTimeMS": i64::try_from(time.as_millis()).unwrap() }
+}
+
 impl Failpoint<'_> {
     pub async fn is_reached(&self) {
-        self.0.admin(doc! { "waitForFailPoint": "failCommand", "timesEntered": self.1 + 1, "maxTimeMS": 60_000 }).await;
+        self.is_reached_by(1).await;
+    }
+
+    pub async fn is_reached_by(&self, commands: i64) {
+        self.0
+            .admin(doc! { "waitForFailPoint": "failCommand", "timesEntered": self.1 + commands, "maxTimeMS": 60_000 })
+            .await;
     }
 }

@@ -4,10 +4,10 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     PageRequest, Result, SubscriptionId,
-    webhook::{DeliverySearch, DeliveryStatus, EventType},
+    webhook::{DeliverySearch, DeliveryStatus, EventType, Parts},
 };
 
-use super::delivery::Entry;
+use super::delivery::{Entry, LISTED};
 use crate::{
     org_request::OrgRequest,
     view::{self, Choice, Fields, Layout, Pager},
@@ -34,7 +34,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (layout, webhooks, page) = tokio::try_join!(
         request.layout("Find a delivery"),
         orgs.webhook_subscriptions(caller, org),
-        orgs.find_webhook_deliveries(caller, org, &search, &paging),
+        orgs.find_webhook_deliveries(caller, org, &search, &paging, LISTED),
     )?;
     let named = webhooks.iter().map(|webhook| Choice::new(webhook.id, &webhook.name));
     request.render(&Deliveries {
@@ -55,7 +55,12 @@ async fn search(request: &OrgRequest) -> Result<DeliverySearch> {
     let (by_id, one) =
         (DeliverySearch { event_id: typed.clone(), ..Default::default() }, PageRequest { first: Some(1), after: None });
     let is_id = typed.is_some()
-        && !request.orgs.find_webhook_deliveries(&request.caller, request.org.id, &by_id, &one).await?.edges.is_empty();
+        && !request
+            .orgs
+            .find_webhook_deliveries(&request.caller, request.org.id, &by_id, &one, Parts::default())
+            .await?
+            .edges
+            .is_empty();
     Ok(DeliverySearch {
         webhook_id: query.filled("webhook").map(SubscriptionId::named),
         event_id: typed.clone().filter(|_| is_id),

@@ -6,7 +6,7 @@ use askama::{Template, filters::HtmlSafe};
 use axum::response::Response;
 use orgs_core::{
     DeliveryId, Error, Result, Timestamp,
-    webhook::{Delivery, DeliveryStatus, Subscription},
+    webhook::{Delivery, DeliveryStatus, Parts, PayloadPart, Subscription},
 };
 
 use crate::{
@@ -16,8 +16,8 @@ use crate::{
     view::{self, Layout},
 };
 
-/// A list links to a longer payload, and does not show it.
-const MAX_LISTED_PAYLOAD: usize = 8 * 1024;
+/// What an [`Entry`] in a list shows. It links to a longer payload.
+pub(super) const LISTED: Parts = Parts { payload: PayloadPart::IfShort, attempts: true };
 
 #[derive(Template)]
 #[template(path = "delivery.html")]
@@ -55,8 +55,7 @@ impl<'a> Entry<'a> {
     }
 
     fn payload(&self) -> Option<String> {
-        let payload = &self.delivery.payload;
-        (self.is_alone() || payload.len() <= MAX_LISTED_PAYLOAD).then(|| view::indented(payload))
+        self.delivery.whole_payload().map(view::indented)
     }
 
     fn next_attempt(&self) -> Option<Timestamp> {

@@ -6,11 +6,11 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     DeliveryId, Error, Result, SubscriptionId,
-    webhook::{DeliveryFilter, DeliveryStatus, Subscription},
+    webhook::{DeliveryFilter, DeliveryStatus, Parts, Subscription},
 };
 
 use super::{
-    delivery::{self, Entry},
+    delivery::{self, Entry, LISTED},
     webhooks,
 };
 use crate::{
@@ -51,8 +51,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (layout, waiting, recent, mut deliveries) = tokio::try_join!(
         request.layout(&webhook.name),
         request.orgs.waiting_deliveries(&request.caller, &webhook),
-        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &recent),
-        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &page),
+        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &recent, Parts::default()),
+        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &page, LISTED),
     )?;
     let has_next = deliveries.len() > A_PAGE.into();
     deliveries.truncate(A_PAGE.into());

@@ -7,7 +7,7 @@ use axum::response::Response;
 use futures_util::future::try_join_all;
 use orgs_core::{
     Error, Result, SubscriptionId,
-    webhook::{Delivery, DeliveryFilter, Subscription},
+    webhook::{Delivery, DeliveryFilter, Parts, Subscription},
 };
 
 use crate::{
@@ -41,7 +41,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 async fn row(request: &OrgRequest, webhook: Arc<Subscription>) -> Result<Row> {
     let newest = DeliveryFilter { limit: Some(1), ..Default::default() };
     let (mut log, waiting) = tokio::try_join!(
-        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &newest),
+        request.orgs.webhook_deliveries(&request.caller, request.org.id, webhook.id, &newest, Parts::default()),
         request.orgs.waiting_deliveries(&request.caller, &webhook),
     )?;
     Ok(Row { webhook, latest: log.pop(), waiting })

@@ -69,7 +69,7 @@ impl SignIn {
     }
 
     /// Whoever has signed in with this browser.
-    pub(crate) fn caller(&self, headers: &HeaderMap, now: Timestamp) -> Option<Caller> {
+    pub fn caller(&self, headers: &HeaderMap, now: Timestamp) -> Option<Caller> {
         caller_of(&self.cookies.get(headers, SESSION, now)?)
     }
 

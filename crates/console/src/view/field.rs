@@ -62,7 +62,7 @@ impl Choice {
         values.into_iter().map(|value| Self::new(&value, humanize(&value))).collect()
     }
 
-    /// The same, after a choice of none of them.
+    /// A choice of none, and then one for each value of an enum.
     pub(crate) fn optional(none: &str, values: impl IntoIterator<Item: Display>) -> Vec<Self> {
         std::iter::once(Self::new("", none)).chain(Self::named(values)).collect()
     }

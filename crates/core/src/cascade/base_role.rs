@@ -8,7 +8,7 @@ use orgs_model::{
     membership::Membership,
     organization::Organization,
 };
-use orgs_tenant::{By, Change, boxed};
+use orgs_tenant::{By, Change, MemberEdit, boxed};
 
 use super::{directory, role_change, self_assigned};
 use crate::{Orgs, membership};
@@ -23,16 +23,17 @@ impl Orgs {
         role: OrgRole,
     ) -> Result<Arc<Organization>> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change_member(org, by, Some(user), |change| update_role(change, user, role).boxed()).await
+        self.tenants.change_member(org, by, user, |change| update_role(change, user, role).boxed()).await
     }
 
     /// What a manager would still hold as a MEMBER. Nothing is changed.
     #[boxed]
     pub async fn grants_after_demotion(&self, caller: &Caller, member: &Membership) -> Result<Grants> {
-        let mut trial = self.tenants.begin(member.organization_id, By::holder(caller, Permission::ManageRoles)).await?;
-        let mut demoted = Membership { role: OrgRole::Member, ..member.clone() };
+        let mut trial = self.tenants.trial(member.organization_id, By::holder(caller, Permission::ManageRoles)).await?;
+        let mut demoted = trial.edit_member(member);
+        demoted.role = OrgRole::Member;
         self_assigned::end(&mut trial, &mut demoted).await?;
-        self.grants_of(&Arc::new(demoted)).await
+        self.grants_of(&Arc::new(demoted.clone())).await
     }
 
     /// Makes the member an owner and the caller an admin.
@@ -46,24 +47,23 @@ impl Orgs {
 
 async fn update_role(change: &mut Change<'_>, user: &str, role: OrgRole) -> Result<Arc<Organization>> {
     let member = membership::to_change(change, user).await?;
-    let mut changed = Membership::clone(&member);
+    let mut changed = change.edit_member(&member);
     choose(change, &mut changed, role).await?;
-    change.save(member.id, &*member, &changed)?;
     Ok(change.organization())
 }
 
-/// Checks that the actor may give the role and that an owner stays, and assigns it. The caller saves the member.
-pub(super) async fn choose(change: &mut Change<'_>, member: &mut Membership, role: OrgRole) -> Result<()> {
+/// Checks that the actor may give the role and that an owner stays, and assigns it.
+pub(super) async fn choose(change: &mut Change<'_>, member: &mut MemberEdit, role: OrgRole) -> Result<()> {
     if role == OrgRole::Owner {
         change.require(Requirement::Ownership)?;
         if member.role != OrgRole::Owner {
-            change.check_may_become_owner(&member.user_id).await?;
+            membership::check_may_become_owner(change, &member.user_id).await?;
         }
     } else {
         membership::keep_an_owner_besides(change, member).await?;
     }
     let refusal = || Err(DirectoryLink::refusal("this member's base role"));
-    let is_given = member.managed_in(&change.org).is_some_and(|link| link.given.role.is_some());
+    let is_given = member.managed_in(change.org()).is_some_and(|link| link.given.role.is_some());
     if is_given && role != member.role && role != OrgRole::Owner {
         return refusal();
     }
@@ -82,12 +82,11 @@ async fn transfer_ownership(change: &mut Change<'_>, user: &str) -> Result<Arc<O
     if heir.suspended_at.is_some() {
         return Err(Error::conflict(Reason::MemberSuspended, "That member is suspended. Reinstate them first."));
     }
-    change.check_may_become_owner(&heir.user_id).await?;
+    membership::check_may_become_owner(change, &heir.user_id).await?;
     for (member, role) in [(heir, OrgRole::Owner), (owner, OrgRole::Admin)] {
-        let mut changed = Membership::clone(&member);
+        let mut changed = change.edit_member(&member);
         role_change::assign(change, &mut changed, role).await?;
         directory::follow_if_bound(change, &mut changed).await?;
-        change.save(member.id, &*member, &changed)?;
     }
     Ok(change.organization())
 }

@@ -1,9 +1,19 @@
 //! The requests by which a member's name and address arrive.
 
-use orgs_model::{Caller, OrgId, Patch, Result, UserId, access::Requirement};
-use orgs_tenant::{By, System, boxed, if_allowed};
+use futures_util::{FutureExt, future::join_all};
+use orgs_model::{Caller, Email, Error, OrgId, Patch, Result, UserId, access::Requirement};
+use orgs_tenant::{By, Draft, Intent, Scope, System, boxed, if_allowed};
 
-use crate::{Orgs, context::ViewerContext, person::UserDetails};
+use crate::{
+    Orgs,
+    context::ViewerContext,
+    person::{self, UserDetails},
+};
+
+const AT_A_TIME: u32 = 100;
+
+/// A new name and a new address.
+type Details = (Patch<String>, Patch<Email>);
 
 impl Orgs {
     /// Remembers where the caller works, and shares their name and address with that organization.
@@ -29,12 +39,42 @@ impl Orgs {
     #[boxed]
     pub async fn refresh_user(&self, system: &System, user: &str, details: &UserDetails) -> Result<()> {
         let ((name, email), user) = (details.parse()?, UserId::vouched("id", user)?);
-        let orgs = system.refresh_user(&user, &name, &email).await?;
-        for org in orgs.into_iter().filter(|_| matches!(email, Some(Some(_)))) {
-            if system.scope(org).organization().await?.is_some_and(|org| org.directory_id.is_some()) {
-                self.bind_member(org, By::System(system), &user).await?;
+        let (details, mut after) = (&(name, email), String::new());
+        loop {
+            let profiles = person::profiles_of(system, &user, &after, AT_A_TIME).await?;
+            let Some(last) = profiles.last() else { return Ok(()) };
+            after = last.id.clone();
+            let each: Vec<_> =
+                profiles.iter().map(|one| self.refresh_in(system, one.organization_id, &user, details)).collect();
+            match join_all(each).await.into_iter().collect() {
+                // Other organizations may have taken the new name, so it would be wrong to say that nothing was done.
+                Err(Error::Overloaded(_)) => return Err(Error::Unavailable("The service")),
+                Err(error) => return Err(error),
+                Ok(()) => {}
             }
+        }
+    }
+
+    async fn refresh_in(&self, system: &System, org: OrgId, user: &UserId, details: &Details) -> Result<()> {
+        let scope = &system.scope(org);
+        // It takes a turn in the organization only if something differs.
+        self.tenants.write(Intent::bookkeeping(), |draft| refresh(draft, system, scope, user, details).boxed()).await?;
+        if matches!(details, (_, Some(Some(_))))
+            && scope.organization().await?.is_some_and(|org| org.directory_id.is_some())
+        {
+            self.bind_member(org, By::System(system), user).await?;
         }
         Ok(())
     }
+}
+
+async fn refresh(
+    draft: &mut Draft<'_>,
+    system: &System,
+    scope: &Scope,
+    user: &UserId,
+    (name, email): &Details,
+) -> Result<()> {
+    let member = scope.stored_membership(user).await?;
+    member.map_or(Ok(()), |member| draft.refresh_identity(system, &member, name, email))
 }

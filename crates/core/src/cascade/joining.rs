@@ -67,8 +67,8 @@ impl Orgs {
     pub async fn joinable_organizations(&self, caller: &Caller) -> Result<Vec<Joinable>> {
         let Some(id) = self.tenants.employer_of(caller).await? else { return Ok(Vec::new()) };
         let offer = async {
-            let trial = self.tenants.begin(id, By::Colleague(caller)).await?;
-            Ok::<_, Error>(Joinable { id, role: role_on_offer(&trial, caller).await?, name: trial.org.name })
+            let trial = self.tenants.trial(id, By::Colleague(caller)).await?;
+            Ok::<_, Error>(Joinable { id, role: role_on_offer(&trial, caller).await?, name: trial.org().name.clone() })
         };
         match offer.await {
             Err(error) if error.is_refusal() => Ok(Vec::new()),
@@ -149,6 +149,5 @@ async fn role_on_offer(change: &Change<'_>, caller: &Caller) -> Result<OrgRole> 
 async fn join(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &Plan) -> Result<MembershipWithOrg> {
     let mut member = membership::admit(change, user, role, plan).await?;
     directory::follow(change, &mut member).await?;
-    change.insert_membership(&member)?;
-    Ok(membership::with_org(change, member))
+    Ok(membership::with_org(change, &member))
 }

@@ -1,8 +1,7 @@
 use futures_util::FutureExt;
 use orgs_model::{
     Caller, CustomRoleId, Error, OrgId, OrgRole, Patch, Permission, Result, Timestamp, VerticalRole,
-    access::Requirement,
-    membership::{Membership, MembershipWithOrg},
+    access::Requirement, membership::MembershipWithOrg,
 };
 use orgs_tenant::{By, Change, boxed};
 
@@ -23,7 +22,7 @@ impl Orgs {
     #[boxed]
     pub async fn edit_member(&self, caller: &Caller, org: OrgId, user: &str, patch: &MemberPatch) -> Result<()> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change_member(org, by, Some(user), |change| edit(change, user, patch).boxed()).await
+        self.tenants.change_member(org, by, user, |change| edit(change, user, patch).boxed()).await
     }
 
     #[boxed]
@@ -35,7 +34,7 @@ impl Orgs {
         end: Option<Timestamp>,
     ) -> Result<MembershipWithOrg> {
         self.tenants
-            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| {
+            .change_member(org, By::holder(caller, Permission::ManageMembers), user, |change| {
                 set_expiry(change, user, end).boxed()
             })
             .await
@@ -45,17 +44,16 @@ impl Orgs {
 async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>) -> Result<MembershipWithOrg> {
     membership::check_future(end, change.now)?;
     let member = membership::named(change, user).await?;
-    let mut changed = Membership::clone(&member);
+    let mut changed = change.edit_member(&member);
     membership::assign_expiry(change, &mut changed, end)?;
     // Without an end, they can have the role that their group gives.
     directory::follow_if_bound(change, &mut changed).await?;
-    change.save(member.id, &*member, &changed)?;
-    Ok(membership::with_org(change, changed))
+    Ok(membership::with_org(change, &changed))
 }
 
 async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Result<()> {
     let member = membership::to_change(change, user).await?;
-    let mut changed = Membership::clone(&member);
+    let mut changed = change.edit_member(&member);
     if patch.expires_at.is_some() {
         change.require(Requirement::Permission(Permission::ManageMembers))?;
     }
@@ -86,5 +84,5 @@ async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Resul
         membership::assign_expiry(change, &mut changed, end)?;
         directory::follow_if_bound(change, &mut changed).await?;
     }
-    change.save(member.id, &*member, &changed).map(drop)
+    Ok(())
 }

@@ -18,7 +18,7 @@ impl Orgs {
             true => (By::Leaver(caller), caller.signed_in()?.as_str(), Ending::Leaving),
             false => (By::holder(caller, Permission::ManageMembers), user, Ending::Removal),
         };
-        Ok((self.tenants.change(org, by, |change| remove(change, user, ending).boxed()).await?, leaving))
+        Ok((self.tenants.shut_out_member(org, by, user, |change| remove(change, user, ending).boxed()).await?, leaving))
     }
 
     /// Whether typed text names the caller. A member whose id is exactly that text comes first.
@@ -27,7 +27,7 @@ impl Orgs {
         if me.as_str() == text || !UserId::pasted("userId", text).is_ok_and(|user| user == *me) {
             return Ok(me.as_str() == text);
         }
-        let scope = self.tenants.begin(org, By::Leaver(caller)).await?.scope().clone();
+        let scope = self.tenants.trial(org, By::Leaver(caller)).await?.scope().clone();
         Ok(scope.member_named("userId", text).await?.is_some_and(|member| member.user_id == *me))
     }
 }

@@ -1,12 +1,12 @@
-use orgs_model::{Error, OrgRole, Reason, Result, audit::AuditEventType, membership::Membership};
-use orgs_tenant::Change;
+use orgs_model::{Error, OrgRole, Reason, Result, audit::AuditEventType};
+use orgs_tenant::{Change, MemberEdit};
 use serde_json::json;
 
 use super::self_assigned;
 use crate::{custom_role, directory, invitation, membership};
 
-/// Changes a base role, with all that follows from it. The caller saves the member.
-pub(super) async fn assign(change: &mut Change<'_>, member: &mut Membership, role: OrgRole) -> Result<()> {
+/// Changes a base role, with all that follows from it.
+pub(super) async fn assign(change: &mut Change<'_>, member: &mut MemberEdit, role: OrgRole) -> Result<()> {
     let steps_down = member.role.manages() && !role.manages();
     assign_but_for_invitations(change, member, role).await?;
     if steps_down { invitation::revoke_all_from(change, &[&member.user_id]).await } else { Ok(()) }
@@ -15,7 +15,7 @@ pub(super) async fn assign(change: &mut Change<'_>, member: &mut Membership, rol
 /// For a caller that demotes many, and revokes all their invitations with one read.
 pub(super) async fn assign_but_for_invitations(
     change: &mut Change<'_>,
-    member: &mut Membership,
+    member: &mut MemberEdit,
     role: OrgRole,
 ) -> Result<()> {
     let old = member.role;

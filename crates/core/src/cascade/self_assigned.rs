@@ -14,7 +14,7 @@ use orgs_model::{
     organization::Organization,
     team::TeamRole,
 };
-use orgs_tenant::{Change, Query};
+use orgs_tenant::{Change, MemberEdit, Query};
 use serde::Deserialize;
 
 use crate::{custom_role, membership, team};
@@ -95,7 +95,7 @@ impl Search {
     }
 }
 
-pub(super) async fn end(change: &mut Change<'_>, member: &mut Membership) -> Result<()> {
+pub(super) async fn end(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
     let own = find(change, member).await?;
     if own.contains(&Grant::VerticalRole) {
         membership::assign_vertical_role(change, member, None)?;
@@ -117,7 +117,7 @@ pub(super) async fn end(change: &mut Change<'_>, member: &mut Membership) -> Res
 }
 
 async fn find(change: &Change<'_>, member: &Membership) -> Result<HashSet<Grant>> {
-    let (mut search, mut before) = (Search::new(member, &change.org), i64::MAX);
+    let (mut search, mut before) = (Search::new(member, change.org()), i64::MAX);
     for _ in 0..MAX_EVENTS / EVENTS_AT_A_TIME {
         if search.open.is_empty() {
             break;

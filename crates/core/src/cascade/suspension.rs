@@ -1,8 +1,5 @@
 use futures_util::FutureExt;
-use orgs_model::{
-    Caller, Error, OrgId, Permission, Result,
-    membership::{Membership, MembershipWithOrg},
-};
+use orgs_model::{Caller, Error, OrgId, Permission, Result, membership::MembershipWithOrg};
 use orgs_tenant::{By, Change, boxed};
 
 use crate::{
@@ -15,7 +12,7 @@ impl Orgs {
     #[boxed]
     pub async fn suspend_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         self.tenants
-            .change_member(org, By::holder(caller, Permission::ManageMembers), Some(user), |change| {
+            .shut_out_member(org, By::holder(caller, Permission::ManageMembers), user, |change| {
                 suspend(change, user).boxed()
             })
             .await
@@ -25,7 +22,7 @@ impl Orgs {
     pub async fn reinstate_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         let by = By::holder(caller, Permission::ManageMembers);
         let plan = &self.plan_of(org, by).await?;
-        self.tenants.change_member(org, by, Some(user), |change| reinstate(change, user, plan).boxed()).await
+        self.tenants.change_member(org, by, user, |change| reinstate(change, user, plan).boxed()).await
     }
 }
 
@@ -35,19 +32,18 @@ async fn suspend(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOr
     if change.actor().is(&member.user_id) {
         return Err(Error::bad_input("userId", "You cannot suspend yourself. Ask another manager, or leave."));
     }
-    let mut suspended = Membership::clone(&member);
+    let mut suspended = change.edit_member(&member);
     membership::suspend(change, &mut suspended, Suspender::Manager)?;
-    if change.save(member.id, &*member, &suspended)? && member.role.manages() {
+    if change.has_recorded() && member.role.manages() {
         invitation::revoke_all_from(change, &[&member.user_id]).await?;
         directory::end_token_of(change, &member).await?;
     }
-    Ok(membership::with_org(change, suspended))
+    Ok(membership::with_org(change, &suspended))
 }
 
 async fn reinstate(change: &mut Change<'_>, user: &str, plan: &Plan) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
-    let mut reinstated = Membership::clone(&member);
+    let mut reinstated = change.edit_member(&member);
     membership::reinstate(change, &mut reinstated, Suspender::Manager, plan)?;
-    change.save(member.id, &*member, &reinstated)?;
-    Ok(membership::with_org(change, reinstated))
+    Ok(membership::with_org(change, &reinstated))
 }

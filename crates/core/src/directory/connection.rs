@@ -1,14 +1,22 @@
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, OrgRole, Result, access::Requirement, audit::AuditEventType, directory::Directory,
-    membership::Membership, organization::Organization,
+    Caller, Error, OrgId, OrgRole, Result,
+    access::Requirement,
+    audit::AuditEventType,
+    directory::{Directory, Refusal},
+    membership::Membership,
+    organization::Organization,
 };
 use orgs_tenant::{By, Change, DirectoryAccess, boxed};
 use serde_json::json;
 
 use crate::Orgs;
+
+/// How exact the time of the last request is. It spares a busy directory a write for each.
+const NOTE_EVERY: Duration = Duration::from_secs(1);
 
 impl Orgs {
     /// Gives the token, which replaces any before it.
@@ -27,24 +35,38 @@ impl Orgs {
     pub async fn directory_access(&self, token: &str) -> Result<DirectoryAccess> {
         self.tenants.directory_by_token(token).await?.ok_or(Error::Unauthenticated)
     }
+
+    /// Notes a directory's request, for the console.
+    #[boxed]
+    pub async fn note_directory_request(&self, access: &DirectoryAccess, refusal: Option<Refusal>) -> Result<()> {
+        let (directory, mut fields) = (access.directory(), doc! { "lastRequestAt": self.now() });
+        match refusal {
+            Some(refusal) => drop(fields.insert("lastRefusal", bson::serialize_to_bson(&refusal)?)),
+            None if directory.last_request_at.is_some_and(|at| self.now() < at + NOTE_EVERY) => return Ok(()),
+            None => {}
+        }
+        access.scope().note::<Directory>(doc! { "_id": directory.id }, doc! { "$set": fields }).await
+    }
 }
 
 async fn current(change: &Change<'_>) -> Result<Option<Directory>> {
-    let Some(id) = change.org.directory_id else { return Ok(None) };
+    let Some(id) = change.org().directory_id else { return Ok(None) };
     change.scope().get(id, "directory").await.map(Some)
 }
 
 async fn connect(change: &mut Change<'_>) -> Result<String> {
     let before = current(change).await?;
     let owner = change.user()?;
-    let mut directory = before.clone().unwrap_or_else(|| Directory::new(change.new_id(), change.org.id, owner));
+    let mut directory = before.clone().unwrap_or_else(|| Directory::new(change.new_id(), change.org().id, owner));
     let token = directory.issue_token(owner);
     match &before {
         Some(before) => drop(change.save(directory.id, before, &directory)?),
         None => change.insert(&directory)?,
     }
-    change.org.directory_id = Some(directory.id);
-    change.record(AuditEventType::DirectoryConnected, None, json!({ "isRenewal": before.is_some() }))?;
+    let metadata = json!({ "isRenewal": before.is_some() });
+    change.record_and_edit(AuditEventType::DirectoryConnected, None, metadata, |org| {
+        org.directory_id = Some(directory.id)
+    })?;
     Ok(token)
 }
 
@@ -52,8 +74,8 @@ async fn disconnect(change: &mut Change<'_>) -> Result<Arc<Organization>> {
     if let Some(directory) = current(change).await? {
         let ended = Directory { token_hash: None, is_disconnected: true, ..directory.clone() };
         change.save(directory.id, &directory, &ended)?;
-        change.org.directory_id = None;
-        change.record(AuditEventType::DirectoryDisconnected, None, json!({}))?;
+        change
+            .record_and_edit(AuditEventType::DirectoryDisconnected, None, json!({}), |org| org.directory_id = None)?;
     }
     Ok(change.organization())
 }

@@ -24,7 +24,7 @@ impl Orgs {
 
     #[boxed]
     pub async fn verify_domain(&self, caller: &Caller, org: OrgId, host: &str) -> Result<Arc<Domain>> {
-        let claim = claimed(&self.tenants.begin(org, manager(caller)).await?, host).await?;
+        let claim = claimed(&self.tenants.trial(org, manager(caller)).await?, host).await?;
         if claim.verified_at.is_some() {
             return Ok(claim);
         }
@@ -65,7 +65,7 @@ async fn add(change: &mut Change<'_>, host: &str) -> Result<Arc<Domain>> {
             format!("An organization can have {MAX_DOMAINS} domains. Remove one first."),
         ));
     }
-    let domain = Domain::claim(change.new_id(), change.org.id, host);
+    let domain = Domain::claim(change.new_id(), change.org().id, host);
     change.insert(&domain)?;
     change.record(AuditEventType::DomainAdded, None, json!({ "host": domain.host }))?;
     Ok(Arc::new(domain))

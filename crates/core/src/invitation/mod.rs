@@ -27,7 +27,7 @@ fn pending(kind: InvitationKind, now: Timestamp) -> Query {
 
 /// An invitation with a new token, from the actor. The next event to be recorded must tell of it.
 fn issue(change: &Change<'_>, id: InvitationId, offer: Offer) -> Result<Invitation> {
-    Invitation::issue(id, &change.org, change.user()?, offer, change.keys(), change.now)
+    Invitation::issue(id, change.org(), change.user()?, offer, change.keys(), change.now)
 }
 
 async fn find(change: &Change<'_>, kind: InvitationKind, id: InvitationId) -> Result<Invitation> {

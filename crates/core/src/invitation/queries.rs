@@ -21,7 +21,7 @@ impl Orgs {
         self.pending_of_kind(caller, org, InvitationKind::Email).await
     }
 
-    /// The same a page at a time, and only those whose address begins with `search`.
+    /// A page of the pending invitations whose address begins with `search`.
     #[boxed]
     pub async fn invitations_page(
         &self,

@@ -24,7 +24,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{find, issue, pending};
-use crate::Orgs;
+use crate::{Orgs, mail};
 
 const MAX_AT_ONCE: usize = 500;
 const MAX_PENDING: usize = 1000;
@@ -39,6 +39,9 @@ struct Invitee {
 
 /// What stands in the way of a new invitation.
 struct Obstacles {
+    /// How many invitations are pending. It may be too high, as long as that refuses nobody.
+    pending: usize,
+    /// Those of the addresses that have a pending invitation.
     invited: HashSet<Email>,
     members: HashSet<UserId>,
     members_addresses: HashSet<Email>,
@@ -56,10 +59,11 @@ impl Obstacles {
             let message = format!("{email} already has a pending invitation. Resend or revoke that one.");
             return Err(Error::conflict(Reason::AlreadyInvited, message));
         }
-        if self.invited.len() >= MAX_PENDING {
+        if self.pending >= MAX_PENDING {
             let message = format!("An organization can have {MAX_PENDING} pending invitations. Revoke some first.");
             return Err(Error::limit(MAX_PENDING, message));
         }
+        self.pending += 1;
         self.invited.insert(email.clone());
         Ok(())
     }
@@ -90,7 +94,7 @@ impl Orgs {
         }
     }
 
-    /// Gives an outcome for each address, in their order.
+    /// The result lists one outcome per address, in the order given.
     #[boxed]
     pub async fn send_invitations(
         &self,
@@ -141,7 +145,7 @@ impl Orgs {
 
     async fn invitees(&self, org: OrgId, by: By<'_>, emails: Vec<Result<Email>>) -> Result<Vec<Result<Invitee>>> {
         if self.links.has_nodes() {
-            self.tenants.begin(org, by).await?;
+            self.tenants.trial(org, by).await?;
         }
         let look_up = async |email: Result<Email>| {
             let email = email?;
@@ -178,7 +182,7 @@ async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<In
     let invitee = invitees.iter().flatten().next().ok_or_else(|| Error::internal("an invitation has no address"))?;
     if old.status(change.now) != InvitationStatus::Expired {
         old.check_pending(change.now)?;
-        obstacles.invited.remove(&invitee.email);
+        obstacles.pending -= usize::from(obstacles.invited.remove(&invitee.email));
     }
     obstacles.admit(invitee)?;
     let mut renewed = issue_and_mail(change, id, invitee, old.role)?;
@@ -195,22 +199,30 @@ async fn obstacles(change: &Change<'_>, invitees: &[Result<Invitee>]) -> Result<
     }
     let accounts = invitees.iter().flatten().filter_map(|invitee| invitee.account.as_ref());
     let addresses: Vec<_> = invitees.iter().flatten().map(|invitee| invitee.email.as_str()).collect();
+    let mut invited = Invitation::pending(change.now);
+    invited.insert("email", doc! { "$in": &addresses });
     // The `$gt` lets the partial index serve.
     let shared = doc! { "email": { "$in": addresses, "$gt": "" }, "expiresAt": { "$not": { "$lte": change.now } } };
-    let (shared, invited, members) = tokio::try_join!(
-        change
-            .scope()
-            .find_parts::<Membership, Address>(Query::from(shared).using("by_email").only(doc! { "email": 1 })),
-        change
-            .scope()
-            .find_parts::<Invitation, Address>(pending(InvitationKind::Email, change.now).only(doc! { "email": 1 })),
+    let by_email = |filter| Query::from(filter).using("by_email").only(doc! { "email": 1 });
+    let (shared, invited, pending, members) = tokio::try_join!(
+        change.scope().find_parts::<Membership, Address>(by_email(shared)),
+        change.scope().find_parts::<Invitation, Address>(by_email(invited)),
+        count_pending(change, invitees.len()),
         try_join_all(accounts.map(|user| change.scope().live_membership(user)).collect::<Vec<_>>()),
     )?;
     Ok(Obstacles {
+        pending: pending.max(invited.len()),
         invited: invited.into_iter().map(|invited| invited.email).collect(),
         members_addresses: shared.into_iter().map(|member| member.email).collect(),
         members: members.into_iter().flatten().map(|member| member.user_id.clone()).collect(),
     })
+}
+
+/// The exact count would have to wait for earlier invitations to commit, so it is taken only near the limit.
+async fn count_pending(change: &Change<'_>, to_add: usize) -> Result<usize> {
+    let (scope, all) = (change.scope(), pending(InvitationKind::Email, change.now));
+    let at_most = scope.count_at_most::<Invitation>(all.clone()).await? as usize;
+    Ok(if at_most + to_add <= MAX_PENDING { at_most } else { scope.count::<Invitation>(all).await? as usize })
 }
 
 /// A linked alerts service sends the mail in our place.
@@ -218,7 +230,7 @@ fn issue_and_mail(change: &mut Change<'_>, id: InvitationId, invitee: &Invitee, 
     let offer = Offer { email: Some(invitee.email.clone()), role, max_uses: 1, valid_for: VALID_FOR };
     let mut invitation = issue(change, id, offer)?;
     if !change.is_linked(Service::Alerts) {
-        let queued = change.mail(Topic::Invitation(id))?;
+        let queued = mail::queue(change, Topic::Invitation(id))?;
         invitation.mail = queued.map(|id| Mailing { id, status: MailStatus::Queued, error: None });
     }
     Ok(invitation)
@@ -227,8 +239,8 @@ fn issue_and_mail(change: &mut Change<'_>, id: InvitationId, invitee: &Invitee, 
 fn announce(change: &mut Change<'_>, kind: AuditEventType, invitation: &Invitation, invitee: &Invitee) -> Result<()> {
     change.record(kind, None, json!({ "email": invitee.email, "role": invitation.role }))?;
     let mut alert = json!({
-        "orgId": change.org.id.to_string(),
-        "orgName": change.org.name,
+        "orgId": change.org().id.to_string(),
+        "orgName": change.org().name,
         "email": invitee.email,
         "role": invitation.role,
         "token": invitation.token(change.keys())?.expose_secret(),

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{Error, MembershipId, Reason, Result, Timestamp, audit::AuditEventType, membership::Membership};
-use orgs_tenant::{By, Change, System, boxed};
+use orgs_tenant::{By, Change, MemberEdit, Query, System, boxed};
 use serde_json::json;
 
 use super::leave::expire;
@@ -18,7 +19,9 @@ impl Orgs {
     /// Removes some expired memberships, and says whether more may be waiting.
     #[boxed]
     pub async fn remove_expired_members(&self, system: &System) -> Result<bool> {
-        let expired = system.expired_memberships(SWEEP).await?;
+        let expired = Query::from(doc! { "expiresAt": { "$gte": bson::DateTime::MIN, "$lte": self.now() } });
+        let expired: Vec<Membership> =
+            system.everywhere().find_undamaged(expired.using("by_expiry").limit(SWEEP)).await?;
         let mut by_org = BTreeMap::<_, Vec<_>>::new();
         for member in &expired {
             by_org.entry(member.organization_id).or_default().push(member.id);
@@ -48,8 +51,7 @@ pub(crate) fn check_future(end: Option<Timestamp>, now: Timestamp) -> Result<()>
     Ok(())
 }
 
-/// The caller saves the member.
-pub(crate) fn assign_expiry(change: &mut Change<'_>, member: &mut Membership, end: Option<Timestamp>) -> Result<()> {
+pub(crate) fn assign_expiry(change: &mut Change<'_>, member: &mut MemberEdit, end: Option<Timestamp>) -> Result<()> {
     check_future(end, change.now)?;
     if end.is_some() && member.role.manages() {
         let message = format!("An {} cannot have an expiry. Make them a MEMBER or VIEWER first.", member.role);

@@ -8,21 +8,23 @@ use orgs_model::{
     audit::AuditEventType,
     membership::{Departure, Membership},
 };
-use orgs_tenant::{Change, Query};
+use orgs_tenant::{Change, MemberEdit, Query};
 use serde_json::json;
 
 use super::leave::expire;
 use crate::links::Plan;
 
-/// For everyone but the founder. The caller stores the member.
-pub(crate) async fn admit(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &Plan) -> Result<Membership> {
+/// For everyone but the founder.
+pub(crate) async fn admit(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &Plan) -> Result<MemberEdit> {
     if let Some(member) = change.scope().stored_membership(user).await? {
         check_has_run_out(change, &member)?;
         expire(change, &member)?;
     }
-    plan.check_members(change.org.seats() + 1)?;
-    change.record(AuditEventType::MemberJoined, Some(user), json!({ "role": role }))?;
-    Ok(begin(change, user, role))
+    plan.check_members(change.org().seats() + 1)?;
+    change.record_and_edit(AuditEventType::MemberJoined, Some(user), json!({ "role": role }), |org| {
+        org.members_count += 1
+    })?;
+    Ok(change.new_member(user, role))
 }
 
 /// Refuses someone who would join and is a member still.
@@ -34,12 +36,6 @@ pub(crate) fn check_has_run_out(change: &Change<'_>, member: &Membership) -> Res
         Some(_) => is_member("That user is a suspended member. Reinstate them instead."),
         None => is_member("That user is already a member. Change their role instead."),
     }
-}
-
-/// Without a check or an event of its own. The caller stores the member.
-pub(crate) fn begin(change: &mut Change<'_>, user: &UserId, role: OrgRole) -> Membership {
-    change.org.members_count += 1;
-    change.new_membership(user, role)
 }
 
 /// The actor's last departure, and the membership that is still stored for them.

@@ -54,11 +54,12 @@ pub(crate) fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) 
     let (user, expired_at) = (&member.user_id, member.expires_at.filter(|_| ending == Ending::Expiry));
     let metadata =
         if ending == Ending::Erasure { json!({ "userId": user, "erased": true }) } else { json!({ "userId": user }) };
-    change.record(AuditEventType::MemberRemoved, Some(user), metadata)?;
-    change.org.members_count -= 1;
-    change.org.suspended_count -= i64::from(member.suspended_at.is_some());
-    change.delete_membership(member)?;
-    let (sequence, way_back) = (change.org.audit_head().sequence, way_back(change, member, ending));
+    change.record_and_edit(AuditEventType::MemberRemoved, Some(user), metadata, |org| {
+        org.members_count -= 1;
+        org.suspended_count -= i64::from(member.suspended_at.is_some());
+    })?;
+    change.delete_member(member)?;
+    let (sequence, way_back) = (change.org().audit_head().sequence, way_back(change, member, ending));
     change.upsert(doc! { "userId": user }, &Departure { sequence, expired_at, way_back })
 }
 
@@ -70,12 +71,12 @@ pub(crate) fn dismiss_departed(change: &mut Change<'_>, user: &UserId) -> Result
 
 /// Going first is no way around a manager's suspension, or an end that they have set.
 fn way_back(change: &Change<'_>, member: &Membership, ending: Ending) -> Option<WayBack> {
-    let Standing { by_manager, by_directory } = Standing::of(member, &change.org);
+    let Standing { by_manager, by_directory } = Standing::of(member, change.org());
     let is_open = matches!(ending, Ending::Leaving | Ending::Dismissal) && !by_manager && member.expires_at.is_none();
     is_open.then(|| WayBack {
         needs_directory: ending == Ending::Dismissal || by_directory,
         was_viewer: member.role == OrgRole::Viewer,
-        sequence: change.org.audit_head().sequence,
+        sequence: change.org().audit_head().sequence,
     })
 }
 

@@ -3,6 +3,7 @@
 mod expiry;
 mod join;
 mod leave;
+mod ownership;
 mod queries;
 mod suspension;
 mod vertical_role;
@@ -13,9 +14,10 @@ use orgs_model::{Error, OrgRole, Result, access::Requirement};
 use orgs_tenant::Change;
 
 pub(crate) use expiry::{assign_expiry, check_future};
-pub(crate) use join::{admit, begin, check_has_run_out, past_of_actor};
+pub(crate) use join::{admit, check_has_run_out, past_of_actor};
 pub(crate) use leave::{Ending, dismiss_departed, end, is_last_owner, keep_an_owner_besides, leave_teams};
 pub use orgs_model::membership::{MemberOutline, Membership, MembershipWithOrg, TeamPlace};
+pub(crate) use ownership::{check_may_become_owner, check_not_being_erased};
 pub(crate) use suspension::{Suspender, reinstate, suspend};
 pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};
 
@@ -24,7 +26,7 @@ pub(crate) async fn named(change: &Change<'_>, user: &str) -> Result<Arc<Members
     change.scope().member_named("userId", user).await?.ok_or(Error::NotFound("member"))
 }
 
-/// The same where the operation changes or removes them, which only an owner may do to an owner.
+/// The member whom an operation changes or removes. Only an owner may do that to an owner.
 pub(crate) async fn to_change(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
     let member = named(change, user).await?;
     if member.role == OrgRole::Owner {
@@ -34,6 +36,6 @@ pub(crate) async fn to_change(change: &Change<'_>, user: &str) -> Result<Arc<Mem
 }
 
 /// A membership in the organization as it will be. Ask once everything is recorded.
-pub(crate) fn with_org(change: &Change<'_>, membership: Membership) -> MembershipWithOrg {
-    MembershipWithOrg { membership: Arc::new(membership), organization: change.organization() }
+pub(crate) fn with_org(change: &Change<'_>, membership: &Membership) -> MembershipWithOrg {
+    MembershipWithOrg { membership: Arc::new(membership.clone()), organization: change.organization() }
 }

@@ -34,7 +34,7 @@ impl Orgs {
         Ok(whole_list(access.scope.find(all).await?, USE_PAGES)?.into_iter().map(Arc::new).collect())
     }
 
-    /// The same in outline, which costs far less. `None` if the list is too long for that.
+    /// The members in outline, which costs far less. `None` if the list is too long for that.
     #[boxed]
     pub async fn member_outlines(
         &self,
@@ -85,7 +85,7 @@ impl Orgs {
         self.tenants.memberships_of(caller, user).await
     }
 
-    /// The same, a page at a time.
+    /// A page of a user's memberships, for that user or for staff.
     pub async fn user_organizations_page(
         &self,
         caller: &Caller,

@@ -1,7 +1,7 @@
 //! A suspended member keeps their roles and teams on record, has no rights, and takes no seat of the plan.
 //!
 //! A manager and the directory each suspend and reinstate on their own, and a member acts only while neither has
-//! suspended them. The caller of each step saves the member.
+//! suspended them.
 
 use orgs_model::{
     Result,
@@ -10,7 +10,7 @@ use orgs_model::{
     membership::Membership,
     organization::Organization,
 };
-use orgs_tenant::Change;
+use orgs_tenant::{Change, MemberEdit};
 use serde_json::json;
 
 use crate::links::Plan;
@@ -43,21 +43,21 @@ impl Standing {
     }
 }
 
-pub(crate) fn suspend(change: &mut Change<'_>, member: &mut Membership, by: Suspender) -> Result<()> {
-    set(change, member, Standing::of(member, &change.org).with(by, true))
+pub(crate) fn suspend(change: &mut Change<'_>, member: &mut MemberEdit, by: Suspender) -> Result<()> {
+    set(change, member, Standing::of(member, change.org()).with(by, true))
 }
 
-pub(crate) fn reinstate(change: &mut Change<'_>, member: &mut Membership, by: Suspender, plan: &Plan) -> Result<()> {
-    let (standing, seats) = (Standing::of(member, &change.org), change.org.seats());
+pub(crate) fn reinstate(change: &mut Change<'_>, member: &mut MemberEdit, by: Suspender, plan: &Plan) -> Result<()> {
+    let (standing, seats) = (Standing::of(member, change.org()), change.org().seats());
     if by == Suspender::Manager && standing.by_directory && !standing.by_manager {
         return Err(DirectoryLink::refusal("this member's suspension"));
     }
     set(change, member, standing.with(by, false))?;
-    if change.org.seats() > seats { plan.check_members(change.org.seats()) } else { Ok(()) }
+    if change.org().seats() > seats { plan.check_members(change.org().seats()) } else { Ok(()) }
 }
 
-fn set(change: &mut Change<'_>, member: &mut Membership, standing: Standing) -> Result<()> {
-    if standing == Standing::of(member, &change.org) {
+fn set(change: &mut Change<'_>, member: &mut MemberEdit, standing: Standing) -> Result<()> {
+    if standing == Standing::of(member, change.org()) {
         return Ok(());
     }
     let Standing { by_manager, by_directory } = standing;
@@ -66,11 +66,12 @@ fn set(change: &mut Change<'_>, member: &mut Membership, standing: Standing) -> 
     }
     let (was, is) = (member.suspended_at.is_some(), by_manager || by_directory);
     member.suspended_at = member.suspended_at.or(Some(change.now)).filter(|_| is);
-    change.org.suspended_count += i64::from(is) - i64::from(was);
     let (kind, metadata) = match (was, is) {
         (false, _) => (AuditEventType::MemberSuspended, json!({ "userId": member.user_id })),
         (_, false) => (AuditEventType::MemberReinstated, json!({ "userId": member.user_id })),
         _ => (AuditEventType::SuspensionChanged, json!({ "byManager": by_manager, "byDirectory": by_directory })),
     };
-    change.record(kind, Some(&member.user_id), metadata)
+    change.record_and_edit(kind, Some(&member.user_id), metadata, |org| {
+        org.suspended_count += i64::from(is) - i64::from(was)
+    })
 }

@@ -2,10 +2,9 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, Permission, Result, VerticalRole, audit::AuditEventType, membership::Membership,
-    organization::Organization,
+    Caller, Error, OrgId, Permission, Result, VerticalRole, audit::AuditEventType, organization::Organization,
 };
-use orgs_tenant::{By, Change, boxed};
+use orgs_tenant::{By, Change, MemberEdit, boxed};
 use serde_json::json;
 
 use super::to_change;
@@ -21,7 +20,7 @@ impl Orgs {
         role: Option<VerticalRole>,
     ) -> Result<Arc<Organization>> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change_member(org, by, Some(user), |change| update_vertical_role(change, user, role).boxed()).await
+        self.tenants.change_member(org, by, user, |change| update_vertical_role(change, user, role).boxed()).await
     }
 }
 
@@ -31,20 +30,19 @@ async fn update_vertical_role(
     role: Option<VerticalRole>,
 ) -> Result<Arc<Organization>> {
     let member = to_change(change, user).await?;
-    let mut changed = Membership::clone(&member);
+    let mut changed = change.edit_member(&member);
     choose_vertical_role(change, &mut changed, role)?;
-    change.save(member.id, &*member, &changed)?;
     Ok(change.organization())
 }
 
-/// Checks that the role fits, and assigns it. The caller saves the member.
+/// Checks that the role fits, and assigns it.
 pub(crate) fn choose_vertical_role(
     change: &mut Change<'_>,
-    member: &mut Membership,
+    member: &mut MemberEdit,
     role: Option<VerticalRole>,
 ) -> Result<()> {
     if let Some(role) = role {
-        if change.org.category.as_deref() != Some(role.category()) {
+        if change.org().category.as_deref() != Some(role.category()) {
             let message = format!(
                 "{role} is for organizations in the category \"{}\". Choose a role of this one's.",
                 role.category()
@@ -58,7 +56,7 @@ pub(crate) fn choose_vertical_role(
 
 pub(crate) fn assign_vertical_role(
     change: &mut Change<'_>,
-    member: &mut Membership,
+    member: &mut MemberEdit,
     role: Option<VerticalRole>,
 ) -> Result<()> {
     if std::mem::replace(&mut member.vertical_role, role) == role {

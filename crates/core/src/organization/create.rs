@@ -1,13 +1,14 @@
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgRole, Reason, Result,
+    Actor, Caller, Error, OrgRole, Reason, Result,
     audit::AuditEventType,
     organization::{Organization, ProfilePatch},
     platform_event::Service,
     text,
 };
-use orgs_tenant::{Change, Commit, PageRequest, QueueKey, boxed};
+use orgs_tenant::{Change, Draft, Intent, PageRequest, boxed};
 use serde_json::json;
 
 use crate::{CreationPolicy, Orgs, links::Payer, membership};
@@ -52,34 +53,44 @@ impl Orgs {
         if !self.can_create_organization(caller).await? {
             return Err(Error::forbidden(Reason::UpgradeRequired));
         }
-        let plan = || async {
-            // Begun before the user's organizations are read, so that one founded in between makes this plan stale.
-            let mut change = self.tenants.begin_founding(caller, text::name(&input.name)?).await?;
-            let org = &mut change.org;
-            input.profile.apply(org)?;
+        let intent = Intent::new(Actor::User(user.clone()), None).queued_as(format!("user:{user}"));
+        self.tenants.write(intent, |draft| self.plan_founding(draft, caller, input, earlier).boxed()).await
+    }
 
-            let name = Some(org.name.as_str()).filter(|_| earlier == Earlier::RefuseSameName);
-            if let Some(oldest) = self.tenants.oldest_own_creation(caller, name).await? {
-                if earlier == Earlier::ReturnOldest {
-                    return Ok(Some((Arc::new(oldest), Commit::default())));
-                }
-                let message = format!("You already have an organization named \"{}\". Choose another name.", org.name);
-                return Err(Error::conflict(Reason::NameTaken, message));
+    async fn plan_founding(
+        &self,
+        draft: &mut Draft<'_>,
+        caller: &Caller,
+        input: &NewOrganization,
+        earlier: Earlier,
+    ) -> Result<Arc<Organization>> {
+        // Begun before the user's organizations are read, so that one founded in between makes this plan stale.
+        let mut change = draft.begin_founding(caller, text::name(&input.name)?).await?;
+        let mut org = change.org().clone();
+        input.profile.apply(&mut org)?;
+
+        let name = Some(org.name.as_str()).filter(|_| earlier == Earlier::RefuseSameName);
+        if let Some(oldest) = self.tenants.oldest_own_creation(caller, name).await? {
+            if earlier == Earlier::ReturnOldest {
+                return Ok(Arc::new(oldest));
             }
-            self.tenants.check_not_being_erased(user).await?;
-            org.slug = self.choose_slug(input.slug.as_deref(), &org.name).await?;
-            add_founder(&mut change)?;
-            Ok(Some((change.organization(), change.finish().await?)))
-        };
-        self.tenants.transact(Some(QueueKey::User(user.clone())), plan).await
+            let message = format!("You already have an organization named \"{}\". Choose another name.", org.name);
+            return Err(Error::conflict(Reason::NameTaken, message));
+        }
+        membership::check_not_being_erased(&change, caller.signed_in()?).await?;
+        org.slug = self.choose_slug(input.slug.as_deref(), &org.name).await?;
+        establish(&mut change, org)?;
+        let founded = change.organization();
+        draft.add(change).await.map(|()| founded)
     }
 }
 
-fn add_founder(change: &mut Change<'_>) -> Result<()> {
-    let (id, name, user) = (change.org.id.to_string(), change.org.name.clone(), change.user()?.clone());
-    let founder = membership::begin(change, &user, OrgRole::Owner);
-    change.insert_membership(&founder)?;
-    change.record(AuditEventType::OrgCreated, None, json!({ "name": name }))?;
+/// Makes the change's blank organization into `org`, with the actor as its owner.
+fn establish(change: &mut Change<'_>, mut org: Organization) -> Result<()> {
+    let (id, name, user) = (org.id.to_string(), org.name.clone(), change.user()?.clone());
+    change.new_member(&user, OrgRole::Owner);
+    org.members_count = 1;
+    change.record_and_edit(AuditEventType::OrgCreated, None, json!({ "name": name }), |blank| *blank = org)?;
     change.emit(Service::Payments, "bootstrap_org_subscription", &json!({ "orgId": id, "userId": user }))?;
     change.emit(Service::Alerts, "org_created", &json!({ "orgId": id, "orgName": name, "userId": user }))
 }

@@ -32,8 +32,8 @@ async fn delete(
     plan: &Plan,
     confirm_name: Option<&str>,
 ) -> Result<Arc<Organization>> {
-    check_deletable(&change.org, policy, plan, confirm_name)?;
-    let (id, name) = (change.org.id, change.org.name.clone());
+    check_deletable(change.org(), policy, plan, confirm_name)?;
+    let (id, name) = (change.org().id, change.org().name.clone());
     change.record(AuditEventType::OrgDeleted, None, json!({ "name": name }))?;
     let alert = json!({ "orgId": id.to_string(), "orgName": name, "userId": change.user()? });
     change.emit(Service::Alerts, "organization_deleted", &alert)?;

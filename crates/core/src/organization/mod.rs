@@ -11,5 +11,5 @@ pub use orgs_model::organization::{
     Billing, BillingPatch, Notifications, NotificationsPatch, Organization, OrganizationStatus, ProfilePatch, Settings,
     SettingsPatch, Visibility, json_depth,
 };
-pub use orgs_tenant::OrganizationFilter;
+pub use queries::OrganizationFilter;
 pub use slug::SlugAvailability;

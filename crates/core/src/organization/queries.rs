@@ -1,12 +1,36 @@
 use std::sync::Arc;
 
+use bson::{Document, doc};
 use orgs_model::{
     Caller, OrgId, Result, UserId,
-    organization::{Organization, Settings},
+    organization::{Organization, Settings, parse_category},
+    text,
 };
-use orgs_tenant::{OrganizationFilter, Page, PageRequest, Reader};
+use orgs_tenant::{Page, PageRequest, Reader};
 
 use crate::Orgs;
+
+#[derive(Debug, Default)]
+pub struct OrganizationFilter {
+    pub search: Option<String>,
+    pub category: Option<String>,
+}
+
+impl OrganizationFilter {
+    fn conditions(&self) -> Result<Document> {
+        let mut conditions = Document::new();
+        if let Some(category) = parse_category(self.category.as_deref().unwrap_or_default())? {
+            conditions.insert("category", category);
+        }
+        if let Some(search) = text::line("search", self.search.as_deref().unwrap_or_default(), text::MAX_NAME)? {
+            let literal = doc! { "$regex": text::regex_literal(&text::folded(&search)) };
+            let bare = doc! { "$regex": text::regex_literal(&text::search_key(&search)) };
+            conditions
+                .insert("$or", [doc! { "searchKey": bare }, doc! { "nameKey": &literal }, doc! { "slug": &literal }]);
+        }
+        Ok(conditions)
+    }
+}
 
 impl Orgs {
     pub async fn organization(&self, caller: &Caller, id: OrgId) -> Result<Option<Arc<Organization>>> {
@@ -24,7 +48,7 @@ impl Orgs {
         filter: &OrganizationFilter,
         request: &PageRequest,
     ) -> Result<Page<Arc<Organization>>> {
-        self.tenants.organizations(caller, filter, request).await
+        self.tenants.organizations(caller, filter.conditions()?, request).await
     }
 
     pub async fn creator(&self, caller: &Caller, org: &Organization) -> Result<Option<UserId>> {

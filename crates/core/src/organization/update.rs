@@ -42,9 +42,9 @@ impl Orgs {
 }
 
 async fn edit_profile(change: &mut Change<'_>, patch: &ProfilePatch) -> Result<Arc<Organization>> {
-    let before = change.org.editable_fields()?;
-    patch.apply(&mut change.org)?;
-    let mut changed = change.org.editable_fields()?;
+    let (before, mut edited) = (change.org().editable_fields()?, change.org().clone());
+    patch.apply(&mut edited)?;
+    let mut changed = edited.editable_fields()?;
     changed.retain(|field, value| before.get(field) != Some(value));
 
     if changed.contains_key("category") {
@@ -55,8 +55,8 @@ async fn edit_profile(change: &mut Change<'_>, patch: &ProfilePatch) -> Result<A
         }
     }
     if !changed.is_empty() {
-        change.org.updated_at = change.now;
-        change.record(AuditEventType::OrgUpdated, None, changed)?;
+        edited.updated_at = change.now;
+        change.record_and_edit(AuditEventType::OrgUpdated, None, changed, |org| *org = edited)?;
     }
     Ok(change.organization())
 }
@@ -67,11 +67,12 @@ async fn set_status(
     reason: Option<&str>,
 ) -> Result<Arc<Organization>> {
     let reason = text::line("reason", reason.unwrap_or_default(), MAX_REASON)?;
-    let old = std::mem::replace(&mut change.org.status, status);
+    let (old, now) = (change.org().status, change.now);
     if old != status {
-        change.org.updated_at = change.now;
         let metadata = json!({ "oldStatus": old, "newStatus": status, "reason": reason });
-        change.record(AuditEventType::OrgStatusChanged, None, metadata)?;
+        change.record_and_edit(AuditEventType::OrgStatusChanged, None, metadata, |org| {
+            (org.status, org.updated_at) = (status, now)
+        })?;
     }
     Ok(change.organization())
 }

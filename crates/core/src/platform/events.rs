@@ -1,8 +1,9 @@
+use bson::{doc, oid::ObjectId};
 use orgs_model::{
     Error, Result,
     platform_event::{PlatformEvent, Service},
 };
-use orgs_tenant::{System, boxed};
+use orgs_tenant::{Query, System, boxed};
 use secrecy::ExposeSecret;
 use serde_json::value::RawValue;
 
@@ -16,7 +17,9 @@ impl Orgs {
     pub async fn send_platform_events(&self, system: &System, service: Service) -> Result<usize> {
         let Some(link) = self.links.to(service) else { return Ok(0) };
         let (mut sent, mut outcome) = (Vec::new(), Ok(()));
-        for event in system.events_to_send(service, BATCH).await? {
+        // Nothing is sent that a failover could take back.
+        let oldest = events_for(service).limit(BATCH).durable();
+        for event in system.everywhere().find_undamaged::<PlatformEvent>(oldest).await? {
             let Ok(data) = self.open_event(&event) else {
                 tracing::error!(event = %event.id, "no configured key opens a platform event; it stays in the outbox");
                 continue;
@@ -29,7 +32,7 @@ impl Orgs {
             sent.push(event.id);
         }
         if !sent.is_empty() {
-            system.forget_events(&sent).await?;
+            forget_events(system, &sent).await?;
         }
         outcome.map(|()| sent.len())
     }
@@ -37,4 +40,14 @@ impl Orgs {
     fn open_event(&self, event: &PlatformEvent) -> Result<Box<RawValue>> {
         Ok(serde_json::from_str(self.tenants.keys().open(event.organization_id, &event.data)?.expose_secret())?)
     }
+}
+
+/// A linked service gets the events of all organizations in one order.
+pub(crate) fn events_for(service: Service) -> Query {
+    Query::from(doc! { "service": service.to_string() }).using("queue").sort(doc! { "_id": 1 })
+}
+
+/// Takes up to a thousand events out of the outbox.
+pub(crate) async fn forget_events(system: &System, ids: &[ObjectId]) -> Result<()> {
+    system.everywhere().delete_some::<PlatformEvent>(doc! { "_id": { "$in": ids } }.into()).await.map(drop)
 }

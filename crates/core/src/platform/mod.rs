@@ -3,4 +3,5 @@
 mod events;
 mod sms;
 
+pub(crate) use events::{events_for, forget_events};
 pub use orgs_model::platform_event::Service;

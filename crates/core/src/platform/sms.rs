@@ -3,7 +3,7 @@ use orgs_tenant::boxed;
 use serde::de::IgnoredAny;
 use serde_json::json;
 
-use crate::Orgs;
+use crate::{Orgs, quota};
 
 const MAX_MESSAGE: usize = 160;
 
@@ -15,22 +15,11 @@ impl Orgs {
         let message = text::lines("message", message, MAX_MESSAGE)?
             .ok_or_else(|| Error::bad_input("message", "message cannot be empty. Give it some text."))?;
         let alerts = self.links.to(Service::Alerts).ok_or(Error::NotConfigured("alerts"))?;
-        self.tenants
-            .spend(&[
-                Quota {
-                    key: format!("sms:{user}"),
-                    uses: 5,
-                    window: HOUR,
-                    unit: "test messages an hour for each user",
-                },
-                Quota {
-                    key: "sms".into(),
-                    uses: 100,
-                    window: HOUR,
-                    unit: "test messages an hour for all users together",
-                },
-            ])
-            .await?;
+        let quotas = [
+            Quota { key: format!("sms:{user}"), uses: 5, window: HOUR, unit: "test messages an hour for each user" },
+            Quota { key: "sms".into(), uses: 100, window: HOUR, unit: "test messages an hour for all users together" },
+        ];
+        quota::spend(&self.tenants, &quotas, &|_| Ok(())).await?;
 
         let request = json!({ "phone": phone, "message": message, "userId": user });
         alerts.request::<IgnoredAny>("send_test_sms", &request).await.map(drop).map_err(|error| {

@@ -47,7 +47,7 @@ impl Orgs {
 async fn create(change: &mut Change<'_>, input: &TeamPatch) -> Result<Team> {
     let blank = Team {
         id: change.new_id(),
-        organization_id: change.org.id,
+        organization_id: change.org().id,
         name: String::new(),
         description: None,
         malet_ids: Vec::new(),

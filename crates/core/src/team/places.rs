@@ -12,7 +12,7 @@ use orgs_model::{
     membership::{Membership, TeamPlace},
     team::{Team, TeamRole},
 };
-use orgs_tenant::{By, Change, Query, Scope, boxed};
+use orgs_tenant::{By, Change, MemberEdit, Query, Scope, boxed};
 use serde_json::json;
 
 use super::{MANAGE, NOUN};
@@ -71,7 +71,7 @@ async fn remove_from_team(change: &mut Change<'_>, id: TeamId, user: &str) -> Re
     if member.role_in_team(id).ok_or(NOT_IN_TEAM)? == TeamRole::Lead {
         change.require(MANAGE)?;
     }
-    if member.managed_in(&change.org).is_some_and(|link| link.given.team_ids.contains(&id)) {
+    if member.managed_in(change.org()).is_some_and(|link| link.given.team_ids.contains(&id)) {
         return Err(DirectoryLink::refusal("this member's place in the team"));
     }
     edit_place(change, &team, &member, None)?;
@@ -86,10 +86,10 @@ async fn set_team_role(change: &mut Change<'_>, id: TeamId, user: &str, role: Te
     Ok(team)
 }
 
-/// Takes a member out of each of these teams or, where a role is given, leaves them that. The caller saves them.
+/// Takes a member out of each of these teams or, where a role is given, leaves them that.
 pub(crate) async fn reduce_places(
     change: &mut Change<'_>,
-    member: &mut Membership,
+    member: &mut MemberEdit,
     places: &[(TeamId, Option<TeamRole>)],
 ) -> Result<()> {
     if places.is_empty() {
@@ -109,15 +109,13 @@ pub(crate) async fn names(scope: &Scope) -> Result<HashMap<TeamId, String>> {
 }
 
 fn edit_place(change: &mut Change<'_>, team: &Team, member: &Membership, role: Option<TeamRole>) -> Result<()> {
-    let mut changed = member.clone();
-    assign_place(change, &mut changed, team.id, &team.name, role)?;
-    change.save(member.id, member, &changed).map(drop)
+    let mut member = change.edit_member(member);
+    assign_place(change, &mut member, team.id, &team.name, role)
 }
 
-/// The caller saves the member.
 pub(crate) fn assign_place(
     change: &mut Change<'_>,
-    member: &mut Membership,
+    member: &mut MemberEdit,
     team: TeamId,
     name: &str,
     role: Option<TeamRole>,

@@ -4,19 +4,21 @@ use std::sync::Arc;
 
 use bson::doc;
 use orgs_model::{
-    DeliveryId, Result, SubscriptionId, Timestamp,
+    DeliveryId, Result, Timestamp,
     organization::OrganizationStatus,
-    webhook::{Delivery, DeliveryStatus, EventType, Outgoing, Pacer, RATE_WINDOW, Sent, Subscription},
+    webhook::{Delivery, DeliveryStatus, EventType, Outgoing, Pacer, Sent, Subscription},
 };
 use orgs_tenant::{System, boxed};
 
+use super::health::note_back_off;
 use crate::Orgs;
 
 const LOGGED_ATTEMPTS: usize = 100;
 
 /// A delivery that is due, and the subscription as it was just before the attempt.
 pub struct Prepared {
-    delivery: Arc<Delivery>,
+    /// Its payload is kept only where recording the attempt needs it.
+    delivery: Delivery,
     subscription: Arc<Subscription>,
 }
 
@@ -37,31 +39,6 @@ impl Prepared {
 }
 
 impl Orgs {
-    /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
-    /// and a paused subscription's wait; those of a subscription that is gone or switched off are ended here.
-    #[boxed]
-    pub async fn open_lane(&self, system: &System, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
-        let subscription = system.durable_subscription(lane).await?.filter(|found| found.is_active);
-        let org = match &subscription {
-            Some(subscription) => system.scope(subscription.organization_id).durable_organization().await?,
-            None => None,
-        };
-        if org.is_none() {
-            self.tenants.end_lane_if_closed(lane).await;
-        }
-        let is_paused = subscription.as_ref().is_some_and(|one| one.pause(self.now() + RATE_WINDOW).is_some());
-        if is_paused && system.urgent_deliveries(lane, 1).await?.is_empty() {
-            return Ok(None);
-        }
-        Ok(subscription.filter(|_| org.is_some_and(|org| org.status != OrganizationStatus::Suspended)))
-    }
-
-    /// Keeps whoever has the lane next from starting an attempt before then.
-    #[boxed]
-    pub async fn hand_over_lane(&self, system: &System, lane: &Subscription, until: Timestamp) -> Result<()> {
-        system.scope(lane.organization_id).note_hand_over(lane.id, until).await
-    }
-
     /// Reads the delivery, the subscription and the organization afresh. `None` means that it is not to be sent now.
     pub async fn prepare_attempt(
         &self,
@@ -81,11 +58,19 @@ impl Orgs {
         }
         // A new URL, secret or header is used once it is durable, and the old one no longer.
         if !subscription.sends_like(lane)
-            && !system.durable_subscription(lane.id).await?.is_some_and(|known| subscription.sends_like(&known))
+            && !system
+                .everywhere()
+                .durable_subscription(lane.id)
+                .await?
+                .is_some_and(|known| subscription.sends_like(&known))
         {
             return Ok(None);
         }
         let outgoing = subscription.outgoing(&delivery, self.tenants.keys(), self.now())?;
+        let mut delivery = Arc::unwrap_or_clone(delivery);
+        if !delivery.event_type.may_be_erased() {
+            delivery.payload = String::new();
+        }
         Ok(Some((Prepared { delivery, subscription }, outgoing)))
     }
 
@@ -100,7 +85,7 @@ impl Orgs {
     ) -> Result<DeliveryStatus> {
         let (Prepared { delivery, subscription }, attempt) = (prepared, &sent.attempt);
         if let Some(back_off) = sent.back_off(subscription, self.now()) {
-            system.scope(subscription.organization_id).note_back_off(subscription, back_off).await?;
+            note_back_off(&system.scope(subscription.organization_id), subscription, back_off).await?;
         }
         let is_dead = self.track_health(system, subscription, attempt).await?;
         let (status, retry_at) = match retry_at {
@@ -145,9 +130,9 @@ impl Orgs {
             let as_read = doc! { "_id": delivery.id, "status": delivery.status, "nextAttemptAt": delivery.next_attempt_at, "failures": delivery.failures };
             vec![(as_read, settle(fate)), (by_id, doc! { "$set": log })]
         };
-        system.update_deliveries(updates).await?;
+        system.everywhere().update_deliveries(updates).await?;
         if is_dead {
-            self.tenants.end_lane_if_closed(subscription.id).await;
+            self.end_lane_if_closed(&system.scope(subscription.organization_id), subscription.id).await;
         }
         Ok(status)
     }

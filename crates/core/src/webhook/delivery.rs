@@ -3,7 +3,7 @@
 use bson::doc;
 use orgs_model::{
     Caller, DeliveryId, Error, OrgId, Result, SubscriptionId,
-    webhook::{Delivery, DeliveryStatus, Subscription},
+    webhook::{Delivery, DeliveryStatus, Parts, Subscription},
 };
 use orgs_tenant::{Query, boxed, page_size};
 
@@ -41,6 +41,7 @@ impl Orgs {
         org: OrgId,
         id: SubscriptionId,
         filter: &DeliveryFilter,
+        parts: Parts,
     ) -> Result<Vec<Delivery>> {
         let scope = self.tenants.access(caller, org, MANAGE).await?.scope;
         let limit = page_size("limit", filter.limit)?;
@@ -54,9 +55,8 @@ impl Orgs {
         if let Some(before) = filter.before {
             conditions.insert("_id", doc! { "$lt": before });
         }
+        let newest = Query::from(conditions).using("by_subscription").sort(doc! { "_id": -1 }).limit(limit);
         // A payload may show an audit event.
-        scope
-            .find(Query::from(conditions).using("by_subscription").sort(doc! { "_id": -1 }).limit(limit).durable())
-            .await
+        scope.find(newest.only(Delivery::projection(parts)).durable()).await
     }
 }

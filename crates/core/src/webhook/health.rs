@@ -1,12 +1,13 @@
-//! Switches off subscriptions whose endpoint is gone, or has only failed for days.
+//! Notes how each endpoint is doing, and switches off subscriptions whose endpoint is gone, or has only failed for days.
 
+use bson::{Document, doc};
 use futures_util::FutureExt;
 use orgs_model::{
     Error, Result,
     audit::AuditEventType,
-    webhook::{Attempt, Failing, Subscription},
+    webhook::{Attempt, BackOff, Failing, Subscription},
 };
-use orgs_tenant::{By, Change, System};
+use orgs_tenant::{By, Change, Scope, System};
 use serde_json::json;
 
 use super::{NOUN, notices};
@@ -22,7 +23,7 @@ impl Orgs {
     ) -> Result<bool> {
         let failing = Failing::after(subscription.failing, attempt);
         if failing != subscription.failing || (failing.is_none() && subscription.slowdown > 0) {
-            system.scope(subscription.organization_id).note_health(subscription, failing).await?;
+            note_health(&system.scope(subscription.organization_id), subscription, failing).await?;
         }
         let Some(reason) = failing.and_then(|run| run.reason_to_disable(attempt)) else { return Ok(false) };
         let disable = self.tenants.change(subscription.organization_id, By::System(system), |change| {
@@ -33,6 +34,35 @@ impl Orgs {
             outcome => outcome,
         }
     }
+}
+
+/// A success ends a slowdown.
+pub(super) async fn note_health(scope: &Scope, tried: &Subscription, failing: Option<Failing>) -> Result<()> {
+    let mut fields = doc! { "failing": bson::serialize_to_bson(&failing)? };
+    if failing.is_none() {
+        fields.insert("slowdown", 0);
+    }
+    let warn_at = failing.map(Failing::warn_at);
+    if warn_at != tried.failing.map(Failing::warn_at) {
+        fields.insert("warnAt", warn_at);
+    }
+    scope.note::<Subscription>(same_endpoint(tried), doc! { "$set": fields }).await
+}
+
+/// Lengthens the subscription's pause.
+pub(super) async fn note_back_off(
+    scope: &Scope,
+    tried: &Subscription,
+    BackOff { until, slowdown }: BackOff,
+) -> Result<()> {
+    scope
+        .note::<Subscription>(same_endpoint(tried), doc! { "$max": { "pausedUntil": until, "slowdown": slowdown } })
+        .await
+}
+
+/// Matches the subscription unless its URL has been replaced since the attempt.
+fn same_endpoint(tried: &Subscription) -> Document {
+    doc! { "_id": tried.id, "url": &tried.url }
 }
 
 /// An answer from a URL that has since been replaced says nothing about the subscription.

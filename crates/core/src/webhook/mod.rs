@@ -2,7 +2,9 @@
 
 mod attempt;
 mod delivery;
+mod expansion;
 mod health;
+mod lane;
 mod notices;
 mod publish;
 mod redeliver;
@@ -14,9 +16,10 @@ use orgs_model::{Permission, access::Requirement};
 
 pub use attempt::Prepared;
 pub use delivery::DeliveryFilter;
+pub(crate) use expansion::expand_audit_events;
 pub use orgs_model::webhook::{
-    AddressPolicy, Attempt, Delivery, DeliveryStatus, EventType, Header, Outgoing, Pacer, RATE_WINDOW, Sent,
-    Subscription, WithSecret,
+    AddressPolicy, Attempt, Delivery, DeliveryStatus, EventType, Header, Outgoing, Pacer, Parts, PayloadPart,
+    RATE_WINDOW, Sent, Subscription, WithSecret,
 };
 pub use publish::{Published, PublishedEvent};
 pub use search::DeliverySearch;

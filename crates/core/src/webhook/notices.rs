@@ -1,15 +1,19 @@
 //! Tells an organization's owners and admins, by mail, of a webhook in trouble.
 
+use std::sync::Arc;
+
 use bson::doc;
+use futures_util::FutureExt;
 use orgs_model::{
     OrgRole, Result, SubscriptionId,
-    mail::{MAX_SENT, Notice, Topic},
+    mail::{MAX_SENT, Mail, Notice, Topic},
     membership::Membership,
     organization::Organization,
+    webhook::Subscription,
 };
-use orgs_tenant::{Change, Query, Scope, System, boxed};
+use orgs_tenant::{Change, Draft, Intent, Query, Scope, System, Tenants, boxed};
 
-use crate::Orgs;
+use crate::{Orgs, mail};
 
 const AT_A_TIME: u32 = 50;
 
@@ -20,24 +24,44 @@ impl Orgs {
         if !self.tenants.sends_mail() {
             return Ok(false);
         }
-        let due = system.subscriptions_to_warn_of(AT_A_TIME).await?;
+        let due = doc! { "warnAt": { "$gte": bson::DateTime::MIN, "$lte": self.now() } };
+        let due: Vec<Subscription> =
+            system.everywhere().find_undamaged(Query::from(due).using("to_warn_of").limit(AT_A_TIME)).await?;
+        let (tenants, mut has_warned) = (&self.tenants, false);
         for subscription in &due {
-            let scope = system.scope(subscription.organization_id);
-            let is_failing = subscription.is_active && subscription.failing.is_some();
-            let notices = match scope.organization().await?.filter(|_| is_failing) {
-                Some(org) => notices(&scope, &org, subscription.id).await?,
-                None => Vec::new(),
-            };
-            let topics: Vec<_> = notices.into_iter().map(Topic::WebhookFailing).collect();
-            system.warn_of(subscription, &topics).await?;
+            let scope = &system.scope(subscription.organization_id);
+            match tenants
+                .write(Intent::bookkeeping(), |draft| warn(tenants, draft, scope, subscription.id).boxed())
+                .await
+            {
+                Ok(()) => has_warned = true,
+                Err(error) => {
+                    tracing::warn!(org = %scope.org(), cause = error.detail(), "cannot warn of a failing webhook yet")
+                }
+            }
         }
-        Ok(due.len() == AT_A_TIME as usize)
+        Ok(has_warned && due.len() == AT_A_TIME as usize)
     }
 }
 
+/// Queues the mails and clears `warn_at` in one commit, unless another instance has been quicker.
+async fn warn(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope, id: SubscriptionId) -> Result<()> {
+    let is_due = |found: &Arc<Subscription>| found.warn_at.is_some_and(|time| time <= tenants.now());
+    let Some(subscription) = scope.by_id::<Subscription>(id).await?.filter(is_due) else { return Ok(()) };
+    let still_due = doc! { "_id": id, "warnAt": subscription.warn_at };
+    draft.note::<Subscription>(scope, still_due, doc! { "$set": { "warnAt": null } })?;
+    let is_failing = subscription.is_active && subscription.failing.is_some();
+    if let Some(org) = scope.organization().await?.filter(|_| is_failing) {
+        for notice in notices(scope, &org, id).await? {
+            draft.insert(&Mail::new(tenants.new_id(), org.id, Topic::WebhookFailing(notice), tenants.now()))?;
+        }
+    }
+    Ok(())
+}
+
 pub(super) async fn tell_of_disabling(change: &mut Change<'_>, id: SubscriptionId) -> Result<()> {
-    for notice in notices(change.scope(), &change.org, id).await? {
-        change.mail(Topic::WebhookDisabled(notice))?;
+    for notice in notices(change.scope(), change.org(), id).await? {
+        mail::queue(change, Topic::WebhookDisabled(notice))?;
     }
     Ok(())
 }

@@ -1,19 +1,21 @@
 //! Events from other services. They change nothing about the organization, so they do not queue behind its changes.
 
 use bson::{doc, oid::ObjectId};
-use futures_util::TryFutureExt;
+use futures_util::FutureExt;
 use orgs_model::{
-    Error, MaletId, OrgId, Reason, Result,
+    Error, MaletId, OrgId, Reason, Result, SubscriptionId,
     malet::Owner,
-    webhook::{Envelope, EventType, Listener, Publication, Subscription},
+    webhook::{Delivery, Envelope, EventType, LargeEvent, Listener, Message, Publication, Subscription},
 };
-use orgs_tenant::{Commit, Query, Scope, System, boxed};
+use orgs_tenant::{Draft, Intent, Query, Scope, System, boxed};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::{Orgs, malet};
 
 const MAX_ID_BYTES: usize = 256;
+/// An event whose deliveries would together be larger than this is stored once, as a [`LargeEvent`].
+const MAX_COPIED_BYTES: usize = 1024 * 1024;
 
 /// The body of `POST /internal/events`.
 #[derive(Debug, Deserialize)]
@@ -51,16 +53,19 @@ impl PublishedEvent {
 impl Orgs {
     #[boxed]
     pub async fn publish(&self, system: &System, event: &PublishedEvent) -> Result<Published> {
-        let (malet_id, scope) = (event.check()?, system.scope(OrgId::named(&event.organization_id)));
-        self.tenants.transact(None, || self.plan_publication(&scope, event, malet_id.as_ref()).map_ok(Some)).await
+        let (malet_id, scope) = (&event.check()?, &system.scope(OrgId::named(&event.organization_id)));
+        self.tenants
+            .write(Intent::bookkeeping(), |draft| self.plan_publication(draft, scope, event, malet_id.as_ref()).boxed())
+            .await
     }
 
     async fn plan_publication(
         &self,
+        draft: &mut Draft<'_>,
         scope: &Scope,
         event: &PublishedEvent,
         malet_id: Option<&MaletId>,
-    ) -> Result<(Published, Commit)> {
+    ) -> Result<Published> {
         let is_foreign = async {
             let Some(id) = malet_id else { return Ok(false) };
             malet::is_foreign(&self.tenants, id, &Owner::Organization(scope.org())).await
@@ -73,9 +78,8 @@ impl Orgs {
         )?;
         found.ok_or(Error::NotFound("organization"))?;
 
-        let mut commit = Commit::default();
         if let Some(Publication { event_id, deliveries, .. }) = earlier {
-            return Ok((Published { id: event_id, deliveries }, commit));
+            return Ok(Published { id: event_id, deliveries });
         }
         if is_foreign {
             let message = "That Malet is registered to another owner. Publish the event for its owner.";
@@ -89,13 +93,37 @@ impl Orgs {
             malet_id,
             data: &event.data,
         };
-        let deliveries = scope.fan_out(&Listener::among(&subscriptions), &envelope, &mut commit)?;
+        let wanting = Listener::wanting(&Listener::among(&subscriptions), &envelope);
+        let deliveries = wanting.len().try_into().map_err(Error::internal)?;
+        self.stage_deliveries(draft, scope.org(), Message::of(&envelope)?, wanting)?;
         if let Some(event_id) = event.id.clone() {
             let publication =
                 Publication { id: self.tenants.new_id(), organization_id: scope.org(), event_id, deliveries };
-            scope.stage_unaudited(&publication, &mut commit)?;
+            draft.insert(&publication)?;
         }
-        Ok((Published { id: envelope.id, deliveries }, commit))
+        Ok(Published { id: envelope.id, deliveries })
+    }
+
+    fn stage_deliveries(
+        &self,
+        draft: &mut Draft<'_>,
+        org: OrgId,
+        message: Message,
+        to: Vec<SubscriptionId>,
+    ) -> Result<()> {
+        let (tenants, now) = (&self.tenants, self.now());
+        if message.payload.len() * to.len() <= MAX_COPIED_BYTES {
+            return to
+                .into_iter()
+                .try_for_each(|to| draft.insert(&Delivery::new(tenants.new_id(), org, to, &message, now)));
+        }
+        draft.insert(&LargeEvent {
+            id: tenants.new_id(),
+            organization_id: org,
+            message,
+            subscription_ids: to,
+            created_at: now,
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bson::{Document, doc};
 use orgs_model::{
     Caller, Error, IdSource, OrgId, Result, SubscriptionId, Timestamp, text,
-    webhook::{Delivery, DeliveryStatus, EventType},
+    webhook::{Delivery, DeliveryStatus, EventType, Parts},
 };
 use orgs_tenant::{Access, Page, PageRequest, Query, boxed};
 
@@ -38,6 +38,7 @@ impl Orgs {
         org: OrgId,
         search: &DeliverySearch,
         request: &PageRequest,
+        parts: Parts,
     ) -> Result<Page<Delivery>> {
         let Access { org, scope, .. } = self.tenants.access(caller, org, MANAGE).await?;
         let mut ids: Vec<_> = scope.subscriptions(&org).await?.iter().map(|subscription| subscription.id).collect();
@@ -45,7 +46,7 @@ impl Orgs {
             ids = vec![ids.contains(&id).then_some(id).ok_or(Error::NotFound(NOUN))?];
         }
         // A payload may show an audit event.
-        scope.page(search.query(&ids)?.durable(), request).await
+        scope.page(search.query(&ids)?.only(Delivery::projection(parts)).durable(), request).await
     }
 }
 

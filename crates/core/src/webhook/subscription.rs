@@ -52,12 +52,14 @@ impl Orgs {
         id: SubscriptionId,
         input: &SubscriptionPatch,
     ) -> Result<Subscription> {
-        let updated = self
+        let (updated, scope) = self
             .tenants
-            .change(org, By::Member(caller, MANAGE), |change| update(change, self, id, input).boxed())
+            .change(org, By::Member(caller, MANAGE), |change| {
+                async move { Ok((update(change, self, id, input).await?, change.scope().clone())) }.boxed()
+            })
             .await?;
         if !updated.is_active {
-            self.tenants.end_lane_if_closed(id).await;
+            self.end_lane_if_closed(&scope, id).await;
         }
         Ok(updated)
     }
@@ -77,23 +79,29 @@ impl Orgs {
 
     #[boxed]
     pub async fn delete_webhook(&self, caller: &Caller, org: OrgId, id: SubscriptionId) -> Result<Subscription> {
-        let deleted = self.tenants.change(org, By::Member(caller, MANAGE), |change| delete(change, id).boxed()).await?;
-        self.tenants.end_lane_if_closed(id).await;
+        let (deleted, scope) = self
+            .tenants
+            .change(org, By::Member(caller, MANAGE), |change| {
+                async move { Ok((delete(change, id).await?, change.scope().clone())) }.boxed()
+            })
+            .await?;
+        self.end_lane_if_closed(&scope, id).await;
         Ok(deleted)
     }
 }
 
 async fn create(change: &mut Change<'_>, orgs: &Orgs, input: &SubscriptionPatch) -> Result<WithSecret> {
-    let blank = Subscription::blank(change.new_id(), change.org.id, change.now);
+    let blank = Subscription::blank(change.new_id(), change.org().id, change.now);
     let subscription = edited(orgs, blank, input).await?;
-    if change.org.webhooks_count >= MAX_SUBSCRIPTIONS {
+    if change.org().webhooks_count >= MAX_SUBSCRIPTIONS {
         let message = format!("An organization can have {MAX_SUBSCRIPTIONS} webhook subscriptions. Delete one first.");
         return Err(Error::limit(MAX_SUBSCRIPTIONS, message));
     }
-    change.org.webhooks_count += 1;
     let created = subscription.with_new_secret(Duration::ZERO, change.keys(), change.now)?;
     change.insert(&created.subscription)?;
-    change.record(AuditEventType::WebhookCreated, None, created.subscription.summary())?;
+    change.record_and_edit(AuditEventType::WebhookCreated, None, created.subscription.summary(), |org| {
+        org.webhooks_count += 1
+    })?;
     Ok(created)
 }
 
@@ -169,8 +177,8 @@ async fn rotate_secret(change: &mut Change<'_>, id: SubscriptionId, grace_minute
 
 async fn delete(change: &mut Change<'_>, id: SubscriptionId) -> Result<Subscription> {
     let subscription: Subscription = change.scope().get(id, NOUN).await?;
-    change.org.webhooks_count -= 1;
     change.delete::<Subscription>(id)?;
-    change.record(AuditEventType::WebhookDeleted, None, subscription.summary())?;
+    change
+        .record_and_edit(AuditEventType::WebhookDeleted, None, subscription.summary(), |org| org.webhooks_count -= 1)?;
     Ok(subscription)
 }

@@ -17,7 +17,7 @@ struct Size {
     fields: usize,
     /// An estimate of the values that it gives within introspection, whose lists no resolver of ours counts.
     introspected: usize,
-    /// The same, for those of its fields that begin an introspection.
+    /// An estimate of the values given by those of its fields that begin an introspection.
     introspecting: usize,
 }
 

@@ -1,7 +1,7 @@
-use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
+use async_graphql::{Context, ID, InputObject, Lookahead, Object, SimpleObject};
 use orgs_core::{
     DeliveryId, Result, SubscriptionId, text,
-    webhook::{Attempt, Delivery, DeliveryFilter, DeliverySearch, DeliveryStatus, EventType},
+    webhook::{Attempt, Delivery, DeliveryFilter, DeliverySearch, DeliveryStatus, EventType, Parts, PayloadPart},
 };
 
 use super::{
@@ -10,7 +10,7 @@ use super::{
     scalars::DateTime,
     text::Text,
 };
-use crate::request_state::{load, org_context};
+use crate::request_state::{RequestState, load, org_context};
 
 /// One event on its way to one subscription.
 #[derive(SimpleObject)]
@@ -143,9 +143,11 @@ impl Queries {
             until: DateTime::read_bound(filter.until, "until")?,
             text: filter.text,
         };
+        let (request, fields) = (page_request(first, after)?, ctx.look_ahead());
+        let read = |parts| orgs.find_webhook_deliveries(caller, org, &search, &request, parts);
+        let selections = [fields.field("edges").field("node"), fields.field("nodes")];
         let page =
-            load(ctx, i64::MAX, orgs.find_webhook_deliveries(caller, org, &search, &page_request(first, after)?))
-                .await?;
+            load_deliveries(ctx, &selections, read, |page| page.edges.iter().map(|(_, one)| one).collect()).await?;
         Ok(WebhookDeliveryConnection(page.map(WebhookDelivery::from)))
     }
 
@@ -165,11 +167,34 @@ impl Queries {
             status,
             before: text::given(before.as_deref().map(String::as_str)).map(DeliveryId::named),
         };
-        // One list at a time, since payloads can be large.
-        let deliveries =
-            load(ctx, i64::MAX, orgs.webhook_deliveries(caller, org, SubscriptionId::named(&webhook_id), &filter));
-        Ok(list(deliveries.await?, WebhookDelivery::from))
+        let read = |parts| orgs.webhook_deliveries(caller, org, SubscriptionId::named(&webhook_id), &filter, parts);
+        let deliveries = load_deliveries(ctx, &[ctx.look_ahead()], read, |all| all.iter().collect()).await?;
+        Ok(list(deliveries, WebhookDelivery::from))
     }
+}
+
+/// Reads no more of a list's deliveries than the query selects. Long payloads are read in a second step, and only if the
+/// response has room for them.
+async fn load_deliveries<L: Send, F: Future<Output = Result<L>> + Send>(
+    ctx: &Context<'_>,
+    selections: &[Lookahead<'_>],
+    read: impl Fn(Parts) -> F + Send + Sync,
+    deliveries_in: fn(&L) -> Vec<&Delivery>,
+) -> Result<L> {
+    let selects = |field| selections.iter().any(|selection| selection.field(field).exists());
+    let payload = if selects("payload") { PayloadPart::IfShort } else { PayloadPart::None };
+    let attempts = selects("attemptLog");
+    let both_steps = async {
+        let listed = read(Parts { payload, attempts }).await?;
+        let all = deliveries_in(&listed);
+        if payload == PayloadPart::None || all.iter().all(|one| one.whole_payload().is_some()) {
+            return Ok(listed);
+        }
+        RequestState::of(ctx)?.expect_text(all.iter().map(|one| one.payload_bytes()).sum())?;
+        read(Parts { payload: PayloadPart::Whole, attempts }).await
+    };
+    // One list at a time, since payloads can be large.
+    load(ctx, i64::MAX, both_steps).await
 }
 
 #[derive(Default)]

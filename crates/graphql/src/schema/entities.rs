@@ -32,7 +32,7 @@ impl Entities {
     #[graphql(entity)]
     async fn malet_by_key(&self, ctx: &Context<'_>, #[graphql(key)] id: ID, org_id: Option<String>) -> Result<Malet> {
         let mut one = Box::pin(Malet::all(ctx, vec![(MaletId::exact("id", &id)?, org_id.as_deref())])).await?;
-        one.pop().ok_or_else(|| Error::internal("a Malet was lost"))
+        one.pop().ok_or_else(|| Error::internal("a Malet was lost"))?
     }
 
     #[graphql(entity)]
@@ -124,7 +124,11 @@ async fn entities(ctx: &Context<'_>, representations: &[Value]) -> ServerResult<
     let malets = Malet::all(ctx, keys.into_iter().flatten().collect()).await;
     let mut next = malets.as_ref().map(|all| all.iter());
     let entities = representations.iter().zip(is_malet).enumerate().map(|(index, (key, is_malet))| {
-        let read = if is_malet { next.as_mut().map(Iterator::next).map_err(|error| *error).transpose() } else { None };
+        let read = match &mut next {
+            _ if !is_malet => None,
+            Ok(all) => all.next().map(Result::as_ref),
+            Err(error) => Some(Err(*error)),
+        };
         entity(ctx, index, key, read).map(Ok)
     });
     resolve_each(entities).await

@@ -23,26 +23,25 @@ pub(super) struct Malet {
 
 impl Malet {
     /// Reads what a router asks of many Malets in two steps, so that no field of theirs need wait by itself. Each key is
-    /// an id, and what the Malets subgraph says.
-    pub(super) async fn all(ctx: &Context<'_>, keys: Vec<(MaletId, Option<&str>)>) -> Result<Vec<Self>> {
+    /// an id, and what the Malets subgraph says. The result has one entry per key, in the same order.
+    pub(super) async fn all(ctx: &Context<'_>, keys: Vec<(MaletId, Option<&str>)>) -> Result<Vec<Result<Self>>> {
         let ((orgs, caller), (ids, said)): (_, (Vec<_>, Vec<_>)) = (request_context(ctx)?, keys.into_iter().unzip());
         // It is echoed, so it is bounded.
         let said: Vec<_> = said.into_iter().map(|org| org.filter(|org| org.len() <= MAX_ORG_ID)).collect();
         let records = orgs.malets(&ids).await?;
         let mut organizations = Vec::new();
         if ctx.look_ahead().field("organization").exists() {
-            let malets: Vec<_> = records.iter().map(Option::as_deref).zip(said.iter().copied()).collect();
+            let malets: Vec<_> =
+                records.iter().map(|record| record.as_ref().ok()?.as_deref()).zip(said.iter().copied()).collect();
             organizations = match orgs.malet_organizations(caller, &malets).await {
-                Ok(each) => each.into_iter().map(Ok).collect(),
+                Ok(each) => each,
                 Err(error) => vec![Err(error); malets.len()],
             };
         }
         let mut organizations = organizations.into_iter();
-        let malets = ids.iter().zip(said).zip(records).map(|((id, said), record)| Self {
-            id: id.as_str().into(),
-            org_id: said.map(String::from),
-            record,
-            known_organization: organizations.next(),
+        let malets = ids.iter().zip(said).zip(records).map(|((id, said), record)| {
+            let known_organization = organizations.next();
+            Ok(Self { id: id.as_str().into(), org_id: said.map(String::from), record: record?, known_organization })
         });
         Ok(malets.collect())
     }

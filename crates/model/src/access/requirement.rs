@@ -25,7 +25,7 @@ impl Requirement {
         grants.filter(|grants| self.is_met_by(grants)).ok_or_else(|| self.refusal())
     }
 
-    /// The same for a non-member, a member who falls short, and an organization that does not exist.
+    /// The error is the same for a non-member, a member who falls short, and an organization that does not exist.
     pub fn refusal(self) -> Error {
         match self {
             Self::Membership => Error::Forbidden { permission: None, reason: None },

@@ -18,7 +18,7 @@ pub use user::{DirectoryUser, EmailEntry, PersonName, UserAttributes};
 
 use crate::{
     DirectoryId, Error, OrgId, Result, Timestamp, UserId,
-    document::{Index, Purge, Stored},
+    document::{Index, Noted, Purge, Stored},
     random,
 };
 
@@ -64,6 +64,10 @@ impl Stored for Directory {
             Index::new("disconnected", &["isDisconnected"]).only(doc! { "isDisconnected": true }),
         ]
     }
+}
+
+impl Noted for Directory {
+    const NOTES: &'static [&'static str] = &["lastRequestAt", "lastRefusal"];
 }
 
 impl Directory {

@@ -9,7 +9,7 @@ pub use search::{MemberSearch, address_prefix};
 
 use crate::{
     Email, MembershipId, OrgId, UserId,
-    document::{Index, ORG, Paged, Purge, Stored},
+    document::{Index, ORG, Paged, Purge, Stored, Unaudited},
     erasure::Clue,
     membership::Membership,
     text::{self, MAX_NAME},
@@ -65,11 +65,14 @@ impl Stored for Profile {
     const COLLECTION: &'static str = "member_profiles";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const OTHER_FIELDS: &'static [&'static str] = &["terms"];
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("by_term", &[ORG, "terms", "membershipId"]), Index::new("by_user", &["userId", "_id"])]
     }
 }
+
+impl Unaudited for Profile {}
 
 impl Paged for Profile {
     type Key = ObjectId;

@@ -36,7 +36,7 @@ pub(crate) fn visible(text: &str) -> String {
     without_invisibles(&text.nfc().collect::<String>()).nfc().collect()
 }
 
-/// The same without normalizing, for ids.
+/// Removes invisible characters and does not normalize. It is for ids.
 pub(crate) fn without_invisibles(text: &str) -> String {
     let mut kept = String::with_capacity(text.len());
     for c in text.chars() {

@@ -1,11 +1,12 @@
 //! A delivery is both an entry of the outbox, while it has a lane, and a line of the delivery log.
 
-use bson::{Document, doc, oid::ObjectId};
+use bson::{Document, bson, doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
-use super::{Envelope, EventType};
+use super::{AuditData, EventType, Listener, Message};
 use crate::{
-    DeliveryId, OrgId, SubscriptionId, Timestamp,
+    DeliveryId, MaletId, OrgId, Result, SubscriptionId, Timestamp,
+    audit::AuditEvent,
     document::{Index, ORG, Paged, Purge, Stored, Unaudited},
     enumeration::enumeration,
 };
@@ -23,7 +24,11 @@ pub struct Delivery {
     event_id: Option<String>,
     pub event_type: EventType,
     pub status: DeliveryStatus,
+    /// In a delivery that was read for a list, this may be only the opening. See [`Self::whole_payload`].
     pub payload: String,
+    /// The size of the whole payload. It is not stored: the projection of a list computes it.
+    #[serde(default, skip_serializing)]
+    payload_bytes: Option<usize>,
     pub attempts: i32,
     /// The latest attempts, oldest first.
     pub attempt_log: Vec<Attempt>,
@@ -39,6 +44,23 @@ pub struct Delivery {
     /// A person has asked for its next attempt, which waits for neither a pause nor the rate.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_urgent: bool,
+}
+
+/// How much of each delivery a list reads. The default is the least.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Parts {
+    pub payload: PayloadPart,
+    /// Whether to read the whole log of attempts, or only the last.
+    pub attempts: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PayloadPart {
+    #[default]
+    None,
+    /// A payload of up to 8,192 characters is read whole.
+    IfShort,
+    Whole,
 }
 
 impl Stored for Delivery {
@@ -96,14 +118,7 @@ enumeration! {
 
 impl Delivery {
     /// Due at once.
-    pub fn new(
-        id: DeliveryId,
-        org: OrgId,
-        subscription: SubscriptionId,
-        event: &Envelope<impl Serialize>,
-        payload: String,
-        now: Timestamp,
-    ) -> Self {
+    pub fn new(id: DeliveryId, org: OrgId, subscription: SubscriptionId, event: &Message, now: Timestamp) -> Self {
         Self {
             id,
             organization_id: org,
@@ -111,7 +126,8 @@ impl Delivery {
             event_id: Some(event.id.clone()),
             event_type: event.kind,
             status: DeliveryStatus::Pending,
-            payload,
+            payload: event.payload.clone(),
+            payload_bytes: None,
             attempts: 0,
             attempt_log: Vec::new(),
             error: None,
@@ -122,6 +138,55 @@ impl Delivery {
             finished_at: None,
             is_urgent: false,
         }
+    }
+
+    /// One for each listener and each type under which they want an audit event.
+    pub fn all_of(
+        event: &AuditEvent,
+        malet: Option<&MaletId>,
+        listeners: &[Listener],
+        new_id: impl Fn() -> DeliveryId,
+        now: Timestamp,
+    ) -> Result<Vec<Self>> {
+        let (data, mut all) = (AuditData::of(event)?, Vec::new());
+        for envelope in data.envelopes(malet) {
+            let subscriptions = Listener::wanting(listeners, &envelope);
+            if !subscriptions.is_empty() {
+                let message = Message::of(&envelope)?;
+                all.extend(
+                    subscriptions.into_iter().map(|to| Self::new(new_id(), event.organization_id, to, &message, now)),
+                );
+            }
+        }
+        Ok(all)
+    }
+
+    /// The projection with which a list reads no more than it shows.
+    pub fn projection(Parts { payload, attempts }: Parts) -> Document {
+        let mut fields = doc! {
+            ORG: 1, "subscriptionId": 1, "eventId": 1, "eventType": 1, "status": 1, "attempts": 1, "error": 1,
+            "nextAttemptAt": 1, "createdAt": 1, "lane": 1, "failures": 1, "finishedAt": 1, "isUrgent": 1,
+            "payloadBytes": { "$strLenBytes": "$payload" },
+        };
+        let opening = |chars: i32| bson!({ "$substrCP": ["$payload", 0, chars] });
+        let payload = match payload {
+            // Enough for `event_id_in`.
+            PayloadPart::None => opening(2048),
+            PayloadPart::IfShort => opening(8 * 1024),
+            PayloadPart::Whole => 1.into(),
+        };
+        fields.insert("payload", payload);
+        fields.insert("attemptLog", if attempts { 1.into() } else { bson!({ "$slice": -1 }) });
+        fields
+    }
+
+    pub fn payload_bytes(&self) -> usize {
+        self.payload_bytes.unwrap_or(self.payload.len())
+    }
+
+    /// `None` if a list has read only its opening.
+    pub fn whole_payload(&self) -> Option<&str> {
+        (self.payload_bytes() == self.payload.len()).then_some(&self.payload)
     }
 
     /// As one that got this attempt at once, and gets no other.
@@ -146,7 +211,7 @@ impl Delivery {
     /// The id comes first in a payload, so its opening is enough.
     pub fn event_id_in(payload: &str) -> String {
         let rest = payload.strip_prefix(PAYLOAD_START).unwrap_or_default();
-        serde_json::Deserializer::from_str(rest).into_iter().next().and_then(Result::ok).unwrap_or_default()
+        serde_json::Deserializer::from_str(rest).into_iter().next().and_then(|id| id.ok()).unwrap_or_default()
     }
 
     /// A filter for an event's deliveries, those that the migration has not reached included.
@@ -168,26 +233,3 @@ impl Delivery {
         }
     }
 }
-
-/// Remembers the answer to an event that came with an id.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Publication {
-    #[serde(rename = "_id")]
-    pub id: ObjectId,
-    pub organization_id: OrgId,
-    pub event_id: String,
-    pub deliveries: i32,
-}
-
-impl Stored for Publication {
-    const COLLECTION: &'static str = "published_events";
-    const SEALED: &'static [&'static str] = &[];
-    const PURGE: Purge = Purge::Delete;
-
-    fn indexes() -> Vec<Index> {
-        vec![Index::new("one_per_id", &[ORG, "eventId"]).unique()]
-    }
-}
-
-impl Unaudited for Publication {}

@@ -9,7 +9,7 @@ use super::{EventType, Subscription};
 use crate::{
     Actor, MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
-    document::{Index, Purge, Stored},
+    document::{Index, Purge, Stored, Unaudited},
     organization::Organization,
 };
 
@@ -24,6 +24,22 @@ pub struct Envelope<'a, D> {
     pub organization_id: String,
     pub malet_id: Option<&'a MaletId>,
     pub data: D,
+}
+
+/// An event as it is sent.
+#[derive(Serialize, Deserialize)]
+pub struct Message {
+    pub id: String,
+    #[serde(rename = "type")]
+    pub kind: EventType,
+    /// Its envelope, as JSON.
+    pub payload: String,
+}
+
+impl Message {
+    pub fn of(envelope: &Envelope<impl Serialize>) -> Result<Self> {
+        Ok(Self { id: envelope.id.clone(), kind: envelope.kind, payload: serde_json::to_string(envelope)? })
+    }
 }
 
 /// The `data` of the events that this service raises.
@@ -84,7 +100,12 @@ impl Listener {
         subscriptions.iter().filter(|one| one.is_active).map(of).collect()
     }
 
-    pub fn wants(&self, kind: EventType, malet: Option<&MaletId>) -> bool {
+    /// The subscriptions that get this event.
+    pub fn wanting<D>(listeners: &[Self], event: &Envelope<D>) -> Vec<SubscriptionId> {
+        listeners.iter().filter(|one| one.wants(event.kind, event.malet_id)).map(|one| one.subscription_id).collect()
+    }
+
+    fn wants(&self, kind: EventType, malet: Option<&MaletId>) -> bool {
         self.events.contains(&kind) && self.malet_id.as_ref().is_none_or(|only| malet == Some(only))
     }
 
@@ -131,6 +152,8 @@ impl Stored for FanOut {
         vec![Index::by_org()]
     }
 }
+
+impl Unaudited for FanOut {}
 
 impl FanOut {
     /// `events` are the organization's newest.

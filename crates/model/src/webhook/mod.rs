@@ -7,14 +7,16 @@ mod fan_out;
 mod headers;
 mod health;
 mod pace;
+mod publication;
 mod secret;
 mod subscription;
 
 pub use address::AddressPolicy;
-pub use delivery::{Attempt, Delivery, DeliveryStatus, Publication};
+pub use delivery::{Attempt, Delivery, DeliveryStatus, Parts, PayloadPart};
 pub use event_type::EventType;
-pub use fan_out::{AuditData, Envelope, FanOut, Listener};
+pub use fan_out::{AuditData, Envelope, FanOut, Listener, Message};
 pub use headers::{Header, Headers};
 pub use health::Failing;
 pub use pace::{BackOff, Pacer, RATE_WINDOW, Sent};
+pub use publication::{LargeEvent, Publication};
 pub use subscription::{Outgoing, Subscription, WithSecret};

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Delivery, DeliveryStatus, EventType, Failing, Header, Headers, secret::Secrets};
 use crate::{
     DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
-    document::{Index, Purge, Stored},
+    document::{Index, Noted, Purge, Stored},
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,6 +46,10 @@ impl Stored for Subscription {
     fn indexes() -> Vec<Index> {
         vec![Index::by_org(), Index::new("to_warn_of", &["warnAt"]).only_dated("warnAt")]
     }
+}
+
+impl Noted for Subscription {
+    const NOTES: &'static [&'static str] = &["failing", "warnAt", "pausedUntil", "slowdown"];
 }
 
 /// The only time that a secret is shown.

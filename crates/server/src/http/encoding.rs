@@ -16,7 +16,10 @@ pub(super) fn decompress(headers: &HeaderMap, body: Vec<u8>, limit: usize) -> Re
         decoder(encoding.as_bytes(), &body).map(|decoder| decoder.take(limit as u64 + 1).read_to_end(&mut plain));
     let refusal = |message| Problem::from(Error::bad_input("content-encoding", message));
     match outcome {
-        Some(Ok(_)) => Ok(plain),
+        Some(Ok(_)) => {
+            plain.shrink_to_fit();
+            Ok(plain)
+        }
         // Some clients name a character set here, and some proxies decompress and leave the header.
         _ if body.trim_ascii_start().starts_with(b"{") => Ok(body),
         Some(Err(_)) => Err(refusal("The body is not whole, or not compressed as content-encoding says.")),

@@ -8,15 +8,18 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
+use orgs_admission::{Client, Ticket, Work};
 use orgs_core::{Caller, Error, REQUEST_DEADLINE};
 use orgs_guard::single_header;
 use orgs_scim::ScimError;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use tokio::sync::SemaphorePermit;
 
 use super::{App, identity, problem::Problem};
+
+/// The routes that other services ask before they answer a request of their own.
+const CHECKS: [&str; 3] = ["/auth/verify", "/internal/authorize", "/internal/tenants/"];
 
 /// Compared by hash and in constant time, so that neither its bytes nor its length show.
 pub(crate) struct Secret([u8; 32]);
@@ -35,10 +38,10 @@ impl Secret {
 pub(super) async fn from_user(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
     // A request that waits for the provider's keys takes no place from one that does not.
     let caller = app.identify(request.headers()).await;
-    match caller.and_then(|caller| Ok((caller, app.admit()?))) {
-        Ok((caller, _permit)) => {
+    match caller.and_then(|caller| Ok((app.admit(&request, app.share_of(&caller, &request))?, caller))) {
+        Ok((ticket, caller)) => {
             request.extensions_mut().insert(caller);
-            next.run(request).await
+            ticket.run(next.run(request)).await
         }
         Err(problem) if request.uri().path() == "/graphql" => app.refuse(&problem, request.headers()),
         Err(problem) => problem.into_response(),
@@ -59,17 +62,17 @@ pub(super) async fn from_service(
         ));
     }
     app.check_service(request.headers())?;
-    let _permit = app.admit()?;
-    Ok(tokio::time::timeout(REQUEST_DEADLINE, next.run(request))
+    let ticket = app.admit(&request, Client::Service)?;
+    Ok(tokio::time::timeout(REQUEST_DEADLINE, ticket.run(next.run(request)))
         .await
         .map_err(|_| Error::Unavailable("The service"))?)
 }
 
 /// For `/scim/v2`, which checks its own token. No identity header counts there.
 pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request) -> Response {
-    match app.admit() {
-        Ok(_permit) => app.scim.answer(request).await,
-        Err(busy) => ScimError::new(StatusCode::SERVICE_UNAVAILABLE, busy.detail).into_response(),
+    match app.admit(&request, Client::named(identity::bearer(request.headers()))) {
+        Ok(ticket) => ticket.run(app.scim.answer(request)).await,
+        Err(busy) => ScimError::from(busy).into_response(),
     }
 }
 
@@ -119,9 +122,19 @@ impl App {
         Err(Problem::new(StatusCode::FORBIDDEN, "FORBIDDEN", message))
     }
 
-    fn admit(&self) -> Result<SemaphorePermit<'_>, Problem> {
-        let message = "Too many requests are in flight (ORGS_MAX_IN_FLIGHT). Nothing was done: try again in a second.";
-        self.in_flight.try_acquire().map_err(|_| Problem::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", message))
+    /// Whose share of the instance a user's request counts against. In the console, a cookie may say who the user is.
+    fn share_of(&self, caller: &Caller, request: &Request) -> Client {
+        if let Some(user) = &caller.user {
+            return Client::named(user);
+        }
+        let sign_in = self.sign_in.as_ref().filter(|_| request.uri().path().starts_with("/console"));
+        let session = sign_in.and_then(|sign_in| sign_in.caller(request.headers(), self.orgs.now()));
+        session.and_then(|session| session.user).map_or(Client::Anonymous, |user| Client::named(&user))
+    }
+
+    fn admit(&self, request: &Request, client: Client) -> Result<Ticket, Error> {
+        let is_check = CHECKS.iter().any(|route| request.uri().path().starts_with(route));
+        self.admission.admit(if is_check { Work::Check } else { Work::Other }, client).map_err(Error::overloaded)
     }
 }
 

@@ -6,7 +6,11 @@ use std::sync::Arc;
 use async_graphql::http::GraphiQLSource;
 use axum::{
     extract::{Query, Request, State},
-    http::{HeaderMap, Method, StatusCode, header::ALLOW, request::Parts},
+    http::{
+        HeaderMap, Method, StatusCode,
+        header::{ALLOW, RETRY_AFTER},
+        request::Parts,
+    },
     response::{Html, IntoResponse, Response},
 };
 use orgs_core::{Caller, Error};
@@ -16,7 +20,7 @@ use tokio::time::Instant;
 
 use super::{
     App,
-    body::MAX_BODY,
+    body::{MAX_BODY, admit_json},
     negotiate::{MediaType, has_json_body},
     observe::request_id,
     problem::{self, Problem},
@@ -31,7 +35,10 @@ pub(super) async fn post(State(app): State<Arc<App>>, request: Request) -> Respo
             return Err(Problem::from(Error::bad_input("content-type", message))
                 .with_status(StatusCode::UNSUPPORTED_MEDIA_TYPE));
         }
-        let request = orgs_graphql::Request::from_json(&app.read_body(&parts.headers, body, MAX_BODY).await?)?;
+        let json = app.read_body(&parts.headers, body, MAX_BODY).await?;
+        admit_json(&json).await?;
+        let request = orgs_graphql::Request::from_json(&json)?;
+        drop(json);
         run(&app, &mut parts, request, started).await
     };
     answer.await.unwrap_or_else(|problem| app.refuse(&problem, &parts.headers))
@@ -53,6 +60,9 @@ pub(super) async fn get(State(app): State<Arc<App>>, mut parts: Parts) -> Respon
         let missing = |_| Error::bad_input("query", "Give the parameter `query` once, or POST the request as JSON.");
         let Query(Parameters { query, operation_name, variables, extensions }) =
             Query::try_from_uri(&parts.uri).map_err(missing)?;
+        for json in variables.iter().chain(&extensions) {
+            admit_json(json.as_bytes()).await?;
+        }
         let request =
             orgs_graphql::Request::from_parameters(query, operation_name, variables.as_deref(), extensions.as_deref())?;
         run(&app, &mut parts, request, Instant::now()).await
@@ -94,7 +104,9 @@ async fn run(
     response.error_codes().for_each(|code| app.metrics.failed(code));
     let status =
         if !response.is_refusal() || media_type == MediaType::Json { StatusCode::OK } else { StatusCode::BAD_REQUEST };
-    Ok(problem::json(status, media_type.header(), &response))
+    let mut answer = problem::json(status, media_type.header(), &response);
+    answer.headers_mut().extend(response.retry_after().map(|seconds| (RETRY_AFTER, seconds.into())));
+    Ok(answer)
 }
 
 impl App {

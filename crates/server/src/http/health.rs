@@ -34,6 +34,6 @@ pub(super) async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> 
         return Err(Problem::new(StatusCode::NOT_FOUND, "NOT_CONFIGURED", message));
     }
     app.check_service(&headers)?;
-    let text = app.metrics.render(&app.system).await.map_err(Error::internal)?;
+    let text = app.metrics.render(&app.orgs, &app.system).await.map_err(Error::internal)?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }

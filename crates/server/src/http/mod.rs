@@ -18,17 +18,17 @@ use std::sync::Arc;
 
 use axum::{
     Router,
-    http::{HeaderName, Method, StatusCode},
+    http::{HeaderName, Method, StatusCode, header::RETRY_AFTER},
     middleware::from_fn_with_state,
     routing::{any, get, post, put},
 };
-use orgs_console::Console;
+use orgs_admission::Admission;
+use orgs_console::{Console, SignIn};
 use orgs_core::{Orgs, System};
 use orgs_dispatcher::Dispatcher;
 use orgs_graphql::Api;
 use orgs_oidc::Provider;
 use orgs_scim::Scim;
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tower_http::cors::CorsLayer;
 
@@ -48,8 +48,9 @@ pub(crate) struct App {
     pub(crate) gateway_secret: Option<Secret>,
     pub(crate) service_token: Option<Secret>,
     pub(crate) provider: Option<Arc<Provider>>,
-    /// A permit for each request that may be in flight.
-    pub(crate) in_flight: Semaphore,
+    /// The console's, if people sign in there.
+    pub(crate) sign_in: Option<Arc<SignIn>>,
+    pub(crate) admission: Arc<Admission>,
     pub(crate) exports_traces: bool,
     pub(crate) environment: Environment,
     pub(crate) stopping: CancellationToken,
@@ -120,6 +121,6 @@ fn cors(settings: &Settings) -> CorsLayer {
         .allow_credentials(true)
         .allow_methods([Method::GET, Method::POST])
         .allow_headers(headers.map(HeaderName::from_static))
-        .expose_headers([observe::REQUEST_ID])
+        .expose_headers([observe::REQUEST_ID, RETRY_AFTER])
         .max_age(std::time::Duration::from_secs(600))
 }

@@ -7,6 +7,7 @@ use axum::{
     },
     response::{IntoResponse, Response},
 };
+use orgs_admission::RETRY_AFTER_SECONDS;
 use orgs_core::{Error, OrgId};
 use orgs_guard::IdentityError;
 use serde::Serialize;
@@ -20,16 +21,18 @@ pub(super) struct Problem {
     pub(super) extensions: Extensions,
 }
 
-/// The same as a GraphQL error's.
+/// The fields that a GraphQL error has in its `extensions`.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Extensions {
     pub(super) code: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
+    reason: Option<Box<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     field: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     limit: Option<u64>,
+    #[serde(rename = "retryAfter", skip_serializing_if = "Option::is_none")]
+    retry_after: Option<u16>,
     #[serde(rename = "organizationIds", skip_serializing_if = "Option::is_none")]
     organization_ids: Option<Box<[String]>>,
 }
@@ -44,7 +47,7 @@ impl Problem {
     }
 
     pub(super) fn with_reason(mut self, reason: String) -> Self {
-        self.extensions.reason = Some(reason);
+        self.extensions.reason = Some(reason.into());
         self
     }
 
@@ -59,7 +62,6 @@ impl Problem {
         let advice = match self.status {
             StatusCode::SERVICE_UNAVAILABLE => Some((RETRY_AFTER, "1")),
             StatusCode::UNAUTHORIZED => Some((WWW_AUTHENTICATE, "Bearer")),
-
             _ => None,
         };
         response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
@@ -93,7 +95,7 @@ impl IntoResponse for Problem {
 
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
-        let reason = error.reason().map(|reason| reason.to_string());
+        let reason = error.reason().map(|reason| reason.to_string().into());
         let mut extensions = Extensions { code: error.code(), reason, ..Default::default() };
         let status = match &error {
             Error::Unauthenticated => StatusCode::UNAUTHORIZED,
@@ -101,6 +103,10 @@ impl From<Error> for Problem {
             Error::NotFound(_) | Error::NotConfigured(_) => StatusCode::NOT_FOUND,
             Error::Conflict { .. } => StatusCode::CONFLICT,
             Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Overloaded(_) => {
+                extensions.retry_after = Some(RETRY_AFTER_SECONDS);
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             Error::BadInput { field, .. } => {
                 extensions.field = Some(field);
                 StatusCode::BAD_REQUEST

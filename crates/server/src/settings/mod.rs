@@ -137,7 +137,7 @@ impl Settings {
             .context("ORGS_PUBLIC_URL must be an origin, such as https://example.com")
     }
 
-    /// The same if it is set, for what can do without.
+    /// The public URL's origin if it is set, for what can do without one.
     pub(crate) fn public_origin(&self) -> Option<String> {
         self.public_url(false).ok().map(|url| url.origin().ascii_serialization())
     }

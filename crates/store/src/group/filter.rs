@@ -1,8 +1,10 @@
-//! Proves that a filter misses some documents. It knows equality with text and ids, and takes all else as a match.
+//! Tells whether a filter is sure to miss some documents. It understands equality with text and with ids. It assumes that
+//! any other condition might match.
 
 use bson::{Bson, Document, RawBsonRef, RawDocument};
 
-/// Whether one condition of the filter fails for them all, and so for any mixture of their fields.
+/// Whether one and the same condition fails for all the documents. The filter then also misses any document that is put
+/// together from their fields.
 pub(super) fn rules_out(filter: &Document, documents: &[&RawDocument]) -> bool {
     filter.iter().filter(|(path, _)| !path.starts_with('$')).any(|(path, condition)| {
         let wanted = match condition {

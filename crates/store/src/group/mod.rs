@@ -1,5 +1,8 @@
-//! Plans that are made one after another and share a commit. Each reads as if those before it had committed; see
-//! `overlay`. None of them holds unless the group commits, so each waits for its [`Receipt`], a refusal too.
+//! A group is a series of plans that share one commit.
+//!
+//! A plan is one run of an operation: it reads, and then either gives writes or refuses. Each plan reads as if the earlier
+//! ones had committed; see `overlay`. Its answer, even a refusal, is therefore true only if the group does commit, so its
+//! author waits for a [`Receipt`].
 
 mod filter;
 pub(crate) mod overlay;
@@ -17,24 +20,25 @@ use crate::{
     CommitMode, Error, Outcome, Result, Term, Writes, boxed, commit::Committer, settle, transaction::Proposal,
 };
 
-/// A group takes no more plans once it has reached one of these, so that its first does not wait long.
+/// A group that has reached one of these takes no more plans, so that its first author does not wait long.
 const MAX_PLANS: usize = 100;
 const MAX_BYTES: usize = 256 * 1024;
-const MAX_AGE: Duration = Duration::from_millis(50);
 
 pub struct Group {
     committer: Committer,
-    /// From before the first plan read.
+    /// The primary's term from before the first plan read anything.
     term: Term,
     mode: CommitMode,
     overlay: Overlay,
-    opened: Instant,
+    first_write: Option<Instant>,
     bytes: usize,
-    authors: Vec<Weak<()>>,
+    /// One for each plan. It is alive while the plan's author waits for the outcome.
+    waiters: Vec<Weak<()>>,
     receipts: Vec<oneshot::Sender<Result<Outcome>>>,
 }
 
-/// Dropping one that stands for writes keeps its group from committing.
+/// An author's claim to the outcome. The group commits for as long as any author waits, so dropping a receipt takes no
+/// writes back and harms no other plan.
 pub struct Receipt {
     term: Term,
     outcome: oneshot::Receiver<Result<Outcome>>,
@@ -43,52 +47,52 @@ pub struct Receipt {
 
 impl Group {
     pub(crate) fn new(committer: Committer, term: Term, mode: CommitMode) -> Self {
-        let (overlay, bytes, authors, receipts) = Default::default();
-        Self { committer, term, mode, overlay, opened: Instant::now(), bytes, authors, receipts }
+        let (overlay, first_write, bytes, waiters, receipts) = Default::default();
+        Self { committer, term, mode, overlay, first_write, bytes, waiters, receipts }
     }
 
-    /// What the next plan must read through.
+    /// The overlay through which the next plan must read.
     pub fn overlay(&self) -> Overlay {
         self.overlay.clone()
     }
 
     pub fn has_writes(&self) -> bool {
-        !self.authors.is_empty()
+        self.first_write.is_some()
     }
 
-    /// One whose author has gone cannot commit, so it is no use to join it.
-    pub fn is_full(&self) -> bool {
-        self.authors.iter().any(|author| author.strong_count() == 0)
-            || self.receipts.len() >= MAX_PLANS
+    /// Whether the group should commit rather than take another plan. `window` is how long its first writes may wait.
+    pub fn is_full(&self, window: Duration) -> bool {
+        self.receipts.len() >= MAX_PLANS
             || self.bytes >= MAX_BYTES
-            || self.opened.elapsed() >= MAX_AGE
+            || (self.receipts.len() > 1 && self.first_write.is_some_and(|first| first.elapsed() >= window))
     }
 
     /// Adds a plan, which may write nothing.
     pub fn add(&mut self, writes: Writes) -> Receipt {
         let (waiter, (sender, outcome)) = (Arc::new(()), oneshot::channel());
         if !writes.is_empty() {
-            self.authors.push(Arc::downgrade(&waiter));
+            self.first_write.get_or_insert_with(Instant::now);
             self.bytes += writes.bytes();
             self.overlay.add(writes);
         }
+        self.waiters.push(Arc::downgrade(&waiter));
         self.receipts.push(sender);
         Receipt { term: self.term, outcome, waiter }
     }
 
-    /// Says whether it was stale.
+    /// Commits the writes and tells every author the outcome. Returns whether they must plan again.
     #[boxed]
     pub async fn commit(self) -> bool {
-        let proposal = Proposal { writes: self.overlay.take(), term: self.term, waiters: self.authors };
+        let proposal = Proposal { writes: self.overlay.take(), term: self.term, waiters: self.waiters };
         let outcome = match self.committer.propose(proposal, self.mode).await {
-            // Nobody fails for a neighbour's fault.
-            Err(Error::Internal(_)) if self.receipts.len() > 1 => Ok(Outcome::Stale),
+            // It is not known whose writes were at fault. Each author finds out once they have lost enough to commit alone.
+            Err(Error::Internal(_)) | Ok(Outcome::Stale(_)) if self.receipts.len() > 1 => Ok(Outcome::Stale(None)),
             outcome => outcome,
         };
         for receipt in self.receipts {
             let _ = receipt.send(outcome.clone());
         }
-        matches!(outcome, Ok(Outcome::Stale))
+        matches!(outcome, Ok(Outcome::Stale(_)))
     }
 }
 

@@ -1,10 +1,11 @@
-//! Lets a plan read as if the writes ahead of it in its group had committed, or not at all.
+//! Lets a plan read as if the earlier plans in its group had already committed.
 //!
-//! Every read in this crate asks here first, whatever route it came by. A document that was inserted or saved is found
-//! by its key. Any other read goes to MongoDB only if those writes cannot change its answer, and otherwise *blocks* the
-//! plan, which is made again once they have committed.
+//! Every read in this crate asks the overlay first. A read by key gets the document as the earlier plans leave it. Any
+//! other read goes to MongoDB only if their writes cannot change its answer. If they might, the plan is *blocked*: it is
+//! thrown away, and made again once the group has committed.
 //!
-//! Plans share a read by key under the rule of `batcher`: only one that began once they had been asked for.
+//! The overlay also remembers reads by key, so that the plans of a group share them. A plan uses a remembered read only
+//! if the read began after the plan's request arrived. It therefore sees everything that was answered before then.
 
 use std::{any::Any, collections::HashMap, sync::Arc, time::Duration};
 
@@ -15,10 +16,8 @@ use tokio::time::{Instant, timeout};
 use super::filter::rules_out;
 use crate::{
     Error, Key, Result, Writes,
-    writes::{Kind, Statement},
+    statement::{Effect, Statement, overwritten},
 };
-
-const MAX_HOLD_UP: Duration = Duration::from_millis(200);
 
 tokio::task_local! {
     static CURRENT: Overlay;
@@ -38,23 +37,33 @@ struct State {
     writes: Writes,
     /// The [`Reads`] of each index.
     remembered: HashMap<Index, Box<dyn Any + Send>>,
-    /// These two are of the plan that is being made.
+    /// When the request of the current plan arrived.
     asked_at: Option<Instant>,
+    /// Whether the current plan has tried a read that the overlay cannot answer.
     is_blocked: bool,
 }
 
+/// What the group's writes do to one document.
+pub(crate) enum Written {
+    Untouched,
+    Deleted,
+    Becomes(RawDocumentBuf),
+}
+
 impl Overlay {
-    /// Gives `None` if the plan was blocked, whatever it made of that, or would hold up the writes ahead of it.
-    pub async fn run<T>(&self, asked_at: Instant, plan: impl Future<Output = T>) -> Option<T> {
-        let limit = self.begin(asked_at);
+    /// Makes a plan. The result is `None` if the plan was blocked, even if it ignored the error, or if it kept
+    /// the writes of earlier plans waiting for longer than `hold_up`.
+    pub async fn run<T>(&self, asked_at: Instant, hold_up: Duration, plan: impl Future<Output = T>) -> Option<T> {
+        let limit = if self.begin(asked_at) { hold_up } else { Duration::MAX };
         let output = timeout(limit, CURRENT.scope(self.clone(), plan)).await.ok();
         output.filter(|_| !self.0.lock().is_blocked)
     }
 
-    fn begin(&self, asked_at: Instant) -> Duration {
+    /// Says whether earlier plans have writes.
+    fn begin(&self, asked_at: Instant) -> bool {
         let mut state = self.0.lock();
         (state.asked_at, state.is_blocked) = (Some(asked_at), false);
-        if state.writes.is_empty() { Duration::MAX } else { MAX_HOLD_UP }
+        !state.writes.is_empty()
     }
 
     pub(super) fn add(&self, writes: Writes) {
@@ -65,35 +74,44 @@ impl Overlay {
         std::mem::take(&mut self.0.lock().writes)
     }
 
-    /// That of the plan which this task is making.
+    /// The overlay of the plan that this task is making, if it is making one.
     pub(crate) fn current() -> Option<Self> {
         CURRENT.try_with(Self::clone).ok()
     }
 
-    /// Fails if the writes may change what the filter finds.
+    /// Blocks the plan if the group's writes may change what the filter finds.
     pub(crate) fn check(&self, collection: &str, filter: &Document) -> Result<()> {
         let mut state = self.0.lock();
-        match state.written(collection) {
+        match state.statements_on(collection).map(versions).collect::<Option<Vec<_>>>() {
             Some(written) if written.is_empty() || rules_out(filter, &written.concat()) => Ok(()),
             _ => Err(state.block()),
         }
     }
 
-    /// The document with this key, if the writes have it. The key must be unique, and never change.
-    pub(crate) fn document(&self, (collection, field): Index, key: Bson) -> Result<Option<RawDocumentBuf>> {
+    /// The most documents that the group's writes can add to those that a filter finds.
+    pub(crate) fn most_added(&self, collection: &str) -> Result<u64> {
+        let mut state = self.0.lock();
+        let written = state.statements_on(collection).map(versions).collect::<Option<Vec<_>>>().map(|all| all.len());
+        written.map(|count| count as u64).ok_or_else(|| state.block())
+    }
+
+    /// What becomes of the document with this key. The key must be unique, and never change.
+    pub(crate) fn document(&self, (collection, field): Index, key: Bson) -> Result<Written> {
         let (mut state, filter) = (self.0.lock(), doc! { field: key });
-        let Some(mut written) = state.written(collection) else { return Err(state.block()) };
-        written.retain(|versions| !rules_out(&filter, versions));
-        let Some([first, _]) = written.first() else { return Ok(None) };
-        let (mut document, mut names) = (RawDocumentBuf::new(), Vec::new());
-        for field in written.iter().rev().map(|[_, set]| set).chain([first]).copied().flatten() {
-            let (name, value) = field?;
-            if !names.contains(&name) {
-                names.push(name);
-                document.append(name, value);
-            }
+        if state.statements_on(collection).any(|statement| versions(statement).is_none()) {
+            return Err(state.block());
         }
-        Ok(Some(document))
+        let has_key = |statement: &&Statement| versions(statement).is_some_and(|both| !rules_out(&filter, &both));
+        let mut statements: Vec<_> = state.statements_on(collection).filter(has_key).collect();
+        statements.sort_by_key(|statement| statement.target);
+        statements.into_iter().try_fold(Written::Untouched, |so_far, statement| {
+            Ok(match (&statement.effect, statement.saved(), so_far) {
+                (_, Some(fields), Written::Becomes(document)) => Written::Becomes(overwritten(&document, fields)?),
+                (Effect::Save { before }, Some(fields), _) => Written::Becomes(overwritten(before, fields)?),
+                (Effect::Insert, ..) => Written::Becomes(statement.body.clone()),
+                _ => Written::Deleted,
+            })
+        })
     }
 
     pub(crate) fn recall<K: Key, V: Clone + 'static>(&self, index: Index, key: &K) -> Option<V> {
@@ -112,20 +130,26 @@ impl Overlay {
 }
 
 impl State {
-    /// Each written document as it was, and the fields that it gets. `None` if a write does not say.
-    fn written(&self, collection: &str) -> Option<Vec<[&RawDocument; 2]>> {
-        fn versions(one: &Statement) -> Option<[&RawDocument; 2]> {
-            match &one.before {
-                Some(before) => Some([before, one.saved()?]),
-                None => (one.target.kind == Kind::Insert).then_some([&one.body, &one.body]),
-            }
-        }
-        self.writes.statements.iter().filter(|one| one.target.collection == collection).map(versions).collect()
+    /// The group's statements that change something in a collection.
+    fn statements_on(&self, collection: &str) -> impl Iterator<Item = &Statement> {
+        let changes =
+            move |one: &&Statement| one.target.collection == collection && !matches!(one.effect, Effect::None);
+        self.writes.statements.iter().filter(changes)
     }
 
     fn block(&mut self) -> Error {
         self.is_blocked = true;
         Error::Unavailable
+    }
+}
+
+/// The document that a statement writes as it was, and the fields that it gets. `None` if the statement does not say.
+fn versions(statement: &Statement) -> Option<[&RawDocument; 2]> {
+    match &statement.effect {
+        Effect::Insert => Some([&statement.body, &statement.body]),
+        Effect::Save { before } => Some([before, statement.saved()?]),
+        Effect::Delete { before } => Some([before, before]),
+        Effect::None | Effect::Unknown => None,
     }
 }
 
@@ -135,6 +159,7 @@ mod tests {
 
     use super::*;
 
+    const HOLD_UP: Duration = Duration::from_millis(200);
     const BY_ID: Index = ("people", "_id");
 
     fn save(before: RawDocumentBuf, after: RawDocumentBuf) -> Writes {
@@ -144,7 +169,26 @@ mod tests {
     }
 
     fn read(overlay: &Overlay, id: &str) -> Option<Document> {
-        overlay.document(BY_ID, id.into()).unwrap().map(|found| found.try_into().unwrap())
+        match overlay.document(BY_ID, id.into()).unwrap() {
+            Written::Untouched => None,
+            Written::Deleted => Some(doc! {}),
+            Written::Becomes(document) => Some(document.try_into().unwrap()),
+        }
+    }
+
+    #[test]
+    fn a_deleted_document_is_gone_until_a_later_plan_inserts_it_again() {
+        let (overlay, ada) = (Overlay::default(), rawdoc! { "_id": "ada", "role": "ADMIN" });
+        let (mut removal, mut return_) = (Writes::default(), Writes::default());
+        removal.delete_known("people", doc! { "_id": "ada" }, ada).unwrap();
+        overlay.add(removal);
+        assert_eq!((read(&overlay, "ada"), read(&overlay, "bob")), (Some(doc! {}), None));
+        assert!(overlay.check("people", &doc! { "role": "OWNER" }).is_ok());
+        assert!(overlay.check("people", &doc! { "role": "ADMIN" }).is_err());
+
+        return_.insert("people", rawdoc! { "_id": "ada", "role": "VIEWER" });
+        overlay.add(return_);
+        assert_eq!(read(&overlay, "ada"), Some(doc! { "_id": "ada", "role": "VIEWER" }));
     }
 
     #[test]
@@ -158,26 +202,26 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_read_serves_only_the_plans_that_were_asked_for_before_it_began() {
-        let (overlay, began, moment) = (Overlay::default(), Instant::now() + MAX_HOLD_UP, Duration::from_micros(1));
+        let (overlay, began, moment) = (Overlay::default(), Instant::now() + HOLD_UP, Duration::from_micros(1));
         overlay.remember(BY_ID, 1, began, "found");
         for (asked_at, recalled) in [(began, Some("found")), (began + moment, None)] {
-            assert_eq!(overlay.run(asked_at, async { overlay.recall(BY_ID, &1) }).await, Some(recalled));
+            assert_eq!(overlay.run(asked_at, HOLD_UP, async { overlay.recall(BY_ID, &1) }).await, Some(recalled));
         }
     }
 
     #[tokio::test(start_paused = true)]
     async fn only_the_first_plan_may_be_slow() {
-        let (overlay, slow) = (Overlay::default(), || tokio::time::sleep(2 * MAX_HOLD_UP));
-        assert_eq!(overlay.run(Instant::now(), slow()).await, Some(()));
+        let (overlay, slow) = (Overlay::default(), || tokio::time::sleep(2 * HOLD_UP));
+        assert_eq!(overlay.run(Instant::now(), HOLD_UP, slow()).await, Some(()));
         overlay.add(save(rawdoc! { "_id": "ada", "n": 1 }, rawdoc! { "_id": "ada", "n": 2 }));
-        assert_eq!(overlay.run(Instant::now(), slow()).await, None);
+        assert_eq!(overlay.run(Instant::now(), HOLD_UP, slow()).await, None);
     }
 
     #[tokio::test]
     async fn a_plan_is_blocked_by_a_read_that_the_writes_may_change_even_if_it_ignores_the_error() {
         let overlay = Overlay::default();
         let passes = async |collection, filter| {
-            overlay.run(Instant::now(), async { drop(overlay.check(collection, &filter)) }).await
+            overlay.run(Instant::now(), HOLD_UP, async { drop(overlay.check(collection, &filter)) }).await
         };
         overlay.add(save(rawdoc! { "_id": "ada", "role": "OWNER" }, rawdoc! { "_id": "ada", "role": "ADMIN" }));
         assert_eq!(passes("people", doc! { "role": "OWNER" }).await, None);

@@ -3,19 +3,30 @@
 use std::sync::Arc;
 
 use orgs_model::{
-    Caller, Error, OrgId, Reason, Result, UserId,
+    Actor, Caller, Error, OrgId, Reason, Result,
     access::Requirement,
     organization::{Organization, OrganizationStatus},
 };
 use orgs_store::{Query, boxed};
 
-use crate::{By, Change, Scope, System, Tenants};
+use crate::{By, Change, Scope, Tenants};
 
 impl Tenants {
-    /// Reads the organization, and only then what decides the actor's authority. Use it to check ahead of slow work, or
-    /// within [`Self::transact`] for a commit that changes two organizations.
+    /// Checks the actor's right, and gives a change that is never committed. Use it to refuse ahead of slow work, or to
+    /// find out what a change would do.
     #[boxed]
-    pub async fn begin<'a>(&'a self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
+    pub async fn trial<'a>(&'a self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
+        by.actor()?;
+        self.check(org, by, Scope::of_change(self, org).organization().await?).await
+    }
+
+    /// `stored` is the organization as it was just read, before anything that decides the actor's right.
+    pub(crate) async fn check<'a>(
+        &'a self,
+        org: OrgId,
+        by: By<'a>,
+        stored: Option<Arc<Organization>>,
+    ) -> Result<Change<'a>> {
         let (actor, scope) = (by.actor()?, Scope::of_change(self, org));
         let (requirement, missing) = match by {
             By::Member(_, requirement) => (Some(requirement), requirement.refusal()),
@@ -29,7 +40,7 @@ impl Tenants {
             By::Staff(caller) if !caller.is_staff() => return Err(Error::forbidden(Reason::StaffRequired)),
             By::Staff(_) | By::System(_) => (None, Error::NotFound("organization")),
         };
-        let stored = scope.organization().await?.ok_or_else(|| missing.clone())?;
+        let stored = stored.ok_or_else(|| missing.clone())?;
         match by {
             By::Colleague(caller) if scope.domain_of(caller).await?.is_none() => return Err(missing),
             By::Directory(access) if !access.holds_in(&scope).await? => return Err(missing),
@@ -55,43 +66,36 @@ impl Tenants {
         };
         Ok(Change { grants, identity, stored: Some(stored), ..change })
     }
-
-    /// A change by the system, which goes on in the log of a deleted organization too.
-    #[boxed]
-    pub async fn begin_even_if_deleted<'a>(&'a self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
-        match self.begin(org, By::System(system)).await {
-            Err(missing @ Error::NotFound(_)) => {
-                let scope = Scope::of_change(self, org);
-                let org = Organization::of_tombstone(&scope.tombstone(Query::default()).await?.ok_or(missing)?);
-                Ok(Change {
-                    stored: Some(Arc::new(org.clone())),
-                    is_deleted: true,
-                    ..Change::new(self, scope, org, orgs_model::Actor::System)
-                })
-            }
-            change => change,
-        }
-    }
-
-    /// The change that makes a new organization. It commits only if the caller founds no other from now until then.
-    #[boxed]
-    pub async fn begin_founding<'a>(&'a self, caller: &Caller, name: String) -> Result<Change<'a>> {
-        let user = caller.signed_in()?;
-        let org = Organization::new(self.new_id(), user, name, self.now());
-        let mut change = Change::new(self, Scope::of_change(self, org.id), org, orgs_model::Actor::User(user.clone()));
-        change.identity = Some(caller.identity());
-        self.guard_ownerships(user, &mut change.commit).await?;
-        Ok(change)
-    }
 }
 
 impl<'a> Change<'a> {
-    fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: orgs_model::Actor) -> Self {
-        let (commit, events, claimed) = Default::default();
+    /// A change by the system to the log that a deleted organization has left.
+    pub(crate) async fn of_deleted(tenants: &'a Tenants, org: OrgId) -> Result<Self> {
+        let scope = Scope::of_change(tenants, org);
+        let tombstone = scope.tombstone(Query::default()).await?.ok_or(Error::NotFound("organization"))?;
+        let org = Organization::of_tombstone(&tombstone);
+        Ok(Self {
+            stored: Some(Arc::new(org.clone())),
+            is_deleted: true,
+            ..Self::new(tenants, scope, org, Actor::System)
+        })
+    }
+
+    pub(crate) async fn founding(tenants: &'a Tenants, caller: &Caller, name: String) -> Result<Self> {
+        let user = caller.signed_in()?;
+        let org = Organization::new(tenants.new_id(), user, name, tenants.now());
+        let mut change = Self::new(tenants, Scope::of_change(tenants, org.id), org, Actor::User(user.clone()));
+        change.identity = Some(caller.identity());
+        change.guard_ownerships(user).await.map(|()| change)
+    }
+
+    fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: Actor) -> Self {
+        let (staged, edited, events, claimed) = Default::default();
         Self {
             org,
             now: tenants.now(),
-            commit,
+            staged,
+            edited,
             tenants,
             scope,
             actor,
@@ -103,16 +107,5 @@ impl<'a> Change<'a> {
             is_deleting: false,
             is_deleted: false,
         }
-    }
-
-    /// For a change that makes this user an owner. It cannot commit beside a request for their erasure.
-    #[boxed]
-    pub async fn check_may_become_owner(&mut self, user: &UserId) -> Result<()> {
-        self.tenants.guard_ownerships(user, &mut self.commit).await?;
-        self.tenants.check_not_being_erased(user).await
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.commit.0.is_empty() && self.events.is_empty()
     }
 }

@@ -1,7 +1,6 @@
 //! What every change commits beside its own writes: its audit events, their webhooks, and the organization.
 
 use bson::doc;
-use futures_util::future::BoxFuture;
 use orgs_model::{
     Error, Result,
     document::{ORG, Purge},
@@ -9,67 +8,60 @@ use orgs_model::{
     organization::{AuditHead, Organization, Tombstone},
 };
 
-use crate::{Change, Commit, database::failed};
+use crate::{
+    Change,
+    database::failed,
+    write::{Staged, version_of},
+};
 
-impl<'a> Change<'a> {
-    /// Gives all that this change commits.
-    pub fn finish(self) -> BoxFuture<'a, Result<Commit>> {
-        Box::pin(self.stage_the_rest())
-    }
-
-    async fn stage_the_rest(mut self) -> Result<Commit> {
+impl Change<'_> {
+    /// Gives all that this change commits, or `None` if it has done nothing.
+    pub(crate) async fn finish(mut self) -> Result<Option<Staged>> {
+        self.stage_member_edits()?;
+        if self.staged.0.is_empty() && self.events.is_empty() {
+            return Ok(None);
+        }
         if self.events.is_empty() || self.org.id != self.scope.org() {
             return Err(Error::internal("a change recorded no audit event in its organization"));
         }
         if !self.is_deleting {
-            if let (Some(identity), Some(grants)) = (&self.identity, &self.grants) {
-                self.commit.update_details(&grants.membership, grants.membership.with_identity(identity))?;
+            if let (Some(identity), Some(grants)) = (&self.identity, &self.grants)
+                && let Some(renamed) = grants.membership.with_identity(identity)
+            {
+                self.staged.save_identity(&grants.membership, &renamed)?;
             }
-            self.scope.fan_out_audit(&self.org, &self.events, &mut self.commit).await?;
+            self.stage_webhooks().await?;
         }
         for (event, _) in &self.events {
-            self.commit.insert(event)?;
+            self.staged.insert(event)?;
         }
-        let Some(stored) = self.stored.take() else {
-            return self.commit.insert(&self.org).map(|()| self.commit);
-        };
-        // A rollback frees a sequence for another event, so the hash is matched too.
-        let AuditHead { sequence, hash } = stored.audit_head();
-        let unchanged = doc! { "_id": stored.id, "auditSequence": sequence, "auditHash": hash };
-        if self.is_deleting {
-            self.commit.delete_one::<Organization>(unchanged)?;
-            self.leave_tombstone()?;
-        } else if self.is_deleted {
-            let AuditHead { sequence, hash } = self.org.audit_head();
-            self.commit.update_one::<Tombstone>(
-                unchanged,
-                doc! { "$set": { "auditSequence": sequence, "auditHash": hash } },
-            )?;
-        } else {
-            self.commit.save(unchanged, &*stored, &self.org)?;
+        match self.stored.take() {
+            None => self.staged.insert(&self.org)?,
+            Some(stored) if self.is_deleting => {
+                self.staged.delete_one::<Organization>(version_of(&stored))?;
+                self.leave_tombstone()?;
+            }
+            Some(stored) if self.is_deleted => {
+                let AuditHead { sequence, hash } = self.org.audit_head();
+                let head = doc! { "$set": { "auditSequence": sequence, "auditHash": hash } };
+                self.staged.update_one::<Tombstone>(version_of(&stored), head)?;
+            }
+            Some(stored) => self.staged.advance(&stored, &self.org)?,
         }
-        Ok(self.commit)
+        Ok(Some(self.staged))
     }
 
     fn leave_tombstone(&mut self) -> Result<()> {
         let (id, AuditHead { sequence, hash }) = (self.org.id, self.org.audit_head());
         for kind in documents::ALL.iter().filter(|kind| kind.purge == Purge::DeleteAtOnce) {
-            self.commit.0.delete_many(kind.collection, doc! { ORG: id }).map_err(failed)?;
+            self.staged.0.delete_many(kind.collection, doc! { ORG: id }).map_err(failed)?;
         }
-        self.commit.insert(&Tombstone {
+        self.staged.insert(&Tombstone {
             id,
             audit_sequence: sequence,
             audit_hash: hash,
             deleted_at: self.now,
             purged: false,
         })
-    }
-}
-
-impl Commit {
-    /// Makes a change part of this commit.
-    pub async fn add(&mut self, change: Change<'_>) -> Result<()> {
-        self.0.append(change.finish().await?.0);
-        Ok(())
     }
 }

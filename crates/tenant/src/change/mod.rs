@@ -1,25 +1,23 @@
-//! A change is a value: [`Tenants::change`] checks the permission, runs an operation, and commits what it staged together
-//! with its audit events and everything that they must send.
+//! A change is what one actor does to one organization within a write.
 //!
-//! The organization's document is read first, and the head of its audit log serves as the version of all its data,
-//! since every change moves it. The transaction writes that document on condition that the version still stands. So it
-//! commits only if the permission check, and everything else that the operation read, is still true at that instant.
-//! Otherwise nothing is written, and `run` runs the operation again.
-//!
-//! Changes that wait for the same organization are planned in order and share that transaction; see `queue`.
+//! Only a passed check makes one (`begin`). An operation reads through it, stages writes in it and records audit events.
+//! When it is added to its draft, `finish` stages the rest: the edited members, the events, their webhooks and the
+//! organization's new version. A change that writes anything must record an event.
 
 mod begin;
 mod finish;
-mod run;
+mod identity;
+mod member;
+mod webhooks;
 
 use std::{collections::HashSet, sync::Arc};
 
 use bson::{Bson, Document, doc, oid::ObjectId};
 use orgs_model::{
-    Actor, EncryptionKeys, MaletId, Result, Timestamp, UserId,
+    Actor, EncryptionKeys, Error, MaletId, Result, Timestamp, UserId,
     access::{Grants, Requirement},
     audit::{AuditEvent, AuditEventType},
-    document::{ORG, Stored},
+    document::Stored,
     membership::Membership,
     organization::Organization,
     person::Identity,
@@ -27,21 +25,24 @@ use orgs_model::{
 };
 use serde::Serialize;
 
-use crate::{Commit, Scope, Tenants, database::failed};
+use self::member::FinishedEdits;
+pub use self::member::MemberEdit;
+use crate::{Scope, Tenants, database::failed, write::Staged};
 
 pub struct Change<'a> {
-    /// Edit it freely: what differs at the end is saved.
-    pub org: Organization,
     pub now: Timestamp,
-    pub(crate) commit: Commit,
-    tenants: &'a Tenants,
+    /// The organization with the edits so far.
+    org: Organization,
+    pub(crate) staged: Staged,
+    edited: FinishedEdits,
+    pub(crate) tenants: &'a Tenants,
     scope: Scope,
     actor: Actor,
     /// The actor's own grants, when they act as a member.
     grants: Option<Grants>,
     /// What the actor's request says about them, unless they are leaving or act for the platform.
-    pub(crate) identity: Option<Identity>,
-    /// `None` while the organization is being founded.
+    identity: Option<Identity>,
+    /// The organization as it was read. `None` while it is being founded.
     stored: Option<Arc<Organization>>,
     events: Vec<(AuditEvent, Option<MaletId>)>,
     /// See [`Self::claim`].
@@ -53,6 +54,11 @@ pub struct Change<'a> {
 
 /// What an operation knows.
 impl Change<'_> {
+    /// The organization with the edits so far. Only [`Self::record_and_edit`] edits it.
+    pub fn org(&self) -> &Organization {
+        &self.org
+    }
+
     /// Reads the organization's data as it was before this change.
     pub fn scope(&self) -> &Scope {
         &self.scope
@@ -64,7 +70,7 @@ impl Change<'_> {
 
     /// The actor, for an operation that only a person can make.
     pub fn user(&self) -> Result<&UserId> {
-        self.actor.user().ok_or_else(|| orgs_model::Error::internal("only a person can make this change"))
+        self.actor.user().ok_or_else(|| Error::internal("only a person can make this change"))
     }
 
     /// `None` unless the actor acts as a member.
@@ -75,6 +81,10 @@ impl Change<'_> {
     /// Whether only the log is left, as it can be for an erasure.
     pub fn is_deleted(&self) -> bool {
         self.is_deleted
+    }
+
+    pub(crate) fn is_founding(&self) -> bool {
+        self.stored.is_none()
     }
 
     pub fn has_recorded(&self) -> bool {
@@ -96,6 +106,11 @@ impl Change<'_> {
         self.tenants.new_id()
     }
 
+    /// Whether this service sends mail.
+    pub fn sends_mail(&self) -> bool {
+        self.tenants.sends_mail()
+    }
+
     pub fn keys(&self) -> &EncryptionKeys {
         self.tenants.keys()
     }
@@ -104,35 +119,35 @@ impl Change<'_> {
 /// What it writes. Each write stays within the organization, and none may depend on another's result.
 impl Change<'_> {
     pub fn insert<T: Stored>(&mut self, document: &T) -> Result<()> {
-        self.commit.0.insert(T::COLLECTION, self.scope.encode(document)?);
+        self.staged.0.insert(T::COLLECTION, self.scope.encode(document)?);
         Ok(())
     }
 
     /// Stages what differs between two states of a document, and says whether anything does.
     pub fn save<T: Stored>(&mut self, id: impl Into<Bson>, before: &T, after: &T) -> Result<bool> {
         let (before, after) = (self.scope.encode(before)?, self.scope.encode(after)?);
-        self.commit.0.save(T::COLLECTION, self.within(doc! { "_id": id.into() }), &before, &after).map_err(failed)
+        self.staged.0.save(T::COLLECTION, self.scope.within(doc! { "_id": id.into() }), &before, &after).map_err(failed)
     }
 
     pub fn update<T: Stored>(&mut self, id: impl Into<Bson>, update: Document) -> Result<()> {
-        self.commit.update_one::<T>(self.within(doc! { "_id": id.into() }), update)
+        self.staged.update_one::<T>(self.scope.within(doc! { "_id": id.into() }), update)
     }
 
     pub fn update_many<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
-        self.commit.0.update_many(T::COLLECTION, self.within(filter), update).map_err(failed)
+        self.staged.update_many::<T>(self.scope.within(filter), update)
     }
 
     /// Sets these fields on the one document that `key` names, which is made if need be.
     pub fn upsert<T: Stored>(&mut self, key: Document, fields: &T) -> Result<()> {
-        self.commit.upsert::<T>(self.within(key), doc! { "$set": bson::serialize_to_document(fields)? })
+        self.staged.upsert::<T>(self.scope.within(key), doc! { "$set": bson::serialize_to_document(fields)? })
     }
 
     pub fn delete<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<()> {
-        self.commit.delete_one::<T>(self.within(doc! { "_id": id.into() }))
+        self.staged.delete_one::<T>(self.scope.within(doc! { "_id": id.into() }))
     }
 
     pub fn delete_many<T: Stored>(&mut self, filter: Document) -> Result<()> {
-        self.commit.0.delete_many(T::COLLECTION, self.within(filter)).map_err(failed)
+        self.staged.delete_many::<T>(self.scope.within(filter))
     }
 
     /// True only the first time, for a document that two steps of one change can each come upon.
@@ -144,11 +159,6 @@ impl Change<'_> {
     pub fn delete_organization(&mut self) {
         self.is_deleting = true;
     }
-
-    fn within(&self, mut filter: Document) -> Document {
-        filter.insert(ORG, self.scope.org());
-        filter
-    }
 }
 
 /// What it tells. Each audit event raises its webhooks.
@@ -157,14 +167,35 @@ impl Change<'_> {
         self.append(kind, target, None, &metadata)
     }
 
-    /// Records an event that subscriptions to that one Malet get too.
-    pub fn record_for_malet(&mut self, kind: AuditEventType, malet: &MaletId, metadata: impl Serialize) -> Result<()> {
+    /// Records an event, and edits the organization's own document as that event says. The two come in one call, so that
+    /// no edit can lack its event.
+    pub fn record_and_edit(
+        &mut self,
+        kind: AuditEventType,
+        target: Option<&UserId>,
+        metadata: impl Serialize,
+        edit: impl FnOnce(&mut Organization),
+    ) -> Result<()> {
+        edit(&mut self.org);
+        self.append(kind, target, None, &metadata)
+    }
+
+    /// Records that the organization gains a Malet (`count` is 1) or loses one (-1). Subscriptions to that one Malet get
+    /// the event too.
+    pub fn record_for_malet(
+        &mut self,
+        kind: AuditEventType,
+        malet: &MaletId,
+        metadata: impl Serialize,
+        count: i64,
+    ) -> Result<()> {
+        self.org.malets_count += count;
         self.append(kind, None, Some(malet), &metadata)
     }
 
     /// What `work` records has `system` for its actor. It gains no rights by that.
     pub fn as_system<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let actor = self.record_as(orgs_model::Actor::System);
+        let actor = self.record_as(Actor::System);
         let output = work(self);
         self.record_as(actor);
         output

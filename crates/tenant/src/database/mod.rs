@@ -1,9 +1,13 @@
-//! The store, with this service's documents and errors. Its reads are private to this module, and so every read in the
-//! service is either within one organization, in `scope`, or listed in `across`.
+//! The store, with this service's documents and errors. Its reads are private to this module. So every read in the service
+//! stays within one organization (`scope`), is listed with its reason (`across`), or needs the system (`everywhere`).
 
 mod across;
+mod everywhere;
+pub(crate) mod fields;
 mod lookups;
 mod scope;
+
+use std::collections::BTreeSet;
 
 use bson::{Document, RawDocumentBuf};
 use orgs_model::{
@@ -13,14 +17,13 @@ use orgs_model::{
     organization::Organization,
     webhook::Delivery,
 };
-use orgs_store::{
-    CommitMode, DatabaseObserver, Group, Layout, Lease, Outcome, Query, SharedUpdates, StartError, Store, Term, Writes,
-};
+use orgs_store::{CommitMode, DatabaseObserver, Group, Layout, Lease, Query, SharedUpdates, StartError, Store, Term};
 use secrecy::SecretString;
 use serde::de::DeserializeOwned;
 
 use crate::{Page, PageRequest};
 
+pub use everywhere::Everywhere;
 pub(crate) use lookups::ById;
 use lookups::Lookups;
 pub use scope::Scope;
@@ -65,7 +68,17 @@ impl Database {
     }
 
     async fn find<T: Stored>(&self, query: Query) -> Result<Vec<T>> {
+        self.find_parts::<T, T>(query).await
+    }
+
+    async fn find_parts<T: Stored, Part: DeserializeOwned>(&self, query: Query) -> Result<Vec<Part>> {
+        fields::check::<T>(query.documents())?;
         self.find_as(T::COLLECTION, query).await
+    }
+
+    async fn find_undamaged<T: Stored>(&self, query: Query) -> Result<Vec<T>> {
+        fields::check::<T>(query.documents())?;
+        self.store.find(T::COLLECTION, query).await.and_then(|found| found.decode_undamaged()).map_err(failed)
     }
 
     async fn find_as<T: DeserializeOwned>(&self, collection: &str, query: Query) -> Result<Vec<T>> {
@@ -100,12 +113,9 @@ impl Database {
         self.store.term()
     }
 
-    pub(crate) async fn lock(&self, org: OrgId, term: Term) -> Result<Option<CommitMode>> {
-        self.store.lock(Organization::COLLECTION, org.into(), term).await.map_err(failed)
-    }
-
-    pub(crate) async fn commit(&self, writes: Writes, term: Term, mode: CommitMode) -> Result<Outcome> {
-        self.store.commit(writes, term, mode).await.map_err(failed)
+    pub(crate) async fn lock(&self, orgs: &BTreeSet<OrgId>, term: Term) -> Result<Option<CommitMode>> {
+        let ids: Vec<_> = orgs.iter().map(|&org| org.into()).collect();
+        self.store.lock(Organization::COLLECTION, &ids, term).await.map_err(failed)
     }
 
     pub(crate) fn group(&self, term: Term, mode: CommitMode) -> Group {
@@ -128,10 +138,6 @@ impl Database {
 
     pub(crate) async fn update_each(&self, collection: &'static str, updates: Vec<(Document, Document)>) -> Result<()> {
         self.store.update_each(collection, updates).await.map_err(failed)
-    }
-
-    pub(crate) async fn update_deliveries(&self, updates: Vec<(Document, Document)>) -> Result<()> {
-        self.delivery_updates.update(updates).await.map_err(failed)
     }
 
     /// Says whether there may be more.

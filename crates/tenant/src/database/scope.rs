@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
-use bson::{Bson, RawDocumentBuf, doc};
+use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Error, OrgId, Reason, Result, UserId,
-    document::{ORG, Paged, Stored},
+    document::{Noted, ORG, Paged, Stored, Unaudited},
     membership::{MemberOutline, Membership},
     organization::{AuditHead, Organization, Tombstone},
     text,
@@ -12,7 +12,7 @@ use orgs_store::{Query, boxed};
 use serde::de::DeserializeOwned;
 
 use super::{
-    Database, failed,
+    Database, failed, fields,
     lookups::{ById, ByOrg},
 };
 use crate::{Page, PageRequest, Tenants};
@@ -36,6 +36,12 @@ impl Scope {
         Self { is_of_change: true, ..Self::unchecked(tenants, org) }
     }
 
+    /// For background work that runs one query at a time, and must not wait behind the members' reads.
+    #[must_use]
+    pub fn unqueued(self) -> Self {
+        Self { is_of_change: true, ..self }
+    }
+
     pub fn org(&self) -> OrgId {
         self.org
     }
@@ -53,6 +59,11 @@ impl Scope {
         if self.is_of_change { query } else { query.queued(self.org) }
     }
 
+    pub(crate) fn within(&self, mut filter: Document) -> Document {
+        filter.insert(ORG, self.org);
+        filter
+    }
+
     /// A document's bytes, provided that it is this organization's.
     pub(crate) fn encode(&self, document: &impl Stored) -> Result<RawDocumentBuf> {
         let bytes = bson::serialize_to_raw_document_buf(document)?;
@@ -66,11 +77,12 @@ impl Scope {
 
     /// A part of each `T`, chosen with [`Query::only`].
     pub async fn find_parts<T: Stored, Part: DeserializeOwned>(&self, query: Query) -> Result<Vec<Part>> {
-        self.database().find_as(T::COLLECTION, self.narrow(query)).await
+        self.database().find_parts::<T, _>(self.narrow(query)).await
     }
 
     /// `None` is a document that no longer has the shape of a `T`.
     pub async fn find_damaged_too<T: Stored>(&self, query: Query) -> Result<Vec<Option<T>>> {
+        fields::check::<T>(query.documents())?;
         let found = self.database().store.find(T::COLLECTION, self.narrow(query)).await.map_err(failed)?;
         Ok(found
             .raw()
@@ -90,7 +102,14 @@ impl Scope {
     }
 
     pub async fn count<T: Stored>(&self, query: Query) -> Result<u64> {
+        fields::check::<T>(query.documents())?;
         self.database().count(T::COLLECTION, self.narrow(query)).await
+    }
+
+    /// An upper bound of [`Self::count`]. A change that asks only this can share a commit with the ones before it.
+    pub async fn count_at_most<T: Stored>(&self, query: Query) -> Result<u64> {
+        fields::check::<T>(query.documents())?;
+        self.database().store.count_at_most(T::COLLECTION, self.narrow(query)).await.map_err(failed)
     }
 
     pub async fn page<T: Paged>(&self, query: Query, request: &PageRequest) -> Result<Page<T>> {
@@ -118,6 +137,24 @@ impl Scope {
         }
     }
 
+    // The three writes below are bookkeeping. They take no turn, and are outside any transaction.
+
+    pub async fn insert_unaudited<T: Unaudited>(&self, document: &T) -> Result<()> {
+        self.database().insert(T::COLLECTION, self.encode(document)?).await
+    }
+
+    /// Updates every match.
+    pub async fn update_unaudited<T: Unaudited>(&self, filter: Document, update: Document) -> Result<()> {
+        fields::check::<T>([&filter, &update])?;
+        self.database().update(T::COLLECTION, self.within(filter), update).await
+    }
+
+    /// Updates the notes on every match.
+    pub async fn note<T: Noted>(&self, filter: Document, update: Document) -> Result<()> {
+        fields::check::<T>([&filter, &update])?;
+        self.database().update(T::COLLECTION, self.within(filter), fields::only_notes::<T>(update)?).await
+    }
+
     // The reads below share their queries with concurrent requests.
 
     /// In the order of `ids`.
@@ -136,7 +173,7 @@ impl Scope {
         T::lookup(&self.database().lookups).all(&[self.org]).await.map_err(failed)
     }
 
-    /// The same for the members, in outline.
+    /// All the members, in outline. It is for a list that is known to be short.
     pub async fn member_outlines(&self) -> Result<Vec<Arc<MemberOutline>>> {
         self.database().lookups.member_outlines.all(&[self.org]).await.map_err(failed)
     }

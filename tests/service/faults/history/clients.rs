@@ -19,7 +19,7 @@ use super::{
     event_id,
     model::{Request, USERS, known},
 };
-use crate::support::{Client, Org, Reply};
+use crate::support::{Client, Database, Org, Reply};
 
 /// A client that has no answer by then sends its request again, to the other instance.
 const CLIENT_TIMEOUT: Duration = Duration::from_millis(300);
@@ -40,6 +40,20 @@ pub struct Clients<'a> {
 impl<'a> Clients<'a> {
     pub fn new(org: Org, instances: &'a Mutex<Vec<Client>>) -> Self {
         Self { org, instances, history: Mutex::default(), is_stopped: false.into() }
+    }
+
+    /// Makes two changes share a commit, however busy the machine is. The first waits for a lock until the second is in the
+    /// queue, and the second needs nothing from MongoDB that the first has not read.
+    pub async fn share_a_commit(&self, database: &Database) {
+        let request = |role, is_joining| Request { actor: USERS[0], user: USERS[1], role: Some(role), is_joining };
+        let lock = database.lock(&self.org).await;
+        tokio::join!(self.change(0, request("MEMBER", true)), async {
+            lock.is_met().await;
+            tokio::join!(self.change(0, request("ADMIN", false)), async {
+                self.org.until_waiting(1).await;
+                lock.release().await;
+            })
+        });
     }
 
     pub async fn run(&self, seed: u64) {
@@ -64,7 +78,7 @@ impl<'a> Clients<'a> {
     }
 
     async fn write(&self, mut random: StdRng) {
-        // Random changes are mostly refused, so the founder begins with some that are sure to share a commit.
+        // Random changes are mostly refused, so the founder begins with some that bring the others in.
         let welcome = |(&user, role)| Request { actor: USERS[0], user, role: Some(role), is_joining: role == "MEMBER" };
         let roles = ["MEMBER", "OWNER", "ADMIN"].map(|role| USERS[1..].iter().map(move |user| (user, role)));
         let mut waiting: FuturesUnordered<_> =

@@ -8,9 +8,9 @@ mod checker;
 mod clients;
 mod model;
 
-use std::{collections::HashMap, ops::Range, time::Duration};
+use std::{ops::Range, time::Duration};
 
-use bson::{doc, oid::ObjectId};
+use bson::doc;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
@@ -23,7 +23,7 @@ use self::{
     model::Event,
 };
 use crate::support::{
-    Client, Cluster, Database,
+    Client, Cluster,
     Host::{self, Instance, Node},
     Org, Process, Receiver, eventually, text,
 };
@@ -111,6 +111,9 @@ async fn run(seed: u64) {
         org.subscribe(&receiver, "AUDIT_EVENT").await;
         clients.push(Clients::new(org, &addresses));
     }
+    for clients in &clients {
+        clients.share_a_commit(&cluster.database).await;
+    }
 
     let mut random = StdRng::seed_from_u64(seed);
     let mut faults = vec![Fault::CutPrimary, Fault::CutPrimaryWithInstance, Fault::CutInstance, Fault::KillInstance];
@@ -152,7 +155,8 @@ async fn history_of(
     let org = clients.org.at(&injector.instances[0].anonymous);
     org.assert_consistent(&cluster.database).await;
     let own = doc! { "organizationId": org.object_id() };
-    let (stored, commits) = (cluster.database.find("org_audit_events", own.clone()).await, commits_of(cluster).await);
+    let (stored, commits) =
+        (cluster.database.find("org_audit_events", own.clone()).await, cluster.database.commits().await);
     let mut log: Vec<_> =
         stored.iter().map(|one| Event::of(one, commits[&one.get_object_id("_id").unwrap()])).collect();
     log.sort_by_key(|event| event.sequence);
@@ -168,20 +172,6 @@ async fn history_of(
         windows: injector.windows.clone(),
         ..clients.take_history()
     }
-}
-
-/// The transaction that made each audit event, by the oplog.
-async fn commits_of(cluster: &Cluster) -> HashMap<ObjectId, usize> {
-    let (handle, mut commits) = (&cluster.database.handle, HashMap::new());
-    let oplog = Database { handle: handle.client().database("local"), ..cluster.database.clone() };
-    let events = format!("{}.org_audit_events", handle.name());
-    for (commit, entry) in oplog.find("oplog.rs", doc! { "o.applyOps.ns": &events }).await.iter().enumerate() {
-        let writes = entry.get_document("o").unwrap().get_array("applyOps").unwrap().iter();
-        let inserts =
-            writes.map(|write| write.as_document().unwrap()).filter(|write| write.get_str("ns").unwrap() == events);
-        commits.extend(inserts.map(|write| (write.get_document("o").unwrap().get_object_id("_id").unwrap(), commit)));
-    }
-    commits
 }
 
 fn event_id(event: &Value) -> (i64, String) {

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use orgs_model::{
-    DirectoryGroupId, OrgRole, Result, TeamId, UserId,
+    Actor, DirectoryGroupId, OrgRole, Result, TeamId, UserId,
     audit::AuditEventType,
     custom_role::CustomRole,
     directory::{DirectoryLink, DirectoryUser, Mapping},
     membership::Membership,
     team::TeamRole,
 };
-use orgs_tenant::{Change, Query, Scope};
+use orgs_tenant::{Change, MemberEdit, Query, Scope};
 use serde_json::json;
 
 use crate::{
@@ -55,21 +55,21 @@ impl Applier {
         roles.filter(|role| !role.manages()).max_by_key(|role| role.rank())
     }
 
-    /// Binds the two if need be, and leaves reinstating to the caller, who also saves both.
+    /// Binds the two if need be, and leaves it to the caller to reinstate the member and to save the record.
     pub(super) async fn apply(
         &mut self,
         change: &mut Change<'_>,
         record: &mut DirectoryUser,
-        member: &mut Membership,
+        member: &mut MemberEdit,
     ) -> Result<()> {
-        let actor = change.record_as(orgs_model::Actor::Directory);
+        let actor = change.record_as(Actor::Directory);
         let could_invite = may_invite(member);
-        if member.bound_in(&change.org).is_none() {
+        if member.bound_in(change.org()).is_none() {
             record.user_id = Some(member.user_id.clone());
             let metadata = json!({ "directoryUserId": record.id.to_string() });
             change.record(AuditEventType::DirectoryUserBound, Some(&member.user_id), metadata)?;
         }
-        let mut link = member.bound_in(&change.org).cloned().unwrap_or_else(|| DirectoryLink::to(record));
+        let mut link = member.bound_in(change.org()).cloned().unwrap_or_else(|| DirectoryLink::to(record));
         let (wanted, passed_over) =
             self.mapping_of(record).for_member(member, record.is_active, self.highest_below_admin(record));
         link.passed_over = passed_over;
@@ -92,7 +92,7 @@ impl Applier {
     }
 
     pub(super) async fn finish(self, change: &mut Change<'_>) -> Result<()> {
-        let actor = change.record_as(orgs_model::Actor::Directory);
+        let actor = change.record_as(Actor::Directory);
         invitation::revoke_all_from(change, &self.deposed.iter().collect::<Vec<_>>()).await?;
         change.record_as(actor);
         Ok(())
@@ -102,7 +102,7 @@ impl Applier {
     async fn give(
         &self,
         change: &mut Change<'_>,
-        member: &mut Membership,
+        member: &mut MemberEdit,
         before: &Mapping,
         wanted: &Mapping,
     ) -> Result<()> {

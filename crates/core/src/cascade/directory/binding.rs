@@ -11,7 +11,7 @@ use orgs_model::{
     directory::{DirectoryUser, Mapping},
     membership::{Membership, MembershipWithOrg},
 };
-use orgs_tenant::{By, Change, Query, Scope, boxed};
+use orgs_tenant::{By, Change, MemberEdit, Query, Scope, boxed};
 use serde_json::json;
 
 use super::apply::Applier;
@@ -37,28 +37,27 @@ impl Orgs {
 
 async fn release(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOrg> {
     let member = membership::named(change, user).await?;
-    let Some(link) = member.bound_in(&change.org) else {
-        return Ok(membership::with_org(change, Membership::clone(&member)));
+    let Some(link) = member.bound_in(change.org()) else {
+        return Ok(membership::with_org(change, &member));
     };
     if let Some(record) = record_bound_to(change.scope(), link.directory_id, &member.user_id).await? {
         change.update::<DirectoryUser>(record.id, doc! { "$set": { "isReleased": true } })?;
     }
-    let released = Membership { directory: None, ..Membership::clone(&member) };
-    change.save(member.id, &*member, &released)?;
+    let mut released = change.edit_member(&member);
+    released.directory = None;
     change.record(AuditEventType::DirectoryUserReleased, Some(&member.user_id), json!({}))?;
-    Ok(membership::with_org(change, released))
+    Ok(membership::with_org(change, &released))
 }
 
 pub(super) async fn bind(change: &mut Change<'_>, user: &UserId) -> Result<()> {
-    let unbound = change.scope().live_membership(user).await?.filter(|member| member.bound_in(&change.org).is_none());
+    let unbound = change.scope().live_membership(user).await?.filter(|member| member.bound_in(change.org()).is_none());
     let Some(member) = unbound else { return Ok(()) };
-    let mut changed = Membership::clone(&member);
-    follow(change, &mut changed).await?;
-    change.save(member.id, &*member, &changed).map(drop)
+    let mut changed = change.edit_member(&member);
+    follow(change, &mut changed).await
 }
 
-/// Makes a member what their record says, and binds them first if need be. The caller saves the member.
-pub(in crate::cascade) async fn follow(change: &mut Change<'_>, member: &mut Membership) -> Result<()> {
+/// Makes a member what their record says, and binds them first if need be.
+pub(in crate::cascade) async fn follow(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
     let Some(record) = record_for(change, &member.user_id, member.address_for_directory()).await? else {
         return Ok(());
     };
@@ -73,8 +72,8 @@ pub(in crate::cascade) async fn follow(change: &mut Change<'_>, member: &mut Mem
 
 /// For a member who has just been changed by hand, and so may have become able or unable to hold what is mapped. It
 /// changes nothing unless something else has.
-pub(in crate::cascade) async fn follow_if_bound(change: &mut Change<'_>, member: &mut Membership) -> Result<()> {
-    if member.bound_in(&change.org).is_some() && change.has_recorded() { follow(change, member).await } else { Ok(()) }
+pub(in crate::cascade) async fn follow_if_bound(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
+    if member.bound_in(change.org()).is_some() && change.has_recorded() { follow(change, member).await } else { Ok(()) }
 }
 
 /// What the directory would give someone who joins. `None` if it has no record for them.
@@ -95,7 +94,7 @@ pub(in crate::cascade) async fn check_not_barred(
     user: &UserId,
     address: Option<&Email>,
 ) -> Result<()> {
-    let Some(directory) = change.org.directory_id else { return Ok(()) };
+    let Some(directory) = change.org().directory_id else { return Ok(()) };
     let (own, at_address) = tokio::try_join!(
         record_bound_to(change.scope(), directory, user),
         record_at(change.scope(), directory, address, doc! {})
@@ -108,7 +107,7 @@ pub(in crate::cascade) async fn check_not_barred(
 
 /// The record that speaks for this account, or else one that waits for its address.
 async fn record_for(change: &Change<'_>, user: &UserId, address: Option<&Email>) -> Result<Option<DirectoryUser>> {
-    let Some(directory) = change.org.directory_id else { return Ok(None) };
+    let Some(directory) = change.org().directory_id else { return Ok(None) };
     match record_bound_to(change.scope(), directory, user).await? {
         Some(own) => Ok(Some(own).filter(|own| !own.is_released)),
         None => record_at(change.scope(), directory, address, doc! { "userId": null }).await,

@@ -1,13 +1,17 @@
 //! Makes the members whose records are pending follow them.
 
-use std::collections::HashMap;
+use std::{
+    collections::HashMap,
+    sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+};
 
-use bson::doc;
+use bson::{RawDocumentBuf, doc};
 use futures_util::FutureExt;
 use orgs_model::{
-    Error, OrgId, Result, UserId,
+    Actor, Error, OrgId, Result, UserId,
     audit::AuditEventType,
     directory::{DirectoryUser, PendingRecords},
+    document::ORG,
     membership::Membership,
 };
 use orgs_tenant::{By, Change, Query, System, boxed};
@@ -21,13 +25,16 @@ use crate::{Orgs, directory::records};
 
 /// A commit stops here, however many teams each member joins or leaves.
 const MAX_EVENTS: i64 = 3000;
+/// How many members one commit takes at first, and at least.
+const LONGEST_STEP: usize = 1000;
+const SHORTEST_STEP: usize = 25;
 
 impl Orgs {
     /// For the janitor.
     #[boxed]
     pub async fn catch_up_with_directories(&self, system: &System) -> Result<()> {
         let mut after = OrgId::LOWEST;
-        while let Some(org) = system.behind_its_directory(after).await? {
+        while let Some(org) = next_behind(system, after).await? {
             match self.catch_up(org, By::System(system)).await {
                 // A deleted organization's records are the purge's to remove.
                 Ok(()) | Err(Error::NotFound(_)) => {}
@@ -38,22 +45,48 @@ impl Orgs {
         Ok(())
     }
 
+    /// A step that has to be planned again, or runs out of time, is halved. So it gets through however slow the machine is.
     pub(super) async fn catch_up(&self, org: OrgId, by: By<'_>) -> Result<()> {
-        while self.tenants.change(org, by, |change| catch_up_some(change).boxed()).await? {}
-        Ok(())
+        let (step, is_retry) = (AtomicUsize::new(LONGEST_STEP), AtomicBool::new(false));
+        let next_step = || {
+            if is_retry.swap(true, Relaxed) {
+                step.store(SHORTEST_STEP.max(step.load(Relaxed) / 2), Relaxed);
+            }
+            step.load(Relaxed)
+        };
+        loop {
+            match self.tenants.change(org, by, |change| catch_up_some(change, next_step()).boxed()).await {
+                Ok(true) => is_retry.store(false, Relaxed),
+                // Halving here too makes sure that this ends, even if no plan got to run.
+                Err(Error::Unavailable(_)) if next_step() > SHORTEST_STEP => {}
+                outcome => return outcome.map(drop),
+            }
+        }
     }
 }
 
-/// Says whether there was anything to do.
-async fn catch_up_some(change: &mut Change<'_>) -> Result<bool> {
-    let Some(directory) = change.org.directory_id else { return Ok(false) };
+/// The next organization in which members have yet to follow their records.
+async fn next_behind(system: &System, after: OrgId) -> Result<Option<OrgId>> {
+    let first = |query: Query| query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 }).limit(1);
+    let unbound = first(Query::from(doc! { "isPending": true, ORG: { "$gt": after } }).using("pending"));
+    let regrouped = first(Query::from(doc! { ORG: { "$gt": after } }).using("by_directory"));
+    let (unbound, regrouped) = tokio::try_join!(
+        system.everywhere().find_parts::<DirectoryUser, RawDocumentBuf>(unbound),
+        system.everywhere().find_parts::<PendingRecords, RawDocumentBuf>(regrouped),
+    )?;
+    Ok(unbound.iter().chain(&regrouped).filter_map(|one| one.get_object_id(ORG).ok()).min().map(OrgId::from))
+}
+
+/// Takes up to `step` members, and says whether there was anything to do.
+async fn catch_up_some(change: &mut Change<'_>, step: usize) -> Result<bool> {
+    let Some(directory) = change.org().directory_id else { return Ok(false) };
     let (regrouped, shared) = tokio::try_join!(
         change.scope().first::<PendingRecords>(records(directory, doc! {}).using("by_directory")),
         change.scope().first::<DirectoryUser>(records(directory, doc! { "isPending": true }).using("pending")),
     )?;
-    change.record_as(orgs_model::Actor::Directory);
+    change.record_as(Actor::Directory);
     match (regrouped, shared) {
-        (Some(pending), _) => follow_groups(change, &pending).await?,
+        (Some(pending), _) => follow_groups(change, &pending, step).await?,
         (None, Some(record)) => bind_sharer(change, &record).await?,
         (None, None) => return Ok(false),
     }
@@ -63,25 +96,23 @@ async fn catch_up_some(change: &mut Change<'_>) -> Result<bool> {
     Ok(true)
 }
 
-async fn follow_groups(change: &mut Change<'_>, pending: &PendingRecords) -> Result<()> {
-    let listed = Query::from(doc! { "_id": { "$in": &pending.record_ids } }).using("_id_");
+async fn follow_groups(change: &mut Change<'_>, pending: &PendingRecords, step: usize) -> Result<()> {
+    let (now, later) = pending.record_ids.split_at(step.min(pending.record_ids.len()));
+    let listed = Query::from(doc! { "_id": { "$in": now } }).using("_id_");
     let found: Vec<DirectoryUser> = change.scope().find(listed).await?;
     let (mut applier, mut members) =
         tokio::try_join!(Applier::new(change.scope(), &found), members_bound_to(change, &found))?;
-    let (last_event, mut rest, mut states) =
-        (change.org.audit_head().sequence + MAX_EVENTS, found.into_iter(), Vec::new());
-    while change.org.audit_head().sequence < last_event
+    let (last_event, mut rest) = (change.org().audit_head().sequence + MAX_EVENTS, found.into_iter());
+    while change.org().audit_head().sequence < last_event
         && let Some(mut record) = rest.next()
     {
         if let Some(member) = record.account().and_then(|user| members.remove(user)) {
-            let mut changed = member.clone();
-            applier.apply(change, &mut record, &mut changed).await?;
-            states.push((member, changed));
+            let mut member = change.edit_member(&member);
+            applier.apply(change, &mut record, &mut member).await?;
         }
     }
     applier.finish(change).await?;
-    change.save_memberships(&states)?;
-    match rest.map(|record| record.id).collect::<Vec<_>>() {
+    match rest.map(|record| record.id).chain(later.iter().copied()).collect::<Vec<_>>() {
         rest if rest.is_empty() => change.delete::<PendingRecords>(pending.id),
         rest => change.update::<PendingRecords>(pending.id, doc! { "$set": { "recordIds": rest } }),
     }

@@ -73,7 +73,7 @@ impl Orgs {
         }
     }
 
-    /// Sharing an address is no change to the organization, so it and the record's own commit can miss each other.
+    /// Sharing an address does not move the organization's version, so on two instances it and the record's own commit can miss each other.
     async fn bind_if_missed(&self, access: &DirectoryAccess, record: &DirectoryUser) -> Result<()> {
         if record.user_id.is_none()
             && let Some(member) = member_for(access.scope(), record).await?
@@ -85,7 +85,7 @@ impl Orgs {
 }
 
 async fn find(change: &Change<'_>, id: DirectoryUserId) -> Result<DirectoryUser> {
-    let query = records(connected(&change.org)?, doc! { "_id": id }).using("_id_");
+    let query = records(connected(change.org())?, doc! { "_id": id }).using("_id_");
     change.scope().first(query).await?.ok_or(Error::NotFound(USER))
 }
 
@@ -133,14 +133,17 @@ async fn update(
 async fn reach_member(change: &mut Change<'_>, record: &mut DirectoryUser, plan: Option<&Plan>) -> Result<()> {
     let Some(member) = member_for(change.scope(), record).await? else { return Ok(()) };
     let (mut applier, mut changed) =
-        (Applier::new(change.scope(), slice::from_ref(record)).await?, Membership::clone(&member));
+        (Applier::new(change.scope(), slice::from_ref(record)).await?, change.edit_member(&member));
     if let Some(plan) = plan.filter(|_| record.is_active) {
         membership::reinstate(change, &mut changed, Suspender::Directory, plan)?;
     }
     applier.apply(change, record, &mut changed).await?;
     applier.finish(change).await?;
     // With nothing recorded, at most a pending record is behind, and that is caught up with by itself.
-    if change.has_recorded() { change.save(member.id, &*member, &changed).map(drop) } else { Ok(()) }
+    if !change.has_recorded() {
+        changed.discard();
+    }
+    Ok(())
 }
 
 async fn dismiss(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
@@ -167,7 +170,8 @@ fn delete(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
 }
 
 fn unbind(change: &mut Change<'_>, member: &Membership) -> Result<()> {
-    change.save(member.id, member, &Membership { directory: None, ..member.clone() }).map(drop)
+    change.edit_member(member).directory = None;
+    Ok(())
 }
 
 async fn revoke_invitations(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {

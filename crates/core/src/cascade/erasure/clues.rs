@@ -10,31 +10,32 @@ use orgs_model::{
 };
 use orgs_tenant::{Query, Scope, System};
 
-use super::PAGE;
+use super::{PAGE, record, traces};
+use crate::person;
 
 /// Those that they have shared with any organization.
 pub(super) async fn from_profiles(system: &System, erasure: &mut Erasure) -> Result<()> {
     let mut after = String::new();
     loop {
-        let profiles = system.profiles_of(&erasure.user_id, &after, PAGE).await?;
+        let profiles = person::profiles_of(system, &erasure.user_id, &after, PAGE).await?;
         let Some(last) = profiles.last() else { return Ok(()) };
         after = last.id.clone();
-        system.learn(erasure, profiles.iter().flat_map(Profile::clues).collect()).await?;
+        record::learn(system, erasure, profiles.iter().flat_map(Profile::clues).collect()).await?;
     }
 }
 
 /// The addresses of the invitations that they have accepted or declined.
 pub(super) async fn from_invitations(system: &System, erasure: &mut Erasure) -> Result<()> {
     let (user, mut after) = (erasure.user_id.clone(), OrgId::LOWEST);
-    while let Some(org) = system.organizations_left_by(&user, after, 1).await?.pop() {
-        system.learn(erasure, accepted(&system.scope(org), &user).await?).await?;
+    while let Some(org) = traces::organization_left_by(system, &user, after).await? {
+        record::learn(system, erasure, accepted(&system.scope(org), &user).await?).await?;
         after = org;
     }
     let mut after = AuditEventId::LOWEST;
-    while let Some(event) = system.declines_by(&user, after, 1).await?.pop() {
+    while let Some(event) = traces::decline_by(system, &user, after).await? {
         let clue =
             invited_address(&event.metadata).map(|address| Clue::address(&address).within(event.organization_id));
-        system.learn(erasure, clue.into_iter().collect()).await?;
+        record::learn(system, erasure, clue.into_iter().collect()).await?;
         after = event.id;
     }
     Ok(())

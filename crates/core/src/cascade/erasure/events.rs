@@ -2,19 +2,20 @@
 //! address, payload and alert has such an event, so the events go last.
 
 use bson::{RawDocumentBuf, doc, oid::ObjectId};
+use futures_util::FutureExt;
 use orgs_model::{
-    AuditEventId, OrgId, Result,
+    Actor, AuditEventId, OrgId, Result,
     audit::{AuditEvent, AuditEventType, Vouchers, invited_address},
     erasure::Clue,
     platform_event::{PlatformEvent, Service},
     webhook::{AuditData, Delivery},
 };
-use orgs_tenant::{Change, Commit, Query, QueueKey, Scope, System, Tenants};
+use orgs_tenant::{Change, Intent, Query, Scope, System, Tenants};
 use secrecy::ExposeSecret;
 use serde_json::json;
 
 use super::PAGE;
-use crate::invitation;
+use crate::{invitation, platform, webhook};
 
 /// Says whether any of the events had to be edited.
 pub(super) async fn erase(
@@ -25,8 +26,8 @@ pub(super) async fn erase(
     clues: &[Clue],
 ) -> Result<bool> {
     // Otherwise a delivery could still be made from an event as it was.
-    while system.expand_fan_out(org).await? {}
     let scope = system.scope(org);
+    while webhook::expand_audit_events(tenants, &scope).await? {}
     for event in read(&scope, ids).await? {
         if let Some(erased) = event.without(clues, 0)? {
             rewrite_deliveries(system, &scope, &erased).await?;
@@ -34,15 +35,17 @@ pub(super) async fn erase(
     }
     drop_alerts(tenants, system, &scope, clues).await?;
 
-    let plan = || async {
-        let mut change = tenants.begin_even_if_deleted(org, system).await?;
-        if edit_events(&mut change, ids, clues).await? {
-            Ok(Some((true, change.finish().await?)))
-        } else {
-            Ok(Some((false, Commit::default())))
-        }
-    };
-    tenants.transact(Some(QueueKey::Org(org, orgs_model::Actor::System)), plan).await
+    let intent = Intent::new(Actor::System, [org]);
+    tenants
+        .write(intent, |draft| {
+            async move {
+                let mut change = draft.begin_even_if_deleted(org, system).await?;
+                let has_edited = edit_events(&mut change, ids, clues).await?;
+                draft.add(change).await.map(|()| has_edited)
+            }
+            .boxed()
+        })
+        .await
 }
 
 async fn read(scope: &Scope, ids: &[AuditEventId]) -> Result<Vec<AuditEvent>> {
@@ -60,7 +63,7 @@ async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent)
             updates.push((doc! { "_id": delivery.get_object_id("_id")? }, update.clone()));
         }
     }
-    if updates.is_empty() { Ok(()) } else { system.update_deliveries(updates).await }
+    if updates.is_empty() { Ok(()) } else { system.everywhere().update_deliveries(updates).await }
 }
 
 /// The invitation mails that still wait for the alerts service.
@@ -76,7 +79,7 @@ async fn drop_alerts(tenants: &Tenants, system: &System, scope: &Scope, clues: &
             let address = invited_address(tenants.keys().open(scope.org(), &event.data)?.expose_secret());
             theirs.extend(address.filter(|address| is_among(address, clues)).map(|_| event.id));
         }
-        system.forget_events(&theirs).await?;
+        platform::forget_events(system, &theirs).await?;
     }
 }
 
@@ -86,7 +89,7 @@ fn is_among(address: &str, clues: &[Clue]) -> bool {
 }
 
 async fn edit_events(change: &mut Change<'_>, ids: &[AuditEventId], clues: &[Clue]) -> Result<bool> {
-    let (events, by) = (read(change.scope(), ids).await?, change.org.audit_head().sequence + 1);
+    let (events, by) = (read(change.scope(), ids).await?, change.org().audit_head().sequence + 1);
     let (mut vouchers, mut has_edited) = (Vouchers::default(), false);
     for event in &events {
         let Some(erased) = event.without(clues, by)? else { continue };
@@ -101,9 +104,12 @@ async fn edit_events(change: &mut Change<'_>, ids: &[AuditEventId], clues: &[Clu
         change.record(AuditEventType::PersonErased, None, vouchers)?;
         let addresses = events.iter().filter_map(|event| invited_address(&event.metadata));
         invitation::erase_all_to(change, addresses.filter(|address| is_among(address, clues)).collect()).await?;
-        if let Some(settings) = change.org.erase_billing(clues) {
-            change.org.updated_at = change.now;
-            change.record(AuditEventType::OrgUpdated, None, json!({ "settings": settings }))?;
+        let mut erased = change.org().clone();
+        if let Some(settings) = erased.erase_billing(clues) {
+            erased.updated_at = change.now;
+            change.record_and_edit(AuditEventType::OrgUpdated, None, json!({ "settings": settings }), |org| {
+                *org = erased
+            })?;
         }
     }
     Ok(has_edited)

@@ -7,8 +7,10 @@
 
 mod clues;
 mod events;
+mod record;
 mod request;
 mod run;
+mod traces;
 
 pub use request::ErasureAnswer;
 

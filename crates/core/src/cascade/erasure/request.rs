@@ -1,16 +1,20 @@
-use futures_util::future::{join_all, try_join_all};
+use futures_util::{
+    FutureExt,
+    future::{join_all, try_join_all},
+};
 use orgs_model::{
-    Email, Error, OrgId, OrgRole, Result, UserId,
-    erasure::{Clue, ErasureStatus},
+    Actor, Email, Error, OrgId, OrgRole, Result, UserId,
+    erasure::{Clue, Erasure, ErasureStatus},
     person::Profile,
 };
-use orgs_tenant::{By, Commit, QueueKey, Scope, System, boxed};
+use orgs_tenant::{By, Draft, Intent, Scope, System, boxed};
 
-use super::PAGE;
+use super::{PAGE, record, traces};
 use crate::{
     Orgs,
     cascade::removal,
     membership::{self, Ending},
+    person,
 };
 
 const MAX_ADDRESSES: usize = 100;
@@ -34,7 +38,7 @@ impl Orgs {
             return Ok(ErasureAnswer::LastOwnerOf(owned));
         }
         // Now, since an organization that is deleted meanwhile takes its profiles with it.
-        clues.extend(system.profiles_of(&user, "", PAGE).await?.iter().flat_map(Profile::clues));
+        clues.extend(person::profiles_of(system, &user, "", PAGE).await?.iter().flat_map(Profile::clues));
 
         let mut after = Some(OrgId::LOWEST);
         while let Some(from) = after {
@@ -45,15 +49,16 @@ impl Orgs {
         }
         // Each in a commit of its own, since anyone can add them to an organization that never stands still. The run ends
         // the rest, and any that fail here.
-        let others = system.organizations_of(&user, OrgRole::ALL, OrgId::LOWEST, AT_ONCE).await?;
+        let others = traces::organizations_of(system, &user, OrgRole::ALL, OrgId::LOWEST, AT_ONCE).await?;
         let ends: Vec<_> = others.iter().map(|&org| self.end_membership(system, &user, org)).collect();
         join_all(ends).await;
         Ok(ErasureAnswer::Accepted)
     }
 
     #[boxed]
-    pub async fn erasure_status(&self, system: &System, user: &str) -> Result<ErasureStatus> {
-        Ok(system.erasure(&UserId::vouched("id", user)?).await?.map_or(ErasureStatus::None, |erasure| erasure.status))
+    pub async fn erasure_status(&self, _: &System, user: &str) -> Result<ErasureStatus> {
+        let stored = self.tenants.unscoped::<Erasure>(UserId::vouched("id", user)?.as_str()).await?;
+        Ok(stored.map_or(ErasureStatus::None, |erasure| erasure.status))
     }
 
     /// Ends the next few and requests the erasure, in one commit. Each organization's version is part of that, so no race
@@ -65,46 +70,46 @@ impl Orgs {
         after: OrgId,
         clues: &[Clue],
     ) -> Result<(ErasureAnswer, Option<OrgId>)> {
-        let next_few = || system.organizations_of(user, &[OrgRole::Owner], after, AT_ONCE);
-        let plan = || async {
-            let (mut commit, mut owned) = (Commit::default(), Vec::new());
-            self.tenants.guard_ownerships(user, &mut commit).await?;
-            let orgs = next_few().await?;
-            for &org in &orgs {
-                owned.extend((!self.stage_ending(system, user, org, &mut commit).await?).then_some(org));
-            }
-            if !owned.is_empty() {
-                return Ok(Some(((ErasureAnswer::LastOwnerOf(owned), None), Commit::default())));
-            }
-            commit.request_erasure(system, user, clues)?;
-            Ok(Some(((ErasureAnswer::Accepted, orgs.get(AT_ONCE as usize - 1).copied()), commit)))
-        };
+        let next_few = || traces::organizations_of(system, user, &[OrgRole::Owner], after, AT_ONCE);
         self.tenants
-            .transact(next_few().await?.first().map(|&org| QueueKey::Org(org, orgs_model::Actor::System)), plan)
+            .write(Intent::new(Actor::System, next_few().await?), |draft| {
+                async move {
+                    draft.guard_ownerships(user).await?;
+                    let (orgs, mut owned) = (next_few().await?, Vec::new());
+                    for &org in &orgs {
+                        owned.extend((!stage_ending(draft, system, user, org).await?).then_some(org));
+                    }
+                    if !owned.is_empty() {
+                        draft.discard();
+                        return Ok((ErasureAnswer::LastOwnerOf(owned), None));
+                    }
+                    record::request(draft, user, clues, self.now())?;
+                    Ok((ErasureAnswer::Accepted, orgs.get(AT_ONCE as usize - 1).copied()))
+                }
+                .boxed()
+            })
             .await
     }
 
     /// Says whether it could, which it cannot for the last owner.
     pub(super) async fn end_membership(&self, system: &System, user: &UserId, org: OrgId) -> Result<bool> {
-        let plan = || async {
-            let mut commit = Commit::default();
-            Ok(Some((self.stage_ending(system, user, org, &mut commit).await?, commit)))
-        };
-        self.tenants.transact(Some(QueueKey::Org(org, orgs_model::Actor::System)), plan).await
+        self.tenants
+            .write(Intent::new(Actor::System, [org]), |draft| stage_ending(draft, system, user, org).boxed())
+            .await
     }
+}
 
-    async fn stage_ending(&self, system: &System, user: &UserId, org: OrgId, commit: &mut Commit) -> Result<bool> {
-        let mut change = match self.tenants.begin(org, By::System(system)).await {
-            Err(Error::NotFound(_)) => return Ok(true),
-            change => change?,
-        };
-        let Some(member) = change.scope().stored_membership(user).await? else { return Ok(true) };
-        if membership::is_last_owner(change.scope(), &member).await? {
-            return Ok(false);
-        }
-        removal::end(&mut change, &member, Ending::Erasure).await?;
-        commit.add(change).await.map(|()| true)
+async fn stage_ending<'a>(draft: &mut Draft<'a>, system: &'a System, user: &UserId, org: OrgId) -> Result<bool> {
+    let mut change = match draft.begin(org, By::System(system)).await {
+        Err(Error::NotFound(_)) => return Ok(true),
+        change => change?,
+    };
+    let Some(member) = change.scope().stored_membership(user).await? else { return Ok(true) };
+    if membership::is_last_owner(change.scope(), &member).await? {
+        return Ok(false);
     }
+    removal::end(&mut change, &member, Ending::Erasure).await?;
+    draft.add(change).await.map(|()| true)
 }
 
 fn given_clues(emails: &[String]) -> Result<Vec<Clue>> {
@@ -122,7 +127,7 @@ fn given_clues(emails: &[String]) -> Result<Vec<Clue>> {
 async fn owned_alone(system: &System, user: &UserId) -> Result<Vec<OrgId>> {
     let (mut alone, mut after) = (Vec::new(), OrgId::LOWEST);
     loop {
-        let owned = system.organizations_of(user, &[OrgRole::Owner], after, PAGE).await?;
+        let owned = traces::organizations_of(system, user, &[OrgRole::Owner], after, PAGE).await?;
         let Some(&last) = owned.last() else { return Ok(alone) };
         let checks: Vec<_> = owned.iter().map(|&org| is_alone(system.scope(org), user)).collect();
         alone.extend(

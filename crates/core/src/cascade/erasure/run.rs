@@ -1,38 +1,58 @@
-use std::collections::BTreeMap;
+use std::{
+    collections::{BTreeMap, HashSet},
+    time::Duration,
+};
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, StreamExt, stream};
 use orgs_model::{
     AuditEventId, DirectoryUserId, Error, OrgId, OrgRole, Reason, Result, UserId,
     erasure::{Clue, Erasure},
 };
-use orgs_tenant::{System, boxed};
+use orgs_tenant::{KeyedSemaphore, System, boxed};
+use parking_lot::Mutex;
 
-use super::{PAGE, clues, events};
+use super::{PAGE, clues, events, record, traces};
 use crate::Orgs;
 
+/// How many erasures run side by side.
+const AT_ONCE: usize = 64;
+
+/// Lets one erasure at a time edit an organization's events, since two could rewrite the same payload.
+type Editors = KeyedSemaphore<OrgId>;
+
 impl Orgs {
-    /// Makes each erasure that is waiting. One instance makes them all, since two can rewrite the same payload.
+    /// Makes the erasures that are waiting, side by side, so that a long one holds up no other. While any runs, it looks
+    /// for new ones `every` so often. One instance makes them all.
     #[boxed]
-    pub async fn run_erasures(&self, system: &System) -> Result<()> {
-        if system.running_erasures("", 1).await?.is_empty() {
+    pub async fn run_erasures(&self, system: &System, every: Duration) -> Result<()> {
+        if record::running(system, "", PAGE).await?.is_empty() {
             return Ok(());
         }
         let Some(lease) = system.lease("erasures".into()).await? else { return Ok(()) };
-        lease.during(self.erase_each(system).boxed()).await.unwrap_or(Ok(()))
-    }
-
-    async fn erase_each(&self, system: &System) -> Result<()> {
-        let mut after = String::new();
-        while let Some(erasure) = system.running_erasures(&after, 1).await?.pop() {
-            after = erasure.user_id.to_string();
-            if let Err(error) = self.erase(system, erasure).await {
-                tracing::warn!(cause = error.detail(), "an erasure has to wait");
-            }
-        }
+        lease.during(self.erase_each(system, every).boxed()).await;
         Ok(())
     }
 
-    async fn erase(&self, system: &System, mut erasure: Erasure) -> Result<()> {
+    async fn erase_each(&self, system: &System, every: Duration) {
+        let (begun, editors) = (&Mutex::new(HashSet::new()), &Editors::new(1));
+        let looks = stream::unfold(true, move |is_first| async move {
+            if !is_first {
+                tokio::time::sleep(every).await;
+            }
+            let goes_on = is_first || !begun.lock().is_empty();
+            if goes_on { Some((stream::iter(begin_waiting(system, begun).await), false)) } else { None }
+        });
+        let run = move |erasure: Erasure| async move {
+            let user = erasure.user_id.clone();
+            if let Err(error) = self.erase(system, editors, erasure).await {
+                tracing::warn!(cause = error.detail(), "an erasure has to wait");
+            }
+            begun.lock().remove(&user);
+        };
+        looks.flatten().boxed().for_each_concurrent(AT_ONCE, run).boxed().await;
+    }
+
+    async fn erase(&self, system: &System, editors: &Editors, mut erasure: Erasure) -> Result<()> {
         // Events and deliveries are found by what the migration adds to them.
         while system.migrate_some().await? {}
         // Their token may still work, so they may join somewhere while this runs.
@@ -46,15 +66,15 @@ impl Orgs {
             // Addresses first: an event that holds one of theirs loses their name with it.
             erasure.clues.sort_by_key(Clue::is_name);
             // Until a whole pass finds nothing, and no failover can bring back what it did not see.
-            while self.settled(self.erase_all(system, &erasure)).await?? {}
-            if system.organizations_of(&erasure.user_id, OrgRole::ALL, OrgId::LOWEST, 1).await?.is_empty() {
-                return system.finish_erasure(&erasure).await;
+            while self.settled(self.erase_all(system, editors, &erasure)).await?? {}
+            if traces::organizations_of(system, &erasure.user_id, OrgRole::ALL, OrgId::LOWEST, 1).await?.is_empty() {
+                return record::finish(system, &erasure).await;
             }
         }
     }
 
     async fn end_remaining_memberships(&self, system: &System, user: &UserId) -> Result<()> {
-        while let Some(org) = system.organizations_of(user, OrgRole::ALL, OrgId::LOWEST, 1).await?.pop() {
+        while let Some(org) = traces::organizations_of(system, user, OrgRole::ALL, OrgId::LOWEST, 1).await?.pop() {
             if system.scope(org).organization().await?.is_none() {
                 system.purge_now(org).await?;
             } else if !self.end_membership(system, user, org).await? {
@@ -67,13 +87,13 @@ impl Orgs {
     /// Deletes the records that are bound to them or wait for an address of theirs, and says whether there were any.
     async fn erase_from_directories(&self, system: &System, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = false;
-        while let Some(record) = system.directory_record_of(&erasure.user_id).await? {
+        while let Some(record) = traces::directory_record_of(system, &erasure.user_id).await? {
             self.erase_directory_user(system, record.organization_id, record.id).await?;
             has_erased = true;
         }
         for clue in erasure.clues.iter().filter(|clue| !clue.is_name()) {
             let mut after = DirectoryUserId::LOWEST;
-            while let Some(record) = system.directory_record_naming(clue, after).await? {
+            while let Some(record) = traces::directory_record_naming(system, clue, after).await? {
                 // Another account's stays, or deleting a second account would put the first beyond dismissal.
                 if record.user_id.is_none() && clue.only_in.is_none_or(|only| only == record.organization_id) {
                     self.erase_directory_user(system, record.organization_id, record.id).await?;
@@ -86,12 +106,12 @@ impl Orgs {
     }
 
     /// Says whether there was anything to erase.
-    async fn erase_all(&self, system: &System, erasure: &Erasure) -> Result<bool> {
+    async fn erase_all(&self, system: &System, editors: &Editors, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = self.erase_from_directories(system, erasure).await?;
         for clue in &erasure.clues {
             let mut after = AuditEventId::LOWEST;
             loop {
-                let found = system.events_naming(clue, after, PAGE).await?;
+                let found = traces::events_naming(system, clue, after, PAGE).await?;
                 let Some(&(last, _)) = found.last() else { break };
                 let mut by_org = BTreeMap::<_, Vec<_>>::new();
                 for (id, org) in found.into_iter().filter(|&(_, org)| clue.only_in.is_none_or(|only| only == org)) {
@@ -105,6 +125,7 @@ impl Orgs {
                             .filter(|clue| clue.only_in.is_none_or(|only| only == org))
                             .cloned()
                             .collect();
+                        let _editing = editors.acquire(org).await;
                         has_erased |= events::erase(&self.tenants, system, org, &ids, &clues).await?;
                     }
                 }
@@ -113,4 +134,19 @@ impl Orgs {
         }
         Ok(has_erased)
     }
+}
+
+/// The erasures that wait and have not `begun`, to which it adds them.
+async fn begin_waiting(system: &System, begun: &Mutex<HashSet<UserId>>) -> Vec<Erasure> {
+    // Taken before the query: one that ends while the query runs would otherwise be found, and made again.
+    let (earlier, mut waiting, mut after) = (begun.lock().clone(), Vec::new(), String::new());
+    let log = |error: &Error| tracing::warn!(cause = error.detail(), "cannot look for erasures");
+    while let Ok(page) = record::running(system, &after, PAGE).await.inspect_err(log)
+        && let Some(last) = page.last()
+    {
+        after = last.user_id.to_string();
+        waiting.extend(page.into_iter().filter(|erasure| !earlier.contains(&erasure.user_id)));
+    }
+    begun.lock().extend(waiting.iter().map(|erasure| erasure.user_id.clone()));
+    waiting
 }

@@ -1,19 +1,17 @@
-//! Finds out what a queued mail is to say, and whether it may still be sent. The dispatcher words it and sends it.
+//! Finds out what a queued mail is to say, and whether it may still be sent.
 
 use bson::doc;
 use orgs_model::{
     Email, Error, InvitationId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
     invitation::{Invitation, InvitationStatus},
-    mail::{Notice, Topic},
+    mail::{Mail, MailStatus, Notice, Topic},
     organization::{Organization, OrganizationStatus},
     webhook::Subscription,
 };
-use orgs_tenant::{Query, Scope, System, boxed};
+use orgs_tenant::{Draft, Query, Scope, System, boxed};
 use secrecy::SecretString;
 
-use crate::Orgs;
-
-pub use orgs_model::mail::{Mail, MailStatus};
+use crate::{Orgs, quota};
 
 pub struct Letter {
     pub to: Email,
@@ -45,22 +43,35 @@ impl Orgs {
         let letter = match (scope.organization().await?, &mail.topic) {
             (None, _) => None,
             (Some(org), _) if org.status == OrganizationStatus::Suspended => {
-                return hold_back(system, mail, MailStatus::Queued, Some("The organization is suspended.")).await;
+                return self.hold_back(system, mail, MailStatus::Queued, Some("The organization is suspended.")).await;
             }
             (Some(org), Topic::Invitation(id)) => self.invitation_letter(&scope, &org, *id, mail).await?,
             (Some(org), Topic::WebhookFailing(notice)) => self.notice_letter(&scope, &org, notice, failing).await?,
             (Some(org), Topic::WebhookDisabled(notice)) => self.notice_letter(&scope, &org, notice, disabled).await?,
         };
-        let Some(letter) = letter else { return hold_back(system, mail, MailStatus::Cancelled, None).await };
+        let Some(letter) = letter else { return self.hold_back(system, mail, MailStatus::Cancelled, None).await };
         if mail.is_counted {
             return Ok(Some(letter));
         }
-        match system.count_mail(mail, &mail.quotas(letter.sender.as_ref(), &letter.to)).await {
+        let mark = |draft: &mut Draft<'_>| {
+            draft.update_if_any::<Mail>(doc! { "_id": mail.id }, doc! { "$set": { "isCounted": true } })
+        };
+        match quota::spend(&self.tenants, &mail.quotas(letter.sender.as_ref(), &letter.to), &mark).await {
             Err(cap @ Error::LimitExceeded { .. }) => {
-                hold_back(system, mail, MailStatus::Capped, Some(&cap.to_string())).await
+                self.hold_back(system, mail, MailStatus::Capped, Some(&cap.to_string())).await
             }
             counted => counted.map(|()| Some(letter)),
         }
+    }
+
+    async fn hold_back(
+        &self,
+        system: &System,
+        mail: &Mail,
+        status: MailStatus,
+        why: Option<&str>,
+    ) -> Result<Option<Letter>> {
+        self.note_mail(system, std::slice::from_ref(mail), status, why).await.map(|()| None)
     }
 
     async fn invitation_letter(
@@ -99,10 +110,6 @@ impl Orgs {
         let news = subscription.as_deref().and_then(news_of).filter(|_| org.wants_mail());
         Ok(to.zip(news).map(|(to, news)| Letter::new(org, to, news)))
     }
-}
-
-async fn hold_back(system: &System, mail: &Mail, status: MailStatus, why: Option<&str>) -> Result<Option<Letter>> {
-    system.note_mail(std::slice::from_ref(mail), status, why).await.map(|()| None)
 }
 
 fn failing(subscription: &Subscription) -> Option<News> {

@@ -1,4 +1,4 @@
-//! Removes what deleted organizations left behind, and what has outlived its time. Each step is bounded and can be
+//! Removes what deleted organizations and disconnected directories left behind, and what has outlived its time. Each step is bounded and can be
 //! repeated, by any instance, after a crash anywhere.
 
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::time::Duration;
 use bson::{Document, doc};
 use orgs_model::{
     IdSource, OrgId, Result,
+    directory::{DIRECTORY, Directory, DirectoryGroup, DirectoryUser, GroupMember, PendingRecords},
     document::{ORG, Purge, Stored},
     documents,
     organization::Tombstone,
@@ -37,6 +38,24 @@ impl System {
             | database.delete_some(Delivery::COLLECTION, finished).await?
             | database.delete_some(Publication::COLLECTION, doc! { "_id": old }).await?
             | database.delete_some(Usage::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?)
+    }
+
+    /// Deletes some records of a directory that was disconnected, and says whether more may be waiting.
+    #[boxed]
+    pub async fn delete_disconnected_records(&self) -> Result<bool> {
+        let database = self.0.database();
+        let Some(directory) = database.disconnected_directories(ORGANIZATIONS_A_STEP).await?.pop() else {
+            return Ok(false);
+        };
+        let records = Query::from(doc! { ORG: directory.organization_id, DIRECTORY: directory.id });
+        for collection in
+            [PendingRecords::COLLECTION, GroupMember::COLLECTION, DirectoryUser::COLLECTION, DirectoryGroup::COLLECTION]
+        {
+            if database.delete_some(collection, records.clone().using("by_directory")).await? {
+                return Ok(true);
+            }
+        }
+        database.delete_some(Directory::COLLECTION, doc! { "_id": directory.id }).await.map(|_| true)
     }
 
     async fn purge_some(&self) -> Result<bool> {

@@ -1,0 +1,174 @@
+//! What one request holds. The functions here charge the request that the current task is answering. In a task that
+//! answers none, they charge nothing and succeed.
+
+use std::{cell::RefCell, hash::Hash, sync::Arc};
+
+use crate::{
+    Admission, Client, Full,
+    budget::{Holder, Taken},
+};
+
+/// So much memory comes with a request's place, and is not charged. Large bodies thus never keep out small ones.
+const FREE_BODY_BYTES: usize = 64 * 1024;
+const FREE_PARSED_BYTES: usize = 256 * 1024;
+
+tokio::task_local! {
+    static CURRENT: RefCell<Ticket>;
+}
+
+pub struct Ticket {
+    admission: Arc<Admission>,
+    caller: Client,
+    place: Taken,
+    organization: Option<Taken>,
+    is_waiting: bool,
+    has_committed: bool,
+    body_bytes: usize,
+    /// A part for each time that the body has grown.
+    body: Vec<Taken>,
+    parsed: Vec<Taken>,
+}
+
+impl Ticket {
+    pub(crate) fn new(admission: Arc<Admission>, caller: Client, place: Taken) -> Self {
+        let (organization, is_waiting, has_committed, body_bytes, body, parsed) = Default::default();
+        Self { admission, caller, place, organization, is_waiting, has_committed, body_bytes, body, parsed }
+    }
+
+    /// Answers a request, and then gives back all that it was charged.
+    pub fn run<F: Future>(self, request: F) -> impl Future<Output = F::Output> {
+        CURRENT.scope(RefCell::new(self), request)
+    }
+}
+
+fn charge(charge: impl FnOnce(&mut Ticket) -> Result<(), Full>) -> Result<(), Full> {
+    CURRENT.try_with(|ticket| charge(&mut ticket.borrow_mut())).unwrap_or(Ok(()))
+}
+
+/// Counts the request against an organization's share. Call it only once the caller is known to belong there, so that
+/// strangers cannot use that share up. A request counts against one organization at most.
+pub fn count_against(org: impl Hash) -> Result<(), Full> {
+    charge(|ticket| {
+        if ticket.organization.is_none() && !ticket.is_waiting && !ticket.has_committed {
+            ticket.organization = Some(ticket.admission.organization_place(Holder::of(org))?);
+        }
+        Ok(())
+    })
+}
+
+/// Exchanges the request's place for one among those that wait in a queue. If that fails, it keeps the place that it has.
+pub fn start_waiting() -> Result<(), Full> {
+    charge(|ticket| {
+        if !ticket.is_waiting {
+            ticket.place = ticket.admission.waiting_place(ticket.caller)?;
+            (ticket.is_waiting, ticket.organization) = (true, None);
+        }
+        Ok(())
+    })
+}
+
+/// Notes that the request has changed something. Refusing a later step would leave it half done.
+pub fn note_commit() {
+    let _ = CURRENT.try_with(|ticket| ticket.borrow_mut().has_committed = true);
+}
+
+/// Whether this is a request that can still be told that nothing was done.
+pub fn may_be_refused() -> bool {
+    CURRENT.try_with(|ticket| !ticket.borrow().has_committed).unwrap_or(false)
+}
+
+/// Charges for a body that has grown to this size. It does not wait, because senders who each held a part would block
+/// each other. If it fails, the caller must drop the body: what was charged for it is given back at once.
+pub fn hold_body(bytes: usize) -> Result<(), Full> {
+    charge(|ticket| {
+        if bytes > ticket.body_bytes.max(FREE_BODY_BYTES) {
+            let more = ticket.admission.body_bytes(ticket.caller, bytes - ticket.body_bytes);
+            let more = more.inspect_err(|_| ticket.body.clear())?;
+            ticket.body.push(more);
+            ticket.body_bytes = bytes;
+        }
+        Ok(())
+    })
+}
+
+/// Waits a few seconds at most until there is this much memory for the parsed body.
+pub async fn hold_parsed(bytes: usize) -> Result<(), Full> {
+    if bytes <= FREE_PARSED_BYTES {
+        return Ok(());
+    }
+    let Ok((admission, caller)) =
+        CURRENT.try_with(|ticket| (ticket.borrow().admission.clone(), ticket.borrow().caller))
+    else {
+        return Ok(());
+    };
+    let taken = admission.parsed_bytes(caller, bytes).await?;
+    charge(|ticket| {
+        ticket.parsed.push(taken);
+        Ok(())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::iter;
+
+    use super::*;
+    use crate::Work;
+
+    fn fill(admission: &Arc<Admission>, work: Work, caller: Client) -> Vec<Ticket> {
+        iter::from_fn(|| admission.admit(work, caller).ok()).collect()
+    }
+
+    /// Takes a step of a request, and leaves the request in flight.
+    fn step(ticket: Ticket, step: impl FnOnce() -> Result<(), Full>) -> (Result<(), Full>, Ticket) {
+        CURRENT.sync_scope(RefCell::new(ticket), || {
+            let spare = Admission::new(1).admit(Work::Other, Client::Service).unwrap();
+            (step(), CURRENT.with(|ticket| ticket.replace(spare)))
+        })
+    }
+
+    #[test]
+    fn a_user_gets_a_quarter_the_anonymous_half_and_a_service_all_that_is_left() {
+        let admission = Admission::new(40);
+        let held =
+            [Client::named("ada"), Client::Anonymous, Client::Service].map(|who| fill(&admission, Work::Other, who));
+        assert_eq!(held.each_ref().map(Vec::len), [10, 20, 10]);
+        assert_eq!(admission.admit(Work::Other, Client::named("ada")).err(), Some(Full::Caller));
+        assert_eq!(admission.admit(Work::Other, Client::named("bob")).err(), Some(Full::Instance));
+        assert_eq!(fill(&admission, Work::Check, Client::Service).len(), 40);
+    }
+
+    #[test]
+    fn an_organization_gets_half_and_its_waiting_changes_leave_their_places_to_others() {
+        let admission = Admission::new(8);
+        let read =
+            |user: u8| step(admission.admit(Work::Other, Client::named(user)).unwrap(), || count_against("acme"));
+        let mut reads: Vec<_> = (0..4).map(read).collect();
+        assert!(reads.iter().all(|(outcome, _)| outcome.is_ok()));
+        assert_eq!(read(4).0, Err(Full::Organization));
+
+        let (outcome, _waiting) = step(reads.pop().unwrap().1, start_waiting);
+        assert_eq!((outcome, read(4).0), (Ok(()), Ok(())));
+        assert_eq!(fill(&admission, Work::Other, Client::Service).len(), 8 - reads.len());
+    }
+
+    #[test]
+    fn one_callers_large_bodies_keep_out_neither_small_ones_nor_another_callers() {
+        let admission = Admission::new(1000);
+        let send = |user, bytes| step(admission.admit(Work::Other, Client::named(user)).unwrap(), || hold_body(bytes));
+        let large: Vec<_> = (0..64).map(|_| send("eve", 2 * 1024 * 1024)).collect();
+        assert_eq!(large.iter().filter(|(outcome, _)| outcome.is_ok()).count(), 24);
+        assert_eq!((send("eve", FREE_BODY_BYTES).0, send("ada", 2 * 1024 * 1024).0), (Ok(()), Ok(())));
+    }
+
+    #[test]
+    fn only_a_request_that_has_changed_nothing_may_be_refused() {
+        assert!(!may_be_refused());
+        let ticket = Admission::new(1).admit(Work::Other, Client::Service).unwrap();
+        CURRENT.sync_scope(RefCell::new(ticket), || {
+            assert!(may_be_refused());
+            note_commit();
+            assert!(!may_be_refused());
+        });
+    }
+}

@@ -1,0 +1,70 @@
+//! Finds a person in all organizations. Each function gives the next few traces after the one that it is given.
+
+use bson::{RawDocumentBuf, doc};
+use orgs_model::{
+    AuditEventId, DirectoryUserId, OrgId, OrgRole, Result, UserId,
+    audit::{AuditEvent, AuditEventType},
+    directory::DirectoryUser,
+    document::{ORG, Stored},
+    erasure::Clue,
+    membership::{Departure, Membership},
+};
+use orgs_tenant::{Query, System};
+
+/// The organizations in which the user has one of these roles, even if they are suspended or their time has run out.
+pub(super) async fn organizations_of(
+    system: &System,
+    user: &UserId,
+    roles: &[OrgRole],
+    after: OrgId,
+    limit: u32,
+) -> Result<Vec<OrgId>> {
+    let next = Query::from(doc! { "userId": user, ORG: { "$gt": after }, "role": { "$in": roles } });
+    organization_ids::<Membership>(system, next.using("by_user_and_org").limit(limit)).await
+}
+
+pub(super) async fn organization_left_by(system: &System, user: &UserId, after: OrgId) -> Result<Option<OrgId>> {
+    let next = Query::from(doc! { "userId": user, ORG: { "$gt": after } }).using("by_user");
+    Ok(organization_ids::<Departure>(system, next.limit(1)).await?.pop())
+}
+
+/// An event in which the user declined an invitation.
+pub(super) async fn decline_by(system: &System, user: &UserId, after: AuditEventId) -> Result<Option<AuditEvent>> {
+    let next = doc! { "actorId": user, "eventType": AuditEventType::InvitationDeclined, "_id": { "$gt": after } };
+    Ok(system.everywhere().find(Query::from(next).using("by_decliner").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
+}
+
+/// The events that hold this name or address, each with its organization.
+pub(super) async fn events_naming(
+    system: &System,
+    clue: &Clue,
+    after: AuditEventId,
+    limit: u32,
+) -> Result<Vec<(AuditEventId, OrgId)>> {
+    let mut next = AuditEvent::personal();
+    next.extend(doc! { "personKeys": &clue.key, "_id": { "$gt": after } });
+    let next = Query::from(next).using("by_person").sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
+    let found = system.everywhere().find_parts::<AuditEvent, RawDocumentBuf>(next).await?;
+    found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), one.get_object_id(ORG)?.into()))).collect()
+}
+
+/// Any directory's record that is bound to the user. The erasure deletes it, and asks again.
+pub(super) async fn directory_record_of(system: &System, user: &UserId) -> Result<Option<DirectoryUser>> {
+    Ok(system.everywhere().find(Query::from(doc! { "userId": user }).using("by_user").limit(1)).await?.pop())
+}
+
+/// A directory's record that has this address.
+pub(super) async fn directory_record_naming(
+    system: &System,
+    clue: &Clue,
+    after: DirectoryUserId,
+) -> Result<Option<DirectoryUser>> {
+    let next = Query::from(doc! { "personKeys": &clue.key, "_id": { "$gt": after } });
+    Ok(system.everywhere().find(next.using("by_person").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
+}
+
+async fn organization_ids<T: Stored>(system: &System, query: Query) -> Result<Vec<OrgId>> {
+    let found =
+        system.everywhere().find_parts::<T, RawDocumentBuf>(query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 })).await?;
+    found.iter().map(|one| Ok(one.get_object_id(ORG)?.into())).collect()
+}

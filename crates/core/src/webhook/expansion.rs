@@ -1,0 +1,92 @@
+//! Turns fan-outs and large events into deliveries, a step at a time.
+//!
+//! Each step stores some deliveries and notes its progress on the entry, in one transaction and on condition that nobody
+//! else has made progress meanwhile. So each delivery is made exactly once, whoever crashes or races.
+
+use bson::doc;
+use futures_util::FutureExt;
+use orgs_model::{
+    OrgId, Result,
+    audit::AuditEvent,
+    webhook::{Delivery, FanOut, LargeEvent},
+};
+use orgs_tenant::{Draft, Intent, Query, Scope, System, Tenants, boxed};
+
+use crate::Orgs;
+
+/// A step ends with the event or delivery that reaches either.
+const STEP_EVENTS: u32 = 100;
+const STEP_BYTES: usize = 512 * 1024;
+
+impl Orgs {
+    /// Takes one step with the organization's oldest fan-out and one with its oldest large event. Says whether there was
+    /// either.
+    #[boxed]
+    pub async fn expand_fan_outs(&self, system: &System, org: OrgId) -> Result<bool> {
+        let (tenants, scope) = (&self.tenants, &system.scope(org).unqueued());
+        let had_large =
+            tenants.write(Intent::bookkeeping(), |draft| large_event_step(tenants, draft, scope).boxed()).await?;
+        Ok(expand_audit_events(tenants, scope).await? || had_large)
+    }
+}
+
+/// Takes one step with the organization's oldest fan-out, and says whether there was one.
+pub(crate) async fn expand_audit_events(tenants: &Tenants, scope: &Scope) -> Result<bool> {
+    tenants.write(Intent::bookkeeping(), |draft| fan_out_step(tenants, draft, scope).boxed()).await
+}
+
+fn oldest() -> Query {
+    Query::default().using("by_org").sort(doc! { "_id": 1 })
+}
+
+async fn fan_out_step(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope) -> Result<bool> {
+    let Some(entry) = scope.first::<FanOut>(oldest()).await? else { return Ok(false) };
+    let done = match scope.organization().await? {
+        Some(_) => deliver_events(tenants, draft, scope, &entry).await?,
+        None => entry.last_sequence,
+    };
+    let unmoved = doc! { "_id": entry.id, "doneSequence": entry.done_sequence };
+    if done < entry.last_sequence {
+        draft.update::<FanOut>(unmoved, doc! { "$set": { "doneSequence": done } })?;
+    } else {
+        draft.delete::<FanOut>(unmoved)?;
+    }
+    Ok(true)
+}
+
+/// Gives the sequence up to which the entry is then done.
+async fn deliver_events(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope, entry: &FanOut) -> Result<i64> {
+    let end = entry.last_sequence.min(entry.done_sequence + i64::from(STEP_EVENTS));
+    let span = Query::from(doc! { "sequence": { "$gt": entry.done_sequence, "$lte": end } });
+    for event in scope.find_damaged_too::<AuditEvent>(span.using("by_sequence").sort(doc! { "sequence": 1 })).await? {
+        let Some(event) = event else {
+            tracing::error!(org = %scope.org(), "an audit event is damaged, and no webhook tells of it");
+            continue;
+        };
+        for delivery in
+            Delivery::all_of(&event, entry.malet_of(&event), &entry.listeners, || tenants.new_id(), tenants.now())?
+        {
+            draft.insert(&delivery)?;
+        }
+        if draft.bytes() >= STEP_BYTES {
+            return Ok(event.sequence);
+        }
+    }
+    Ok(end)
+}
+
+async fn large_event_step(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope) -> Result<bool> {
+    let Some(event) = scope.first::<LargeEvent>(oldest()).await? else { return Ok(false) };
+    let mut rest = if scope.organization().await?.is_some() { event.subscription_ids.iter() } else { [].iter() };
+    while draft.bytes() < 2 * STEP_BYTES
+        && let Some(&subscription) = rest.next()
+    {
+        draft.insert(&Delivery::new(tenants.new_id(), scope.org(), subscription, &event.message, tenants.now()))?;
+    }
+    let unmoved = doc! { "_id": event.id, "subscriptionIds": &event.subscription_ids };
+    match rest.as_slice() {
+        [] => draft.delete::<LargeEvent>(unmoved)?,
+        rest => draft.update::<LargeEvent>(unmoved, doc! { "$set": { "subscriptionIds": rest } })?,
+    }
+    Ok(true)
+}

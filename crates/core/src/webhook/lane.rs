@@ -1,0 +1,92 @@
+//! One subscription's unfinished deliveries: whether they may be sent, which are due, and ending them for good.
+
+use std::sync::Arc;
+
+use bson::{RawDocumentBuf, doc};
+use orgs_model::{
+    DeliveryId, Error, Result, SubscriptionId, Timestamp,
+    document::ORG,
+    organization::OrganizationStatus,
+    webhook::{Delivery, RATE_WINDOW, Subscription},
+};
+use orgs_tenant::{Query, Scope, System, boxed};
+
+use crate::Orgs;
+
+impl Orgs {
+    /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
+    /// and a paused subscription's wait; those of a subscription that is gone or switched off are ended here.
+    #[boxed]
+    pub async fn open_lane(&self, system: &System, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
+        let subscription = system.everywhere().durable_subscription(lane).await?.filter(|found| found.is_active);
+        let org = match &subscription {
+            Some(subscription) => system.scope(subscription.organization_id).durable_organization().await?,
+            None => None,
+        };
+        let (Some(subscription), Some(org)) = (subscription, org) else {
+            // With the subscription gone, only a delivery still says whose it was.
+            let any = Query::from(doc! { "lane": lane }).using("queue").only(doc! { ORG: 1 }).limit(1);
+            if let Some(one) = system.everywhere().find_parts::<Delivery, RawDocumentBuf>(any).await?.pop() {
+                self.end_lane_if_closed(&system.scope(one.get_object_id(ORG)?.into()), lane).await;
+            }
+            return Ok(None);
+        };
+        let is_paused = subscription.pause(self.now() + RATE_WINDOW).is_some();
+        if is_paused && self.urgent_deliveries(system, lane, 1).await?.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(subscription).filter(|_| org.status != OrganizationStatus::Suspended))
+    }
+
+    /// The longest due first.
+    #[boxed]
+    pub async fn due_deliveries(&self, system: &System, lane: SubscriptionId, limit: u32) -> Result<Vec<DeliveryId>> {
+        let due = Query::from(doc! { "lane": lane, "nextAttemptAt": { "$lte": self.now() } }).using("queue");
+        durable_ids(system, due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).limit(limit)).await
+    }
+
+    /// The deliveries that a person has asked for, which pass a pause.
+    #[boxed]
+    pub async fn urgent_deliveries(
+        &self,
+        system: &System,
+        lane: SubscriptionId,
+        limit: u32,
+    ) -> Result<Vec<DeliveryId>> {
+        durable_ids(system, Query::from(doc! { "lane": lane, "isUrgent": true }).using("urgent").limit(limit)).await
+    }
+
+    /// Keeps whoever has the lane next from starting an attempt before then, whatever the URL is by now.
+    #[boxed]
+    pub async fn hand_over_lane(&self, system: &System, lane: &Subscription, until: Timestamp) -> Result<()> {
+        let longer = doc! { "$max": { "pausedUntil": until } };
+        system.scope(lane.organization_id).note::<Subscription>(doc! { "_id": lane.id }, longer).await
+    }
+
+    /// Ends a lane's unfinished deliveries as FAILED, if it is closed for good. Should that fail, the dispatcher asks again
+    /// when they fall due.
+    #[boxed]
+    pub(super) async fn end_lane_if_closed(&self, scope: &Scope, lane: SubscriptionId) {
+        let end = async {
+            if self.settled(is_closed(scope, lane)).await?? {
+                scope.update_unaudited::<Delivery>(doc! { "lane": lane }, Delivery::abandon(self.now())).await?;
+            }
+            Ok::<_, Error>(())
+        };
+        if let Err(error) = end.await {
+            tracing::warn!(%lane, cause = error.detail(), "cannot end a subscription's deliveries yet");
+        }
+    }
+}
+
+/// Nothing is sent that a failover could take back.
+async fn durable_ids(system: &System, query: Query) -> Result<Vec<DeliveryId>> {
+    let found =
+        system.everywhere().find_parts::<Delivery, RawDocumentBuf>(query.only(doc! { "_id": 1 }).durable()).await?;
+    found.iter().map(|one| Ok(one.get_object_id("_id")?.into())).collect()
+}
+
+async fn is_closed(scope: &Scope, lane: SubscriptionId) -> Result<bool> {
+    let is_active = scope.by_id::<Subscription>(lane).await?.is_some_and(|found| found.is_active);
+    Ok(!is_active || scope.organization().await?.is_none())
+}

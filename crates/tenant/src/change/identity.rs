@@ -1,0 +1,55 @@
+//! A member's name and address. They are stored on the membership, and in the profile by which the member is found. They
+//! are no grant, so a new one has no audit event and does not move the organization's version.
+
+use bson::doc;
+use orgs_model::{
+    Caller, Email, Patch, Result, directory::DirectoryUser, document::ORG, membership::Membership, person::Profile,
+};
+
+use crate::{Access, Draft, System, write::Staged};
+
+impl Draft<'_> {
+    /// Takes the caller's name and address into their own membership, which `access` holds.
+    pub fn share_identity(&mut self, caller: &Caller, access: &Access) -> Result<()> {
+        let own = &access.grants.membership;
+        let is_own = caller.user.as_ref() == Some(&own.user_id);
+        self.save_identity(own, own.with_identity(&caller.identity()).filter(|_| is_own))
+    }
+
+    /// Replaces or clears the name and the address that a member has shared.
+    pub fn refresh_identity(
+        &mut self,
+        _: &System,
+        member: &Membership,
+        name: &Patch<String>,
+        email: &Patch<Email>,
+    ) -> Result<()> {
+        self.save_identity(member, member.refreshed(name, email))
+    }
+
+    fn save_identity(&mut self, before: &Membership, after: Option<Membership>) -> Result<()> {
+        let Some(after) = after else { return Ok(()) };
+        self.need_turn_in(before.organization_id)?;
+        self.staged.save_identity(before, &after)
+    }
+}
+
+impl Staged {
+    /// The commit is stale if the membership has ended meanwhile, so no name comes back after an erasure.
+    pub(super) fn save_identity(&mut self, before: &Membership, after: &Membership) -> Result<()> {
+        let unchanged =
+            doc! { "_id": before.id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
+        self.save(unchanged, before, after)?;
+        // The company's directory may have a record that waits for this address.
+        if let Some(address) = after.address_for_directory().filter(|_| after.email != before.email) {
+            let waiting = doc! { "address": address.as_str(), ORG: after.organization_id, "userId": null };
+            self.update_if_any::<DirectoryUser>(waiting, doc! { "$set": { "isPending": true } })?;
+        }
+        self.set_profile(after)
+    }
+
+    pub(super) fn set_profile(&mut self, member: &Membership) -> Result<()> {
+        let profile = bson::serialize_to_document(&Profile::of(member))?;
+        self.upsert::<Profile>(doc! { "_id": &member.member_key }, doc! { "$set": profile })
+    }
+}

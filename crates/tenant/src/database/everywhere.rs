@@ -1,0 +1,89 @@
+use std::{convert::Infallible, sync::Arc};
+
+use bson::{Document, RawDocumentBuf};
+use orgs_model::{
+    Result, SubscriptionId,
+    document::{Stored, Unaudited},
+    webhook::{Delivery, Subscription},
+};
+use orgs_store::Query;
+use serde::de::DeserializeOwned;
+
+use super::{Database, failed, fields};
+use crate::System;
+
+/// The documents of all organizations at once, for background work and trusted services. It can read anything, and write
+/// only bookkeeping. Its writes are outside any transaction.
+#[derive(Clone, Copy)]
+pub struct Everywhere<'a>(&'a Database);
+
+impl System {
+    pub fn everywhere(&self) -> Everywhere<'_> {
+        Everywhere(self.0.database())
+    }
+}
+
+impl Everywhere<'_> {
+    /// Fails if it comes upon a damaged document. It is for work that must not miss anything, such as an erasure.
+    pub async fn find<T: Stored>(self, query: Query) -> Result<Vec<T>> {
+        self.0.find(query).await
+    }
+
+    /// Logs a damaged document and passes over it, so that it does not stop the work for other organizations.
+    pub async fn find_undamaged<T: Stored>(self, query: Query) -> Result<Vec<T>> {
+        self.0.find_undamaged(query).await
+    }
+
+    /// Reads the part of each `T` that [`Query::only`] chooses.
+    pub async fn find_parts<T: Stored, Part: DeserializeOwned>(self, query: Query) -> Result<Vec<Part>> {
+        self.0.find_parts::<T, _>(query).await
+    }
+
+    pub async fn count<T: Stored>(self, query: Query) -> Result<u64> {
+        fields::check::<T>(query.documents())?;
+        self.0.count(T::COLLECTION, query).await
+    }
+
+    /// Passes over a result that a damaged document has made unreadable.
+    pub async fn aggregate<T: Stored, Out: DeserializeOwned>(
+        self,
+        index: &str,
+        pipeline: Vec<Document>,
+    ) -> Result<Vec<Out>> {
+        let found = self.0.store.aggregate(T::COLLECTION, index, pipeline).await;
+        found.and_then(|found| found.decode_undamaged()).map_err(failed)
+    }
+
+    /// A subscription as no failover can take it back. Concurrent calls share a query.
+    pub async fn durable_subscription(self, id: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
+        self.0.lookups.durable_subscription.one(id).await.map_err(failed)
+    }
+
+    /// Calls `each` with what the pipeline makes of the change stream, and `watching` once it will. It ends only in an error.
+    pub async fn watch(
+        self,
+        pipeline: Vec<Document>,
+        watching: &(dyn Fn() + Sync),
+        each: &(dyn Fn(RawDocumentBuf) + Sync),
+    ) -> Result<Infallible> {
+        self.0.store.watch(pipeline, watching, each).await.map_err(failed)
+    }
+
+    /// Updates every match.
+    pub async fn update<T: Unaudited>(self, filter: Document, update: Document) -> Result<()> {
+        fields::check::<T>([&filter, &update])?;
+        self.0.update(T::COLLECTION, filter, update).await
+    }
+
+    /// Takes filters, each with its update. Calls that come at about the same time share one flush to disk.
+    pub async fn update_deliveries(self, updates: Vec<(Document, Document)>) -> Result<()> {
+        fields::check::<Delivery>(updates.iter().flat_map(|(filter, update)| [filter, update]))?;
+        self.0.delivery_updates.update(updates).await.map_err(failed)
+    }
+
+    /// Deletes up to a thousand matches, and says whether there may be more.
+    pub async fn delete_some<T: Unaudited>(self, query: Query) -> Result<bool> {
+        fields::check::<T>(query.documents())?;
+        self.0.delete_some(T::COLLECTION, query).await
+    }
+}

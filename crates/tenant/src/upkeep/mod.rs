@@ -1,0 +1,5 @@
+//! Work on the whole database that no request waits for. Each step is bounded, and any instance can repeat it.
+
+mod migration;
+mod purge;
+mod reseal;

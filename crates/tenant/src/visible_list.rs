@@ -1,0 +1,93 @@
+//! The list of all organizations that a caller can see. Those are the public ones and the caller's own.
+
+use std::sync::Arc;
+
+use bson::{Document, doc};
+use orgs_model::{
+    Caller, OrgId, Result, UserId,
+    document::Stored,
+    organization::{Organization, Visibility},
+};
+use orgs_store::{Query, boxed};
+
+use crate::{Page, PageRequest, Tenants, page_size};
+
+const IDS_AT_A_TIME: u32 = 1000;
+
+#[derive(Clone, Debug)]
+pub(crate) struct VisibleList {
+    conditions: Document,
+    is_for_staff: bool,
+    /// Whose private organizations are listed too.
+    member: Option<UserId>,
+}
+
+impl VisibleList {
+    fn new(caller: &Caller, conditions: Document) -> Self {
+        let is_for_staff = caller.is_staff();
+        Self { conditions, is_for_staff, member: caller.user.clone().filter(|_| !is_for_staff) }
+    }
+
+    /// The feature's conditions cannot replace those that decide what is visible.
+    fn with(&self, visible: Document) -> Query {
+        let mut filter = self.conditions.clone();
+        filter.extend(visible);
+        Query::from(filter).queued("organizations")
+    }
+
+    /// Those that the caller sees without being a member.
+    fn open(&self) -> Query {
+        let visible = if self.is_for_staff { Visibility::ALL } else { &[Visibility::Public] };
+        self.with(doc! { "visibility": { "$in": visible } })
+    }
+}
+
+impl Tenants {
+    /// Those that meet the conditions, oldest first.
+    #[boxed]
+    pub async fn organizations(
+        &self,
+        caller: &Caller,
+        conditions: Document,
+        request: &PageRequest,
+    ) -> Result<Page<Arc<Organization>>> {
+        let (list, size) = (VisibleList::new(caller, conditions), page_size("first", request.first)? as usize);
+        let mut page = self.database().organizations_page(list.open(), request).await?;
+        let mut after = Some(request.key::<Organization>()?.map_or(OrgId::LOWEST, OrgId::from));
+        while let Some(ids) = self.next_own(&list, &mut after).await? {
+            let among = list.with(doc! { "_id": { "$in": &ids } }).using("_id_");
+            merge(&mut page, self.database().organizations_page(among, request).await?, size);
+            if page.has_next && page.edges.last().map(|(_, org)| &org.id) <= ids.last() {
+                break;
+            }
+        }
+        Ok(Page { total: list.into(), ..page.map(Arc::new) })
+    }
+
+    pub(crate) async fn count_listed(&self, list: &VisibleList) -> Result<u64> {
+        let mut count = self.database().count_list(Organization::COLLECTION, list.open()).await?;
+        let mut after = Some(OrgId::LOWEST);
+        while let Some(ids) = self.next_own(list, &mut after).await? {
+            let private = list.with(doc! { "_id": { "$in": ids }, "visibility": Visibility::Private });
+            count += self.database().count_list(Organization::COLLECTION, private.using("_id_")).await?;
+        }
+        Ok(count)
+    }
+
+    /// The next ids of the member's organizations, in ascending order. It moves `after` on, to `None` at the end.
+    async fn next_own(&self, list: &VisibleList, after: &mut Option<OrgId>) -> Result<Option<Vec<OrgId>>> {
+        let (Some(user), Some(last)) = (&list.member, *after) else { return Ok(None) };
+        let ids = self.database().organization_ids_of(user, self.now(), last, IDS_AT_A_TIME).await?;
+        *after = ids.last().copied().filter(|_| ids.len() == IDS_AT_A_TIME as usize);
+        Ok(Some(ids).filter(|ids| !ids.is_empty()))
+    }
+}
+
+/// Makes `page` the first page of both lists together.
+fn merge(page: &mut Page<Organization>, other: Page<Organization>, size: usize) {
+    page.edges.extend(other.edges);
+    page.edges.sort_by_key(|(_, org)| org.id);
+    page.edges.dedup_by_key(|(_, org)| org.id);
+    page.has_next |= other.has_next || page.edges.len() > size;
+    page.edges.truncate(size);
+}

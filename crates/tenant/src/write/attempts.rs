@@ -1,0 +1,195 @@
+//! Steps 4 and 5 of a write: it commits its plan, and decides what to do when the plan turns out stale.
+//!
+//! The first attempt holds no lock while it reads. After a loss, the write locks its organizations before it reads.
+//! Otherwise quick changes on another instance could keep a slow one, such as their author's removal, from ever committing.
+
+use std::time::Duration;
+
+use orgs_admission::ticket;
+use orgs_model::{Error, Result};
+use orgs_store::{CommitMode, DEADLINE, Obstacle, Outcome, Overlay, Writes, boxed};
+use tokio::time::{Instant, sleep};
+
+use super::{Draft, Intent, turns};
+use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed, queue::Turn};
+
+/// From then on a write commits alone, so that no other plan in its group can make it lose for ever.
+const ALONE_AFTER_LOSSES: u32 = 2;
+/// A write that meets the same obstacle this often in a row has not just lost a race.
+const LASTING_AFTER: u32 = 3;
+/// For so long the pause between tries stays short, to find a gap between a busy instance's transactions.
+const EAGER_FOR: Duration = Duration::from_secs(2);
+
+pub(super) enum Next {
+    Answer,
+    PlanAgain,
+}
+
+/// The part of [`Tenants::write`] that is the same for every plan, and so is compiled once.
+pub(super) struct Attempts<'a> {
+    tenants: &'a Tenants,
+    intent: Intent<'a>,
+    asked_at: Instant,
+    /// One for each of the write's queues, or none. Its group is in the first.
+    turns: Vec<Turn>,
+    losses: u32,
+    first_loss: Option<Instant>,
+    /// What made the last attempts lose, and how many of them.
+    obstacle: Option<(Obstacle, u32)>,
+}
+
+impl<'a> Attempts<'a> {
+    pub(super) fn new(tenants: &'a Tenants, intent: Intent<'a>) -> Self {
+        let (turns, losses, first_loss, obstacle) = Default::default();
+        Self { tenants, intent, asked_at: Instant::now(), turns, losses, first_loss, obstacle }
+    }
+
+    pub(super) fn asked_at(&self) -> Instant {
+        self.asked_at
+    }
+
+    /// Waits until the write may plan. The plan must read through the overlay.
+    #[boxed]
+    pub(super) async fn begin(&mut self) -> Result<(Overlay, Draft<'a>)> {
+        if !self.intent.is_spanning() {
+            self.take_turns().await?;
+        }
+        let joinable = self.turns.first().filter(|_| self.may_share());
+        let overlay = match joinable.and_then(|turn| turn.overlay(self.tenants.queues().patience.group)) {
+            Some(open) => open,
+            None => self.open_group().await?,
+        };
+        Ok((overlay, Draft::new(self.tenants, &self.intent.orgs, self.turn()?.take_expected())))
+    }
+
+    /// Commits the plans that are ahead of this write in its group, and keeps the turn.
+    #[boxed]
+    pub(super) async fn wait_for_earlier_plans(&mut self) -> Result<()> {
+        for turn in std::mem::take(&mut self.turns) {
+            self.turns.push(turn.after_commit().await?);
+        }
+        Ok(())
+    }
+
+    /// Commits a plan. `error` is what the plan ended in, if it did not succeed.
+    #[boxed]
+    pub(super) async fn finish(&mut self, mut draft: Draft<'a>, error: Option<&Error>) -> Result<Next> {
+        if let Some(org) = draft.unnamed() {
+            self.intent.orgs.insert(org);
+            self.turns.clear();
+            return Ok(Next::PlanAgain);
+        }
+        let writes = match error {
+            None => draft.take_writes()?,
+            // A refusal is an answer like any other: it must be true of one state of the data.
+            Some(refusal) if refusal.is_refusal() => Writes::default(),
+            Some(_) => return Ok(Next::Answer),
+        };
+        if writes.is_empty() && !self.turn()?.has_writes_ahead() {
+            // No transaction will confirm that what the plan read belongs together, so read the versions again.
+            if draft.opened_versions_stand().await? {
+                return Ok(Next::Answer);
+            }
+            self.note_loss(None);
+            return self.wait_for_earlier_plans().await.map(|()| Next::PlanAgain);
+        }
+
+        let (receipt, place) = self.turn()?.add(writes)?;
+        let place = (!self.intent.is_spanning()).then_some(place);
+        self.pass_turns_on();
+        let Outcome::Stale(obstacle) = receipt.outcome().await.map_err(failed)? else {
+            ticket::note_commit();
+            return Ok(Next::Answer);
+        };
+        self.note_loss(obstacle);
+        self.check_obstacle_may_clear(&draft).await?;
+        if let Some(place) = place {
+            let _counted = self.tenants.count_as_waiting();
+            self.turns.push(place.turn().await?);
+        }
+        Ok(Next::PlanAgain)
+    }
+
+    /// Only an organization's version can confirm what a plan read through other plans' writes.
+    fn may_share(&self) -> bool {
+        self.intent.orgs.len() == 1 && self.losses < ALONE_AFTER_LOSSES
+    }
+
+    fn turn(&self) -> Result<&Turn> {
+        self.turns.first().ok_or_else(|| Error::internal("a write planned without a turn"))
+    }
+
+    async fn take_turns(&mut self) -> Result<()> {
+        if self.turns.is_empty() {
+            self.turns = turns::take(self.tenants, &self.intent, self.asked_at).await?;
+        }
+        Ok(())
+    }
+
+    /// A write that shares leaves its group open for the next in turn. Any other commits now, and holds all its turns
+    /// until that is done.
+    fn pass_turns_on(&mut self) {
+        let mut turns = std::mem::take(&mut self.turns).into_iter();
+        if let Some(first) = turns.next().filter(|_| !self.may_share()) {
+            first.commit(turns.collect());
+        }
+    }
+
+    async fn open_group(&mut self) -> Result<Overlay> {
+        let database = self.tenants.database();
+        self.wait_for_earlier_plans().await?;
+        loop {
+            if let Some(first_loss) = self.first_loss {
+                self.pause(first_loss).await?;
+            }
+            self.take_turns().await?;
+            let term = database.term();
+            let mode = match self.losses {
+                0 => Some(CommitMode::Shared),
+                _ if self.intent.orgs.is_empty() => Some(CommitMode::Alone),
+                _ => database.lock(&self.intent.orgs, term).await?,
+            };
+            if let Some(mode) = mode {
+                return Ok(self.turn()?.open(database.group(term, mode)));
+            }
+        }
+    }
+
+    /// Waits a moment before the next try, or gives up. A write to several organizations holds up none of them meanwhile.
+    async fn pause(&mut self, first_loss: Instant) -> Result<()> {
+        if self.intent.is_spanning() {
+            self.turns.clear();
+        }
+        if self.asked_at.elapsed() >= DEADLINE {
+            let cause = self.obstacle.as_ref().map_or("other transactions", |(obstacle, _)| &obstacle.description);
+            tracing::warn!(orgs = self.org_list(), losses = self.losses, cause, "a write kept losing, and gave up");
+            return Err(DATABASE_UNAVAILABLE);
+        }
+        let longest = if first_loss.elapsed() < EAGER_FOR { 4 } else { 100 };
+        sleep(Duration::from_millis(rand::random_range(0..=longest))).await;
+        Ok(())
+    }
+
+    fn note_loss(&mut self, obstacle: Option<Obstacle>) {
+        self.losses += 1;
+        self.first_loss.get_or_insert_with(Instant::now);
+        let repeats =
+            self.obstacle.take().filter(|(last, _)| Some(last) == obstacle.as_ref()).map_or(0, |(_, count)| count);
+        self.obstacle = obstacle.map(|obstacle| (obstacle, repeats + 1));
+    }
+
+    /// Fails if stored data keeps refusing the same write although no organization has changed. Trying again cannot help.
+    async fn check_obstacle_may_clear(&self, draft: &Draft<'_>) -> Result<()> {
+        match &self.obstacle {
+            Some((obstacle, LASTING_AFTER..)) if self.tenants.settled(draft.versions_stand()).await?? => {
+                let (orgs, cause) = (self.org_list(), &obstacle.description);
+                Err(Error::internal(format!("a write to the organizations [{orgs}] can never commit: {cause}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn org_list(&self) -> String {
+        self.intent.orgs.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+    }
+}

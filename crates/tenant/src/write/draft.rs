@@ -1,0 +1,199 @@
+//! Steps 2 and 3 of a write: the versions that one attempt has read, and the writes that its plan has staged.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use bson::Document;
+use futures_util::future::{join_all, try_join_all};
+use orgs_model::{
+    Caller, Error, OrgId, Result, UserId,
+    document::{Noted, Unaudited},
+    organization::Organization,
+};
+use orgs_store::{Writes, boxed};
+
+use super::Staged;
+use crate::{By, Change, DATABASE_UNAVAILABLE, Scope, System, Tenants, database::fields};
+
+/// Everything that one attempt at a write wants to commit. It commits together or not at all.
+pub struct Draft<'a> {
+    pub(crate) tenants: &'a Tenants,
+    pub(crate) staged: Staged,
+    named: BTreeMap<OrgId, Named>,
+    /// An organization that the plan wants to change, and in which the write has no turn yet.
+    unnamed: Option<OrgId>,
+    /// Users whose memberships this plan or the waiting ones will read.
+    expected: Vec<UserId>,
+}
+
+/// An organization in which the write has the turn.
+#[derive(Default)]
+struct Named {
+    /// As it was before the plan read anything else. `None` if there is no such organization.
+    version: Option<Arc<Organization>>,
+    /// Whether the plan has passed its check there, and so may have read its data.
+    is_opened: bool,
+    /// Whether a change to it has been added, which brings its own condition on the version.
+    is_changed: bool,
+}
+
+/// Changing organizations.
+impl<'a> Draft<'a> {
+    /// Checks the actor's right, and begins a change. The change counts only once it is passed to [`Self::add`].
+    #[boxed]
+    pub async fn begin(&mut self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
+        let version = self.named(org)?.version.clone();
+        let change = self.tenants.check(org, by, version).await?;
+        self.named(org)?.is_opened = true;
+        Ok(change)
+    }
+
+    /// Begins a change by the system, which continues the log of a deleted organization too.
+    #[boxed]
+    pub async fn begin_even_if_deleted(&mut self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
+        match self.named(org)?.version {
+            Some(_) => self.begin(org, By::System(system)).await,
+            None => Change::of_deleted(self.tenants, org).await,
+        }
+    }
+
+    /// Begins the change that makes a new organization. It commits only if the caller founds no other in the meantime.
+    #[boxed]
+    pub async fn begin_founding(&mut self, caller: &Caller, name: String) -> Result<Change<'a>> {
+        Change::founding(self.tenants, caller, name).await
+    }
+
+    /// Adds a change, together with its audit events and their webhooks. One that has done nothing adds nothing.
+    #[boxed]
+    pub async fn add(&mut self, change: Change<'a>) -> Result<()> {
+        let (org, is_founding) = (change.org().id, change.is_founding());
+        let Some(staged) = change.finish().await? else { return Ok(()) };
+        if !is_founding && std::mem::replace(&mut self.named(org)?.is_changed, true) {
+            return Err(Error::internal("a write made two changes to one organization"));
+        }
+        self.staged.0.append(staged.0);
+        Ok(())
+    }
+
+    /// Takes back everything that was staged.
+    pub fn discard(&mut self) {
+        self.staged = Staged::default();
+        self.named.values_mut().for_each(|named| named.is_changed = false);
+    }
+
+    /// Makes sure that the write has the turn in an organization. If it has not, this fails, and the write plans again
+    /// once it has, whatever the plan makes of the error.
+    pub(crate) fn need_turn_in(&mut self, org: OrgId) -> Result<()> {
+        self.named(org).map(drop)
+    }
+
+    fn named(&mut self, org: OrgId) -> Result<&mut Named> {
+        self.named.get_mut(&org).ok_or_else(|| {
+            self.unnamed = Some(org);
+            DATABASE_UNAVAILABLE
+        })
+    }
+}
+
+/// Bookkeeping, which needs no audit event and no turn. None of these writes may depend on another's result.
+impl Draft<'_> {
+    pub fn insert<T: Unaudited>(&mut self, document: &T) -> Result<()> {
+        self.staged.insert(document)
+    }
+
+    /// The plan is stale unless the filter matches.
+    pub fn update<T: Unaudited>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.staged.update_one::<T>(filter, update)
+    }
+
+    pub fn update_if_any<T: Unaudited>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.staged.update_if_any::<T>(filter, update)
+    }
+
+    pub fn upsert<T: Unaudited>(&mut self, filter: Document, update: Document) -> Result<()> {
+        self.staged.upsert::<T>(filter, update)
+    }
+
+    /// The plan is stale unless the filter matches.
+    pub fn delete<T: Unaudited>(&mut self, filter: Document) -> Result<()> {
+        self.staged.delete_one::<T>(filter)
+    }
+
+    pub fn delete_if_any<T: Unaudited>(&mut self, filter: Document) -> Result<()> {
+        self.staged.delete_many::<T>(filter)
+    }
+
+    /// Updates the notes on one of the scope's documents. The plan is stale unless the filter matches.
+    pub fn note<T: Noted>(&mut self, scope: &Scope, filter: Document, update: Document) -> Result<()> {
+        self.staged.update_one::<T>(scope.within(filter), fields::only_notes::<T>(update)?)
+    }
+
+    pub fn note_if_any<T: Noted>(&mut self, scope: &Scope, filter: Document, update: Document) -> Result<()> {
+        self.staged.update_if_any::<T>(scope.within(filter), fields::only_notes::<T>(update)?)
+    }
+
+    /// The size of all that is staged.
+    pub fn bytes(&self) -> usize {
+        self.staged.0.bytes()
+    }
+}
+
+/// The steps that [`Tenants::write`] takes before and after the plan.
+impl<'a> Draft<'a> {
+    pub(super) fn new(tenants: &'a Tenants, orgs: &BTreeSet<OrgId>, expected: Vec<UserId>) -> Self {
+        let named = orgs.iter().map(|&org| (org, Named::default())).collect();
+        Self { tenants, staged: Staged::default(), named, unnamed: None, expected }
+    }
+
+    /// This comes first, because a version confirms only what is read after it.
+    #[boxed]
+    pub(super) async fn read_versions(&mut self) -> Result<()> {
+        let scopes: Vec<_> = self.named.keys().map(|&org| Scope::of_change(self.tenants, org)).collect();
+        let versions = try_join_all(scopes.iter().map(Scope::organization).collect::<Vec<_>>()).await?;
+        self.named.values_mut().zip(versions).for_each(|(named, version)| named.version = version);
+        if let [scope] = &scopes[..] {
+            // The overlay remembers these. One that cannot be read fails only the plan that needs it.
+            join_all(self.expected.iter().map(|user| scope.stored_membership(user)).collect::<Vec<_>>()).await;
+        }
+        Ok(())
+    }
+
+    pub(super) fn unnamed(&self) -> Option<OrgId> {
+        self.unnamed
+    }
+
+    /// All that is to commit, on condition that each named organization's version still stands.
+    pub(super) fn take_writes(&mut self) -> Result<Writes> {
+        if !self.staged.0.is_empty() {
+            for version in
+                self.named.values().filter(|named| !named.is_changed).filter_map(|named| named.version.as_ref())
+            {
+                self.staged.advance(version, version)?;
+            }
+        }
+        Ok(std::mem::take(&mut self.staged.0))
+    }
+
+    /// Whether the organizations whose data the plan has read are still as they were.
+    pub(super) async fn opened_versions_stand(&self) -> Result<bool> {
+        self.stand(|named| named.is_opened).await
+    }
+
+    pub(super) async fn versions_stand(&self) -> Result<bool> {
+        self.stand(|_| true).await
+    }
+
+    async fn stand(&self, counts: fn(&Named) -> bool) -> Result<bool> {
+        for (&org, named) in &self.named {
+            if counts(named) {
+                let now = Scope::of_change(self.tenants, org).organization().await?;
+                if now.map(|now| now.audit_head()) != named.version.as_ref().map(|then| then.audit_head()) {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+}

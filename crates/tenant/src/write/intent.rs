@@ -1,0 +1,64 @@
+use std::collections::BTreeSet;
+
+use orgs_model::{Actor, OrgId, Result, UserId};
+
+use crate::{By, queue::Line};
+
+/// What a write says about itself before it plans. It decides where the write waits, and grants no right.
+pub struct Intent<'a> {
+    pub(super) actor: Actor,
+    /// In the order in which their turns are taken, which is the same for every write.
+    pub(super) orgs: BTreeSet<OrgId>,
+    /// The queue of a write that changes no organization.
+    pub(super) other_queue: Option<String>,
+    /// The right that a change to one organization will claim.
+    pub(super) by: Option<By<'a>>,
+    pub(super) member: Option<UserId>,
+    pub(super) shuts_out: bool,
+}
+
+impl<'a> Intent<'a> {
+    /// A write that expects to change these organizations. If its plan comes upon another one, the write takes its turn
+    /// there too and plans again.
+    pub fn new(actor: Actor, orgs: impl IntoIterator<Item = OrgId>) -> Self {
+        let orgs = orgs.into_iter().collect();
+        Self { actor, orgs, other_queue: None, by: None, member: None, shuts_out: false }
+    }
+
+    /// A write that changes no organization, and so waits for none.
+    pub fn bookkeeping() -> Self {
+        Self::new(Actor::System, None)
+    }
+
+    /// While the write names no organization, it takes turns with the others that have this key.
+    #[must_use]
+    pub fn queued_as(self, key: String) -> Self {
+        Self { other_queue: Some(key), ..self }
+    }
+
+    pub(super) fn change(org: OrgId, by: By<'a>) -> Result<Self> {
+        Ok(Self { by: Some(by), ..Self::new(by.actor()?, [org]) })
+    }
+
+    pub(super) fn about(self, member: &str) -> Self {
+        Self { member: UserId::exact("userId", member).ok(), ..self }
+    }
+
+    pub(super) fn shutting_out(self) -> Self {
+        Self { shuts_out: true, ..self }
+    }
+
+    pub(super) fn is_spanning(&self) -> bool {
+        self.orgs.len() > 1
+    }
+
+    /// Where it waits, unless it turns out to be an owner's removal.
+    pub(super) fn line(&self) -> Line {
+        match (self.by, &self.actor) {
+            _ if self.is_spanning() => Line::Spanning,
+            (Some(By::TokenHolder(..) | By::Colleague(_)), _) => Line::Joining,
+            (Some(By::Staff(_)), _) | (_, Actor::System | Actor::Directory) => Line::Platform,
+            (_, Actor::User(_)) => Line::Member,
+        }
+    }
+}

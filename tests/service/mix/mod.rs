@@ -1,0 +1,123 @@
+//! A seeded mix of every kind of change, sent in waves to two organizations. Afterwards, replaying each audit log must
+//! give the stored state, and each event's actor must have had the right at that point.
+//!
+//! `ORGS_TEST_MIX_SEEDS=0..20` runs more seeds. A seed fixes the choices, and the machine decides how they interleave.
+
+mod replay;
+mod requests;
+
+use std::collections::BTreeSet;
+
+use bson::doc;
+use futures_util::{StreamExt, future::join_all, stream};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+use self::{replay::State, requests::Scene};
+use crate::support::{App, DnsServer, FaultyMongo, Org, Receiver, eventually};
+
+const WAVES: usize = 12;
+const A_WAVE: usize = 150;
+const AT_ONCE: usize = 32;
+
+/// Nothing in the mix causes these. They need days to pass, or end the organization.
+const LEFT_OUT: [&str; 3] = ["ORG_DELETED", "WEBHOOK_DISABLED", "WEBHOOK_REDELIVERED"];
+
+/// Queues more changes than one group takes, all of which can share a commit.
+async fn fill_a_group(app: &App, org: &Org) {
+    join_all((0..30).map(async |n| org.add(&format!("guest{n}"), "MEMBER").await)).await;
+    let lock = app.database.lock(org).await;
+    let changes = (0..30).flat_map(|n| {
+        [
+            gql!(r#"addMember(userId: "visitor#0", role: VIEWER) { id }"#, n),
+            gql!(r#"removeMember(userId: "guest#0") { id }"#, n),
+            gql!(r#"sendInvitation(email: "first#0@example.com") { id }"#, n),
+            gql!(r#"updateOrganization(input: {tagline: "Take #0"}) { id }"#, n),
+        ]
+    });
+    let mut changes = changes.map(async |change| org.does(change).await);
+    tokio::join!(changes.next().unwrap(), async {
+        lock.is_met().await;
+        tokio::join!(join_all(changes), async {
+            org.until_waiting(119).await;
+            lock.release().await;
+        })
+    });
+    assert_eq!(app.database.commit_sizes(org).await.into_iter().max(), Some(100));
+}
+
+/// Gives the kinds of event that came up.
+async fn run(seed: u64, instances: usize) -> BTreeSet<String> {
+    let (mongo, dns, receiver) = (FaultyMongo::start().await, DnsServer::start().await, Receiver::start().await);
+    let flags = ["--dns-server", &dns.address];
+    let mut apps = vec![App::on(mongo.database.clone(), &flags).await.unwrap()];
+    for _ in 1..instances {
+        apps.push(apps[0].second_instance(&flags).await);
+    }
+    let (database, mut random) = (&mongo.database, StdRng::seed_from_u64(seed));
+    let orgs = [apps[0].org("u0").await, apps[0].org("u0").await];
+    fill_a_group(&apps[0], &orgs[0]).await;
+
+    for _ in 0..WAVES {
+        let scenes = [
+            Scene::of(database, &orgs, 0, &dns, &receiver).await,
+            Scene::of(database, &orgs, 1, &dns, &receiver).await,
+        ];
+        let requests = (0..A_WAVE).map(|_| {
+            let (scene, app) = (&scenes[random.random_range(0..2)], &apps[random.random_range(0..instances)]);
+            scene.request(&app.anonymous, &mut random)
+        });
+        let mut replies = stream::iter(requests).buffer_unordered(AT_ONCE);
+        while let Some(reply) = replies.next().await {
+            let is_mistake = reply.body.to_string().contains("The query is not valid");
+            assert!(
+                reply.status != 500 && !reply.body.to_string().contains("INTERNAL") && !is_mistake,
+                "seed {seed}: {reply:?}"
+            );
+        }
+        let is_quiet = async || {
+            let erasures = database.count("erasures", doc! { "status": "RUNNING" }).await;
+            let unbound = database.count("directory_users", doc! { "isPending": true }).await;
+            erasures + unbound + database.count("directory_pending", doc! {}).await == 0
+        };
+        eventually("the background work is done", is_quiet).await;
+    }
+
+    let mut kinds = BTreeSet::new();
+    for org in &orgs {
+        let (mut log, mut state) =
+            (database.find("org_audit_events", doc! { "organizationId": org.object_id() }).await, State::default());
+        log.sort_by_key(|event| event.get_i64("sequence").unwrap());
+        for event in &log {
+            state.replay(event).unwrap_or_else(|fault| panic!("seed {seed}: {fault}: {event} in {state:#?}"));
+            kinds.insert(event.get_str("eventType").unwrap().to_owned());
+        }
+        assert_eq!(state.data, replay::stored(database, org).await, "seed {seed}");
+        org.assert_consistent(database).await;
+    }
+    kinds
+}
+
+async fn holds_on(instances: usize) {
+    let seeds = std::env::var("ORGS_TEST_MIX_SEEDS").unwrap_or("0..1".into());
+    let (first, end) = seeds.split_once("..").expect("ORGS_TEST_MIX_SEEDS is a range, such as 0..20");
+    let mut missing: BTreeSet<_> = orgs_core::audit::AuditEventType::ALL.iter().map(ToString::to_string).collect();
+    missing.retain(|kind| !LEFT_OUT.contains(&kind.as_str()));
+    // A rare kind may not come up with one seed, so a few more follow until each has.
+    let (first, end): (u64, u64) = (first.parse().unwrap(), end.parse().unwrap());
+    for seed in first..end + 4 {
+        if seed < end || !missing.is_empty() {
+            missing = &missing - &run(seed, instances).await;
+        }
+    }
+    assert_eq!(missing, BTreeSet::new(), "these kinds of change never went through");
+}
+
+#[tokio::test]
+async fn the_log_of_a_mix_on_one_instance_gives_the_stored_state_and_each_actor_had_the_right() {
+    holds_on(1).await;
+}
+
+#[tokio::test]
+async fn the_log_of_a_mix_on_two_instances_gives_the_stored_state_and_each_actor_had_the_right() {
+    holds_on(2).await;
+}
