@@ -7,7 +7,7 @@ use crate::{
     budget::{Budget, Exceeded, Holder, Share, Taken},
 };
 
-/// What a refused client is told to wait.
+/// What a client who is turned away is told to wait.
 pub const RETRY_AFTER_SECONDS: u16 = 1;
 
 const MIB: usize = 1024 * 1024;
@@ -17,7 +17,7 @@ const BODY_BYTES: usize = 96 * MIB;
 const PARSED_BYTES: usize = 128 * MIB;
 const WAIT_TO_PARSE: Duration = Duration::from_secs(5);
 
-/// Why a request is refused. It has changed nothing, and may be sent again.
+/// Why a request is turned away. It has changed nothing, and may be sent again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Full {
     #[error("Too many requests are in flight (ORGS_MAX_IN_FLIGHT).")]
@@ -32,7 +32,7 @@ pub enum Full {
 
 /// Whose share a request counts against.
 #[derive(Clone, Copy, Debug)]
-pub enum Client {
+pub enum Caller {
     /// It holds the service token and speaks for many users, so it has no share.
     Service,
     Named(Holder),
@@ -40,7 +40,7 @@ pub enum Client {
     Anonymous,
 }
 
-impl Client {
+impl Caller {
     pub fn named(id: impl Hash) -> Self {
         Self::Named(Holder::of(id))
     }
@@ -56,18 +56,21 @@ impl Client {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Work {
-    /// A permission check. Checks have places of their own, so that no other request can keep one out.
+    /// A permission check. Checks have slots of their own, so that no other request can keep one out.
     Check,
+    /// A request from a company's directory. Anyone can make any number of tokens, so these too have their own slots.
+    Directory,
     Other,
 }
 
 pub struct Admission {
     max_in_flight: usize,
     checks: Arc<Budget>,
+    directories: Arc<Budget>,
     requests: Arc<Budget>,
     /// The requests that are known to come from an organization's members. Only its shares limit anything.
     organizations: Arc<Budget>,
-    /// Changes that wait for their organization. They cost little, and hold no place among `requests`.
+    /// Changes that wait for their organization. They cost little, and hold no slot among `requests`.
     waiting: Arc<Budget>,
     bodies: Arc<Budget>,
     parsed: Arc<Budget>,
@@ -78,6 +81,7 @@ impl Admission {
         Arc::new(Self {
             max_in_flight,
             checks: Budget::new(max_in_flight),
+            directories: Budget::new(max_in_flight),
             requests: Budget::new(max_in_flight),
             organizations: Budget::new(usize::MAX),
             waiting: Budget::new(max_in_flight.saturating_mul(4)),
@@ -86,27 +90,28 @@ impl Admission {
         })
     }
 
-    pub fn admit(self: &Arc<Self>, work: Work, caller: Client) -> Result<Ticket, Full> {
+    pub fn admit(self: &Arc<Self>, work: Work, caller: Caller) -> Result<Ticket, Full> {
         let budget = match work {
             Work::Check => &self.checks,
+            Work::Directory => &self.directories,
             Work::Other => &self.requests,
         };
-        Ok(Ticket::new(self.clone(), caller, self.place_in(budget, caller)?))
+        Ok(Ticket::new(self.clone(), caller, self.slot_in(budget, caller)?))
     }
 
-    pub(crate) fn waiting_place(&self, caller: Client) -> Result<Taken, Full> {
-        self.place_in(&self.waiting, caller)
+    pub(crate) fn waiting_slot(&self, caller: Caller) -> Result<Taken, Full> {
+        self.slot_in(&self.waiting, caller)
     }
 
-    pub(crate) fn organization_place(&self, org: Holder) -> Result<Taken, Full> {
+    pub(crate) fn organization_slot(&self, org: Holder) -> Result<Taken, Full> {
         self.organizations.try_take(1, Some((org, self.part(2)))).map_err(|_| Full::Organization)
     }
 
-    pub(crate) fn body_bytes(&self, caller: Client, bytes: usize) -> Result<Taken, Full> {
+    pub(crate) fn body_bytes(&self, caller: Caller, bytes: usize) -> Result<Taken, Full> {
         self.bodies.try_take(bytes, half_of(BODY_BYTES, caller)).map_err(|_| Full::Memory)
     }
 
-    pub(crate) async fn parsed_bytes(&self, caller: Client, bytes: usize) -> Result<Taken, Full> {
+    pub(crate) async fn parsed_bytes(&self, caller: Caller, bytes: usize) -> Result<Taken, Full> {
         // A body that is larger than a share may still be parsed, but not beside another like it.
         let bytes = bytes.min(PARSED_BYTES / 4 * 3);
         let take =
@@ -114,8 +119,8 @@ impl Admission {
         tokio::time::timeout(WAIT_TO_PARSE, take).await.map_err(|_| Full::Memory)
     }
 
-    fn place_in(&self, budget: &Arc<Budget>, caller: Client) -> Result<Taken, Full> {
-        let most = self.part(if matches!(caller, Client::Anonymous) { 2 } else { 4 });
+    fn slot_in(&self, budget: &Arc<Budget>, caller: Caller) -> Result<Taken, Full> {
+        let most = self.part(if matches!(caller, Caller::Anonymous) { 2 } else { 4 });
         // A share that is the whole budget is no limit of its own.
         let share = caller.holder().filter(|_| most < self.max_in_flight).map(|holder| (holder, most));
         budget.try_take(1, share).map_err(|exceeded| match exceeded {
@@ -130,6 +135,6 @@ impl Admission {
     }
 }
 
-fn half_of(total: usize, caller: Client) -> Option<Share> {
+fn half_of(total: usize, caller: Caller) -> Option<Share> {
     caller.holder().map(|holder| (holder, total / 2))
 }

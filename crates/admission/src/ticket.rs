@@ -4,11 +4,11 @@
 use std::{cell::RefCell, hash::Hash, sync::Arc};
 
 use crate::{
-    Admission, Client, Full,
+    Admission, Caller, Full,
     budget::{Holder, Taken},
 };
 
-/// So much memory comes with a request's place, and is not charged. Large bodies thus never keep out small ones.
+/// So much memory comes with a request's slot, and is not charged. Large bodies thus never keep out small ones.
 const FREE_BODY_BYTES: usize = 64 * 1024;
 const FREE_PARSED_BYTES: usize = 256 * 1024;
 
@@ -18,8 +18,8 @@ tokio::task_local! {
 
 pub struct Ticket {
     admission: Arc<Admission>,
-    caller: Client,
-    place: Taken,
+    caller: Caller,
+    slot: Taken,
     organization: Option<Taken>,
     is_waiting: bool,
     has_committed: bool,
@@ -30,9 +30,19 @@ pub struct Ticket {
 }
 
 impl Ticket {
-    pub(crate) fn new(admission: Arc<Admission>, caller: Client, place: Taken) -> Self {
-        let (organization, is_waiting, has_committed, body_bytes, body, parsed) = Default::default();
-        Self { admission, caller, place, organization, is_waiting, has_committed, body_bytes, body, parsed }
+    pub(crate) fn new(admission: Arc<Admission>, caller: Caller, slot: Taken) -> Self {
+        let (body, parsed) = (Vec::new(), Vec::new());
+        Self {
+            admission,
+            caller,
+            slot,
+            organization: None,
+            is_waiting: false,
+            has_committed: false,
+            body_bytes: 0,
+            body,
+            parsed,
+        }
     }
 
     /// Answers a request, and then gives back all that it was charged.
@@ -50,30 +60,35 @@ fn charge(charge: impl FnOnce(&mut Ticket) -> Result<(), Full>) -> Result<(), Fu
 pub fn count_against(org: impl Hash) -> Result<(), Full> {
     charge(|ticket| {
         if ticket.organization.is_none() && !ticket.is_waiting && !ticket.has_committed {
-            ticket.organization = Some(ticket.admission.organization_place(Holder::of(org))?);
+            ticket.organization = Some(ticket.admission.organization_slot(Holder::of(org))?);
         }
         Ok(())
     })
 }
 
-/// Exchanges the request's place for one among those that wait in a queue. If that fails, it keeps the place that it has.
+/// Exchanges the request's slot for one among those that wait in a queue. If that fails, it keeps the slot that it has.
 pub fn start_waiting() -> Result<(), Full> {
     charge(|ticket| {
         if !ticket.is_waiting {
-            ticket.place = ticket.admission.waiting_place(ticket.caller)?;
+            ticket.slot = ticket.admission.waiting_slot(ticket.caller)?;
             (ticket.is_waiting, ticket.organization) = (true, None);
         }
         Ok(())
     })
 }
 
-/// Notes that the request has changed something. Refusing a later step would leave it half done.
+/// Notes that the request has changed something, or may have. Turning away a later step would leave it half done.
 pub fn note_commit() {
     let _ = CURRENT.try_with(|ticket| ticket.borrow_mut().has_committed = true);
 }
 
+/// Notes that the request begins another mutation, which has an answer of its own and has changed nothing yet.
+pub fn begin_mutation() {
+    let _ = CURRENT.try_with(|ticket| ticket.borrow_mut().has_committed = false);
+}
+
 /// Whether this is a request that can still be told that nothing was done.
-pub fn may_be_refused() -> bool {
+pub fn may_be_turned_away() -> bool {
     CURRENT.try_with(|ticket| !ticket.borrow().has_committed).unwrap_or(false)
 }
 
@@ -81,7 +96,8 @@ pub fn may_be_refused() -> bool {
 /// each other. If it fails, the caller must drop the body: what was charged for it is given back at once.
 pub fn hold_body(bytes: usize) -> Result<(), Full> {
     charge(|ticket| {
-        if bytes > ticket.body_bytes.max(FREE_BODY_BYTES) {
+        // A service's routes take only small bodies, and users' large ones must not keep those out.
+        if bytes > ticket.body_bytes.max(FREE_BODY_BYTES) && !matches!(ticket.caller, Caller::Service) {
             let more = ticket.admission.body_bytes(ticket.caller, bytes - ticket.body_bytes);
             let more = more.inspect_err(|_| ticket.body.clear())?;
             ticket.body.push(more);
@@ -115,14 +131,14 @@ mod tests {
     use super::*;
     use crate::Work;
 
-    fn fill(admission: &Arc<Admission>, work: Work, caller: Client) -> Vec<Ticket> {
+    fn fill(admission: &Arc<Admission>, work: Work, caller: Caller) -> Vec<Ticket> {
         iter::from_fn(|| admission.admit(work, caller).ok()).collect()
     }
 
     /// Takes a step of a request, and leaves the request in flight.
     fn step(ticket: Ticket, step: impl FnOnce() -> Result<(), Full>) -> (Result<(), Full>, Ticket) {
         CURRENT.sync_scope(RefCell::new(ticket), || {
-            let spare = Admission::new(1).admit(Work::Other, Client::Service).unwrap();
+            let spare = Admission::new(1).admit(Work::Other, Caller::Service).unwrap();
             (step(), CURRENT.with(|ticket| ticket.replace(spare)))
         })
     }
@@ -131,44 +147,46 @@ mod tests {
     fn a_user_gets_a_quarter_the_anonymous_half_and_a_service_all_that_is_left() {
         let admission = Admission::new(40);
         let held =
-            [Client::named("ada"), Client::Anonymous, Client::Service].map(|who| fill(&admission, Work::Other, who));
+            [Caller::named("ada"), Caller::Anonymous, Caller::Service].map(|who| fill(&admission, Work::Other, who));
         assert_eq!(held.each_ref().map(Vec::len), [10, 20, 10]);
-        assert_eq!(admission.admit(Work::Other, Client::named("ada")).err(), Some(Full::Caller));
-        assert_eq!(admission.admit(Work::Other, Client::named("bob")).err(), Some(Full::Instance));
-        assert_eq!(fill(&admission, Work::Check, Client::Service).len(), 40);
+        assert_eq!(admission.admit(Work::Other, Caller::named("ada")).err(), Some(Full::Caller));
+        assert_eq!(admission.admit(Work::Other, Caller::named("bob")).err(), Some(Full::Instance));
+        assert_eq!([Work::Check, Work::Directory].map(|work| fill(&admission, work, Caller::Service).len()), [40, 40]);
     }
 
     #[test]
-    fn an_organization_gets_half_and_its_waiting_changes_leave_their_places_to_others() {
+    fn an_organization_gets_half_and_its_waiting_changes_leave_their_slots_to_others() {
         let admission = Admission::new(8);
         let read =
-            |user: u8| step(admission.admit(Work::Other, Client::named(user)).unwrap(), || count_against("acme"));
+            |user: u8| step(admission.admit(Work::Other, Caller::named(user)).unwrap(), || count_against("acme"));
         let mut reads: Vec<_> = (0..4).map(read).collect();
         assert!(reads.iter().all(|(outcome, _)| outcome.is_ok()));
         assert_eq!(read(4).0, Err(Full::Organization));
 
         let (outcome, _waiting) = step(reads.pop().unwrap().1, start_waiting);
         assert_eq!((outcome, read(4).0), (Ok(()), Ok(())));
-        assert_eq!(fill(&admission, Work::Other, Client::Service).len(), 8 - reads.len());
+        assert_eq!(fill(&admission, Work::Other, Caller::Service).len(), 8 - reads.len());
     }
 
     #[test]
     fn one_callers_large_bodies_keep_out_neither_small_ones_nor_another_callers() {
         let admission = Admission::new(1000);
-        let send = |user, bytes| step(admission.admit(Work::Other, Client::named(user)).unwrap(), || hold_body(bytes));
+        let send = |user, bytes| step(admission.admit(Work::Other, Caller::named(user)).unwrap(), || hold_body(bytes));
         let large: Vec<_> = (0..64).map(|_| send("eve", 2 * 1024 * 1024)).collect();
         assert_eq!(large.iter().filter(|(outcome, _)| outcome.is_ok()).count(), 24);
         assert_eq!((send("eve", FREE_BODY_BYTES).0, send("ada", 2 * 1024 * 1024).0), (Ok(()), Ok(())));
     }
 
     #[test]
-    fn only_a_request_that_has_changed_nothing_may_be_refused() {
-        assert!(!may_be_refused());
-        let ticket = Admission::new(1).admit(Work::Other, Client::Service).unwrap();
+    fn only_a_request_that_has_changed_nothing_may_be_turned_away() {
+        assert!(!may_be_turned_away());
+        let ticket = Admission::new(1).admit(Work::Other, Caller::Service).unwrap();
         CURRENT.sync_scope(RefCell::new(ticket), || {
-            assert!(may_be_refused());
+            assert!(may_be_turned_away());
             note_commit();
-            assert!(!may_be_refused());
+            assert!(!may_be_turned_away());
+            begin_mutation();
+            assert!(may_be_turned_away());
         });
     }
 }

@@ -44,25 +44,41 @@ impl Orgs {
         malet_id: Patch<&str>,
     ) -> Result<()> {
         let user = caller.signed_in()?;
-        // It takes a turn in the organization only if there is a new name or address to share.
-        let intent = Intent::new(Actor::User(user.clone()), None).queued_as(format!("user:{user}"));
-        self.tenants.write(intent, |draft| self.plan_context(draft, caller, org, malet_id).boxed()).await
+        let access = match org {
+            Some(org) => Some(self.tenants.access(caller, org, Requirement::Membership).await?),
+            None => None,
+        };
+        let malet_id = &match malet_id {
+            Some(Some(id)) => Some(Some(malet::usable(&self.tenants, id, &owner(user, org)).await?)),
+            Some(None) => Some(None),
+            None => None,
+        };
+        // Two writes, because the user's other requests write their context too. In the organization's group, they could
+        // make everyone else's changes lose.
+        let actor = || Actor::User(user.clone());
+        if access.is_some_and(|access| access.grants.membership.with_identity(&caller.identity()).is_some()) {
+            self.tenants
+                .write(Intent::new(actor(), org), |draft| self.plan_sharing(draft, caller, org).boxed())
+                .await?;
+        }
+        let intent = Intent::new(actor(), None).queued_as(format!("user:{user}"));
+        self.tenants.write(intent, |draft| self.plan_context(draft, user, org, malet_id).boxed()).await
+    }
+
+    async fn plan_sharing(&self, draft: &mut Draft<'_>, caller: &Caller, org: Option<OrgId>) -> Result<()> {
+        let Some(org) = org else { return Ok(()) };
+        draft.share_identity(caller, &self.tenants.access(caller, org, Requirement::Membership).await?)
     }
 
     async fn plan_context(
         &self,
         draft: &mut Draft<'_>,
-        caller: &Caller,
+        user: &UserId,
         org: Option<OrgId>,
-        malet_id: Patch<&str>,
+        malet_id: &Patch<MaletId>,
     ) -> Result<()> {
-        let user = caller.signed_in()?;
-        if let Some(org) = org {
-            draft.share_identity(caller, &self.tenants.access(caller, org, Requirement::Membership).await?)?;
-        }
         let malet_id = match malet_id {
-            Some(Some(id)) => Some(malet::usable(&self.tenants, id, &owner(user, org)).await?),
-            Some(None) => None,
+            Some(given) => given.clone(),
             None => Some(self.stored_context(user).await?)
                 .filter(|old| old.organization_id == org)
                 .and_then(|old| old.malet_id),

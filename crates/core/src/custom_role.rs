@@ -28,7 +28,7 @@ pub struct CustomRolePatch {
 }
 
 impl Orgs {
-    /// By name.
+    /// Lists the custom roles, sorted by name.
     #[boxed]
     pub async fn custom_roles(&self, caller: &Caller, org: OrgId) -> Result<Vec<CustomRole>> {
         let scope = self.tenants.access(caller, org, Requirement::Membership).await?.scope;
@@ -128,6 +128,7 @@ async fn delete(change: &mut Change<'_>, id: CustomRoleId) -> Result<CustomRole>
 
 async fn set_for_member(change: &mut Change<'_>, user: &str, ids: &[CustomRoleId]) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
+    // The change saves this when it is dropped.
     let mut changed = change.edit_member(&member);
     choose(change, &mut changed, ids).await?;
     Ok(membership::with_org(change, &changed))

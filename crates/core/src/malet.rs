@@ -7,7 +7,7 @@ use orgs_model::{
     Actor, Caller, Error, MaletId, OrgId, Reason, Result, UserId, access::Requirement, audit::AuditEventType,
     organization::Organization,
 };
-use orgs_tenant::{By, Draft, Intent, Page, PageRequest, Query, Reader, System, Tenants, boxed};
+use orgs_tenant::{By, Direction, Draft, Intent, Page, PageRequest, Query, Reader, System, Tenants, boxed};
 use serde_json::json;
 
 use crate::Orgs;
@@ -113,7 +113,12 @@ async fn register<'a>(
         None => draft.register_malet(system, malet)?,
     }
     let Some(mut change) = change else { return Ok(()) };
-    change.record_for_malet(AuditEventType::MaletRegistered, &malet.id, json!({ "maletId": malet.id }), 1)?;
+    change.record_for_malet(
+        AuditEventType::MaletRegistered,
+        &malet.id,
+        json!({ "maletId": malet.id }),
+        Direction::Gained,
+    )?;
     draft.add(change).await
 }
 

@@ -1,12 +1,12 @@
 use std::{net::SocketAddr, sync::Arc};
 
-use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, platform_event::Service, webhook::AddressPolicy};
-use orgs_tenant::{By, Clock, DatabaseObserver, Patience, StartError, System, Tenants, Total, boxed};
+use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, UserId, platform_event::Service, webhook::AddressPolicy};
+use orgs_tenant::{By, Clock, DatabaseObserver, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
 use secrecy::SecretString;
 
 use crate::{
     dns::Dns,
-    links::{LinkAddresses, Links, Payer, Plan},
+    links::{BillingPlan, LinkAddresses, Links, Payer},
     sender::WebhookSender,
 };
 
@@ -50,6 +50,8 @@ pub struct Orgs {
     pub(crate) tenants: Tenants,
     pub(crate) links: Links,
     pub(crate) dns: Dns,
+    /// Lets one request at a time change a user's name, so that all their organizations end up with the same.
+    pub(crate) renamings: KeyedSemaphore<UserId>,
 }
 
 impl Orgs {
@@ -69,7 +71,10 @@ impl Orgs {
             patience: config.patience,
         })
         .await?;
-        Ok((Self { dns: Dns::new(config.dns_server), config, tenants, links }, system))
+        Ok((
+            Self { dns: Dns::new(config.dns_server), renamings: KeyedSemaphore::new(1), config, tenants, links },
+            system,
+        ))
     }
 
     pub fn now(&self) -> Timestamp {
@@ -101,7 +106,7 @@ impl Orgs {
     }
 
     /// Checks the actor's authority first, so that strangers cannot make this service ask.
-    pub(crate) async fn plan_of(&self, org: OrgId, by: By<'_>) -> Result<Plan> {
+    pub(crate) async fn billing_plan_of(&self, org: OrgId, by: By<'_>) -> Result<BillingPlan> {
         if self.links.to(Service::Payments).is_some() {
             self.tenants.trial(org, by).await?;
         }

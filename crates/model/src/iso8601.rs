@@ -1,4 +1,6 @@
 //! Instants in any spelling of ISO 8601 that has a zone.
+//!
+//! chrono reads the usual one, RFC 3339. The rest is here because the API takes spellings that chrono does not.
 
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, TimeDelta, Utc};
 

@@ -65,16 +65,17 @@ impl Committer {
 
     pub(crate) async fn propose(&self, proposal: Proposal, mode: CommitMode) -> Result<Outcome> {
         let proposal = Arc::new(proposal);
-        match mode {
-            CommitMode::Locked(begun) => commit(&self.connection, Some(begun), vec![proposal]).await,
-            CommitMode::Shared
-                if !proposal.writes.is_heavy()
-                    && let Some(outcome) = &*self.shared.submit([proposal.clone()]).await? =>
-            {
-                Ok(outcome.clone())
+        let begun = match mode {
+            CommitMode::Locked(begun) => Some(begun),
+            CommitMode::Shared if !proposal.writes.is_heavy() => {
+                match &*self.shared.submit([proposal.clone()]).await? {
+                    Some(outcome) => return Ok(outcome.clone()),
+                    None => None,
+                }
             }
-            _ => commit(&self.connection, None, vec![proposal]).await,
-        }
+            CommitMode::Shared | CommitMode::Alone => None,
+        };
+        commit(&self.connection, begun, vec![proposal]).await
     }
 
     pub(crate) async fn lock(
@@ -89,6 +90,6 @@ impl Committer {
         let proposal = Arc::new(Proposal { writes, term, waiters: vec![Arc::downgrade(&waiter)] });
         let staged =
             self.connection.run("lock", async move { Transaction::begin(connection).await?.stage(&[proposal]).await });
-        Ok(staged.await?.ok().map(|transaction| CommitMode::Locked(Box::new(transaction))))
+        Ok(staged.await?.map(|transaction| CommitMode::Locked(Box::new(transaction))))
     }
 }

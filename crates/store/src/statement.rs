@@ -1,4 +1,4 @@
-//! One write, with what a later plan in its group needs to know about it.
+//! One insert, update or delete, with what a later plan in its group needs to know about it.
 
 use bson::{RawDocument, RawDocumentBuf, oid::ObjectId, rawdoc};
 
@@ -14,7 +14,7 @@ pub(crate) struct Statement {
 /// Statements with the same target travel in one command. Commands are sent in the order of their targets.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Target {
-    /// See [`crate::Writes::then`].
+    /// See [`crate::Writes::append_later_plan`].
     pub(crate) round: usize,
     pub(crate) kind: Kind,
     pub(crate) collection: &'static str,
@@ -51,8 +51,8 @@ pub(crate) enum Effect {
 }
 
 impl Statement {
-    pub(crate) fn new(collection: &'static str, kind: Kind, body: RawDocumentBuf) -> Self {
-        Self { target: Target { round: 0, kind, collection }, body, effect: Effect::Unknown, advances: None }
+    pub(crate) fn new(collection: &'static str, kind: Kind, body: RawDocumentBuf, effect: Effect) -> Self {
+        Self { target: Target { round: 0, kind, collection }, body, effect, advances: None }
     }
 
     /// The fields that a save sets. `None` for any other statement.

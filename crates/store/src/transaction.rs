@@ -24,11 +24,11 @@ use crate::{
 pub enum Outcome {
     Committed,
     /// Nothing was written, because the data that the plan read has changed or is changing. There is an obstacle if
-    /// stored data refused one of the writes, and none if another transaction or a failover got in the way.
+    /// stored data made MongoDB reject a statement, and none if another transaction or a failover got in the way.
     Stale(Option<Obstacle>),
 }
 
-/// A duplicate key, or a condition that matched nothing. Two obstacles are equal if the same write met the same refusal.
+/// A duplicate key, or a condition that matched nothing. Two obstacles are equal if the same statement met the same data.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Obstacle {
     /// Names the collection and the index. It holds no stored values, so it can be logged.
@@ -37,6 +37,7 @@ pub struct Obstacle {
 }
 
 impl Obstacle {
+    /// `values` is the duplicate key, if there is one.
     fn new(description: String, values: &str, statements: &[&RawDocumentBuf], kind: Kind) -> Self {
         let mut hasher = DefaultHasher::new();
         values.hash(&mut hasher);
@@ -48,8 +49,17 @@ impl Obstacle {
     }
 }
 
-/// The transaction if all its writes were taken, and otherwise the reason why it is stale.
-type Staged<T> = std::result::Result<T, Option<Obstacle>>;
+/// Why a transaction has not committed.
+enum Failure {
+    Stale(Option<Obstacle>),
+    Mongo(mongodb::error::Error),
+}
+
+impl From<mongodb::error::Error> for Failure {
+    fn from(error: mongodb::error::Error) -> Self {
+        if is_lost_race(&error) { Self::Stale(None) } else { Self::Mongo(error) }
+    }
+}
 
 /// Writes, and the conditions on which they may commit.
 pub(crate) struct Proposal {
@@ -61,7 +71,7 @@ pub(crate) struct Proposal {
 }
 
 impl Proposal {
-    /// Writes that nobody waits for are not committed: long after their UNAVAILABLE, they could undo what was done since.
+    /// Once all its authors have gone or been told UNAVAILABLE, a late commit could overwrite what they have done since.
     pub(crate) fn is_awaited(&self) -> bool {
         self.waiters.iter().any(|waiter| waiter.strong_count() > 0)
     }
@@ -81,13 +91,14 @@ impl Transaction {
     }
 
     /// An `Internal` error means that nothing was written; only `Unavailable` leaves the outcome unknown.
-    pub(crate) async fn commit(self, proposals: &[Arc<Proposal>]) -> Result<Outcome> {
-        let mut session = match self.stage(proposals).await? {
-            Ok(staged) => staged.session,
-            Err(obstacle) => return Ok(Outcome::Stale(obstacle)),
-        };
+    pub(crate) async fn commit(mut self, proposals: &[Arc<Proposal>]) -> Result<Outcome> {
+        match self.send_or_abort(proposals).await {
+            Ok(()) => {}
+            Err(Failure::Stale(obstacle)) => return Ok(Outcome::Stale(obstacle)),
+            Err(Failure::Mongo(error)) => return Err(error.into()),
+        }
         loop {
-            match session.commit_transaction().await {
+            match self.session.commit_transaction().await {
                 Ok(()) => return Ok(Outcome::Committed),
                 Err(error) if error.contains_label(UNKNOWN_TRANSACTION_COMMIT_RESULT) => {
                     tokio::time::sleep(Duration::from_millis(50)).await;
@@ -101,43 +112,47 @@ impl Transaction {
         }
     }
 
-    /// Sends the writes without committing them. If that fails, the transaction is aborted.
-    pub(crate) async fn stage(mut self, proposals: &[Arc<Proposal>]) -> Result<Staged<Self>> {
-        let stale = match self.send_all(proposals).await {
-            Ok(Ok(())) => return Ok(Ok(self)),
-            Ok(Err(obstacle)) => Ok(Err(obstacle)),
-            Err(error) if is_lost_race(&error) => Ok(Err(None)),
-            Err(error) => Err(error.into()),
-        };
-        let _ = self.session.abort_transaction().await;
-        stale
+    /// Sends the writes and leaves the transaction open. The result is `None` if they are stale.
+    pub(crate) async fn stage(mut self, proposals: &[Arc<Proposal>]) -> Result<Option<Self>> {
+        match self.send_or_abort(proposals).await {
+            Ok(()) => Ok(Some(self)),
+            Err(Failure::Stale(_)) => Ok(None),
+            Err(Failure::Mongo(error)) => Err(error.into()),
+        }
     }
 
-    async fn send_all(&mut self, proposals: &[Arc<Proposal>]) -> mongodb::error::Result<Staged<()>> {
+    async fn send_or_abort(&mut self, proposals: &[Arc<Proposal>]) -> Result<(), Failure> {
+        let sent = self.send_all(proposals).await;
+        if sent.is_err() {
+            let _ = self.session.abort_transaction().await;
+        }
+        sent
+    }
+
+    async fn send_all(&mut self, proposals: &[Arc<Proposal>]) -> Result<(), Failure> {
         for (target, statements) in by_target(proposals.iter().map(|proposal| &proposal.writes)) {
             for (count, list) in in_commands(statements.iter().copied()) {
-                let term = match self.send(target, count, list).await? {
-                    Ok(term) => term,
-                    Err((what, values)) => {
-                        return Ok(Err(Some(Obstacle::new(what, &values, &statements, target.kind))));
-                    }
-                };
-                if proposals.iter().any(|one| one.term != term) || !proposals.iter().any(|one| one.is_awaited()) {
-                    return Ok(Err(None));
+                let term = self.send(target, &statements, count, list).await?;
+                let has_new_primary = proposals.iter().any(|proposal| proposal.term != term);
+                let is_abandoned = !proposals.iter().any(|proposal| proposal.is_awaited());
+                if has_new_primary || is_abandoned {
+                    return Err(Failure::Stale(None));
                 }
             }
         }
-        Ok(Ok(()))
+        Ok(())
     }
 
-    /// Sends one command. The result is the primary's term if each statement found what it expected. Otherwise it is a
-    /// description of what went wrong, and the stored values that were in the way.
+    /// Sends one command, which has `count` of the target's `statements` in `list`. Returns the primary's term.
     async fn send(
         &mut self,
         Target { kind, collection, .. }: Target,
+        statements: &[&RawDocumentBuf],
         count: usize,
         list: RawArrayBuf,
-    ) -> mongodb::error::Result<std::result::Result<Term, (String, String)>> {
+    ) -> Result<Term, Failure> {
+        let obstacle =
+            |description, values: &str| Failure::Stale(Some(Obstacle::new(description, values, statements, kind)));
         let command = match kind {
             Kind::Insert => rawdoc! { "insert": collection, "documents": list },
             Kind::UpdateIfAny | Kind::UpdateOne | Kind::UpdateMany => rawdoc! { "update": collection, "updates": list },
@@ -145,22 +160,20 @@ impl Transaction {
         };
         let reply = self.connection.database().run_raw_command(command).session(&mut self.session).await?;
         if let Some(Bson::Document(failure)) = reply.get_array("writeErrors").ok().and_then(|errors| errors.first()) {
-            let failure: CommandError = bson::deserialize_from_document(failure.clone())?;
+            let failure: CommandError =
+                bson::deserialize_from_document(failure.clone()).map_err(mongodb::error::Error::from)?;
             if failure.code != DUPLICATE_KEY {
-                return Err(ErrorKind::Command(failure).into());
+                return Err(mongodb::error::Error::from(ErrorKind::Command(failure)).into());
             }
             let (index, key) = failure.message.split_once(" dup key").unwrap_or((collection, &failure.message));
-            return Ok(Err((index.into(), key.into())));
+            return Err(obstacle(index.into(), key));
         }
         let (term, matched) = (self.connection.note_term(&reply), reply.get_i32("n").ok());
         let must_match = matches!(kind, Kind::Insert | Kind::UpdateOne | Kind::DeleteOne);
         if must_match && matched.and_then(|matched| usize::try_from(matched).ok()) != Some(count) {
-            return Ok(Err((
-                format!("a write to {collection} did not find the document as it was read"),
-                String::new(),
-            )));
+            return Err(obstacle(format!("a write to {collection} did not find the document as it was read"), ""));
         }
-        Ok(Ok(term))
+        Ok(term)
     }
 }
 

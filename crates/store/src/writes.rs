@@ -21,8 +21,7 @@ pub struct Writes {
 
 impl Writes {
     pub fn insert(&mut self, collection: &'static str, document: RawDocumentBuf) {
-        self.statements
-            .push(Statement { effect: Effect::Insert, ..Statement::new(collection, Kind::Insert, document) });
+        self.statements.push(Statement::new(collection, Kind::Insert, document, Effect::Insert));
     }
 
     pub fn update_one(&mut self, collection: &'static str, filter: Document, update: Document) -> Result<()> {
@@ -110,8 +109,13 @@ impl Writes {
 
     /// Appends the writes of a later plan, which may depend on these. If their kind would have them sent first, as a
     /// delete is sent before an insert, they go into the collection's next round of commands.
-    pub(crate) fn then(&mut self, mut later: Self) {
-        later.statements.retain(|new| new.advances.is_none() || !self.statements.iter_mut().any(|old| old.absorb(new)));
+    pub(crate) fn append_later_plan(&mut self, mut later: Self) {
+        for new in std::mem::take(&mut later.statements) {
+            let is_absorbed = new.advances.is_some() && self.statements.iter_mut().any(|old| old.absorb(&new));
+            if !is_absorbed {
+                later.statements.push(new);
+            }
+        }
         let mut rounds = BTreeMap::new();
         for Statement { target, .. } in &later.statements {
             let earlier =
@@ -139,8 +143,7 @@ impl Writes {
     }
 
     fn push(&mut self, collection: &'static str, kind: Kind, statement: &Document, effect: Effect) -> Result<()> {
-        self.statements
-            .push(Statement { effect, ..Statement::new(collection, kind, RawDocumentBuf::try_from(statement)?) });
+        self.statements.push(Statement::new(collection, kind, RawDocumentBuf::try_from(statement)?, effect));
         Ok(())
     }
 }
@@ -154,7 +157,7 @@ pub(crate) fn by_target<'a>(all: impl Iterator<Item = &'a Writes>) -> BTreeMap<T
     sorted
 }
 
-/// Splits statements into lists that each fit one command, and gives each after its length.
+/// Splits statements into lists that each fit one command. Returns each list with its number of statements.
 pub(crate) fn in_commands<'a>(statements: impl IntoIterator<Item = &'a RawDocumentBuf>) -> Vec<(usize, RawArrayBuf)> {
     let mut commands = Vec::<(usize, RawArrayBuf)>::new();
     for statement in statements {
@@ -190,10 +193,10 @@ mod tests {
                 let mut own = Writes::default();
                 for (at, &(collection, kind)) in statements.iter().enumerate() {
                     let body = rawdoc! { "plan": plan as i32, "at": at as i32 };
-                    own.statements.push(Statement::new(["a", "b"][collection], KINDS[kind], body));
+                    own.statements.push(Statement::new(["a", "b"][collection], KINDS[kind], body, Effect::Unknown));
                 }
                 expected.extend(sent(&own));
-                group.then(own);
+                group.append_later_plan(own);
             }
             let mut sent = sent(&group);
             sent.sort_by_key(|(collection, _)| *collection);
@@ -211,12 +214,14 @@ mod tests {
             writes
         };
         let mut group = advance(1, 0, 1);
-        [advance(1, 1, 1), advance(1, 1, 2), advance(1, 2, 2)].into_iter().for_each(|later| group.then(later));
+        [advance(1, 1, 1), advance(1, 1, 2), advance(1, 2, 2)]
+            .into_iter()
+            .for_each(|later| group.append_later_plan(later));
         let both =
             doc! { "q": { "n": 0, "_id": ObjectId::from_bytes([1; 12]) }, "u": { "$set": { "n": 2, "was": 0 } } };
         assert_eq!(sent(&group), [("a", RawDocumentBuf::try_from(&both).unwrap())]);
 
-        group.then(advance(2, 2, 3));
+        group.append_later_plan(advance(2, 2, 3));
         assert_eq!(sent(&group).len(), 2);
     }
 

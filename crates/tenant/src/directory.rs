@@ -1,8 +1,7 @@
 //! What a directory's token opens.
 
 use bson::doc;
-use orgs_admission::ticket;
-use orgs_model::{Error, Result, directory::Directory};
+use orgs_model::{Result, directory::Directory};
 use orgs_store::{Query, boxed};
 
 use crate::{Scope, Tenants};
@@ -34,7 +33,6 @@ impl Tenants {
     pub async fn directory_by_token(&self, token: &str) -> Result<Option<DirectoryAccess>> {
         let Some(directory) = self.database().directory_with_token(token).await? else { return Ok(None) };
         let scope = Scope::unchecked(self, directory.organization_id);
-        ticket::count_against(scope.org()).map_err(Error::overloaded)?;
         Ok(scope.organization().await?.map(|_| DirectoryAccess { directory, scope }))
     }
 }

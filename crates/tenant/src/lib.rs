@@ -29,7 +29,7 @@ mod write;
 
 pub use access::{Access, if_allowed};
 pub use authority::{By, Reader};
-pub use change::{Change, MemberEdit};
+pub use change::{Change, Direction, MemberEdit};
 pub use clock::{Clock, REQUEST_DEADLINE, SystemClock};
 pub use database::{DATABASE_UNAVAILABLE, Everywhere, Scope};
 pub use directory::DirectoryAccess;

@@ -5,7 +5,11 @@ use orgs_model::{EncryptionKeys, IdSource, OrgId, Result, Timestamp, platform_ev
 use orgs_store::{DatabaseObserver, Lease, StartError, boxed};
 use secrecy::SecretString;
 
-use crate::{Clock, Patience, Scope, database::Database, queue::Queues};
+use crate::{
+    Clock, Patience, Scope,
+    database::Database,
+    queue::{Key, Queues},
+};
 
 pub struct Config {
     pub mongodb_uri: SecretString,
@@ -84,6 +88,11 @@ impl Tenants {
     /// How many writes are waiting for their turn on this instance.
     pub fn waiting_writes(&self) -> usize {
         Arc::strong_count(&self.0.waiting) - 1
+    }
+
+    /// Whether a write to this organization would have to wait now.
+    pub fn is_busy(&self, org: OrgId) -> bool {
+        self.queues().get(Some(Key::Org(org))).is_busy()
     }
 
     /// A write counts as waiting for as long as it keeps the result.

@@ -1,9 +1,10 @@
 //! Writes that span organizations, and writes that cannot win.
 
 use bson::{doc, oid::ObjectId};
+use futures_util::future::join_all;
 
 use super::{Platform, create_team, during_flood};
-use crate::support::Org;
+use crate::support::{Org, eventually};
 
 /// Two organizations, the older one first, of which `bob` is a second owner.
 async fn co_owned(platform: &Platform) -> [Org; 2] {
@@ -24,6 +25,42 @@ async fn a_co_owner_of_two_organizations_is_erased_while_either_is_busy() {
         let reply = during_flood(8, async |_| drop(create_team(&both[busy]).await), both[0].erase("bob", &[])).await;
         assert_eq!(reply.status, 202, "{reply:?}");
         assert_eq!(platform.mongo.database.count("memberships", doc! { "userId": "bob" }).await, 0);
+    }
+}
+
+#[tokio::test]
+async fn a_co_owner_of_many_busy_organizations_is_erased() {
+    let platform = Platform::start(&[]).await;
+    let all: Vec<_> = join_all((0..6).map(|_| co_owned(&platform))).await.into_iter().flatten().collect();
+    platform.slow_commits(100).await;
+    during_flood(24, async |n| drop(create_team(&all[n % 12]).await), async {
+        // Each request ends some of the ownerships before its time is up.
+        let mut statuses = Vec::new();
+        while statuses.len() < 5 && statuses.last() != Some(&202) {
+            statuses.push(all[0].erase("bob", &[]).await.status);
+        }
+        assert_eq!(statuses.last(), Some(&202), "{statuses:?}");
+    })
+    .await;
+    assert_eq!(platform.mongo.database.count("memberships", doc! { "userId": "bob" }).await, 0);
+}
+
+#[tokio::test]
+async fn a_conflict_over_a_members_own_context_costs_their_organization_nothing() {
+    let platform = Platform::start(&[]).await;
+    let (org, database) = (platform.org("ada").await, &platform.mongo.database);
+    let eve = org.add("eve", "VIEWER").await;
+    let mut elsewhere = database.handle.client().start_session().await.unwrap();
+    elsewhere.start_transaction().await.unwrap();
+    database.collection("user_contexts").insert_one(doc! { "_id": "eve" }).session(&mut elsewhere).await.unwrap();
+
+    let (eve, switch) = (eve.with("x-user-name", "Eve"), gql!("switchOrganization(orgId: $0) { lastMaletId }", org.id));
+    tokio::select! {
+        outcome = eve.tries(switch) => panic!("it ended as {outcome}"),
+        _ = async {
+            eventually("it loses", async || database.aborted_transactions().await > 0).await;
+            org.does(r#"removeMember(userId: "eve") { id }"#).await
+        } => {}
     }
 }
 

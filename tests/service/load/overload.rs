@@ -144,3 +144,33 @@ async fn a_client_that_hangs_up_in_the_middle_of_a_shared_commit_costs_the_other
     assert_eq!((staying.await.as_str(), database.aborted_transactions().await), ("OK", aborted));
     assert_eq!(database.commit_sizes(&org).await, [1, 2]);
 }
+
+#[tokio::test]
+async fn a_mutation_is_turned_away_even_if_an_earlier_one_in_its_request_has_committed() {
+    let platform = Platform::start(&[]).await;
+    let org = platform.org("ada").await;
+    platform.slow_commits(200).await;
+    let both =
+        |n| gql!(r#"a: switchOrganization(orgId: null) { lastMaletId } b: createTeam(input: {name: "T#0"}) { id }"#, n);
+    let from = async |n: usize| org.add(&format!("u{n}"), "ADMIN").await;
+    let admins = join_all((0..60).map(from)).await;
+    let replies = join_all(admins.iter().enumerate().map(|(n, admin)| admin.mutate(both(n)))).await;
+    let unclear = replies.iter().find(|reply| reply.outcome() != "OK" && !reply.is_turned_away());
+    assert!(unclear.is_none() && replies.iter().any(Reply::is_turned_away), "{unclear:?}");
+}
+
+#[tokio::test]
+async fn directories_take_no_slot_from_other_requests() {
+    let platform = Platform::start(&[("ORGS_MAX_IN_FLIGHT", "2")]).await;
+    let org = platform.org("ada").await;
+    let scim = org.connect_directory().await;
+    let stall = platform.mongo.stall_several(2, "find directories", HOUR).await;
+    tokio::select! {
+        replies = join_all([(); 2].map(|()| scim.get("/Users"))) => panic!("they ended as {replies:?}"),
+        () = async {
+            stall.is_reached_by(2).await;
+            assert_eq!(scim.tries("GET", "/Users", json!(null)).await, "503");
+            org.add("bob", "MEMBER").await;
+        } => {}
+    }
+}

@@ -39,6 +39,7 @@ impl Orgs {
     #[boxed]
     pub async fn refresh_user(&self, system: &System, user: &str, details: &UserDetails) -> Result<()> {
         let ((name, email), user) = (details.parse()?, UserId::vouched("id", user)?);
+        let _renaming = self.renamings.acquire(user.clone()).await;
         let (details, mut after) = (&(name, email), String::new());
         loop {
             let profiles = person::profiles_of(system, &user, &after, AT_A_TIME).await?;
@@ -57,7 +58,7 @@ impl Orgs {
 
     async fn refresh_in(&self, system: &System, org: OrgId, user: &UserId, details: &Details) -> Result<()> {
         let scope = &system.scope(org);
-        // It takes a turn in the organization only if something differs.
+        // The intent names no organization, so the write takes its turn there only once it finds that something differs.
         self.tenants.write(Intent::bookkeeping(), |draft| refresh(draft, system, scope, user, details).boxed()).await?;
         if matches!(details, (_, Some(Some(_))))
             && scope.organization().await?.is_some_and(|org| org.directory_id.is_some())

@@ -13,7 +13,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, boxed};
 
 use super::directory;
-use crate::{Orgs, invitation, links::Plan, membership};
+use crate::{Orgs, invitation, links::BillingPlan, membership};
 
 /// An organization that someone may join without an invitation.
 #[derive(Debug)]
@@ -35,7 +35,7 @@ impl Orgs {
         role: Option<OrgRole>,
     ) -> Result<MembershipWithOrg> {
         let by = By::holder(caller, Permission::ManageMembers);
-        let plan = &self.plan_of(org, by).await?;
+        let plan = &self.billing_plan_of(org, by).await?;
         self.tenants.change(org, by, |change| add_by_id(change, field, user, role, plan).boxed()).await
     }
 
@@ -58,7 +58,7 @@ impl Orgs {
     pub async fn accept_invitation(&self, caller: &Caller, token: &str) -> Result<MembershipWithOrg> {
         let held = self.open_invitation(caller, token).await?;
         let (org, by) = (held.invitation().organization_id, By::TokenHolder(caller, &held));
-        let plan = &self.plan_of(org, by).await?;
+        let plan = &self.billing_plan_of(org, by).await?;
         self.tenants.change(org, by, |change| accept(change, caller, held.invitation(), plan).boxed()).await
     }
 
@@ -78,7 +78,7 @@ impl Orgs {
 
     #[boxed]
     pub async fn join_organization(&self, caller: &Caller, org: OrgId) -> Result<MembershipWithOrg> {
-        let plan = &self.plan_of(org, By::Colleague(caller)).await?;
+        let plan = &self.billing_plan_of(org, By::Colleague(caller)).await?;
         self.tenants.change(org, By::Colleague(caller), |change| join_uninvited(change, caller, plan).boxed()).await
     }
 }
@@ -87,7 +87,7 @@ async fn accept(
     change: &mut Change<'_>,
     caller: &Caller,
     opened: &Invitation,
-    plan: &Plan,
+    plan: &BillingPlan,
 ) -> Result<MembershipWithOrg> {
     let (invitation, user) = (&*invitation::still_open(change, opened).await?, change.user()?.clone());
     invitation::check_not_left_since(change, invitation).await?;
@@ -107,7 +107,7 @@ async fn add_by_id(
     field: &'static str,
     user: &str,
     role: Option<OrgRole>,
-    plan: &Plan,
+    plan: &BillingPlan,
 ) -> Result<MembershipWithOrg> {
     let user = match change.scope().member_named(field, user).await? {
         Some(member) => member.user_id.clone(),
@@ -116,7 +116,7 @@ async fn add_by_id(
     join(change, &user, OrgRole::for_newcomer(role)?, plan).await
 }
 
-async fn join_uninvited(change: &mut Change<'_>, caller: &Caller, plan: &Plan) -> Result<MembershipWithOrg> {
+async fn join_uninvited(change: &mut Change<'_>, caller: &Caller, plan: &BillingPlan) -> Result<MembershipWithOrg> {
     let role = role_on_offer(change, caller).await?;
     if let Some(email) = &caller.email {
         invitation::revoke_all_to(change, email, None).await?;
@@ -146,7 +146,7 @@ async fn role_on_offer(change: &Change<'_>, caller: &Caller) -> Result<OrgRole> 
 }
 
 /// Every way in ends here, but the founder's.
-async fn join(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &Plan) -> Result<MembershipWithOrg> {
+async fn join(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &BillingPlan) -> Result<MembershipWithOrg> {
     let mut member = membership::admit(change, user, role, plan).await?;
     directory::follow(change, &mut member).await?;
     Ok(membership::with_org(change, &member))

@@ -10,10 +10,10 @@ use orgs_model::{
     malet::{Malet, Owner, OwnerKind},
     platform_event::Service,
 };
-use orgs_tenant::{By, Draft, Intent, System, boxed};
+use orgs_tenant::{By, Direction, Draft, Intent, System, boxed};
 use serde_json::json;
 
-use crate::{Orgs, links::Plan, malet, team};
+use crate::{Orgs, links::BillingPlan, malet, team};
 
 /// An organization, and the right by which the caller changes it.
 type Side<'a> = (OrgId, By<'a>);
@@ -23,19 +23,20 @@ impl Orgs {
     pub async fn transfer_malet_to_organization(&self, caller: &Caller, id: &str, target: OrgId) -> Result<Arc<Malet>> {
         let to = Owner::Organization(target);
         let source = self.checked_source(caller, id, &to).await?;
+        // A stranger must not get a turn in the target either.
         self.tenants.trial(target, receiver(caller)).await?;
-        let plan = self.plan_of(target, receiver(caller)).await?;
-        self.transfer(caller, id, &to, &plan, [source, Some(target)]).await
+        let billing = self.billing_plan_of(target, receiver(caller)).await?;
+        self.transfer(caller, id, &to, &billing, [source, Some(target)]).await
     }
 
     #[boxed]
     pub async fn transfer_malet_to_user(&self, caller: &Caller, id: &str) -> Result<Arc<Malet>> {
         let to = Owner::User(caller.signed_in()?.clone());
         let source = self.checked_source(caller, id, &to).await?;
-        self.transfer(caller, id, &to, &Plan::default(), [source, None]).await
+        self.transfer(caller, id, &to, &BillingPlan::default(), [source, None]).await
     }
 
-    /// What the Malets service tells when one is deleted.
+    /// Forgets a Malet that the Malets service has deleted.
     #[boxed]
     pub async fn unregister_malet(&self, system: &System, id: &str) -> Result<()> {
         let intent = Intent::new(Actor::System, self.malet(id).await?.and_then(|malet| malet.organization_id));
@@ -52,7 +53,12 @@ impl Orgs {
             change => change?,
         };
         team::drop_malet(&mut change, &malet.id).await?;
-        change.record_for_malet(AuditEventType::MaletUnregistered, &malet.id, json!({ "maletId": malet.id }), -1)?;
+        change.record_for_malet(
+            AuditEventType::MaletUnregistered,
+            &malet.id,
+            json!({ "maletId": malet.id }),
+            Direction::Lost,
+        )?;
         draft.add(change).await
     }
 
@@ -83,11 +89,11 @@ impl Orgs {
         caller: &Caller,
         id: &str,
         to: &Owner,
-        plan: &Plan,
+        billing: &BillingPlan,
         orgs: [Option<OrgId>; 2],
     ) -> Result<Arc<Malet>> {
         let intent = Intent::new(Actor::User(caller.signed_in()?.clone()), orgs.into_iter().flatten());
-        self.tenants.write(intent, |draft| self.plan_transfer(draft, caller, id, to, plan).boxed()).await
+        self.tenants.write(intent, |draft| self.plan_transfer(draft, caller, id, to, billing).boxed()).await
     }
 
     async fn plan_transfer<'a>(
@@ -96,7 +102,7 @@ impl Orgs {
         caller: &'a Caller,
         id: &str,
         to: &Owner,
-        plan: &Plan,
+        billing: &BillingPlan,
     ) -> Result<Arc<Malet>> {
         let (old, side) = self.giver(caller, id, to).await?;
         let mut source = match side {
@@ -111,24 +117,25 @@ impl Orgs {
             return Ok(old);
         }
         if let Some(target) = &target {
-            plan.check_malets(target.org().malets_count + 1)?;
+            billing.check_malets(target.org().malets_count + 1)?;
         }
         if let Some(source) = &mut source {
             team::drop_malet(source, &old.id).await?;
         }
 
         let new = old.moved(caller.signed_in()?, to);
+        // The record is saved once, by whichever side is an organization.
         if let Some(change) = target.as_mut().or(source.as_mut()) {
             change.move_malet(&old, &new)?;
             change.emit(Service::Malets, "malet_ownership_changed", &new.announcement())?;
         }
-        for (change, count) in [(source, -1), (target, 1)] {
+        for (change, direction) in [(source, Direction::Lost), (target, Direction::Gained)] {
             if let Some(mut change) = change {
                 change.record_for_malet(
                     AuditEventType::MaletTransferred,
                     &new.id,
                     new.transfer_summary(&old),
-                    count,
+                    direction,
                 )?;
                 draft.add(change).await?;
             }

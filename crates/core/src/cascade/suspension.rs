@@ -4,7 +4,7 @@ use orgs_tenant::{By, Change, boxed};
 
 use crate::{
     Orgs, directory, invitation,
-    links::Plan,
+    links::BillingPlan,
     membership::{self, Suspender},
 };
 
@@ -21,7 +21,7 @@ impl Orgs {
     #[boxed]
     pub async fn reinstate_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         let by = By::holder(caller, Permission::ManageMembers);
-        let plan = &self.plan_of(org, by).await?;
+        let plan = &self.billing_plan_of(org, by).await?;
         self.tenants.change_member(org, by, user, |change| reinstate(change, user, plan).boxed()).await
     }
 }
@@ -41,7 +41,7 @@ async fn suspend(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOr
     Ok(membership::with_org(change, &suspended))
 }
 
-async fn reinstate(change: &mut Change<'_>, user: &str, plan: &Plan) -> Result<MembershipWithOrg> {
+async fn reinstate(change: &mut Change<'_>, user: &str, plan: &BillingPlan) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
     let mut reinstated = change.edit_member(&member);
     membership::reinstate(change, &mut reinstated, Suspender::Manager, plan)?;

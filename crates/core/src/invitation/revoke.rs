@@ -58,7 +58,7 @@ pub(crate) async fn revoke_all_to(change: &mut Change<'_>, email: &Email, used: 
 async fn revoke_pending(change: &mut Change<'_>, mut filter: Document, index: &str) -> Result<()> {
     filter.extend(Invitation::pending(change.now));
     for invitation in change.scope().find::<Invitation>(Query::from(filter).using(index)).await? {
-        if change.claim(invitation.id) {
+        if change.first_visit(invitation.id) {
             revoke(change, &invitation)?;
         }
     }

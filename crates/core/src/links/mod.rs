@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::json;
 use strum::VariantArray;
 
-pub(crate) use plan::{Payer, Plan};
+pub(crate) use plan::{BillingPlan, Payer};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 

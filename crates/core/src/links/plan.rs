@@ -14,7 +14,7 @@ pub(crate) enum Payer<'a> {
 
 /// The default, which holds without payments, is free and unlimited.
 #[derive(Debug, Default, Deserialize)]
-pub(crate) struct Plan {
+pub(crate) struct BillingPlan {
     tier: Tier,
     limits: Option<Limits>,
 }
@@ -36,7 +36,7 @@ struct Limits {
     max_members: Option<u32>,
 }
 
-impl Plan {
+impl BillingPlan {
     pub(crate) fn paid_tier(&self) -> Option<Tier> {
         Some(self.tier).filter(|&tier| tier != Tier::Starter)
     }
@@ -60,8 +60,8 @@ fn within(limit: Option<u32>, count: i64, unit: &str) -> Result<()> {
 }
 
 impl Links {
-    pub(crate) async fn plan(&self, payer: Payer<'_>) -> Result<Plan> {
-        let Some(payments) = &self.payments else { return Ok(Plan::default()) };
+    pub(crate) async fn plan(&self, payer: Payer<'_>) -> Result<BillingPlan> {
+        let Some(payments) = &self.payments else { return Ok(BillingPlan::default()) };
         payments.request("get_active_tier", &payer).await.map_err(|error| {
             tracing::warn!(cause = %error, "payments gave no answer");
             Error::Unavailable("The payments service")

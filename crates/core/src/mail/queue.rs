@@ -60,7 +60,7 @@ fn note(
     match retry_at {
         Some(time) => draft
             .update_if_any::<Mail>(own, doc! { "$set": { "nextAttemptAt": time, "failures": mail.failures + 1 } })?,
-        None => draft.delete_if_any::<Mail>(own)?,
+        None => draft.delete_many::<Mail>(own)?,
     }
     let Topic::Invitation(id) = mail.topic else { return Ok(()) };
     let has_given_up = status == MailStatus::Queued && retry_at.is_none();

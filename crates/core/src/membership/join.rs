@@ -12,10 +12,15 @@ use orgs_tenant::{Change, MemberEdit, Query};
 use serde_json::json;
 
 use super::leave::expire;
-use crate::links::Plan;
+use crate::links::BillingPlan;
 
 /// For everyone but the founder.
-pub(crate) async fn admit(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &Plan) -> Result<MemberEdit> {
+pub(crate) async fn admit(
+    change: &mut Change<'_>,
+    user: &UserId,
+    role: OrgRole,
+    plan: &BillingPlan,
+) -> Result<MemberEdit> {
     if let Some(member) = change.scope().stored_membership(user).await? {
         check_has_run_out(change, &member)?;
         expire(change, &member)?;

@@ -13,7 +13,7 @@ use orgs_model::{
 use orgs_tenant::{Change, MemberEdit};
 use serde_json::json;
 
-use crate::links::Plan;
+use crate::links::BillingPlan;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Suspender {
@@ -47,7 +47,12 @@ pub(crate) fn suspend(change: &mut Change<'_>, member: &mut MemberEdit, by: Susp
     set(change, member, Standing::of(member, change.org()).with(by, true))
 }
 
-pub(crate) fn reinstate(change: &mut Change<'_>, member: &mut MemberEdit, by: Suspender, plan: &Plan) -> Result<()> {
+pub(crate) fn reinstate(
+    change: &mut Change<'_>,
+    member: &mut MemberEdit,
+    by: Suspender,
+    plan: &BillingPlan,
+) -> Result<()> {
     let (standing, seats) = (Standing::of(member, change.org()), change.org().seats());
     if by == Suspender::Manager && standing.by_directory && !standing.by_manager {
         return Err(DirectoryLink::refusal("this member's suspension"));

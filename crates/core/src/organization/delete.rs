@@ -8,7 +8,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, boxed};
 use serde_json::json;
 
-use crate::{DeletePolicy, Orgs, links::Plan};
+use crate::{DeletePolicy, Orgs, links::BillingPlan};
 
 impl Orgs {
     /// Gives the organization as it last was.
@@ -20,7 +20,7 @@ impl Orgs {
         confirm_name: Option<&str>,
     ) -> Result<Arc<Organization>> {
         let by = By::holder(caller, Permission::DeleteOrg);
-        let plan = &self.plan_of(org, by).await?;
+        let plan = &self.billing_plan_of(org, by).await?;
         let policy = self.config.delete_policy;
         self.tenants.change(org, by, |change| delete(change, policy, plan, confirm_name).boxed()).await
     }
@@ -29,7 +29,7 @@ impl Orgs {
 async fn delete(
     change: &mut Change<'_>,
     policy: DeletePolicy,
-    plan: &Plan,
+    plan: &BillingPlan,
     confirm_name: Option<&str>,
 ) -> Result<Arc<Organization>> {
     check_deletable(change.org(), policy, plan, confirm_name)?;
@@ -41,7 +41,12 @@ async fn delete(
     Ok(change.organization())
 }
 
-fn check_deletable(org: &Organization, policy: DeletePolicy, plan: &Plan, confirm_name: Option<&str>) -> Result<()> {
+fn check_deletable(
+    org: &Organization,
+    policy: DeletePolicy,
+    plan: &BillingPlan,
+    confirm_name: Option<&str>,
+) -> Result<()> {
     let strict = policy == DeletePolicy::Strict;
     if !confirm_name.map_or(!strict, |typed| text::is_retyped(typed, &org.name)) {
         return Err(Error::bad_input("confirmName", "Type the organization's exact name to confirm its deletion."));

@@ -34,7 +34,7 @@ fn placed_in(team: TeamId) -> Document {
 }
 
 impl Orgs {
-    /// By name.
+    /// Lists the teams, sorted by name.
     #[boxed]
     pub async fn teams(&self, caller: &Caller, org: OrgId) -> Result<Vec<Team>> {
         let scope = self.tenants.access(caller, org, Requirement::Membership).await?.scope;

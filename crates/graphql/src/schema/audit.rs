@@ -63,7 +63,7 @@ impl OrgAuditEvent {
         self.name_of(ctx, self.0.event.actor_id.user()?).await.transpose()
     }
 
-    /// The same for the member whom it was done to.
+    /// The name that the member whom it was done to last shared with the organization.
     async fn target_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
         self.name_of(ctx, self.0.event.target_user_id.as_ref()?).await.transpose()
     }

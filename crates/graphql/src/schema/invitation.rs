@@ -154,7 +154,7 @@ impl Queries {
         Ok(list(load(ctx, 1000, orgs.pending_invitations(caller, org)).await?, Invitation))
     }
 
-    /// The same, a page at a time. `search` is the start of an address. Needs MANAGE_MEMBERS.
+    /// Pending invitations, a page at a time. `search` is the start of an address. Needs MANAGE_MEMBERS.
     async fn invitations(
         &self,
         ctx: &Context<'_>,

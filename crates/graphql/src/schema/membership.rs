@@ -160,7 +160,7 @@ impl Queries {
         ))
     }
 
-    /// The same as `userOrganizations`, a page at a time.
+    /// What `userOrganizations` lists, a page at a time.
     async fn user_organizations_connection(
         &self,
         ctx: &Context<'_>,

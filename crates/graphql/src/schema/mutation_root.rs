@@ -31,6 +31,7 @@ impl OutputType for MutationRoot {
 
 impl ContainerType for MutationRoot {
     async fn resolve_field(&self, ctx: &Context<'_>) -> ServerResult<Option<Value>> {
+        orgs_admission::ticket::begin_mutation();
         let settled = async { request_context(ctx)?.0.settled(Box::pin(self.0.resolve_field(ctx))).await };
         settled
             .await

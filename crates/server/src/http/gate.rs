@@ -8,7 +8,7 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-use orgs_admission::{Client, Ticket, Work};
+use orgs_admission::{self as admission, Ticket, Work};
 use orgs_core::{Caller, Error, REQUEST_DEADLINE};
 use orgs_guard::single_header;
 use orgs_scim::ScimError;
@@ -62,7 +62,7 @@ pub(super) async fn from_service(
         ));
     }
     app.check_service(request.headers())?;
-    let ticket = app.admit(&request, Client::Service)?;
+    let ticket = app.admit(&request, admission::Caller::Service)?;
     Ok(tokio::time::timeout(REQUEST_DEADLINE, ticket.run(next.run(request)))
         .await
         .map_err(|_| Error::Unavailable("The service"))?)
@@ -70,7 +70,7 @@ pub(super) async fn from_service(
 
 /// For `/scim/v2`, which checks its own token. No identity header counts there.
 pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request) -> Response {
-    match app.admit(&request, Client::named(identity::bearer(request.headers()))) {
+    match app.admit(&request, admission::Caller::named(identity::bearer(request.headers()))) {
         Ok(ticket) => ticket.run(app.scim.answer(request)).await,
         Err(busy) => ScimError::from(busy).into_response(),
     }
@@ -123,18 +123,24 @@ impl App {
     }
 
     /// Whose share of the instance a user's request counts against. In the console, a cookie may say who the user is.
-    fn share_of(&self, caller: &Caller, request: &Request) -> Client {
+    fn share_of(&self, caller: &Caller, request: &Request) -> admission::Caller {
         if let Some(user) = &caller.user {
-            return Client::named(user);
+            return admission::Caller::named(user);
         }
         let sign_in = self.sign_in.as_ref().filter(|_| request.uri().path().starts_with("/console"));
         let session = sign_in.and_then(|sign_in| sign_in.caller(request.headers(), self.orgs.now()));
-        session.and_then(|session| session.user).map_or(Client::Anonymous, |user| Client::named(&user))
+        session
+            .and_then(|session| session.user)
+            .map_or(admission::Caller::Anonymous, |user| admission::Caller::named(&user))
     }
 
-    fn admit(&self, request: &Request, client: Client) -> Result<Ticket, Error> {
-        let is_check = CHECKS.iter().any(|route| request.uri().path().starts_with(route));
-        self.admission.admit(if is_check { Work::Check } else { Work::Other }, client).map_err(Error::overloaded)
+    fn admit(&self, request: &Request, caller: admission::Caller) -> Result<Ticket, Error> {
+        let work = match request.uri().path() {
+            path if CHECKS.iter().any(|route| path.starts_with(route)) => Work::Check,
+            path if path.starts_with(orgs_scim::ROOT) => Work::Directory,
+            _ => Work::Other,
+        };
+        self.admission.admit(work, caller).map_err(Error::overloaded)
     }
 }
 

@@ -47,8 +47,8 @@ pub struct Receipt {
 
 impl Group {
     pub(crate) fn new(committer: Committer, term: Term, mode: CommitMode) -> Self {
-        let (overlay, first_write, bytes, waiters, receipts) = Default::default();
-        Self { committer, term, mode, overlay, first_write, bytes, waiters, receipts }
+        let (overlay, waiters, receipts) = (Overlay::default(), Vec::new(), Vec::new());
+        Self { committer, term, mode, overlay, first_write: None, bytes: 0, waiters, receipts }
     }
 
     /// The overlay through which the next plan must read.

@@ -67,7 +67,7 @@ impl Overlay {
     }
 
     pub(super) fn add(&self, writes: Writes) {
-        self.0.lock().writes.then(writes);
+        self.0.lock().writes.append_later_plan(writes);
     }
 
     pub(super) fn take(&self) -> Writes {
@@ -82,7 +82,7 @@ impl Overlay {
     /// Blocks the plan if the group's writes may change what the filter finds.
     pub(crate) fn check(&self, collection: &str, filter: &Document) -> Result<()> {
         let mut state = self.0.lock();
-        match state.statements_on(collection).map(versions).collect::<Option<Vec<_>>>() {
+        match state.statements_on(collection).map(before_and_after).collect::<Option<Vec<_>>>() {
             Some(written) if written.is_empty() || rules_out(filter, &written.concat()) => Ok(()),
             _ => Err(state.block()),
         }
@@ -91,17 +91,19 @@ impl Overlay {
     /// The most documents that the group's writes can add to those that a filter finds.
     pub(crate) fn most_added(&self, collection: &str) -> Result<u64> {
         let mut state = self.0.lock();
-        let written = state.statements_on(collection).map(versions).collect::<Option<Vec<_>>>().map(|all| all.len());
+        let written =
+            state.statements_on(collection).map(before_and_after).collect::<Option<Vec<_>>>().map(|all| all.len());
         written.map(|count| count as u64).ok_or_else(|| state.block())
     }
 
     /// What becomes of the document with this key. The key must be unique, and never change.
     pub(crate) fn document(&self, (collection, field): Index, key: Bson) -> Result<Written> {
         let (mut state, filter) = (self.0.lock(), doc! { field: key });
-        if state.statements_on(collection).any(|statement| versions(statement).is_none()) {
+        if state.statements_on(collection).any(|statement| before_and_after(statement).is_none()) {
             return Err(state.block());
         }
-        let has_key = |statement: &&Statement| versions(statement).is_some_and(|both| !rules_out(&filter, &both));
+        let has_key =
+            |statement: &&Statement| before_and_after(statement).is_some_and(|both| !rules_out(&filter, &both));
         let mut statements: Vec<_> = state.statements_on(collection).filter(has_key).collect();
         statements.sort_by_key(|statement| statement.target);
         statements.into_iter().try_fold(Written::Untouched, |so_far, statement| {
@@ -137,6 +139,7 @@ impl State {
         self.writes.statements.iter().filter(changes)
     }
 
+    /// The error only ends the plan. No client sees it: [`Overlay::run`] finds the flag and drops the result.
     fn block(&mut self) -> Error {
         self.is_blocked = true;
         Error::Unavailable
@@ -144,7 +147,7 @@ impl State {
 }
 
 /// The document that a statement writes as it was, and the fields that it gets. `None` if the statement does not say.
-fn versions(statement: &Statement) -> Option<[&RawDocument; 2]> {
+fn before_and_after(statement: &Statement) -> Option<[&RawDocument; 2]> {
     match &statement.effect {
         Effect::Insert => Some([&statement.body, &statement.body]),
         Effect::Save { before } => Some([before, statement.saved()?]),

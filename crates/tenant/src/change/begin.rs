@@ -1,6 +1,6 @@
 //! The checks that make a [`Change`].
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use orgs_model::{
     Actor, Caller, Error, OrgId, Reason, Result,
@@ -9,7 +9,8 @@ use orgs_model::{
 };
 use orgs_store::{Query, boxed};
 
-use crate::{By, Change, Scope, Tenants};
+use super::Life;
+use crate::{By, Change, Scope, Tenants, write::Staged};
 
 impl Tenants {
     /// Checks the actor's right, and gives a change that is never committed. Use it to refuse ahead of slow work, or to
@@ -64,7 +65,7 @@ impl Tenants {
             By::Member(caller, _) | By::TokenHolder(caller, _) | By::Colleague(caller) => Some(caller.identity()),
             _ => None,
         };
-        Ok(Change { grants, identity, stored: Some(stored), ..change })
+        Ok(Change { grants, identity, life: Life::Existing(stored), ..change })
     }
 }
 
@@ -74,11 +75,7 @@ impl<'a> Change<'a> {
         let scope = Scope::of_change(tenants, org);
         let tombstone = scope.tombstone(Query::default()).await?.ok_or(Error::NotFound("organization"))?;
         let org = Organization::of_tombstone(&tombstone);
-        Ok(Self {
-            stored: Some(Arc::new(org.clone())),
-            is_deleted: true,
-            ..Self::new(tenants, scope, org, Actor::System)
-        })
+        Ok(Self { life: Life::Deleted(Arc::new(org.clone())), ..Self::new(tenants, scope, org, Actor::System) })
     }
 
     pub(crate) async fn founding(tenants: &'a Tenants, caller: &Caller, name: String) -> Result<Self> {
@@ -90,22 +87,19 @@ impl<'a> Change<'a> {
     }
 
     fn new(tenants: &'a Tenants, scope: Scope, org: Organization, actor: Actor) -> Self {
-        let (staged, edited, events, claimed) = Default::default();
         Self {
             org,
             now: tenants.now(),
-            staged,
-            edited,
+            staged: Staged::default(),
+            edited: Arc::default(),
             tenants,
             scope,
             actor,
             grants: None,
             identity: None,
-            stored: None,
-            events,
-            claimed,
-            is_deleting: false,
-            is_deleted: false,
+            life: Life::Founding,
+            events: Vec::new(),
+            visited: HashSet::new(),
         }
     }
 }

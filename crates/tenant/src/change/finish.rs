@@ -8,6 +8,7 @@ use orgs_model::{
     organization::{AuditHead, Organization, Tombstone},
 };
 
+use super::Life;
 use crate::{
     Change,
     database::failed,
@@ -24,7 +25,7 @@ impl Change<'_> {
         if self.events.is_empty() || self.org.id != self.scope.org() {
             return Err(Error::internal("a change recorded no audit event in its organization"));
         }
-        if !self.is_deleting {
+        if !matches!(self.life, Life::Ending(_)) {
             if let (Some(identity), Some(grants)) = (&self.identity, &self.grants)
                 && let Some(renamed) = grants.membership.with_identity(identity)
             {
@@ -35,18 +36,18 @@ impl Change<'_> {
         for (event, _) in &self.events {
             self.staged.insert(event)?;
         }
-        match self.stored.take() {
-            None => self.staged.insert(&self.org)?,
-            Some(stored) if self.is_deleting => {
-                self.staged.delete_one::<Organization>(version_of(&stored))?;
+        match &self.life {
+            Life::Founding => self.staged.insert(&self.org)?,
+            Life::Ending(stored) => {
+                self.staged.delete_one::<Organization>(version_of(stored))?;
                 self.leave_tombstone()?;
             }
-            Some(stored) if self.is_deleted => {
+            Life::Deleted(stored) => {
                 let AuditHead { sequence, hash } = self.org.audit_head();
                 let head = doc! { "$set": { "auditSequence": sequence, "auditHash": hash } };
-                self.staged.update_one::<Tombstone>(version_of(&stored), head)?;
+                self.staged.update_one::<Tombstone>(version_of(stored), head)?;
             }
-            Some(stored) => self.staged.advance(&stored, &self.org)?,
+            Life::Existing(stored) => self.staged.advance(stored, &self.org)?,
         }
         Ok(Some(self.staged))
     }

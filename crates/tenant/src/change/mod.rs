@@ -42,14 +42,26 @@ pub struct Change<'a> {
     grants: Option<Grants>,
     /// What the actor's request says about them, unless they are leaving or act for the platform.
     identity: Option<Identity>,
-    /// The organization as it was read. `None` while it is being founded.
-    stored: Option<Arc<Organization>>,
+    life: Life,
     events: Vec<(AuditEvent, Option<MaletId>)>,
-    /// See [`Self::claim`].
-    claimed: HashSet<ObjectId>,
-    is_deleting: bool,
-    /// The organization is deleted, and `org` stands in for its tombstone.
-    is_deleted: bool,
+    /// See [`Self::first_visit`].
+    visited: HashSet<ObjectId>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Gained,
+    Lost,
+}
+
+/// Where in its life the change finds the organization. All but a founding hold it as it was read.
+enum Life {
+    Founding,
+    Existing(Arc<Organization>),
+    /// This change deletes it.
+    Ending(Arc<Organization>),
+    /// It has been deleted, and a stand-in holds the head of the log that it left.
+    Deleted(Arc<Organization>),
 }
 
 /// What an operation knows.
@@ -80,11 +92,11 @@ impl Change<'_> {
 
     /// Whether only the log is left, as it can be for an erasure.
     pub fn is_deleted(&self) -> bool {
-        self.is_deleted
+        matches!(self.life, Life::Deleted(_))
     }
 
     pub(crate) fn is_founding(&self) -> bool {
-        self.stored.is_none()
+        matches!(self.life, Life::Founding)
     }
 
     pub fn has_recorded(&self) -> bool {
@@ -97,7 +109,7 @@ impl Change<'_> {
         is_met.then_some(()).ok_or_else(|| requirement.refusal())
     }
 
-    /// The organization as it will be. Ask once everything is recorded.
+    /// A copy of [`Self::org`] for the answer. Ask once everything is recorded.
     pub fn organization(&self) -> Arc<Organization> {
         Arc::new(self.org.clone())
     }
@@ -151,13 +163,15 @@ impl Change<'_> {
     }
 
     /// True only the first time, for a document that two steps of one change can each come upon.
-    pub fn claim(&mut self, id: impl Into<ObjectId>) -> bool {
-        self.claimed.insert(id.into())
+    pub fn first_visit(&mut self, id: impl Into<ObjectId>) -> bool {
+        self.visited.insert(id.into())
     }
 
     /// The organization goes with this change, and no webhook tells of it.
     pub fn delete_organization(&mut self) {
-        self.is_deleting = true;
+        if let Life::Existing(as_read) = &self.life {
+            self.life = Life::Ending(as_read.clone());
+        }
     }
 }
 
@@ -180,16 +194,15 @@ impl Change<'_> {
         self.append(kind, target, None, &metadata)
     }
 
-    /// Records that the organization gains a Malet (`count` is 1) or loses one (-1). Subscriptions to that one Malet get
-    /// the event too.
+    /// Records that the organization gains or loses a Malet. Subscriptions to that one Malet get the event too.
     pub fn record_for_malet(
         &mut self,
         kind: AuditEventType,
         malet: &MaletId,
         metadata: impl Serialize,
-        count: i64,
+        direction: Direction,
     ) -> Result<()> {
-        self.org.malets_count += count;
+        self.org.malets_count += if direction == Direction::Gained { 1 } else { -1 };
         self.append(kind, None, Some(malet), &metadata)
     }
 

@@ -1,24 +1,24 @@
 //! Decides who is next in an organization's queue, and who has no chance of a turn in time.
 //!
-//! Changes wait in several lines, which get a turn each in rotation. Within a line the actors get a turn each in
-//! rotation, and one actor's changes keep their order. So neither one actor with a thousand changes nor a thousand people
-//! who are joining can keep an owner's removal, or the directory, waiting for more than a few turns.
+//! Writes wait in several lines, which get a turn each in rotation. Within a line the actors get a turn each in
+//! rotation, and one actor's writes keep their order. So neither one actor with a thousand writes nor a thousand people
+//! who are joining can keep a removal by an owner, or the directory, waiting for more than a few turns.
 
 use std::{collections::VecDeque, time::Duration};
 
 use orgs_model::Actor;
 use tokio::time::Instant;
 
-/// From this length on, a change shows its right before it may enter the line, so that strangers cannot fill it.
+/// From this length on, a write shows its right before it may enter the line, so that strangers cannot fill it.
 const CROWDED: usize = 128;
 const LONGEST_LINE: usize = 1000;
-/// A line always takes a change that would have fewer than this ahead of it, however slowly it moves.
+/// A line always takes a write that would have fewer than this ahead of it, however slowly it moves.
 const ALWAYS_ROOM_FOR: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Line {
     /// An owner who removes or suspends a member.
-    Removal,
+    RemovalByOwner,
     /// A write that needs a turn in several organizations, and holds up the others while it waits here.
     Spanning,
     /// The system, staff and the company's directory.
@@ -29,7 +29,7 @@ pub(crate) enum Line {
 }
 
 /// Someone in a line.
-pub(super) trait Waiter {
+pub(super) trait MayLeave {
     /// Whether they have stopped waiting.
     fn has_left(&self) -> bool;
 }
@@ -51,11 +51,16 @@ struct Waiting<W> {
     window: Duration,
 }
 
-impl<W: Waiter> Lines<W> {
+impl<W: MayLeave> Lines<W> {
     /// A line is overloaded once it has had a backlog for as long as `window`, and would need as long again to clear it.
     pub(super) fn new(window: Duration) -> Self {
-        let (by_actor, turns) = (VecDeque::new, VecDeque::new);
-        let empty = |_| Waiting { by_actor: by_actor(), len: 0, backlog_began: Instant::now(), turns: turns(), window };
+        let empty = |_| Waiting {
+            by_actor: VecDeque::new(),
+            len: 0,
+            backlog_began: Instant::now(),
+            turns: VecDeque::new(),
+            window,
+        };
         Self { lines: std::array::from_fn(empty), last_served: 0 }
     }
 
@@ -85,23 +90,24 @@ impl<W: Waiter> Lines<W> {
         self.line(line).len >= CROWDED
     }
 
-    /// Whether a further change by this actor should be refused at once, rather than wait for a turn that comes too late.
+    /// Whether a further write by this actor should be turned away at once, rather than wait for a turn that comes too late.
     pub(super) fn is_overloaded(&mut self, line: Line, actor: &Actor) -> bool {
         let line = self.line(line);
-        if line.len < ALWAYS_ROOM_FOR || (line.len < LONGEST_LINE && line.backlog_began.elapsed() < line.window) {
+        let has_lasting_backlog = line.len > 0 && line.backlog_began.elapsed() >= line.window;
+        if !has_lasting_backlog && line.len < LONGEST_LINE {
             return false;
         }
         line.forget_those_who_left();
         line.forget_old_turns();
         let ahead = line.ahead_of(actor);
-        let is_too_slow = line.backlog_began.elapsed() >= line.window && ahead >= line.turns.len();
-        ahead >= ALWAYS_ROOM_FOR && (is_too_slow || line.len >= LONGEST_LINE)
+        let would_wait_too_long = has_lasting_backlog && ahead >= line.turns.len();
+        ahead >= ALWAYS_ROOM_FOR && (would_wait_too_long || line.len >= LONGEST_LINE)
     }
 
     fn line(&mut self, line: Line) -> &mut Waiting<W> {
         let [removal, spanning, platform, member, joining] = &mut self.lines;
         match line {
-            Line::Removal => removal,
+            Line::RemovalByOwner => removal,
             Line::Spanning => spanning,
             Line::Platform => platform,
             Line::Member => member,
@@ -110,7 +116,7 @@ impl<W: Waiter> Lines<W> {
     }
 }
 
-impl<W: Waiter> Waiting<W> {
+impl<W: MayLeave> Waiting<W> {
     fn pop(&mut self) -> Option<W> {
         loop {
             let (actor, mut own) = self.by_actor.pop_front()?;
@@ -127,7 +133,7 @@ impl<W: Waiter> Waiting<W> {
         }
     }
 
-    /// How many turns of this line would come before that of the actor's next change.
+    /// How many turns of this line would come before that of the actor's next write.
     fn ahead_of(&self, actor: &Actor) -> usize {
         let own = self.by_actor.iter().find(|(waiting, _)| waiting == actor).map_or(0, |(_, own)| own.len());
         self.by_actor.iter().map(|(_, theirs)| theirs.len().min(own + 1)).sum()
@@ -155,7 +161,7 @@ mod tests {
 
     const WINDOW: Duration = Duration::from_secs(2);
 
-    impl Waiter for &str {
+    impl MayLeave for &str {
         fn has_left(&self) -> bool {
             *self == "gone"
         }
@@ -181,14 +187,14 @@ mod tests {
     }
 
     #[test]
-    fn an_owners_removal_waits_for_one_turn_of_each_other_line_at_most() {
+    fn a_removal_by_an_owner_waits_for_one_turn_of_each_other_line_at_most() {
         for served_before in 0..5 {
             let mut lines = Lines::new(WINDOW);
             for line in [Line::Spanning, Line::Platform, Line::Member, Line::Joining] {
                 (0..500).for_each(|id| lines.push(line, user(id), "flood"));
             }
             (0..served_before).for_each(|_| assert_eq!(lines.pop(), Some("flood")));
-            lines.push(Line::Removal, user("ada"), "removal");
+            lines.push(Line::RemovalByOwner, user("ada"), "removal");
             assert!((0..5).any(|_| lines.pop() == Some("removal")));
         }
     }
@@ -208,7 +214,7 @@ mod tests {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn one_actors_backlog_refuses_nobody_else() {
+    async fn one_actors_backlog_turns_nobody_else_away() {
         let mut lines = with(LONGEST_LINE, "eve", "change");
         assert!(lines.is_overloaded(Line::Member, &user("eve")));
         advance(WINDOW).await;

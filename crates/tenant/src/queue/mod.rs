@@ -1,7 +1,7 @@
-//! The queue in which an organization's changes wait on one instance.
+//! The queue in which an organization's writes wait on one instance.
 //!
-//! Only the change that has the *turn* may plan. It adds its plan to the open group and passes the turn on. The group
-//! commits when nobody else is waiting, or when the next change cannot join it. Nobody plans while a group commits.
+//! Only the write that has the *turn* may plan. It adds its plan to the open group and passes the turn on. The group
+//! commits when nobody else is waiting, or when the next write cannot join it. Nobody plans while a group commits.
 //!
 //! If the commit turns out stale, the group's authors get the next turns, in the order that they had. Otherwise a member
 //! could get ahead of their own demotion by making it lose, from another instance.
@@ -19,18 +19,18 @@ pub(crate) use lines::Line;
 use lines::Lines;
 
 /// How many memberships are read ahead in one query.
-const MAX_EXPECTED: usize = 200;
+const MAX_PREFETCHED: usize = 200;
 
-/// How long changes wait. Tests set these, so that they hold on a slow machine too.
+/// How long writes wait. Tests set these, so that they hold on a slow machine too.
 #[derive(Clone, Copy, Debug)]
 pub struct Patience {
-    /// How long a group's first writes wait for further plans to join them.
+    /// How long a group takes further plans, counted from its first plan that stages anything.
     pub group: Duration,
     /// How long one of those plans may take. A slower one is made again once the group has committed.
     pub plan: Duration,
-    /// How long a backlog lasts before the excess is refused at once. It is also the wait that is then aimed at.
+    /// How long a line may have a backlog. After that, it takes only what it can serve in this time.
     pub backlog: Duration,
-    /// How long a request waits for its turn before it is refused. It leaves time to commit and answer.
+    /// How long a request waits for its turn before it is turned away. It leaves time to commit and answer.
     pub turn: Duration,
 }
 
@@ -67,14 +67,14 @@ type Waiter = oneshot::Sender<Turn>;
 struct State {
     /// Whether a [`Turn`] exists.
     is_taken: bool,
-    /// Changes that have had a turn and need another. They come before all the lines.
+    /// Writes that have had a turn and need another. They come before all the lines.
     returning: VecDeque<Waiter>,
     lines: Lines<Waiter>,
     group: Option<Group>,
-    /// Authors of the open group's changes. They plan again if its commit finds that the organization has changed.
+    /// Authors of the open group's writes. They plan again if its commit finds that the organization has changed.
     authors: Vec<Waiter>,
-    /// Users whose memberships the waiting changes will read.
-    expected: Vec<UserId>,
+    /// Users whose memberships the waiting writes will read.
+    members_to_prefetch: Vec<UserId>,
 }
 
 /// The right to plan. Dropping it passes it on, so a request that goes away holds up nobody.
@@ -83,7 +83,7 @@ pub(crate) struct Turn(Queue);
 /// A place in the queue. Dropping it leaves the queue.
 pub(crate) struct Place(oneshot::Receiver<Turn>);
 
-impl lines::Waiter for Waiter {
+impl lines::MayLeave for Waiter {
     fn has_left(&self) -> bool {
         self.is_closed()
     }
@@ -97,14 +97,13 @@ impl Queues {
     /// A write without a key gets a queue of its own, in which it never waits.
     pub(crate) fn get(&self, key: Option<Key>) -> Queue {
         let empty = || {
-            let (is_taken, returning, group, authors, expected) = Default::default();
             Mutex::new(State {
-                is_taken,
-                returning,
+                is_taken: false,
+                returning: VecDeque::new(),
                 lines: Lines::new(self.patience.backlog),
-                group,
-                authors,
-                expected,
+                group: None,
+                authors: Vec::new(),
+                members_to_prefetch: Vec::new(),
             })
         };
         Queue(key.map_or_else(|| Arc::new(empty()), |key| self.by_key.get_or_make(key, empty)))
@@ -112,7 +111,7 @@ impl Queues {
 }
 
 impl Queue {
-    /// Whether a change that entered now would have to wait.
+    /// Whether a write that entered now would have to wait.
     pub(crate) fn is_busy(&self) -> bool {
         self.0.lock().is_taken
     }
@@ -125,11 +124,11 @@ impl Queue {
         self.0.lock().lines.is_overloaded(line, actor)
     }
 
-    /// `target` is the member whom the change is about, if any.
-    pub(crate) fn enter(&self, line: Line, actor: Actor, target: Option<UserId>) -> Place {
+    /// `member` is the one whom the write is about, if any.
+    pub(crate) fn enter(&self, line: Line, actor: Actor, member: Option<UserId>) -> Place {
         let (mut state, (waiter, place)) = (self.0.lock(), oneshot::channel());
-        if let Some(target) = target.filter(|_| state.expected.len() < MAX_EXPECTED) {
-            state.expected.extend(actor.user().cloned().into_iter().chain([target]));
+        if let Some(member) = member.filter(|_| state.members_to_prefetch.len() < MAX_PREFETCHED) {
+            state.members_to_prefetch.extend(actor.user().cloned().into_iter().chain([member]));
         }
         state.lines.push(line, actor, waiter);
         let was_taken = std::mem::replace(&mut state.is_taken, true);
@@ -153,22 +152,22 @@ impl Turn {
         self.0.0.lock()
     }
 
-    /// The open group's overlay, or `None` if no group can take another change.
+    /// The open group's overlay, or `None` if no group can take another write.
     pub(crate) fn overlay(&self, window: Duration) -> Option<Overlay> {
         self.state().group.as_ref().filter(|group| !group.is_full(window)).map(Group::overlay)
     }
 
     /// The users whose memberships are worth reading in one query now.
-    pub(crate) fn take_expected(&self) -> Vec<UserId> {
-        std::mem::take(&mut self.state().expected)
+    pub(crate) fn take_members_to_prefetch(&self) -> Vec<UserId> {
+        std::mem::take(&mut self.state().members_to_prefetch)
     }
 
-    /// Whether earlier plans have writes that are not committed yet.
+    /// Whether earlier plans have staged something that is not committed yet.
     pub(crate) fn has_writes_ahead(&self) -> bool {
         self.state().group.as_ref().is_some_and(Group::has_writes)
     }
 
-    /// Opens a group. Call [`Self::after_commit`] first, so that none is open.
+    /// Opens a group. Call [`Self::commit_and_retake`] first, so that none is open.
     pub(crate) fn open(&self, group: Group) -> Overlay {
         self.state().group.insert(group).overlay()
     }
@@ -182,7 +181,7 @@ impl Turn {
     }
 
     /// Commits the open group, and gives the turn back once all the earlier plans are through.
-    pub(crate) async fn after_commit(mut self) -> Result<Self> {
+    pub(crate) async fn commit_and_retake(mut self) -> Result<Self> {
         while self.has_writes_ahead() {
             let (waiter, place) = oneshot::channel();
             self.state().returning.push_front(waiter);
@@ -214,7 +213,7 @@ impl Turn {
 impl Drop for Turn {
     fn drop(&mut self) {
         let mut state = self.state();
-        // A group without writes will not commit, so nothing would confirm the reads that its overlay remembers.
+        // A group that has staged nothing will not commit, so nothing would confirm the reads that its overlay remembers.
         state.group.take_if(|group| !group.has_writes());
         let returning = std::iter::from_fn(|| state.returning.pop_front()).find(|waiter| !waiter.is_closed());
         let (next, must_commit) = (returning.or_else(|| state.lines.pop()), state.group.is_some());

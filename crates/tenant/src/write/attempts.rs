@@ -1,7 +1,8 @@
 //! Steps 4 and 5 of a write: it commits its plan, and decides what to do when the plan turns out stale.
 //!
-//! The first attempt holds no lock while it reads. After a loss, the write locks its organizations before it reads.
-//! Otherwise quick changes on another instance could keep a slow one, such as their author's removal, from ever committing.
+//! An attempt that turns out stale is a *loss*. The first attempt holds no lock while it reads. After a loss, the write
+//! locks its organizations first. Otherwise quick changes on another instance could keep a slow one, such as their
+//! author's removal, from ever committing.
 
 use std::time::Duration;
 
@@ -13,10 +14,10 @@ use tokio::time::{Instant, sleep};
 use super::{Draft, Intent, turns};
 use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed, queue::Turn};
 
-/// From then on a write commits alone, so that no other plan in its group can make it lose for ever.
-const ALONE_AFTER_LOSSES: u32 = 2;
+/// After this many losses a write joins no group, so that no other plan in its group can make it lose for ever.
+const NO_GROUP_AFTER_LOSSES: u32 = 2;
 /// A write that meets the same obstacle this often in a row has not just lost a race.
-const LASTING_AFTER: u32 = 3;
+const MAX_SAME_OBSTACLE: u32 = 3;
 /// For so long the pause between tries stays short, to find a gap between a busy instance's transactions.
 const EAGER_FOR: Duration = Duration::from_secs(2);
 
@@ -40,8 +41,15 @@ pub(super) struct Attempts<'a> {
 
 impl<'a> Attempts<'a> {
     pub(super) fn new(tenants: &'a Tenants, intent: Intent<'a>) -> Self {
-        let (turns, losses, first_loss, obstacle) = Default::default();
-        Self { tenants, intent, asked_at: Instant::now(), turns, losses, first_loss, obstacle }
+        Self {
+            tenants,
+            intent,
+            asked_at: Instant::now(),
+            turns: Vec::new(),
+            losses: 0,
+            first_loss: None,
+            obstacle: None,
+        }
     }
 
     pub(super) fn asked_at(&self) -> Instant {
@@ -51,22 +59,23 @@ impl<'a> Attempts<'a> {
     /// Waits until the write may plan. The plan must read through the overlay.
     #[boxed]
     pub(super) async fn begin(&mut self) -> Result<(Overlay, Draft<'a>)> {
+        // A write to several organizations takes its turns in `open_group`, so that it holds none while it pauses.
         if !self.intent.is_spanning() {
             self.take_turns().await?;
         }
-        let joinable = self.turns.first().filter(|_| self.may_share());
+        let joinable = self.turns.first().filter(|_| self.may_join_group());
         let overlay = match joinable.and_then(|turn| turn.overlay(self.tenants.queues().patience.group)) {
             Some(open) => open,
             None => self.open_group().await?,
         };
-        Ok((overlay, Draft::new(self.tenants, &self.intent.orgs, self.turn()?.take_expected())))
+        Ok((overlay, Draft::new(self.tenants, &self.intent.orgs, self.turn()?.take_members_to_prefetch())))
     }
 
     /// Commits the plans that are ahead of this write in its group, and keeps the turn.
     #[boxed]
-    pub(super) async fn wait_for_earlier_plans(&mut self) -> Result<()> {
+    pub(super) async fn commit_earlier_plans(&mut self) -> Result<()> {
         for turn in std::mem::take(&mut self.turns) {
-            self.turns.push(turn.after_commit().await?);
+            self.turns.push(turn.commit_and_retake().await?);
         }
         Ok(())
     }
@@ -74,7 +83,7 @@ impl<'a> Attempts<'a> {
     /// Commits a plan. `error` is what the plan ended in, if it did not succeed.
     #[boxed]
     pub(super) async fn finish(&mut self, mut draft: Draft<'a>, error: Option<&Error>) -> Result<Next> {
-        if let Some(org) = draft.unnamed() {
+        if let Some(org) = draft.missing_turn() {
             self.intent.orgs.insert(org);
             self.turns.clear();
             return Ok(Next::PlanAgain);
@@ -87,22 +96,25 @@ impl<'a> Attempts<'a> {
         };
         if writes.is_empty() && !self.turn()?.has_writes_ahead() {
             // No transaction will confirm that what the plan read belongs together, so read the versions again.
-            if draft.opened_versions_stand().await? {
+            if draft.checked_versions_stand().await? {
                 return Ok(Next::Answer);
             }
             self.note_loss(None);
-            return self.wait_for_earlier_plans().await.map(|()| Next::PlanAgain);
+            return self.commit_earlier_plans().await.map(|()| Next::PlanAgain);
         }
 
         let (receipt, place) = self.turn()?.add(writes)?;
+        // After a loss, a write to several organizations takes all its turns anew, in order.
         let place = (!self.intent.is_spanning()).then_some(place);
         self.pass_turns_on();
-        let Outcome::Stale(obstacle) = receipt.outcome().await.map_err(failed)? else {
+        let outcome = receipt.outcome().await.map_err(failed);
+        let Ok(Outcome::Stale(obstacle)) = outcome else {
+            // A commit that has failed may have been made all the same.
             ticket::note_commit();
-            return Ok(Next::Answer);
+            return outcome.map(|_| Next::Answer);
         };
         self.note_loss(obstacle);
-        self.check_obstacle_may_clear(&draft).await?;
+        self.fail_if_obstacle_is_permanent(&draft).await?;
         if let Some(place) = place {
             let _counted = self.tenants.count_as_waiting();
             self.turns.push(place.turn().await?);
@@ -110,9 +122,10 @@ impl<'a> Attempts<'a> {
         Ok(Next::PlanAgain)
     }
 
-    /// Only an organization's version can confirm what a plan read through other plans' writes.
-    fn may_share(&self) -> bool {
-        self.intent.orgs.len() == 1 && self.losses < ALONE_AFTER_LOSSES
+    /// Only a write to exactly one organization may, because that organization's version is the group's condition. A
+    /// removal stays out after its first loss, since the member may be the one who makes it lose.
+    fn may_join_group(&self) -> bool {
+        self.intent.orgs.len() == 1 && self.losses < if self.intent.shuts_out { 1 } else { NO_GROUP_AFTER_LOSSES }
     }
 
     fn turn(&self) -> Result<&Turn> {
@@ -126,18 +139,19 @@ impl<'a> Attempts<'a> {
         Ok(())
     }
 
-    /// A write that shares leaves its group open for the next in turn. Any other commits now, and holds all its turns
-    /// until that is done.
+    /// Leaves the group open for the next write. If no other may join, it commits now, and keeps all the turns until then.
     fn pass_turns_on(&mut self) {
         let mut turns = std::mem::take(&mut self.turns).into_iter();
-        if let Some(first) = turns.next().filter(|_| !self.may_share()) {
+        if self.may_join_group() {
+            drop(turns);
+        } else if let Some(first) = turns.next() {
             first.commit(turns.collect());
         }
     }
 
     async fn open_group(&mut self) -> Result<Overlay> {
         let database = self.tenants.database();
-        self.wait_for_earlier_plans().await?;
+        self.commit_earlier_plans().await?;
         loop {
             if let Some(first_loss) = self.first_loss {
                 self.pause(first_loss).await?;
@@ -149,6 +163,7 @@ impl<'a> Attempts<'a> {
                 _ if self.intent.orgs.is_empty() => Some(CommitMode::Alone),
                 _ => database.lock(&self.intent.orgs, term).await?,
             };
+            // Without a mode, another transaction has the lock.
             if let Some(mode) = mode {
                 return Ok(self.turn()?.open(database.group(term, mode)));
             }
@@ -178,10 +193,10 @@ impl<'a> Attempts<'a> {
         self.obstacle = obstacle.map(|obstacle| (obstacle, repeats + 1));
     }
 
-    /// Fails if stored data keeps refusing the same write although no organization has changed. Trying again cannot help.
-    async fn check_obstacle_may_clear(&self, draft: &Draft<'_>) -> Result<()> {
+    /// Fails if stored data keeps blocking the same statement although no organization has changed. Trying again cannot help.
+    async fn fail_if_obstacle_is_permanent(&self, draft: &Draft<'_>) -> Result<()> {
         match &self.obstacle {
-            Some((obstacle, LASTING_AFTER..)) if self.tenants.settled(draft.versions_stand()).await?? => {
+            Some((obstacle, MAX_SAME_OBSTACLE..)) if self.tenants.settled(draft.versions_stand()).await?? => {
                 let (orgs, cause) = (self.org_list(), &obstacle.description);
                 Err(Error::internal(format!("a write to the organizations [{orgs}] can never commit: {cause}")))
             }

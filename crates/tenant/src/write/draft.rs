@@ -17,24 +17,27 @@ use orgs_store::{Writes, boxed};
 use super::Staged;
 use crate::{By, Change, DATABASE_UNAVAILABLE, Scope, System, Tenants, database::fields};
 
+/// Ends a plan that needs a further turn. No client sees it: the write takes that turn and plans again.
+const PLAN_AGAIN: Error = DATABASE_UNAVAILABLE;
+
 /// Everything that one attempt at a write wants to commit. It commits together or not at all.
 pub struct Draft<'a> {
     pub(crate) tenants: &'a Tenants,
     pub(crate) staged: Staged,
-    named: BTreeMap<OrgId, Named>,
+    orgs: BTreeMap<OrgId, Held>,
     /// An organization that the plan wants to change, and in which the write has no turn yet.
-    unnamed: Option<OrgId>,
+    missing_turn: Option<OrgId>,
     /// Users whose memberships this plan or the waiting ones will read.
-    expected: Vec<UserId>,
+    members_to_prefetch: Vec<UserId>,
 }
 
 /// An organization in which the write has the turn.
 #[derive(Default)]
-struct Named {
+struct Held {
     /// As it was before the plan read anything else. `None` if there is no such organization.
-    version: Option<Arc<Organization>>,
+    as_read: Option<Arc<Organization>>,
     /// Whether the plan has passed its check there, and so may have read its data.
-    is_opened: bool,
+    is_checked: bool,
     /// Whether a change to it has been added, which brings its own condition on the version.
     is_changed: bool,
 }
@@ -44,16 +47,16 @@ impl<'a> Draft<'a> {
     /// Checks the actor's right, and begins a change. The change counts only once it is passed to [`Self::add`].
     #[boxed]
     pub async fn begin(&mut self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
-        let version = self.named(org)?.version.clone();
+        let version = self.with_turn_in(org)?.as_read.clone();
         let change = self.tenants.check(org, by, version).await?;
-        self.named(org)?.is_opened = true;
+        self.with_turn_in(org)?.is_checked = true;
         Ok(change)
     }
 
     /// Begins a change by the system, which continues the log of a deleted organization too.
     #[boxed]
     pub async fn begin_even_if_deleted(&mut self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
-        match self.named(org)?.version {
+        match self.with_turn_in(org)?.as_read {
             Some(_) => self.begin(org, By::System(system)).await,
             None => Change::of_deleted(self.tenants, org).await,
         }
@@ -70,7 +73,7 @@ impl<'a> Draft<'a> {
     pub async fn add(&mut self, change: Change<'a>) -> Result<()> {
         let (org, is_founding) = (change.org().id, change.is_founding());
         let Some(staged) = change.finish().await? else { return Ok(()) };
-        if !is_founding && std::mem::replace(&mut self.named(org)?.is_changed, true) {
+        if !is_founding && std::mem::replace(&mut self.with_turn_in(org)?.is_changed, true) {
             return Err(Error::internal("a write made two changes to one organization"));
         }
         self.staged.0.append(staged.0);
@@ -80,19 +83,19 @@ impl<'a> Draft<'a> {
     /// Takes back everything that was staged.
     pub fn discard(&mut self) {
         self.staged = Staged::default();
-        self.named.values_mut().for_each(|named| named.is_changed = false);
+        self.orgs.values_mut().for_each(|held| held.is_changed = false);
     }
 
     /// Makes sure that the write has the turn in an organization. If it has not, this fails, and the write plans again
     /// once it has, whatever the plan makes of the error.
     pub(crate) fn need_turn_in(&mut self, org: OrgId) -> Result<()> {
-        self.named(org).map(drop)
+        self.with_turn_in(org).map(drop)
     }
 
-    fn named(&mut self, org: OrgId) -> Result<&mut Named> {
-        self.named.get_mut(&org).ok_or_else(|| {
-            self.unnamed = Some(org);
-            DATABASE_UNAVAILABLE
+    fn with_turn_in(&mut self, org: OrgId) -> Result<&mut Held> {
+        self.orgs.get_mut(&org).ok_or_else(|| {
+            self.missing_turn = Some(org);
+            PLAN_AGAIN
         })
     }
 }
@@ -121,7 +124,7 @@ impl Draft<'_> {
         self.staged.delete_one::<T>(filter)
     }
 
-    pub fn delete_if_any<T: Unaudited>(&mut self, filter: Document) -> Result<()> {
+    pub fn delete_many<T: Unaudited>(&mut self, filter: Document) -> Result<()> {
         self.staged.delete_many::<T>(filter)
     }
 
@@ -142,34 +145,33 @@ impl Draft<'_> {
 
 /// The steps that [`Tenants::write`] takes before and after the plan.
 impl<'a> Draft<'a> {
-    pub(super) fn new(tenants: &'a Tenants, orgs: &BTreeSet<OrgId>, expected: Vec<UserId>) -> Self {
-        let named = orgs.iter().map(|&org| (org, Named::default())).collect();
-        Self { tenants, staged: Staged::default(), named, unnamed: None, expected }
+    pub(super) fn new(tenants: &'a Tenants, orgs: &BTreeSet<OrgId>, members_to_prefetch: Vec<UserId>) -> Self {
+        let orgs = orgs.iter().map(|&org| (org, Held::default())).collect();
+        Self { tenants, staged: Staged::default(), orgs, missing_turn: None, members_to_prefetch }
     }
 
     /// This comes first, because a version confirms only what is read after it.
     #[boxed]
     pub(super) async fn read_versions(&mut self) -> Result<()> {
-        let scopes: Vec<_> = self.named.keys().map(|&org| Scope::of_change(self.tenants, org)).collect();
+        let scopes: Vec<_> = self.orgs.keys().map(|&org| Scope::of_change(self.tenants, org)).collect();
         let versions = try_join_all(scopes.iter().map(Scope::organization).collect::<Vec<_>>()).await?;
-        self.named.values_mut().zip(versions).for_each(|(named, version)| named.version = version);
+        self.orgs.values_mut().zip(versions).for_each(|(held, version)| held.as_read = version);
         if let [scope] = &scopes[..] {
             // The overlay remembers these. One that cannot be read fails only the plan that needs it.
-            join_all(self.expected.iter().map(|user| scope.stored_membership(user)).collect::<Vec<_>>()).await;
+            join_all(self.members_to_prefetch.iter().map(|user| scope.stored_membership(user)).collect::<Vec<_>>())
+                .await;
         }
         Ok(())
     }
 
-    pub(super) fn unnamed(&self) -> Option<OrgId> {
-        self.unnamed
+    pub(super) fn missing_turn(&self) -> Option<OrgId> {
+        self.missing_turn
     }
 
-    /// All that is to commit, on condition that each named organization's version still stands.
+    /// All that is to commit, on condition that each organization's version still stands.
     pub(super) fn take_writes(&mut self) -> Result<Writes> {
         if !self.staged.0.is_empty() {
-            for version in
-                self.named.values().filter(|named| !named.is_changed).filter_map(|named| named.version.as_ref())
-            {
+            for version in self.orgs.values().filter(|held| !held.is_changed).filter_map(|held| held.as_read.as_ref()) {
                 self.staged.advance(version, version)?;
             }
         }
@@ -177,19 +179,19 @@ impl<'a> Draft<'a> {
     }
 
     /// Whether the organizations whose data the plan has read are still as they were.
-    pub(super) async fn opened_versions_stand(&self) -> Result<bool> {
-        self.stand(|named| named.is_opened).await
+    pub(super) async fn checked_versions_stand(&self) -> Result<bool> {
+        self.stand(|held| held.is_checked).await
     }
 
     pub(super) async fn versions_stand(&self) -> Result<bool> {
         self.stand(|_| true).await
     }
 
-    async fn stand(&self, counts: fn(&Named) -> bool) -> Result<bool> {
-        for (&org, named) in &self.named {
-            if counts(named) {
+    async fn stand(&self, counts: fn(&Held) -> bool) -> Result<bool> {
+        for (&org, held) in &self.orgs {
+            if counts(held) {
                 let now = Scope::of_change(self.tenants, org).organization().await?;
-                if now.map(|now| now.audit_head()) != named.version.as_ref().map(|then| then.audit_head()) {
+                if now.map(|now| now.audit_head()) != held.as_read.as_ref().map(|then| then.audit_head()) {
                     return Ok(false);
                 }
             }

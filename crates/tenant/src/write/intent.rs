@@ -13,19 +13,21 @@ pub struct Intent<'a> {
     pub(super) other_queue: Option<String>,
     /// The right that a change to one organization will claim.
     pub(super) by: Option<By<'a>>,
+    /// The member whom the change is about.
     pub(super) member: Option<UserId>,
+    /// Whether it removes or suspends that member.
     pub(super) shuts_out: bool,
 }
 
 impl<'a> Intent<'a> {
     /// A write that expects to change these organizations. If its plan comes upon another one, the write takes its turn
-    /// there too and plans again.
+    /// there too and plans again. Check the actor's right with [`crate::Tenants::trial`] first, or strangers take turns too.
     pub fn new(actor: Actor, orgs: impl IntoIterator<Item = OrgId>) -> Self {
         let orgs = orgs.into_iter().collect();
         Self { actor, orgs, other_queue: None, by: None, member: None, shuts_out: false }
     }
 
-    /// A write that changes no organization, and so waits for none.
+    /// A write by the system that expects to change no organization, and so waits for none.
     pub fn bookkeeping() -> Self {
         Self::new(Actor::System, None)
     }
@@ -52,7 +54,7 @@ impl<'a> Intent<'a> {
         self.orgs.len() > 1
     }
 
-    /// Where it waits, unless it turns out to be an owner's removal.
+    /// The line in which it waits, unless it turns out to be a removal by an owner.
     pub(super) fn line(&self) -> Line {
         match (self.by, &self.actor) {
             _ if self.is_spanning() => Line::Spanning,

@@ -3,11 +3,12 @@
 //! A write names the organizations that it changes: none, one or several. It then goes through these steps.
 //!
 //! 1. It waits for its turn in each organization's queue (`turns`).
-//! 2. It reads each organization's document. The head of the audit log in that document serves as the version of all the
-//!    organization's data, because every change moves it.
-//! 3. It *plans*: the feature's code checks the actor's right, reads what it needs, and stages writes in a [`Draft`].
-//! 4. The writes commit in one transaction, on condition that each version still stands. So they commit only if the
-//!    permission check and everything else that the plan read are still true at that instant.
+//! 2. It reads each organization's document. The head of the audit log in that document serves as the version of its
+//!    audited data (members, grants, settings), because every change moves it.
+//! 3. It *plans*: the feature's code checks the actor's right, reads what it needs, and stages statements in a [`Draft`].
+//! 4. Those commit in one transaction, on condition that each version still stands. So they commit only if the
+//!    permission check, and all the audited data that the plan read, are still true at that instant. For anything else
+//!    that it relies on, such as a quota or a Malet's record, the plan must put a condition into its own statement.
 //! 5. If the condition fails, nothing is written and the write plans again (`attempts`).
 
 mod attempts;
@@ -31,8 +32,9 @@ use crate::{By, Change, Tenants};
 type Operation<'a, T> = dyn for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync + 'a;
 
 impl Tenants {
-    /// Plans and commits a write. `plan` may run more than once, so it must do nothing but read, and stage writes in its
-    /// draft. If it stages none, its answer is durable only within [`Self::settled`].
+    /// Plans and commits a write. `plan` may run more than once, so it must do nothing but read, and stage statements in
+    /// its draft. If it stages none, no commit confirms its reads, so the caller must run inside [`Self::settled`]. Every
+    /// way in does that for its mutations.
     pub async fn write<'a, T: Send>(
         &'a self,
         intent: Intent<'a>,
@@ -46,7 +48,8 @@ impl Tenants {
                 plan(&mut draft).await
             };
             let Some(answer) = overlay.run(attempts.asked_at(), self.queues().patience.plan, planning).await else {
-                attempts.wait_for_earlier_plans().await?;
+                // The plan read something that earlier plans in its group change, or it took too long.
+                attempts.commit_earlier_plans().await?;
                 continue;
             };
             match attempts.finish(draft, answer.as_ref().err()).await? {
@@ -56,7 +59,7 @@ impl Tenants {
         }
     }
 
-    /// The usual write: one change to one organization.
+    /// The usual write: one change to one organization. Its plan checks the right, and then runs `operation`.
     pub async fn change<'a, T: Send + 'a>(
         &'a self,
         org: OrgId,
@@ -66,7 +69,8 @@ impl Tenants {
         self.change_with(Intent::change(org, by)?, org, by, Arc::new(operation)).await
     }
 
-    /// A change to the member whom typed text names. The queue reads the members of all its waiting changes in one query.
+    /// A change to one member, whose user id is as the client sent it. The queue reads the members of all its waiting
+    /// changes in one query.
     pub async fn change_member<'a, T: Send + 'a>(
         &'a self,
         org: OrgId,
@@ -77,7 +81,8 @@ impl Tenants {
         self.change_with(Intent::change(org, by)?.about(member), org, by, Arc::new(operation)).await
     }
 
-    /// A change that removes or suspends a member. If an owner asks for it, it passes any backlog and is never refused.
+    /// A change that removes or suspends a member. If an owner asks for it, it passes any backlog, and the queue
+    /// never turns it away.
     pub async fn shut_out_member<'a, T: Send + 'a>(
         &'a self,
         org: OrgId,

@@ -1,8 +1,11 @@
-//! Step 1 of a write: it takes its turn in each of its queues, or is refused because one is overloaded.
+//! Step 1 of a write: it takes its turn in each of its queues, or is turned away because one is overloaded.
 
-use std::{pin::pin, time::Duration};
+use std::time::Duration;
 
-use futures_util::future::Either;
+use futures_util::{
+    TryFutureExt,
+    future::{Either, try_join_all},
+};
 use orgs_admission::ticket;
 use orgs_model::{Error, OrgRole, Result};
 use orgs_store::boxed;
@@ -38,13 +41,13 @@ pub(super) async fn take<'a>(tenants: &'a Tenants, intent: &'a Intent<'a>, asked
         }
         several => Either::Right(take_all(several, intent)),
     };
-    if line == Line::Removal || !ticket::may_be_refused() {
+    if line == Line::RemovalByOwner || !ticket::may_be_turned_away() {
         return turns.await;
     }
     timeout_at(asked_at + tenants.queues().patience.turn, turns).await.map_err(|_| overloaded())?
 }
 
-/// Says in which line the write waits, or refuses it.
+/// Says in which line the write waits, or turns it away.
 async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -> Result<Line> {
     let line = intent.line();
     if !queues.iter().any(Queue::is_busy) {
@@ -52,13 +55,15 @@ async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -
     }
     let is_crowded = queues.iter().any(|queue| queue.is_crowded(line));
     // This check only sorts the waiting changes. The one that counts is made again in the plan.
-    if let (true, Some(&org), Some(by)) = (is_crowded || intent.shuts_out, intent.orgs.first(), intent.by) {
+    if (is_crowded || intent.shuts_out)
+        && let Some((&org, by)) = intent.orgs.first().zip(intent.by)
+    {
         let role = tenants.trial(org, by).await?.actor_membership().map(|actor| actor.role);
         if intent.shuts_out && role == Some(OrgRole::Owner) {
-            return Ok(Line::Removal);
+            return Ok(Line::RemovalByOwner);
         }
     }
-    if !ticket::may_be_refused() {
+    if !ticket::may_be_turned_away() {
         return Ok(line);
     }
     if queues.iter().any(|queue| queue.is_overloaded(line, &intent.actor)) {
@@ -66,28 +71,31 @@ async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -
     }
     match ticket::start_waiting() {
         Err(full) if is_crowded => Err(Error::overloaded(full)),
-        // A short line is soon through, so the request may wait in the place that it has.
+        // A short line is soon through, so the request may wait in the slot that it has.
         _ => Ok(line),
     }
 }
 
-/// Every write takes its turns in the same order, so two can never wait for each other. But while this one waits for a
-/// slow organization, it would hold up those whose turns it has. So after a short time it gives those back, waits for
-/// the slow one empty-handed, and begins again.
+/// Takes a turn in several queues. While the write waits for one, it holds up those whose turns it has. So it first waits,
+/// with nothing in hand, until each later queue is moving. If it is then kept waiting all the same, it gives its turns
+/// back and begins again.
 async fn take_all(queues: &[Queue], intent: &Intent<'_>) -> Result<Vec<Turn>> {
+    let turn_in = |queue: &Queue| queue.enter(Line::Spanning, intent.actor.clone(), None).turn();
     let mut hold = FIRST_HOLD;
     'again: loop {
+        let busy: Vec<_> =
+            queues.iter().skip(1).filter(|queue| queue.is_busy()).map(|queue| turn_in(queue).map_ok(drop)).collect();
+        try_join_all(busy).await?;
+
+        // Every write takes its turns in the same order, so two can never wait for each other.
         let (mut turns, mut give_up_at) = (Vec::new(), None);
         for queue in queues {
-            let place = queue.enter(Line::Spanning, intent.actor.clone(), None);
-            let mut next = pin!(async { place.turn().await?.after_commit().await });
+            let next = turn_in(queue).and_then(Turn::commit_and_retake);
             let turn = match give_up_at {
-                Some(time) => timeout_at(time, &mut next).await,
-                None => Ok((&mut next).await),
+                Some(time) => timeout_at(time, next).await,
+                None => Ok(next.await),
             };
             let Ok(turn) = turn else {
-                drop(turns);
-                drop(next.await?);
                 hold = LONGEST_HOLD.min(2 * hold);
                 continue 'again;
             };
@@ -118,21 +126,35 @@ mod tests {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn a_write_that_waits_for_one_organization_gives_back_the_other_and_ends_with_both() {
+    async fn writes_that_wait_for_a_stalled_organization_hold_no_turn_in_another() {
         let (both, intent) = (queues::<2>(), Intent::bookkeeping());
         let stalled = turn_in(&both[1]).await;
         let others = async {
-            sleep(FIRST_HOLD / 2).await;
-            let asked = Instant::now();
+            for _ in 0..10 {
+                sleep(FIRST_HOLD / 3).await;
+                assert!(!both[0].is_busy());
+            }
+            drop(stalled);
+        };
+        let writes = (0..5).map(|_| take_all(&both, &intent).map_ok(|turns| turns.len()));
+        assert_eq!(tokio::join!(try_join_all(writes), others).0.unwrap(), [2; 5]);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_write_gives_its_turn_back_if_the_next_organization_stalls_meanwhile() {
+        let (both, intent) = (queues::<2>(), Intent::bookkeeping());
+        let first = turn_in(&both[0]).await;
+        let others = async {
+            sleep(FIRST_HOLD).await;
+            let (stalled, asked) = (turn_in(&both[1]).await, Instant::now());
+            drop(first);
             drop(turn_in(&both[0]).await);
-            assert_eq!(asked.elapsed(), FIRST_HOLD / 2);
+            assert_eq!(asked.elapsed(), FIRST_HOLD);
             sleep(FOR_EVER).await;
             assert!(!both[0].is_busy());
             drop(stalled);
         };
-        let (turns, ()) = tokio::join!(take_all(&both, &intent), others);
-        assert!(both.iter().all(Queue::is_busy));
-        assert_eq!(turns.unwrap().len(), 2);
+        assert_eq!(tokio::join!(take_all(&both, &intent), others).0.unwrap().len(), 2);
     }
 
     #[tokio::test(start_paused = true)]

@@ -19,7 +19,7 @@ use crate::{
     cascade::removal,
     directory::{USER, connected, records},
     invitation,
-    links::Plan,
+    links::BillingPlan,
     membership::{self, Ending, Suspender},
 };
 
@@ -50,7 +50,7 @@ impl Orgs {
         loop {
             match self.tenants.change(org, by, |change| update(change, id, edit, plan.as_ref()).boxed()).await? {
                 Some(record) => return self.bind_if_missed(access, &record).await.map(|()| record),
-                None => plan = Some(self.plan_of(org, by).await?),
+                None => plan = Some(self.billing_plan_of(org, by).await?),
             }
         }
     }
@@ -109,7 +109,7 @@ async fn update(
     change: &mut Change<'_>,
     id: DirectoryUserId,
     edit: &Edit<'_>,
-    plan: Option<&Plan>,
+    plan: Option<&BillingPlan>,
 ) -> Result<Option<DirectoryUser>> {
     let old = find(change, id).await?;
     let mut record = old.with(edit(&old)?, change.now)?;
@@ -130,7 +130,7 @@ async fn update(
     change.save(id, &old, &record).map(|_| Some(record))
 }
 
-async fn reach_member(change: &mut Change<'_>, record: &mut DirectoryUser, plan: Option<&Plan>) -> Result<()> {
+async fn reach_member(change: &mut Change<'_>, record: &mut DirectoryUser, plan: Option<&BillingPlan>) -> Result<()> {
     let Some(member) = member_for(change.scope(), record).await? else { return Ok(()) };
     let (mut applier, mut changed) =
         (Applier::new(change.scope(), slice::from_ref(record)).await?, change.edit_member(&member));

@@ -20,6 +20,8 @@ use crate::{
 const MAX_ADDRESSES: usize = 100;
 /// How many ownerships one commit ends, and how many other memberships end before the answer.
 const AT_ONCE: u32 = 50;
+/// A commit needs its turn in all its organizations at once, which it could never get in very many busy ones.
+const BUSY_AT_ONCE: usize = 4;
 
 #[derive(Debug)]
 pub enum ErasureAnswer {
@@ -70,12 +72,16 @@ impl Orgs {
         after: OrgId,
         clues: &[Clue],
     ) -> Result<(ErasureAnswer, Option<OrgId>)> {
-        let next_few = || traces::organizations_of(system, user, &[OrgRole::Owner], after, AT_ONCE);
+        let next_few = |limit| traces::organizations_of(system, user, &[OrgRole::Owner], after, limit);
+        let mut expected = next_few(AT_ONCE).await?;
+        let too_busy = (0..).zip(&expected).filter(|&(_, &org)| self.tenants.is_busy(org)).nth(BUSY_AT_ONCE);
+        let limit = too_busy.map_or(AT_ONCE, |(position, _)| position);
+        expected.truncate(limit as usize);
         self.tenants
-            .write(Intent::new(Actor::System, next_few().await?), |draft| {
+            .write(Intent::new(Actor::System, expected), |draft| {
                 async move {
                     draft.guard_ownerships(user).await?;
-                    let (orgs, mut owned) = (next_few().await?, Vec::new());
+                    let (orgs, mut owned) = (next_few(limit).await?, Vec::new());
                     for &org in &orgs {
                         owned.extend((!stage_ending(draft, system, user, org).await?).then_some(org));
                     }
@@ -84,7 +90,7 @@ impl Orgs {
                         return Ok((ErasureAnswer::LastOwnerOf(owned), None));
                     }
                     record::request(draft, user, clues, self.now())?;
-                    Ok((ErasureAnswer::Accepted, orgs.get(AT_ONCE as usize - 1).copied()))
+                    Ok((ErasureAnswer::Accepted, orgs.get(limit as usize - 1).copied()))
                 }
                 .boxed()
             })
