@@ -12,6 +12,7 @@ import { compare } from './suites/compare/index.js';
 import { directory } from './suites/directory.js';
 import { frontDoor } from './suites/front-door.js';
 import { inviteLink } from './suites/invite-link.js';
+import { overload } from './suites/overload/index.js';
 import { requestLog } from './suites/request-log.js';
 import { scale } from './suites/scale/index.js';
 import { webhooks } from './suites/webhooks/index.js';
@@ -32,7 +33,8 @@ import { webhooks } from './suites/webhooks/index.js';
  * @property {(bench: Bench, workloads: string[]) => Promise<void>} run
  */
 
-const { options, plan } = readCommandLine([compare, requestLog, inviteLink, frontDoor, directory, webhooks, scale]);
+const suites = [compare, requestLog, inviteLink, frontDoor, directory, webhooks, overload, scale];
+const { options, plan } = readCommandLine(suites);
 const binary = findBinary();
 const folder = await mkdtemp(join(tmpdir(), 'orgs-bench-'));
 

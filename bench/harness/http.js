@@ -6,11 +6,32 @@ import { Agent, request } from 'node:http';
  * A POST of JSON.
  * @typedef {{ path: string, headers: Record<string, string>, body: string }} Call
  */
-/** @typedef {{ text: string, headers: import('node:http').IncomingHttpHeaders }} Reply */
+/** @typedef {{ status: number, text: string, headers: import('node:http').IncomingHttpHeaders }} Reply */
 
 const PATIENCE_MS = 120_000;
 // The time-out retires idle connections before a server closes them under a request.
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
+
+/**
+ * Gives the reply whatever its status.
+ * @param {{ url: string }} server
+ * @param {Call} call
+ * @param {{ method?: string, signal?: AbortSignal }} [how]
+ * @returns {Promise<Reply>}
+ */
+export function exchange({ url }, { path, headers, body }, { method = 'POST', signal } = {}) {
+  const options = { method, agent, signal, headers: { 'content-type': 'application/json', ...headers } };
+  return new Promise((resolve, reject) => {
+    const sent = request(url + path, options, (response) => {
+      let text = '';
+      response.setEncoding('utf8').on('error', reject);
+      response.on('data', (chunk) => (text += chunk));
+      response.on('end', () => resolve({ status: response.statusCode ?? 0, text, headers: response.headers }));
+    });
+    sent.setTimeout(PATIENCE_MS, () => sent.destroy(new Error(`${path} did not answer.`)));
+    sent.on('error', reject).end(body);
+  });
+}
 
 /**
  * Fails on any status but a 2xx.
@@ -19,22 +40,10 @@ const agent = new Agent({ keepAlive: true, timeout: 2000 });
  * @param {string} [method]
  * @returns {Promise<Reply>}
  */
-export function send({ url }, { path, headers, body }, method = 'POST') {
-  const options = { method, agent, headers: { 'content-type': 'application/json', ...headers } };
-  return new Promise((resolve, reject) => {
-    const sent = request(url + path, options, (response) => {
-      let text = '';
-      response.setEncoding('utf8').on('error', reject);
-      response.on('data', (chunk) => (text += chunk));
-      response.on('end', () => {
-        const status = response.statusCode ?? 0;
-        if (status >= 200 && status < 300) resolve({ text, headers: response.headers });
-        else reject(new Error(`${path} answered ${status}: ${text}`));
-      });
-    });
-    sent.setTimeout(PATIENCE_MS, () => sent.destroy(new Error(`${path} did not answer.`)));
-    sent.on('error', reject).end(body);
-  });
+export async function send(server, call, method = 'POST') {
+  const reply = await exchange(server, call, { method });
+  if (reply.status >= 200 && reply.status < 300) return reply;
+  throw new Error(`${call.path} answered ${reply.status}: ${reply.text}`);
 }
 
 /**
