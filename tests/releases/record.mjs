@@ -16,8 +16,8 @@ import { questions } from './questions.mjs';
 /** It protects nothing but the recorded data. */
 const KEY = 'AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=';
 const COMMANDS = ['serve', 'dev', 'reseal', 'audit verify', 'schema'];
-/** These hold a document only while a request is under way. */
-const MAY_BE_EMPTY = ['directory_pending'];
+/** These hold a document only while work is under way. */
+const MAY_BE_EMPTY = ['directory_pending', 'webhook_large_events'];
 
 const endings = [];
 const scope = { defer: (end) => endings.push(end) };

@@ -9,7 +9,7 @@ use bson::doc;
 use futures_util::future::join_all;
 use serde_json::Value;
 
-use crate::support::{App, Client, Org, Process, Receiver, eventually, text};
+use crate::support::{App, Client, FaultyMongo, HOUR, Org, Process, Receiver, eventually, text};
 
 const REMOVE: &str = r#"removeMember(userId: "bob") { id }"#;
 
@@ -46,7 +46,8 @@ async fn a_removal_commits_its_revocations_and_one_entry_for_all_their_deliverie
 
 #[tokio::test]
 async fn a_large_fan_out_is_expanded_exactly_once_although_its_instance_is_killed() {
-    let (app, receiver) = (App::with(&["--no-dispatcher"]).await, Receiver::start().await);
+    let (mongo, receiver) = (FaultyMongo::start().await, Receiver::start().await);
+    let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();
     let org = set_up(&app, &receiver, 600, 2).await;
     app.database.collection("webhook_deliveries").delete_many(doc! {}).await.unwrap();
     org.does(REMOVE).await;
@@ -55,9 +56,9 @@ async fn a_large_fan_out_is_expanded_exactly_once_although_its_instance_is_kille
     org.subscribe(&late, "AUDIT_EVENT").await;
 
     let entry = app.database.find("webhook_fan_outs", doc! {}).await.pop().unwrap();
-    let mut changes = app.database.collection("webhook_fan_outs").watch().await.unwrap();
+    let last_step = mongo.stall("delete webhook_fan_outs", HOUR).await;
     let mut doomed = Process::serve(&app.database, &[]).await;
-    futures_util::StreamExt::next(&mut changes).await.unwrap().unwrap();
+    last_step.is_reached().await;
     doomed.kill().await;
     let left = app.database.find("webhook_fan_outs", doc! {}).await;
     assert!(left.len() == 1 && left[0] != entry, "it was to die halfway");

@@ -40,14 +40,14 @@ export async function floods(usual) {
 
   await steadily(CHECKS_A_SECOND, 3, () => attempt(side, check));
   const quiet = await checks();
-  const capacity = await rateOf(SECONDS, () => inLoops(2, SECONDS, () => createTeam(side, world[0], 0)));
+  const capacity = await rateOf(SECONDS, () => inLoops(2, SECONDS, () => createTeam(side, world[0], 'OWNER')));
   progress('floods: five times the capacity');
   const steady = await besideFlood(side, world[1], checks, () =>
-    steadily(OFFERED * capacity.rate, SECONDS, () => createTeam(side, world[1], 0)),
+    steadily(OFFERED * capacity.rate, SECONDS, () => createTeam(side, world[1], 'OWNER')),
   );
   progress(`floods: ${IN_FLIGHT} in flight`);
   const hog = await besideFlood(side, world[2], checks, () =>
-    inLoops(IN_FLIGHT, SECONDS, () => createTeam(side, world[2], 1)),
+    inLoops(IN_FLIGHT, SECONDS, () => createTeam(side, world[2], 'ADMIN')),
   );
   progress('floods: clients that hang up');
   const hangUps = await besideHangUps(side, world[3]);
@@ -57,7 +57,7 @@ export async function floods(usual) {
   /** @type {(work: string, results: Result[], counted: Result[]) => Row} */
   const share = (work, results, counted) => ({
     work,
-    unit: 'requests',
+    unit: 'req',
     figure: counted.length,
     reference: results.length,
     target: { atLeast: 1 },
@@ -66,8 +66,8 @@ export async function floods(usual) {
   const rows = (name, { rate, results, checked, removal }) => [
     rateRow(`${name}: done, beside capacity`, rate, capacity.rate),
     share(`${name}: done or turned away`, results, [...only(results, 'done'), ...only(results, 'turned away')]),
-    share(`${name}: the owner's removal`, [removal], only([removal], 'done')),
-    { work: `${name}: time of the removal`, unit: 'ms', figure: removal.ms },
+    share(`${name}: removals by the owner that succeed`, [removal], only([removal], 'done')),
+    { work: `${name}: time of that removal`, unit: 'ms', figure: removal.ms },
     share(`${name}: other checks that succeed`, checked, only(checked, 'done')),
   ];
   const refusalMs = median([...only(steady.results, 'turned away').map(({ ms }) => ms), 0]);
@@ -91,9 +91,12 @@ its second half. Another organization gets ${CHECKS_A_SECOND} checks a second.`;
   await mongo.stop();
 }
 
-/** @type {(side: Side, org: Organization, member: number) => Promise<Result>} */
-const createTeam = (side, { id: orgId, members }, member) =>
-  attempt(side, graphqlCall(members[member].userId, CREATE_TEAM, { input: { orgId, name: randomUUID() } }));
+/** @type {(side: Side, org: Organization, role: Member['role']) => Promise<Result>} */
+const createTeam = (side, { id: orgId, members }, role) =>
+  attempt(side, graphqlCall(first(members, role).userId, CREATE_TEAM, { input: { orgId, name: randomUUID() } }));
+
+/** @type {(members: Member[], role: Member['role']) => Member} */
+const first = (members, role) => members.filter((member) => member.role === role)[0];
 
 /**
  * How many requests a second were done in the second half of a load.
@@ -138,7 +141,7 @@ async function besideHangUps(side, { id: orgId, members }) {
     attempt(side, graphqlCall(userId, EDIT, { input: { orgId, tagline: randomUUID() } }), signal);
   const seconds = SECONDS / 3;
   const patient = () => rateOf(seconds, () => inLoops(16, seconds, () => edit(members[0])));
-  const hangUp = () => edit(members[1], AbortSignal.timeout(Math.ceil(2 * COMMIT_MS * Math.random())));
+  const hangUp = () => edit(first(members, 'ADMIN'), AbortSignal.timeout(Math.ceil(2 * COMMIT_MS * Math.random())));
   const alone = await patient();
   const [beside] = await Promise.all([patient(), steadily(100, seconds, hangUp)]);
   return rateRow('Edits while 100 clients a second hang up, beside none', beside.rate, alone.rate);

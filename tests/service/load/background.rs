@@ -8,18 +8,36 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::{Platform, during_flood};
-use crate::support::{Process, Reply, eventually};
+use crate::support::{App, FaultyMongo, Org, Process, Reply, eventually};
+
+/// Makes so many members, in a directory's group that has no mapping yet. Gives the group's id.
+async fn group_of(org: &Org, count: usize) -> String {
+    let (scim, mut records) = (org.connect_directory().await, Vec::new());
+    for n in 0..count {
+        org.welcome(&format!("u{n}"), "Newcomer", &format!("u{n}@acme.example")).await;
+        records.push(scim.hire(&format!("u{n}@acme.example")).await);
+    }
+    scim.group("Leads", &records.iter().map(String::as_str).collect::<Vec<_>>()).await
+}
+
+#[tokio::test]
+async fn a_step_of_a_large_group_that_keeps_losing_gets_smaller() {
+    let mongo = FaultyMongo::start().await;
+    // Its janitor sleeps, and so takes no step of its own.
+    let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let (org, database) = (app.org("ada").await, &mongo.database);
+    let group = group_of(&org, 60).await;
+    mongo.conflict(6, "delete memberships").await;
+    org.map_group(&group, "role: ADMIN").await;
+    assert_eq!(database.count("memberships", doc! { "role": "ADMIN" }).await, 60);
+    assert_eq!(database.commit_sizes(&org).await.into_iter().max(), Some(25));
+}
 
 #[tokio::test]
 async fn a_group_is_demoted_while_its_members_names_keep_changing_on_two_instances() {
     let platform = Platform::start(&[]).await;
     let (org, database) = (platform.org("ada").await, &platform.mongo.database);
-    let (second, scim, mut records) = (Process::serve(database, &[]).await, org.connect_directory().await, Vec::new());
-    for n in 0..30 {
-        org.welcome(&format!("u{n}"), "Newcomer", &format!("u{n}@acme.example")).await;
-        records.push(scim.hire(&format!("u{n}@acme.example")).await);
-    }
-    let group = scim.group("Leads", &records.iter().map(String::as_str).collect::<Vec<_>>()).await;
+    let (second, group) = (Process::serve(database, &[]).await, group_of(&org, 30).await);
     org.map_group(&group, "role: ADMIN").await;
     let admins = async || database.count("memberships", doc! { "role": "ADMIN" }).await;
     assert_eq!(admins().await, 30);

@@ -41,6 +41,12 @@ impl FaultyMongo {
         self.set_failpoint("alwaysOn".into(), target, error).await;
     }
 
+    /// Makes the next so many such commands lose to another transaction.
+    pub async fn conflict(&self, count: i32, target: &str) {
+        let error = doc! { "errorCode": 112, "errorLabels": ["TransientTransactionError"] };
+        self.set_failpoint(doc! { "times": count }.into(), target, error).await;
+    }
+
     pub async fn recover(&self) {
         self.admin(doc! { "configureFailPoint": "failCommand", "mode": "off" }).await;
     }

@@ -9,7 +9,8 @@ use std::{collections::VecDeque, time::Duration};
 use orgs_model::Actor;
 use tokio::time::Instant;
 
-/// From this length on, a write shows its right before it may enter the line, so that strangers cannot fill it.
+/// A line takes only so many actors, and so many writes, that have not shown their right. Strangers thus cannot fill it.
+const UNCHECKED_ACTORS: usize = 4;
 const CROWDED: usize = 128;
 const LONGEST_LINE: usize = 1000;
 /// A line always takes a write that would have fewer than this ahead of it, however slowly it moves.
@@ -84,6 +85,12 @@ impl<W: MayLeave> Lines<W> {
             self.last_served = (self.last_served + 1) % count;
             self.lines.get_mut(self.last_served)?.pop()
         })
+    }
+
+    /// Whether the actor must show their right before they add a write to the line.
+    pub(super) fn needs_check(&mut self, line: Line, actor: &Actor) -> bool {
+        let Waiting { by_actor, len, .. } = self.line(line);
+        *len >= CROWDED || (by_actor.len() >= UNCHECKED_ACTORS && by_actor.iter().all(|(waiting, _)| waiting != actor))
     }
 
     pub(super) fn is_crowded(&mut self, line: Line) -> bool {
@@ -220,6 +227,18 @@ mod tests {
         advance(WINDOW).await;
         assert!(!lines.is_overloaded(Line::Member, &user("ada")));
         assert!(!lines.is_overloaded(Line::Joining, &user("eve")));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn the_strangers_who_get_in_unchecked_are_too_few_to_have_a_member_turned_away() {
+        let mut lines = Lines::new(WINDOW);
+        for stranger in (0..5000).map(|n| user(n % 200)) {
+            if !lines.needs_check(Line::Member, &stranger) {
+                lines.push(Line::Member, stranger, "intrusion");
+            }
+        }
+        advance(WINDOW).await;
+        assert!(!lines.is_overloaded(Line::Member, &user("ada")));
     }
 
     #[tokio::test(start_paused = true)]

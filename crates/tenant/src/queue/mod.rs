@@ -116,6 +116,10 @@ impl Queue {
         self.0.lock().is_taken
     }
 
+    pub(crate) fn needs_check(&self, line: Line, actor: &Actor) -> bool {
+        self.0.lock().lines.needs_check(line, actor)
+    }
+
     pub(crate) fn is_crowded(&self, line: Line) -> bool {
         self.0.lock().lines.is_crowded(line)
     }

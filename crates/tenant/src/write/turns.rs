@@ -53,9 +53,9 @@ async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -
     if !queues.iter().any(Queue::is_busy) {
         return Ok(line);
     }
-    let is_crowded = queues.iter().any(|queue| queue.is_crowded(line));
+    let needs_check = queues.iter().any(|queue| queue.needs_check(line, &intent.actor));
     // This check only sorts the waiting changes. The one that counts is made again in the plan.
-    if (is_crowded || intent.shuts_out)
+    if (needs_check || intent.shuts_out)
         && let Some((&org, by)) = intent.orgs.first().zip(intent.by)
     {
         let role = tenants.trial(org, by).await?.actor_membership().map(|actor| actor.role);
@@ -70,7 +70,7 @@ async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -
         return Err(overloaded());
     }
     match ticket::start_waiting() {
-        Err(full) if is_crowded => Err(Error::overloaded(full)),
+        Err(full) if queues.iter().any(|queue| queue.is_crowded(line)) => Err(Error::overloaded(full)),
         // A short line is soon through, so the request may wait in the slot that it has.
         _ => Ok(line),
     }
