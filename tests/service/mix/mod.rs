@@ -45,6 +45,29 @@ async fn fill_a_group(app: &App, org: &Org) {
     assert_eq!(app.database.commit_sizes(org).await.into_iter().max(), Some(100));
 }
 
+/// Makes the changes that need a long run-up, which random requests reach only now and then.
+async fn make_rare_changes(org: &Org, dns: &DnsServer) {
+    let (kim, scim) = (org.welcome("kim", "Kim", "kim@example.com").await, org.connect_directory().await);
+    let record = scim.hire("kim@example.com").await;
+    org.map_group(&scim.group("Staff", &[&record]).await, "role: MEMBER").await;
+    org.does(r#"suspendMember(userId: "kim") { id }"#).await;
+    for active in [false, true] {
+        scim.set_active(&record, active).await;
+    }
+    dns.publish_record(&org.does(r#"addOrganizationDomain(host: "shop.example") { txtName txtValue }"#).await);
+    let team = org.does(r#"createTeam(input: {name: "Kitchen"}) { id }"#).await["id"].take();
+    let role = org.does(r#"createCustomRole(input: {name: "Clerk", permissions: []}) { id }"#).await["id"].take();
+    let steps = r#"reinstateMember(userId: "kim") { id } releaseFromDirectory(userId: "kim") { id }
+        addTeamMember(teamId: $0, userId: "kim") { id } updateTeamMemberRole(teamId: $0, userId: "kim", role: LEAD) { id }
+        setMemberCustomRoles(userId: "kim", roleIds: [$1]) { id }
+        verifyOrganizationDomain(host: "shop.example") { host } setDomainJoinRole(host: "shop.example", role: VIEWER) { host }
+        transferOwnership(userId: "kim") { id }"#;
+    org.does(gql!(steps, team, role)).await;
+    kim.does(r#"transferOwnership(userId: "u0") { id }"#).await;
+    org.erase("kim", &[]).await;
+    org.until_erased("kim").await;
+}
+
 /// Gives the kinds of event that came up.
 async fn run(seed: u64, instances: usize) -> BTreeSet<String> {
     let (mongo, dns, receiver) = (FaultyMongo::start().await, DnsServer::start().await, Receiver::start().await);
@@ -56,6 +79,7 @@ async fn run(seed: u64, instances: usize) -> BTreeSet<String> {
     let (database, mut random) = (&mongo.database, StdRng::seed_from_u64(seed));
     let orgs = [apps[0].org("u0").await, apps[0].org("u0").await];
     fill_a_group(&apps[0], &orgs[0]).await;
+    make_rare_changes(&orgs[1], &dns).await;
 
     for _ in 0..WAVES {
         let scenes = [
@@ -107,6 +131,7 @@ async fn holds_on(instances: usize) {
     for seed in first..end + 4 {
         if seed < end || !missing.is_empty() {
             missing = &missing - &run(seed, instances).await;
+            println!("after seed {seed}, these kinds have not come up: {missing:?}");
         }
     }
     assert_eq!(missing, BTreeSet::new(), "these kinds of change never went through");
