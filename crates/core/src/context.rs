@@ -56,17 +56,19 @@ impl Orgs {
         // Two writes, because the user's other requests write their context too. In the organization's group, they could
         // make everyone else's changes lose.
         let actor = || Actor::User(user.clone());
-        if access.is_some_and(|access| access.grants.membership.with_identity(&caller.identity()).is_some()) {
+        if let Some(access) = access
+            && access.grants.membership.with_identity(&caller.identity()).is_some()
+        {
+            let org = access.org.id;
             self.tenants
-                .write(Intent::new(actor(), org), |draft| self.plan_sharing(draft, caller, org).boxed())
+                .write(Intent::new(actor(), [org]), |draft| self.plan_sharing(draft, caller, org).boxed())
                 .await?;
         }
         let intent = Intent::new(actor(), None).queued_as(format!("user:{user}"));
         self.tenants.write(intent, |draft| self.plan_context(draft, user, org, malet_id).boxed()).await
     }
 
-    async fn plan_sharing(&self, draft: &mut Draft<'_>, caller: &Caller, org: Option<OrgId>) -> Result<()> {
-        let Some(org) = org else { return Ok(()) };
+    async fn plan_sharing(&self, draft: &mut Draft<'_>, caller: &Caller, org: OrgId) -> Result<()> {
         draft.share_identity(caller, &self.tenants.access(caller, org, Requirement::Membership).await?)
     }
 

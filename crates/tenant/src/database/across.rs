@@ -13,7 +13,7 @@ use orgs_model::{
     migration::MigrationMark,
     organization::{Organization, Tombstone},
 };
-use orgs_store::Query;
+use orgs_store::{Key, Lookup, Query};
 
 use super::{ById, Database, failed};
 use crate::{Page, PageRequest};
@@ -27,13 +27,7 @@ impl Database {
 
     /// A router names many entities at once. The result has one entry per id, in the same order.
     pub(crate) async fn each_in_any_organization<T: ById>(&self, ids: &[T::Id]) -> Result<Vec<Result<Option<Arc<T>>>>> {
-        Ok(T::lookup(&self.lookups)
-            .each(ids)
-            .await
-            .map_err(failed)?
-            .into_iter()
-            .map(|one| one.map_err(failed))
-            .collect())
+        each(T::lookup(&self.lookups), ids).await
     }
 
     /// A slug is how URLs name an organization.
@@ -125,21 +119,18 @@ impl Database {
 
     /// The organizations that a router's Malets name. The result has one entry per id, in the same order.
     pub(crate) async fn each_organization(&self, ids: &[OrgId]) -> Result<Vec<Result<Option<Arc<Organization>>>>> {
-        Ok(self
-            .lookups
-            .organization
-            .each(ids)
-            .await
-            .map_err(failed)?
-            .into_iter()
-            .map(|one| one.map_err(failed))
-            .collect())
+        each(&self.lookups.organization, ids).await
     }
 
     /// Such a document belongs to no organization.
     pub(crate) async fn unscoped<T: Unscoped>(&self, id: &str) -> Result<Option<T>> {
         self.first(doc! { "_id": id }.into()).await
     }
+}
+
+/// The result has one entry per key, in the same order. A damaged document fails only its own entry.
+async fn each<K: Key, T: Stored>(lookup: &Lookup<K, T>, keys: &[K]) -> Result<Vec<Result<Option<Arc<T>>>>> {
+    Ok(lookup.each(keys).await.map_err(failed)?.into_iter().map(|one| one.map_err(failed)).collect())
 }
 
 fn acting_memberships(user: &UserId, now: Timestamp) -> Query {
