@@ -153,6 +153,11 @@ async fn past_the_requests_in_flight_it_sheds_load_and_stays_healthy() {
     let org = app.org("ada").await;
     let test =
         gql!("testWebhookSubscription(webhookId: $0) { success }", org.subscribe(&receiver, "ORDER_CREATED").await.0);
+    // One after the other, since a request that has had to queue gives up its slot.
+    let second = async {
+        receiver.wait_for(1).await;
+        org.does(&test).await
+    };
     let shed = async {
         receiver.wait_for(2).await;
         for reply in [org.query("__typename").await, app.service().get("/internal/users/bob").await] {
@@ -164,7 +169,7 @@ async fn past_the_requests_in_flight_it_sheds_load_and_stays_healthy() {
         assert_eq!(app.anonymous.get("/readyz").await.status, 200);
         receiver.answer(Answer::Status(200));
     };
-    tokio::join!(join_all([org.does(&test), org.does(&test)]), shed);
+    tokio::join!(org.does(&test), second, shed);
     assert_eq!(org.read("__typename").await, "Query");
 }
 

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use bson::{Bson, RawArrayBuf, RawDocumentBuf, rawdoc};
+use bson::{Bson, RawArrayBuf, RawDocumentBuf, doc, rawdoc};
 use mongodb::{
     ClientSession,
     error::{CommandError, ErrorKind, TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT},
@@ -106,10 +106,18 @@ impl Transaction {
                 Err(error) if is_lost_race(&error) => return Ok(Outcome::Stale(None)),
                 Err(error) => {
                     tracing::warn!(cause = %error.kind, "a commit's outcome is unknown");
+                    self.end_if_open().await;
                     return Err(Error::Unavailable);
                 }
             }
         }
+    }
+
+    /// A commit that MongoDB has refused leaves the transaction open, with its locks, and the driver will not abort it.
+    /// If this fails too, `reaper` ends it.
+    async fn end_if_open(&self) {
+        let admin = self.connection.database().client().database("admin");
+        let _ = admin.run_command(doc! { "killSessions": [self.session.id()] }).await;
     }
 
     /// Sends the writes and leaves the transaction open. The result is `None` if they are stale.

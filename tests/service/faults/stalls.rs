@@ -125,6 +125,7 @@ async fn an_overloaded_mongodb_is_unavailable_and_no_bug() {
         for command in ["update", "insert", "commitTransaction", "find"] {
             mongo.fail(command, error.clone()).await;
             assert_eq!(org.tries(ADD).await, "UNAVAILABLE", "{command} {error}");
+            assert_eq!(mongo.open_transactions().await, 0, "{command} {error}");
         }
         assert_eq!(org.query("organization { id }").await.outcome(), "UNAVAILABLE", "{error}");
         assert_eq!(app.service().post("/internal/authorize", &question).await.status, 503, "{error}");
