@@ -1,6 +1,5 @@
 //! For each limit: input at it is accepted, and input just over it is refused by name.
 
-use futures_util::future::join_all;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use reqwest::Method;
 use serde_json::{Value, json};

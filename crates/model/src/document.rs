@@ -57,10 +57,25 @@ pub trait Paged: Stored {
     fn key(&self) -> Self::Key;
 }
 
-pub trait CursorKey: Ord + ToString + Into<Bson> + std::str::FromStr {}
+pub trait CursorKey: Ord + ToString + Into<Bson> + std::str::FromStr {
+    /// The condition for the keys that sort after this one.
+    fn later(self) -> Document {
+        doc! { "$gt": self.into() }
+    }
+}
+
 impl CursorKey for ObjectId {}
 impl CursorKey for i64 {}
 impl CursorKey for String {}
+
+/// The condition for the ids that sort after this one, in a field that has both strings and ObjectIds. `$gt` compares
+/// within one type only, and strings come first.
+pub fn greater_than(id: Bson) -> Document {
+    match id {
+        Bson::String(_) => doc! { "$not": { "$lte": id }, "$type": ["string", "objectId"] },
+        _ => doc! { "$gt": id },
+    }
+}
 
 /// An index, as `createIndexes` takes it.
 pub struct Index(Document);

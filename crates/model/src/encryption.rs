@@ -3,7 +3,6 @@
 use std::{fmt, str::FromStr};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
-use bson::oid::ObjectId;
 use chacha20poly1305::{
     XChaCha20Poly1305, XNonce,
     aead::{Aead, KeyInit, Payload},
@@ -55,11 +54,11 @@ impl EncryptionKeys {
     }
 
     pub fn seal(&self, org: OrgId, secret: &str) -> Result<Sealed> {
-        self.seal_for(&ObjectId::from(org).bytes(), secret).map(Sealed)
+        self.seal_for(&org.purpose(), secret).map(Sealed)
     }
 
     pub fn open(&self, org: OrgId, sealed: &Sealed) -> Result<SecretString> {
-        let opened = self.open_for(&ObjectId::from(org).bytes(), &sealed.0);
+        let opened = self.open_for(&org.purpose(), &sealed.0);
         opened.ok_or_else(|| Error::internal("no configured key opens a stored secret"))
     }
 

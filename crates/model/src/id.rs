@@ -41,6 +41,12 @@ fn compose(micros: u64, noise: u64) -> ObjectId {
     ObjectId::from_bytes(bytes)
 }
 
+pub(crate) fn write_hex(id: ObjectId, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let mut digits = [0; 24];
+    hex::encode_to_slice(id.bytes(), &mut digits).map_err(|_| fmt::Error)?;
+    f.write_str(str::from_utf8(&digits).map_err(|_| fmt::Error)?)
+}
+
 macro_rules! own_ids {
     ($($name:ident),*) => {$(
         /// An id made by this service: 24 hex digits.
@@ -60,9 +66,7 @@ macro_rules! own_ids {
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                let mut digits = [0; 24];
-                hex::encode_to_slice(self.0.bytes(), &mut digits).map_err(|_| fmt::Error)?;
-                f.write_str(str::from_utf8(&digits).map_err(|_| fmt::Error)?)
+                write_hex(self.0, f)
             }
         }
 
@@ -95,7 +99,6 @@ own_ids!(
     DirectoryUserId,
     InvitationId,
     MembershipId,
-    OrgId,
     SubscriptionId,
     TeamId
 );

@@ -22,6 +22,7 @@ pub mod mail;
 pub mod malet;
 pub mod membership;
 pub mod migration;
+mod org_id;
 pub mod organization;
 mod permission;
 mod permission_set;
@@ -43,8 +44,9 @@ pub use encryption::{EncryptionKeys, KeyError, Sealed};
 pub use error::{Error, Reason, Result};
 pub use id::{
     AuditEventId, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryId, DirectoryUserId, IdSource, InvitationId,
-    MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
+    MaletId, MembershipId, SubscriptionId, TeamId, UserId,
 };
+pub use org_id::OrgId;
 pub use permission::Permission;
 pub use permission_set::PermissionSet;
 pub use role::{OrgRole, VerticalRole};

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use bson::{doc, oid::ObjectId};
+use bson::{Bson, doc};
 
 use crate::{
     Error, Result,
@@ -78,12 +78,7 @@ impl Committer {
         commit(&self.connection, begun, vec![proposal]).await
     }
 
-    pub(crate) async fn lock(
-        &self,
-        collection: &'static str,
-        ids: &[ObjectId],
-        term: Term,
-    ) -> Result<Option<CommitMode>> {
+    pub(crate) async fn lock(&self, collection: &'static str, ids: &[Bson], term: Term) -> Result<Option<CommitMode>> {
         let mut writes = Writes::default();
         ids.iter().try_for_each(|id| writes.lock(collection, Kind::UpdateIfAny, &doc! { "_id": id }))?;
         let (connection, waiter) = (self.connection.clone(), Arc::new(()));

@@ -1,6 +1,6 @@
 //! One insert, update or delete, with what a later plan in its group needs to know about it.
 
-use bson::{RawDocument, RawDocumentBuf, oid::ObjectId, rawdoc};
+use bson::{Bson, RawDocument, RawDocumentBuf, rawdoc};
 
 pub(crate) struct Statement {
     pub(crate) target: Target,
@@ -8,7 +8,7 @@ pub(crate) struct Statement {
     pub(crate) body: RawDocumentBuf,
     pub(crate) effect: Effect,
     /// The id of the document, if the statement comes from [`crate::Writes::advance`].
-    pub(crate) advances: Option<ObjectId>,
+    pub(crate) advances: Option<Box<Bson>>,
 }
 
 /// Statements with the same target travel in one command. Commands are sent in the order of their targets.
@@ -64,7 +64,7 @@ impl Statement {
     /// Takes over the work of a later statement that advances the same document, and says whether it has. The later
     /// plan has read the version that this statement leaves, so its own condition adds nothing.
     pub(crate) fn absorb(&mut self, later: &Self) -> bool {
-        if (self.advances, self.target.collection) != (later.advances, later.target.collection) {
+        if (&self.advances, self.target.collection) != (&later.advances, later.target.collection) {
             return false;
         }
         let Some(later_fields) = later.saved() else { return true };

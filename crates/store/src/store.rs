@@ -1,6 +1,6 @@
 use std::{convert::Infallible, sync::Arc};
 
-use bson::{Document, RawDocumentBuf, doc, oid::ObjectId};
+use bson::{Bson, Document, RawDocumentBuf, doc};
 use futures_util::StreamExt;
 use mongodb::{
     Client, Collection,
@@ -146,7 +146,7 @@ impl Store {
     /// Begins a transaction that keeps all others from writing these documents. The result is `None` if another
     /// transaction is writing one of them now.
     #[boxed]
-    pub async fn lock(&self, collection: &'static str, ids: &[ObjectId], term: Term) -> Result<Option<CommitMode>> {
+    pub async fn lock(&self, collection: &'static str, ids: &[Bson], term: Term) -> Result<Option<CommitMode>> {
         self.committer.lock(collection, ids, term).await
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use bson::{Document, RawArrayBuf, RawDocument, RawDocumentBuf, doc, oid::ObjectId};
+use bson::{Bson, Document, RawArrayBuf, RawDocument, RawDocumentBuf, doc};
 
 use crate::{
     Result,
@@ -67,7 +67,7 @@ impl Writes {
         for field in after {
             let (name, value) = field?;
             if before.get(name)? != Some(value) {
-                changed.insert(name.as_str(), bson::Bson::try_from(value)?);
+                changed.insert(name.as_str(), Bson::try_from(value)?);
             }
         }
         if changed.is_empty() {
@@ -82,17 +82,17 @@ impl Writes {
     pub fn advance(
         &mut self,
         collection: &'static str,
-        id: ObjectId,
+        id: Bson,
         mut version: Document,
         before: &RawDocument,
         after: &RawDocument,
     ) -> Result<()> {
-        version.insert("_id", id);
+        version.insert("_id", &id);
         let first = self.statements.len();
         if !self.save(collection, version.clone(), before, after)? {
             self.lock(collection, Kind::UpdateOne, &version)?;
         }
-        self.statements.iter_mut().skip(first).for_each(|statement| statement.advances = Some(id));
+        self.statements.iter_mut().skip(first).for_each(|statement| statement.advances = Some(Box::new(id.clone())));
         Ok(())
     }
 
@@ -174,7 +174,7 @@ pub(crate) fn in_commands<'a>(statements: impl IntoIterator<Item = &'a RawDocume
 
 #[cfg(test)]
 mod tests {
-    use bson::rawdoc;
+    use bson::{oid::ObjectId, rawdoc};
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
@@ -210,7 +210,7 @@ mod tests {
         let advance = |id: u8, from: i32, to: i32| {
             let (mut writes, id) = (Writes::default(), ObjectId::from_bytes([id; 12]));
             let (before, after) = (rawdoc! { "n": from, "was": 1 }, rawdoc! { "n": to, "was": from.min(1) });
-            writes.advance("a", id, doc! { "n": from }, &before, &after).unwrap();
+            writes.advance("a", id.into(), doc! { "n": from }, &before, &after).unwrap();
             writes
         };
         let mut group = advance(1, 0, 1);

@@ -3,7 +3,11 @@
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use bson::doc;
-use orgs_model::{Error, Result, document::Paged, text};
+use orgs_model::{
+    Error, Result,
+    document::{CursorKey, Paged},
+    text,
+};
 use orgs_store::{Query, boxed};
 
 use crate::{Tenants, visible_list::VisibleList};
@@ -64,10 +68,15 @@ impl PageRequest {
 
     /// Narrows the query of a whole list to this page, and one item more.
     pub(crate) fn query<T: Paged>(&self, whole: Query) -> Result<Query> {
-        let (order, beyond) = if T::NEWEST_FIRST { (-1, "$lt") } else { (1, "$gt") };
+        let order = if T::NEWEST_FIRST { -1 } else { 1 };
         let mut query = whole.sort(doc! { T::KEY: order }).limit(page_size("first", self.first)? + 1);
         if let Some(key) = self.key::<T>()? {
-            query.filter = doc! { "$and": [query.filter, { T::KEY: { beyond: key.into() } }] };
+            let beyond = if T::NEWEST_FIRST {
+                doc! { "$lt": key.into() }
+            } else {
+                key.later()
+            };
+            query.filter = doc! { "$and": [query.filter, { T::KEY: beyond }] };
         }
         Ok(query)
     }

@@ -53,7 +53,7 @@ impl Tenants {
     ) -> Result<Page<Arc<Organization>>> {
         let (list, size) = (VisibleList::new(caller, conditions), page_size("first", request.first)? as usize);
         let mut page = self.database().organizations_page(list.open(), request).await?;
-        let mut after = Some(request.key::<Organization>()?.map_or(OrgId::LOWEST, OrgId::from));
+        let mut after = Some(request.key::<Organization>()?.unwrap_or(OrgId::LOWEST));
         while let Some(ids) = self.next_own(&list, &mut after).await? {
             let among = list.with(doc! { "_id": { "$in": &ids } }).using("_id_");
             merge(&mut page, self.database().organizations_page(among, request).await?, size);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bson::{RawDocumentBuf, doc};
 use orgs_model::{
-    DeliveryId, Error, Result, SubscriptionId, Timestamp,
+    DeliveryId, Error, OrgId, Result, SubscriptionId, Timestamp,
     document::ORG,
     organization::OrganizationStatus,
     webhook::{Delivery, RATE_WINDOW, Subscription},
@@ -27,7 +27,7 @@ impl Orgs {
             // With the subscription gone, only a delivery still says whose it was.
             let any = Query::from(doc! { "lane": lane }).using("queue").only(doc! { ORG: 1 }).limit(1);
             if let Some(one) = system.everywhere().find_parts::<Delivery, RawDocumentBuf>(any).await?.pop() {
-                self.end_lane_if_closed(&system.scope(one.get_object_id(ORG)?.into()), lane).await;
+                self.end_lane_if_closed(&system.scope(OrgId::of(&one)?), lane).await;
             }
             return Ok(None);
         };

@@ -4,7 +4,6 @@ mod profile;
 mod settings;
 pub mod slug;
 
-use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
 
 pub use profile::{ProfilePatch, json_depth, parse_category};
@@ -82,10 +81,10 @@ impl Stored for Organization {
 }
 
 impl Paged for Organization {
-    type Key = ObjectId;
+    type Key = OrgId;
 
-    fn key(&self) -> ObjectId {
-        self.id.into()
+    fn key(&self) -> OrgId {
+        self.id
     }
 }
 

@@ -24,8 +24,12 @@ fn differs(document: &RawDocument, path: &str, wanted: &Bson) -> bool {
     match (document.get(name), rest, wanted) {
         (Ok(Some(RawBsonRef::Document(inner))), Some(rest), _) => differs(inner, rest, wanted),
         (Ok(None | Some(RawBsonRef::Null)), _, Bson::String(_) | Bson::ObjectId(_)) => true,
-        (Ok(Some(RawBsonRef::String(text))), None, Bson::String(wanted)) => text != wanted,
-        (Ok(Some(RawBsonRef::ObjectId(id))), None, Bson::ObjectId(wanted)) => id != *wanted,
+        (Ok(Some(RawBsonRef::String(text))), None, Bson::String(_) | Bson::ObjectId(_)) => {
+            wanted.as_str() != Some(text)
+        }
+        (Ok(Some(RawBsonRef::ObjectId(id))), None, Bson::String(_) | Bson::ObjectId(_)) => {
+            wanted.as_object_id() != Some(id)
+        }
         _ => false,
     }
 }
@@ -47,6 +51,8 @@ mod tests {
             doc! { "role": "OWNER", "_id": ObjectId::from_bytes([2; 12]) },
             doc! { "role": { "$in": ["ADMIN", "VIEWER"] } },
             doc! { "email": { "$eq": "ada@example.com", "$gt": "" } },
+            doc! { "_id": id.to_hex() },
+            doc! { "role": id },
             doc! { "absent.deeper": "x" },
             doc! { "keys.name": "bob" },
         ];

@@ -6,7 +6,7 @@ use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Email, OrgId, Result, Timestamp, UserId,
     directory::Directory,
-    document::{ORG, Stored, Unscoped},
+    document::{CursorKey, ORG, Stored, Unscoped},
     domain::Domain,
     invitation::Invitation,
     membership::Membership,
@@ -99,10 +99,10 @@ impl Database {
         limit: u32,
     ) -> Result<Vec<OrgId>> {
         let mut query = acting_memberships(user, now).using("by_user_and_org").limit(limit);
-        query.filter.insert(ORG, doc! { "$gt": after });
+        query.filter.insert(ORG, after.later());
         let found =
             self.find_parts::<Membership, RawDocumentBuf>(query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 })).await?;
-        found.iter().map(|one| Ok(one.get_object_id(ORG)?.into())).collect()
+        found.iter().map(|one| OrgId::of(one)).collect()
     }
 
     /// An invited person is no member yet, and sees what waits for their verified address.

@@ -67,7 +67,7 @@ impl Scope {
     /// A document's bytes, provided that it is this organization's.
     pub(crate) fn encode(&self, document: &impl Stored) -> Result<RawDocumentBuf> {
         let bytes = bson::serialize_to_raw_document_buf(document)?;
-        let is_own = bytes.get_object_id(ORG).is_ok_and(|org| OrgId::from(org) == self.org);
+        let is_own = OrgId::of(&bytes).is_ok_and(|org| org == self.org);
         is_own.then_some(bytes).ok_or_else(|| Error::internal("a document was written outside its organization"))
     }
 

@@ -48,11 +48,11 @@ impl System {
                 after = document.get("_id").cloned().unwrap_or(Bson::MaxKey);
                 let old = document.get(field).cloned().unwrap_or_default();
                 let mut new = old.clone();
-                reseal_value(self.0.keys(), document.get_object_id(ORG)?.into(), &mut new, inner)?;
+                let org = bson::deserialize_from_bson(document.get(ORG).cloned().unwrap_or_default())?;
+                reseal_value(self.0.keys(), org, &mut new, inner)?;
                 if new != old {
-                    database
-                        .update(collection, doc! { "_id": &after, field: old }, doc! { "$set": { field: new } })
-                        .await?;
+                    let unchanged = doc! { "_id": &after, ORG: org, field: old };
+                    database.update(collection, unchanged, doc! { "$set": { field: new } }).await?;
                     rewritten += 1;
                 }
             }

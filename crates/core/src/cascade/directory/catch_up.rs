@@ -11,7 +11,7 @@ use orgs_model::{
     Actor, Error, OrgId, Result, UserId,
     audit::AuditEventType,
     directory::{DirectoryUser, PendingRecords},
-    document::ORG,
+    document::{CursorKey, ORG},
     membership::Membership,
 };
 use orgs_tenant::{By, Change, Query, System, boxed};
@@ -68,13 +68,13 @@ impl Orgs {
 /// The next organization in which members have yet to follow their records.
 async fn next_behind(system: &System, after: OrgId) -> Result<Option<OrgId>> {
     let first = |query: Query| query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 }).limit(1);
-    let unbound = first(Query::from(doc! { "isPending": true, ORG: { "$gt": after } }).using("pending"));
-    let regrouped = first(Query::from(doc! { ORG: { "$gt": after } }).using("by_directory"));
+    let unbound = first(Query::from(doc! { "isPending": true, ORG: after.later() }).using("pending"));
+    let regrouped = first(Query::from(doc! { ORG: after.later() }).using("by_directory"));
     let (unbound, regrouped) = tokio::try_join!(
         system.everywhere().find_parts::<DirectoryUser, RawDocumentBuf>(unbound),
         system.everywhere().find_parts::<PendingRecords, RawDocumentBuf>(regrouped),
     )?;
-    Ok(unbound.iter().chain(&regrouped).filter_map(|one| one.get_object_id(ORG).ok()).min().map(OrgId::from))
+    Ok(unbound.iter().chain(&regrouped).filter_map(|one| OrgId::of(one).ok()).min())
 }
 
 /// Takes up to `step` members, and says whether there was anything to do.

@@ -5,7 +5,7 @@ use orgs_model::{
     AuditEventId, DirectoryUserId, OrgId, OrgRole, Result, UserId,
     audit::{AuditEvent, AuditEventType},
     directory::DirectoryUser,
-    document::{ORG, Stored},
+    document::{CursorKey, ORG, Stored},
     erasure::Clue,
     membership::{Departure, Membership},
 };
@@ -19,12 +19,12 @@ pub(super) async fn organizations_of(
     after: OrgId,
     limit: u32,
 ) -> Result<Vec<OrgId>> {
-    let next = Query::from(doc! { "userId": user, ORG: { "$gt": after }, "role": { "$in": roles } });
+    let next = Query::from(doc! { "userId": user, ORG: after.later(), "role": { "$in": roles } });
     organization_ids::<Membership>(system, next.using("by_user_and_org").limit(limit)).await
 }
 
 pub(super) async fn organization_left_by(system: &System, user: &UserId, after: OrgId) -> Result<Option<OrgId>> {
-    let next = Query::from(doc! { "userId": user, ORG: { "$gt": after } }).using("by_user");
+    let next = Query::from(doc! { "userId": user, ORG: after.later() }).using("by_user");
     Ok(organization_ids::<Departure>(system, next.limit(1)).await?.pop())
 }
 
@@ -45,7 +45,7 @@ pub(super) async fn events_naming(
     next.extend(doc! { "personKeys": &clue.key, "_id": { "$gt": after } });
     let next = Query::from(next).using("by_person").sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
     let found = system.everywhere().find_parts::<AuditEvent, RawDocumentBuf>(next).await?;
-    found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), one.get_object_id(ORG)?.into()))).collect()
+    found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), OrgId::of(one)?))).collect()
 }
 
 /// Any directory's record that is bound to the user. The erasure deletes it, and asks again.
@@ -66,5 +66,5 @@ pub(super) async fn directory_record_naming(
 async fn organization_ids<T: Stored>(system: &System, query: Query) -> Result<Vec<OrgId>> {
     let found =
         system.everywhere().find_parts::<T, RawDocumentBuf>(query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 })).await?;
-    found.iter().map(|one| Ok(one.get_object_id(ORG)?.into())).collect()
+    found.iter().map(|one| OrgId::of(one)).collect()
 }
