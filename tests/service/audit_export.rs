@@ -43,7 +43,7 @@ async fn tampering_is_reported_at_the_right_sequence_by_all_three_verifiers() {
         .flat_map(|damage| [1_i64, 3, 5].map(|sequence| (damage, sequence)))
     {
         let (org, head) = logged(&app).await;
-        let at = |sequence: i64| doc! { "organizationId": org.object_id(), "sequence": sequence };
+        let at = |sequence: i64| doc! { "organizationId": org.stored_id(), "sequence": sequence };
         let set =
             async |sequence: i64, fields| drop(events.update_one(at(sequence), doc! { "$set": fields }).await.unwrap());
         let sequence = if damage == "swap" { sequence.min(4) } else { sequence };

@@ -60,6 +60,14 @@ async fn a_database_in_a_newer_format_is_refused() {
 }
 
 #[tokio::test]
+async fn sharding_a_replica_set_is_refused_before_anything_is_written() {
+    let database = Database::fresh().await;
+    let (code, printed) = database.run(&["shard"]).await;
+    assert!(code == 1 && printed.contains("names a replica set"), "{printed}");
+    assert_eq!(database.mentions("").await, []);
+}
+
+#[tokio::test]
 async fn a_key_can_be_retired_only_after_resealing_and_then_nothing_is_lost() {
     let (old, receiver) = (App::with(&["--no-dispatcher"]).await, Receiver::start().await);
     let (database, org) = (&old.database, old.org("ada").await);

@@ -26,7 +26,7 @@ fn old_organization(name: &str, n: usize) -> Document {
 async fn the_first_releases_data_is_searchable_at_once_and_each_step_leaves_its_mark() {
     let (app, org) = Release::first().open().await;
     assert_eq!(found(&org, "cafe zurich").await, json!(["Café Zürich"]));
-    assert_eq!(app.database.count("meta", doc! { "version": 2 }).await, 1);
+    assert_eq!(app.database.count("meta", doc! { "version": 3 }).await, 1);
 
     let _worker = app.second_instance(&[]).await;
     eventually("every step is complete", async || completed_steps(&app.database).await == 4).await;
@@ -44,11 +44,11 @@ async fn what_an_old_instance_writes_after_the_migration_is_caught_up() {
     assert_eq!(completed_steps(&app.database).await, 4);
     app.pass(HOUR);
 
-    let (organizations, own) = (app.database.collection("organizations"), doc! { "organizationId": org.object_id() });
+    let (organizations, own) = (app.database.collection("organizations"), doc! { "organizationId": org.stored_id() });
     organizations.insert_one(old_organization("Crêperie Zoë", 1)).await.unwrap();
     let rename =
         doc! { "$set": { "name": "Bäckerei Søren", "nameKey": "bäckerei søren", "updatedAt": Bson::from(app.now()) } };
-    organizations.update_one(doc! { "_id": org.object_id() }, rename).await.unwrap();
+    organizations.update_one(doc! { "_id": org.stored_id() }, rename).await.unwrap();
     let pasted = "lee\u{200b}@example.com";
     app.database.collection("invitations").update_one(own, doc! { "$set": { "email": pasted } }).await.unwrap();
     let as_before =

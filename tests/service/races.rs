@@ -255,11 +255,10 @@ async fn the_same_event_published_at_once_is_delivered_once() {
 
 #[tokio::test]
 async fn instances_may_start_at_once_on_a_new_database() {
-    let pooled = crate::support::Database::empty().await;
-    pooled.handle.drop().await.unwrap();
-    let apps = join_all((0..3).map(|_| App::on(pooled.clone(), &[]))).await;
+    let database = crate::support::Database::fresh().await;
+    let apps = join_all((0..3).map(|_| App::on(database.clone(), &[]))).await;
     for app in apps {
         app.unwrap().org("ada").await;
     }
-    assert_eq!(pooled.find("meta", doc! {}).await[0].get_i32("version").unwrap(), 2);
+    assert_eq!(database.find("meta", doc! {}).await[0].get_i32("version").unwrap(), 3);
 }

@@ -9,14 +9,7 @@ use crate::support::{HOUR, Nest, OTHER_KEY, Receiver, Release, eventually, orgs_
 async fn a_releases_questions_about_its_data_get_the_answers_that_it_gave() {
     for release in Release::all() {
         let (app, _) = release.open().await;
-        for answer in release.answers() {
-            let mut client = app.anonymous.clone();
-            for name in ["x-user-id", "x-org-id", "x-user-privileged"] {
-                client = answer["headers"][name].as_str().map_or(client.clone(), |value| client.with(name, value));
-            }
-            let reply = client.execute(&text(&answer["query"]), json!({})).await;
-            assert_eq!(reply.body, json!({ "data": answer["data"] }), "{}", answer["query"]);
-        }
+        release.assert_answers(&app).await;
     }
 }
 

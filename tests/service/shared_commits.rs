@@ -151,7 +151,7 @@ async fn owners_who_queue_to_step_down_or_leave_cannot_all_do_so() {
         });
         assert_eq!(tally(&sorted(outcomes)), [("CONFLICT LAST_OWNER", 1), ("OK", 3)]);
         assert_eq!(
-            busy.app.database.count("memberships", doc! { "organizationId": org.object_id(), "role": "OWNER" }).await,
+            busy.app.database.count("memberships", doc! { "organizationId": org.stored_id(), "role": "OWNER" }).await,
             1
         );
     }

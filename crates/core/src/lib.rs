@@ -15,6 +15,7 @@
 pub mod access;
 pub mod audit;
 mod cascade;
+pub mod check;
 pub mod context;
 pub mod custom_role;
 pub mod directory;
@@ -43,8 +44,8 @@ pub use orgs_model::{
     TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
-    Clock, DatabaseObserver, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, StartError, System,
-    SystemClock, Total, boxed,
+    Clock, DatabaseObserver, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, Sharded,
+    ShardingStep, StartError, System, SystemClock, Total, boxed,
 };
 pub use outbox::{Backlog, Lane};
 pub use sender::WebhookSender;

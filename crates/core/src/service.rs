@@ -1,4 +1,4 @@
-use std::{net::SocketAddr, sync::Arc};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, UserId, platform_event::Service, webhook::AddressPolicy};
 use orgs_tenant::{By, Clock, DatabaseObserver, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
@@ -9,6 +9,9 @@ use crate::{
     links::{BillingPlan, LinkAddresses, Links, Payer},
     sender::WebhookSender,
 };
+
+/// After this, the outbox goes on without a shard that has not answered. Its entries are found when it is back.
+pub(crate) const OUTBOX_WAITS_FOR_SHARDS: Duration = Duration::from_secs(2);
 
 pub struct Config {
     pub mongodb_uri: SecretString,
@@ -90,7 +93,7 @@ impl Orgs {
         self.tenants.waiting_writes()
     }
 
-    /// Whether MongoDB's primary answers.
+    /// Whether MongoDB's primary answers, or that of some shard.
     pub async fn ping(&self) -> Result<()> {
         self.tenants.ping().await
     }

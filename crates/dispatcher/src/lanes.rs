@@ -76,12 +76,12 @@ impl Shared {
             Lane::FanOut(org) => self.expand_fan_outs(org).boxed(),
             Lane::Mail(org) if let Some(mail) = mail => self.drain_mail(mail, org).boxed(),
             Lane::Platform(service) if orgs.is_linked(service) => self.drain_events(service, signal).boxed(),
-            Lane::Webhook(id) if let Some(subscription) = orgs.open_lane(system, id).await? => {
+            Lane::Webhook(id, org) if let Some(subscription) = orgs.open_lane(system, id, org).await? => {
                 self.drain_deliveries(subscription, signal).boxed()
             }
             _ => return Ok(false),
         };
-        match system.lease(lane.to_string()).await? {
+        match system.lease(lane.to_string(), lane.org()).await? {
             Some(lease) => Ok(lease.during(drain).await.transpose()?.is_some()),
             None => Ok(false),
         }

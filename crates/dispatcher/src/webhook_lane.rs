@@ -70,15 +70,15 @@ impl Shared {
         attempts: &mut JoinSet<(DeliveryId, Result<Outcome>)>,
         signal: &Notify,
     ) -> Result<()> {
-        let (crate::Config { orgs, system, .. }, id) = (&self.config, lane.subscription.id);
+        let (crate::Config { orgs, system, .. }, subscription) = (&self.config, &*lane.subscription);
         let (mut taken, mut due, mut may_have_more) = (HashSet::new(), VecDeque::new(), true);
         let (mut held_until, mut looked_ahead) = (lane.subscription.pause(orgs.now()), Instant::now());
         loop {
             may_have_more |= held_until.take_if(|until| *until <= orgs.now()).is_some();
             if due.is_empty() && may_have_more && attempts.len() < TAKEN_PER_SUBSCRIPTION {
                 let page = match held_until {
-                    Some(_) => orgs.urgent_deliveries(system, id, PAGE).await?,
-                    None => orgs.due_deliveries(system, id, PAGE).await?,
+                    Some(_) => orgs.urgent_deliveries(system, subscription, PAGE).await?,
+                    None => orgs.due_deliveries(system, subscription, PAGE).await?,
                 };
                 may_have_more = page.len() == PAGE as usize;
                 due.extend(page.into_iter().filter(|id| !taken.contains(id)));
@@ -109,7 +109,7 @@ impl Shared {
                 () = signal.notified() => {
                     let has_backlog = std::mem::replace(&mut may_have_more, true) || !due.is_empty();
                     if has_backlog && looked_ahead.elapsed() >= LOOK_AHEAD_EVERY {
-                        let urgent = orgs.urgent_deliveries(system, id, PAGE).await?;
+                        let urgent = orgs.urgent_deliveries(system, subscription, PAGE).await?;
                         due.retain(|id| !urgent.contains(id));
                         urgent.into_iter().filter(|id| !taken.contains(id)).for_each(|id| due.push_front(id));
                         looked_ahead = Instant::now();

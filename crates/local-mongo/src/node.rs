@@ -1,6 +1,8 @@
-//! One `mongod` process that cannot outlive its parent.
+//! One `mongod` or `mongos` process that cannot outlive its parent.
 
 use std::{
+    ffi::OsString,
+    fmt,
     fs::{self, File},
     net::{Ipv4Addr, TcpListener},
     os::unix::process::CommandExt,
@@ -14,7 +16,57 @@ use bson::{Document, doc};
 use mongodb::Client;
 use tokio::{net::TcpStream, time::sleep};
 
-use crate::{Lifetime, replica_set::NAME};
+/// What becomes of the folder when the process ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lifetime {
+    Kept,
+    Scratch,
+}
+
+/// A process that ended before it listened.
+#[derive(Debug)]
+pub(crate) struct StoppedAtOnce {
+    program: PathBuf,
+    log: PathBuf,
+    /// What its errors say.
+    causes: Vec<String>,
+    /// Whether another version of MongoDB has written the folder, and this one cannot open that.
+    pub(crate) is_wrong_version: bool,
+}
+
+impl StoppedAtOnce {
+    fn read_from(program: &Path, log: PathBuf, reader: &mut File) -> Self {
+        let text = std::io::read_to_string(reader).unwrap_or_default();
+        let is_wrong_version = WRONG_VERSION.iter().any(|sign| text.contains(sign));
+        let causes = text.lines().filter_map(|line| match line.split_once(r#""msg":"#) {
+            Some((head, rest)) => [r#""s":"E""#, r#""s":"F""#].iter().any(|level| head.contains(level)).then_some(rest),
+            // The loader's and the option parser's complaints are plain text.
+            None => Some(line),
+        });
+        let causes = causes.take(2).map(|cause| cause.chars().take(300).collect()).collect();
+        Self { program: program.into(), log, causes, is_wrong_version }
+    }
+}
+
+impl fmt::Display for StoppedAtOnce {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (program, log) = (self.program.display(), self.log.display());
+        if self.is_wrong_version {
+            return write!(f, "{program} cannot open the data, because another version of MongoDB wrote it. See {log}");
+        }
+        write!(f, "{program} stopped at once: {}. See {log}", self.causes.join("; "))
+    }
+}
+
+impl std::error::Error for StoppedAtOnce {}
+
+/// What `mongod` logs when the data is too old or too new for it.
+const WRONG_VERSION: [&str; 4] = [
+    "Wrong mongod version",
+    "Invalid featureCompatibilityVersion",
+    "too recent to start up on the existing data files",
+    "unsupported WiredTiger file version",
+];
 
 /// Runs `mongod` until standard input closes, which the kernel sees to however the parent ends. `$1` is a folder to
 /// remove afterwards, or empty. A `mongod` whose data goes anyway is killed: a failpoint can hold up its shutdown.
@@ -36,30 +88,36 @@ const MAX_STEPS: usize = 1200;
 pub(crate) struct Node {
     pub(crate) address: String,
     folder: PathBuf,
-    client: Client,
+    pub(crate) client: Client,
     watchdog: Child,
 }
 
 impl Node {
-    pub(crate) async fn start(mongod: &Path, folder: PathBuf, lifetime: Lifetime) -> Result<Self> {
+    /// `arguments` are those that depend on its role.
+    pub(crate) async fn start(
+        program: &Path,
+        folder: PathBuf,
+        lifetime: Lifetime,
+        arguments: &[OsString],
+    ) -> Result<Self> {
         fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
         wait_for_previous_run(&folder).await?;
         let port = choose_port(&folder)?;
         let log = folder.join("mongod.log");
-        let output = File::create(&log)?;
+        // A scratch folder is gone by the time that its process is seen to have ended.
+        let (output, mut reader) = (File::create(&log)?, File::open(&log)?);
 
         let mut watchdog = Command::new("sh")
             .args(["-c", WATCHDOG, "mongod-watchdog"])
             .arg(if lifetime == Lifetime::Scratch { folder.as_path() } else { Path::new("") })
-            .arg(mongod)
-            .args(["--replSet", NAME, "--bind_ip", "127.0.0.1", "--nounixsocket", "--quiet", "--oplogSize", "1024"])
-            .args(["--port", &port.to_string(), "--dbpath"])
-            .arg(&folder)
-            // Without zlib, through which 6.0.5 leaks memory to anyone who can connect (CVE-2025-14847).
+            .arg(program)
+            .args(arguments)
+            .args(["--bind_ip", "127.0.0.1", "--port", &port.to_string(), "--nounixsocket", "--quiet", "--pidfilepath"])
+            .arg(std::path::absolute(folder.join("pid"))?)
+            // Without zlib, through which older versions leak memory to anyone who can connect (CVE-2025-14847).
             .args(["--networkMessageCompressors", "snappy,zstd"])
             // Failpoints, for the tests.
             .args(["--setParameter", &format!("enableTestCommands={}", lifetime == Lifetime::Scratch)])
-            .args(["--setParameter", "shutdownTimeoutMillisForSignaledShutdown=100"])
             .args(["--setParameter", "diagnosticDataCollectionEnabled=false"])
             .stdin(Stdio::piped())
             .stdout(output.try_clone()?)
@@ -72,9 +130,7 @@ impl Node {
         let address = format!("127.0.0.1:{port}");
         for _ in 0..MAX_STEPS {
             if watchdog.try_wait()?.is_some() {
-                let text = fs::read_to_string(&log).unwrap_or_default();
-                let last_lines: Vec<_> = text.lines().rev().take(5).collect();
-                bail!("{} stopped at once. Its last lines, newest first:\n{}", mongod.display(), last_lines.join("\n"));
+                return Err(StoppedAtOnce::read_from(program, log, &mut reader).into());
             }
             if TcpStream::connect(&address).await.is_ok() {
                 let client = Client::with_uri_str(format!("mongodb://{address}/?directConnection=true")).await?;
@@ -82,7 +138,7 @@ impl Node {
             }
             sleep(STEP).await;
         }
-        bail!("mongod did not start listening; see {}", log.display())
+        bail!("{} did not start listening; see {}", program.display(), log.display())
     }
 
     pub(crate) async fn command(&self, command: Document) -> mongodb::error::Result<Document> {
@@ -95,7 +151,7 @@ impl Node {
     }
 
     pub(crate) fn process_id(&self) -> Result<u32> {
-        Ok(fs::read_to_string(self.folder.join("mongod.lock"))?.trim().parse()?)
+        Ok(fs::read_to_string(self.folder.join("pid"))?.trim().parse()?)
     }
 
     pub(crate) fn kill(&self) -> Result<()> {

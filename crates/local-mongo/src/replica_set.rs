@@ -1,67 +1,93 @@
-use std::{path::Path, time::Duration};
+use std::{
+    ffi::OsString,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use anyhow::{Context, Result, bail};
 use bson::doc;
-use mongodb::error::ErrorKind;
+use mongodb::{Client, error::ErrorKind};
 
-use crate::{binary, node::Node};
+use crate::{
+    binary,
+    node::{Lifetime, Node},
+};
 
-pub(crate) const NAME: &str = "orgs";
-const ELECTION_TIMEOUT: Duration = Duration::from_secs(3);
 const ALREADY_INITIALIZED: i32 = 23;
+const QUICK_SHUTDOWN: &str = "shutdownTimeoutMillisForSignaledShutdown=100";
 
-/// What becomes of the data when the replica set ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lifetime {
-    Kept,
-    Scratch,
+/// What kind of replica set to start.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub name: String,
+    pub size: usize,
+    pub election_timeout: Duration,
+    /// More arguments for each `mongod`.
+    pub arguments: Vec<OsString>,
+}
+
+impl Default for Setup {
+    fn default() -> Self {
+        Self { name: "orgs".into(), size: 1, election_timeout: Duration::from_secs(3), arguments: Vec::new() }
+    }
 }
 
 /// Running `mongod` processes. They end when this is dropped, or when this process ends in any way.
 pub struct ReplicaSet {
+    name: String,
     nodes: Vec<Node>,
     /// Where the nodes reach each other, and clients reach them.
     hosts: Vec<String>,
 }
 
+pub(crate) fn scratch_folder() -> Result<PathBuf> {
+    Ok(tempfile::Builder::new().prefix("orgs-mongo-").tempdir()?.keep())
+}
+
 impl ReplicaSet {
-    /// Starts `size` nodes with their data under `folder`, and waits for a primary.
-    pub async fn start(folder: &Path, size: usize, lifetime: Lifetime) -> Result<Self> {
-        Self::launch(folder, size, lifetime, ELECTION_TIMEOUT, str::to_owned).await
-    }
-
-    /// Starts `size` nodes in a temporary folder that goes when they do.
+    /// Starts `size` nodes in a temporary folder that goes when they do, and waits for a primary.
     pub async fn scratch(size: usize) -> Result<Self> {
-        Self::relayed(size, ELECTION_TIMEOUT, str::to_owned).await
+        Self::relayed(Setup { size, ..Setup::default() }, str::to_owned).await
     }
 
-    /// Starts nodes that reach each other through relays. `relay` is given each node's address and gives another that leads to it. The first node is the
-    /// first primary.
-    pub async fn relayed(size: usize, election_timeout: Duration, relay: impl FnMut(&str) -> String) -> Result<Self> {
-        let folder = tempfile::Builder::new().prefix("orgs-mongo-").tempdir()?.keep();
-        Self::launch(&folder, size, Lifetime::Scratch, election_timeout, relay).await
+    /// Starts scratch nodes that reach each other through relays. `relay` is given each node's address, and gives another
+    /// that leads to it. The first node is the first primary.
+    pub async fn relayed(setup: Setup, relay: impl FnMut(&str) -> String) -> Result<Self> {
+        Self::launch(&binary::find().await?, &scratch_folder()?, Lifetime::Scratch, setup, relay).await
     }
 
-    async fn launch(
+    pub(crate) async fn launch(
+        mongod: &Path,
         folder: &Path,
-        size: usize,
         lifetime: Lifetime,
-        election_timeout: Duration,
+        setup: Setup,
         mut relay: impl FnMut(&str) -> String,
     ) -> Result<Self> {
-        let mongod = tokio::task::spawn_blocking(binary::find).await??;
         let mut nodes = Vec::new();
-        for index in 0..size {
-            nodes.push(Node::start(&mongod, folder.join(format!("node-{index}")), lifetime).await?);
+        for index in 0..setup.size {
+            let folder = folder.join(format!("node-{index}"));
+            let own = ["--replSet", &setup.name, "--oplogSize", "1024", "--setParameter", QUICK_SHUTDOWN, "--dbpath"];
+            let arguments = [&own.map(OsString::from)[..], &[folder.clone().into()], &setup.arguments].concat();
+            nodes.push(Node::start(mongod, folder, lifetime, &arguments).await?);
         }
-        let set = Self { hosts: nodes.iter().map(|node| relay(&node.address)).collect(), nodes };
-        set.configure(election_timeout).await.context("cannot configure the replica set")?;
+        let set = Self { name: setup.name, hosts: nodes.iter().map(|node| relay(&node.address)).collect(), nodes };
+        set.configure(setup.election_timeout).await.context("cannot configure the replica set")?;
         set.elect(0).await?;
         Ok(set)
     }
 
     pub fn uri(&self) -> String {
-        format!("mongodb://{}/?replicaSet={NAME}", self.hosts.join(","))
+        format!("mongodb://{}/?replicaSet={}", self.hosts.join(","), self.name)
+    }
+
+    /// How a sharded cluster names it.
+    pub(crate) fn seed_list(&self) -> String {
+        format!("{}/{}", self.name, self.hosts.join(","))
+    }
+
+    /// A direct connection to each node, past any relay.
+    pub fn nodes(&self) -> impl Iterator<Item = &Client> {
+        self.nodes.iter().map(|node| &node.client)
     }
 
     /// Has a node stand for election until it is the primary.
@@ -100,7 +126,7 @@ impl ReplicaSet {
         let election_timeout = i64::try_from(election_timeout.as_millis())?;
         // A node that copies from another secondary would hold up a majority long after that one was cut off.
         let settings = doc! { "electionTimeoutMillis": election_timeout, "heartbeatIntervalMillis": 500, "chainingAllowed": false };
-        let config = doc! { "_id": NAME, "version": 1, "members": members, "settings": settings };
+        let config = doc! { "_id": &self.name, "version": 1, "members": members, "settings": settings };
 
         let Err(error) = first.command(doc! { "replSetInitiate": &config }).await else { return Ok(()) };
         if !matches!(&*error.kind, ErrorKind::Command(failure) if failure.code == ALREADY_INITIALIZED) {
@@ -121,7 +147,7 @@ impl ReplicaSet {
         bail!("mongod did not load its stored configuration")
     }
 
-    async fn primary(&self) -> Result<&Node> {
+    pub(crate) async fn primary(&self) -> Result<&Node> {
         for _ in 0..1200 {
             if let Some(node) = self.primaries().await.first().and_then(|&index| self.nodes.get(index)) {
                 return Ok(node);

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::{
     CustomRoleId, OrgId, Permission, PermissionSet,
-    document::{Index, Purge, Stored},
+    document::{Index, Purge, ShardKey, Stored},
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,6 +24,7 @@ impl Stored for CustomRole {
     const COLLECTION: &'static str = "custom_roles";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_name()]

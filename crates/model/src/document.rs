@@ -6,12 +6,13 @@ use serde::{Serialize, de::DeserializeOwned};
 /// The field by which a document belongs to an organization.
 pub const ORG: &str = "organizationId";
 
-/// A type that is kept in MongoDB. A new one must say what is sealed and how it is purged.
+/// A type that is kept in MongoDB. A new one must say what is sealed, how it is purged and how it is sharded.
 pub trait Stored: private::Listed + Serialize + DeserializeOwned + Send + Sync + 'static {
     const COLLECTION: &'static str;
     /// The path of each [`crate::Sealed`] field, for `orgs reseal`. A dot leads into a document, or each of a list.
     const SEALED: &'static [&'static str];
     const PURGE: Purge;
+    const SHARD_KEY: ShardKey;
     /// Stored fields that queries name, but that the type does not read.
     const OTHER_FIELDS: &'static [&'static str] = &[];
 
@@ -34,6 +35,39 @@ pub enum Purge {
     /// It stays, without these fields.
     Clear(&'static [&'static str]),
     Keep,
+}
+
+/// What decides a document's shard, once `orgs shard` has run. The first field is hashed, because ids grow with time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ShardKey {
+    /// It lies with its organization.
+    Org,
+    /// It lies with its organization, which may have more of them than one chunk holds. This field divides those.
+    OrgAnd(&'static str),
+    /// Its own id. An organization's id hashes alike in every collection, so it too lies with its documents.
+    Id,
+    /// The collection is tiny, and stays on the database's primary shard.
+    None,
+}
+
+impl ShardKey {
+    /// A write must name this field, or MongoDB sends it to every shard.
+    pub fn first_field(self) -> Option<&'static str> {
+        match self {
+            Self::Org | Self::OrgAnd(_) => Some(ORG),
+            Self::Id => Some("_id"),
+            Self::None => None,
+        }
+    }
+
+    /// As `shardCollection` takes it.
+    pub fn pattern(self) -> Option<Document> {
+        let mut pattern = doc! { self.first_field()?: "hashed" };
+        if let Self::OrgAnd(second) = self {
+            pattern.insert(second, 1);
+        }
+        Some(pattern)
+    }
 }
 
 /// The service's own bookkeeping, which may be written without an audit event.
@@ -100,6 +134,15 @@ impl Index {
     pub(crate) fn unique(mut self) -> Self {
         self.0.insert("unique", true);
         self
+    }
+
+    /// Whether it is unique over all organizations, which no shard key can keep. See [`crate::reservation`].
+    pub fn spans_organizations(&self) -> bool {
+        self.0.contains_key("unique") && !self.begins_with_org()
+    }
+
+    pub fn begins_with_org(&self) -> bool {
+        self.0.get_document("key").is_ok_and(|key| key.keys().next().is_some_and(|first| first == ORG))
     }
 
     /// Leaves out the documents that do not match.

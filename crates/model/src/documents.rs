@@ -1,11 +1,13 @@
-//! The one list of stored types, which start-up, the purge and `orgs reseal` go by. A type that is not in it cannot
+//! The one list of stored types, which start-up, the purge and the operator's commands go by. A type that is not in it cannot
 //! implement [`Stored`].
+
+use bson::RawDocument;
 
 use crate::{
     audit::AuditEvent,
     custom_role::CustomRole,
     directory::{Directory, DirectoryGroup, DirectoryUser, GroupMember, PendingRecords},
-    document::{Index, Purge, Stored, private::Listed},
+    document::{Index, Purge, ShardKey, Stored, private::Listed},
     domain::Domain,
     erasure::Erasure,
     invitation::Invitation,
@@ -17,20 +19,24 @@ use crate::{
     person::Profile,
     platform_event::PlatformEvent,
     quota::Usage,
+    reservation::Reservation,
     team::Team,
     user_context::UserContext,
     webhook::{Delivery, FanOut, LargeEvent, Publication, Subscription},
 };
 
 /// Raise this, and add a step to `orgs_tenant`'s migration, whenever an older release would misread what is stored.
-pub const FORMAT_VERSION: i32 = 2;
+pub const FORMAT_VERSION: i32 = 3;
 
 /// What one [`Stored`] type declares.
 pub struct Declaration {
     pub collection: &'static str,
     pub sealed: &'static [&'static str],
     pub purge: Purge,
+    pub shard_key: ShardKey,
     pub indexes: fn() -> Vec<Index>,
+    /// Fails if the document is damaged.
+    pub decode: fn(&RawDocument) -> bson::error::Result<()>,
 }
 
 macro_rules! documents {
@@ -39,7 +45,14 @@ macro_rules! documents {
 
         /// In the order in which they are purged.
         pub const ALL: &[Declaration] = &[$(
-            Declaration { collection: <$name>::COLLECTION, sealed: <$name>::SEALED, purge: <$name>::PURGE, indexes: <$name>::indexes }
+            Declaration {
+                collection: <$name>::COLLECTION,
+                sealed: <$name>::SEALED,
+                purge: <$name>::PURGE,
+                shard_key: <$name>::SHARD_KEY,
+                indexes: <$name>::indexes,
+                decode: |raw| bson::deserialize_from_slice::<$name>(raw.as_bytes()).map(drop),
+            }
         ),*];
     };
 }
@@ -68,6 +81,7 @@ documents![
     Publication,
     PlatformEvent,
     Mail,
+    Reservation,
     UserContext,
     Usage,
     Erasure,

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     Email, OrgId, Timestamp, UserId,
-    document::{Index, Purge, Stored, Unaudited, Unscoped},
+    document::{Index, Purge, ShardKey, Stored, Unaudited, Unscoped},
     text::likeness_key,
 };
 
@@ -37,6 +37,7 @@ impl Stored for Erasure {
     const SEALED: &'static [&'static str] = &[];
     /// It is a person's, and no organization's.
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("running", &["status", "_id"]).only(doc! { "status": ErasureStatus::Running.to_string() })]

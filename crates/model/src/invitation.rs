@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     Email, EncryptionKeys, Error, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
-    document::{Index, Noted, ORG, Paged, Purge, Stored},
+    document::{Index, Noted, ORG, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
     mail::Mailing,
     membership::{Departure, Membership},
@@ -52,6 +52,7 @@ impl Stored for Invitation {
     const COLLECTION: &'static str = "invitations";
     const SEALED: &'static [&'static str] = &["token"];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![

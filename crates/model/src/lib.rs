@@ -30,6 +30,7 @@ pub mod person;
 pub mod platform_event;
 pub mod quota;
 pub mod random;
+pub mod reservation;
 mod role;
 mod status;
 pub mod team;

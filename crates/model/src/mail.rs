@@ -3,13 +3,13 @@
 
 use std::time::Duration;
 
-use bson::oid::ObjectId;
+use bson::{Document, doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::{
     Email, InvitationId, OrgId, SubscriptionId, Timestamp, UserId,
-    document::{Index, ORG, Purge, Stored, Unaudited},
+    document::{Index, ORG, Purge, ShardKey, Stored, Unaudited},
     enumeration::enumeration,
     quota::Quota,
     time::{DAY, MINUTE},
@@ -56,6 +56,7 @@ impl Stored for Mail {
     const COLLECTION: &'static str = "mail";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("queue", &[ORG, "nextAttemptAt", "_id"])]
@@ -92,6 +93,11 @@ enumeration! {
 }
 
 impl Mail {
+    /// The filter for this one.
+    pub fn itself(&self) -> Document {
+        doc! { "_id": self.id, ORG: self.organization_id }
+    }
+
     pub fn new(id: ObjectId, org: OrgId, topic: Topic, now: Timestamp) -> Self {
         Self { id, organization_id: org, topic, failures: 0, is_counted: false, next_attempt_at: now, created_at: now }
     }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::{
     MaletId, OrgId, UserId,
-    document::{Index, Paged, Purge, Stored},
+    document::{Index, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
 };
 
@@ -37,6 +37,7 @@ impl Stored for Malet {
     const SEALED: &'static [&'static str] = &[];
     /// An organization that owns one cannot be deleted.
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_org()]

@@ -10,7 +10,7 @@ use crate::{
     UserId, VerticalRole,
     access::Grants,
     directory::DirectoryLink,
-    document::{Index, ORG, Paged, Purge, Stored},
+    document::{Index, ORG, Paged, Purge, ShardKey, Stored},
     organization::Organization,
     person::{Identity, PrivateEmail},
     team::TeamRole,
@@ -74,6 +74,7 @@ impl Stored for Membership {
     const COLLECTION: &'static str = "memberships";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![
@@ -236,6 +237,7 @@ impl Stored for Departure {
     const COLLECTION: &'static str = "departures";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
     const OTHER_FIELDS: &'static [&'static str] = &[ORG, "userId"];
 
     fn indexes() -> Vec<Index> {

@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Timestamp,
-    document::{Index, Purge, Stored},
+    document::{Index, Purge, ShardKey, Stored},
 };
 
 /// How far one step of the migration has come.
@@ -21,6 +21,7 @@ impl Stored for MigrationMark {
     const COLLECTION: &'static str = "migrations";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::None;
 
     fn indexes() -> Vec<Index> {
         Vec::new()

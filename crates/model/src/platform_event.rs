@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     OrgId, Sealed, Timestamp,
-    document::{Index, Purge, Stored, Unaudited},
+    document::{Index, Purge, ShardKey, Stored, Unaudited},
 };
 
 /// A service that takes events.
@@ -36,6 +36,7 @@ impl Stored for PlatformEvent {
     const SEALED: &'static [&'static str] = &["data"];
     /// The last one tells of the deletion. Each goes once it is sent.
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("queue", &["service", "_id"])]

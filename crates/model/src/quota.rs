@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result, Timestamp,
-    document::{Index, Purge, Stored, Unaudited, Unscoped},
+    document::{Index, Purge, ShardKey, Stored, Unaudited, Unscoped},
 };
 
 pub struct Quota {
@@ -31,6 +31,7 @@ impl Stored for Usage {
     const SEALED: &'static [&'static str] = &[];
     /// It goes when it expires.
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("by_expiry", &["expiresAt"])]

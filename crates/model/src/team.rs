@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::{
     MaletId, OrgId, Permission, PermissionSet, TeamId,
     custom_role::CustomRole,
-    document::{Index, Purge, Stored},
+    document::{Index, Purge, ShardKey, Stored},
     enumeration::enumeration,
 };
 
@@ -28,6 +28,7 @@ impl Stored for Team {
     const COLLECTION: &'static str = "teams";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_name()]

@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     MaletId, OrgId,
-    document::{Index, ORG, Purge, Stored, Unaudited, Unscoped},
+    document::{Index, ORG, Purge, ShardKey, Stored, Unaudited, Unscoped},
 };
 
 /// What is kept per user, under their id: the organization and Malet that they last worked in.
@@ -19,6 +19,7 @@ impl Stored for UserContext {
     const COLLECTION: &'static str = "user_contexts";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Clear(&[ORG, "maletId"]);
+    const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("by_org", &[ORG])]

@@ -172,9 +172,7 @@ pub(crate) async fn open(
     environment: &Environment,
     metrics: &Arc<Metrics>,
 ) -> Result<(Arc<Orgs>, System, Arc<Sender>)> {
-    let mongodb_uri = settings.secrets.mongodb_uri.clone();
-    let mongodb_uri =
-        mongodb_uri.context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")?;
+    let mongodb_uri = settings.secrets.mongodb_uri()?.clone();
     let addresses = AddressPolicy { exceptions: settings.webhook_allow_networks.clone() };
     let sender = Sender::new(
         addresses.clone(),

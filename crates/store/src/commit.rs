@@ -2,10 +2,13 @@
 //!
 //! Writes of different organizations that are ready at the same time share one transaction, and so its round trips and
 //! its flush to disk. If that transaction cannot commit, each is tried alone, so that nobody fails for another's conflict.
+//!
+//! Through `mongos` nothing is shared, because a transaction on several shards is slower, and fails with any of them.
 
 use std::sync::Arc;
 
 use bson::{Bson, doc};
+use tokio::sync::broadcast;
 
 use crate::{
     Error, Result,
@@ -17,6 +20,8 @@ use crate::{
 };
 
 const MAX_SHARED: usize = 64;
+/// A subscriber that is further behind misses commits.
+const MAX_UNHEARD: usize = 256;
 
 /// Which transaction some writes go in.
 pub enum CommitMode {
@@ -32,6 +37,8 @@ pub(crate) struct Committer {
     connection: Connection,
     /// Gives `None` when each proposal of the batch is to be tried alone.
     shared: Batcher<Arc<Proposal>, Option<Outcome>>,
+    /// What has committed through `mongos`.
+    committed: broadcast::Sender<Arc<Proposal>>,
 }
 
 async fn commit(
@@ -60,14 +67,18 @@ impl Committer {
                 }
             }
         });
-        Self { connection, shared }
+        Self { connection, shared, committed: broadcast::Sender::new(MAX_UNHEARD) }
+    }
+
+    pub(crate) fn subscribe(&self) -> broadcast::Receiver<Arc<Proposal>> {
+        self.committed.subscribe()
     }
 
     pub(crate) async fn propose(&self, proposal: Proposal, mode: CommitMode) -> Result<Outcome> {
         let proposal = Arc::new(proposal);
         let begun = match mode {
             CommitMode::Locked(begun) => Some(begun),
-            CommitMode::Shared if !proposal.writes.is_heavy() => {
+            CommitMode::Shared if !proposal.writes.is_heavy() && !self.connection.is_mongos() => {
                 match &*self.shared.submit([proposal.clone()]).await? {
                     Some(outcome) => return Ok(outcome.clone()),
                     None => None,
@@ -75,7 +86,11 @@ impl Committer {
             }
             CommitMode::Shared | CommitMode::Alone => None,
         };
-        commit(&self.connection, begun, vec![proposal]).await
+        let outcome = commit(&self.connection, begun, vec![proposal.clone()]).await?;
+        if outcome == Outcome::Committed && self.connection.is_mongos() {
+            let _ = self.committed.send(proposal);
+        }
+        Ok(outcome)
     }
 
     pub(crate) async fn lock(&self, collection: &'static str, ids: &[Bson], term: Term) -> Result<Option<CommitMode>> {

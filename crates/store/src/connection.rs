@@ -18,7 +18,8 @@ const ABANDON_AFTER: Duration = Duration::from_secs(12);
 /// Told the kind and duration of each call to the database.
 pub type DatabaseObserver = Arc<dyn Fn(&'static str, Duration) + Send + Sync>;
 
-/// One node's unbroken time as primary. Within a term nothing is rolled back, and writes replicate in order.
+/// One node's unbroken time as primary. Within a term nothing is rolled back, and writes replicate in order. `mongos` names
+/// no term, so there all are equal, and the reads see to their own durability.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Term(Option<ObjectId>);
 
@@ -29,11 +30,20 @@ struct Inner {
     database: Database,
     observer: DatabaseObserver,
     term: Mutex<Term>,
+    is_mongos: bool,
 }
 
 impl Connection {
-    pub(crate) fn new(database: Database, observer: DatabaseObserver) -> Self {
-        Self(Arc::new(Inner { database, observer, term: Mutex::default() }))
+    /// `hello` is the server's reply to that command.
+    pub(crate) fn new(database: Database, observer: DatabaseObserver, hello: &Document) -> Self {
+        let is_mongos = hello.get_str("msg").is_ok_and(|message| message == "isdbgrid");
+        let connection = Self(Arc::new(Inner { database, observer, term: Mutex::default(), is_mongos }));
+        connection.note_term(hello);
+        connection
+    }
+
+    pub(crate) fn is_mongos(&self) -> bool {
+        self.0.is_mongos
     }
 
     pub(crate) fn database(&self) -> &Database {
@@ -64,7 +74,7 @@ impl Connection {
 
     /// Takes note of the term in a primary's reply to `hello` or to a write.
     pub(crate) fn note_term(&self, reply: &Document) -> Term {
-        let term = Term(reply.get_object_id("electionId").ok());
+        let term = Term(reply.get_object_id("electionId").ok().filter(|_| !self.is_mongos()));
         *self.0.term.lock() = term;
         term
     }

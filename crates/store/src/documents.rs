@@ -1,19 +1,23 @@
-use bson::{RawBsonRef, RawDocument};
-use futures_util::TryStreamExt;
-use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor};
+use bson::{RawBsonRef, RawDocument, Timestamp};
+use mongodb::raw_batch_cursor::RawBatch;
 use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
 /// What a query found, still in the bytes that MongoDB sent.
 pub struct Documents {
-    collection: String,
-    batches: Vec<RawBatch>,
+    pub(crate) collection: String,
+    pub(crate) batches: Vec<RawBatch>,
+    /// The cluster time of a read through `mongos`.
+    pub(crate) time: Option<Timestamp>,
 }
 
 impl Documents {
-    pub(crate) async fn read(collection: &str, cursor: RawBatchCursor) -> mongodb::error::Result<Self> {
-        Ok(Self { collection: collection.into(), batches: cursor.try_collect().await? })
+    /// Whether a shard was left out, because it did not answer.
+    pub(crate) fn is_partial(&self) -> bool {
+        let is_partial =
+            |batch: &RawBatch| batch.as_raw_document().get_document("cursor")?.get_bool("partialResultsReturned");
+        self.batches.iter().any(|batch| is_partial(batch).unwrap_or(false))
     }
 
     pub fn raw(&self) -> Result<Vec<&RawDocument>> {
@@ -39,13 +43,17 @@ impl Documents {
 
     /// The error names the document, so that an operator can find and mend it.
     pub(crate) fn decode_one<T: DeserializeOwned>(&self, document: &RawDocument) -> Result<T> {
-        bson::deserialize_from_slice(document.as_bytes()).map_err(|cause| {
-            let id = match document.get("_id") {
-                Ok(Some(RawBsonRef::ObjectId(id))) => id.to_hex(),
-                Ok(Some(RawBsonRef::String(id))) => format!("{id:?}"),
-                _ => "that was read".into(),
-            };
-            Error::internal(format!("the document {id} in {} is damaged: {cause}", self.collection))
-        })
+        bson::deserialize_from_slice(document.as_bytes())
+            .map_err(|cause| Error::Internal(describe_damage(&self.collection, document, &cause)))
     }
+}
+
+/// Names a document that could not be decoded, and the cause.
+pub fn describe_damage(collection: &str, document: &RawDocument, cause: &bson::error::Error) -> String {
+    let id = match document.get("_id") {
+        Ok(Some(RawBsonRef::ObjectId(id))) => id.to_hex(),
+        Ok(Some(RawBsonRef::String(id))) => format!("{id:?}"),
+        _ => "that was read".into(),
+    };
+    format!("the document {id} in {collection} is damaged: {cause}")
 }

@@ -14,22 +14,34 @@ pub enum Error {
     Internal(String),
 }
 
+pub(crate) const UNAUTHORIZED: i32 = 13;
 pub(crate) const DUPLICATE_KEY: i32 = 11000;
 
 /// The server's codes for time-outs, shutdowns, elections, and killed or lost cursors and transactions.
 const PASSING: &[i32] = &[
-    6, 7, 24, 43, 46, 50, 64, 89, 91, 112, 133, 134, 175, 187, 189, 202, 237, 251, 262, 290, 9001, 10107, 11600, 11601,
-    11602, 13435, 13436,
+    6, 7, 24, 43, 46, 50, 64, 83, 89, 90, 91, 112, 133, 134, 175, 187, 189, 202, 237, 251, 262, 290, 9001, 10107,
+    11600, 11601, 11602, 13435, 13436,
 ];
 /// Its codes for too many sessions, a full cache, full queues and rate limits.
 const OVERLOADED: &[i32] = &[261, 365, 433, 449, 450, 462];
 
-fn has_code_in(codes: &[i32], error: &error::Error) -> bool {
+/// Its codes for a chunk or a collection that has just moved, or is moving.
+const MOVED: &[i32] = &[63, 117, 150, 239, 246, 249, 272, 13388];
+
+pub(crate) fn code_of(error: &error::Error) -> Option<i32> {
     match &*error.kind {
-        ErrorKind::Command(failure) => codes.contains(&failure.code),
-        ErrorKind::Write(WriteFailure::WriteError(failure)) => codes.contains(&failure.code),
-        _ => false,
+        ErrorKind::Command(failure) => Some(failure.code),
+        ErrorKind::Write(WriteFailure::WriteError(failure)) => Some(failure.code),
+        _ => None,
     }
+}
+
+fn has_code_in(codes: &[i32], error: &error::Error) -> bool {
+    code_of(error).is_some_and(|code| codes.contains(&code))
+}
+
+pub(crate) fn has_moved(error: &error::Error) -> bool {
+    has_code_in(MOVED, error)
 }
 
 pub(crate) fn is_overload(error: &error::Error) -> bool {
@@ -59,7 +71,8 @@ impl From<error::Error> for Error {
                 | ErrorKind::Write(WriteFailure::WriteConcernError(_))
         );
         // Every label says that trying again may help.
-        if is_cut_off || has_code_in(PASSING, &error) || is_overload(&error) || !error.labels().is_empty() {
+        let is_passing = has_code_in(PASSING, &error) || is_overload(&error) || has_moved(&error);
+        if is_cut_off || is_passing || !error.labels().is_empty() {
             tracing::warn!(cause = %error.kind, "MongoDB is unavailable");
             return Self::Unavailable;
         }

@@ -2,8 +2,10 @@
 
 use bson::{Document, doc};
 use futures_util::future::try_join_all;
-use mongodb::{Database, options::ReturnDocument};
+use mongodb::options::ReturnDocument;
 use serde::Deserialize;
+
+use crate::connection::Connection;
 
 /// MongoDB 6.0.
 const MIN_WIRE_VERSION: i32 = 17;
@@ -13,12 +15,21 @@ pub(crate) const META: &str = "meta";
 pub struct Layout {
     /// An older format is raised to this one, and a newer one refused.
     pub version: i32,
-    /// Each collection, with its indexes as `createIndexes` takes them.
-    pub collections: Vec<(&'static str, Vec<Document>)>,
+    pub collections: Vec<Collection>,
     /// The fingerprint of the key that encrypts.
     pub current_key: String,
     /// Those of all the keys that decrypt.
     pub known_keys: Vec<String>,
+}
+
+pub struct Collection {
+    pub name: &'static str,
+    /// As `createIndexes` takes them.
+    pub indexes: Vec<Document>,
+    /// The unique indexes that the shard key cannot keep. A sharded database does without them.
+    pub unsharded_indexes: Vec<Document>,
+    /// Its first field is hashed. `None` if the collection is never sharded.
+    pub shard_key: Option<Document>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -36,6 +47,8 @@ pub enum StartError {
     OldServer,
     #[error("the database is in format {found}, and this release knows only up to {known}. Run a newer release")]
     NewerFormat { found: i32, known: i32 },
+    #[error("cannot read the format of the database that ORGS_MONGODB_URI and ORGS_DATABASE name: {0}")]
+    Unreadable(crate::Error),
     #[error("cannot migrate the database: {0}. Start again; it goes on where it stopped")]
     Migration(String),
     #[error(
@@ -51,40 +64,57 @@ impl From<mongodb::error::Error> for StartError {
     }
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Format {
-    version: i32,
+/// What the database records about itself.
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Format {
+    pub version: i32,
     /// Every key that may have sealed something that is still stored.
-    #[serde(default)]
     key_fingerprints: Vec<String>,
+    /// Set when the version is raised. Only the operator can know that the earlier release's instances have gone.
+    pub may_have_old_instances: bool,
+    /// Whether [`Collection::unsharded_indexes`] are no longer needed, and may be gone.
+    pub is_sharded: bool,
 }
 
-/// Every step is idempotent, so instances may start at once, and after a crash at any point. Gives the server's
-/// reply to `hello`.
-pub(crate) async fn prepare(database: &Database, layout: Layout) -> Result<Document, StartError> {
-    let hello = database.run_command(doc! { "hello": 1 }).await?;
-    check_server(&hello)?;
+impl Format {
+    pub fn check_version(&self, known: i32) -> Result<(), StartError> {
+        if self.version > known { Err(StartError::NewerFormat { found: self.version, known }) } else { Ok(()) }
+    }
+}
 
+/// Every step is idempotent, so instances may start at once, and after a crash at any point. Says whether the database
+/// is sharded.
+pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<bool, StartError> {
+    let database = connection.database();
     let (meta, record) = (database.collection::<Format>(META), format_record());
     let fresh = doc! { "version": layout.version, "keyFingerprints": [&layout.current_key] };
     let claim = meta.find_one_and_update(record.clone(), doc! { "$setOnInsert": fresh });
-    if let Some(format) = claim.upsert(true).return_document(ReturnDocument::After).await? {
-        if format.version > layout.version {
-            return Err(StartError::NewerFormat { found: format.version, known: layout.version });
-        }
-        if let Some(missing) = format.key_fingerprints.into_iter().find(|key| !layout.known_keys.contains(key)) {
-            return Err(StartError::MissingKey(missing));
-        }
+    let format = claim.upsert(true).return_document(ReturnDocument::After).await?.unwrap_or_default();
+    format.check_version(layout.version)?;
+    if let Some(missing) = format.key_fingerprints.iter().find(|key| !layout.known_keys.contains(key)) {
+        return Err(StartError::MissingKey(missing.clone()));
     }
+
+    // A sharded database that has been restored into a replica set gets its unique indexes back.
+    let is_sharded = format.is_sharded && connection.is_mongos();
     let commands =
-        layout.collections.into_iter().filter(|(_, indexes)| !indexes.is_empty()).map(|(name, indexes)| {
-            database.run_command(doc! { "createIndexes": name, "indexes": indexes }).into_future()
+        layout.collections.into_iter().filter_map(|Collection { name, mut indexes, unsharded_indexes, .. }| {
+            indexes.extend(unsharded_indexes.into_iter().filter(|_| !is_sharded));
+            (!indexes.is_empty())
+                .then(|| database.run_command(doc! { "createIndexes": name, "indexes": indexes }).into_future())
         });
     try_join_all(commands).await?;
-    let claim = doc! { "$max": { "version": layout.version }, "$addToSet": { "keyFingerprints": &layout.current_key } };
+
+    let mut older = record.clone();
+    older.insert("version", doc! { "$lt": layout.version });
+    meta.update_one(older, doc! { "$set": { "version": layout.version, "mayHaveOldInstances": true } }).await?;
+    let mut claim = doc! { "$addToSet": { "keyFingerprints": &layout.current_key } };
+    if format.is_sharded && !is_sharded {
+        claim.insert("$set", doc! { "isSharded": false });
+    }
     meta.update_one(record, claim).await?;
-    Ok(hello)
+    Ok(is_sharded)
 }
 
 /// The filter for the one document in [`META`].
@@ -92,9 +122,8 @@ pub(crate) fn format_record() -> Document {
     doc! { "_id": "format" }
 }
 
-fn check_server(hello: &Document) -> Result<(), StartError> {
-    let is_router = hello.get_str("msg").is_ok_and(|message| message == "isdbgrid");
-    if !hello.contains_key("setName") && !is_router {
+pub(crate) fn check_server(connection: &Connection, hello: &Document) -> Result<(), StartError> {
+    if !hello.contains_key("setName") && !connection.is_mongos() {
         return Err(StartError::NoReplicaSet);
     }
     if hello.get_i32("maxWireVersion").is_ok_and(|version| version < MIN_WIRE_VERSION) {

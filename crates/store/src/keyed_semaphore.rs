@@ -14,7 +14,7 @@ pub struct WeakMap<K, V>(Mutex<HashMap<K, Weak<V>>>);
 
 impl<K, V> Default for WeakMap<K, V> {
     fn default() -> Self {
-        Self(Mutex::new(HashMap::with_capacity(PRUNE_FROM)))
+        Self(Mutex::new(HashMap::new()))
     }
 }
 
@@ -24,7 +24,7 @@ impl<K: Eq + Hash, V> WeakMap<K, V> {
         if let Some(value) = values.get(&key).and_then(Weak::upgrade) {
             return value;
         }
-        if values.len() == values.capacity() {
+        if values.len() >= PRUNE_FROM && values.len() == values.capacity() {
             values.retain(|_, value| value.strong_count() > 0);
         }
         let value = Arc::new(make());

@@ -7,7 +7,11 @@ use bson::{Document, doc};
 use mongodb::options::ReturnDocument;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use crate::{Result, boxed, connection::Connection};
+use crate::{
+    Collection, Result, Route, boxed,
+    connection::Connection,
+    error::{DUPLICATE_KEY, code_of},
+};
 
 const LEASES: &str = "leases";
 
@@ -18,19 +22,26 @@ const RENEW_EVERY: Duration = Duration::from_secs(3);
 pub struct Lease {
     connection: Connection,
     name: String,
+    /// Finds its document. Through `mongos` that lies on the shard of the work that it is for.
+    named: Document,
     holder: String,
     held_until: Instant,
 }
 
-/// The collection and its index, by which MongoDB removes the leases that dead holders left.
-pub(crate) fn layout() -> (&'static str, Vec<Document>) {
-    (LEASES, vec![doc! { "name": "abandoned", "key": { "until": 1 }, "expireAfterSeconds": 3600 }])
-}
-
 impl Lease {
-    pub(crate) async fn take(connection: Connection, name: String) -> Result<Option<Self>> {
-        let holder = hex::encode(rand::random::<[u8; 16]>());
-        let mut lease = Self { connection, name, holder, held_until: Instant::now() };
+    /// The collection, with the index by which MongoDB removes the leases that dead holders left. `route` is the field of
+    /// the leases' routes.
+    pub fn collection_by(route: &str) -> Collection {
+        let indexes = vec![doc! { "name": "abandoned", "key": { "until": 1 }, "expireAfterSeconds": 3600 }];
+        Collection { name: LEASES, indexes, unsharded_indexes: Vec::new(), shard_key: Some(doc! { route: "hashed" }) }
+    }
+
+    pub(crate) async fn take(connection: Connection, name: String, route: Route) -> Result<Option<Self>> {
+        let (holder, mut named) = (hex::encode(rand::random::<[u8; 16]>()), doc! { "_id": &name });
+        if connection.is_mongos() {
+            route.add_to(&mut named);
+        }
+        let mut lease = Self { connection, name, named, holder, held_until: Instant::now() };
         Ok(lease.claim().await?.then_some(lease))
     }
 
@@ -49,7 +60,8 @@ impl Lease {
 
     #[boxed]
     async fn release(self) {
-        let (leases, mine) = (self.collection(), doc! { "_id": &self.name, "holder": &self.holder });
+        let (leases, mut mine) = (self.collection(), self.named.clone());
+        mine.insert("holder", &self.holder);
         // If this fails the lease runs out by itself.
         let _ = self.connection.run("lease", async move { leases.delete_one(mine).await }).await;
     }
@@ -72,9 +84,14 @@ impl Lease {
             "holder": { "$cond": [&free, &holder, "$holder"] },
             "until": { "$cond": [&free, { "$add": ["$$NOW", i64::try_from(DURATION.as_millis()).unwrap_or_default()] }, "$until"] },
         } }];
-        let (leases, named) = (self.collection(), doc! { "_id": &self.name });
+        let (leases, named) = (self.collection(), self.named.clone());
+        let run_out = doc! { "_id": &self.name, "$expr": { "$lte": ["$until", "$$NOW"] } };
         let claim = async move {
-            leases.find_one_and_update(named, update).upsert(true).return_document(ReturnDocument::After).await
+            match leases.find_one_and_update(named, update).upsert(true).return_document(ReturnDocument::After).await {
+                // An instance of format 2 has made it, without a route.
+                Err(error) if code_of(&error) == Some(DUPLICATE_KEY) => leases.delete_one(run_out).await.map(|_| None),
+                outcome => outcome,
+            }
         };
         let lease = self.connection.run("lease", claim).await?;
         let is_mine = lease.is_some_and(|lease| lease.get_str("holder").is_ok_and(|holder| holder == self.holder));

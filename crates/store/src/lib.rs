@@ -1,6 +1,7 @@
 //! MongoDB for any document. This crate knows no feature, and it alone imports the driver.
 //!
 //! `batcher`, `lookup`, `commit` and `group` make it fast; `settle` and `reaper` keep it right through failovers and crashes.
+//! `mongos` has what is different on a sharded cluster.
 
 mod batcher;
 mod commit;
@@ -12,14 +13,18 @@ mod group;
 mod keyed_semaphore;
 mod lease;
 mod lookup;
+mod mongos;
 mod query;
+mod reads;
 mod reaper;
 mod settle;
 mod shared_updates;
+mod snapshot;
 mod statement;
 mod store;
 mod transaction;
 mod uri;
+mod watch;
 mod writes;
 
 /// Goes on a public `async fn`, and makes it return a boxed future. Rust compiles an unboxed one again in each crate that
@@ -28,15 +33,20 @@ pub use async_recursion::async_recursion as boxed;
 
 pub use commit::CommitMode;
 pub use connection::{DEADLINE, DatabaseObserver, Term};
-pub use documents::Documents;
+pub use documents::{Documents, describe_damage};
 pub use error::{Error, Result};
-pub use format::{Layout, StartError};
+pub use format::{Collection, Format, Layout, StartError};
 pub use group::{Group, Overlay, Receipt};
 pub use keyed_semaphore::{KeyedSemaphore, WeakMap};
 pub use lease::Lease;
-pub use lookup::{Key, LimitedLookup, Lookup};
+pub use lookup::{Among, Key, LimitedLookup, Lookup};
+pub use mongos::{
+    Route,
+    sharding::{Sharded, ShardingError, Shards},
+};
 pub use query::Query;
 pub use shared_updates::SharedUpdates;
+pub use snapshot::Snapshot;
 pub use store::Store;
 pub use transaction::{Obstacle, Outcome};
 pub use writes::Writes;

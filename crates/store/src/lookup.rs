@@ -1,18 +1,20 @@
 //! Point reads by one indexed field. Concurrent ones share a `$in` query; see `batcher`.
 //!
+//! Through `mongos` only those share that have the same route, so that no caller waits for a shard that it does not need.
+//!
 //! A damaged document fails only the callers that asked for its key.
 
 use std::{collections::HashMap, hash::Hash, sync::Arc};
 
-use bson::{Bson, doc};
-use futures_util::{FutureExt, future::BoxFuture};
+use bson::{Bson, Timestamp, doc};
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
 
 use crate::{
-    Error, Overlay, Query, Result, Store,
+    Error, Overlay, Query, Result, Route, Store, WeakMap,
     batcher::Batcher,
     group::overlay::{Index, Written},
+    mongos::{Level, Reach},
     settle,
 };
 
@@ -29,11 +31,13 @@ struct Found<K, T> {
     damaged: Vec<(Bson, Error)>,
     /// Whether the query stopped at its limit.
     is_cut: bool,
+    /// The cluster time of a read through `mongos`.
+    time: Option<Timestamp>,
 }
 
 impl<K: Key, T> Found<K, T> {
     fn with_capacity(keys: usize) -> Self {
-        Self { by_key: HashMap::with_capacity(keys), damaged: Vec::new(), is_cut: false }
+        Self { by_key: HashMap::with_capacity(keys), damaged: Vec::new(), is_cut: false, time: None }
     }
 
     fn all(&self, key: &K) -> Result<&[Arc<T>]> {
@@ -51,14 +55,64 @@ impl<K: Key, T> Found<K, T> {
     }
 }
 
-type Find<K, T> = Arc<dyn Fn(Vec<K>) -> BoxFuture<'static, Result<Found<K, T>>> + Send + Sync>;
+/// The query of a lookup, less its keys.
+struct Finder<K, T> {
+    store: Store,
+    index: Index,
+    query: Query,
+    max_keys: usize,
+    key_of: fn(&T) -> K,
+}
+
+impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Finder<K, T> {
+    fn query(&self, route: Option<Route>) -> Query {
+        Query { route, ..self.query.clone() }
+    }
+
+    async fn find(&self, level: Option<Level>, mut query: Query, mut keys: Vec<K>) -> Result<Found<K, T>> {
+        keys.sort_unstable();
+        keys.dedup();
+        let ((collection, field), limit, mut found) =
+            (self.index, query.options.limit, Found::with_capacity(keys.len()));
+        query.filter = doc! { field: { "$in": keys } };
+        let documents = self.store.find_at(level, collection, query).await?;
+        let all = documents.raw()?;
+        (found.is_cut, found.time) = (limit == all.len().try_into().ok(), documents.time);
+        for raw in all {
+            match documents.decode_one::<T>(raw) {
+                Ok(document) => found.by_key.entry((self.key_of)(&document)).or_default().push(Arc::new(document)),
+                Err(error) => {
+                    found.damaged.extend(raw.get(field)?.and_then(|key| key.try_into().ok()).zip(Some(error)))
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    fn batcher(self: &Arc<Self>, level: Option<Level>, route: Option<Route>) -> Batcher<K, Found<K, T>> {
+        let finder = self.clone();
+        Batcher::overlapping(2, self.max_keys, move |keys| {
+            let (finder, query) = (finder.clone(), finder.query(route.clone()));
+            async move { finder.find(level, query, keys).await }
+        })
+    }
+}
+
+/// Where a lookup's matches are.
+pub enum Among {
+    /// They are all one organization's.
+    Own(Route),
+    /// Each key has at most one, in any organization.
+    All,
+    /// Each key has any number, so every shard has to answer.
+    EveryShard,
+}
 
 pub struct Lookup<K, T> {
-    index: Index,
-    /// Whether it reads only what a majority has. Such a lookup ignores the writes of a group.
-    is_durable: bool,
-    alone: Find<K, T>,
-    shared: Batcher<K, Found<K, T>>,
+    finder: Arc<Finder<K, T>>,
+    on_replica_set: Batcher<K, Found<K, T>>,
+    #[expect(clippy::type_complexity)]
+    through_mongos: WeakMap<(Level, Option<Route>), Batcher<K, Found<K, T>>>,
 }
 
 impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
@@ -71,84 +125,81 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         max_keys: usize,
         key_of: fn(&T) -> K,
     ) -> Self {
-        let (store, is_durable) = (store.clone(), query.options.read_concern.is_some());
-        let alone: Find<K, T> = Arc::new(move |mut keys| {
-            keys.sort_unstable();
-            keys.dedup();
-            let (store, limit, mut found) = (store.clone(), query.options.limit, Found::with_capacity(keys.len()));
-            let query = Query { filter: doc! { field: { "$in": keys } }, ..query.clone() };
-            async move {
-                let documents = store.find(collection, query).await?;
-                let all = documents.raw()?;
-                found.is_cut = limit == all.len().try_into().ok();
-                for raw in all {
-                    match documents.decode_one::<T>(raw) {
-                        Ok(document) => found.by_key.entry(key_of(&document)).or_default().push(Arc::new(document)),
-                        Err(error) => {
-                            found.damaged.extend(raw.get(field)?.and_then(|key| key.try_into().ok()).zip(Some(error)))
-                        }
-                    }
-                }
-                Ok(found)
-            }
-            .boxed()
-        });
-        let shared = Batcher::overlapping(2, max_keys, {
-            let alone = alone.clone();
-            move |keys| alone(keys)
-        });
-        Self { index: (collection, field), is_durable, alone, shared }
+        let finder = Arc::new(Finder { store: store.clone(), index: (collection, field), query, max_keys, key_of });
+        Self { on_replica_set: finder.batcher(None, None), through_mongos: WeakMap::default(), finder }
     }
 
     /// For a field that is unique, and never changes.
-    pub async fn one(&self, key: K) -> Result<Option<Arc<T>>> {
-        match self.overlay().map(|overlay| overlay.document(self.index, key.clone().into())).transpose()? {
+    pub async fn one(&self, key: K, among: Among) -> Result<Option<Arc<T>>> {
+        match self.overlay().map(|overlay| overlay.document(self.finder.index, key.clone().into())).transpose()? {
             Some(Written::Becomes(document)) => Ok(Some(Arc::new(bson::deserialize_from_slice(document.as_bytes())?))),
             Some(Written::Deleted) => Ok(None),
-            Some(Written::Untouched) | None => self.find(std::slice::from_ref(&key)).await?.first(&key),
+            Some(Written::Untouched) | None => self.find(std::slice::from_ref(&key), among).await?.first(&key),
         }
     }
 
     /// Every match of each key, in the keys' order and then the index's.
-    pub async fn all(&self, keys: &[K]) -> Result<Vec<Arc<T>>> {
-        let (found, mut all) = (self.find(keys).await?, Vec::new());
+    pub async fn all(&self, keys: &[K], among: Among) -> Result<Vec<Arc<T>>> {
+        let (found, mut all) = (self.find(keys, among).await?, Vec::new());
         for key in keys {
             all.extend_from_slice(found.all(key)?);
         }
         Ok(all)
     }
 
-    /// The first match of each key. The result has one entry per key, in the same order.
+    /// The match of each key, in any organization. The result has one entry per key, in the same order.
     pub async fn each(&self, keys: &[K]) -> Result<Vec<Result<Option<Arc<T>>>>> {
-        let found = self.find(keys).await?;
+        let found = self.find(keys, Among::All).await?;
         Ok(keys.iter().map(|key| found.first(key)).collect())
     }
 
+    /// A durable lookup ignores the writes of a group.
     fn overlay(&self) -> Option<Overlay> {
-        Overlay::current().filter(|_| !self.is_durable)
+        Overlay::current().filter(|_| !self.finder.query.is_durable())
     }
 
     /// The result may also hold other callers' keys.
-    async fn find(&self, keys: &[K]) -> Result<Arc<Found<K, T>>> {
+    async fn find(&self, keys: &[K], among: Among) -> Result<Arc<Found<K, T>>> {
         if keys.is_empty() {
             return Ok(Arc::new(Found::with_capacity(0)));
         }
-        let Some(overlay) = self.overlay() else { return self.ask(keys).await };
-        let (collection, field) = self.index;
+        let Some(overlay) = self.overlay() else { return self.ask(keys, among).await };
+        let index @ (collection, field) = self.finder.index;
         overlay.check(collection, &doc! { field: { "$in": keys.to_vec() } })?;
-        let [key] = keys else { return self.ask(keys).await };
-        if let Some(found) = overlay.recall(self.index, key) {
+        let [key] = keys else { return self.ask(keys, among).await };
+        if let Some(found) = overlay.recall(index, key) {
             return Ok(found);
         }
         let began = Instant::now();
-        self.ask(keys).await.inspect(|found| overlay.remember(self.index, key.clone(), began, found.clone()))
+        self.ask(keys, among).await.inspect(|found| overlay.remember(index, key.clone(), began, found.clone()))
     }
 
-    async fn ask(&self, keys: &[K]) -> Result<Arc<Found<K, T>>> {
-        if keys.len() > MAX_SHARED_KEYS {
-            return (self.alone)(keys.to_vec()).await.map(Arc::new);
+    async fn ask(&self, keys: &[K], among: Among) -> Result<Arc<Found<K, T>>> {
+        if self.finder.store.is_mongos() {
+            return Box::pin(self.ask_mongos(keys, among)).await;
         }
-        self.shared.submit(keys.iter().cloned()).await.inspect(|_| settle::note_read())
+        if keys.len() > MAX_SHARED_KEYS {
+            return Box::pin(self.finder.find(None, self.finder.query(None), keys.to_vec())).await.map(Arc::new);
+        }
+        self.on_replica_set.submit(keys.iter().cloned()).await.inspect(|_| settle::note_read())
+    }
+
+    async fn ask_mongos(&self, keys: &[K], among: Among) -> Result<Arc<Found<K, T>>> {
+        let (route, reach) = match among {
+            Among::Own(route) => (Some(route), Reach::All),
+            Among::All => (None, Reach::UntilFound(keys.len())),
+            Among::EveryShard => (None, Reach::All),
+        };
+        let query = Query { reach, ..self.finder.query(route.clone()) };
+        let level = Level::of(&query);
+        let found = if keys.len() > MAX_SHARED_KEYS || matches!(reach, Reach::UntilFound(_)) {
+            Arc::new(self.finder.find(Some(level), query, keys.to_vec()).await?)
+        } else {
+            let make = || self.finder.batcher(Some(level), route.clone());
+            self.through_mongos.get_or_make((level, route.clone()), make).submit(keys.iter().cloned()).await?
+        };
+        Level::note_read(route.as_ref(), found.time);
+        Ok(found)
     }
 }
 
@@ -164,7 +215,7 @@ impl<K, T> From<Lookup<K, T>> for LimitedLookup<K, T> {
 impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> LimitedLookup<K, T> {
     /// Every match, or `None` if the shared query had too many to be sure of that.
     pub async fn all(&self, key: &K) -> Result<Option<Vec<Arc<T>>>> {
-        let found = self.0.find(std::slice::from_ref(key)).await?;
+        let found = self.0.find(std::slice::from_ref(key), Among::EveryShard).await?;
         Ok(Some(found.all(key)?.to_vec()).filter(|_| !found.is_cut))
     }
 }

@@ -1,11 +1,17 @@
+use std::time::Duration;
+
 use bson::Document;
 use mongodb::options::{FindOptions, Hint, ReadConcern};
+
+use crate::{Route, mongos::Reach};
 
 #[derive(Clone, Debug, Default)]
 pub struct Query {
     pub filter: Document,
     pub(crate) options: FindOptions,
     pub(crate) queue: Option<String>,
+    pub(crate) route: Option<Route>,
+    pub(crate) reach: Reach,
 }
 
 impl Query {
@@ -49,6 +55,28 @@ impl Query {
     /// Sees only what a failover cannot take back.
     pub fn durable(mut self) -> Self {
         self.options.read_concern = Some(ReadConcern::majority());
+        self
+    }
+
+    pub(crate) fn is_durable(&self) -> bool {
+        self.options.read_concern.is_some()
+    }
+
+    /// Says that all its matches are one organization's.
+    pub fn routed(mut self, route: Route) -> Self {
+        self.route = Some(route);
+        self
+    }
+
+    /// Says that there is at most one match. If a shard has it, another that is down does not matter.
+    pub fn unique(mut self) -> Self {
+        self.reach = Reach::UntilFound(1);
+        self.limit(1)
+    }
+
+    /// Leaves out the matches on shards that do not answer within this time. It is for work that will ask again.
+    pub fn on_live_shards(mut self, within: Duration) -> Self {
+        self.reach = Reach::Live(within);
         self
     }
 }

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use bson::{Bson, doc};
-use futures_util::TryStreamExt;
+use futures_util::{TryStreamExt, future::join_all};
 use sha2::{Digest, Sha256};
 use tokio::task::JoinHandle;
 
@@ -24,21 +24,45 @@ pub(crate) fn client_tag(database: &str) -> String {
 /// Works until it is dropped.
 pub(crate) struct Reaper(JoinHandle<()>);
 
+/// Whose transactions a pass looks at.
+#[derive(Clone, Copy)]
+enum View {
+    /// Those of the one primary, or of the one `mongos` that answers. Any user may see their own.
+    ThisServer,
+    /// Those of every shard, whichever `mongos` they came through. It needs a privilege, and fails while a shard is down.
+    AllShards,
+}
+
 impl Reaper {
-    pub(crate) fn start(connection: Connection) -> Self {
-        Self(tokio::spawn(async move {
-            let mut has_complained = false;
-            loop {
-                tokio::time::sleep(EVERY).await;
-                // Asking also keeps the term fresh on an instance that has nothing to commit.
-                if connection.hello().await.is_ok()
-                    && let Err(Error::Internal(cause)) = reap(&connection).await
-                    && !std::mem::replace(&mut has_complained, true)
-                {
-                    tracing::warn!(cause, "cannot end abandoned transactions; MongoDB's own limit applies to them");
-                }
+    pub(crate) async fn start(connection: Connection) -> Self {
+        let mut views = vec![View::ThisServer];
+        if connection.is_mongos() {
+            match reap(&connection, View::AllShards).await {
+                Err(Error::Internal(cause)) => tracing::warn!(
+                    cause,
+                    "the MongoDB user lacks the privilege inprog on the cluster. Without it, an instance that dies in a \
+                     transaction can block an organization's changes for over a minute"
+                ),
+                _ => views.push(View::AllShards),
             }
+        }
+        Self(tokio::spawn(async move {
+            join_all(views.into_iter().map(|view| keep_reaping(&connection, view))).await;
         }))
+    }
+}
+
+async fn keep_reaping(connection: &Connection, view: View) {
+    let mut has_complained = false;
+    loop {
+        tokio::time::sleep(EVERY).await;
+        // Asking also keeps the term fresh on an instance that has nothing to commit.
+        if connection.hello().await.is_ok()
+            && let Err(Error::Internal(cause)) = reap(connection, view).await
+            && !std::mem::replace(&mut has_complained, true)
+        {
+            tracing::warn!(cause, "cannot end abandoned transactions; MongoDB's own limit applies to them");
+        }
     }
 }
 
@@ -48,9 +72,10 @@ impl Drop for Reaper {
     }
 }
 
-async fn reap(connection: &Connection) -> Result<()> {
+async fn reap(connection: &Connection, view: View) -> Result<()> {
+    let is_local = matches!(view, View::ThisServer);
     let overdue = [
-        doc! { "$currentOp": { "idleSessions": true } },
+        doc! { "$currentOp": { "idleSessions": true, "localOps": is_local, "allUsers": !is_local } },
         doc! { "$match": {
             "transaction.timeOpenMicros": { "$gt": i64::try_from(DEADLINE.as_micros()).unwrap_or(i64::MAX) },
             "clientMetadata.driver.name": { "$regex": format!("{}$", client_tag(connection.database().name())) },

@@ -5,6 +5,8 @@
 //! read since its last commit (all of it, for a refusal or a change that finds nothing to do) waits for a barrier: a
 //! linearizable read, which succeeds only once a majority has all that the primary had. It changes no document, so it
 //! contends with nothing, and concurrent mutations share it.
+//!
+//! Through `mongos` there is no barrier, because each of a mutation's reads is durable by itself; see `mongos::level`.
 
 use std::cell::Cell;
 
@@ -35,6 +37,11 @@ pub(crate) fn note_read() {
     let _ = PROGRESS.try_with(|progress| progress.update(|before| Progress { has_read: true, ..before }));
 }
 
+/// Whether this task runs inside [`Barrier::settled`].
+pub(crate) fn is_under_way() -> bool {
+    PROGRESS.try_with(|_| ()).is_ok()
+}
+
 pub(crate) fn note_commit(term: Term) {
     let _ = PROGRESS.try_with(|progress| progress.set(Progress { term, has_read: false }));
 }
@@ -56,7 +63,7 @@ impl Barrier {
         let start = Cell::new(Progress { term: self.connection.term(), has_read: false });
         let (outcome, Progress { term, has_read }) =
             PROGRESS.scope(start, async { (work.await, PROGRESS.with(Cell::get)) }).await;
-        if has_read {
+        if has_read && !self.connection.is_mongos() {
             self.confirm(term).await?;
         }
         Ok(outcome)

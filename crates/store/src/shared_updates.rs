@@ -2,22 +2,42 @@
 
 use bson::{Document, RawDocumentBuf, doc, rawdoc};
 
-use crate::{Error, Result, Store, batcher::Batcher, boxed, writes::in_commands};
+use crate::{Error, Result, Route, Store, WeakMap, batcher::Batcher, boxed, writes::in_commands};
 
 const MAX_SHARED: usize = 1000;
 
-pub struct SharedUpdates(Batcher<RawDocumentBuf, ()>);
+pub struct SharedUpdates {
+    store: Store,
+    collection: &'static str,
+    on_replica_set: Batcher<RawDocumentBuf, ()>,
+    /// Through `mongos`, only those with the same route share.
+    by_route: WeakMap<Route, Batcher<RawDocumentBuf, ()>>,
+}
+
+fn batcher(store: &Store, collection: &'static str) -> Batcher<RawDocumentBuf, ()> {
+    let store = store.clone();
+    Batcher::overlapping(2, MAX_SHARED, move |updates| write(store.clone(), collection, updates))
+}
 
 impl SharedUpdates {
     pub fn new(store: &Store, collection: &'static str) -> Self {
-        let store = store.clone();
-        Self(Batcher::overlapping(2, MAX_SHARED, move |updates| write(store.clone(), collection, updates)))
+        Self {
+            store: store.clone(),
+            collection,
+            on_replica_set: batcher(store, collection),
+            by_route: WeakMap::default(),
+        }
     }
 
     /// Takes filters, each with its update.
     #[boxed]
-    pub async fn update(&self, updates: Vec<(Document, Document)>) -> Result<()> {
-        self.0.submit(statements(updates)?).await.map(drop)
+    pub async fn update(&self, route: Route, mut updates: Vec<(Document, Document)>) -> Result<()> {
+        if !self.store.is_mongos() {
+            return self.on_replica_set.submit(statements(updates)?).await.map(drop);
+        }
+        updates.iter_mut().for_each(|(filter, _)| route.add_to(filter));
+        let shared = self.by_route.get_or_make(route, || batcher(&self.store, self.collection));
+        shared.submit(statements(updates)?).await.map(drop)
     }
 }
 

@@ -1,136 +1,89 @@
-use std::{convert::Infallible, sync::Arc};
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
-use futures_util::StreamExt;
-use mongodb::{
-    Client, Collection,
-    options::{CountOptions, FindOptions, Hint},
-};
+use mongodb::{Client, options::Hint};
 use secrecy::{ExposeSecret, SecretString};
 
 use crate::{
-    Error, Result, boxed,
+    Result, Route, boxed,
     commit::{CommitMode, Committer},
-    connection::{Connection, DEADLINE, DatabaseObserver, Term},
-    documents::Documents,
-    format::{self, Layout, StartError},
-    group::{Group, Overlay},
+    connection::{Connection, DatabaseObserver, Term},
+    format::{self, Format, Layout, StartError},
+    group::Group,
     keyed_semaphore::KeyedSemaphore,
-    lease::{self, Lease},
+    lease::Lease,
     query::Query,
     reaper::{self, Reaper},
-    settle::{self, Barrier},
+    settle::Barrier,
     uri,
 };
 
 /// See [`Query::queued`].
 const QUERIES_PER_KEY: usize = 16;
 
-/// One database. Every call ends within [`DEADLINE`].
+/// One database. Every call that serves a request ends within [`crate::DEADLINE`].
 #[derive(Clone)]
 pub struct Store {
     pub(crate) connection: Connection,
     /// With `directConnection=true` the driver reads from its one node even after that has become a secondary.
-    is_direct: bool,
-    queues: Arc<KeyedSemaphore<String>>,
-    committer: Committer,
+    pub(crate) is_direct: bool,
+    pub(crate) queues: Arc<KeyedSemaphore<String>>,
+    pub(crate) committer: Committer,
     barrier: Barrier,
-    _reaper: Arc<Reaper>,
+    /// Whether [`Format::is_sharded`] is known to be true. It never becomes false again.
+    is_sharded: Arc<AtomicBool>,
+    _reaper: Option<Arc<Reaper>>,
 }
 
 impl Store {
-    /// Connects, checks that the database is one that this version and these keys can use, and prepares it.
+    /// Connects, and checks that the server is one that this version can use. It writes nothing.
     #[boxed]
-    pub async fn open(
-        uri: &SecretString,
-        database: &str,
-        mut layout: Layout,
-        observer: DatabaseObserver,
-    ) -> Result<Self, StartError> {
+    pub async fn connect(uri: &SecretString, database: &str, observer: DatabaseObserver) -> Result<Self, StartError> {
         let options =
             uri::options(uri.expose_secret(), &reaper::client_tag(database)).await.map_err(StartError::Uri)?;
         let is_direct = options.direct_connection == Some(true);
-        let connection =
-            Connection::new(Client::with_options(options).map_err(StartError::Uri)?.database(database), observer);
-        layout.collections.push(lease::layout());
-        connection.note_term(&format::prepare(connection.database(), layout).await?);
+        let database = Client::with_options(options).map_err(StartError::Uri)?.database(database);
+        let hello = database.run_command(doc! { "hello": 1 }).await?;
+        let connection = Connection::new(database, observer, &hello);
+        format::check_server(&connection, &hello)?;
         Ok(Self {
-            is_direct,
+            is_direct: is_direct && !connection.is_mongos(),
             queues: Arc::new(KeyedSemaphore::new(QUERIES_PER_KEY)),
             committer: Committer::new(connection.clone()),
             barrier: Barrier::new(connection.clone()),
-            _reaper: Arc::new(Reaper::start(connection.clone())),
+            is_sharded: Arc::default(),
+            _reaper: None,
             connection,
         })
     }
 
-    /// Fails unless a primary answers.
+    /// Checks that the database is one that this version and these keys can use, and prepares it for serving.
     #[boxed]
-    pub async fn ping(&self) -> Result<()> {
-        self.connection.hello().await.map(drop)
+    pub async fn prepare(self, layout: Layout) -> Result<Self, StartError> {
+        self.is_sharded.store(format::prepare(&self.connection, layout).await?, Relaxed);
+        Ok(Self { _reaper: Some(Arc::new(Reaper::start(self.connection.clone()).await)), ..self })
     }
 
-    #[boxed]
-    pub async fn find(&self, collection: &str, query: Query) -> Result<Documents> {
-        check_overlay(collection, &query.filter)?;
-        let (collection, Query { filter, mut options, queue }) = (self.collection(collection), query);
-        // Everything in one round trip, where the default would stop after 101 documents.
-        options.batch_size = Some(100_000);
-        options.max_time = Some(DEADLINE);
-        let call = async move {
-            Documents::read(collection.name(), collection.find(filter).with_options(options).batch().await?).await
-        };
-        self.read("find", queue, call).await
+    pub fn is_mongos(&self) -> bool {
+        self.connection.is_mongos()
     }
 
+    /// See [`Format::is_sharded`].
     #[boxed]
-    pub async fn count(&self, collection: &str, query: Query) -> Result<u64> {
-        check_overlay(collection, &query.filter)?;
-        self.count_stored(collection, query).await
-    }
-
-    /// An upper bound of [`Self::count`]. Unlike that, it need not wait for the earlier plans in a group to commit.
-    #[boxed]
-    pub async fn count_at_most(&self, collection: &str, query: Query) -> Result<u64> {
-        let added = Overlay::current().map_or(Ok(0), |overlay| overlay.most_added(collection))?;
-        Ok(self.count_stored(collection, query).await? + added)
-    }
-
-    async fn count_stored(&self, collection: &str, query: Query) -> Result<u64> {
-        let collection = self.collection(collection);
-        let FindOptions { hint, read_concern, .. } = query.options;
-        let options = CountOptions::builder().hint(hint).read_concern(read_concern).max_time(DEADLINE).build();
-        let call = async move { collection.count_documents(query.filter).with_options(options).await };
-        self.read("count", query.queue, call).await
-    }
-
-    #[boxed]
-    pub async fn aggregate(&self, collection: &str, index: &str, pipeline: Vec<Document>) -> Result<Documents> {
-        check_overlay(collection, &Document::new())?;
-        let (collection, index) = (self.collection(collection), Hint::Name(index.into()));
-        let call = async move {
-            let cursor = collection.aggregate(pipeline).hint(index).max_time(DEADLINE).batch().await?;
-            Documents::read(collection.name(), cursor).await
-        };
-        self.read("aggregate", None, call).await
-    }
-
-    /// Calls `each` with what the pipeline makes of the database's change stream, and `watching` once it will.
-    #[boxed]
-    pub async fn watch(
-        &self,
-        pipeline: Vec<Document>,
-        watching: &(dyn Fn() + Sync),
-        each: &(dyn Fn(RawDocumentBuf) + Sync),
-    ) -> Result<Infallible> {
-        let database = self.connection.database().clone();
-        let stream = self.connection.run("watch", async move { database.watch().pipeline(pipeline).await }).await?;
-        let mut events = stream.with_type::<RawDocumentBuf>();
-        watching();
-        while let Some(event) = events.next().await {
-            each(event?);
+    pub async fn is_sharded(&self) -> Result<bool> {
+        if self.is_mongos() && !self.is_sharded.load(Relaxed) {
+            self.is_sharded.fetch_or(self.format().await?.is_some_and(|format| format.is_sharded), Relaxed);
         }
-        Err(Error::Unavailable)
+        Ok(self.is_sharded.load(Relaxed))
+    }
+
+    /// `None` if no instance has ever opened the database.
+    #[boxed]
+    pub async fn format(&self) -> Result<Option<Format>> {
+        Ok(self.find(format::META, format::format_record().into()).await?.decode()?.pop())
     }
 
     /// The primary's term, as last heard of.
@@ -194,40 +147,31 @@ impl Store {
         Ok(found.len() == BATCH as usize)
     }
 
-    /// Takes the lease unless someone holds it.
+    /// Takes the lease unless someone holds it. One name must always come with the same route.
     #[boxed]
-    pub async fn lease(&self, name: String) -> Result<Option<Lease>> {
-        Lease::take(self.connection.clone(), name).await
+    pub async fn lease(&self, name: String, route: Route) -> Result<Option<Lease>> {
+        Lease::take(self.connection.clone(), name, route).await
     }
 
     /// Records that no stored secret needs any key but this one.
     #[boxed]
     pub async fn keep_only_key(&self, fingerprint: &str) -> Result<()> {
-        self.update(format::META, format::format_record(), doc! { "$set": { "keyFingerprints": [fingerprint] } }).await
+        self.record(doc! { "keyFingerprints": [fingerprint] }).await
     }
 
-    fn collection(&self, name: &str) -> Collection<RawDocumentBuf> {
-        self.connection.database().collection(name)
+    /// See [`Format::may_have_old_instances`].
+    #[boxed]
+    pub async fn record_old_instances_gone(&self) -> Result<()> {
+        self.record(doc! { "mayHaveOldInstances": false }).await
     }
 
-    async fn read<T: Send + 'static>(
-        &self,
-        kind: &'static str,
-        queue: Option<String>,
-        call: impl Future<Output = mongodb::error::Result<T>> + Send + 'static,
-    ) -> Result<T> {
-        let (call, permit) =
-            (Box::pin(call), if let Some(key) = queue { self.queues.acquire(key).await } else { None });
-        if self.is_direct {
-            self.ping().await?;
-        }
-        // The permit is held for as long as the connection is, even if the caller has gone.
-        let found = self.connection.run(kind, async move { (call.await, permit).0 }).await?;
-        settle::note_read();
-        Ok(found)
+    /// See [`Format::is_sharded`].
+    #[boxed]
+    pub async fn record_sharded(&self) -> Result<()> {
+        self.record(doc! { "isSharded": true }).await
     }
-}
 
-fn check_overlay(collection: &str, filter: &Document) -> Result<()> {
-    Overlay::current().map_or(Ok(()), |overlay| overlay.check(collection, filter))
+    async fn record(&self, fields: Document) -> Result<()> {
+        self.update(format::META, format::format_record(), doc! { "$set": fields }).await
+    }
 }

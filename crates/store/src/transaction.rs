@@ -15,7 +15,7 @@ use mongodb::{
 use crate::{
     Error, Result,
     connection::{Connection, Term},
-    error::{DUPLICATE_KEY, is_overload},
+    error::{DUPLICATE_KEY, code_of, has_moved, is_overload},
     statement::{Kind, Target},
     writes::{Writes, by_target, in_commands},
 };
@@ -57,7 +57,7 @@ enum Failure {
 
 impl From<mongodb::error::Error> for Failure {
     fn from(error: mongodb::error::Error) -> Self {
-        if is_lost_race(&error) { Self::Stale(None) } else { Self::Mongo(error) }
+        if is_lost_race(&error) || has_moved(&error) { Self::Stale(None) } else { Self::Mongo(error) }
     }
 }
 
@@ -187,6 +187,5 @@ impl Transaction {
 
 /// Overload is labelled as transient too, but trying again at once would add to it.
 fn is_lost_race(error: &mongodb::error::Error) -> bool {
-    matches!(&*error.kind, ErrorKind::Command(failure) if failure.code == DUPLICATE_KEY)
-        || (error.contains_label(TRANSIENT_TRANSACTION_ERROR) && !is_overload(error))
+    code_of(error) == Some(DUPLICATE_KEY) || (error.contains_label(TRANSIENT_TRANSACTION_ERROR) && !is_overload(error))
 }

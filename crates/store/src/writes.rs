@@ -129,6 +129,12 @@ impl Writes {
         self.append(later);
     }
 
+    /// Each new document, after its collection.
+    pub(crate) fn inserts(&self) -> impl Iterator<Item = (&'static str, &RawDocument)> {
+        let inserts = self.statements.iter().filter(|statement| statement.target.kind == Kind::Insert);
+        inserts.map(|statement| (statement.target.collection, &*statement.body))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.statements.is_empty()
     }

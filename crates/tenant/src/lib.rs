@@ -5,7 +5,7 @@
 //! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
 //! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
-//! - `upkeep` works on every kind of document alike: it migrates, reseals and purges.
+//! - `upkeep` works on every kind of document alike: it migrates, reseals, shards and purges.
 
 mod access;
 mod authority;
@@ -31,13 +31,14 @@ pub use access::{Access, if_allowed};
 pub use authority::{By, Reader};
 pub use change::{Change, Direction, MemberEdit};
 pub use clock::{Clock, REQUEST_DEADLINE, SystemClock};
-pub use database::{DATABASE_UNAVAILABLE, Everywhere, Scope};
+pub use database::{DATABASE_UNAVAILABLE, Everywhere, Inspection, Inspector, Scope, route_to};
 pub use directory::DirectoryAccess;
 pub use invitee::HeldInvitation;
-pub use orgs_store::{DatabaseObserver, KeyedSemaphore, Lease, Query, StartError, boxed};
+pub use orgs_store::{DatabaseObserver, KeyedSemaphore, Lease, Query, Sharded, StartError, boxed};
 pub use page::{
     MAX_PLAIN_LIST, Page, PageRequest, Total, decode_cursor, encode_cursor, page_size, too_long, whole_list,
 };
 pub use queue::Patience;
 pub use tenants::{Config, System, Tenants};
+pub use upkeep::ShardingStep;
 pub use write::{Draft, Intent};

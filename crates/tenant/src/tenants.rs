@@ -66,7 +66,7 @@ impl Tenants {
         &self.0.config.keys
     }
 
-    /// Fails unless MongoDB's primary answers.
+    /// Fails unless MongoDB's primary answers, or that of some shard.
     #[boxed]
     pub async fn ping(&self) -> Result<()> {
         self.database().ping().await
@@ -114,9 +114,9 @@ impl System {
         Scope::unchecked(&self.0, org)
     }
 
-    /// Takes the lease unless someone holds it.
+    /// Takes the lease unless someone holds it. `org` is the organization that the work is for, if there is one.
     #[boxed]
-    pub async fn lease(&self, name: String) -> Result<Option<Lease>> {
-        self.0.database().lease(name).await
+    pub async fn lease(&self, name: String, org: Option<OrgId>) -> Result<Option<Lease>> {
+        self.0.database().lease(name, org).await
     }
 }

@@ -42,8 +42,7 @@ impl Tenants {
         reader: Reader<'a>,
         slug: &str,
     ) -> Result<Option<Arc<Organization>>> {
-        let found = self.database().organization_with_slug(&normalized(slug)).await?;
-        self.if_visible(reader, found.map(Arc::new)).await
+        self.if_visible(reader, self.database().organization_with_slug(&normalized(slug)).await?).await
     }
 
     #[boxed]
@@ -60,8 +59,8 @@ impl Tenants {
     /// Leaves out those that any organization has, visible or not.
     #[boxed]
     pub async fn free_slugs(&self, mut slugs: Vec<String>) -> Result<Vec<String>> {
-        let taken = self.database().slugs_among(&slugs).await?;
-        slugs.retain(|slug| !taken.iter().any(|org| org.get_str("slug").is_ok_and(|taken| taken == slug)));
+        let taken = self.database().taken_slugs(&slugs).await?;
+        slugs.retain(|slug| !taken.contains(slug));
         Ok(slugs)
     }
 

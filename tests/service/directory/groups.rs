@@ -163,7 +163,7 @@ async fn a_large_groups_rights_are_gone_when_it_is_answered_and_also_if_its_requ
     let records = database.find("directory_users", doc! {}).await;
     let ids: Vec<_> = records.iter().map(|record| record.get("_id")).collect();
     let pending =
-        doc! { "organizationId": org.object_id(), "directoryId": records[0].get("directoryId"), "recordIds": ids };
+        doc! { "organizationId": org.stored_id(), "directoryId": records[0].get("directoryId"), "recordIds": ids };
     database.collection("directory_pending").insert_one(pending).await.unwrap();
     let mut janitor = company.app.second_instance(&[]).await;
     eventually("the janitor has finished", async || admins().await == 0).await;

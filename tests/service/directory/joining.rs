@@ -78,7 +78,7 @@ async fn a_departure_that_the_first_release_stored_counts_as_a_removal() {
     let company = Company::start().await;
     company.open_domain("MEMBER").await;
     let departure =
-        bson::doc! { "organizationId": company.org.object_id(), "userId": "bob", "sequence": 2_i64, "expiredAt": null };
+        bson::doc! { "organizationId": company.org.stored_id(), "userId": "bob", "sequence": 2_i64, "expiredAt": null };
     company.app.database.collection("departures").insert_one(departure).await.unwrap();
     assert_eq!(company.joins(&company.colleague("bob")).await, "FORBIDDEN");
 }

@@ -79,7 +79,7 @@ async fn a_forged_erasure_is_a_break() {
     for (sequence, forgery) in forgeries {
         let org = logged(&app).await;
         erase(&app, "lee", &[]).await;
-        let event = doc! { "organizationId": org.object_id(), "sequence": sequence };
+        let event = doc! { "organizationId": org.stored_id(), "sequence": sequence };
         app.database.collection("org_audit_events").update_one(event, forgery.clone()).await.unwrap();
         assert_eq!(first_break(&org).await, sequence, "{forgery}");
     }
@@ -90,7 +90,7 @@ async fn an_erasure_does_not_make_an_earlier_forgery_good() {
     let app = App::start().await;
     let org = logged(&app).await;
     let (event, forgery) =
-        (doc! { "organizationId": org.object_id(), "sequence": 2 }, doc! { "$set": { "actorId": "eve" } });
+        (doc! { "organizationId": org.stored_id(), "sequence": 2 }, doc! { "$set": { "actorId": "eve" } });
     app.database.collection("org_audit_events").update_one(event, forgery).await.unwrap();
     erase(&app, "lee", &[]).await;
     assert_eq!(first_break(&org).await, 2);

@@ -55,7 +55,7 @@ async fn no_race_leaves_an_organization_ownerless_or_an_erasure_unfinished() {
         if erasure.status == 202 {
             app.anonymous.until_erased(&lee).await;
         }
-        let acting = doc! { "organizationId": org.object_id(), "role": "OWNER", "suspendedAt": null };
+        let acting = doc! { "organizationId": org.stored_id(), "role": "OWNER", "suspendedAt": null };
         assert_eq!(app.database.count("memberships", acting).await, 1, "{round}");
     }
 }

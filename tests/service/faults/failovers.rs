@@ -9,8 +9,8 @@ use crate::support::{
     App, Client, Cluster, HOUR,
     Host::{Instance, Node},
     Nest, Org, Receiver, Reply, eventually,
-    fixture::{AppWithPeers, Fixture},
-    operations::{Admits, OPERATIONS, Operation},
+    fixture::AppWithPeers,
+    operations::OPERATIONS,
     pluck, text,
 };
 
@@ -23,21 +23,12 @@ fn cut_off_the_primary(cluster: &Cluster) {
 
 /// Node 1 takes over, and all that the old primary had not passed on is rolled back.
 async fn fail_over(cluster: &Cluster, instance: &Client) {
-    cluster.set.elect(1).await.unwrap();
+    cluster.set().elect(1).await.unwrap();
     cluster.heal();
-    eventually("the old primary has stepped down", async || cluster.set.primaries().await == [1]).await;
+    eventually("the old primary has stepped down", async || cluster.set().primaries().await == [1]).await;
     let probe = instance.as_user("probe");
     eventually("it takes changes", async || probe.tries(r#"ensureOrganization(name: "Probe") { id }"#).await == "OK")
         .await;
-}
-
-async fn outcome(app: &App, operation: &Operation, fixture: &Fixture) -> String {
-    let client = match operation.who {
-        Admits::Staff => app.staff(),
-        Admits::Outsiders | Admits::SignedIn => app.user(&format!("{}-stranger", fixture.marker)),
-        _ => Client::clone(&fixture.org),
-    };
-    operation.run(&client, &fixture.values).await.outcome()
 }
 
 /// The status of each change that comes by another way than GraphQL.
@@ -71,7 +62,7 @@ async fn a_cut_off_primary_answers_no_mutation_not_even_one_that_finds_its_work_
 
     cut_off_the_primary(&cluster);
     for round in ["first", "again"] {
-        let outcomes = cases.iter().map(async |(one, fixture)| (one.name, outcome(app, one, fixture).await));
+        let outcomes = cases.iter().map(async |(one, fixture)| (one.name, fixture.run(app, one).await.outcome()));
         // Few commits may be in flight at once, and the demotion is to be one of them.
         let after_the_demotion = async {
             eventually("reads go on, and see the demotion", async || !orgs[3].allows("bob", "MANAGE_MEMBERS").await)
@@ -100,7 +91,7 @@ async fn a_primary_that_has_been_replaced_answers_no_mutation_from_what_it_remem
     org.add("cy", "MEMBER").await;
 
     cut_off_the_primary(&cluster);
-    cluster.set.elect(1).await.unwrap();
+    cluster.set().elect(1).await.unwrap();
     let there = org.at(&new.anonymous);
     let promote = r#"updateMemberRole(input: {userId: "bob", role: ADMIN}) { id }"#;
     eventually("the other side takes changes", async || there.tries(promote).await == "OK").await;
@@ -154,7 +145,7 @@ async fn no_event_that_a_failover_takes_back_is_shown_exported_or_sent() {
 async fn a_direct_connection_works_on_a_primary_and_is_unavailable_on_a_secondary() {
     let cluster = Cluster::start().await;
     let direct = App::on(cluster.database_on(0).await, &["--no-dispatcher"]).await.unwrap();
-    let other = direct.second_instance(&["--no-dispatcher", "--mongodb-uri", &cluster.set.uri()]).await;
+    let other = direct.second_instance(&["--no-dispatcher", "--mongodb-uri", &cluster.set().uri()]).await;
     let org = direct.org("ada").await;
     let bob = org.add("bob", "ADMIN").await;
     let (service, question) = (direct.service(), json!({ "userId": "bob", "orgId": org.id }));
@@ -167,7 +158,7 @@ async fn a_direct_connection_works_on_a_primary_and_is_unavailable_on_a_secondar
     assert_eq!([bob.query("teams { id }").await.outcome(), org.tries(DEMOTE).await], ["UNAVAILABLE"; 2]);
 
     cluster.heal();
-    cluster.set.elect(0).await.unwrap();
+    cluster.set().elect(0).await.unwrap();
     eventually("it is ready", async || service.get("/readyz").await.status == 200).await;
     assert_eq!(org.authorize("bob", None, None).await["allowed"], false);
     org.add("cy", "MEMBER").await;

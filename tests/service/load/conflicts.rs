@@ -103,7 +103,7 @@ async fn a_conflict_that_can_never_clear_fails_and_the_log_says_why() {
     let platform = Platform::start(&[]).await;
     let (org, other) = (platform.org("ada").await, platform.org("cy").await);
     let events = platform.mongo.database.collection("org_audit_events");
-    let mut stray = events.find_one(doc! { "organizationId": org.object_id() }).await.unwrap().unwrap();
+    let mut stray = events.find_one(doc! { "organizationId": org.stored_id() }).await.unwrap().unwrap();
     stray.extend(doc! { "_id": ObjectId::new(), "sequence": stray.get_i64("sequence").unwrap() + 1 });
     let stray = events.insert_one(stray).await.unwrap().inserted_id;
 

@@ -41,7 +41,7 @@ async fn a_damaged_malet_or_organization_costs_a_routers_other_entities_nothing(
     for (org, malet) in [(&hit, "orphaned"), (&other, "broken"), (&other, "whole")] {
         org.own_malet(malet).await;
     }
-    damage(&database, "organizations", doc! { "_id": hit.object_id() }, doc! { "name": 7 }).await;
+    damage(&database, "organizations", doc! { "_id": hit.stored_id() }, doc! { "name": 7 }).await;
     database
         .collection("malets")
         .update_one(doc! { "_id": "broken" }, doc! { "$set": { "ownerType": 7 } })
@@ -64,7 +64,7 @@ async fn a_damaged_malet_or_organization_costs_a_routers_other_entities_nothing(
 async fn a_member_of_a_damaged_organization_still_has_the_pages_of_their_others() {
     let (database, _server, [hit, other]) = two_organizations().await;
     hit.add("cy", "MEMBER").await;
-    damage(&database, "organizations", doc! { "_id": hit.object_id() }, doc! { "name": 7 }).await;
+    damage(&database, "organizations", doc! { "_id": hit.stored_id() }, doc! { "name": 7 }).await;
     let slug = other.read("organization { slug }").await["slug"].take();
     assert_eq!(other.get(&format!("/console/org/{}", slug.as_str().unwrap())).await.status, 200);
 }

@@ -2,6 +2,7 @@
 //! give the stored state, and each event's actor must have had the right at that point.
 //!
 //! `ORGS_TEST_MIX_SEEDS=0..20` runs more seeds. A seed fixes the choices, and the machine decides how they interleave.
+//! With `ORGS_TEST_SHARDED` it runs on two shards, while chunks move and one shard is slow.
 
 mod replay;
 mod requests;
@@ -9,18 +10,24 @@ mod requests;
 use std::collections::BTreeSet;
 
 use bson::doc;
-use futures_util::{StreamExt, future::join_all, stream};
+use futures_util::{
+    StreamExt,
+    future::{OptionFuture, join_all},
+    stream,
+};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use self::{replay::State, requests::Scene};
-use crate::support::{App, DnsServer, FaultyMongo, Org, Receiver, eventually};
+use crate::support::{
+    App, Database, DnsServer, FaultyMongo, Org, Receiver, Shards, Turmoil, eventually, is_sharded_run,
+};
 
 const WAVES: usize = 12;
 const A_WAVE: usize = 150;
 const AT_ONCE: usize = 32;
 
-/// Nothing in the mix causes these. They need days to pass, or end the organization.
-const LEFT_OUT: [&str; 3] = ["ORG_DELETED", "WEBHOOK_DISABLED", "WEBHOOK_REDELIVERED"];
+/// Nothing in the mix causes these. They need days to pass or an operator, or end the organization.
+const LEFT_OUT: [&str; 4] = ["ORG_DELETED", "ORG_REPAIRED", "WEBHOOK_DISABLED", "WEBHOOK_REDELIVERED"];
 
 /// Queues more changes than one group takes, all of which can share a commit.
 async fn fill_a_group(app: &App, org: &Org) {
@@ -70,17 +77,27 @@ async fn make_rare_changes(org: &Org, dns: &DnsServer) {
 
 /// Gives the kinds of event that came up.
 async fn run(seed: u64, instances: usize) -> BTreeSet<String> {
-    let (mongo, dns, receiver) = (FaultyMongo::start().await, DnsServer::start().await, Receiver::start().await);
+    if !is_sharded_run() {
+        return run_on(&FaultyMongo::start().await.database, seed, instances).await;
+    }
+    let shards = Shards::start().await;
+    shards.database.shard().await;
+    run_on(&shards.database, seed, instances).await
+}
+
+async fn run_on(database: &Database, seed: u64, instances: usize) -> BTreeSet<String> {
+    let (dns, receiver) = (DnsServer::start().await, Receiver::start().await);
     let flags = ["--dns-server", &dns.address];
-    let mut apps = vec![App::on(mongo.database.clone(), &flags).await.unwrap()];
+    let mut apps = vec![App::on(database.clone(), &flags).await.unwrap()];
     for _ in 1..instances {
         apps.push(apps[0].second_instance(&flags).await);
     }
-    let (database, mut random) = (&mongo.database, StdRng::seed_from_u64(seed));
+    let mut random = StdRng::seed_from_u64(seed);
     let orgs = [apps[0].org("u0").await, apps[0].org("u0").await];
     fill_a_group(&apps[0], &orgs[0]).await;
     make_rare_changes(&orgs[1], &dns).await;
 
+    let turmoil = is_sharded_run().then(|| Turmoil::in_database(database, seed));
     for _ in 0..WAVES {
         let scenes = [
             Scene::of(database, &orgs, 0, &dns, &receiver).await,
@@ -106,10 +123,13 @@ async fn run(seed: u64, instances: usize) -> BTreeSet<String> {
         eventually("the background work is done", is_quiet).await;
     }
 
+    OptionFuture::from(turmoil.map(Turmoil::end)).await;
+    database.assert_in_order().await;
+
     let mut kinds = BTreeSet::new();
     for org in &orgs {
         let (mut log, mut state) =
-            (database.find("org_audit_events", doc! { "organizationId": org.object_id() }).await, State::default());
+            (database.find("org_audit_events", doc! { "organizationId": org.stored_id() }).await, State::default());
         log.sort_by_key(|event| event.get_i64("sequence").unwrap());
         for event in &log {
             state.replay(event).unwrap_or_else(|fault| panic!("seed {seed}: {fault}: {event} in {state:#?}"));

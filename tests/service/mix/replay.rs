@@ -173,7 +173,7 @@ fn id_text(id: &Bson) -> String {
 }
 
 pub async fn stored(database: &Database, org: &Org) -> Data {
-    let (own, mut things) = (doc! { "organizationId": org.object_id() }, BTreeSet::new());
+    let (own, mut things) = (doc! { "organizationId": org.stored_id() }, BTreeSet::new());
     for collection in ["teams", "custom_roles", "malets", "webhook_subscriptions", "invitations", "domains"] {
         let (mut filter, key) = (own.clone(), if collection == "domains" { "host" } else { "_id" });
         if collection == "invitations" {
@@ -183,7 +183,7 @@ pub async fn stored(database: &Database, org: &Org) -> Data {
             database.find(collection, filter).await.iter().map(|one| (collection, id_text(one.get(key).unwrap()))),
         );
     }
-    let document = database.find("organizations", doc! { "_id": org.object_id() }).await.remove(0);
+    let document = database.find("organizations", doc! { "_id": org.stored_id() }).await.remove(0);
     Data {
         members: database.find("memberships", own).await.iter().map(Member::of).collect(),
         things,

@@ -27,7 +27,7 @@ pub struct Scene {
 impl Scene {
     /// It also renews the directory's token, and lets the claimed domains be verified.
     pub async fn of(database: &Database, orgs: &[Org; 2], index: usize, dns: &DnsServer, receiver: &Receiver) -> Self {
-        let own = doc! { "organizationId": orgs[index].object_id() };
+        let own = doc! { "organizationId": orgs[index].stored_id() };
         let members = database.find("memberships", own.clone()).await;
         let acting = |roles: &[&str]| -> Vec<_> {
             let acts = |one: &&Document| {

@@ -7,14 +7,14 @@ use std::{
     time::Duration,
 };
 
-use bson::{doc, oid::ObjectId};
+use bson::{Bson, doc, oid::ObjectId};
 use clap::Parser;
 use orgs::{Environment, Server, Settings};
 use orgs_core::{Clock, Patience, SystemClock, Timestamp};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{Client, Database, KEY, Receiver, Reply, pluck, text};
+use super::{Client, Database, KEY, Receiver, Release, Reply, pluck, text};
 
 pub const SERVICE_TOKEN: &str = "the-service-token";
 
@@ -111,6 +111,25 @@ impl App {
         Org::found(&self.anonymous, owner).await
     }
 
+    /// A restaurant with this id, stored as if it had moved in.
+    pub async fn org_with_id(&self, id: &str, owner: &str) -> Org {
+        let org = Org::named(&self.user(owner), id);
+        let (release, tag) = (Release::first(), format!("{:x}", rand::random::<u32>()));
+        let mut stored = release.documents("organizations").remove(0);
+        stored.extend(doc! {
+            "_id": org.stored_id(), "orgID": format!("ORG-{tag}"), "slug": format!("moved-{tag}"), "category": "restaurant",
+            "status": "ENABLED", "visibility": "PUBLIC", "searchKey": "moved", "createdBy": owner, "membersCount": 1_i64,
+            "maletsCount": 0_i64, "webhooksCount": 0_i64, "auditSequence": 0_i64, "auditHash": null,
+        });
+        self.database.collection("organizations").insert_one(stored).await.unwrap();
+        let membership = doc! {
+            "_id": ObjectId::new(), "organizationId": org.stored_id(), "userId": owner, "memberKey": format!("{id}:{owner}"),
+            "role": "OWNER", "customRoleIds": [], "teams": [], "joinedAt": self.now(),
+        };
+        self.database.collection("memberships").insert_one(membership).await.unwrap();
+        org
+    }
+
     pub async fn set_status(&self, org: &Org, status: &str) {
         self.staff().does(gql!("setOrganizationStatus(orgId: $0, status: #1) { id }", org.id, status)).await;
     }
@@ -202,8 +221,8 @@ impl Org {
         Self { id: self.id.clone(), owner: self.via(instance) }
     }
 
-    pub fn object_id(&self) -> ObjectId {
-        self.id.parse().unwrap()
+    pub fn stored_id(&self) -> Bson {
+        orgs_core::OrgId::named(&self.id).into()
     }
 
     /// Adds a member, and gives their client.
@@ -274,7 +293,7 @@ impl Org {
     }
 
     pub async fn assert_consistent(&self, database: &Database) {
-        let (id, staff) = (self.object_id(), self.with("x-user-privileged", "true"));
+        let (id, staff) = (&self.stored_id(), self.with("x-user-privileged", "true"));
         let members = database.count("memberships", doc! { "organizationId": id }).await;
         let malets = database.count("malets", doc! { "organizationId": id }).await;
         assert_eq!(

@@ -1,8 +1,9 @@
-//! Three `mongod` nodes, each behind a TCP relay, so that a test can cut the network between any two sides.
+//! Three `mongod` nodes, each behind a TCP relay, so that a test can cut the network between any two sides. They are
+//! a replica set of their own, or the first of two shards.
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
-use orgs_local_mongo::ReplicaSet;
+use orgs_local_mongo::{ReplicaSet, Setup, ShardedCluster};
 use parking_lot::Mutex;
 use tokio::{
     io::{self, AsyncReadExt, AsyncWriteExt},
@@ -14,21 +15,29 @@ use tokio::{
     sync::watch,
 };
 
-use super::Database;
+use super::{Database, Shards};
 
 const DATABASE: &str = "cluster";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Host {
     Node(usize),
-    /// Whoever connects with [`Cluster::database_for`] this number.
+    /// Whoever connects with [`Cluster::database_for`] this number. On a sharded cluster it is their `mongos`.
     Instance(usize),
 }
 
 type Links = HashSet<(Host, Host)>;
 
+/// The `host:port` of each `mongod` and `mongos` that can be cut off.
+type Addresses = Arc<Mutex<Vec<(Host, String)>>>;
+
+enum Mongo {
+    Alone(ReplicaSet),
+    Sharded(ShardedCluster),
+}
+
 pub struct Cluster {
-    pub set: ReplicaSet,
+    mongo: Mongo,
     /// The test's own way in, which is never cut.
     pub database: Database,
     relay_addresses: Vec<String>,
@@ -51,31 +60,65 @@ impl Cluster {
         Self::electing_after(super::HOUR).await
     }
 
-    pub async fn electing_after(timeout: Duration) -> Self {
+    pub async fn electing_after(election_timeout: Duration) -> Self {
+        Self::launch(Setup { size: 3, election_timeout, ..Setup::default() }, false).await
+    }
+
+    /// The database is not sharded yet.
+    pub async fn as_first_shard(election_timeout: Duration) -> Self {
+        Self::launch(Setup { size: 3, election_timeout, ..Setup::shard("s0") }, true).await
+    }
+
+    async fn launch(setup: Setup, is_shard: bool) -> Self {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let (spawner, relays) = (runtime.handle().clone(), Relays(Some(runtime)));
-        let (broken, nodes) = (watch::Sender::new(Links::new()), Arc::new(Mutex::new(Vec::new())));
+        let (broken, addresses) = (watch::Sender::new(Links::new()), Addresses::default());
         let mut relay_addresses = Vec::new();
-        let set = ReplicaSet::relayed(3, timeout, |address| {
+        let set = ReplicaSet::relayed(setup, |address| {
             let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
             listener.set_nonblocking(true).unwrap();
-            let relay = Relay { node: relay_addresses.len(), nodes: nodes.clone(), broken: broken.subscribe() };
-            nodes.lock().push(address.to_owned());
+            let relay = Relay { node: relay_addresses.len(), addresses: addresses.clone(), broken: broken.subscribe() };
+            addresses.lock().push((Host::Node(relay.node), address.to_owned()));
             relay_addresses.push(listener.local_addr().unwrap().to_string());
             spawner.spawn(relay.serve(listener));
             relay_addresses.last().unwrap().clone()
         });
         let set = set.await.unwrap();
-        Self { database: Database::at(&set.uri(), DATABASE).await, set, relay_addresses, broken, _relays: relays }
+        let (database, mongo) = if is_shard {
+            let second = ReplicaSet::relayed(Setup::shard("s1"), str::to_owned).await.unwrap();
+            let Shards { cluster, database } =
+                Shards::of(ShardedCluster::of(vec![set, second], 3, &[]).await.unwrap()).await;
+            addresses.lock().extend((0..2).map(Host::Instance).zip(cluster.routers().map(String::from)));
+            (database, Mongo::Sharded(cluster))
+        } else {
+            (Database::at(&set.uri(), DATABASE).await, Mongo::Alone(set))
+        };
+        Self { mongo, database, relay_addresses, broken, _relays: relays }
+    }
+
+    /// The three nodes.
+    pub fn set(&self) -> &ReplicaSet {
+        match &self.mongo {
+            Mongo::Alone(set) => set,
+            Mongo::Sharded(cluster) => &cluster.shards[0],
+        }
     }
 
     pub fn database_for(&self, instance: usize) -> Database {
-        Database { uri: format!("{}&appName=instance-{instance}", self.set.uri()), ..self.database.clone() }
+        let uri = match &self.mongo {
+            Mongo::Alone(set) => format!("{}&appName=instance-{instance}", set.uri()),
+            Mongo::Sharded(cluster) => format!("mongodb://{}", cluster.routers().nth(instance).unwrap()),
+        };
+        Database { uri, ..self.database.clone() }
     }
 
     /// A way to that one node, whatever becomes of it.
     pub async fn database_on(&self, node: usize) -> Database {
-        Database::at(&format!("mongodb://{}/?directConnection=true", self.relay_addresses[node]), DATABASE).await
+        Database::at(
+            &format!("mongodb://{}/?directConnection=true", self.relay_addresses[node]),
+            self.database.handle.name(),
+        )
+        .await
     }
 
     /// Holds back all traffic between the two sides. As on a real network, nobody is told, and it arrives on healing.
@@ -92,7 +135,7 @@ impl Cluster {
 #[derive(Clone)]
 struct Relay {
     node: usize,
-    nodes: Arc<Mutex<Vec<String>>>,
+    addresses: Addresses,
     broken: watch::Receiver<Links>,
 }
 
@@ -111,7 +154,7 @@ impl Relay {
         let party = self.author_of(&String::from_utf8_lossy(&greeting));
 
         self.clone().until_open(party).await;
-        let address = self.nodes.lock()[self.node].clone();
+        let address = self.addresses.lock()[self.node].1.clone();
         let mut node = TcpStream::connect(address).await?;
         caller.set_nodelay(true).and(node.set_nodelay(true))?;
         node.write_all(&greeting).await?;
@@ -122,14 +165,14 @@ impl Relay {
         }
     }
 
-    /// With test commands on, a node's first message has its own `host:port`.
+    /// With test commands on, a server's first message has its own `host:port`.
     fn author_of(&self, greeting: &str) -> Option<Host> {
         if let Some((_, rest)) = greeting.split_once("instance-") {
             return Some(Host::Instance(rest[..1].parse().unwrap()));
         }
         let (_, rest) = greeting.split_once("hostInfo")?;
         let is_named = |address: &String| rest.contains(&format!(":{}\0", address.rsplit(':').next().unwrap()));
-        self.nodes.lock().iter().position(is_named).map(Host::Node)
+        self.addresses.lock().iter().find(|(_, address)| is_named(address)).map(|(host, _)| *host)
     }
 
     async fn pass(mut self, party: Option<Host>, mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {

@@ -1,23 +1,44 @@
-//! One `mongod` for the whole run, and an empty database for each test.
+//! One MongoDB for the whole run, and an empty database for each test.
+//!
+//! With `ORGS_TEST_SHARDED` set it is a sharded cluster, on which chunks keep moving and commits keep being held up.
 
-use std::{cell::RefCell, collections::HashMap, sync::LazyLock};
+use std::{cell::RefCell, collections::HashMap, process::Output, sync::LazyLock};
 
 use bson::{Document, doc, oid::ObjectId};
 use futures_util::TryStreamExt;
 use orgs_local_mongo::ReplicaSet;
 use parking_lot::Mutex;
 
-use super::{Org, eventually};
+use super::{Org, Shards, Turmoil, eventually, orgs_command};
 
 pub const KEY: &str = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=";
 pub const OTHER_KEY: &str = "ICEiIyQlJicoKSorLC0uLzAxMjM0NTY3ODk6Ozw9Pj8=";
 
-static URI: LazyLock<String> = LazyLock::new(|| {
-    std::env::var("ORGS_TEST_MONGODB_URI").unwrap_or_else(|_| {
-        let start = || tokio::runtime::Runtime::new().unwrap().block_on(ReplicaSet::scratch(1)).unwrap();
-        // Its watchdog ends it when this process ends.
-        Box::leak(Box::new(std::thread::spawn(start).join().unwrap())).uri()
-    })
+pub fn is_sharded_run() -> bool {
+    std::env::var_os("ORGS_TEST_SHARDED").is_some()
+}
+
+struct SharedMongo {
+    uri: String,
+    shard_uris: Vec<String>,
+    turmoil: Option<Turmoil>,
+}
+
+/// Its watchdogs end it when this process ends.
+static SHARED: LazyLock<SharedMongo> = LazyLock::new(|| {
+    let start = async {
+        if is_sharded_run() {
+            let database = &Box::leak(Box::new(Shards::start().await)).database;
+            let turmoil = Some(Turmoil::among(database, 0));
+            return SharedMongo { uri: database.uri.clone(), shard_uris: database.shard_uris.clone(), turmoil };
+        }
+        let uri = match std::env::var("ORGS_TEST_MONGODB_URI") {
+            Ok(uri) => uri,
+            Err(_) => Box::leak(Box::new(ReplicaSet::scratch(1).await.unwrap())).uri(),
+        };
+        SharedMongo { uri, shard_uris: Vec::new(), turmoil: None }
+    };
+    std::thread::spawn(|| tokio::runtime::Runtime::new().unwrap().block_on(start)).join().unwrap()
 });
 
 /// Creating the indexes takes seconds, so databases are emptied and used again.
@@ -44,26 +65,82 @@ thread_local! {
 pub struct Database {
     pub uri: String,
     pub handle: mongodb::Database,
+    /// Empty unless `uri` is that of a `mongos`.
+    pub shard_uris: Vec<String>,
 }
 
 impl Database {
     pub async fn empty() -> Self {
-        let name = SPARE.lock().pop().unwrap_or_else(new_name);
-        BORROWED.with_borrow_mut(|borrowed| borrowed.push(BorrowedDatabase(name.clone())));
-        let database = Self::at(&URI, &name).await;
+        let spare = SPARE.lock().pop();
+        let database = match &spare {
+            Some(name) => Self::fresh().await.named(name),
+            None => Self::fresh().await,
+        };
+        if let (Some(turmoil), None) = (&SHARED.turmoil, spare) {
+            database.shard().await;
+            database.separate_organizations_from_their_documents().await;
+            turmoil.include(database.handle.name());
+        }
+        BORROWED.with_borrow_mut(|borrowed| borrowed.push(BorrowedDatabase(database.handle.name().into())));
         for collection in database.collections().await {
-            database.collection(&collection).delete_many(doc! {}).await.unwrap();
+            // A chunk that moves can escape a deletion.
+            while database.count(&collection, doc! {}).await > 0 {
+                database.collection(&collection).delete_many(doc! {}).await.unwrap();
+            }
+        }
+        if is_sharded_run() {
+            database
+                .collection("meta")
+                .insert_one(doc! { "_id": "format", "version": 3, "isSharded": true })
+                .await
+                .unwrap();
         }
         database
     }
 
     /// One that no instance has opened yet, so it has no indexes either.
     pub async fn fresh() -> Self {
-        Self::at(&URI, &new_name()).await
+        Self { shard_uris: SHARED.shard_uris.clone(), ..Self::at(&SHARED.uri, &new_name()).await }
     }
 
     pub async fn at(uri: &str, name: &str) -> Self {
-        Self { uri: uri.into(), handle: mongodb::Client::with_uri_str(uri).await.unwrap().database(name) }
+        let handle = mongodb::Client::with_uri_str(uri).await.unwrap().database(name);
+        Self { uri: uri.into(), handle, shard_uris: Vec::new() }
+    }
+
+    /// Another database of the same MongoDB.
+    pub fn named(&self, name: &str) -> Self {
+        Self { handle: self.handle.client().database(name), ..self.clone() }
+    }
+
+    /// This database on each shard, or on the one replica set.
+    pub async fn on_each_shard(&self) -> Vec<Self> {
+        let mut all = Vec::from_iter(self.shard_uris.is_empty().then(|| self.clone()));
+        for uri in &self.shard_uris {
+            all.push(Self::at(uri, self.handle.name()).await);
+        }
+        all
+    }
+
+    pub async fn admin(&self, command: Document) -> Document {
+        self.named("admin").handle.run_command(command).await.unwrap()
+    }
+
+    /// Runs one of the binary's commands on it, and gives the exit code and all that was printed.
+    pub async fn run(&self, arguments: &[&str]) -> (i32, String) {
+        let mut command = orgs_command(arguments);
+        command.envs([
+            ("ORGS_MONGODB_URI", &*self.uri),
+            ("ORGS_DATABASE", self.handle.name()),
+            ("ORGS_ENCRYPTION_KEY", KEY),
+        ]);
+        let Output { status, stdout, stderr } = command.output().await.unwrap();
+        (status.code().unwrap(), String::from_utf8([stdout, stderr].concat()).unwrap())
+    }
+
+    pub async fn assert_in_order(&self) {
+        let (code, printed) = self.run(&["check"]).await;
+        assert!(code == 0 && printed.contains("All are in order") && !printed.contains("Checked 0"), "{printed}");
     }
 
     pub fn collection(&self, name: &str) -> mongodb::Collection<Document> {
@@ -103,21 +180,33 @@ impl Database {
             (self.aborted_transactions().await, self.handle.client().start_session().await.unwrap());
         session.start_transaction().await.unwrap();
         let (organizations, touch) = (self.collection("organizations"), doc! { "$set": { "heldByTest": true } });
-        organizations.update_one(doc! { "_id": org.object_id() }, touch).session(&mut session).await.unwrap();
+        organizations.update_one(doc! { "_id": org.stored_id() }, touch).session(&mut session).await.unwrap();
         Lock { database: self.clone(), session, aborted_before }
     }
 
     /// It counts those of the whole `mongod`.
     pub async fn aborted_transactions(&self) -> i64 {
-        let status = self.handle.run_command(doc! { "serverStatus": 1 }).await.unwrap();
-        status.get_document("transactions").unwrap().get_i64("totalAborted").unwrap()
+        self.transactions("totalAborted").await.iter().sum()
+    }
+
+    /// One of each shard's own counters of transactions.
+    pub async fn transactions(&self, counter: &str) -> Vec<i64> {
+        let mut counts = Vec::new();
+        for shard in self.on_each_shard().await {
+            let status = shard.admin(doc! { "serverStatus": 1 }).await;
+            counts.push(status.get_document("transactions").unwrap().get_i64(counter).unwrap());
+        }
+        counts
     }
 
     /// The transaction that made each audit event, as a number, by the oplog.
     pub async fn commits(&self) -> HashMap<ObjectId, usize> {
-        let oplog = Self { handle: self.handle.client().database("local"), ..self.clone() };
         let (events, mut commits) = (format!("{}.org_audit_events", self.handle.name()), HashMap::new());
-        for (commit, entry) in oplog.find("oplog.rs", doc! { "o.applyOps.ns": &events }).await.iter().enumerate() {
+        let mut entries = Vec::new();
+        for shard in self.on_each_shard().await {
+            entries.extend(shard.named("local").find("oplog.rs", doc! { "o.applyOps.ns": &events }).await);
+        }
+        for (commit, entry) in entries.iter().enumerate() {
             let writes = entry.get_document("o").unwrap().get_array("applyOps").unwrap().iter();
             let is_new_event =
                 |write: &&Document| (write.get_str("ns").unwrap(), write.get_str("op").unwrap()) == (&events, "i");
@@ -131,7 +220,7 @@ impl Database {
     /// How many of the organization's audit events each of its commits has made, oldest first.
     pub async fn commit_sizes(&self, org: &Org) -> Vec<usize> {
         let (events, commits) =
-            (self.find("org_audit_events", doc! { "organizationId": org.object_id() }).await, self.commits().await);
+            (self.find("org_audit_events", doc! { "organizationId": org.stored_id() }).await, self.commits().await);
         let mut own: Vec<_> = events.iter().map(|event| commits[&event.get_object_id("_id").unwrap()]).collect();
         own.sort();
         own.chunk_by(|a, b| a == b).map(<[_]>::len).collect()

@@ -70,7 +70,7 @@ impl FaultyMongo {
     }
 
     async fn admin(&self, command: Document) -> Document {
-        self.database.handle.client().database("admin").run_command(command).await.unwrap()
+        self.database.admin(command).await
     }
 }
 

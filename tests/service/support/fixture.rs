@@ -4,7 +4,11 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, Scim, operations::Operation, text};
+use super::{
+    App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, Scim,
+    operations::{Admits, Operation},
+    text,
+};
 
 /// An instance with every peer that an operation can need.
 pub struct AppWithPeers {
@@ -37,9 +41,16 @@ impl AppWithPeers {
     }
 
     pub async fn fixture(&self) -> Fixture {
+        self.fixture_with_id(None).await
+    }
+
+    pub async fn fixture_with_id(&self, id: Option<&str>) -> Fixture {
         let marker = format!("m{:012x}", rand::random::<u64>() >> 16);
         let named = |name: &str| format!("{marker}-{name}");
-        let org = self.app.org(&named("owner")).await;
+        let org = match id {
+            Some(id) => self.app.org_with_id(id, &named("owner")).await,
+            None => self.app.org(&named("owner")).await,
+        };
         let (user, malet, host, claim) = (named("user"), named("malet"), named("shop.example"), named("claim.example"));
         org.own_malet(&malet).await;
         let first = gql!(
@@ -104,6 +115,18 @@ impl AppWithPeers {
             ("webhook", webhook),
         ]);
         Fixture { org, scim, marker, values }
+    }
+}
+
+impl Fixture {
+    /// Runs the operation as someone who may.
+    pub async fn run(&self, app: &App, operation: &Operation) -> Reply {
+        let client = match operation.who {
+            Admits::Staff => app.staff(),
+            Admits::Outsiders | Admits::SignedIn => app.user(&format!("{}-stranger", self.marker)),
+            _ => Client::clone(&self.org),
+        };
+        operation.run(&client, &self.values).await
     }
 }
 

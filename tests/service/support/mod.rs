@@ -22,7 +22,9 @@ mod proxy;
 mod receiver;
 mod release;
 mod scim;
+mod shards;
 mod smtp;
+mod turmoil;
 mod verifiers;
 
 use std::time::Duration;
@@ -30,7 +32,7 @@ use std::time::Duration;
 pub use app::{App, Org, SERVICE_TOKEN};
 pub use client::{Client, Reply};
 pub use cluster::{Cluster, Host};
-pub use database::{Database, KEY, OTHER_KEY};
+pub use database::{Database, KEY, OTHER_KEY, is_sharded_run};
 pub use dns::DnsServer;
 pub use failpoint::FaultyMongo;
 pub use nest::Nest;
@@ -41,7 +43,9 @@ pub use receiver::{Answer, Receiver};
 pub use release::Release;
 pub use scim::Scim;
 use serde_json::Value;
+pub use shards::Shards;
 pub use smtp::MailServer;
+pub use turmoil::Turmoil;
 pub use verifiers::{verify_as_the_manual_does, verify_offline};
 
 pub const MINUTE: Duration = Duration::from_secs(60);

@@ -7,7 +7,7 @@ use std::{
 
 use bson::{Bson, Document};
 use orgs_core::Timestamp;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{App, Database, Org, text};
 
@@ -52,9 +52,16 @@ impl Release {
         text(&self.facts[name])
     }
 
-    /// Each has `headers`, a `query`, and the `data` that the release answered with.
-    pub fn answers(&self) -> Vec<Value> {
-        lines(&self.folder.join("answers.jsonl"))
+    /// Asks the release's questions, and expects the answers that it gave.
+    pub async fn assert_answers(&self, app: &App) {
+        for answer in lines(&self.folder.join("answers.jsonl")) {
+            let mut client = app.anonymous.clone();
+            for name in ["x-user-id", "x-org-id", "x-user-privileged"] {
+                client = answer["headers"][name].as_str().map_or(client.clone(), |value| client.with(name, value));
+            }
+            let reply = client.execute(&text(&answer["query"]), json!({})).await;
+            assert_eq!(reply.body, json!({ "data": answer["data"] }), "{}", answer["query"]);
+        }
     }
 
     pub fn documents(&self, collection: &str) -> Vec<Document> {
@@ -76,8 +83,13 @@ impl Release {
     pub async fn open(&self) -> (App, Org) {
         let database = Database::fresh().await;
         self.load(&database).await;
-        let now = Timestamp::from_millis(self.facts["recordedAt"].as_i64().unwrap());
-        let app = App::at(now, database, &["--no-dispatcher", "--encryption-key", &self.fact("key")]).await.unwrap();
+        self.open_loaded(database, &[]).await
+    }
+
+    pub async fn open_loaded(&self, database: Database, flags: &[&str]) -> (App, Org) {
+        let (now, key) = (Timestamp::from_millis(self.facts["recordedAt"].as_i64().unwrap()), self.fact("key"));
+        let app =
+            App::at(now, database, &[&["--no-dispatcher", "--encryption-key", &key], flags].concat()).await.unwrap();
         let org = Org::named(&app.user("ada"), &self.fact("org"));
         (app, org)
     }

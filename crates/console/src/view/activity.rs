@@ -66,6 +66,7 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
         OrgUpdated => "{actor} updated the organization",
         OrgDeleted => "{actor} deleted the organization",
         OrgStatusChanged => "{actor} set the status to {newStatus}",
+        OrgRepaired => "An operator repaired the organization's records",
         MemberInvited => "{actor} invited {email|someone} as {role}",
         MemberJoined if is_own_doing => "{actor} joined as {role}",
         MemberJoined => "{actor} added {target} as {role}",

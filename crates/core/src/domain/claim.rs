@@ -7,6 +7,7 @@ use orgs_model::{
     audit::AuditEventType,
     domain::{Domain, parse_host},
     organization::Organization,
+    reservation::UniqueName,
 };
 use orgs_tenant::{By, Change, Tenants, boxed};
 use serde_json::json;
@@ -89,6 +90,7 @@ async fn verify(change: &mut Change<'_>, tenants: &Tenants, host: &str, records:
     }
     let verified = Domain { verified_at: Some(change.now), ..Domain::clone(&claim) };
     change.save(claim.id, &*claim, &verified)?;
+    change.reserve(&UniqueName::Host(claim.host.clone())).await?;
     change.record(AuditEventType::DomainVerified, None, json!({ "host": claim.host }))?;
     Ok(Arc::new(verified))
 }

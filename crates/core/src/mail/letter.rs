@@ -53,9 +53,8 @@ impl Orgs {
         if mail.is_counted {
             return Ok(Some(letter));
         }
-        let mark = |draft: &mut Draft<'_>| {
-            draft.update_if_any::<Mail>(doc! { "_id": mail.id }, doc! { "$set": { "isCounted": true } })
-        };
+        let mark =
+            |draft: &mut Draft<'_>| draft.update_if_any::<Mail>(mail.itself(), doc! { "$set": { "isCounted": true } });
         match quota::spend(&self.tenants, &mail.quotas(letter.sender.as_ref(), &letter.to), &mark).await {
             Err(cap @ Error::LimitExceeded { .. }) => {
                 self.hold_back(system, mail, MailStatus::Capped, Some(&cap.to_string())).await

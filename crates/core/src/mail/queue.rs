@@ -56,7 +56,7 @@ fn note(
     error: Option<&str>,
     now: Timestamp,
 ) -> Result<()> {
-    let (own, retry_at) = (doc! { "_id": mail.id }, mail.retry_at(now).filter(|_| status == MailStatus::Queued));
+    let (own, retry_at) = (mail.itself(), mail.retry_at(now).filter(|_| status == MailStatus::Queued));
     match retry_at {
         Some(time) => draft
             .update_if_any::<Mail>(own, doc! { "$set": { "nextAttemptAt": time, "failures": mail.failures + 1 } })?,

@@ -28,7 +28,7 @@ impl Orgs {
         Ok(SlugAvailability { slug, available, suggestions: free })
     }
 
-    /// A slug that is free now. The unique index has the last word.
+    /// A slug that is free now. If another takes it first, the commit is stale.
     pub(super) async fn choose_slug(&self, given: Option<&str>, name: &str) -> Result<String> {
         let given = given.filter(|text| !text.trim().is_empty()).map(parse).transpose()?;
         let wanted = given.clone().unwrap_or_else(|| derive(name));

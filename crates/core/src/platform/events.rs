@@ -1,13 +1,14 @@
-use bson::{doc, oid::ObjectId};
+use bson::doc;
 use orgs_model::{
     Error, Result,
+    document::ORG,
     platform_event::{PlatformEvent, Service},
 };
 use orgs_tenant::{Query, System, boxed};
 use secrecy::ExposeSecret;
 use serde_json::value::RawValue;
 
-use crate::Orgs;
+use crate::{Orgs, service::OUTBOX_WAITS_FOR_SHARDS};
 
 const BATCH: u32 = 100;
 
@@ -18,7 +19,7 @@ impl Orgs {
         let Some(link) = self.links.to(service) else { return Ok(0) };
         let (mut sent, mut outcome) = (Vec::new(), Ok(()));
         // Nothing is sent that a failover could take back.
-        let oldest = events_for(service).limit(BATCH).durable();
+        let oldest = events_for(service).limit(BATCH).durable().on_live_shards(OUTBOX_WAITS_FOR_SHARDS);
         for event in system.everywhere().find_undamaged::<PlatformEvent>(oldest).await? {
             let Ok(data) = self.open_event(&event) else {
                 tracing::error!(event = %event.id, "no configured key opens a platform event; it stays in the outbox");
@@ -29,7 +30,7 @@ impl Orgs {
                 outcome = Err(Error::Unavailable("A linked service"));
                 break;
             }
-            sent.push(event.id);
+            sent.push(event);
         }
         if !sent.is_empty() {
             forget_events(system, &sent).await?;
@@ -48,6 +49,8 @@ pub(crate) fn events_for(service: Service) -> Query {
 }
 
 /// Takes up to a thousand events out of the outbox.
-pub(crate) async fn forget_events(system: &System, ids: &[ObjectId]) -> Result<()> {
-    system.everywhere().delete_some::<PlatformEvent>(doc! { "_id": { "$in": ids } }.into()).await.map(drop)
+pub(crate) async fn forget_events(system: &System, events: &[PlatformEvent]) -> Result<()> {
+    let (ids, orgs): (Vec<_>, Vec<_>) = events.iter().map(|event| (event.id, event.organization_id)).unzip();
+    let those = Query::from(doc! { "_id": { "$in": ids }, ORG: { "$in": orgs } }).using("_id_");
+    system.everywhere().delete_some::<PlatformEvent>(those).await.map(drop)
 }

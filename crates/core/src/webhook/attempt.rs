@@ -60,7 +60,7 @@ impl Orgs {
         if !subscription.sends_like(lane)
             && !system
                 .everywhere()
-                .durable_subscription(lane.id)
+                .durable_subscription(lane.id, Some(lane.organization_id))
                 .await?
                 .is_some_and(|known| subscription.sends_like(&known))
         {
@@ -130,7 +130,7 @@ impl Orgs {
             let as_read = doc! { "_id": delivery.id, "status": delivery.status, "nextAttemptAt": delivery.next_attempt_at, "failures": delivery.failures };
             vec![(as_read, settle(fate)), (by_id, doc! { "$set": log })]
         };
-        system.everywhere().update_deliveries(updates).await?;
+        system.everywhere().update_deliveries(subscription.organization_id, updates).await?;
         if is_dead {
             self.end_lane_if_closed(&system.scope(subscription.organization_id), subscription.id).await;
         }

@@ -8,6 +8,7 @@ use futures_util::FutureExt;
 use orgs_model::{
     OrgId, Result,
     audit::AuditEvent,
+    document::ORG,
     webhook::{Delivery, FanOut, LargeEvent},
 };
 use orgs_tenant::{Draft, Intent, Query, Scope, System, Tenants, boxed};
@@ -45,7 +46,7 @@ async fn fan_out_step(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope) -
         Some(_) => deliver_events(tenants, draft, scope, &entry).await?,
         None => entry.last_sequence,
     };
-    let unmoved = doc! { "_id": entry.id, "doneSequence": entry.done_sequence };
+    let unmoved = doc! { "_id": entry.id, ORG: scope.org(), "doneSequence": entry.done_sequence };
     if done < entry.last_sequence {
         draft.update::<FanOut>(unmoved, doc! { "$set": { "doneSequence": done } })?;
     } else {
@@ -83,7 +84,7 @@ async fn large_event_step(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scop
     {
         draft.insert(&Delivery::new(tenants.new_id(), scope.org(), subscription, &event.message, tenants.now()))?;
     }
-    let unmoved = doc! { "_id": event.id, "subscriptionIds": &event.subscription_ids };
+    let unmoved = doc! { "_id": event.id, ORG: scope.org(), "subscriptionIds": &event.subscription_ids };
     match rest.as_slice() {
         [] => draft.delete::<LargeEvent>(unmoved)?,
         rest => draft.update::<LargeEvent>(unmoved, doc! { "$set": { "subscriptionIds": rest } })?,

@@ -9,7 +9,7 @@ use orgs_model::{
     organization::OrganizationStatus,
     webhook::{Delivery, RATE_WINDOW, Subscription},
 };
-use orgs_tenant::{Query, Scope, System, boxed};
+use orgs_tenant::{Query, Scope, System, boxed, route_to};
 
 use crate::Orgs;
 
@@ -17,22 +17,28 @@ impl Orgs {
     /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
     /// and a paused subscription's wait; those of a subscription that is gone or switched off are ended here.
     #[boxed]
-    pub async fn open_lane(&self, system: &System, lane: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
-        let subscription = system.everywhere().durable_subscription(lane).await?.filter(|found| found.is_active);
-        let org = match &subscription {
+    pub async fn open_lane(
+        &self,
+        system: &System,
+        lane: SubscriptionId,
+        org: Option<OrgId>,
+    ) -> Result<Option<Arc<Subscription>>> {
+        let subscription = system.everywhere().durable_subscription(lane, org).await?.filter(|found| found.is_active);
+        let found = match &subscription {
             Some(subscription) => system.scope(subscription.organization_id).durable_organization().await?,
             None => None,
         };
-        let (Some(subscription), Some(org)) = (subscription, org) else {
+        let (Some(subscription), Some(org)) = (subscription, found) else {
             // With the subscription gone, only a delivery still says whose it was.
             let any = Query::from(doc! { "lane": lane }).using("queue").only(doc! { ORG: 1 }).limit(1);
+            let any = org.map(route_to).into_iter().fold(any, Query::routed);
             if let Some(one) = system.everywhere().find_parts::<Delivery, RawDocumentBuf>(any).await?.pop() {
                 self.end_lane_if_closed(&system.scope(OrgId::of(&one)?), lane).await;
             }
             return Ok(None);
         };
         let is_paused = subscription.pause(self.now() + RATE_WINDOW).is_some();
-        if is_paused && self.urgent_deliveries(system, lane, 1).await?.is_empty() {
+        if is_paused && self.urgent_deliveries(system, &subscription, 1).await?.is_empty() {
             return Ok(None);
         }
         Ok(Some(subscription).filter(|_| org.status != OrganizationStatus::Suspended))
@@ -40,20 +46,16 @@ impl Orgs {
 
     /// The longest due first.
     #[boxed]
-    pub async fn due_deliveries(&self, system: &System, lane: SubscriptionId, limit: u32) -> Result<Vec<DeliveryId>> {
-        let due = Query::from(doc! { "lane": lane, "nextAttemptAt": { "$lte": self.now() } }).using("queue");
-        durable_ids(system, due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).limit(limit)).await
+    pub async fn due_deliveries(&self, system: &System, lane: &Subscription, limit: u32) -> Result<Vec<DeliveryId>> {
+        let due = Query::from(doc! { "lane": lane.id, "nextAttemptAt": { "$lte": self.now() } }).using("queue");
+        durable_ids(system, lane, due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).limit(limit)).await
     }
 
     /// The deliveries that a person has asked for, which pass a pause.
     #[boxed]
-    pub async fn urgent_deliveries(
-        &self,
-        system: &System,
-        lane: SubscriptionId,
-        limit: u32,
-    ) -> Result<Vec<DeliveryId>> {
-        durable_ids(system, Query::from(doc! { "lane": lane, "isUrgent": true }).using("urgent").limit(limit)).await
+    pub async fn urgent_deliveries(&self, system: &System, lane: &Subscription, limit: u32) -> Result<Vec<DeliveryId>> {
+        durable_ids(system, lane, Query::from(doc! { "lane": lane.id, "isUrgent": true }).using("urgent").limit(limit))
+            .await
     }
 
     /// Keeps whoever has the lane next from starting an attempt before then, whatever the URL is by now.
@@ -80,9 +82,9 @@ impl Orgs {
 }
 
 /// Nothing is sent that a failover could take back.
-async fn durable_ids(system: &System, query: Query) -> Result<Vec<DeliveryId>> {
-    let found =
-        system.everywhere().find_parts::<Delivery, RawDocumentBuf>(query.only(doc! { "_id": 1 }).durable()).await?;
+async fn durable_ids(system: &System, lane: &Subscription, query: Query) -> Result<Vec<DeliveryId>> {
+    let query = query.only(doc! { "_id": 1 }).routed(route_to(lane.organization_id)).durable();
+    let found = system.everywhere().find_parts::<Delivery, RawDocumentBuf>(query).await?;
     found.iter().map(|one| Ok(one.get_object_id("_id")?.into())).collect()
 }
 

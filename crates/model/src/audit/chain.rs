@@ -7,6 +7,7 @@ use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
 use super::{AuditEvent, AuditEventType, Voucher, Vouchers};
+use crate::organization::AuditHead;
 
 const HASH_MEMBER: &str = ",\"hash\":\"";
 
@@ -97,6 +98,11 @@ struct Link<'a> {
 }
 
 impl Chain {
+    /// Takes it on trust that the log is intact up to this head.
+    pub fn after(head: &AuditHead) -> Self {
+        Self { length: head.sequence, head: head.hash.clone(), erased: BTreeMap::new() }
+    }
+
     pub fn push_event(&mut self, event: AuditEvent) -> Result<(), Broken> {
         self.push(Link {
             content: &event.content(),

@@ -114,6 +114,8 @@ enumeration! {
         DirectoryApplied,
         /// A manager's or the directory's suspension began or ended, while the other's stood.
         SuspensionChanged,
+        /// An operator corrected its counts, or the head of this log, with `orgs check --repair`.
+        OrgRepaired,
     }
 }
 
@@ -149,7 +151,7 @@ impl AuditEventType {
             DomainVerified => &["host"],
             DomainJoinRoleChanged => &["host", "role"],
             SuspensionChanged => &["byManager", "byDirectory"],
-            DomainAdded | DomainRemoved | PersonErased => &[],
+            DomainAdded | DomainRemoved | PersonErased | OrgRepaired => &[],
             DirectoryConnected | DirectoryTokenEnded | DirectoryDisconnected | DirectoryApplied => &[],
             DirectoryUserCreated | DirectoryUserUpdated | DirectoryUserDeleted => &[],
             DirectoryUserBound | DirectoryUserReleased => &[],

@@ -17,7 +17,7 @@ pub use kind::AuditEventType;
 
 use crate::{
     Actor, AuditEventId, OrgId, Result, Timestamp, UserId,
-    document::{Index, ORG, Paged, Purge, Stored},
+    document::{Index, ORG, Paged, Purge, ShardKey, Stored},
     organization::Organization,
 };
 
@@ -49,6 +49,7 @@ impl Stored for AuditEvent {
     const SEALED: &'static [&'static str] = &[];
     /// The log outlives its organization.
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::OrgAnd("sequence");
 
     fn indexes() -> Vec<Index> {
         vec![
@@ -112,9 +113,13 @@ impl AuditEvent {
         };
         event.person_keys = AuditEventType::PERSONAL.contains(&kind).then(|| person_keys(&event.metadata));
         event.hash = chain::hash(&event.content());
-        (org.audit_sequence, org.audit_hash, org.audited_at) =
-            (event.sequence, Some(event.hash.clone()), event.created_at);
+        event.become_head_of(org);
         Ok(event)
+    }
+
+    pub fn become_head_of(&self, org: &mut Organization) {
+        (org.audit_sequence, org.audit_hash, org.audited_at) =
+            (self.sequence, Some(self.hash.clone()), self.created_at);
     }
 }
 

@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use super::{DIRECTORY, Directory, check_required, check_text, key};
 use crate::{
     CustomRoleId, DirectoryGroupId, DirectoryId, OrgId, OrgRole, Result, TeamId, Timestamp,
-    document::{Index, ORG, Purge, Stored},
+    document::{Index, ORG, Purge, ShardKey, Stored},
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,6 +43,7 @@ impl Stored for DirectoryGroup {
     const COLLECTION: &'static str = "directory_groups";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::DIRECTORY;
 use crate::{
     DirectoryGroupId, DirectoryId, DirectoryUserId, OrgId,
-    document::{Index, ORG, Purge, Stored},
+    document::{Index, ORG, Purge, ShardKey, Stored},
 };
 
 /// Finds a group's users, in place of an index on their `groupIds`.
@@ -24,6 +24,7 @@ impl Stored for GroupMember {
     const COLLECTION: &'static str = "directory_group_members";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("by_directory", &[ORG, DIRECTORY, "groupId", "recordId"])]
@@ -50,6 +51,7 @@ impl Stored for PendingRecords {
     const COLLECTION: &'static str = "directory_pending";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("by_directory", &[ORG, DIRECTORY])]

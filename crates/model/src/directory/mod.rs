@@ -18,7 +18,7 @@ pub use user::{DirectoryUser, EmailEntry, PersonName, UserAttributes};
 
 use crate::{
     DirectoryId, Error, OrgId, Result, Timestamp, UserId,
-    document::{Index, Noted, Purge, Stored},
+    document::{Index, Noted, Purge, ShardKey, Stored},
     random,
 };
 
@@ -56,6 +56,7 @@ impl Stored for Directory {
     const COLLECTION: &'static str = "directories";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![

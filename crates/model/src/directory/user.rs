@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use super::{DIRECTORY, Directory, check_required, check_text, key};
 use crate::{
     DirectoryGroupId, DirectoryId, DirectoryUserId, Email, Error, OrgId, Result, Timestamp, UserId,
-    document::{Index, ORG, Purge, Stored},
+    document::{Index, ORG, Purge, ShardKey, Stored},
     erasure::Clue,
 };
 
@@ -73,6 +73,7 @@ impl Stored for DirectoryUser {
     const COLLECTION: &'static str = "directory_users";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![

@@ -9,7 +9,7 @@ pub use host::parse_host;
 
 use crate::{
     OrgId, OrgRole, Timestamp,
-    document::{Index, Purge, Stored},
+    document::{Index, Purge, ShardKey, Stored},
     random,
 };
 
@@ -32,6 +32,7 @@ impl Stored for Domain {
     const SEALED: &'static [&'static str] = &[];
     /// Its hosts are free at once, like its slug.
     const PURGE: Purge = Purge::DeleteAtOnce;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_org(), Index::new("verified_host", &["host"]).unique().only_dated("verifiedAt")]

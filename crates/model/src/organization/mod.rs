@@ -13,7 +13,7 @@ pub use crate::status::OrganizationStatus;
 use crate::{
     Caller, DirectoryId, OrgId, Permission, Result, Timestamp, UserId,
     access::Grants,
-    document::{Index, Paged, Purge, Stored},
+    document::{Index, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
     erasure::Clue,
     membership::Membership,
@@ -66,6 +66,7 @@ impl Stored for Organization {
     const SEALED: &'static [&'static str] = &[];
     /// The deletion itself replaces it with a [`Tombstone`].
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
         vec![
@@ -219,6 +220,7 @@ impl Stored for Tombstone {
     const COLLECTION: &'static str = "org_tombstones";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Keep;
+    const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("unpurged", &["purged"])]

@@ -9,7 +9,7 @@ pub use search::{MemberSearch, address_prefix};
 
 use crate::{
     Email, MembershipId, OrgId, UserId,
-    document::{Index, ORG, Paged, Purge, Stored, Unaudited},
+    document::{Index, ORG, Paged, Purge, ShardKey, Stored, Unaudited},
     erasure::Clue,
     membership::Membership,
     text::{self, MAX_NAME},
@@ -65,6 +65,7 @@ impl Stored for Profile {
     const COLLECTION: &'static str = "member_profiles";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
     const OTHER_FIELDS: &'static [&'static str] = &["terms"];
 
     fn indexes() -> Vec<Index> {

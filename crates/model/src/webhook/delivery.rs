@@ -7,7 +7,7 @@ use super::{AuditData, EventType, Listener, Message};
 use crate::{
     DeliveryId, MaletId, OrgId, Result, SubscriptionId, Timestamp,
     audit::AuditEvent,
-    document::{Index, ORG, Paged, Purge, Stored, Unaudited},
+    document::{Index, ORG, Paged, Purge, ShardKey, Stored, Unaudited},
     enumeration::enumeration,
 };
 
@@ -67,6 +67,7 @@ impl Stored for Delivery {
     const COLLECTION: &'static str = "webhook_deliveries";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::OrgAnd("_id");
 
     fn indexes() -> Vec<Index> {
         vec![

@@ -9,7 +9,7 @@ use super::{EventType, Subscription};
 use crate::{
     Actor, MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
-    document::{Index, Purge, Stored, Unaudited},
+    document::{Index, Purge, ShardKey, Stored, Unaudited},
     organization::Organization,
 };
 
@@ -147,6 +147,7 @@ impl Stored for FanOut {
     const COLLECTION: &'static str = "webhook_fan_outs";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_org()]

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Message;
 use crate::{
     OrgId, SubscriptionId, Timestamp,
-    document::{Index, ORG, Purge, Stored, Unaudited},
+    document::{Index, ORG, Purge, ShardKey, Stored, Unaudited},
 };
 
 /// Remembers the answer to an event that came with an id.
@@ -24,6 +24,7 @@ impl Stored for Publication {
     const COLLECTION: &'static str = "published_events";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::OrgAnd("eventId");
 
     fn indexes() -> Vec<Index> {
         vec![Index::new("one_per_id", &[ORG, "eventId"]).unique()]
@@ -50,6 +51,7 @@ impl Stored for LargeEvent {
     const COLLECTION: &'static str = "webhook_large_events";
     const SEALED: &'static [&'static str] = &[];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_org()]

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Delivery, DeliveryStatus, EventType, Failing, Header, Headers, secret::Secrets};
 use crate::{
     DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
-    document::{Index, Noted, Purge, Stored},
+    document::{Index, Noted, Purge, ShardKey, Stored},
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,6 +42,7 @@ impl Stored for Subscription {
     const COLLECTION: &'static str = "webhook_subscriptions";
     const SEALED: &'static [&'static str] = &["secrets.secret", "headers.value"];
     const PURGE: Purge = Purge::Delete;
+    const SHARD_KEY: ShardKey = ShardKey::Org;
 
     fn indexes() -> Vec<Index> {
         vec![Index::by_org(), Index::new("to_warn_of", &["warnAt"]).only_dated("warnAt")]

@@ -9,7 +9,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use orgs_core::EncryptionKeys;
-use orgs_local_mongo::{Lifetime, ReplicaSet};
+use orgs_local_mongo::ReplicaSet;
 use secrecy::SecretString;
 
 use crate::{Environment, Server, Settings};
@@ -37,7 +37,7 @@ pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
     }
     let mongo = match secrets.mongodb_uri {
         Some(_) => None,
-        None => Some(ReplicaSet::start(&data_dir.join("mongodb"), 1, Lifetime::Kept).await?),
+        None => Some(ReplicaSet::kept(&data_dir.join("mongodb")).await?),
     };
     secrets.mongodb_uri = secrets.mongodb_uri.take().or_else(|| Some(mongo.as_ref()?.uri().into()));
     settings.webhook_allow_networks.extend(["127.0.0.0/8".parse::<ipnet::IpNet>()?, "::1/128".parse()?]);

@@ -1,10 +1,13 @@
 mod audit;
+mod check;
 mod dev;
+mod shard;
 
 use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
+use orgs_core::{Inspector, Orgs, System};
 use tokio::{
     runtime::Runtime,
     signal::unix::{SignalKind, signal},
@@ -33,6 +36,22 @@ pub enum Command {
     Audit(Audit),
     /// Encrypt every stored secret with the first ORGS_ENCRYPTION_KEY, so that the others can be retired
     Reseal(Settings),
+    /// Name each organization whose log, counts, owners or documents are not in order. Exits with 1 if there is any
+    Check {
+        /// Recompute counts, and move the head of a log forward over events that chain. It needs ORGS_ENCRYPTION_KEY
+        #[arg(long)]
+        repair: bool,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Shard the database, and spread it evenly over the cluster's shards. It can be run again
+    Shard {
+        /// Confirm that no instance of an earlier release runs on this database any more. Once is enough
+        #[arg(long)]
+        old_instances_are_gone: bool,
+        #[command(flatten)]
+        settings: Settings,
+    },
 }
 
 #[derive(Subcommand)]
@@ -61,13 +80,15 @@ impl Command {
             Self::Schema => std::io::stdout().write_all(orgs_graphql::sdl().as_bytes())?,
             Self::Audit(Audit::Verify { file, head }) => return audit::verify(&file, head.as_deref()),
             Self::Reseal(settings) => block_on(reseal(settings))?,
+            Self::Check { repair, settings } => return block_on(check::run(settings, repair)),
+            Self::Shard { old_instances_are_gone, settings } => block_on(shard::run(settings, old_instances_are_gone))?,
         }
         Ok(ExitCode::SUCCESS)
     }
 }
 
 /// Does not wait for blocking work that is left over, such as a name lookup that hangs.
-fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     let runtime = Runtime::new()?;
     let outcome = runtime.block_on(work);
     runtime.shutdown_timeout(Duration::from_secs(1));
@@ -107,8 +128,20 @@ async fn serve(settings: Settings, environment: Environment, ready: impl FnOnce(
 
 async fn reseal(mut settings: Settings) -> Result<()> {
     settings.secrets.load()?;
-    let (_, system, _) = server::open(&settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
+    let (_, system) = open(&settings).await?;
     let count = system.reseal().await.map_err(|error| anyhow!(error.detail()))?;
     println!("Resealed {count} document(s). Only the first key is needed now.");
     Ok(())
+}
+
+/// Looks at the database, and writes nothing to it.
+async fn inspect(settings: &mut Settings) -> Result<Inspector> {
+    settings.secrets.load()?;
+    Ok(Inspector::connect(settings.secrets.mongodb_uri()?, &settings.database).await?)
+}
+
+/// Opens the database as an instance would, for a command that writes.
+async fn open(settings: &Settings) -> Result<(Arc<Orgs>, System)> {
+    let (orgs, system, _) = server::open(settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
+    Ok((orgs, system))
 }

@@ -21,7 +21,7 @@ pub(super) async fn readyz(State(app): State<Arc<App>>) -> Result<&'static str, 
     } else if app.dispatcher.as_ref().is_some_and(|dispatcher| !dispatcher.is_alive()) {
         "The dispatcher has stopped. Restart this instance."
     } else if !matches!(tokio::time::timeout(PING_WITHIN, app.orgs.ping()).await, Ok(Ok(()))) {
-        "MongoDB's primary does not answer."
+        "No primary of MongoDB answers."
     } else {
         return Ok("ready\n");
     };

@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 /// These are parsed later, so that no complaint prints one.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Secrets {
-    /// A MongoDB replica set, version 6 or later [required]
+    /// A MongoDB replica set or sharded cluster [required]
     #[arg(long, env = "ORGS_MONGODB_URI", value_name = "ORGS_MONGODB_URI", hide_env_values = true)]
     pub(crate) mongodb_uri: Option<SecretString>,
     /// A file that holds ORGS_MONGODB_URI
@@ -51,6 +51,12 @@ pub(crate) struct Secrets {
 }
 
 impl Secrets {
+    pub(crate) fn mongodb_uri(&self) -> Result<&SecretString> {
+        self.mongodb_uri
+            .as_ref()
+            .context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")
+    }
+
     pub(crate) fn encryption_keys(&self) -> Result<EncryptionKeys> {
         let missing = "ORGS_ENCRYPTION_KEY is not set. Make one with `openssl rand -base64 32`, and keep it safe";
         self.encryption_key

@@ -16,6 +16,7 @@ use tokio::time::{Instant, timeout};
 use super::filter::rules_out;
 use crate::{
     Error, Key, Result, Writes,
+    mongos::PlanClock,
     statement::{Effect, Statement, overwritten},
 };
 
@@ -41,6 +42,7 @@ struct State {
     asked_at: Option<Instant>,
     /// Whether the current plan has tried a read that the overlay cannot answer.
     is_blocked: bool,
+    clock: PlanClock,
 }
 
 /// What the group's writes do to one document.
@@ -77,6 +79,10 @@ impl Overlay {
     /// The overlay of the plan that this task is making, if it is making one.
     pub(crate) fn current() -> Option<Self> {
         CURRENT.try_with(Self::clone).ok()
+    }
+
+    pub(crate) fn with_clock<T>(&self, work: impl FnOnce(&mut PlanClock) -> T) -> T {
+        work(&mut self.0.lock().clock)
     }
 
     /// Blocks the plan if the group's writes may change what the filter finds.

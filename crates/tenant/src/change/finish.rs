@@ -6,6 +6,7 @@ use orgs_model::{
     document::{ORG, Purge},
     documents,
     organization::{AuditHead, Organization, Tombstone},
+    reservation::UniqueName,
 };
 
 use super::Life;
@@ -37,7 +38,12 @@ impl Change<'_> {
             self.staged.insert(event)?;
         }
         match &self.life {
-            Life::Founding => self.staged.insert(&self.org)?,
+            Life::Founding => {
+                for name in UniqueName::of_organization(&self.org) {
+                    self.reserve(&name).await?;
+                }
+                self.staged.insert(&self.org)?;
+            }
             Life::Ending(stored) => {
                 self.staged.delete_one::<Organization>(version_of(stored))?;
                 self.leave_tombstone()?;

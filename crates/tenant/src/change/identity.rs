@@ -37,8 +37,7 @@ impl Draft<'_> {
 impl Staged {
     /// The commit is stale if the membership has ended meanwhile, so no name comes back after an erasure.
     pub(super) fn save_identity(&mut self, before: &Membership, after: &Membership) -> Result<()> {
-        let unchanged =
-            doc! { "_id": before.id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
+        let unchanged = doc! { "_id": before.id, ORG: before.organization_id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
         self.save(unchanged, before, after)?;
         // The company's directory may have a record that waits for this address.
         if let Some(address) = after.address_for_directory().filter(|_| after.email != before.email) {
@@ -50,6 +49,9 @@ impl Staged {
 
     pub(super) fn set_profile(&mut self, member: &Membership) -> Result<()> {
         let profile = bson::serialize_to_document(&Profile::of(member))?;
-        self.upsert::<Profile>(doc! { "_id": &member.member_key }, doc! { "$set": profile })
+        self.upsert::<Profile>(
+            doc! { "_id": &member.member_key, ORG: member.organization_id },
+            doc! { "$set": profile },
+        )
     }
 }

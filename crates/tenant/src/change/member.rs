@@ -75,7 +75,7 @@ impl Change<'_> {
         }
         self.staged
             .delete_known::<Membership>(self.scope.within(doc! { "_id": member.id }), self.scope.encode(member)?)?;
-        let profile = doc! { "_id": Membership::key_of(self.scope.org(), &member.user_id) };
+        let profile = self.scope.within(doc! { "_id": Membership::key_of(self.scope.org(), &member.user_id) });
         self.staged.update_if_any::<Profile>(profile, Profile::leave())
     }
 

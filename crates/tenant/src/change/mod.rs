@@ -22,12 +22,13 @@ use orgs_model::{
     organization::Organization,
     person::Identity,
     platform_event::{PlatformEvent, Service},
+    reservation::UniqueName,
 };
 use serde::Serialize;
 
 use self::member::FinishedEdits;
 pub use self::member::MemberEdit;
-use crate::{Scope, Tenants, database::failed, write::Staged};
+use crate::{Scope, System, Tenants, database::failed, write::Staged};
 
 pub struct Change<'a> {
     pub now: Timestamp,
@@ -162,6 +163,11 @@ impl Change<'_> {
         self.staged.delete_many::<T>(self.scope.within(filter))
     }
 
+    /// Must go with any write that gives the organization this name. The commit is stale if another has it by then.
+    pub async fn reserve(&mut self, name: &UniqueName) -> Result<()> {
+        self.tenants.database().reserve(name, self.scope.org(), self.new_id(), &mut self.staged).await
+    }
+
     /// True only the first time, for a document that two steps of one change can each come upon.
     pub fn first_visit(&mut self, id: impl Into<ObjectId>) -> bool {
         self.visited.insert(id.into())
@@ -192,6 +198,15 @@ impl Change<'_> {
     ) -> Result<()> {
         edit(&mut self.org);
         self.append(kind, target, None, &metadata)
+    }
+
+    /// For a repair: makes the log go on after this event, which is stored although the organization does not know of it.
+    pub fn continue_log_after(&mut self, _: &System, event: &AuditEvent) -> Result<()> {
+        if event.organization_id != self.org.id || event.sequence <= self.org.audit_head().sequence {
+            return Err(Error::internal("a repair would move the head of a log back"));
+        }
+        event.become_head_of(&mut self.org);
+        Ok(())
     }
 
     /// Records that the organization gains or loses a Malet. Subscriptions to that one Malet get the event too.

@@ -6,14 +6,13 @@ use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Email, OrgId, Result, Timestamp, UserId,
     directory::Directory,
-    document::{CursorKey, ORG, Stored, Unscoped},
-    domain::Domain,
+    document::{CursorKey, ORG, Stored, Unscoped, greater_than},
     invitation::Invitation,
     membership::Membership,
     migration::MigrationMark,
     organization::{Organization, Tombstone},
 };
-use orgs_store::{Key, Lookup, Query};
+use orgs_store::{Among, Key, Lookup, Query};
 
 use super::{ById, Database, failed};
 use crate::{Page, PageRequest};
@@ -22,7 +21,7 @@ use crate::{Page, PageRequest};
 impl Database {
     /// An entity or a Malet is named without its organization. Whoever asks then checks the one that it has.
     pub(crate) async fn in_any_organization<T: ById>(&self, id: T::Id) -> Result<Option<Arc<T>>> {
-        T::lookup(&self.lookups).one(id).await.map_err(failed)
+        T::lookup(&self.lookups).one(id, Among::All).await.map_err(failed)
     }
 
     /// A router names many entities at once. The result has one entry per id, in the same order.
@@ -30,31 +29,20 @@ impl Database {
         each(T::lookup(&self.lookups), ids).await
     }
 
-    /// A slug is how URLs name an organization.
-    pub(crate) async fn organization_with_slug(&self, slug: &str) -> Result<Option<Organization>> {
-        self.first(Query::from(doc! { "slug": slug }).using("by_slug")).await
-    }
-
-    /// Slugs are unique across the platform.
-    pub(crate) async fn slugs_among(&self, slugs: &[String]) -> Result<Vec<Document>> {
-        let query = Query::from(doc! { "slug": { "$in": slugs } }).using("by_slug").only(doc! { "slug": 1, "_id": 0 });
-        self.find_as(Organization::COLLECTION, query).await
-    }
-
-    /// A verified host is unique across the platform, and names its organization.
-    pub(crate) async fn verified_domain(&self, host: &str) -> Result<Option<Domain>> {
-        let verified = doc! { "host": host, "verifiedAt": { "$gte": bson::DateTime::MIN } };
-        self.first(Query::from(verified).using("verified_host")).await
-    }
-
     /// A token is all that its holder has.
     pub(crate) async fn invitation_with_token(&self, token: &str) -> Result<Option<Arc<Invitation>>> {
-        Ok(self.lookups.invitations_by_token.all(&[Invitation::hash_of(token)]).await.map_err(failed)?.pop())
+        Ok(self
+            .lookups
+            .invitations_by_token
+            .all(&[Invitation::hash_of(token)], Among::All)
+            .await
+            .map_err(failed)?
+            .pop())
     }
 
     /// A company's directory, too, has nothing but its token.
     pub(crate) async fn directory_with_token(&self, token: &str) -> Result<Option<Directory>> {
-        self.first(Query::from(doc! { "tokenHash": Directory::hash_of(token) }).using("by_token")).await
+        self.first(Query::from(doc! { "tokenHash": Directory::hash_of(token) }).using("by_token").unique()).await
     }
 
     /// The visible organizations, and a founder's earlier ones, are lists of organizations themselves.
@@ -77,7 +65,7 @@ impl Database {
 
     /// The switcher's list, for a user who has many memberships.
     pub(crate) async fn memberships_of(&self, user: &UserId, now: Timestamp, limit: u32) -> Result<Vec<Membership>> {
-        self.find(acting_memberships(user, now).limit(limit)).await
+        self.find(acting_memberships(user, now).sort(doc! { "_id": 1 }).limit(limit)).await
     }
 
     /// The switcher's list, a page at a time.
@@ -109,12 +97,20 @@ impl Database {
     pub(crate) async fn invitations_to(&self, email: &Email, now: Timestamp, limit: u32) -> Result<Vec<Invitation>> {
         let mut filter = Invitation::pending(now);
         filter.insert("email", email.as_str());
-        self.find(Query::from(filter).using("by_email").limit(limit)).await
+        self.find(Query::from(filter).using("by_email").sort(doc! { "expiresAt": 1 }).limit(limit)).await
     }
 
     /// Those that a person's memberships or invitations name.
     pub(crate) async fn organizations_by_id(&self, ids: &[OrgId]) -> Result<HashMap<OrgId, Arc<Organization>>> {
-        Ok(self.lookups.organization.all(ids).await.map_err(failed)?.into_iter().map(|org| (org.id, org)).collect())
+        Ok(self
+            .lookups
+            .organization
+            .all(ids, Among::All)
+            .await
+            .map_err(failed)?
+            .into_iter()
+            .map(|org| (org.id, org))
+            .collect())
     }
 
     /// The organizations that a router's Malets name. The result has one entry per id, in the same order.
@@ -149,6 +145,12 @@ impl Database {
     pub(crate) async fn disconnected_directories(&self, limit: u32) -> Result<Vec<Directory>> {
         self.find_undamaged(Query::from(doc! { "isDisconnected": true }).using("disconnected").limit(limit).durable())
             .await
+    }
+
+    /// `orgs shard` reserves every name that is in use. Gives the next documents that have some.
+    pub(crate) async fn next_after<T: Stored>(&self, id: Bson, limit: u32) -> Result<Vec<T>> {
+        let next = Query::from(doc! { "_id": greater_than(id) }).using("_id_").sort(doc! { "_id": 1 });
+        self.find(next.limit(limit).durable()).await
     }
 
     /// A migration covers the whole database.

@@ -1,15 +1,15 @@
 use std::{convert::Infallible, sync::Arc};
 
-use bson::{Document, RawDocumentBuf};
+use bson::{Document, RawDocument};
 use orgs_model::{
-    Result, SubscriptionId,
+    OrgId, Result, SubscriptionId,
     document::{Stored, Unaudited},
     webhook::{Delivery, Subscription},
 };
-use orgs_store::Query;
+use orgs_store::{Among, Query};
 use serde::de::DeserializeOwned;
 
-use super::{Database, failed, fields};
+use super::{Database, failed, fields, route_to};
 use crate::System;
 
 /// The documents of all organizations at once, for background work and trusted services. It can read anything, and write
@@ -24,6 +24,10 @@ impl System {
 }
 
 impl Everywhere<'_> {
+    pub fn is_mongos(self) -> bool {
+        self.0.is_mongos()
+    }
+
     /// Fails if it comes upon a damaged document. It is for work that must not miss anything, such as an erasure.
     pub async fn find<T: Stored>(self, query: Query) -> Result<Vec<T>> {
         self.0.find(query).await
@@ -44,7 +48,7 @@ impl Everywhere<'_> {
         self.0.count(T::COLLECTION, query).await
     }
 
-    /// Passes over a result that a damaged document has made unreadable.
+    /// For a replica set. It passes over a result that a damaged document has made unreadable.
     pub async fn aggregate<T: Stored, Out: DeserializeOwned>(
         self,
         index: &str,
@@ -55,18 +59,25 @@ impl Everywhere<'_> {
     }
 
     /// A subscription as no failover can take it back. Concurrent calls share a query.
-    pub async fn durable_subscription(self, id: SubscriptionId) -> Result<Option<Arc<Subscription>>> {
-        self.0.lookups.durable_subscription.one(id).await.map_err(failed)
+    pub async fn durable_subscription(
+        self,
+        id: SubscriptionId,
+        org: Option<OrgId>,
+    ) -> Result<Option<Arc<Subscription>>> {
+        let among = org.map_or(Among::All, |org| Among::Own(route_to(org)));
+        self.0.lookups.durable_subscription.one(id, among).await.map_err(failed)
     }
 
-    /// Calls `each` with what the pipeline makes of the change stream, and `watching` once it will. It ends only in an error.
-    pub async fn watch(
+    /// Calls `each` with the collection and these fields of every new document, and `watching` once it will. It ends only in
+    /// an error.
+    pub async fn watch_inserts(
         self,
-        pipeline: Vec<Document>,
+        collections: &[&str],
+        fields: &[&str],
         watching: &(dyn Fn() + Sync),
-        each: &(dyn Fn(RawDocumentBuf) + Sync),
+        each: &(dyn Fn(&str, &RawDocument) + Sync),
     ) -> Result<Infallible> {
-        self.0.store.watch(pipeline, watching, each).await.map_err(failed)
+        self.0.store.watch_inserts(collections, fields, watching, each).await.map_err(failed)
     }
 
     /// Updates every match.
@@ -75,10 +86,10 @@ impl Everywhere<'_> {
         self.0.update(T::COLLECTION, filter, update).await
     }
 
-    /// Takes filters, each with its update. Calls that come at about the same time share one flush to disk.
-    pub async fn update_deliveries(self, updates: Vec<(Document, Document)>) -> Result<()> {
+    /// Takes filters for one organization's deliveries, each with its update. Calls that come at about the same time share one flush to disk.
+    pub async fn update_deliveries(self, org: OrgId, updates: Vec<(Document, Document)>) -> Result<()> {
         fields::check::<Delivery>(updates.iter().flat_map(|(filter, update)| [filter, update]))?;
-        self.0.delivery_updates.update(updates).await.map_err(failed)
+        self.0.delivery_updates.update(route_to(org), updates).await.map_err(failed)
     }
 
     /// Deletes up to a thousand matches, and says whether there may be more.

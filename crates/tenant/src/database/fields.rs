@@ -22,6 +22,16 @@ pub(crate) fn check<'d, T: Stored>(documents: impl IntoIterator<Item = &'d Docum
     }
 }
 
+/// Checks a write's filter and its update. Through `mongos`, one that does not name the shard key would go to every shard.
+pub(crate) fn check_write<T: Stored>(filter: &Document, update: Option<&Document>) -> Result<()> {
+    match T::SHARD_KEY.first_field() {
+        Some(field) if cfg!(debug_assertions) && !filter.contains_key(field) => {
+            Err(Error::internal(format!("a write to {} does not name {field}, its shard key", T::COLLECTION)))
+        }
+        _ => check::<T>([filter].into_iter().chain(update)),
+    }
+}
+
 /// Passes an update that touches nothing but the document's notes.
 pub(crate) fn only_notes<T: Noted>(update: Document) -> Result<Document> {
     match names_in(&update).into_iter().find(|name| !T::NOTES.contains(name)) {
@@ -89,6 +99,13 @@ mod tests {
         for query in queries("user_id") {
             assert!(check::<Membership>([&query]).unwrap_err().detail().contains("user_id"), "{query}");
         }
+    }
+
+    #[test]
+    #[cfg(debug_assertions)]
+    fn a_write_must_name_its_shard_key() {
+        assert!(check_write::<Membership>(&doc! { "_id": 1, "organizationId": 1 }, None).is_ok());
+        assert!(check_write::<Membership>(&doc! { "_id": 1 }, None).unwrap_err().detail().contains("shard key"));
     }
 
     #[test]

@@ -112,7 +112,7 @@ fn lookup<K: Key, T: Stored>(
 impl Lookups {
     pub(super) fn new(store: &Store) -> Self {
         let using = |index| Query::default().using(index);
-        let by_user = using("by_user").limit(MAX_SHARED_MEMBERSHIPS);
+        let by_user = using("by_user").sort(doc! { "userId": 1, "_id": 1 }).limit(MAX_SHARED_MEMBERSHIPS);
         let outline =
             using("outline").only(MemberOutline::FIELDS.iter().map(|&field| (field.into(), 1.into())).collect());
         Self {

@@ -1,10 +1,14 @@
 //! The store, with this service's documents and errors. Its reads are private to this module. So every read in the service
-//! stays within one organization (`scope`), is listed with its reason (`across`), or needs the system (`everywhere`).
+//! stays within one organization (`scope`), is listed with its reason (`across`, `reservations`), or needs the system
+//! (`everywhere`). An operator's command, which is given the database's own URI, may also read through the `inspector`.
 
 mod across;
 mod everywhere;
 pub(crate) mod fields;
+mod inspector;
+pub(crate) mod layout;
 mod lookups;
+mod reservations;
 mod scope;
 
 use std::collections::BTreeSet;
@@ -12,18 +16,21 @@ use std::collections::BTreeSet;
 use bson::{Document, RawDocumentBuf};
 use orgs_model::{
     EncryptionKeys, Error, OrgId, Result,
-    document::{Paged, Stored},
-    documents,
+    document::{ORG, Paged, Stored},
     organization::Organization,
     webhook::Delivery,
 };
-use orgs_store::{CommitMode, DatabaseObserver, Group, Layout, Lease, Query, SharedUpdates, StartError, Store, Term};
+use orgs_store::{
+    CommitMode, DatabaseObserver, Group, Lease, Query, Route, ShardingError, Shards, SharedUpdates, StartError, Store,
+    Term,
+};
 use secrecy::SecretString;
 use serde::de::DeserializeOwned;
 
 use crate::{Page, PageRequest};
 
 pub use everywhere::Everywhere;
+pub use inspector::{Inspection, Inspector};
 pub(crate) use lookups::ById;
 use lookups::Lookups;
 pub use scope::Scope;
@@ -43,6 +50,16 @@ pub(crate) fn failed(error: orgs_store::Error) -> Error {
     }
 }
 
+/// Leads to the shard that has an organization's documents. A [`Scope`] uses it by itself.
+pub fn route_to(org: OrgId) -> Route {
+    Route::new(ORG, org)
+}
+
+/// Leads to the shard that has the organization's own document, or its tombstone.
+fn route_to_own(org: OrgId) -> Route {
+    Route::new("_id", org)
+}
+
 impl Database {
     pub(crate) async fn open(
         uri: &SecretString,
@@ -50,16 +67,7 @@ impl Database {
         keys: &EncryptionKeys,
         observer: DatabaseObserver,
     ) -> Result<Self, StartError> {
-        let collections = documents::ALL
-            .iter()
-            .map(|kind| (kind.collection, (kind.indexes)().into_iter().map(Document::from).collect()));
-        let layout = Layout {
-            version: documents::FORMAT_VERSION,
-            collections: collections.collect(),
-            current_key: keys.current_fingerprint().into(),
-            known_keys: keys.fingerprints().map(String::from).collect(),
-        };
-        let store = Store::open(uri, name, layout, observer).await?;
+        let store = Store::connect(uri, name, observer).await?.prepare(layout::of(keys)).await?;
         Ok(Self {
             lookups: Lookups::new(&store),
             delivery_updates: SharedUpdates::new(&store, Delivery::COLLECTION),
@@ -98,15 +106,19 @@ impl Database {
     }
 
     pub(crate) async fn ping(&self) -> Result<()> {
-        self.store.ping().await.map_err(failed)
+        self.store.ping(Organization::COLLECTION).await.map_err(failed)
+    }
+
+    pub(crate) fn is_mongos(&self) -> bool {
+        self.store.is_mongos()
     }
 
     pub(crate) async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         self.store.settled(work).await.map_err(failed)
     }
 
-    pub(crate) async fn lease(&self, name: String) -> Result<Option<Lease>> {
-        self.store.lease(name).await.map_err(failed)
+    pub(crate) async fn lease(&self, name: String, org: Option<OrgId>) -> Result<Option<Lease>> {
+        self.store.lease(name, Route::new(ORG, org)).await.map_err(failed)
     }
 
     pub(crate) fn term(&self) -> Term {
@@ -143,6 +155,18 @@ impl Database {
     /// Says whether there may be more.
     pub(crate) async fn delete_some(&self, collection: &str, query: impl Into<Query>) -> Result<bool> {
         self.store.delete_some(collection, query.into()).await.map_err(failed)
+    }
+
+    pub(crate) async fn shards(&self) -> Result<Shards, ShardingError> {
+        self.store.shards().await
+    }
+
+    pub(crate) async fn record_old_instances_gone(&self) -> Result<()> {
+        self.store.record_old_instances_gone().await.map_err(failed)
+    }
+
+    pub(crate) async fn record_sharded(&self) -> Result<()> {
+        self.store.record_sharded().await.map_err(failed)
     }
 
     pub(crate) async fn keep_only_key(&self, fingerprint: &str) -> Result<()> {

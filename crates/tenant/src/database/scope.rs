@@ -3,17 +3,18 @@ use std::sync::Arc;
 use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Error, OrgId, Reason, Result, UserId,
-    document::{Noted, ORG, Paged, Stored, Unaudited},
+    document::{Noted, ORG, Paged, ShardKey, Stored, Unaudited},
     membership::{MemberOutline, Membership},
     organization::{AuditHead, Organization, Tombstone},
     text,
 };
-use orgs_store::{Query, boxed};
+use orgs_store::{Among, Query, boxed};
 use serde::de::DeserializeOwned;
 
 use super::{
     Database, failed, fields,
     lookups::{ById, ByOrg},
+    route_to, route_to_own,
 };
 use crate::{Page, PageRequest, Tenants};
 
@@ -56,7 +57,17 @@ impl Scope {
 
     fn narrow(&self, mut query: Query) -> Query {
         query.filter.insert(ORG, self.org);
+        let query = query.routed(route_to(self.org));
         if self.is_of_change { query } else { query.queued(self.org) }
+    }
+
+    /// Where this organization's `T`s are. Its Malets may be on any shard.
+    fn place_of<T: Stored>(&self) -> Among {
+        if T::SHARD_KEY == ShardKey::Id { Among::All } else { Among::Own(route_to(self.org)) }
+    }
+
+    fn own_place(&self) -> Among {
+        Among::Own(route_to_own(self.org))
     }
 
     pub(crate) fn within(&self, mut filter: Document) -> Document {
@@ -159,37 +170,43 @@ impl Scope {
 
     /// In the order of `ids`.
     pub async fn by_ids<T: ById>(&self, ids: &[T::Id]) -> Result<Vec<Arc<T>>> {
-        let mut found = T::lookup(&self.database().lookups).all(ids).await.map_err(failed)?;
+        let mut found = T::lookup(&self.database().lookups).all(ids, self.place_of::<T>()).await.map_err(failed)?;
         found.retain(|document| document.org() == Some(self.org));
         Ok(found)
     }
 
     pub async fn by_id<T: ById>(&self, id: T::Id) -> Result<Option<Arc<T>>> {
-        Ok(self.database().in_any_organization::<T>(id).await?.filter(|document| document.org() == Some(self.org)))
+        let found = T::lookup(&self.database().lookups).one(id, self.place_of::<T>()).await.map_err(failed)?;
+        Ok(found.filter(|document| document.org() == Some(self.org)))
     }
 
     /// For a list that is known to be short.
     pub async fn all<T: ByOrg>(&self) -> Result<Vec<Arc<T>>> {
-        T::lookup(&self.database().lookups).all(&[self.org]).await.map_err(failed)
+        T::lookup(&self.database().lookups).all(&[self.org], self.place_of::<T>()).await.map_err(failed)
     }
 
     /// All the members, in outline. It is for a list that is known to be short.
     pub async fn member_outlines(&self) -> Result<Vec<Arc<MemberOutline>>> {
-        self.database().lookups.member_outlines.all(&[self.org]).await.map_err(failed)
+        self.database().lookups.member_outlines.all(&[self.org], self.place_of::<Membership>()).await.map_err(failed)
     }
 
     pub async fn organization(&self) -> Result<Option<Arc<Organization>>> {
-        self.database().lookups.organization.one(self.org).await.map_err(failed)
+        self.database().lookups.organization.one(self.org, self.own_place()).await.map_err(failed)
     }
 
     /// As no failover can take it back. It may briefly lag behind what was answered, so rest no permission on it.
     pub async fn durable_organization(&self) -> Result<Option<Arc<Organization>>> {
-        self.database().lookups.durable_organization.one(self.org).await.map_err(failed)
+        self.database().lookups.durable_organization.one(self.org, self.own_place()).await.map_err(failed)
     }
 
     /// The user's membership, even one that has expired and waits to be removed.
     pub async fn stored_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
-        self.database().lookups.member.one(Membership::key_of(self.org, user)).await.map_err(failed)
+        self.database()
+            .lookups
+            .member
+            .one(Membership::key_of(self.org, user), self.place_of::<Membership>())
+            .await
+            .map_err(failed)
     }
 
     pub async fn live_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
@@ -236,6 +253,6 @@ impl Scope {
 
     pub(crate) async fn tombstone(&self, mut query: Query) -> Result<Option<Tombstone>> {
         query.filter = doc! { "_id": self.org };
-        self.database().first(query).await
+        self.database().first(query.routed(route_to_own(self.org))).await
     }
 }

@@ -3,3 +3,6 @@
 mod migration;
 mod purge;
 mod reseal;
+mod shard;
+
+pub use shard::ShardingStep;

@@ -19,27 +19,27 @@ impl Staged {
     }
 
     pub(crate) fn update_one<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
-        fields::check::<T>([&filter, &update])?;
+        fields::check_write::<T>(&filter, Some(&update))?;
         self.0.update_one(T::COLLECTION, filter, update).map_err(failed)
     }
 
     pub(crate) fn update_if_any<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
-        fields::check::<T>([&filter, &update])?;
+        fields::check_write::<T>(&filter, Some(&update))?;
         self.0.update_if_any(T::COLLECTION, filter, update).map_err(failed)
     }
 
     pub(crate) fn update_many<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
-        fields::check::<T>([&filter, &update])?;
+        fields::check_write::<T>(&filter, Some(&update))?;
         self.0.update_many(T::COLLECTION, filter, update).map_err(failed)
     }
 
     pub(crate) fn upsert<T: Stored>(&mut self, filter: Document, update: Document) -> Result<()> {
-        fields::check::<T>([&filter, &update])?;
+        fields::check_write::<T>(&filter, Some(&update))?;
         self.0.upsert(T::COLLECTION, filter, update).map_err(failed)
     }
 
     pub(crate) fn delete_one<T: Stored>(&mut self, filter: Document) -> Result<()> {
-        fields::check::<T>([&filter])?;
+        fields::check_write::<T>(&filter, None)?;
         self.0.delete_one(T::COLLECTION, filter).map_err(failed)
     }
 
@@ -48,13 +48,13 @@ impl Staged {
     }
 
     pub(crate) fn delete_many<T: Stored>(&mut self, filter: Document) -> Result<()> {
-        fields::check::<T>([&filter])?;
+        fields::check_write::<T>(&filter, None)?;
         self.0.delete_many(T::COLLECTION, filter).map_err(failed)
     }
 
     /// Stages what differs between two states of a document, and says whether anything does.
     pub(crate) fn save<T: Stored>(&mut self, filter: Document, before: &T, after: &T) -> Result<bool> {
-        fields::check::<T>([&filter])?;
+        fields::check_write::<T>(&filter, None)?;
         let (before, after) =
             (bson::serialize_to_raw_document_buf(before)?, bson::serialize_to_raw_document_buf(after)?);
         self.0.save(T::COLLECTION, filter, &before, &after).map_err(failed)

@@ -2,7 +2,8 @@
 //! are killed. `checker` then holds every answer against the audit log that is left.
 //!
 //! `ORGS_TEST_HISTORY_SEEDS=1..50` runs a history for each of those seeds. A seed fixes the requests and the faults, and
-//! the machine decides how they interleave.
+//! the machine decides how they interleave. With `ORGS_TEST_SHARDED` the faults hit one of two shards, while chunks move and
+//! the other shard is slow.
 
 mod checker;
 mod clients;
@@ -11,7 +12,7 @@ mod model;
 use std::{ops::Range, time::Duration};
 
 use bson::doc;
-use futures_util::future::join_all;
+use futures_util::future::{OptionFuture, join_all};
 use parking_lot::Mutex;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
 use serde_json::Value;
@@ -25,10 +26,11 @@ use self::{
 use crate::support::{
     Client, Cluster,
     Host::{self, Instance, Node},
-    Org, Process, Receiver, eventually, text,
+    Org, Process, Receiver, Turmoil, eventually, is_sharded_run, text,
 };
 
 const ORGANIZATIONS: u64 = 4;
+const ELECTION_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy, Debug)]
 enum Fault {
@@ -70,7 +72,7 @@ impl FaultInjector<'_> {
                 self.instances[instance] = serve(self.cluster, instance).await;
                 self.addresses.lock()[instance] = self.instances[instance].anonymous.clone();
             }
-            Fault::KillPrimary => self.cluster.set.kill_primary().await.unwrap(),
+            Fault::KillPrimary => self.cluster.set().kill_primary().await.unwrap(),
         }
         self.cluster.heal();
         self.until_all_make_progress().await;
@@ -78,7 +80,7 @@ impl FaultInjector<'_> {
 
     /// The nodes see to the election themselves.
     async fn replace_primary(&mut self, with_it: Option<Host>, without_it: Option<Host>) {
-        let set = &self.cluster.set;
+        let set = self.cluster.set();
         let mut primaries = Vec::new();
         eventually("there is one primary", async || {
             primaries = set.primaries().await;
@@ -101,8 +103,17 @@ impl FaultInjector<'_> {
     }
 }
 
+async fn start_cluster() -> Cluster {
+    if !is_sharded_run() {
+        return Cluster::electing_after(ELECTION_TIMEOUT).await;
+    }
+    let cluster = Cluster::as_first_shard(ELECTION_TIMEOUT).await;
+    cluster.database.shard().await;
+    cluster
+}
+
 async fn run(seed: u64) {
-    let (cluster, receiver) = (Cluster::electing_after(Duration::from_secs(3)).await, Receiver::start().await);
+    let (cluster, receiver) = (start_cluster().await, Receiver::start().await);
     let instances = vec![serve(&cluster, 0).await, serve(&cluster, 1).await];
     let addresses = Mutex::new(instances.iter().map(|instance| instance.anonymous.clone()).collect());
     let mut clients = Vec::new();
@@ -122,6 +133,7 @@ async fn run(seed: u64) {
     faults.push(Fault::KillPrimary);
     let mut injector =
         FaultInjector { cluster: &cluster, instances, clients: &clients, addresses: &addresses, windows: vec![] };
+    let turmoil = is_sharded_run().then(|| Turmoil::in_database(&cluster.database, seed));
     let work = (0..).zip(&clients).map(|(number, clients)| clients.run(seed * ORGANIZATIONS + number));
     tokio::join!(join_all(work), async {
         injector.until_all_make_progress().await;
@@ -130,6 +142,8 @@ async fn run(seed: u64) {
         }
         clients.iter().for_each(Clients::stop);
     });
+
+    OptionFuture::from(turmoil.map(Turmoil::end)).await;
 
     let waiting = doc! { "status": { "$ne": "SUCCESS" } };
     eventually("all is sent", async || cluster.database.count("webhook_deliveries", waiting.clone()).await == 0).await;
@@ -141,6 +155,7 @@ async fn run(seed: u64) {
         shared += history.log.windows(2).filter(|pair| pair[0].commit == pair[1].commit).count();
         assert!(history.log.len() > 5 && history.checks.len() > 20, "seed {seed} tried too little");
     }
+    cluster.database.assert_in_order().await;
     assert!(unknown > 0, "no fault of seed {seed} hit a change");
     assert!(shared > 0, "no changes of seed {seed} shared a commit");
     println!("seed {seed}: {shared} changes shared the commit of the one before");
@@ -154,7 +169,7 @@ async fn history_of(
 ) -> History {
     let org = clients.org.at(&injector.instances[0].anonymous);
     org.assert_consistent(&cluster.database).await;
-    let own = doc! { "organizationId": org.object_id() };
+    let own = doc! { "organizationId": org.stored_id() };
     let (stored, commits) =
         (cluster.database.find("org_audit_events", own.clone()).await, cluster.database.commits().await);
     let mut log: Vec<_> =

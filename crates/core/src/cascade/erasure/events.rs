@@ -63,7 +63,7 @@ async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent)
             updates.push((doc! { "_id": delivery.get_object_id("_id")? }, update.clone()));
         }
     }
-    if updates.is_empty() { Ok(()) } else { system.everywhere().update_deliveries(updates).await }
+    if updates.is_empty() { Ok(()) } else { system.everywhere().update_deliveries(scope.org(), updates).await }
 }
 
 /// The invitation mails that still wait for the alerts service.
@@ -77,7 +77,7 @@ async fn drop_alerts(tenants: &Tenants, system: &System, scope: &Scope, clues: &
         let mut theirs = Vec::new();
         for event in waiting {
             let address = invited_address(tenants.keys().open(scope.org(), &event.data)?.expose_secret());
-            theirs.extend(address.filter(|address| is_among(address, clues)).map(|_| event.id));
+            theirs.extend(address.filter(|address| is_among(address, clues)).map(|_| event));
         }
         platform::forget_events(system, &theirs).await?;
     }

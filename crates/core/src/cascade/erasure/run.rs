@@ -28,7 +28,7 @@ impl Orgs {
         if record::running(system, "", PAGE).await?.is_empty() {
             return Ok(());
         }
-        let Some(lease) = system.lease("erasures".into()).await? else { return Ok(()) };
+        let Some(lease) = system.lease("erasures".into(), None).await? else { return Ok(()) };
         lease.during(self.erase_each(system, every).boxed()).await;
         Ok(())
     }

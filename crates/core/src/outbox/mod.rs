@@ -1,8 +1,11 @@
 //! The outbox as the dispatcher sees it: which lanes have something to send, and how much is waiting.
 
+mod heads;
+
 use std::{convert::Infallible, fmt, time::Duration};
 
-use bson::{Document, RawDocumentBuf, doc, oid::ObjectId};
+use bson::{RawDocument, RawDocumentBuf, doc};
+use futures_util::{TryFutureExt, future::try_join_all};
 use orgs_model::{
     OrgId, Result, SubscriptionId, Timestamp,
     document::{ORG, Stored},
@@ -11,10 +14,13 @@ use orgs_model::{
     webhook::{Delivery, FanOut, LargeEvent},
 };
 use orgs_tenant::{Query, System, boxed};
-use serde::Deserialize;
 use strum::VariantArray;
 
-use crate::{Orgs, platform::events_for};
+use self::heads::{fan_out_heads, mail_heads, queued_deliveries, webhook_heads};
+use crate::{Orgs, platform::events_for, service::OUTBOX_WAITS_FOR_SHARDS};
+
+const QUEUES: [&str; 5] =
+    [Delivery::COLLECTION, FanOut::COLLECTION, LargeEvent::COLLECTION, Mail::COLLECTION, PlatformEvent::COLLECTION];
 
 /// A part of the outbox that one instance works on at a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,7 +29,31 @@ pub enum Lane {
     FanOut(OrgId),
     Mail(OrgId),
     Platform(Service),
-    Webhook(SubscriptionId),
+    /// Through `mongos` it has the organization too, which leads to the shard. A replica set's poll is spared reading that.
+    Webhook(SubscriptionId, Option<OrgId>),
+}
+
+impl Lane {
+    pub fn org(self) -> Option<OrgId> {
+        match self {
+            Self::FanOut(org) | Self::Mail(org) => Some(org),
+            Self::Platform(_) => None,
+            Self::Webhook(_, org) => org,
+        }
+    }
+
+    /// The lane of a new entry. A damaged one has none, and the poll logs it.
+    fn of(collection: &str, entry: &RawDocument, is_mongos: bool) -> Option<Self> {
+        let org = OrgId::of(entry).ok()?;
+        Some(match collection {
+            Delivery::COLLECTION => Self::Webhook(entry.get_object_id("lane").ok()?.into(), is_mongos.then_some(org)),
+            Mail::COLLECTION => Self::Mail(org),
+            PlatformEvent::COLLECTION => {
+                Self::Platform(bson::deserialize_from_bson(entry.get_str("service").ok()?.into()).ok()?)
+            }
+            _ => Self::FanOut(org),
+        })
+    }
 }
 
 impl fmt::Display for Lane {
@@ -32,7 +62,7 @@ impl fmt::Display for Lane {
             Self::FanOut(org) => write!(f, "fan-out:{org}"),
             Self::Mail(org) => write!(f, "mail:{org}"),
             Self::Platform(service) => write!(f, "platform:{service}"),
-            Self::Webhook(subscription) => write!(f, "webhook:{subscription}"),
+            Self::Webhook(subscription, _) => write!(f, "webhook:{subscription}"),
         }
     }
 }
@@ -44,30 +74,27 @@ pub struct Backlog {
     pub age: Duration,
 }
 
-/// A lane, and when its first entry is due.
-#[derive(Deserialize)]
-struct Head<K> {
-    #[serde(rename = "_id")]
-    lane: K,
-    due: Timestamp,
-}
-
 impl Orgs {
     /// The lanes that have something due.
     #[boxed]
     pub async fn due_lanes(&self, system: &System) -> Result<Vec<Lane>> {
-        let mut lanes: Vec<_> =
-            webhook_heads(system, self.now()).await?.iter().map(|head| Lane::Webhook(head.lane)).collect();
-        lanes.extend(fan_out_heads(system).await?.iter().map(|head| Lane::FanOut(head.lane)));
-        if self.tenants.sends_mail() {
-            lanes.extend(mail_heads(system, self.now()).await?.iter().map(|head| Lane::Mail(head.lane)));
-        }
-        for &service in Service::VARIANTS {
-            if self.is_linked(service) && oldest_event(system, service).await?.is_some() {
-                lanes.push(Lane::Platform(service));
-            }
-        }
-        Ok(lanes)
+        let mail =
+            async { if self.tenants.sends_mail() { mail_heads(system, self.now()).await } else { Ok(Vec::new()) } };
+        let linked = Service::VARIANTS.iter().filter(|&&service| self.is_linked(service));
+        let waiting =
+            linked.map(|&service| oldest_event(system, service).map_ok(move |oldest| oldest.map(|_| service)));
+        // Side by side, because each waits for a shard that is down.
+        let (webhooks, fan_outs, mail, services) = tokio::try_join!(
+            webhook_heads(system, self.now()),
+            fan_out_heads(system),
+            mail,
+            try_join_all(waiting.collect::<Vec<_>>()),
+        )?;
+        Ok((webhooks.iter().map(|head| Lane::Webhook(head.lane, head.org)))
+            .chain(fan_outs.iter().map(|head| Lane::FanOut(head.lane)))
+            .chain(mail.iter().map(|head| Lane::Mail(head.lane)))
+            .chain(services.into_iter().flatten().map(Lane::Platform))
+            .collect())
     }
 
     pub fn is_linked(&self, service: Service) -> bool {
@@ -84,40 +111,11 @@ impl Orgs {
         watching: &'a (dyn Fn() + Sync),
         wake: &'a (dyn Fn(Lane) + Sync),
     ) -> Result<Infallible> {
-        #[derive(Deserialize)]
-        struct Addition {
-            lane: Option<SubscriptionId>,
-            service: Option<Service>,
-            expands: Option<OrgId>,
-            mails: Option<OrgId>,
-        }
-        let org_if_in = |collections: &[&str]| {
-            doc! { "$cond": [{ "$in": ["$ns.coll", collections] }, "$fullDocument.organizationId", null] }
+        let all = system.everywhere();
+        let each = |collection: &str, entry: &RawDocument| {
+            Lane::of(collection, entry, all.is_mongos()).into_iter().for_each(wake)
         };
-        let unexpanded = [FanOut::COLLECTION, LargeEvent::COLLECTION];
-        let queues = [&unexpanded[..], &[Delivery::COLLECTION, Mail::COLLECTION, PlatformEvent::COLLECTION]].concat();
-        let pipeline = vec![
-            doc! { "$match": { "ns.coll": { "$in": queues }, "operationType": "insert" } },
-            doc! { "$project": {
-                "lane": "$fullDocument.lane",
-                "service": "$fullDocument.service",
-                "expands": org_if_in(&unexpanded),
-                "mails": org_if_in(&[Mail::COLLECTION]),
-            } },
-        ];
-        // A damaged entry wakes no lane. The poll logs it.
-        let each = |event: RawDocumentBuf| {
-            if let Ok(Addition { lane, service, expands, mails }) = bson::deserialize_from_slice(event.as_bytes()) {
-                let lanes = [
-                    lane.map(Lane::Webhook),
-                    service.map(Lane::Platform),
-                    expands.map(Lane::FanOut),
-                    mails.map(Lane::Mail),
-                ];
-                lanes.into_iter().flatten().for_each(wake);
-            }
-        };
-        system.everywhere().watch(pipeline, watching, &each).await
+        all.watch_inserts(&QUEUES, &[ORG, "lane", "service"], watching, &each).await
     }
 
     /// A fan-out or a large event counts as one until it is expanded.
@@ -159,40 +157,8 @@ impl Orgs {
     }
 }
 
-async fn webhook_heads(system: &System, now: Timestamp) -> Result<Vec<Head<SubscriptionId>>> {
-    system.everywhere().aggregate::<Delivery, _>("queue", due_heads(queued_deliveries(), "lane", now)).await
-}
-
-async fn mail_heads(system: &System, now: Timestamp) -> Result<Vec<Head<OrgId>>> {
-    system.everywhere().aggregate::<Mail, _>("queue", due_heads(Document::new(), ORG, now)).await
-}
-
-async fn fan_out_heads(system: &System) -> Result<Vec<Head<OrgId>>> {
-    let oldest_of_each = vec![
-        doc! { "$sort": { ORG: 1, "_id": 1 } },
-        doc! { "$group": { "_id": "$organizationId", "due": { "$first": "$createdAt" } } },
-    ];
-    let mut heads = system.everywhere().aggregate::<FanOut, _>("by_org", oldest_of_each.clone()).await?;
-    heads.extend(system.everywhere().aggregate::<LargeEvent, _>("by_org", oldest_of_each).await?);
-    Ok(heads)
-}
-
 /// It is not decoded, so that a damaged event does not hide the ones behind it.
 async fn oldest_event(system: &System, service: Service) -> Result<Option<RawDocumentBuf>> {
-    let oldest = events_for(service).only(doc! { "createdAt": 1 }).limit(1);
+    let oldest = events_for(service).only(doc! { "createdAt": 1 }).limit(1).on_live_shards(OUTBOX_WAITS_FOR_SHARDS);
     Ok(system.everywhere().find_parts::<PlatformEvent, _>(oldest).await?.pop())
-}
-
-/// MongoDB skips along the index from lane to lane, so this costs the same however long the lanes are.
-fn due_heads(queued: Document, lane: &str, now: Timestamp) -> Vec<Document> {
-    vec![
-        doc! { "$match": queued },
-        doc! { "$sort": { lane: 1, "nextAttemptAt": 1 } },
-        doc! { "$group": { "_id": format!("${lane}"), "due": { "$first": "$nextAttemptAt" } } },
-        doc! { "$match": { "due": { "$lte": now } } },
-    ]
-}
-
-fn queued_deliveries() -> Document {
-    doc! { "lane": { "$gte": ObjectId::from_bytes([0; 12]) } }
 }

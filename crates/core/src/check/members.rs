@@ -1,0 +1,113 @@
+//! What a stretch of the audit log says about members, and whether the stored members agree.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use orgs_model::{
+    MembershipId, OrgRole, UserId,
+    audit::{AuditEvent, AuditEventType},
+    membership::Membership,
+};
+use serde_json::{Value, json};
+
+/// What the events leave true of one user.
+enum Expected {
+    Gone,
+    /// Some of the member's traits, by the names that [`traits_of`] gives them. The events say nothing of the others.
+    Member(BTreeMap<String, Value>),
+}
+
+#[derive(Default)]
+pub(super) struct Expectations {
+    users: BTreeMap<UserId, Expected>,
+    /// The ids of the custom roles and teams that were deleted, which takes them from their holders without further events.
+    deleted: BTreeSet<String>,
+}
+
+impl Expectations {
+    /// Takes the events oldest first.
+    pub(super) fn add(&mut self, event: &AuditEvent) {
+        use AuditEventType::*;
+        let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();
+        let detail = |key: &str| details.get(key).cloned().unwrap_or_default();
+        let text = |key: &str| details.get(key).and_then(Value::as_str).unwrap_or_default().to_owned();
+        let (user, (name, value)) = match (event.event_type, event.target_user_id.clone()) {
+            (CustomRoleDeleted, _) => return self.deleted.extend([text("roleId")]),
+            (TeamDeleted, _) => return self.deleted.extend([text("teamId")]),
+            (_, None) => return,
+            (MemberRemoved, Some(user)) => return drop(self.users.insert(user, Expected::Gone)),
+            (MemberJoined, Some(user)) => {
+                let role = serde_json::from_value(detail("role")).unwrap_or(OrgRole::Viewer);
+                let fresh = Membership::new(MembershipId::LOWEST, event.organization_id, &user, role, event.created_at);
+                return drop(self.users.insert(user, Expected::Member(traits_of(&fresh))));
+            }
+            (RoleChanged, Some(user)) => (user, (ROLE.into(), detail("newRole"))),
+            (MemberSuspended | MemberReinstated, Some(user)) => {
+                (user, (SUSPENDED.into(), json!(event.event_type == MemberSuspended)))
+            }
+            (VerticalRoleChanged, Some(user)) => (user, (VERTICAL_ROLE.into(), detail("verticalRole"))),
+            (MembershipExpiryChanged, Some(user)) => (user, (EXPIRY.into(), detail("expiresAt"))),
+            (CustomRolesChanged, Some(user)) => (user, (CUSTOM_ROLES.into(), detail("roleIds"))),
+            (TeamMemberAdded | TeamRoleChanged, Some(user)) => (user, (place_in(&text("teamId")), detail("role"))),
+            (TeamMemberRemoved, Some(user)) => (user, (place_in(&text("teamId")), Value::Null)),
+            _ => return,
+        };
+        if let Expected::Member(traits) = self.users.entry(user).or_insert_with(|| Expected::Member(BTreeMap::new())) {
+            traits.insert(name, value);
+        }
+    }
+
+    /// Says how a stored member contradicts the events, if they do. Call it once for each.
+    pub(super) fn hold_against(&mut self, member: &Membership) -> Option<(UserId, String)> {
+        let how = match self.users.remove(&member.user_id)? {
+            Expected::Gone => "they were removed, and are still a member".into(),
+            Expected::Member(expected) => {
+                let stored = traits_of(member);
+                let differences = expected.into_iter().filter_map(|(name, wanted)| {
+                    let (is, wanted) =
+                        (self.surviving(stored.get(&name).cloned().unwrap_or_default()), self.surviving(wanted));
+                    let is_of_deleted_team = self.deleted.iter().any(|team| name == place_in(team));
+                    (is != wanted && !is_of_deleted_team)
+                        .then(|| format!("{name} is {is}, and the events say {wanted}"))
+                });
+                Some(differences.collect::<Vec<_>>().join("; ")).filter(|all| !all.is_empty())?
+            }
+        };
+        Some((member.user_id.clone(), how))
+    }
+
+    /// Those whom the events leave as members, and whom [`Self::hold_against`] has not been given.
+    pub(super) fn missing_members(&self) -> impl Iterator<Item = (UserId, String)> {
+        let missing = self.users.iter().filter(|(_, expected)| matches!(expected, Expected::Member(_)));
+        missing.map(|(user, _)| (user.clone(), "they should be a member, and are not".into()))
+    }
+
+    /// A list of ids in order, and without those that were deleted. Any other value stays as it is.
+    fn surviving(&self, value: Value) -> Value {
+        let Value::Array(ids) = value else { return value };
+        let ids: BTreeSet<_> = ids.iter().filter_map(Value::as_str).filter(|&id| !self.deleted.contains(id)).collect();
+        json!(ids)
+    }
+}
+
+const ROLE: &str = "their role";
+const SUSPENDED: &str = "being suspended";
+const VERTICAL_ROLE: &str = "their vertical role";
+const EXPIRY: &str = "their expiry";
+const CUSTOM_ROLES: &str = "the list of their custom roles";
+
+fn place_in(team: &str) -> String {
+    format!("their role in the team {team}")
+}
+
+/// A member's grants, as audit events spell them.
+fn traits_of(member: &Membership) -> BTreeMap<String, Value> {
+    let traits = [
+        (ROLE, json!(member.role)),
+        (SUSPENDED, json!(member.suspended_at.is_some())),
+        (VERTICAL_ROLE, json!(member.vertical_role)),
+        (EXPIRY, json!(member.expires_at.map(|end| end.to_string()))),
+        (CUSTOM_ROLES, member.custom_role_ids.iter().map(ToString::to_string).collect()),
+    ];
+    let places = member.teams.iter().map(|place| (place_in(&place.team_id.to_string()), json!(place.role)));
+    traits.map(|(name, value)| (name.to_owned(), value)).into_iter().chain(places).collect()
+}

@@ -1,0 +1,47 @@
+//! What is different through `mongos`. `docs/sharding.md` says the same for operators.
+//!
+//! On a replica set, one primary serves every read and write in one order, and its replies name its term. Behind `mongos`
+//! neither holds. A commit on two shards shows on one before the other, and no reply tells of a shard's failover. So each
+//! read there brings its own proof, as `level` describes, and `settle` has nothing left to do.
+//!
+//! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no query,
+//! command or transaction with another organization's.
+
+mod level;
+pub(crate) mod sharding;
+
+use std::time::Duration;
+
+use bson::{Bson, Document};
+
+pub(crate) use level::{Level, PlanClock};
+
+/// The first field of a collection's shard key, and its value for one organization. Through `mongos` it is added to a
+/// filter, so that one shard is asked. A replica set is spared that condition.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Route {
+    field: &'static str,
+    value: Bson,
+}
+
+impl Route {
+    pub fn new(field: &'static str, value: impl Into<Bson>) -> Self {
+        Self { field, value: value.into() }
+    }
+
+    /// A condition that the filter already has on that field stays.
+    pub(crate) fn add_to(&self, filter: &mut Document) {
+        filter.entry(self.field.to_owned()).or_insert_with(|| self.value.clone());
+    }
+}
+
+/// Which shards a query needs, if it has no route.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Reach {
+    #[default]
+    All,
+    /// Those that answer within this time.
+    Live(Duration),
+    /// Any that have this many matches between them, because there can be no more.
+    UntilFound(usize),
+}

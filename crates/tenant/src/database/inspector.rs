@@ -1,0 +1,151 @@
+//! Looks at a database without opening it for serving. It needs no key, and writes nothing, not even a newer format.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use bson::{Bson, RawDocument, doc};
+use orgs_model::{
+    Error, OrgId, Result,
+    audit::AuditEvent,
+    document::{Index, ORG, ShardKey, Stored, greater_than},
+    documents,
+    malet::Malet,
+    membership::Membership,
+    organization::{Organization, Tombstone},
+};
+use orgs_store::{Format, Query, Snapshot, StartError, Store, boxed, describe_damage};
+use secrecy::SecretString;
+
+use super::{failed, fields};
+
+/// Where the ids of organizations are looked for. The last three can outlive an organization that a restore has lost.
+const ID_SOURCES: [(&str, &str); 5] = [
+    (Organization::COLLECTION, "_id"),
+    (Tombstone::COLLECTION, "_id"),
+    (AuditEvent::COLLECTION, ORG),
+    (Membership::COLLECTION, ORG),
+    (Malet::COLLECTION, ORG),
+];
+const IDS_AT_A_TIME: u32 = 2000;
+
+pub struct Inspector {
+    store: Store,
+    format: Option<Format>,
+}
+
+impl Inspector {
+    #[boxed]
+    pub async fn connect(uri: &SecretString, database: &str) -> Result<Self, StartError> {
+        let store = Store::connect(uri, database, Arc::new(|_, _| ())).await?;
+        let format = store.format().await.map_err(StartError::Unreadable)?;
+        format.iter().try_for_each(|format| format.check_version(documents::FORMAT_VERSION))?;
+        Ok(Self { store, format })
+    }
+
+    pub fn is_mongos(&self) -> bool {
+        self.store.is_mongos()
+    }
+
+    /// Whether any instance has ever opened it.
+    pub fn is_in_use(&self) -> bool {
+        self.format.is_some()
+    }
+
+    pub fn may_have_old_instances(&self) -> bool {
+        self.format
+            .as_ref()
+            .is_some_and(|format| format.may_have_old_instances || format.version < documents::FORMAT_VERSION)
+    }
+
+    /// Whether each unique name must have a reservation.
+    pub fn is_sharded(&self) -> bool {
+        self.is_mongos() && self.format.as_ref().is_some_and(|format| format.is_sharded)
+    }
+
+    /// The next few organizations of which anything is stored, in order. There are none only at the end.
+    #[boxed]
+    pub async fn organizations_after(&self, after: OrgId) -> Result<Vec<OrgId>> {
+        let (mut ids, mut known_up_to) = (BTreeSet::new(), None::<OrgId>);
+        for (collection, field) in ID_SOURCES {
+            let next = Query::from(doc! { field: greater_than(after.into()) }).sort(doc! { field: 1 });
+            let found =
+                self.store.find(collection, next.only(doc! { field: 1 }).limit(IDS_AT_A_TIME)).await.map_err(failed)?;
+            let id_in = |one: &&RawDocument| {
+                let id = one.get(field)?.and_then(OrgId::stored);
+                id.ok_or_else(|| {
+                    Error::internal(format!("a document in {collection} has no usable id in {field}: {one:?}"))
+                })
+            };
+            let found = found.raw().map_err(failed)?.iter().map(id_in).collect::<Result<Vec<_>>>()?;
+            // Past the end of a full page, this source may have ids that have not been read.
+            let end = found.last().copied().filter(|_| found.len() == IDS_AT_A_TIME as usize);
+            known_up_to = known_up_to.into_iter().chain(end).min();
+            ids.extend(found);
+        }
+        Ok(ids.into_iter().take_while(|&id| known_up_to.is_none_or(|end| id <= end)).collect())
+    }
+
+    #[boxed]
+    pub async fn inspect(&self, org: OrgId) -> Result<Inspection> {
+        Ok(Inspection {
+            snapshot: self.store.snapshot().await.map_err(failed)?,
+            org,
+            read: Vec::new(),
+            damage: Vec::new(),
+        })
+    }
+}
+
+/// One organization's documents, all as they were at one instant.
+pub struct Inspection {
+    snapshot: Snapshot,
+    org: OrgId,
+    /// The collections that have been read.
+    read: Vec<&'static str>,
+    /// A sentence for each document that could not be decoded.
+    damage: Vec<String>,
+}
+
+impl Inspection {
+    /// The organization's own document or its tombstone, or any document whose id is known. The inner `None` is a damaged one.
+    pub async fn by_id<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<Option<Option<T>>> {
+        let mut found = None;
+        self.scan(doc! { "_id": id.into() }.into(), |one| found = Some(one)).await.map(|()| found)
+    }
+
+    /// Calls `each` with every `T` of the organization. `None` is a damaged one.
+    pub async fn each<T: Stored>(&mut self, mut query: Query, each: impl FnMut(Option<T>) + Send) -> Result<()> {
+        self.read.push(T::COLLECTION);
+        query.filter.insert(ORG, self.org);
+        self.scan(query, each).await
+    }
+
+    /// Reads the rest of the organization's documents, and describes every damaged one that it has met.
+    #[boxed]
+    pub async fn damage(mut self) -> Result<Vec<String>> {
+        let is_by_org = |kind: &&documents::Declaration| {
+            matches!(kind.shard_key, ShardKey::Org | ShardKey::OrgAnd(_))
+                && (kind.indexes)().iter().any(Index::begins_with_org)
+        };
+        for kind in documents::ALL
+            .iter()
+            .filter(is_by_org)
+            .filter(|kind| !self.read.contains(&kind.collection))
+            .collect::<Vec<_>>()
+        {
+            let mut note = |raw: &RawDocument| {
+                self.damage.extend((kind.decode)(raw).err().map(|cause| describe_damage(kind.collection, raw, &cause)));
+            };
+            self.snapshot.scan(kind.collection, doc! { ORG: self.org }.into(), &mut note).await.map_err(failed)?;
+        }
+        Ok(self.damage)
+    }
+
+    async fn scan<T: Stored>(&mut self, query: Query, mut each: impl FnMut(Option<T>) + Send) -> Result<()> {
+        fields::check::<T>(query.documents())?;
+        let mut decode = |raw: &RawDocument| {
+            let decoded = bson::deserialize_from_slice(raw.as_bytes());
+            each(decoded.map_err(|cause| self.damage.push(describe_damage(T::COLLECTION, raw, &cause))).ok());
+        };
+        self.snapshot.scan(T::COLLECTION, query, &mut decode).await.map_err(failed)
+    }
+}

@@ -1,0 +1,113 @@
+//! Finds an organization by a name that only one may have: a slug, an `orgID` or a verified host.
+//!
+//! On a replica set, unique indexes keep those apart and find them. Through `mongos`, whoever takes a name also writes its
+//! [`Reservation`]. `orgs shard` adds the reservations that are missing, and then drops those indexes. Until it has, a name
+//! without a reservation is still looked for in the index.
+
+use std::sync::Arc;
+
+use bson::{Document, RawDocumentBuf, doc, oid::ObjectId};
+use futures_util::future::try_join_all;
+use orgs_model::{
+    OrgId, Result,
+    document::{ORG, Stored},
+    domain::Domain,
+    organization::Organization,
+    reservation::{Reservation, UniqueName},
+};
+use orgs_store::{Among, Query};
+
+use super::{Database, failed, route_to, route_to_own};
+use crate::write::Staged;
+
+impl Database {
+    /// A slug is how URLs name an organization.
+    pub(crate) async fn organization_with_slug(&self, slug: &str) -> Result<Option<Arc<Organization>>> {
+        if let Some(holder) = self.reserved_for(&UniqueName::Slug(slug.into())).await? {
+            let org = self.lookups.organization.one(holder, Among::Own(route_to_own(holder))).await.map_err(failed)?;
+            if let Some(org) = org.filter(|org| org.slug == slug) {
+                return Ok(Some(org));
+            }
+        }
+        let Some(query) = self.in_index(doc! { "slug": slug }, "by_slug").await? else { return Ok(None) };
+        Ok(self.first(query).await?.map(Arc::new))
+    }
+
+    /// Those of the slugs that any organization has.
+    pub(crate) async fn taken_slugs(&self, slugs: &[String]) -> Result<Vec<String>> {
+        let Some(query) = self.in_index(doc! { "slug": { "$in": slugs } }, "by_slug").await? else {
+            let holders = try_join_all(slugs.iter().map(|slug| self.organization_with_slug(slug)).collect::<Vec<_>>());
+            return Ok(holders.await?.into_iter().flatten().map(|org| org.slug.clone()).collect());
+        };
+        let found = self.find_parts::<Organization, Document>(query.only(doc! { "slug": 1, "_id": 0 })).await?;
+        Ok(found.iter().filter_map(|org| org.get_str("slug").ok().map(String::from)).collect())
+    }
+
+    /// A verified host names its organization.
+    pub(crate) async fn verified_domain(&self, host: &str) -> Result<Option<Domain>> {
+        if let Some(holder) = self.reserved_for(&UniqueName::Host(host.into())).await?
+            && let Some(domain) =
+                self.first(Query::from(verified(host)).using("by_org").routed(route_to(holder))).await?
+        {
+            return Ok(Some(domain));
+        }
+        let Some(query) = self.in_index(verified(host), "verified_host").await? else { return Ok(None) };
+        self.first(query).await
+    }
+
+    /// Stages what keeps any other organization from taking the name. If one has it, the plan is stale.
+    pub(crate) async fn reserve(
+        &self,
+        name: &UniqueName,
+        org: OrgId,
+        stamp: ObjectId,
+        staged: &mut Staged,
+    ) -> Result<()> {
+        if !self.is_mongos() {
+            return Ok(());
+        }
+        match self.reservation(name).await? {
+            // The reservation is read first. If its holder takes the name again after that, the stamp no longer matches.
+            Some(old) if !self.has_name(old.organization_id, name).await? => staged.update_one::<Reservation>(
+                doc! { "_id": old.id, "stamp": old.stamp },
+                doc! { "$set": { ORG: org, "stamp": stamp } },
+            ),
+            _ => staged.insert(&Reservation { id: name.id(), organization_id: org, stamp }),
+        }
+    }
+
+    /// The organization that took the name last. It may have given it up since.
+    pub(crate) async fn reserved_for(&self, name: &UniqueName) -> Result<Option<OrgId>> {
+        Ok(if self.is_mongos() { self.reservation(name).await?.map(|found| found.organization_id) } else { None })
+    }
+
+    /// Whether the organization has the name now. It reads nothing that a plan may have remembered.
+    pub(crate) async fn has_name(&self, org: OrgId, name: &UniqueName) -> Result<bool> {
+        let (collection, filter, route) = match name {
+            UniqueName::Slug(slug) => (Organization::COLLECTION, doc! { "slug": slug }, route_to_own(org)),
+            UniqueName::Reference(reference) => {
+                (Organization::COLLECTION, doc! { "orgID": reference }, route_to_own(org))
+            }
+            UniqueName::Host(host) => (Domain::COLLECTION, verified(host), route_to(org)),
+        };
+        let query = Query::from(filter).routed(route).only(doc! { "_id": 1 }).durable();
+        Ok(!self.find_as::<RawDocumentBuf>(collection, query).await?.is_empty())
+    }
+
+    async fn reservation(&self, name: &UniqueName) -> Result<Option<Reservation>> {
+        self.first(doc! { "_id": name.id() }.into()).await
+    }
+
+    /// The query of a unique index, or `None` if reservations have replaced it.
+    async fn in_index(&self, filter: Document, index: &str) -> Result<Option<Query>> {
+        if !self.is_mongos() {
+            return Ok(Some(Query::from(filter).using(index)));
+        }
+        // The index is not named, because `orgs shard` may drop it at any moment.
+        Ok((!self.store.is_sharded().await.map_err(failed)?).then(|| filter.into()))
+    }
+}
+
+fn verified(host: &str) -> Document {
+    doc! { "host": host, "verifiedAt": { "$gte": bson::DateTime::MIN } }
+}

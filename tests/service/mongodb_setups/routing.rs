@@ -1,0 +1,96 @@
+//! Which shards are asked, by their own counters.
+
+use std::collections::BTreeSet;
+
+use bson::doc;
+use futures_util::future::join_all;
+
+use crate::support::{Answer, App, Receiver, Shards, eventually, fixture::AppWithPeers, operations::OPERATIONS, text};
+
+/// A document in these is found by its own id, so it is on one shard, but on any.
+const KEYED_BY_ID: [&str; 5] = ["erasures", "malets", "rate_limits", "reservations", "user_contexts"];
+/// The operations that ask a second shard about any other collection. The manual lists them.
+const ASK_EVERY_SHARD: [&str; 0] = [];
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn a_check_asks_one_shard_and_a_role_change_commits_on_one() {
+    let Shards { cluster: _cluster, database } = Shards::start().await;
+    database.shard().await;
+    let app = App::on(database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let (orgs, receiver) = ([app.org_on(0).await, app.org_on(1).await], Receiver::start().await);
+    for (home, org) in orgs.iter().enumerate() {
+        org.subscribe(&receiver, "AUDIT_EVENT").await;
+        org.welcome("bob", "Bob", "bob@example.com").await;
+        let team = text(&org.does(r#"createTeam(input: {name: "Floor"}) { id }"#).await["id"]);
+        let role = text(
+            &org.does(r#"createCustomRole(input: {name: "Editor", permissions: [EDIT_BLOGS]}) { id }"#).await["id"],
+        );
+        org.does(gql!(r#"addTeamMember(teamId: $0, userId: "bob") { id } setMemberCustomRoles(userId: "bob", roleIds: [$1]) { id }"#, team, role)).await;
+
+        let asked = database.asked_during(async { assert!(org.allows("bob", "EDIT_BLOGS").await) }).await;
+        assert_eq!(asked[home], ["custom_roles", "memberships", "organizations", "teams"]);
+        assert_eq!(asked[1 - home], [""; 0]);
+
+        let (mut committed, prepared) =
+            (database.transactions("totalCommitted").await, database.transactions("totalPrepared").await);
+        assert_eq!(database.asked_during(org.set_role("bob", "VIEWER")).await[1 - home], [""; 0]);
+        committed[home] += 1;
+        assert_eq!(database.transactions("totalCommitted").await, committed);
+        assert_eq!(database.transactions("totalPrepared").await, prepared, "it took two phases");
+    }
+
+    let prepared = database.transactions("totalPrepared").await;
+    join_all((0..40).map(async |n| orgs[n % 2].add(&format!("u{n}"), "MEMBER").await)).await;
+    assert_eq!(database.transactions("totalPrepared").await, prepared, "two organizations shared a commit");
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn only_the_operations_that_the_manual_lists_ask_every_shard() {
+    let Shards { cluster: _cluster, database } = Shards::start().await;
+    database.shard().await;
+    let (world, mut asking) = (AppWithPeers::on(database.clone()).await, BTreeSet::new());
+    for operation in OPERATIONS {
+        let fixture = world.fixture().await;
+        let other = 1 - database.shard_of(&fixture.org).await;
+        let asked = database.asked_during(async { drop(fixture.run(&world.app, operation).await) }).await.remove(other);
+        if asked.iter().any(|collection| !KEYED_BY_ID.contains(&collection.as_str())) {
+            println!("{} asks about {asked:?}", operation.name);
+            asking.insert(operation.name);
+        }
+    }
+    asking.retain(|name| !ASK_EVERY_SHARD.contains(name));
+    assert_eq!(asking, BTreeSet::new());
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn the_poll_finds_a_retry_behind_a_long_lane_without_reading_that_lane() {
+    let Shards { cluster: _cluster, database } = Shards::start().await;
+    database.shard().await;
+    let quiet = App::on(database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let (suspended, other) = (quiet.org_on(0).await, quiet.org_on(0).await);
+    let (unused, receiver) = (Receiver::answering(Answer::Hang).await, Receiver::start().await);
+    for (org, receiver) in [(&suspended, &unused), (&other, &receiver)] {
+        org.subscribe(receiver, "ORDER_CREATED").await;
+        org.publish_order().await;
+    }
+    quiet.set_status(&suspended, "SUSPENDED").await;
+    let mut waiting =
+        database.find("webhook_deliveries", doc! { "organizationId": suspended.stored_id() }).await.remove(0);
+    let copies = (0..5000).map(|_| {
+        waiting.insert("_id", bson::oid::ObjectId::new());
+        waiting.clone()
+    });
+    database.collection("webhook_deliveries").insert_many(copies).await.unwrap();
+
+    let work = async {
+        let mut worker = quiet.second_instance(&[]).await;
+        eventually("it is sent", async || receiver.received().len() == 1).await;
+        worker.server.stop().await;
+    };
+    let profile = database.on_each_shard().await[0].profile(work).await;
+    let most_read = profile.iter().filter_map(|entry| entry.get_i32("keysExamined").ok()).max().unwrap();
+    assert!((2..200).contains(&most_read), "one command read {most_read} keys");
+}

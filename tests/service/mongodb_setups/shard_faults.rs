@@ -1,0 +1,150 @@
+//! A shard that is slow, fails over or is dead.
+
+use std::time::Duration;
+
+use bson::doc;
+use futures_util::future::join_all;
+use serde_json::json;
+
+use crate::support::{
+    Answer, App, Cluster, Database, HOUR,
+    Host::{Instance, Node},
+    Org, Receiver, Shards, eventually,
+};
+
+fn demote(user: &str) -> String {
+    gql!("updateMemberRole(input: {userId: $0, role: MEMBER}) { id }", user)
+}
+
+/// Runs `work` while this shard holds back its half of every commit.
+async fn while_slow<T>(shard: &Database, work: impl Future<Output = T>) -> T {
+    let set = |mode| shard.admin(doc! { "configureFailPoint": "hangBeforeCommitingTxn", "mode": mode });
+    set("alwaysOn").await;
+    let output = work.await;
+    set("off").await;
+    output
+}
+
+/// Waits until so many reads on the shard are held up by a commit that it has yet to apply.
+async fn until_reads_wait(shard: &Database, count: usize) {
+    let waiting = doc! { "currentOp": 1, "prepareReadConflicts": { "$gt": 0 } };
+    eventually("reads wait for the commit", async || {
+        shard.admin(waiting.clone()).await.get_array("inprog").unwrap().len() >= count
+    })
+    .await;
+}
+
+async fn until_head_is(database: &Database, org: &Org, sequence: i64) {
+    let moved = doc! { "_id": org.stored_id(), "auditSequence": sequence };
+    eventually("the other shard shows the commit", async || database.count("organizations", moved.clone()).await == 1)
+        .await;
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn nobody_acts_on_half_a_commit_while_a_shard_is_slow_to_apply_the_other() {
+    let Shards { cluster: _cluster, database } = Shards::start().await;
+    database.shard().await;
+    database.separate_organizations_from_their_documents().await;
+    let app = App::on(database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let (second, org) = (app.second_instance(&["--no-dispatcher"]).await, app.org_on(1).await);
+    let bob = org.add("bob", "ADMIN").await.via(&second.anonymous);
+    org.set_role("bob", "OWNER").await;
+    let (there, slow) = (org.at(&second.anonymous), database.on_each_shard().await.remove(1));
+
+    let (held, is_held) = tokio::sync::oneshot::channel();
+    let (_, first, (reply, check)) = tokio::join!(
+        while_slow(&slow, async {
+            held.send(()).unwrap();
+            until_reads_wait(&slow, 2).await;
+        }),
+        async {
+            is_held.await.unwrap();
+            org.tries(demote("bob")).await
+        },
+        async {
+            until_head_is(&database, &org, 4).await;
+            tokio::join!(bob.tries(demote("ada")), there.authorize("bob", None, None))
+        },
+    );
+    assert_eq!((first.as_str(), &check["role"]), ("OK", &json!("MEMBER")));
+    assert!(reply.starts_with("FORBIDDEN"), "{reply}");
+    app.assert_consistent(&org).await;
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn no_answer_rests_on_a_change_that_a_shards_failover_takes_back() {
+    let cluster = Cluster::as_first_shard(HOUR).await;
+    let receiver = Receiver::start().await;
+    // Nothing is sharded, so all is on the first shard.
+    let app = App::on(cluster.database_for(0), &[]).await.unwrap();
+    let other = app.second_instance(&["--no-dispatcher", "--mongodb-uri", &cluster.database_for(1).uri]).await;
+    let org = app.org("ada").await;
+    let bob = org.add("bob", "ADMIN").await;
+    org.subscribe(&receiver, "AUDIT_EVENT").await;
+
+    cluster.cut(&[Node(0), Instance(0)], &[Node(1), Node(2), Instance(1)]);
+    let old_primary = cluster.database_on(0).await;
+    // It stands for a commit that was on its way when the network was cut. The service itself would not get that far now.
+    let demotion = old_primary.collection("memberships");
+    let unreplicated = mongodb::options::WriteConcern::nodes(1);
+    demotion
+        .update_one(doc! { "userId": "bob" }, doc! { "$set": { "role": "MEMBER" } })
+        .write_concern(unreplicated)
+        .await
+        .unwrap();
+    assert!(!org.allows("bob", "MANAGE_MEMBERS").await, "reads go on");
+    let add = r#"addMember(userId: "cy", role: VIEWER) { id }"#;
+    assert_eq!(
+        join_all([org.tries(demote("bob")), bob.tries(add.to_owned()), org.tries(add.to_owned())]).await,
+        ["UNAVAILABLE"; 3]
+    );
+
+    cluster.set().elect(1).await.unwrap();
+    cluster.heal();
+    let there = org.at(&other.anonymous);
+    eventually("it takes changes", async || bob.via(&other.anonymous).tries(add).await != "UNAVAILABLE").await;
+    assert!(there.allows("bob", "MANAGE_MEMBERS").await, "the demotion was rolled back");
+    assert_eq!(receiver.wait_for(1).await[0].json()["data"]["actorId"], "bob");
+    app.assert_consistent(&there).await;
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn a_dead_shard_fails_only_the_requests_that_need_it_and_with_none_alive_the_instance_is_not_ready() {
+    let Shards { cluster, database } = Shards::start().await;
+    database.shard().await;
+    let (app, receiver) = (App::on(database, &[]).await.unwrap(), Receiver::answering(Answer::Status(500)).await);
+    // The dead one is the database's primary shard.
+    let (unlucky, org) = (app.org_on(0).await, app.org_on(1).await);
+    org.subscribe(&receiver, "ROLE_CHANGED").await;
+    org.add("bob", "ADMIN").await;
+    let scim = org.connect_directory().await;
+
+    cluster.shards[0].kill_primary().await.unwrap();
+    let (service, question) = (app.service(), json!({ "userId": "ada", "orgId": unlucky.id }));
+    let doomed = async {
+        let checks = join_all((0..20).map(async |_| service.post("/internal/authorize", &question).await.status));
+        assert_eq!(tokio::join!(checks, unlucky.tries(demote("bob"))), (vec![503; 20], "UNAVAILABLE".into()));
+    };
+    let spared = async {
+        assert_eq!(join_all((0..20).map(|_| org.allows("bob", "MANAGE_MEMBERS"))).await, [true; 20]);
+        org.set_role("bob", "MEMBER").await;
+        assert_eq!(org.read("organization { membersCount }").await["membersCount"], 2);
+        assert_eq!(org.latest_events(1).await, json!(["ROLE_CHANGED"]));
+        scim.hire("lee@example.com").await;
+        receiver.wait_for(1).await;
+        receiver.answer(Answer::Status(200));
+        let is_retried = async || {
+            app.pass(Duration::from_secs(1));
+            receiver.received().len() > 1
+        };
+        eventually("the poll finds the retry", is_retried).await;
+        assert_eq!(service.get("/readyz").await.status, 200);
+    };
+    tokio::join!(doomed, spared);
+
+    cluster.shards[1].kill_primary().await.unwrap();
+    assert_eq!(service.get("/readyz").await.status, 503);
+}
