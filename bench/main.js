@@ -15,6 +15,7 @@ import { inviteLink } from './suites/invite-link.js';
 import { overload } from './suites/overload/index.js';
 import { requestLog } from './suites/request-log.js';
 import { scale } from './suites/scale/index.js';
+import { sharded } from './suites/sharded.js';
 import { webhooks } from './suites/webhooks/index.js';
 
 /**
@@ -33,7 +34,7 @@ import { webhooks } from './suites/webhooks/index.js';
  * @property {(bench: Bench, workloads: string[]) => Promise<void>} run
  */
 
-const suites = [compare, requestLog, inviteLink, frontDoor, directory, webhooks, overload, scale];
+const suites = [compare, requestLog, inviteLink, frontDoor, directory, webhooks, overload, scale, sharded];
 const { options, plan } = readCommandLine(suites);
 const binary = findBinary();
 const folder = await mkdtemp(join(tmpdir(), 'orgs-bench-'));

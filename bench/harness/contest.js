@@ -9,7 +9,10 @@ import { processorMicros } from './usage.js';
 import { runWrk } from './wrk.js';
 
 /** @import { Side } from './service.js' */
-/** @typedef {import('./wrk.js').Figures & { own: number, mongo: number }} Figures With processor µs a reply. */
+/**
+ * With the processor µs that a reply takes: the service's, that of `mongod` or `mongos`, all shards', and the busiest one's.
+ * @typedef {import('./wrk.js').Figures & { own: number, mongo: number, shards: number, busiest: number }} Figures
+ */
 
 /**
  * Calls with the same `answerKey` have the same answer, so only one of them is asked beforehand.
@@ -21,6 +24,7 @@ import { runWrk } from './wrk.js';
  * @property {Side} side
  * @property {() => KeyedCall[] | Promise<KeyedCall[]>} calls Asked before each run, since writes depend on the state.
  * @property {boolean} [writes] Whether each call must leave an audit event.
+ * @property {number[]} [shardPids]
  */
 
 /** @typedef {{ connections: number, warm: number, seconds: number, runs: number }} Pace */
@@ -43,15 +47,16 @@ export async function runContest({ name, folder, pace, entrants, check }) {
 
   /** @type {(index: number, stage: string, seconds: number) => Promise<Figures>} */
   const turn = async (index, stage, seconds) => {
-    const { side, calls, writes } = entrants[index];
+    const { side, calls, writes, shardPids = [] } = entrants[index];
     const { connections } = pace;
     const load = { folder, url: side.url, calls: await calls(), answers: answers[index], connections, seconds };
     const before = writes ? await settledEvents(side) : 0;
-    const pids = [side.pid, Number((await side.db.admin().serverStatus()).pid)];
+    const pids = [side.pid, Number((await side.db.admin().serverStatus()).pid), ...shardPids];
     const used = pids.map(processorMicros);
     const measured = await runWrk(load);
-    const [own, mongo] = pids.map((pid, at) => (processorMicros(pid) - used[at]) / measured.replies);
-    const figures = { ...measured, own, mongo };
+    const [own, mongo, ...each] = pids.map((pid, at) => (processorMicros(pid) - used[at]) / measured.replies);
+    const shards = each.reduce((sum, one) => sum + one, 0);
+    const figures = { ...measured, own, mongo, shards, busiest: Math.max(0, ...each) };
     const events = writes ? (await settledEvents(side)) - before : undefined;
     const summary = `${number(figures.rate)}/s, p50 ${number(figures.p50)} ms, p99 ${number(figures.p99)} ms`;
     const tally = events === undefined ? '' : `, ${events} audit events for ${figures.replies} replies`;

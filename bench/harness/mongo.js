@@ -1,10 +1,15 @@
 import { mkdir, readFile, readlink } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { MongoClient } from 'mongodb';
-import { waitFor } from './flow.js';
+import { mapConcurrently, range, waitFor } from './flow.js';
 import { startServer } from './processes.js';
 
+/** @import { Bench } from '../main.js' */
 /** @typedef {{ uri: string, version: string, client: MongoClient }} Mongo */
+/** @typedef {{ host: string, client: MongoClient, pid: number, stop: () => Promise<void> }} Part */
+
+const QUICK_SET_STOP = 'shutdownTimeoutMillisForSignaledShutdown=100';
+const QUICK_MONGOS_STOP = 'mongosShutdownTimeoutMillisForSignaledShutdown=100';
 
 /**
  * The one `mongod` that all sides use. `orgs dev` knows how to find and run it, and gets no requests itself.
@@ -24,25 +29,67 @@ export async function startMongo(binary, folder) {
 }
 
 /**
- * A second `mongod` of the same build, whose commits each take so much longer.
- * @param {import('../main.js').Bench} bench
+ * Starts a program that lies beside the one `mongod`, and so is of the same build.
+ * @param {Bench} bench
+ * @param {'mongod' | 'mongos'} program
+ * @param {string[]} args
+ * @returns {Promise<Part>}
+ */
+async function startPart({ mongo }, program, args) {
+  const { pid } = await mongo.client.db('admin').command({ serverStatus: 1 });
+  const path = join(dirname(await readlink(`/proc/${pid}/exe`)), program);
+  const server = await startServer(path, [...args, '--bind_ip', '127.0.0.1', '--port', '0', '--nounixsocket'], {}, { quiet: true });
+  const { host } = new URL(server.url);
+  const client = await MongoClient.connect(`mongodb://${host}/?directConnection=true`);
+  return { host, client, pid: server.pid, stop: () => client.close().then(server.stop) };
+}
+
+/**
+ * A replica set of one.
+ * @param {Bench} bench
+ * @param {string} name
+ * @param {string[]} args
+ * @returns {Promise<Part>}
+ */
+async function startSet(bench, name, args) {
+  const data = join(bench.folder, name);
+  await mkdir(data, { recursive: true });
+  const set = await startPart(bench, 'mongod', ['--dbpath', data, '--replSet', name, '--setParameter', QUICK_SET_STOP, ...args]);
+  const admin = set.client.db('admin');
+  await admin.command({ replSetInitiate: { _id: name, members: [{ _id: 0, host: set.host }] } });
+  await waitFor('a primary', 60, async () => (await admin.command({ hello: 1 })).isWritablePrimary);
+  return set;
+}
+
+/**
+ * A second `mongod`, whose commits each take so much longer.
+ * @param {Bench} bench
  * @param {number} commitMs
  * @returns {Promise<Mongo & { stop: () => Promise<void> }>}
  */
-export async function startSlowMongo({ mongo, folder }, commitMs) {
-  const { pid } = await mongo.client.db('admin').command({ serverStatus: 1 });
-  const data = join(folder, 'slow');
-  await mkdir(data, { recursive: true });
-  const args = ['--dbpath', data, '--replSet', 'slow', '--bind_ip', '127.0.0.1', '--port', '0', '--nounixsocket'];
-  const program = await readlink(`/proc/${pid}/exe`);
-  const server = await startServer(program, [...args, '--setParameter', 'enableTestCommands=1'], {}, { quiet: true });
-  const { host } = new URL(server.url);
-  const client = await MongoClient.connect(`mongodb://${host}/?directConnection=true`);
-  const admin = client.db('admin');
-  await admin.command({ replSetInitiate: { _id: 'slow', members: [{ _id: 0, host }] } });
-  await waitFor('a primary', 60, async () => (await admin.command({ hello: 1 })).isWritablePrimary);
+export async function startSlowMongo(bench, commitMs) {
+  const { host, client, stop } = await startSet(bench, 'slow', ['--setParameter', 'enableTestCommands=1']);
   const slow = { failCommands: ['commitTransaction'], blockConnection: true, blockTimeMS: commitMs };
-  await admin.command({ configureFailPoint: 'failCommand', mode: 'alwaysOn', data: slow });
-  const stop = () => client.close().then(server.stop);
-  return { uri: `mongodb://${host}/?replicaSet=slow`, version: mongo.version, client, stop };
+  await client.db('admin').command({ configureFailPoint: 'failCommand', mode: 'alwaysOn', data: slow });
+  return { uri: `mongodb://${host}/?replicaSet=slow`, version: bench.mongo.version, client, stop };
+}
+
+/**
+ * Shards of one node each, behind one `mongos`.
+ * @param {Bench} bench
+ * @param {number} count
+ * @returns {Promise<Mongo & { shardPids: number[], stop: () => Promise<void> }>}
+ */
+export async function startShards(bench, count) {
+  const config = await startSet(bench, 'config', ['--configsvr']);
+  const shards = await mapConcurrently(range(count), 1, (index) => startSet(bench, `s${index}`, ['--shardsvr']));
+  const mongos = await startPart(bench, 'mongos', ['--configdb', `config/${config.host}`, '--setParameter', QUICK_MONGOS_STOP]);
+  for (const [index, { host }] of shards.entries()) {
+    await mongos.client.db('admin').command({ addShard: `s${index}/${host}` });
+  }
+  const stop = async () => {
+    for (const part of [mongos, ...shards, config]) await part.stop();
+  };
+  const { version } = bench.mongo;
+  return { uri: `mongodb://${mongos.host}`, version, client: mongos.client, shardPids: shards.map(({ pid }) => pid), stop };
 }

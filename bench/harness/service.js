@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { waitFor } from './flow.js';
-import { startServer } from './processes.js';
+import { runToEnd, startServer } from './processes.js';
 import { progress } from './report.js';
 
 /** @import { Db } from 'mongodb' */
@@ -42,6 +42,16 @@ export async function startService({ binary, mongo, options }, db, flags = [], o
   await waitFor('orgs to be ready', START_SECONDS, async () => (await fetch(`${server.url}/readyz`, { signal })).ok);
   if (options.solo) progress(`${['orgs serve', ...flags].join(' ')} on ${db.databaseName} has the pid ${server.pid}`);
   return { ...server, name: 'orgs', db };
+}
+
+/**
+ * Runs `orgs shard`.
+ * @param {Bench} bench
+ * @param {Db} db
+ */
+export async function shard({ binary, mongo }, db) {
+  const flags = ['--mongodb-uri', mongo.uri, '--database', db.databaseName, '--encryption-key', ENCRYPTION_KEY];
+  await runToEnd(binary, ['shard', ...flags], START_SECONDS);
 }
 
 /**

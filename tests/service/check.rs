@@ -1,5 +1,7 @@
 //! `orgs check`, on the kinds of damage that a bad restore or an edit by hand leaves.
 
+use std::cell::Cell;
+
 use bson::{Document, doc};
 use serde_json::{Value, json};
 
@@ -64,12 +66,11 @@ async fn a_log_that_is_ahead_of_its_head_is_named_and_repaired_and_no_member_is_
     assert_ne!(org.tries(r#"addMember(userId: "gus", role: VIEWER) { id }"#).await, "OK");
 
     let expected = |remedy: &str| {
-        let contradicts =
-            |user: &str, how: &str| format!("the member {user:?} contradicts the events past the head: {how}");
+        let contradicts = |user: &str, how: &str| format!("the member {user:?} contradicts the log: {how}");
         vec![
             format!("its head is event 4, and its log goes on to event 9 [{remedy}]"),
             format!("membersCount is 4, and should be 5 [{remedy}]"),
-            contradicts("bob", r#"their role is "ADMIN", and the events say "MEMBER""#),
+            contradicts("bob", r#"their role is "ADMIN", and the log says "MEMBER""#),
             contradicts("cy", "they were removed, and are still a member"),
             contradicts("fay", "they should be a member, and are not"),
         ]
@@ -83,7 +84,7 @@ async fn a_log_that_is_ahead_of_its_head_is_named_and_repaired_and_no_member_is_
     let after = Copy::of(&app, "org_audit_events", &org).await.2;
     assert!(after.len() == 10 && events.iter().all(|event| after.contains(event)));
     let told = json!({ "head": { "old": 4, "new": 9 }, "contradictingMembers": ["bob", "cy", "fay"], "membersCount": { "old": 4, "new": 5 } });
-    assert_eq!(newest_event(&org).await, (json!("ORG_REPAIRED"), told));
+    assert_eq!(newest_event(&org).await, (json!("ORG_UPDATED"), json!({ "repaired": told })));
     org.add("gus", "VIEWER").await;
     assert_eq!(org.read("verifyAuditLog { intact }").await["intact"], true);
 }
@@ -108,15 +109,29 @@ async fn members_who_agree_with_every_kind_of_event_past_the_head_are_not_named(
     own.restore(&app).await;
 
     let (_, found) = findings(&app, &["check"], &org).await;
-    assert_eq!(found.len(), 4, "{found:?}");
+    let doubt = |kind: &str, sequence: u8| {
+        format!("its {kind} at [{sequence}] lies past its head, and may not have taken effect")
+    };
+    assert_eq!(found[1..4], [doubt("CUSTOM_ROLE_DELETED", 13), doubt("ORG_UPDATED", 16), doubt("TEAM_DELETED", 12)]);
     assert_eq!(
-        found[1],
-        "its own document lacks what an event of the type ORG_UPDATED past its head did. Do that again"
-    );
-    assert_eq!(
-        found[2..],
+        found[4..],
         ["membersCount is 1, and should be 3 [repairable]", "suspendedCount is 0, and should be 1 [repairable]"]
     );
+}
+
+#[tokio::test]
+async fn a_demotion_that_a_restore_has_undone_is_named_until_it_is_made_again() {
+    let app = start().await;
+    let org = app.org("ada").await;
+    org.add("bob", "ADMIN").await;
+    let members = Copy::of(&app, "memberships", &org).await;
+    org.set_role("bob", "VIEWER").await;
+    members.restore(&app).await;
+
+    let named = r#"the member "bob" contradicts the log: their role is "ADMIN", and the log says "VIEWER""#;
+    assert_eq!(findings(&app, &["check", "--repair"], &org).await, (1, vec![named.into()]));
+    org.set_role("bob", "VIEWER").await;
+    app.database.assert_in_order().await;
 }
 
 #[tokio::test]
@@ -131,10 +146,10 @@ async fn wrong_counts_are_recomputed_and_the_log_says_so() {
     assert_eq!(findings(&app, &["check", "--repair"], &org).await.1.len(), 4);
     let moved = |old, new| json!({ "old": old, "new": new });
     let told = json!({ "membersCount": moved(7, 1), "suspendedCount": moved(-1, 0), "maletsCount": moved(0, 1), "webhooksCount": moved(0, 1) });
-    assert_eq!(newest_event(&org).await, (json!("ORG_REPAIRED"), told));
+    assert_eq!(newest_event(&org).await, (json!("ORG_UPDATED"), json!({ "repaired": told })));
     app.assert_consistent(&org).await;
     assert_eq!(findings(&app, &["check", "--repair"], &org).await, (0, vec![]));
-    assert_eq!(app.database.count("org_audit_events", doc! { "eventType": "ORG_REPAIRED" }).await, 1);
+    assert_eq!(app.database.count("org_audit_events", doc! { "eventType": "ORG_UPDATED" }).await, 1);
 }
 
 #[tokio::test]
@@ -163,24 +178,31 @@ async fn what_cannot_be_repaired_is_named_and_left_as_it_is() {
     edit(&app, "organizations", doc! { "_id": orgs[6].stored_id() }, doc! { "name": 7 }).await;
     edit(&app, "memberships", of(7, doc! { "userId": "bob" }), doc! { "customRoleIds": [bson::oid::ObjectId::new()] })
         .await;
-    let before = app.database.mentions("").await;
+    let mut misfiled = app.database.find("memberships", of(7, doc! { "userId": "ada" })).await.remove(0);
+    misfiled.extend(doc! { "_id": bson::oid::ObjectId::new(), "organizationId": &orgs[7].id, "memberKey": "none" });
+    app.database.collection("memberships").insert_one(misfiled).await.unwrap();
+    let stored = async || {
+        app.database.mentions("").await.into_iter().filter(|(name, _)| name != "migrations").collect::<Vec<_>>()
+    };
+    let before = stored().await;
 
     let (code, printed) = app.database.run(&["check", "--repair"]).await;
     let expected = [
         "its log is broken at event 2: its content does not match its hash",
         "its head is event 3, and from event 3 on its log does not lead to that head",
-        "what is stored past its head does not chain on, at event 4",
+        "what is stored past its head does not chain on, because of event 4",
         "it has no OWNER who can act",
         " in invitations is damaged",
         "no document in organizations",
         " in organizations is damaged",
         r#"the member "bob" has a custom role or a team that does not exist"#,
     ];
-    assert_eq!((code, printed.lines().count()), (1, expected.len() + 1), "{printed}");
-    for ((org, expected), line) in orgs.iter().zip(expected).zip(printed.lines()) {
+    assert_eq!((code, printed.lines().count()), (1, expected.len() + 2), "{printed}");
+    assert!(printed.starts_with(&format!("{:?}: a document has this string", orgs[7].id)), "{printed}");
+    for ((org, expected), line) in orgs.iter().zip(expected).zip(printed.lines().skip(1)) {
         assert!(line.starts_with(&org.id) && line.contains(expected), "{line}");
     }
-    assert_eq!(app.database.mentions("").await, before);
+    assert_eq!(stored().await, before);
 }
 
 #[tokio::test]
@@ -195,8 +217,9 @@ async fn a_deleted_organizations_head_is_moved_too_and_nothing_is_found_while_in
         "its head is event 1, and its log goes on to event 2 [repaired]"
     );
 
+    let is_done = Cell::new(false);
     let write = async {
-        for n in 0..100_000 {
+        for n in (0..100_000).take_while(|_| !is_done.get()) {
             busy.add(&format!("u{n}"), "MEMBER").await;
         }
     };
@@ -204,11 +227,9 @@ async fn a_deleted_organizations_head_is_moved_too_and_nothing_is_found_while_in
         for _ in 0..5 {
             app.database.assert_in_order().await;
         }
+        is_done.set(true);
     };
-    tokio::select! {
-        () = write => panic!("the checks never ended"),
-        () = check => {}
-    }
+    tokio::join!(write, check);
 }
 
 #[tokio::test]

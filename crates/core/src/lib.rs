@@ -44,8 +44,8 @@ pub use orgs_model::{
     TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
-    Clock, DatabaseObserver, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, Sharded,
-    ShardingStep, StartError, System, SystemClock, Total, boxed,
+    Clock, DatabaseObserver, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE,
+    Sharded, ShardingStep, StartError, System, SystemClock, Total, boxed,
 };
 pub use outbox::{Backlog, Lane};
 pub use sender::WebhookSender;

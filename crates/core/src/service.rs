@@ -1,4 +1,4 @@
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc};
 
 use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, UserId, platform_event::Service, webhook::AddressPolicy};
 use orgs_tenant::{By, Clock, DatabaseObserver, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
@@ -9,9 +9,6 @@ use crate::{
     links::{BillingPlan, LinkAddresses, Links, Payer},
     sender::WebhookSender,
 };
-
-/// After this, the outbox goes on without a shard that has not answered. Its entries are found when it is back.
-pub(crate) const OUTBOX_WAITS_FOR_SHARDS: Duration = Duration::from_secs(2);
 
 pub struct Config {
     pub mongodb_uri: SecretString,

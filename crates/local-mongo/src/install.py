@@ -2,7 +2,7 @@
 
 Usage: python3 install.py mongodb 7.0.34
 
-It needs only pip, through which it fetches the conda project's own installer.
+It needs only Python 3.8 and pip, through which it fetches the conda project's own installer.
 """
 
 import asyncio
@@ -13,7 +13,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-INSTALLER = "py-rattler==0.28.0"
+# Later versions need Python 3.10, and macOS still ships 3.9.
+INSTALLER = "py-rattler==0.25.0"
+INSTALLER_SHA256 = [
+    "473cc070b0e66d6940c43859657ce244636671b1980fa8fe15224139d4f6a8b9",  # macosx_10_12_x86_64
+    "38c3d3c235c530589fdfbe114a5d00637591cfc42843329a3373976b6f358ccc",  # macosx_10_12_x86_64
+    "b642304155f492c7dd3eb772df5e8e97942bff445ab8e343dc7a173e3efbfcf1",  # manylinux_2_17_x86_64
+    "4520a66fa8d27d07e544275f76a3eef04e58ba83c37e505f6c2a5511837480ff",  # manylinux_2_28_aarch64
+]
 
 
 def cache_folder() -> Path:
@@ -22,10 +29,14 @@ def cache_folder() -> Path:
 
 
 async def install(spec: str, prefix: Path, work: Path) -> None:
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--only-binary=:all:"]
-    done = subprocess.run([*pip, "--target", str(work / "installer"), INSTALLER], capture_output=True, text=True, check=False)
+    work.mkdir()
+    requirements = work / "requirements.txt"
+    requirements.write_text(" ".join([INSTALLER, *(f"--hash=sha256:{digest}" for digest in INSTALLER_SHA256)]))
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-user", "--only-binary=:all:"]
+    pip += ["--target", str(work / "installer"), "--requirement", str(requirements)]
+    done = subprocess.run(pip, capture_output=True, text=True, check=False)
     if done.returncode != 0:
-        sys.exit(f"pip could not install {INSTALLER}, which needs Python 3.10 or later: {done.stderr.strip()}")
+        sys.exit(f"pip could not install {INSTALLER}: {done.stderr.strip()}")
     sys.path.insert(0, str(work / "installer"))
     import rattler  # type: ignore[import-not-found]
 

@@ -40,6 +40,7 @@ impl ReplicaSet {
         if data.get_document("featureCompatibilityVersion")?.get_str("version")? == "6.0"
             && node.command(doc! { "buildInfo": 1 }).await?.get_str("version")?.starts_with("7.0.")
         {
+            eprintln!("Upgrading the data from MongoDB 6.0 to 7.0. From now on 6.0 cannot open it.");
             node.command(doc! { "setFeatureCompatibilityVersion": "7.0", "confirm": true }).await?;
         }
         Ok(())

@@ -1,14 +1,16 @@
 //! What start-up checks and records: the replica set, the format version, the encryption keys and the indexes.
 
 use bson::{Document, doc};
-use futures_util::future::try_join_all;
+use futures_util::future::{join_all, try_join_all};
 use mongodb::options::ReturnDocument;
 use serde::Deserialize;
+use sha2::{Digest, Sha256};
 
 use crate::connection::Connection;
 
 /// MongoDB 6.0.
 const MIN_WIRE_VERSION: i32 = 17;
+const CHECK_INDEXES_WITHIN_MS: i32 = 5000;
 pub(crate) const META: &str = "meta";
 
 /// What the database must be fit for.
@@ -75,6 +77,8 @@ pub struct Format {
     pub may_have_old_instances: bool,
     /// Whether [`Collection::unsharded_indexes`] are no longer needed, and may be gone.
     pub is_sharded: bool,
+    /// A hash of the indexes that the last start-up has built.
+    indexes: Option<String>,
 }
 
 impl Format {
@@ -98,21 +102,34 @@ pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<b
 
     // A sharded database that has been restored into a replica set gets its unique indexes back.
     let is_sharded = format.is_sharded && connection.is_mongos();
-    let commands =
-        layout.collections.into_iter().filter_map(|Collection { name, mut indexes, unsharded_indexes, .. }| {
+    let commands: Vec<_> = (layout.collections.into_iter())
+        .filter_map(|Collection { name, mut indexes, unsharded_indexes, .. }| {
             indexes.extend(unsharded_indexes.into_iter().filter(|_| !is_sharded));
-            (!indexes.is_empty())
-                .then(|| database.run_command(doc! { "createIndexes": name, "indexes": indexes }).into_future())
-        });
-    try_join_all(commands).await?;
+            (!indexes.is_empty()).then(|| doc! { "createIndexes": name, "indexes": indexes })
+        })
+        .collect();
+    let indexes = hex::encode(Sha256::digest(format!("{commands:?}")));
+    if is_sharded && format.indexes.as_ref() == Some(&indexes) {
+        // They have all been built before, so the instance can start although a shard is down.
+        let check = |mut command: Document| {
+            command.insert("maxTimeMS", CHECK_INDEXES_WITHIN_MS);
+            database.run_command(command).into_future()
+        };
+        if let Some(Err(error)) = join_all(commands.into_iter().map(check)).await.into_iter().find(Result::is_err) {
+            tracing::warn!(cause = %error.kind, "cannot check the indexes on every shard");
+        }
+    } else {
+        try_join_all(commands.into_iter().map(|command| database.run_command(command).into_future())).await?;
+    }
 
     let mut older = record.clone();
     older.insert("version", doc! { "$lt": layout.version });
     meta.update_one(older, doc! { "$set": { "version": layout.version, "mayHaveOldInstances": true } }).await?;
-    let mut claim = doc! { "$addToSet": { "keyFingerprints": &layout.current_key } };
+    let mut fields = doc! { "indexes": indexes };
     if format.is_sharded && !is_sharded {
-        claim.insert("$set", doc! { "isSharded": false });
+        fields.insert("isSharded", false);
     }
+    let claim = doc! { "$set": fields, "$addToSet": { "keyFingerprints": &layout.current_key } };
     meta.update_one(record, claim).await?;
     Ok(is_sharded)
 }

@@ -100,7 +100,7 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Finder<K, T> {
 
 /// Where a lookup's matches are.
 pub enum Among {
-    /// They are all one organization's.
+    /// They are all where this route leads.
     Own(Route),
     /// Each key has at most one, in any organization.
     All,

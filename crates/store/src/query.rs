@@ -74,9 +74,9 @@ impl Query {
         self.limit(1)
     }
 
-    /// Leaves out the matches on shards that do not answer within this time. It is for work that will ask again.
-    pub fn on_live_shards(mut self, within: Duration) -> Self {
-        self.reach = Reach::Live(within);
+    /// Leaves out the matches on shards that do not answer within a second. It is for work that will ask again.
+    pub fn on_live_shards(mut self) -> Self {
+        self.reach = Reach::Live(Duration::from_secs(1));
         self
     }
 }

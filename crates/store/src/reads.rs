@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use bson::{Document, RawDocumentBuf, doc};
-use futures_util::TryStreamExt;
+use bson::{Document, RawDocumentBuf, Timestamp, doc};
+use futures_util::{TryStreamExt, future::BoxFuture};
 use mongodb::{
-    Collection,
+    ClientSession, Collection,
     options::{CountOptions, FindOptions, Hint},
+    raw_batch_cursor::RawBatch,
 };
 
 use crate::{
@@ -17,7 +18,6 @@ use crate::{
 
 /// How long a query that may not need every shard waits for all of them at first.
 const WAIT_FOR_ALL_SHARDS: Duration = Duration::from_millis(500);
-const SHARD_ANSWERS_WITHIN: Duration = Duration::from_secs(1);
 
 impl Store {
     /// Fails unless a primary answers. Through `mongos`, that of any shard that has some of `collection` will do.
@@ -26,7 +26,7 @@ impl Store {
         if !self.is_mongos() {
             return self.connection.hello().await.map(drop);
         }
-        let any = Query::default().using("_id_").only(doc! { "_id": 1 }).limit(1).on_live_shards(SHARD_ANSWERS_WITHIN);
+        let any = Query::default().using("_id_").only(doc! { "_id": 1 }).limit(1).on_live_shards();
         let found = self.find(collection, any).await?;
         if found.is_partial() && found.raw()?.is_empty() { Err(Error::Unavailable) } else { Ok(()) }
     }
@@ -46,8 +46,11 @@ impl Store {
 
     /// It may run in another task than that of the caller, who sees to the overlay and the level.
     pub(crate) async fn find_at(&self, level: Option<Level>, collection: &str, query: Query) -> Result<Documents> {
-        if let (Some(_), Reach::UntilFound(all)) = (level, query.reach) {
-            match self.send_find(level, collection, query.clone().on_live_shards(WAIT_FOR_ALL_SHARDS)).await {
+        if let (Some(Level::Newest | Level::DurableFrom(_)), Reach::UntilFound(all)) = (level, query.reach) {
+            match self
+                .send_find(level, collection, Query { reach: Reach::Live(WAIT_FOR_ALL_SHARDS), ..query.clone() })
+                .await
+            {
                 Ok(found) if !found.is_partial() || found.raw()?.len() >= all => return Ok(found),
                 Ok(_) | Err(Error::Unavailable) => {}
                 Err(error) => return Err(error),
@@ -56,25 +59,19 @@ impl Store {
         self.send_find(level, collection, query).await
     }
 
-    async fn send_find(&self, level: Option<Level>, collection: &str, mut query: Query) -> Result<Documents> {
+    async fn send_find(&self, level: Option<Level>, name: &str, mut query: Query) -> Result<Documents> {
         // Everything in one round trip, where the default would stop after 101 documents.
         query.options.batch_size = Some(100_000);
         query.options.max_time = Some(DEADLINE);
-        let (name, collection, queue) = (collection.to_owned(), self.collection(collection), query.queue.take());
-        let Some(level) = level else {
-            let call = async move {
-                collection.find(query.filter).with_options(query.options).batch().await?.try_collect().await
-            };
-            return Ok(Documents { collection: name, batches: self.read("find", queue, call).await?, time: None });
+        let collection = self.collection(name);
+        let (batches, time) = if let Some(level) = level {
+            self.read_through_mongos("find", collection, level, query, find_in).await?
+        } else {
+            let Query { filter, options, queue, .. } = query;
+            let call = async move { collection.find(filter).with_options(options).batch().await?.try_collect().await };
+            (self.read("find", queue, call).await?, None)
         };
-        let (filter, options) = through_mongos(query, level);
-        let call = async move {
-            let mut session = level.session(collection.client()).await?;
-            let mut cursor = collection.find(filter).with_options(options).session(&mut session).batch().await?;
-            let batches = cursor.stream(&mut session).try_collect().await?;
-            Ok(Documents { collection: name, batches, time: session.operation_time() })
-        };
-        self.read("find", queue, call).await
+        Ok(Documents { collection: name.into(), batches, time })
     }
 
     #[boxed]
@@ -90,19 +87,16 @@ impl Store {
         Ok(self.count_stored(collection, query).await? + added)
     }
 
-    async fn count_stored(&self, collection: &str, mut query: Query) -> Result<u64> {
-        let (collection, level, queue) = (self.collection(collection), self.level_of(&query), query.queue.take());
-        let (filter, FindOptions { hint, read_concern, .. }) =
-            if let Some(level) = level { through_mongos(query, level) } else { (query.filter, query.options) };
-        let options = CountOptions::builder().hint(hint).read_concern(read_concern).max_time(DEADLINE).build();
-        let call = async move {
-            let count = collection.count_documents(filter).with_options(options);
-            let Some(level) = level else { return Ok((count.await?, None)) };
-            let mut session = level.session(collection.client()).await?;
-            Ok((count.session(&mut session).await?, session.operation_time()))
+    async fn count_stored(&self, collection: &str, query: Query) -> Result<u64> {
+        let collection = self.collection(collection);
+        let Some(level) = self.level_of(&query) else {
+            let Query { filter, options, queue, .. } = query;
+            let call = async move { collection.count_documents(filter).with_options(for_count(options)).await };
+            return self.read("count", queue, call).await;
         };
-        let (count, time) = self.read("count", queue, call).await?;
-        Level::note_read(None, time);
+        let route = query.route.clone();
+        let (count, time) = self.read_through_mongos("count", collection, level, query, count_in).await?;
+        Level::note_read(route.as_ref(), time);
         Ok(count)
     }
 
@@ -119,6 +113,40 @@ impl Store {
 
     pub(crate) fn collection(&self, name: &str) -> Collection<RawDocumentBuf> {
         self.connection.database().collection(name)
+    }
+
+    /// Gives the read's cluster time too.
+    async fn read_through_mongos<T: Send + 'static>(
+        &self,
+        kind: &'static str,
+        collection: Collection<RawDocumentBuf>,
+        level: Level,
+        query: Query,
+        send: InSession<T>,
+    ) -> Result<(T, Option<Timestamp>)> {
+        let Query { mut filter, mut options, queue, route, reach } = query;
+        route.iter().for_each(|route| route.add_to(&mut filter));
+        options.read_concern = level.concern();
+        let pass = match reach {
+            // A transaction cannot leave a shard out.
+            Reach::Live(within) if level != Level::Confirmed => {
+                (options.allow_partial_results, options.max_time) = (Some(true), Some(within));
+                None
+            }
+            _ => {
+                let pass = self.outages.enter(collection.name(), route.as_ref()).await?;
+                options.max_time = Some(pass.deadline());
+                Some(pass)
+            }
+        };
+        let call = async move {
+            let client = collection.client().clone();
+            let outcome =
+                level.read(client, |session| send(collection.clone(), filter.clone(), options.clone(), session)).await;
+            pass.into_iter().for_each(|pass| pass.end(outcome.is_ok()));
+            outcome
+        };
+        self.read(kind, queue, call).await
     }
 
     async fn read<T: Send + 'static>(
@@ -139,16 +167,37 @@ impl Store {
     }
 }
 
-fn through_mongos(query: Query, level: Level) -> (Document, FindOptions) {
-    let Query { mut filter, mut options, route, reach, .. } = query;
-    if let Some(route) = route {
-        route.add_to(&mut filter);
-    }
-    if let Reach::Live(within) = reach {
-        (options.allow_partial_results, options.max_time) = (Some(true), Some(within));
-    }
-    options.read_concern = Some(level.concern());
-    (filter, options)
+/// [`find_in`] or [`count_in`].
+type InSession<T> = for<'s> fn(
+    Collection<RawDocumentBuf>,
+    Document,
+    FindOptions,
+    &'s mut ClientSession,
+) -> BoxFuture<'s, mongodb::error::Result<T>>;
+
+fn find_in(
+    collection: Collection<RawDocumentBuf>,
+    filter: Document,
+    options: FindOptions,
+    session: &mut ClientSession,
+) -> BoxFuture<'_, mongodb::error::Result<Vec<RawBatch>>> {
+    Box::pin(async move {
+        let mut cursor = collection.find(filter).with_options(options).session(&mut *session).batch().await?;
+        cursor.stream(session).try_collect().await
+    })
+}
+
+fn count_in(
+    collection: Collection<RawDocumentBuf>,
+    filter: Document,
+    options: FindOptions,
+    session: &mut ClientSession,
+) -> BoxFuture<'_, mongodb::error::Result<u64>> {
+    Box::pin(async move { collection.count_documents(filter).with_options(for_count(options)).session(session).await })
+}
+
+fn for_count(FindOptions { hint, read_concern, max_time, .. }: FindOptions) -> CountOptions {
+    CountOptions::builder().hint(hint).read_concern(read_concern).max_time(max_time.unwrap_or(DEADLINE)).build()
 }
 
 fn check_overlay(collection: &str, filter: &Document) -> Result<()> {

@@ -15,6 +15,7 @@ use crate::{
     group::Group,
     keyed_semaphore::KeyedSemaphore,
     lease::Lease,
+    mongos::Outages,
     query::Query,
     reaper::{self, Reaper},
     settle::Barrier,
@@ -31,6 +32,7 @@ pub struct Store {
     /// With `directConnection=true` the driver reads from its one node even after that has become a secondary.
     pub(crate) is_direct: bool,
     pub(crate) queues: Arc<KeyedSemaphore<String>>,
+    pub(crate) outages: Arc<Outages>,
     pub(crate) committer: Committer,
     barrier: Barrier,
     /// Whether [`Format::is_sharded`] is known to be true. It never becomes false again.
@@ -52,6 +54,7 @@ impl Store {
         Ok(Self {
             is_direct: is_direct && !connection.is_mongos(),
             queues: Arc::new(KeyedSemaphore::new(QUERIES_PER_KEY)),
+            outages: Arc::default(),
             committer: Committer::new(connection.clone()),
             barrier: Barrier::new(connection.clone()),
             is_sharded: Arc::default(),
@@ -144,7 +147,8 @@ impl Store {
             let call = async move { collection.delete_many(filter).hint(Hint::Name("_id_".into())).await };
             self.connection.run("delete", call).await?;
         }
-        Ok(found.len() == BATCH as usize)
+        // A document whose chunk is moving can escape a deletion that goes to several shards.
+        Ok(found.len() == BATCH as usize || (self.is_mongos() && !found.is_empty()))
     }
 
     /// Takes the lease unless someone holds it. One name must always come with the same route.

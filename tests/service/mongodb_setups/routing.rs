@@ -32,11 +32,12 @@ async fn a_check_asks_one_shard_and_a_role_change_commits_on_one() {
         assert_eq!(asked[home], ["custom_roles", "memberships", "organizations", "teams"]);
         assert_eq!(asked[1 - home], [""; 0]);
 
-        let (mut committed, prepared) =
+        let (before, prepared) =
             (database.transactions("totalCommitted").await, database.transactions("totalPrepared").await);
         assert_eq!(database.asked_during(org.set_role("bob", "VIEWER")).await[1 - home], [""; 0]);
-        committed[home] += 1;
-        assert_eq!(database.transactions("totalCommitted").await, committed);
+        let after = database.transactions("totalCommitted").await;
+        // One confirms the organization's version, and one makes the change.
+        assert_eq!([after[home] - before[home], after[1 - home] - before[1 - home]], [2, 0]);
         assert_eq!(database.transactions("totalPrepared").await, prepared, "it took two phases");
     }
 

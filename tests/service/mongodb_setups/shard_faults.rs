@@ -1,6 +1,6 @@
 //! A shard that is slow, fails over or is dead.
 
-use std::time::Duration;
+use std::{cell::Cell, time::Duration};
 
 use bson::doc;
 use futures_util::future::join_all;
@@ -85,6 +85,7 @@ async fn no_answer_rests_on_a_change_that_a_shards_failover_takes_back() {
     org.subscribe(&receiver, "AUDIT_EVENT").await;
 
     cluster.cut(&[Node(0), Instance(0)], &[Node(1), Node(2), Instance(1)]);
+    assert_eq!(org.tries(r#"addMember(userId: "bob", role: VIEWER) { id }"#).await, "UNAVAILABLE", "a refusal");
     let old_primary = cluster.database_on(0).await;
     // It stands for a commit that was on its way when the network was cut. The service itself would not get that far now.
     let demotion = old_primary.collection("memberships");
@@ -116,17 +117,34 @@ async fn a_dead_shard_fails_only_the_requests_that_need_it_and_with_none_alive_t
     let Shards { cluster, database } = Shards::start().await;
     database.shard().await;
     let (app, receiver) = (App::on(database, &[]).await.unwrap(), Receiver::answering(Answer::Status(500)).await);
-    // The dead one is the database's primary shard.
-    let (unlucky, org) = (app.org_on(0).await, app.org_on(1).await);
+    let (org, mut unlucky) = (app.org_on(1).await, Vec::new());
+    for n in 0..150 {
+        let other = app.org(&format!("founder{n}")).await;
+        if app.database.shard_of(&other).await == 0 {
+            unlucky.push(other);
+        }
+    }
     org.subscribe(&receiver, "ROLE_CHANGED").await;
     org.add("bob", "ADMIN").await;
     let scim = org.connect_directory().await;
 
     cluster.shards[0].kill_primary().await.unwrap();
-    let (service, question) = (app.service(), json!({ "userId": "ada", "orgId": unlucky.id }));
+    let (service, is_done) = (app.service(), Cell::new(false));
+    let check_all = async || {
+        let check = async |org: &Org| {
+            service.post("/internal/authorize", &json!({ "userId": "ada", "orgId": org.id })).await.status
+        };
+        assert_eq!(join_all(unlucky.iter().map(check)).await, vec![503; unlucky.len()]);
+    };
+    // Their first reads take every connection until their deadline. From then on the shard is known to be down.
+    for _ in 0..3 {
+        check_all().await;
+    }
     let doomed = async {
-        let checks = join_all((0..20).map(async |_| service.post("/internal/authorize", &question).await.status));
-        assert_eq!(tokio::join!(checks, unlucky.tries(demote("bob"))), (vec![503; 20], "UNAVAILABLE".into()));
+        assert_eq!(unlucky[0].tries(demote("bob")).await, "UNAVAILABLE");
+        for _ in (0..1000).take_while(|_| !is_done.get()) {
+            check_all().await;
+        }
     };
     let spared = async {
         assert_eq!(join_all((0..20).map(|_| org.allows("bob", "MANAGE_MEMBERS"))).await, [true; 20]);
@@ -142,9 +160,22 @@ async fn a_dead_shard_fails_only_the_requests_that_need_it_and_with_none_alive_t
         };
         eventually("the poll finds the retry", is_retried).await;
         assert_eq!(service.get("/readyz").await.status, 200);
+        is_done.set(true);
     };
     tokio::join!(doomed, spared);
 
     cluster.shards[1].kill_primary().await.unwrap();
     assert_eq!(service.get("/readyz").await.status, 503);
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn an_instance_starts_while_a_shard_is_dead_unless_that_is_the_databases_primary_shard() {
+    let Shards { cluster, database } = Shards::start().await;
+    database.shard().await;
+    let app = App::on(database, &["--no-dispatcher"]).await.unwrap();
+    let org = app.org_on(0).await;
+    cluster.shards[1].kill_primary().await.unwrap();
+    let restarted = app.second_instance(&[]).await;
+    org.at(&restarted.anonymous).add("bob", "MEMBER").await;
 }

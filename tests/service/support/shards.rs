@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bson::{Document, doc};
 use orgs_local_mongo::ShardedCluster;
 
-use super::{App, Database, Org};
+use super::{App, Database, Org, eventually};
 
 pub struct Shards {
     pub cluster: ShardedCluster,
@@ -58,7 +58,8 @@ impl Database {
     /// From then on every change commits on both shards.
     pub async fn separate_organizations_from_their_documents(&self) {
         for chunk in self.chunks("organizations").await {
-            self.move_chunk("organizations", &chunk).await.unwrap();
+            eventually("no other chunk is moving", async || self.move_chunk("organizations", &chunk).await.is_ok())
+                .await;
         }
     }
 

@@ -62,11 +62,11 @@ fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
     let has = |key| fill(key, details).is_some();
     match event.event_type {
         OrgCreated => "{actor} created the organization",
+        OrgUpdated if details.get("repaired").is_some() => "An operator repaired the organization's records",
         OrgUpdated if has("name") => "{actor} renamed the organization to {name}",
         OrgUpdated => "{actor} updated the organization",
         OrgDeleted => "{actor} deleted the organization",
         OrgStatusChanged => "{actor} set the status to {newStatus}",
-        OrgRepaired => "An operator repaired the organization's records",
         MemberInvited => "{actor} invited {email|someone} as {role}",
         MemberJoined if is_own_doing => "{actor} joined as {role}",
         MemberJoined => "{actor} added {target} as {role}",

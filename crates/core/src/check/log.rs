@@ -1,40 +1,60 @@
 //! Walks an organization's audit log, up to its head and past it.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use bson::doc;
 use orgs_model::{
     Result,
-    audit::{AuditEvent, AuditEventType, Break, Broken, Chain},
+    audit::{
+        AuditEvent,
+        AuditEventType::{self, *},
+        Break, Broken, Chain,
+    },
     organization::AuditHead,
 };
 use orgs_tenant::{Inspection, Query};
 
 use super::{Report, members::Expectations};
 
-/// These edit more of the organization's own document than a count, so one whose head is behind them lacks that edit.
-const EDITS_OF_THE_ORGANIZATION: [AuditEventType; 5] = [
-    AuditEventType::OrgUpdated,
-    AuditEventType::OrgStatusChanged,
-    AuditEventType::OrgDeleted,
-    AuditEventType::DirectoryConnected,
-    AuditEventType::DirectoryDisconnected,
+/// The events that can take access away or edit the organization, and whose effect the check does not look for. If one lies
+/// past the head, the restore may have caught the event and not its effect.
+const UNCHECKED: [AuditEventType; 19] = [
+    OrgUpdated,
+    OrgStatusChanged,
+    OrgDeleted,
+    InvitationRevoked,
+    InviteLinkRevoked,
+    CustomRoleUpdated,
+    CustomRoleDeleted,
+    TeamUpdated,
+    TeamDeleted,
+    MaletTransferred,
+    DomainRemoved,
+    DomainJoinRoleChanged,
+    WebhookUpdated,
+    WebhookDeleted,
+    WebhookSecretRotated,
+    PersonErased,
+    DirectoryConnected,
+    DirectoryTokenEnded,
+    DirectoryDisconnected,
 ];
 
 #[derive(Default)]
 pub(super) struct Log {
-    /// As the organization has it.
+    /// The head that is stored in the organization's document.
     pub(super) head: AuditHead,
     /// The last of the events past the head that chain on from it.
     pub(super) last_past_head: Option<AuditEvent>,
-    /// What those events say of members.
-    pub(super) past_head: Expectations,
-    /// Each missed edit's type.
-    missed_edits: BTreeSet<String>,
+    /// What the events say of members.
+    pub(super) members: Expectations,
+    /// The sequences of the [`UNCHECKED`] events past the head, by their type.
+    unchecked: BTreeMap<String, Vec<i64>>,
     chain: Chain,
-    /// The first break up to the head, and the first past it.
-    broken: Option<Broken>,
-    stray: Option<Broken>,
+    /// The first break in the events up to the head.
+    break_up_to_head: Option<Broken>,
+    /// The first break in the events past the head. The event that causes it is in the way of new ones.
+    break_past_head: Option<Broken>,
     has_passed_head: bool,
 }
 
@@ -47,45 +67,53 @@ impl Log {
         Ok(log)
     }
 
+    /// Whether a repair's own event, and those after it, can follow.
+    pub(super) fn can_go_on(&self) -> bool {
+        self.break_past_head.is_none()
+    }
+
     fn push(&mut self, event: Option<AuditEvent>) {
         if event.as_ref().map_or(self.chain.length + 1, |event| event.sequence) > self.head.sequence {
             self.pass_head();
         }
-        let first_break = if self.has_passed_head { &mut self.stray } else { &mut self.broken };
+        let first_break = if self.has_passed_head { &mut self.break_past_head } else { &mut self.break_up_to_head };
         if first_break.is_some() {
             return;
         }
-        let past_head = event.as_ref().filter(|_| self.has_passed_head).cloned();
-        let pushed = match event {
-            Some(event) => self.chain.push_event(event),
-            None => Err(self.chain.broken_next(Break::Unreadable, None)),
+        *first_break = match &event {
+            Some(event) => self.chain.push_event(event.clone()).err(),
+            None => Some(self.chain.broken_next(Break::Unreadable, None)),
         };
-        *first_break = pushed.err();
-        if let Some(event) = past_head.filter(|_| first_break.is_none()) {
-            self.past_head.add(&event);
-            self.missed_edits
-                .extend(EDITS_OF_THE_ORGANIZATION.contains(&event.event_type).then(|| event.event_type.to_string()));
+        let Some(event) = event.filter(|_| first_break.is_none()) else { return };
+        self.members.add(&event, self.has_passed_head);
+        if self.has_passed_head {
+            if UNCHECKED.contains(&event.event_type) {
+                self.unchecked.entry(event.event_type.to_string()).or_default().push(event.sequence);
+            }
             self.last_past_head = Some(event);
         }
     }
 
-    /// Later events are held against the head, whatever is wrong before it.
+    /// Later events are compared with the head, whatever is wrong before it.
     fn pass_head(&mut self) {
         if std::mem::replace(&mut self.has_passed_head, true) {
             return;
         }
-        if self.broken.is_none() && (self.chain.length, &self.chain.head) != (self.head.sequence, &self.head.hash) {
+        if self.break_up_to_head.is_none()
+            && (self.chain.length, &self.chain.head) != (self.head.sequence, &self.head.hash)
+        {
             let sequence = self.head.sequence.min(self.chain.length + 1);
-            self.broken = Some(Broken { sequence, line: None, cause: Break::WrongHead });
+            self.break_up_to_head = Some(Broken { sequence, line: None, cause: Break::WrongHead });
         }
-        if self.broken.is_some() {
-            self.chain = Chain::after(&self.head);
+        if self.break_up_to_head.is_some() {
+            // With events missing, the others prove nothing about members.
+            (self.chain, self.members) = (Chain::after(&self.head), Expectations::default());
         }
     }
 
     fn describe(&self, report: &mut Report) {
         let head = self.head.sequence;
-        match self.broken.as_ref().or(self.chain.end().err().as_ref()) {
+        match self.break_up_to_head.as_ref().or(self.chain.end().err().as_ref()) {
             Some(Broken { sequence, cause: Break::WrongHead, .. }) => report.note(format!(
                 "its head is event {head}, and from event {sequence} on its log does not lead to that head"
             )),
@@ -95,16 +123,17 @@ impl Log {
             None => {}
         }
         if let Some(last) = &self.last_past_head {
-            let description = format!("its head is event {head}, and its log goes on to event {}", last.sequence);
-            report.note_repairable(description);
+            report.note_that(
+                format!("its head is event {head}, and its log goes on to event {}", last.sequence),
+                self.can_go_on(),
+            );
         }
-        if let Some(Broken { sequence, cause, .. }) = &self.stray {
-            report.note(format!("what is stored past its head does not chain on, at event {sequence}: {cause}"));
+        if let Some(Broken { sequence, cause, .. }) = &self.break_past_head {
+            report
+                .note(format!("what is stored past its head does not chain on, because of event {sequence}: {cause}"));
         }
-        for kind in &self.missed_edits {
-            report.note(format!(
-                "its own document lacks what an event of the type {kind} past its head did. Do that again"
-            ));
+        for (kind, sequences) in &self.unchecked {
+            report.note(format!("its {kind} at {sequences:?} lies past its head, and may not have taken effect"));
         }
     }
 }

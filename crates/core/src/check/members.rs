@@ -1,4 +1,4 @@
-//! What a stretch of the audit log says about members, and whether the stored members agree.
+//! What the audit log says about members, and whether the stored members agree.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,21 +24,25 @@ pub(super) struct Expectations {
 }
 
 impl Expectations {
-    /// Takes the events oldest first.
-    pub(super) fn add(&mut self, event: &AuditEvent) {
+    /// Takes the events oldest first. Unless `in_full`, it notes only who is a member, with which role, and whether they are
+    /// suspended. Earlier releases did not log every other change.
+    pub(super) fn add(&mut self, event: &AuditEvent, in_full: bool) {
         use AuditEventType::*;
         let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();
+        let is_noted = |name: &str| in_full || [ROLE, SUSPENDED].contains(&name);
         let detail = |key: &str| details.get(key).cloned().unwrap_or_default();
         let text = |key: &str| details.get(key).and_then(Value::as_str).unwrap_or_default().to_owned();
         let (user, (name, value)) = match (event.event_type, event.target_user_id.clone()) {
             (CustomRoleDeleted, _) => return self.deleted.extend([text("roleId")]),
             (TeamDeleted, _) => return self.deleted.extend([text("teamId")]),
+            (OrgUpdated, _) => return self.forgive(&details),
             (_, None) => return,
             (MemberRemoved, Some(user)) => return drop(self.users.insert(user, Expected::Gone)),
             (MemberJoined, Some(user)) => {
                 let role = serde_json::from_value(detail("role")).unwrap_or(OrgRole::Viewer);
                 let fresh = Membership::new(MembershipId::LOWEST, event.organization_id, &user, role, event.created_at);
-                return drop(self.users.insert(user, Expected::Member(traits_of(&fresh))));
+                let traits = traits_of(&fresh).into_iter().filter(|(name, _)| is_noted(name)).collect();
+                return drop(self.users.insert(user, Expected::Member(traits)));
             }
             (RoleChanged, Some(user)) => (user, (ROLE.into(), detail("newRole"))),
             (MemberSuspended | MemberReinstated, Some(user)) => {
@@ -51,13 +55,24 @@ impl Expectations {
             (TeamMemberRemoved, Some(user)) => (user, (place_in(&text("teamId")), Value::Null)),
             _ => return,
         };
-        if let Expected::Member(traits) = self.users.entry(user).or_insert_with(|| Expected::Member(BTreeMap::new())) {
+        if is_noted(&name)
+            && let Expected::Member(traits) =
+                self.users.entry(user).or_insert_with(|| Expected::Member(BTreeMap::new()))
+        {
             traits.insert(name, value);
         }
     }
 
+    /// A repair has put these contradictions on record, and they are not told again.
+    fn forgive(&mut self, details: &Value) {
+        let named = details.pointer("/repaired/contradictingMembers").cloned().unwrap_or_default();
+        for user in serde_json::from_value::<Vec<UserId>>(named).unwrap_or_default() {
+            self.users.remove(&user);
+        }
+    }
+
     /// Says how a stored member contradicts the events, if they do. Call it once for each.
-    pub(super) fn hold_against(&mut self, member: &Membership) -> Option<(UserId, String)> {
+    pub(super) fn compare(&mut self, member: &Membership) -> Option<(UserId, String)> {
         let how = match self.users.remove(&member.user_id)? {
             Expected::Gone => "they were removed, and are still a member".into(),
             Expected::Member(expected) => {
@@ -66,8 +81,7 @@ impl Expectations {
                     let (is, wanted) =
                         (self.surviving(stored.get(&name).cloned().unwrap_or_default()), self.surviving(wanted));
                     let is_of_deleted_team = self.deleted.iter().any(|team| name == place_in(team));
-                    (is != wanted && !is_of_deleted_team)
-                        .then(|| format!("{name} is {is}, and the events say {wanted}"))
+                    (is != wanted && !is_of_deleted_team).then(|| format!("{name} is {is}, and the log says {wanted}"))
                 });
                 Some(differences.collect::<Vec<_>>().join("; ")).filter(|all| !all.is_empty())?
             }
@@ -75,7 +89,7 @@ impl Expectations {
         Some((member.user_id.clone(), how))
     }
 
-    /// Those whom the events leave as members, and whom [`Self::hold_against`] has not been given.
+    /// Those whom the events leave as members, and whom [`Self::compare`] has not been given.
     pub(super) fn missing_members(&self) -> impl Iterator<Item = (UserId, String)> {
         let missing = self.users.iter().filter(|(_, expected)| matches!(expected, Expected::Member(_)));
         missing.map(|(user, _)| (user.clone(), "they should be a member, and are not".into()))

@@ -1,4 +1,4 @@
-//! `orgs check`: holds each organization's documents against each other, and repairs what follows from the rest.
+//! `orgs check`: compares each organization's documents with each other, and repairs what follows from the rest.
 //!
 //! The service itself never leaves them in disagreement. A restore that was not consistent does, and so can an edit by hand.
 
@@ -10,6 +10,7 @@ use std::collections::HashSet;
 
 use orgs_model::{
     OrgId, OrgRole, Result, Timestamp,
+    audit::AuditEvent,
     custom_role::CustomRole,
     domain::Domain,
     malet::Malet,
@@ -19,7 +20,11 @@ use orgs_model::{
     team::Team,
     webhook::Subscription,
 };
-use orgs_tenant::{Inspection, Inspector, Query, boxed};
+use orgs_tenant::{
+    Inspection, Inspector, Query,
+    Sighting::{Damaged, Found, Missing},
+    boxed,
+};
 
 use self::{
     log::Log,
@@ -47,11 +52,11 @@ impl Report {
     }
 
     fn note(&mut self, description: impl Into<String>) {
-        self.findings.push(Finding { description: description.into(), is_repairable: false });
+        self.note_that(description.into(), false);
     }
 
-    fn note_repairable(&mut self, description: String) {
-        self.findings.push(Finding { description, is_repairable: true });
+    fn note_that(&mut self, description: String, is_repairable: bool) {
+        self.findings.push(Finding { description, is_repairable });
     }
 }
 
@@ -60,7 +65,7 @@ impl Report {
 pub async fn check(inspector: &Inspector, id: OrgId, now: Timestamp) -> Result<Report> {
     let (mut seen, mut report) = (inspector.inspect(id).await?, Report::default());
     match (seen.by_id::<Organization>(id).await?, seen.by_id::<Tombstone>(id).await?) {
-        (Some(Some(org)), None) => {
+        (Found(org), Missing) => {
             let log = Log::read(&mut seen, org.audit_head(), &mut report).await?;
             check_living(&mut seen, &org, log, now, &mut report).await?;
             if inspector.is_sharded() {
@@ -68,7 +73,7 @@ pub async fn check(inspector: &Inspector, id: OrgId, now: Timestamp) -> Result<R
             }
             report.slug = Some(org.slug);
         }
-        (None, Some(Some(tombstone))) => {
+        (Missing, Found(tombstone)) => {
             let log = Log::read(&mut seen, Organization::of_tombstone(&tombstone).audit_head(), &mut report).await?;
             report.repair = Some(Repair::new(log, None, Vec::new()));
             seen.each::<Malet>(Query::default(), |malet| {
@@ -78,10 +83,16 @@ pub async fn check(inspector: &Inspector, id: OrgId, now: Timestamp) -> Result<R
             })
             .await?;
         }
-        (None, None) => report.note("it has members, Malets or audit events, but no document in organizations"),
-        (Some(_), Some(_)) => report.note("it has a document in organizations, and one in org_tombstones too"),
-        // Its own document is damaged, which is told below.
-        _ => {}
+        // It may also have been founded after the snapshot's instant.
+        (Missing, Missing)
+            if seen.has_any::<AuditEvent>().await?
+                || seen.has_any::<Membership>().await?
+                || seen.has_any::<Malet>().await? =>
+        {
+            report.note("it has members, Malets or audit events, but no document in organizations");
+        }
+        (Found(_), Found(_)) => report.note("it has a document in organizations, and one in org_tombstones too"),
+        (Missing, Missing) | (Damaged, _) | (_, Damaged) => {}
     }
     seen.damage().await?.into_iter().for_each(|damage| report.note(damage));
     Ok(report)
@@ -106,7 +117,7 @@ async fn check_living(
         let Some(member) = member else { return };
         counts.suspended_count += i64::from(member.suspended_at.is_some());
         has_owner |= member.role == OrgRole::Owner && member.can_act(now);
-        contradictions.extend(log.past_head.hold_against(&member));
+        contradictions.extend(log.members.compare(&member));
         let user = member.user_id.as_str();
         if member.member_key != Membership::key_of(org.id, &member.user_id) {
             report.note(format!("the member {user:?} has the wrong memberKey"));
@@ -118,16 +129,16 @@ async fn check_living(
         }
     })
     .await?;
-    contradictions.extend(log.past_head.missing_members());
+    contradictions.extend(log.members.missing_members());
 
     if !has_owner {
         report.note("it has no OWNER who can act");
     }
     for (name, stored, actual) in Counts::of(org).differences_from(&counts) {
-        report.note_repairable(format!("{name} is {stored}, and should be {actual}"));
+        report.note_that(format!("{name} is {stored}, and should be {actual}"), log.can_go_on());
     }
     for (user, how) in &contradictions {
-        report.note(format!("the member {:?} contradicts the events past the head: {how}", user.as_str()));
+        report.note(format!("the member {:?} contradicts the log: {how}", user.as_str()));
     }
     report.repair = Some(Repair::new(log, Some(counts), contradictions.into_iter().map(|(user, _)| user).collect()));
     Ok(())
@@ -138,7 +149,7 @@ async fn check_reservations(seen: &mut Inspection, org: &Organization, report: &
     seen.each::<Domain>(Query::default(), |domain| names.extend(domain.as_ref().and_then(UniqueName::of_domain)))
         .await?;
     for id in names.iter().map(UniqueName::id) {
-        if seen.by_id::<Reservation>(&id).await?.flatten().is_none_or(|found| found.organization_id != org.id) {
+        if !matches!(seen.by_id::<Reservation>(&id).await?, Found(found) if found.organization_id == org.id) {
             report.note(format!("{id} is not reserved for it. Run `orgs shard` again"));
         }
     }

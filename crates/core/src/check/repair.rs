@@ -84,12 +84,15 @@ async fn plan<'a>(draft: &mut Draft<'a>, system: &'a System, org: OrgId, repair:
     if let Some(last) = &repair.last_event {
         change.continue_log_after(system, last)?;
         details.insert("head".into(), json!({ "old": repair.head.sequence, "new": last.sequence }));
+    }
+    if !repair.contradicting.is_empty() {
         details.insert("contradictingMembers".into(), json!(repair.contradicting));
     }
     for (name, old, new) in repair.counts.iter().flat_map(|counts| Counts::of(change.org()).differences_from(counts)) {
         details.insert(name.into(), json!({ "old": old, "new": new }));
     }
-    change.record_and_edit(AuditEventType::OrgRepaired, None, details, |org| {
+    // No type of its own, which instances of format 2 could not read.
+    change.record_and_edit(AuditEventType::OrgUpdated, None, json!({ "repaired": details }), |org| {
         repair.counts.iter().for_each(|counts| counts.set_on(org))
     })?;
     draft.add(change).await.map(|()| true)

@@ -21,7 +21,7 @@ impl Orgs {
     pub async fn remove_expired_members(&self, system: &System) -> Result<bool> {
         let expired = Query::from(doc! { "expiresAt": { "$gte": bson::DateTime::MIN, "$lte": self.now() } });
         let expired: Vec<Membership> =
-            system.everywhere().find_undamaged(expired.using("by_expiry").limit(SWEEP)).await?;
+            system.everywhere().find_undamaged(expired.using("by_expiry").limit(SWEEP).on_live_shards()).await?;
         let mut by_org = BTreeMap::<_, Vec<_>>::new();
         for member in &expired {
             by_org.entry(member.organization_id).or_default().push(member.id);

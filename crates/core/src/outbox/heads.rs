@@ -10,8 +10,6 @@ use orgs_model::{
 use orgs_tenant::{Everywhere, Query, System};
 use serde::{Deserialize, de::DeserializeOwned};
 
-use crate::service::OUTBOX_WAITS_FOR_SHARDS;
-
 /// How many entries one query through `mongos` reads, before it skips the rest of the last one's lane.
 const PAGE: u32 = 64;
 
@@ -100,7 +98,7 @@ impl Queue {
             let mut filter = doc! { self.lane: greater_than(after.clone()) };
             filter.extend(due_by.map(|time| (self.due.to_owned(), doc! { "$lte": time }.into())));
             let query = Query::from(filter).using(self.index).sort(doc! { self.lane: 1, self.order: 1 }).limit(PAGE);
-            let query = query.only(doc! { self.lane: 1, self.due: 1, ORG: 1 }).on_live_shards(OUTBOX_WAITS_FOR_SHARDS);
+            let query = query.only(doc! { self.lane: 1, self.due: 1, ORG: 1 }).on_live_shards();
             let page = all.find_parts::<T, Document>(query).await?;
             for entry in &page {
                 let Some(lane) = entry.get(self.lane).filter(|&lane| *lane != after) else { continue };

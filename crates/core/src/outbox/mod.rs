@@ -17,7 +17,7 @@ use orgs_tenant::{Query, System, boxed};
 use strum::VariantArray;
 
 use self::heads::{fan_out_heads, mail_heads, queued_deliveries, webhook_heads};
-use crate::{Orgs, platform::events_for, service::OUTBOX_WAITS_FOR_SHARDS};
+use crate::{Orgs, platform::events_for};
 
 const QUEUES: [&str; 5] =
     [Delivery::COLLECTION, FanOut::COLLECTION, LargeEvent::COLLECTION, Mail::COLLECTION, PlatformEvent::COLLECTION];
@@ -159,6 +159,6 @@ impl Orgs {
 
 /// It is not decoded, so that a damaged event does not hide the ones behind it.
 async fn oldest_event(system: &System, service: Service) -> Result<Option<RawDocumentBuf>> {
-    let oldest = events_for(service).only(doc! { "createdAt": 1 }).limit(1).on_live_shards(OUTBOX_WAITS_FOR_SHARDS);
+    let oldest = events_for(service).only(doc! { "createdAt": 1 }).limit(1).on_live_shards();
     Ok(system.everywhere().find_parts::<PlatformEvent, _>(oldest).await?.pop())
 }

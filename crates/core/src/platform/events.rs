@@ -8,7 +8,7 @@ use orgs_tenant::{Query, System, boxed};
 use secrecy::ExposeSecret;
 use serde_json::value::RawValue;
 
-use crate::{Orgs, service::OUTBOX_WAITS_FOR_SHARDS};
+use crate::Orgs;
 
 const BATCH: u32 = 100;
 
@@ -19,7 +19,7 @@ impl Orgs {
         let Some(link) = self.links.to(service) else { return Ok(0) };
         let (mut sent, mut outcome) = (Vec::new(), Ok(()));
         // Nothing is sent that a failover could take back.
-        let oldest = events_for(service).limit(BATCH).durable().on_live_shards(OUTBOX_WAITS_FOR_SHARDS);
+        let oldest = events_for(service).limit(BATCH).durable().on_live_shards();
         for event in system.everywhere().find_undamaged::<PlatformEvent>(oldest).await? {
             let Ok(data) = self.open_event(&event) else {
                 tracing::error!(event = %event.id, "no configured key opens a platform event; it stays in the outbox");

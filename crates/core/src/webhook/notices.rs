@@ -25,8 +25,10 @@ impl Orgs {
             return Ok(false);
         }
         let due = doc! { "warnAt": { "$gte": bson::DateTime::MIN, "$lte": self.now() } };
-        let due: Vec<Subscription> =
-            system.everywhere().find_undamaged(Query::from(due).using("to_warn_of").limit(AT_A_TIME)).await?;
+        let due: Vec<Subscription> = system
+            .everywhere()
+            .find_undamaged(Query::from(due).using("to_warn_of").limit(AT_A_TIME).on_live_shards())
+            .await?;
         let (tenants, mut has_warned) = (&self.tenants, false);
         for subscription in &due {
             let scope = &system.scope(subscription.organization_id);

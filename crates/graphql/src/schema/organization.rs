@@ -56,7 +56,7 @@ impl Organization {
 /// A team of people who own Malets together.
 #[Object]
 impl Organization {
-    /// 24 hex digits.
+    /// 24 hex digits if it was founded here. One that has moved in may have any 1 to 40 characters of `A-Za-z0-9_-`.
     async fn id(&self) -> ID {
         self.org.id.into()
     }

@@ -6,7 +6,7 @@ enumeration! {
     pub enum AuditEventType {
         /// The organization was founded.
         OrgCreated,
-        /// Its profile or settings changed.
+        /// Its profile or settings changed, or an operator repaired its records.
         OrgUpdated,
         /// It was deleted.
         OrgDeleted,
@@ -114,8 +114,6 @@ enumeration! {
         DirectoryApplied,
         /// A manager's or the directory's suspension began or ended, while the other's stood.
         SuspensionChanged,
-        /// An operator corrected its counts, or the head of this log, with `orgs check --repair`.
-        OrgRepaired,
     }
 }
 
@@ -151,7 +149,7 @@ impl AuditEventType {
             DomainVerified => &["host"],
             DomainJoinRoleChanged => &["host", "role"],
             SuspensionChanged => &["byManager", "byDirectory"],
-            DomainAdded | DomainRemoved | PersonErased | OrgRepaired => &[],
+            DomainAdded | DomainRemoved | PersonErased => &[],
             DirectoryConnected | DirectoryTokenEnded | DirectoryDisconnected | DirectoryApplied => &[],
             DirectoryUserCreated | DirectoryUserUpdated | DirectoryUserDeleted => &[],
             DirectoryUserBound | DirectoryUserReleased => &[],

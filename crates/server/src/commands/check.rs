@@ -5,7 +5,7 @@ use std::{process::ExitCode, sync::Arc};
 use anyhow::{Result, anyhow, ensure};
 use futures_util::{StreamExt, stream};
 use orgs_core::{
-    Clock, Error, Inspector, OrgId, Orgs, System, SystemClock,
+    Clock, Error, IdCursor, Inspector, OrgId, Orgs, System, SystemClock,
     check::{Report, check},
 };
 
@@ -13,7 +13,7 @@ use crate::Settings;
 
 const AT_ONCE: usize = 8;
 const PROGRESS_EVERY: usize = 10_000;
-/// An organization that changes between its check and its repair is checked again, this often.
+/// An organization that changes between its check and its repair is checked again, at most this many times.
 const MAX_TRIES: usize = 20;
 
 type Repairer = (Arc<Orgs>, System);
@@ -23,12 +23,18 @@ pub(super) async fn run(mut settings: Settings, repairs: bool) -> Result<ExitCod
     ensure!(inspector.is_in_use(), "no instance has ever opened the database {:?} (ORGS_DATABASE)", settings.database);
     let repairer = if repairs { Some(super::open(&settings).await?) } else { None };
 
-    let (mut after, mut checked, mut faulty, mut repairable) = (OrgId::LOWEST, 0, 0, 0);
-    while let ids @ [.., last] =
-        &inspector.organizations_after(after).await.map_err(|error| anyhow!(error.detail()))?[..]
+    let (mut after, mut checked, mut faulty, mut repairable) = (IdCursor::START, 0, 0, 0);
+    while let next @ [_, ..] =
+        &inspector.next_organizations(&mut after).await.map_err(|error| anyhow!(error.detail()))?[..]
     {
+        for text in next.iter().filter_map(|id| id.as_ref().err()) {
+            println!(
+                "{text:?}: a document has this string for an organization's id. It is no valid id, or should be an ObjectId"
+            );
+            faulty += 1;
+        }
         let visit = async |&id: &OrgId| (id, visit(&inspector, repairer.as_ref(), id).await);
-        let mut outcomes = stream::iter(ids).map(visit).buffered(AT_ONCE);
+        let mut outcomes = stream::iter(next.iter().flatten()).map(visit).buffered(AT_ONCE);
         while let Some((id, (report, repaired))) = outcomes.next().await {
             checked += 1;
             faulty += usize::from(print(id, &report, repaired.as_ref()));
@@ -38,7 +44,6 @@ pub(super) async fn run(mut settings: Settings, repairs: bool) -> Result<ExitCod
                 eprintln!("{checked} organizations checked…");
             }
         }
-        after = *last;
     }
     match (faulty, repairable) {
         (0, _) => println!("Checked {checked} organization(s). All are in order."),

@@ -5,9 +5,10 @@
 //! read there brings its own proof, as `level` describes, and `settle` has nothing left to do.
 //!
 //! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no query,
-//! command or transaction with another organization's.
+//! command or transaction with another organization's. `outages` keeps the calls to a dead shard from crowding out the others.
 
 mod level;
+mod outages;
 pub(crate) mod sharding;
 
 use std::time::Duration;
@@ -15,18 +16,30 @@ use std::time::Duration;
 use bson::{Bson, Document};
 
 pub(crate) use level::{Level, PlanClock};
+pub(crate) use outages::Outages;
 
-/// The first field of a collection's shard key, and its value for one organization. Through `mongos` it is added to a
-/// filter, so that one shard is asked. A replica set is spared that condition.
+/// The first field of a collection's shard key, and its value. Through `mongos` it is added to a filter, so that one shard is
+/// asked. A replica set is spared that condition.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Route {
     field: &'static str,
     value: Bson,
+    is_organization: bool,
 }
 
 impl Route {
-    pub fn new(field: &'static str, value: impl Into<Bson>) -> Self {
-        Self { field, value: value.into() }
+    /// For an organization's documents, which have its id in this field.
+    pub fn to_organization(field: &'static str, id: impl Into<Bson>) -> Self {
+        Self { field, value: id.into(), is_organization: true }
+    }
+
+    /// For a document that is sharded by its own id, and is no organization itself.
+    pub fn to_document(id: impl Into<Bson>) -> Self {
+        Self { field: "_id", value: id.into(), is_organization: false }
+    }
+
+    fn organization(&self) -> Option<&Bson> {
+        self.is_organization.then_some(&self.value)
     }
 
     /// A condition that the filter already has on that field stays.

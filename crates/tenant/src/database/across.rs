@@ -6,13 +6,13 @@ use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Email, OrgId, Result, Timestamp, UserId,
     directory::Directory,
-    document::{CursorKey, ORG, Stored, Unscoped, greater_than},
+    document::{CursorKey, ORG, ShardKey, Stored, Unscoped, greater_than},
     invitation::Invitation,
     membership::Membership,
     migration::MigrationMark,
     organization::{Organization, Tombstone},
 };
-use orgs_store::{Among, Key, Lookup, Query};
+use orgs_store::{Among, Key, Lookup, Query, Route};
 
 use super::{ById, Database, failed};
 use crate::{Page, PageRequest};
@@ -21,7 +21,8 @@ use crate::{Page, PageRequest};
 impl Database {
     /// An entity or a Malet is named without its organization. Whoever asks then checks the one that it has.
     pub(crate) async fn in_any_organization<T: ById>(&self, id: T::Id) -> Result<Option<Arc<T>>> {
-        T::lookup(&self.lookups).one(id, Among::All).await.map_err(failed)
+        let among = if T::SHARD_KEY == ShardKey::Id { Among::Own(Route::to_document(id.clone())) } else { Among::All };
+        T::lookup(&self.lookups).one(id, among).await.map_err(failed)
     }
 
     /// A router names many entities at once. The result has one entry per id, in the same order.
@@ -120,7 +121,7 @@ impl Database {
 
     /// Such a document belongs to no organization.
     pub(crate) async fn unscoped<T: Unscoped>(&self, id: &str) -> Result<Option<T>> {
-        self.first(doc! { "_id": id }.into()).await
+        self.first(Query::from(doc! { "_id": id }).routed(Route::to_document(id))).await
     }
 }
 
@@ -143,8 +144,10 @@ impl Database {
 
     /// Nor must a disconnection that a failover takes back cost a directory its records.
     pub(crate) async fn disconnected_directories(&self, limit: u32) -> Result<Vec<Directory>> {
-        self.find_undamaged(Query::from(doc! { "isDisconnected": true }).using("disconnected").limit(limit).durable())
-            .await
+        self.find_undamaged(
+            Query::from(doc! { "isDisconnected": true }).using("disconnected").limit(limit).durable().on_live_shards(),
+        )
+        .await
     }
 
     /// `orgs shard` reserves every name that is in use. Gives the next documents that have some.

@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use bson::{Bson, RawDocument, doc};
+use bson::{Bson, RawDocument, doc, oid::ObjectId};
 use orgs_model::{
-    Error, OrgId, Result,
+    OrgId, Result,
     audit::AuditEvent,
     document::{Index, ORG, ShardKey, Stored, greater_than},
     documents,
@@ -27,6 +27,46 @@ const ID_SOURCES: [(&str, &str); 5] = [
 ];
 const IDS_AT_A_TIME: u32 = 2000;
 
+/// A place among the stored ids of organizations, which sorts as MongoDB sorts them.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum IdCursor {
+    Text(String),
+    Object(ObjectId),
+}
+
+impl IdCursor {
+    pub const START: Self = Self::Text(String::new());
+
+    fn at(document: &RawDocument, field: &str) -> Result<Self> {
+        Ok(document
+            .get_str(field)
+            .map(|text| Self::Text(text.into()))
+            .or_else(|_| document.get_object_id(field).map(Self::Object))?)
+    }
+
+    fn value(&self) -> Bson {
+        match self {
+            Self::Text(text) => text.into(),
+            Self::Object(id) => id.into(),
+        }
+    }
+
+    fn into_id(self) -> Result<OrgId, String> {
+        match self {
+            Self::Text(text) => OrgId::stored(text.as_str().into()).ok_or(text),
+            Self::Object(id) => Ok(id.into()),
+        }
+    }
+}
+
+/// What a look for one document has found.
+pub enum Sighting<T> {
+    Found(T),
+    Missing,
+    /// [`Inspection::damage`] describes it.
+    Damaged,
+}
+
 pub struct Inspector {
     store: Store,
     format: Option<Format>,
@@ -45,7 +85,7 @@ impl Inspector {
         self.store.is_mongos()
     }
 
-    /// Whether any instance has ever opened it.
+    /// Whether any instance has ever opened this database.
     pub fn is_in_use(&self) -> bool {
         self.format.is_some()
     }
@@ -61,27 +101,25 @@ impl Inspector {
         self.is_mongos() && self.format.as_ref().is_some_and(|format| format.is_sharded)
     }
 
-    /// The next few organizations of which anything is stored, in order. There are none only at the end.
+    /// The next few organizations of which anything is stored, in order. There are none only at the end. An `Err` is a value
+    /// that stands where an organization's id should, and is none.
     #[boxed]
-    pub async fn organizations_after(&self, after: OrgId) -> Result<Vec<OrgId>> {
-        let (mut ids, mut known_up_to) = (BTreeSet::new(), None::<OrgId>);
+    pub async fn next_organizations(&self, after: &mut IdCursor) -> Result<Vec<Result<OrgId, String>>> {
+        let (mut values, mut known_up_to) = (BTreeSet::new(), None::<IdCursor>);
         for (collection, field) in ID_SOURCES {
-            let next = Query::from(doc! { field: greater_than(after.into()) }).sort(doc! { field: 1 });
+            let next = Query::from(doc! { field: greater_than(after.value()) }).sort(doc! { field: 1 });
             let found =
                 self.store.find(collection, next.only(doc! { field: 1 }).limit(IDS_AT_A_TIME)).await.map_err(failed)?;
-            let id_in = |one: &&RawDocument| {
-                let id = one.get(field)?.and_then(OrgId::stored);
-                id.ok_or_else(|| {
-                    Error::internal(format!("a document in {collection} has no usable id in {field}: {one:?}"))
-                })
-            };
-            let found = found.raw().map_err(failed)?.iter().map(id_in).collect::<Result<Vec<_>>>()?;
+            let found: Vec<_> =
+                found.raw().map_err(failed)?.iter().map(|one| IdCursor::at(one, field)).collect::<Result<_>>()?;
             // Past the end of a full page, this source may have ids that have not been read.
-            let end = found.last().copied().filter(|_| found.len() == IDS_AT_A_TIME as usize);
+            let end = found.last().cloned().filter(|_| found.len() == IDS_AT_A_TIME as usize);
             known_up_to = known_up_to.into_iter().chain(end).min();
-            ids.extend(found);
+            values.extend(found);
         }
-        Ok(ids.into_iter().take_while(|&id| known_up_to.is_none_or(|end| id <= end)).collect())
+        values.retain(|value| known_up_to.as_ref().is_none_or(|end| value <= end));
+        values.last().into_iter().for_each(|last| after.clone_from(last));
+        Ok(values.into_iter().map(IdCursor::into_id).collect())
     }
 
     #[boxed]
@@ -106,10 +144,17 @@ pub struct Inspection {
 }
 
 impl Inspection {
-    /// The organization's own document or its tombstone, or any document whose id is known. The inner `None` is a damaged one.
-    pub async fn by_id<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<Option<Option<T>>> {
-        let mut found = None;
-        self.scan(doc! { "_id": id.into() }.into(), |one| found = Some(one)).await.map(|()| found)
+    /// The organization's own document or its tombstone, or any document whose id is known.
+    pub async fn by_id<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<Sighting<T>> {
+        let mut seen = Sighting::Missing;
+        self.scan(doc! { "_id": id.into() }.into(), |one| seen = one.map_or(Sighting::Damaged, Sighting::Found))
+            .await?;
+        Ok(seen)
+    }
+
+    pub async fn has_any<T: Stored>(&mut self) -> Result<bool> {
+        let (any, mut has_any) = (Query::from(doc! { ORG: self.org }).limit(1), false);
+        self.snapshot.scan(T::COLLECTION, any, &mut |_| has_any = true).await.map_err(failed).map(|()| has_any)
     }
 
     /// Calls `each` with every `T` of the organization. `None` is a damaged one.

@@ -30,7 +30,7 @@ use serde::de::DeserializeOwned;
 use crate::{Page, PageRequest};
 
 pub use everywhere::Everywhere;
-pub use inspector::{Inspection, Inspector};
+pub use inspector::{IdCursor, Inspection, Inspector, Sighting};
 pub(crate) use lookups::ById;
 use lookups::Lookups;
 pub use scope::Scope;
@@ -52,12 +52,12 @@ pub(crate) fn failed(error: orgs_store::Error) -> Error {
 
 /// Leads to the shard that has an organization's documents. A [`Scope`] uses it by itself.
 pub fn route_to(org: OrgId) -> Route {
-    Route::new(ORG, org)
+    Route::to_organization(ORG, org)
 }
 
 /// Leads to the shard that has the organization's own document, or its tombstone.
 fn route_to_own(org: OrgId) -> Route {
-    Route::new("_id", org)
+    Route::to_organization("_id", org)
 }
 
 impl Database {
@@ -118,7 +118,7 @@ impl Database {
     }
 
     pub(crate) async fn lease(&self, name: String, org: Option<OrgId>) -> Result<Option<Lease>> {
-        self.store.lease(name, Route::new(ORG, org)).await.map_err(failed)
+        self.store.lease(name, Route::to_organization(ORG, org)).await.map_err(failed)
     }
 
     pub(crate) fn term(&self) -> Term {

@@ -15,7 +15,7 @@ use orgs_model::{
     organization::Organization,
     reservation::{Reservation, UniqueName},
 };
-use orgs_store::{Among, Query};
+use orgs_store::{Among, Query, Route};
 
 use super::{Database, failed, route_to, route_to_own};
 use crate::write::Staged;
@@ -95,7 +95,7 @@ impl Database {
     }
 
     async fn reservation(&self, name: &UniqueName) -> Result<Option<Reservation>> {
-        self.first(doc! { "_id": name.id() }.into()).await
+        self.first(Query::from(doc! { "_id": name.id() }).routed(Route::to_document(name.id()))).await
     }
 
     /// The query of a unique index, or `None` if reservations have replaced it.

@@ -176,7 +176,10 @@ impl Scope {
     }
 
     pub async fn by_id<T: ById>(&self, id: T::Id) -> Result<Option<Arc<T>>> {
-        let found = T::lookup(&self.database().lookups).one(id, self.place_of::<T>()).await.map_err(failed)?;
+        let found = match self.place_of::<T>() {
+            Among::All => self.database().in_any_organization::<T>(id).await?,
+            own => T::lookup(&self.database().lookups).one(id, own).await.map_err(failed)?,
+        };
         Ok(found.filter(|document| document.org() == Some(self.org)))
     }
 

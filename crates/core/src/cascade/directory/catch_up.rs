@@ -67,7 +67,7 @@ impl Orgs {
 
 /// The next organization in which members have yet to follow their records.
 async fn next_behind(system: &System, after: OrgId) -> Result<Option<OrgId>> {
-    let first = |query: Query| query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 }).limit(1);
+    let first = |query: Query| query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 }).limit(1).on_live_shards();
     let unbound = first(Query::from(doc! { "isPending": true, ORG: after.later() }).using("pending"));
     let regrouped = first(Query::from(doc! { ORG: after.later() }).using("by_directory"));
     let (unbound, regrouped) = tokio::try_join!(

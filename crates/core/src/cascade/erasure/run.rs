@@ -67,8 +67,9 @@ impl Orgs {
             erasure.clues.sort_by_key(Clue::is_name);
             // Until a whole pass finds nothing, and no failover can bring back what it did not see.
             while self.settled(self.erase_all(system, editors, &erasure)).await?? {}
-            if traces::organizations_of(system, &erasure.user_id, OrgRole::ALL, OrgId::LOWEST, 1).await?.is_empty() {
-                return record::finish(system, &erasure).await;
+            let memberships = traces::organizations_of(system, &erasure.user_id, OrgRole::ALL, OrgId::LOWEST, 1);
+            if self.settled(memberships).await??.is_empty() {
+                return self.settled(record::finish(system, &erasure)).await?;
             }
         }
     }

@@ -50,10 +50,12 @@ impl System {
         }
         for step in STEPS {
             let mark = marks.iter().find(|mark| mark.step == step.name);
-            while self.advance(step, mark).await?
-                && step.is_urgent
-                && mark.is_none_or(|mark| mark.completed_at.is_none())
-            {}
+            let is_complete = mark.is_some_and(|mark| mark.completed_at.is_some());
+            // Looking for more would need every shard, and the janitor looks soon enough.
+            if is_complete && database.is_mongos() {
+                continue;
+            }
+            while self.advance(step, mark).await? && step.is_urgent && !is_complete {}
         }
         Ok(())
     }

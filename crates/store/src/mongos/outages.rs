@@ -1,0 +1,147 @@
+//! Fails reads quickly while their shard is down. `mongos` would hold each until its deadline, and together they would take
+//! every connection and every place for a request, from the organizations on other shards too.
+//!
+//! `mongos` does not say which shard has a key. But `orgs shard` gives each shard one stretch of the keys' hashes, so this module
+//! cuts the hashes into slices, and watches each. A slice is *down* once a read in it has run out of time, and no other has
+//! succeeded meanwhile. It then lets one read at a time through, and the first that succeeds ends the outage.
+
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use bson::Bson;
+use md5::{Digest, Md5};
+use parking_lot::Mutex;
+use tokio::{
+    sync::{OwnedSemaphorePermit, Semaphore},
+    time::{Instant, timeout},
+};
+
+use super::Route;
+use crate::{DEADLINE, Error, Result};
+
+const SLICE_BITS: u32 = 6;
+/// How long a read in a slice that is down waits for the one that was let through.
+const WAIT_FOR_PROBE: Duration = Duration::from_millis(100);
+/// How long that one may take.
+const PROBE_DEADLINE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Outages {
+    slices: Vec<Arc<Slice>>,
+    /// The reads of a collection that have no route count as one more slice.
+    unrouted: Mutex<HashMap<String, Arc<Slice>>>,
+}
+
+struct Slice {
+    is_down: AtomicBool,
+    successes: AtomicU64,
+    probe: Arc<Semaphore>,
+}
+
+impl Default for Slice {
+    fn default() -> Self {
+        Self { is_down: false.into(), successes: 0.into(), probe: Arc::new(Semaphore::new(1)) }
+    }
+}
+
+/// A read that has been let through. Tell it the outcome.
+pub(crate) struct Pass {
+    slice: Arc<Slice>,
+    successes_before: u64,
+    began: Instant,
+    probe: Option<OwnedSemaphorePermit>,
+}
+
+impl Default for Outages {
+    fn default() -> Self {
+        Self { slices: (0..1 << SLICE_BITS).map(|_| Arc::default()).collect(), unrouted: Mutex::default() }
+    }
+}
+
+impl Outages {
+    pub(crate) async fn enter(&self, collection: &str, route: Option<&Route>) -> Result<Pass> {
+        let index =
+            route.and_then(|route| hash(&route.value)).map(|hash| hash.cast_unsigned() >> (u64::BITS - SLICE_BITS));
+        let slice = match index.and_then(|index| self.slices.get(usize::try_from(index).ok()?)) {
+            Some(slice) => slice.clone(),
+            None => self.unrouted.lock().entry(collection.into()).or_default().clone(),
+        };
+        let mut probe = None;
+        if slice.is_down.load(Relaxed) {
+            probe =
+                timeout(WAIT_FOR_PROBE, slice.probe.clone().acquire_owned()).await.ok().and_then(|permit| permit.ok());
+            match (slice.is_down.load(Relaxed), &probe) {
+                (true, None) => return Err(Error::Unavailable),
+                (true, Some(_)) => {}
+                (false, _) => probe = None,
+            }
+        }
+        Ok(Pass { successes_before: slice.successes.load(Relaxed), began: Instant::now(), probe, slice })
+    }
+}
+
+impl Pass {
+    pub(crate) fn deadline(&self) -> Duration {
+        if self.probe.is_some() { PROBE_DEADLINE } else { DEADLINE }
+    }
+
+    pub(crate) fn end(self, has_succeeded: bool) {
+        if has_succeeded {
+            self.slice.successes.fetch_add(1, Relaxed);
+            self.slice.is_down.store(false, Relaxed);
+        } else if self.began.elapsed() >= DEADLINE / 2 && self.slice.successes.load(Relaxed) == self.successes_before {
+            self.slice.is_down.store(true, Relaxed);
+        }
+    }
+}
+
+/// The hash by which MongoDB places an id: MD5 of a seed of zero, the rank of the value's type, and its BSON bytes.
+fn hash(id: &Bson) -> Option<i64> {
+    let seeded = |rank: i32| Md5::new().chain_update(0_i32.to_le_bytes()).chain_update(rank.to_le_bytes());
+    let hasher = match id {
+        Bson::ObjectId(id) => seeded(35).chain_update(id.bytes()),
+        Bson::String(id) => {
+            seeded(15).chain_update(i32::try_from(id.len() + 1).ok()?.to_le_bytes()).chain_update(id).chain_update([0])
+        }
+        _ => return None,
+    };
+    hasher.finalize().first_chunk().copied().map(i64::from_le_bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use bson::oid::ObjectId;
+
+    use super::*;
+
+    #[test]
+    fn the_hash_is_the_one_that_mongodb_gives() {
+        assert_eq!(
+            hash(&ObjectId::parse_str("5b2be413c06d924ab26ff9ca").unwrap().into()),
+            Some(2_523_394_966_799_057_167)
+        );
+        assert_eq!(hash(&"Acme_GmbH".into()), Some(-6_099_236_104_864_734_125));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_slice_is_down_after_a_time_out_beside_which_nothing_succeeded_and_until_its_next_success() {
+        let (outages, route, elsewhere) = (Outages::default(), Route::to_document("a"), Route::to_document("b"));
+        let enter = async |route| outages.enter("things", Some(route)).await;
+        for succeeds_beside_it in [true, false] {
+            let slow = enter(&route).await.unwrap();
+            enter(&route).await.unwrap().end(succeeds_beside_it);
+            tokio::time::sleep(DEADLINE).await;
+            slow.end(false);
+            assert_eq!(enter(&route).await.unwrap().deadline() == DEADLINE, succeeds_beside_it);
+        }
+        let probe = enter(&route).await.unwrap();
+        assert!(enter(&route).await.is_err() && enter(&elsewhere).await.is_ok());
+        let (waiting, ()) = tokio::join!(enter(&route), async { probe.end(true) });
+        assert_eq!(waiting.unwrap().deadline(), DEADLINE);
+    }
+}
