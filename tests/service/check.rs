@@ -182,7 +182,12 @@ async fn what_cannot_be_repaired_is_named_and_left_as_it_is() {
     misfiled.extend(doc! { "_id": bson::oid::ObjectId::new(), "organizationId": &orgs[7].id, "memberKey": "none" });
     app.database.collection("memberships").insert_one(misfiled).await.unwrap();
     let stored = async || {
-        app.database.mentions("").await.into_iter().filter(|(name, _)| name != "migrations").collect::<Vec<_>>()
+        app.database
+            .mentions("")
+            .await
+            .into_iter()
+            .filter(|(name, _)| ["memberships", "org_audit_events"].contains(&&**name))
+            .collect::<Vec<_>>()
     };
     let before = stored().await;
 

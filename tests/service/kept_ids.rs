@@ -3,25 +3,16 @@
 use bson::doc;
 use serde_json::{Value, json};
 
-use crate::support::{
-    App, Client, MINUTE, MailServer, Receiver, eventually, fixture::AppWithPeers, operations::OPERATIONS, pluck, text,
-};
+use crate::support::{App, Client, MINUTE, MailServer, Receiver, eventually, fixture::AppWithPeers, pluck, text};
 
 /// In MongoDB's order. The last two begin like an ObjectId.
 const IDS: [&str; 6] =
     ["-", "7", "Acme_GmbH", "acme_gmbh", "ffffffffffffffffffffffff0000000000000000", "ffffffffffffffffffffffz"];
 
 #[tokio::test]
-async fn every_operation_ends_as_it_does_for_an_organization_that_was_founded_here() {
+async fn every_operation_works() {
     let world = AppWithPeers::start().await;
-    for (n, operation) in OPERATIONS.iter().enumerate() {
-        let (id, mut outcomes) = (format!("oRg_{n}-x"), Vec::new());
-        for fixture in [world.fixture().await, world.fixture_with_id(Some(&id)).await] {
-            let reply = fixture.run(&world.app, operation).await;
-            outcomes.push((reply.outcome(), operation.subject_in(&reply).is_some()));
-        }
-        assert_eq!(outcomes[0], outcomes[1], "{}", operation.name);
-    }
+    world.assert_all_operations_work(|n| Some(format!("oRg_{n}-x"))).await;
     world.app.database.assert_in_order().await;
 }
 

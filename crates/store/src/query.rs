@@ -1,5 +1,3 @@
-use std::time::Duration;
-
 use bson::Document;
 use mongodb::options::{FindOptions, Hint, ReadConcern};
 
@@ -76,7 +74,7 @@ impl Query {
 
     /// Leaves out the matches on shards that do not answer within a second. It is for work that will ask again.
     pub fn on_live_shards(mut self) -> Self {
-        self.reach = Reach::Live(Duration::from_secs(1));
+        self.reach = Reach::Live;
         self
     }
 }

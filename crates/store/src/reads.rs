@@ -16,8 +16,11 @@ use crate::{
     settle,
 };
 
-/// How long a query that may not need every shard waits for all of them at first.
-const WAIT_FOR_ALL_SHARDS: Duration = Duration::from_millis(500);
+/// How long a query waits for all shards, before it makes do with those that have answered. Twice this is within the time
+/// that a readiness probe has.
+const WAIT_FOR_LIVE_SHARDS: Duration = Duration::from_millis(900);
+/// How long a lookup by a unique key waits for all shards, before it looks at what the others have found.
+const WAIT_FOR_A_MATCH: Duration = Duration::from_millis(500);
 
 impl Store {
     /// Fails unless a primary answers. Through `mongos`, that of any shard that has some of `collection` will do.
@@ -46,29 +49,58 @@ impl Store {
 
     /// It may run in another task than that of the caller, who sees to the overlay and the level.
     pub(crate) async fn find_at(&self, level: Option<Level>, collection: &str, query: Query) -> Result<Documents> {
-        if let (Some(Level::Newest | Level::DurableFrom(_)), Reach::UntilFound(all)) = (level, query.reach) {
-            match self
-                .send_find(level, collection, Query { reach: Reach::Live(WAIT_FOR_ALL_SHARDS), ..query.clone() })
-                .await
-            {
-                Ok(found) if !found.is_partial() || found.raw()?.len() >= all => return Ok(found),
-                Ok(_) | Err(Error::Unavailable) => {}
-                Err(error) => return Err(error),
+        // A transaction cannot leave a shard out.
+        let can_leave_out = matches!(level, Some(Level::Newest | Level::DurableFrom(_)));
+        match query.reach {
+            Reach::Live if can_leave_out => {
+                self.find_on_live_shards(level, collection, query, WAIT_FOR_LIVE_SHARDS).await
+            }
+            Reach::UntilFound(all) if can_leave_out => {
+                match self.find_on_live_shards(level, collection, query.clone(), WAIT_FOR_A_MATCH).await {
+                    Ok(found) if !found.is_partial() || found.raw()?.len() >= all => Ok(found),
+                    Ok(_) | Err(Error::Unavailable) => self.send_find(level, collection, query).await,
+                    error => error,
+                }
+            }
+            _ => self.send_find(level, collection, query).await,
+        }
+    }
+
+    /// `mongos` logs a line for each query that may leave shards out, so it gets those only while one seems to be down.
+    #[boxed]
+    async fn find_on_live_shards(
+        &self,
+        level: Option<Level>,
+        collection: &str,
+        mut query: Query,
+        within: Duration,
+    ) -> Result<Documents> {
+        query.options.max_time = Some(within);
+        if !self.outages.is_any_suspected() {
+            match self.send_find(level, collection, query.clone()).await {
+                Err(Error::Unavailable) => self.outages.suspect_any(),
+                outcome => return outcome,
             }
         }
-        self.send_find(level, collection, query).await
+        query.options.allow_partial_results = Some(true);
+        let found = self.send_find(level, collection, query).await?;
+        if found.is_partial() {
+            self.outages.suspect_any();
+        }
+        Ok(found)
     }
 
     async fn send_find(&self, level: Option<Level>, name: &str, mut query: Query) -> Result<Documents> {
         // Everything in one round trip, where the default would stop after 101 documents.
         query.options.batch_size = Some(100_000);
-        query.options.max_time = Some(DEADLINE);
         let collection = self.collection(name);
         let (batches, time) = if let Some(level) = level {
             self.read_through_mongos("find", collection, level, query, find_in).await?
         } else {
             let Query { filter, options, queue, .. } = query;
-            let call = async move { collection.find(filter).with_options(options).batch().await?.try_collect().await };
+            let call = async move {
+                collection.find(filter).with_options(options).max_time(DEADLINE).batch().await?.try_collect().await
+            };
             (self.read("find", queue, call).await?, None)
         };
         Ok(Documents { collection: name.into(), batches, time })
@@ -124,21 +156,15 @@ impl Store {
         query: Query,
         send: InSession<T>,
     ) -> Result<(T, Option<Timestamp>)> {
-        let Query { mut filter, mut options, queue, route, reach } = query;
+        let Query { mut filter, mut options, queue, route, .. } = query;
         route.iter().for_each(|route| route.add_to(&mut filter));
         options.read_concern = level.concern();
-        let pass = match reach {
-            // A transaction cannot leave a shard out.
-            Reach::Live(within) if level != Level::Confirmed => {
-                (options.allow_partial_results, options.max_time) = (Some(true), Some(within));
-                None
-            }
-            _ => {
-                let pass = self.outages.enter(collection.name(), route.as_ref()).await?;
-                options.max_time = Some(pass.deadline());
-                Some(pass)
-            }
-        };
+        // A query with a time limit of its own is short, and expects to run out of it.
+        let mut pass = None;
+        if options.max_time.is_none() {
+            options.max_time =
+                Some(pass.insert(self.outages.enter(collection.name(), route.as_ref()).await?).deadline());
+        }
         let call = async move {
             let client = collection.client().clone();
             let outcome =

@@ -62,7 +62,12 @@ impl Tenants {
         id: T::Id,
         requirement: Requirement,
     ) -> Result<Option<(Arc<T>, Access)>> {
-        let found = self.database().in_any_organization::<T>(id).await?;
+        // It is usually in the caller's current organization, and looking there asks one shard in place of all.
+        let nearby = match caller.claimed_org.filter(|_| self.database().is_mongos()) {
+            Some(org) => Scope::unchecked(self, org).by_id::<T>(id.clone()).await?,
+            None => None,
+        };
+        let found = if nearby.is_some() { nearby } else { self.database().in_any_organization::<T>(id).await? };
         let Some((org, found)) = found.and_then(|found| Some((found.org()?, found))) else { return Ok(None) };
         Ok(if_allowed(self.access(caller, org, requirement).await)?.map(|access| (found, access)))
     }

@@ -5,12 +5,28 @@ use std::collections::BTreeSet;
 use bson::doc;
 use futures_util::future::join_all;
 
-use crate::support::{Answer, App, Receiver, Shards, eventually, fixture::AppWithPeers, operations::OPERATIONS, text};
+use crate::support::{
+    Answer, App, Receiver, Shards, eventually,
+    fixture::{AppWithPeers, Fixture},
+    operations::Operation,
+    text,
+};
 
 /// A document in these is found by its own id, so it is on one shard, but on any.
 const KEYED_BY_ID: [&str; 5] = ["erasures", "malets", "rate_limits", "reservations", "user_contexts"];
 /// The operations that ask a second shard about any other collection. The manual lists them.
-const ASK_EVERY_SHARD: [&str; 0] = [];
+const ASK_EVERY_SHARD: [&str; 10] = [
+    "Mutation.acceptInvitation",
+    "Mutation.createOrganization",
+    "Mutation.declineInvitation",
+    "Mutation.ensureOrganization",
+    "Query.invitationPreview",
+    "Query.myInvitations",
+    "Query.organizations",
+    "Query.userOrganizations",
+    "Query.userOrganizationsConnection",
+    "entity Membership",
+];
 
 #[tokio::test]
 #[ignore = "scripts/check-mongodb runs it"]
@@ -52,17 +68,20 @@ async fn only_the_operations_that_the_manual_lists_ask_every_shard() {
     let Shards { cluster: _cluster, database } = Shards::start().await;
     database.shard().await;
     let (world, mut asking) = (AppWithPeers::on(database.clone()).await, BTreeSet::new());
-    for operation in OPERATIONS {
-        let fixture = world.fixture().await;
+    let asks_others = async |operation: &Operation, fixture: &Fixture| {
         let other = 1 - database.shard_of(&fixture.org).await;
-        let asked = database.asked_during(async { drop(fixture.run(&world.app, operation).await) }).await.remove(other);
-        if asked.iter().any(|collection| !KEYED_BY_ID.contains(&collection.as_str())) {
-            println!("{} asks about {asked:?}", operation.name);
+        let asked = database.asked_during(async { drop(fixture.run(&world.app, operation).await) }).await;
+        asked[other].iter().any(|collection| !KEYED_BY_ID.contains(&collection.as_str()))
+    };
+    for (operation, fixture) in world.every_operation(|_| None).await {
+        // A shard's own upkeep moves its counters too, now and then.
+        if asks_others(operation, &fixture).await && asks_others(operation, &world.fixture().await).await {
             asking.insert(operation.name);
         }
     }
-    asking.retain(|name| !ASK_EVERY_SHARD.contains(name));
-    assert_eq!(asking, BTreeSet::new());
+    assert_eq!(asking, BTreeSet::from(ASK_EVERY_SHARD));
+    let manual = include_str!("../../../docs/sharding.md");
+    assert!(asking.iter().all(|name| manual.contains(name.rsplit(['.', ' ']).next().unwrap())));
 }
 
 #[tokio::test]

@@ -6,9 +6,7 @@ use bson::doc;
 use orgs_local_mongo::{ReplicaSet, Setup};
 use serde_json::json;
 
-use crate::support::{
-    App, Database, DnsServer, Org, Release, Shards, fixture::AppWithPeers, operations::OPERATIONS, text,
-};
+use crate::support::{App, Database, DnsServer, Org, Release, Shards, fixture::AppWithPeers, text};
 
 const FLAG: &str = "--old-instances-are-gone";
 
@@ -111,11 +109,7 @@ async fn collections_that_were_sharded_by_the_earlier_table_stay_and_work_and_a_
     database.move_chunk("memberships", &database.chunks("memberships").await[0]).await.unwrap();
 
     assert_eq!(database.shard().await.matches("left sharded by").count(), earlier.len());
-    let reference = AppWithPeers::start().await;
-    for operation in OPERATIONS {
-        let expected = reference.fixture().await.run(&reference.app, operation).await.outcome();
-        assert_eq!(world.fixture().await.run(&world.app, operation).await.outcome(), expected, "{}", operation.name);
-    }
+    world.assert_all_operations_work(|_| None).await;
 
     shards.cluster.add(ReplicaSet::relayed(Setup::shard("s2"), str::to_owned).await.unwrap()).await.unwrap();
     database.shard().await;

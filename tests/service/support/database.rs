@@ -2,12 +2,18 @@
 //!
 //! With `ORGS_TEST_SHARDED` set it is a sharded cluster, on which chunks keep moving and commits keep being held up.
 
-use std::{cell::RefCell, collections::HashMap, process::Output, sync::LazyLock};
+use std::{
+    cell::RefCell,
+    collections::HashMap,
+    process::Output,
+    sync::{Arc, LazyLock},
+};
 
 use bson::{Document, doc, oid::ObjectId};
-use futures_util::TryStreamExt;
+use futures_util::{TryStreamExt, future::join_all};
 use orgs_local_mongo::ReplicaSet;
 use parking_lot::Mutex;
+use tokio::sync::OnceCell;
 
 use super::{Org, Shards, Turmoil, eventually, orgs_command};
 
@@ -67,6 +73,8 @@ pub struct Database {
     pub handle: mongodb::Database,
     /// Empty unless `uri` is that of a `mongos`.
     pub shard_uris: Vec<String>,
+    /// A client for each of those, made when it is first needed.
+    pub shard_clients: Arc<OnceCell<Vec<mongodb::Client>>>,
 }
 
 impl Database {
@@ -105,7 +113,7 @@ impl Database {
 
     pub async fn at(uri: &str, name: &str) -> Self {
         let handle = mongodb::Client::with_uri_str(uri).await.unwrap().database(name);
-        Self { uri: uri.into(), handle, shard_uris: Vec::new() }
+        Self { uri: uri.into(), handle, shard_uris: Vec::new(), shard_clients: Arc::default() }
     }
 
     /// Another database of the same MongoDB.
@@ -115,11 +123,17 @@ impl Database {
 
     /// This database on each shard, or on the one replica set.
     pub async fn on_each_shard(&self) -> Vec<Self> {
-        let mut all = Vec::from_iter(self.shard_uris.is_empty().then(|| self.clone()));
-        for uri in &self.shard_uris {
-            all.push(Self::at(uri, self.handle.name()).await);
+        if self.shard_uris.is_empty() {
+            return vec![self.clone()];
         }
-        all
+        let connect =
+            || join_all(self.shard_uris.iter().map(async |uri| mongodb::Client::with_uri_str(uri).await.unwrap()));
+        let on = |client: &mongodb::Client| Self {
+            handle: client.database(self.handle.name()),
+            shard_uris: Vec::new(),
+            ..self.clone()
+        };
+        self.shard_clients.get_or_init(connect).await.iter().map(on).collect()
     }
 
     pub async fn admin(&self, command: Document) -> Document {

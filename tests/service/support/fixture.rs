@@ -1,12 +1,13 @@
 //! An organization with one of everything, and a member in each role.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, rc::Rc};
 
+use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
 use super::{
     App, Client, Database, DnsServer, Nest, Org, Receiver, Reply, Scim,
-    operations::{Admits, Operation},
+    operations::{Admits, OPERATIONS, Operation},
     text,
 };
 
@@ -44,7 +45,36 @@ impl AppWithPeers {
         self.fixture_with_id(None).await
     }
 
-    pub async fn fixture_with_id(&self, id: Option<&str>) -> Fixture {
+    /// Every operation with a fixture to run it on. Each mutation has its own, and the queries share one. The organizations
+    /// have the ids that `id` makes of a number, if it makes any.
+    pub async fn every_operation(&self, id: fn(usize) -> Option<String>) -> Vec<(&'static Operation, Rc<Fixture>)> {
+        let shared = Rc::new(self.fixture_with_id(id(OPERATIONS.len()).as_deref()).await);
+        let case = async |(n, operation): (usize, &'static Operation)| match operation.is_mutation() {
+            true => (operation, Rc::new(self.fixture_with_id(id(n).as_deref()).await)),
+            false => (operation, shared.clone()),
+        };
+        stream::iter(OPERATIONS.iter().enumerate()).map(case).buffered(8).collect().await
+    }
+
+    /// Runs every operation as someone who may. Each must succeed, and show what it is about.
+    pub async fn assert_all_operations_work(&self, id: fn(usize) -> Option<String>) {
+        for (operation, fixture) in self.every_operation(id).await {
+            let reply = fixture.run(&self.app, operation).await;
+            let outcome = reply.outcome();
+            let is_as_expected = match operation.name {
+                // The fixture's organization owns a Malet.
+                "Mutation.deleteOrganization" => outcome == "CONFLICT OWNS_MALETS",
+                _ => {
+                    outcome == "OK"
+                        && (operation.subject_in(&reply).is_some()
+                            || matches!(operation.who, Admits::SignedIn | Admits::Outsiders))
+                }
+            };
+            assert!(is_as_expected, "{}: {reply:?}", operation.name);
+        }
+    }
+
+    async fn fixture_with_id(&self, id: Option<&str>) -> Fixture {
         let marker = format!("m{:012x}", rand::random::<u64>() >> 16);
         let named = |name: &str| format!("{marker}-{name}");
         let org = match id {
@@ -123,7 +153,10 @@ impl Fixture {
     pub async fn run(&self, app: &App, operation: &Operation) -> Reply {
         let client = match operation.who {
             Admits::Staff => app.staff(),
-            Admits::Outsiders | Admits::SignedIn => app.user(&format!("{}-stranger", self.marker)),
+            Admits::Outsiders | Admits::SignedIn => {
+                let invited = format!("{}@{}", self.marker, self.values["host"]);
+                app.user(&format!("{}-stranger", self.marker)).with("x-user-email", &invited)
+            }
             _ => Client::clone(&self.org),
         };
         operation.run(&client, &self.values).await

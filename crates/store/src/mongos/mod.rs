@@ -11,8 +11,6 @@ mod level;
 mod outages;
 pub(crate) mod sharding;
 
-use std::time::Duration;
-
 use bson::{Bson, Document};
 
 pub(crate) use level::{Level, PlanClock};
@@ -53,8 +51,8 @@ impl Route {
 pub(crate) enum Reach {
     #[default]
     All,
-    /// Those that answer within this time.
-    Live(Duration),
+    /// Those that answer within about a second.
+    Live,
     /// Any that have this many matches between them, because there can be no more.
     UntilFound(usize),
 }

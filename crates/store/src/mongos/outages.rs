@@ -30,11 +30,14 @@ const SLICE_BITS: u32 = 6;
 const WAIT_FOR_PROBE: Duration = Duration::from_millis(100);
 /// How long that one may take.
 const PROBE_DEADLINE: Duration = Duration::from_secs(2);
+const SUSPECT_FOR: Duration = Duration::from_secs(30);
 
 pub(crate) struct Outages {
     slices: Vec<Arc<Slice>>,
     /// The reads of a collection that have no route count as one more slice.
     unrouted: Mutex<HashMap<String, Arc<Slice>>>,
+    /// When a query to all shards last went without the answer of one.
+    last_missed: Mutex<Option<Instant>>,
 }
 
 struct Slice {
@@ -59,11 +62,23 @@ pub(crate) struct Pass {
 
 impl Default for Outages {
     fn default() -> Self {
-        Self { slices: (0..1 << SLICE_BITS).map(|_| Arc::default()).collect(), unrouted: Mutex::default() }
+        Self {
+            slices: (0..1 << SLICE_BITS).map(|_| Arc::default()).collect(),
+            unrouted: Mutex::default(),
+            last_missed: Mutex::default(),
+        }
     }
 }
 
 impl Outages {
+    pub(crate) fn suspect_any(&self) {
+        *self.last_missed.lock() = Some(Instant::now());
+    }
+
+    pub(crate) fn is_any_suspected(&self) -> bool {
+        self.last_missed.lock().is_some_and(|time| time.elapsed() < SUSPECT_FOR)
+    }
+
     pub(crate) async fn enter(&self, collection: &str, route: Option<&Route>) -> Result<Pass> {
         let index =
             route.and_then(|route| hash(&route.value)).map(|hash| hash.cast_unsigned() >> (u64::BITS - SLICE_BITS));
