@@ -10,7 +10,7 @@ import { runWrk } from './wrk.js';
 
 /** @import { Side } from './service.js' */
 /**
- * With the processor µs that a reply takes: the service's, that of `mongod` or `mongos`, all shards', and the busiest one's.
+ * With processor µs a reply: the service's, that of `mongod` or `mongos`, all shards', and the busiest shard's.
  * @typedef {import('./wrk.js').Figures & { own: number, mongo: number, shards: number, busiest: number }} Figures
  */
 

@@ -8,8 +8,8 @@ import { startServer } from './processes.js';
 /** @typedef {{ uri: string, version: string, client: MongoClient }} Mongo */
 /** @typedef {{ host: string, client: MongoClient, pid: number, stop: () => Promise<void> }} Part */
 
-const QUICK_SET_STOP = 'shutdownTimeoutMillisForSignaledShutdown=100';
-const QUICK_MONGOS_STOP = 'mongosShutdownTimeoutMillisForSignaledShutdown=100';
+const QUICK_SET_STOP = ['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=100'];
+const QUICK_MONGOS_STOP = ['--setParameter', 'mongosShutdownTimeoutMillisForSignaledShutdown=100'];
 
 /**
  * The one `mongod` that all sides use. `orgs dev` knows how to find and run it, and gets no requests itself.
@@ -38,7 +38,8 @@ export async function startMongo(binary, folder) {
 async function startPart({ mongo }, program, args) {
   const { pid } = await mongo.client.db('admin').command({ serverStatus: 1 });
   const path = join(dirname(await readlink(`/proc/${pid}/exe`)), program);
-  const server = await startServer(path, [...args, '--bind_ip', '127.0.0.1', '--port', '0', '--nounixsocket'], {}, { quiet: true });
+  const onLoopback = ['--bind_ip', '127.0.0.1', '--port', '0', '--nounixsocket'];
+  const server = await startServer(path, [...args, ...onLoopback], {}, { quiet: true });
   const { host } = new URL(server.url);
   const client = await MongoClient.connect(`mongodb://${host}/?directConnection=true`);
   return { host, client, pid: server.pid, stop: () => client.close().then(server.stop) };
@@ -54,7 +55,7 @@ async function startPart({ mongo }, program, args) {
 async function startSet(bench, name, args) {
   const data = join(bench.folder, name);
   await mkdir(data, { recursive: true });
-  const set = await startPart(bench, 'mongod', ['--dbpath', data, '--replSet', name, '--setParameter', QUICK_SET_STOP, ...args]);
+  const set = await startPart(bench, 'mongod', ['--dbpath', data, '--replSet', name, ...QUICK_SET_STOP, ...args]);
   const admin = set.client.db('admin');
   await admin.command({ replSetInitiate: { _id: name, members: [{ _id: 0, host: set.host }] } });
   await waitFor('a primary', 60, async () => (await admin.command({ hello: 1 })).isWritablePrimary);
@@ -83,13 +84,13 @@ export async function startSlowMongo(bench, commitMs) {
 export async function startShards(bench, count) {
   const config = await startSet(bench, 'config', ['--configsvr']);
   const shards = await mapConcurrently(range(count), 1, (index) => startSet(bench, `s${index}`, ['--shardsvr']));
-  const mongos = await startPart(bench, 'mongos', ['--configdb', `config/${config.host}`, '--setParameter', QUICK_MONGOS_STOP]);
+  const mongos = await startPart(bench, 'mongos', ['--configdb', `config/${config.host}`, ...QUICK_MONGOS_STOP]);
   for (const [index, { host }] of shards.entries()) {
     await mongos.client.db('admin').command({ addShard: `s${index}/${host}` });
   }
   const stop = async () => {
     for (const part of [mongos, ...shards, config]) await part.stop();
   };
-  const { version } = bench.mongo;
-  return { uri: `mongodb://${mongos.host}`, version, client: mongos.client, shardPids: shards.map(({ pid }) => pid), stop };
+  const [{ version }, shardPids] = [bench.mongo, shards.map(({ pid }) => pid)];
+  return { uri: `mongodb://${mongos.host}`, version, client: mongos.client, shardPids, stop };
 }

@@ -84,8 +84,8 @@ async function requests(cluster, plain, workloads) {
     rows.push({ work: title, unit: 'req/s', figure: through.rate, reference: direct.rate, cost });
   }
   await Promise.all(sides.map((side) => side.stop()));
-  const method = `The load of the first table, on ${SHARDS} shards of one node each. The last column is processor time a \
-request through mongos: the service's, that of mongos, and all shards', with the busiest shard's part of that.`;
+  const method = `The load of the first table, on ${SHARDS} shards of one node each. The last column is processor \
+time a request through mongos: the service's, that of mongos, and all shards', with the busiest shard's part of that.`;
   printTable('Through mongos', method, HEADINGS, rows);
 }
 

@@ -15,9 +15,9 @@ import { questions } from './questions.mjs';
 
 /** It protects nothing but the recorded data. */
 const KEY = 'AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=';
-const COMMANDS = ['serve', 'dev', 'reseal', 'audit verify', 'schema'];
-/** These hold a document only while work is under way. */
-const MAY_BE_EMPTY = ['directory_pending', 'webhook_large_events'];
+const COMMANDS = ['serve', 'dev', 'reseal', 'check', 'shard', 'audit verify', 'schema'];
+/** These hold a document only while work is under way, or through mongos. */
+const MAY_BE_EMPTY = ['directory_pending', 'reservations', 'webhook_large_events'];
 
 const endings = [];
 const scope = { defer: (end) => endings.push(end) };

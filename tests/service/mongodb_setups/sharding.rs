@@ -6,7 +6,9 @@ use bson::doc;
 use orgs_local_mongo::{ReplicaSet, Setup};
 use serde_json::json;
 
-use crate::support::{App, Database, DnsServer, Org, Release, Shards, fixture::AppWithPeers, text};
+use crate::support::{
+    App, Database, DnsServer, HOUR, Org, Receiver, Release, Shards, eventually, fixture::AppWithPeers, text,
+};
 
 const FLAG: &str = "--old-instances-are-gone";
 
@@ -116,4 +118,23 @@ async fn collections_that_were_sharded_by_the_earlier_table_stay_and_work_and_a_
     assert_eq!(shards_with(&database, "organizations").await.len(), 3);
     assert_eq!(shards_with(&database, "memberships").await.len(), 1);
     database.assert_in_order().await;
+}
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn through_mongos_a_lane_is_left_to_an_instance_of_format_2_until_its_lease_has_run_out() {
+    let (shards, receiver) = (Shards::start().await, Receiver::start().await);
+    let (app, leases) = (App::on(shards.database.clone(), &[]).await.unwrap(), shards.database.collection("leases"));
+    let org = app.org("ada").await;
+    let (webhook, _) = org.subscribe(&receiver, "ORDER_CREATED").await;
+    let held = doc! { "_id": format!("webhook:{webhook}"), "holder": "old", "until": app.now() + HOUR };
+    leases.insert_one(&held).await.unwrap();
+
+    let asked = async || shards.database.commands_served().await[0]["leases"];
+    let before = asked().await;
+    org.publish_order().await;
+    eventually("it has asked for the lease again", async || asked().await > before + 4).await;
+    assert_eq!((receiver.received().len(), shards.database.find("leases", doc! {}).await), (0, vec![held]));
+    leases.update_one(doc! {}, doc! { "$set": { "until": app.now() - HOUR } }).await.unwrap();
+    receiver.wait_for(1).await;
 }

@@ -14,7 +14,7 @@ use orgs_model::{
 };
 use orgs_tenant::{Inspection, Query};
 
-use super::{Report, members::Expectations};
+use super::{findings::Findings, members::Expectations};
 
 /// The events that can take access away or edit the organization, and whose effect the check does not look for. If one lies
 /// past the head, the restore may have caught the event and not its effect.
@@ -59,11 +59,11 @@ pub(super) struct Log {
 }
 
 impl Log {
-    pub(super) async fn read(seen: &mut Inspection, head: AuditHead, report: &mut Report) -> Result<Self> {
+    pub(super) async fn read(seen: &mut Inspection, head: AuditHead, findings: &mut Findings) -> Result<Self> {
         let mut log = Self { head, ..Self::default() };
         seen.each(Query::default().sort(doc! { "sequence": 1 }), |event| log.push(event)).await?;
         log.pass_head();
-        log.describe(report);
+        log.describe(findings);
         Ok(log)
     }
 
@@ -111,29 +111,29 @@ impl Log {
         }
     }
 
-    fn describe(&self, report: &mut Report) {
+    fn describe(&self, findings: &mut Findings) {
         let head = self.head.sequence;
         match self.break_up_to_head.as_ref().or(self.chain.end().err().as_ref()) {
-            Some(Broken { sequence, cause: Break::WrongHead, .. }) => report.note(format!(
+            Some(Broken { sequence, cause: Break::WrongHead, .. }) => findings.note(format!(
                 "its head is event {head}, and from event {sequence} on its log does not lead to that head"
             )),
             Some(Broken { sequence, cause, .. }) => {
-                report.note(format!("its log is broken at event {sequence}: {cause}"))
+                findings.note(format!("its log is broken at event {sequence}: {cause}"))
             }
             None => {}
         }
         if let Some(last) = &self.last_past_head {
-            report.note_that(
+            findings.note_that(
                 format!("its head is event {head}, and its log goes on to event {}", last.sequence),
                 self.can_go_on(),
             );
         }
         if let Some(Broken { sequence, cause, .. }) = &self.break_past_head {
-            report
+            findings
                 .note(format!("what is stored past its head does not chain on, because of event {sequence}: {cause}"));
         }
         for (kind, sequences) in &self.unchecked {
-            report.note(format!("its {kind} at {sequences:?} lies past its head, and may not have taken effect"));
+            findings.note(format!("its {kind} at {sequences:?} lies past its head, and may not have taken effect"));
         }
     }
 }

@@ -9,7 +9,7 @@ use orgs_model::{
 use orgs_tenant::{Draft, Intent, System, boxed};
 use serde_json::{Map, json};
 
-use super::{Report, log::Log};
+use super::log::Log;
 use crate::Orgs;
 
 /// The event names no more members than this.
@@ -48,7 +48,7 @@ impl Counts {
 }
 
 /// What a check has found to be true while the organization had this head.
-pub(super) struct Repair {
+pub struct Repair {
     head: AuditHead,
     last_event: Option<AuditEvent>,
     /// A deleted organization has none.
@@ -64,11 +64,9 @@ impl Repair {
 }
 
 impl Orgs {
-    /// Sets right what is repairable in a report. It does nothing, and says so, if the organization has changed since it
-    /// was checked.
+    /// Says whether it has made the repair. It has not if the organization has changed since it was checked.
     #[boxed]
-    pub async fn repair(&self, system: &System, org: OrgId, report: &Report) -> Result<bool> {
-        let Some(repair) = report.repair.as_ref().filter(|_| report.is_repairable()) else { return Ok(true) };
+    pub async fn repair(&self, system: &System, org: OrgId, repair: &Repair) -> Result<bool> {
         let write =
             self.tenants.write(Intent::new(Actor::System, [org]), |draft| plan(draft, system, org, repair).boxed());
         self.settled(write).await?

@@ -39,7 +39,7 @@ pub(super) async fn run(mut settings: Settings, repairs: bool) -> Result<ExitCod
             checked += 1;
             faulty += usize::from(print(id, &report, repaired.as_ref()));
             repairable +=
-                usize::from(report.is_ok_and(|report| report.is_repairable()) && !matches!(repaired, Some(Err(_))));
+                usize::from(report.is_ok_and(|report| report.repair.is_some()) && !matches!(repaired, Some(Err(_))));
             if checked % PROGRESS_EVERY == 0 {
                 eprintln!("{checked} organizations checked…");
             }
@@ -67,12 +67,13 @@ async fn visit(
     let mut tries = 0;
     loop {
         let checked = check(inspector, id, SystemClock.now()).await;
-        let (Some((orgs, system)), Some(report)) = (repairer, checked.as_ref().ok().filter(|one| one.is_repairable()))
+        let (Some((orgs, system)), Some(repair)) =
+            (repairer, checked.as_ref().ok().and_then(|report| report.repair.as_ref()))
         else {
             return (checked, None);
         };
         tries += 1;
-        match orgs.repair(system, id, report).await {
+        match orgs.repair(system, id, repair).await {
             Ok(false) if tries < MAX_TRIES => {}
             Ok(false) => return (checked, Some(Err(Error::internal("it keeps changing. Stop the instances first")))),
             outcome => return (checked, Some(outcome.map(drop))),
