@@ -78,7 +78,7 @@ pub struct Format {
     /// Whether [`Collection::unsharded_indexes`] are no longer needed, and may be gone.
     pub is_sharded: bool,
     /// A hash of the indexes that the last start-up has built.
-    indexes: Option<String>,
+    indexes: Option<i64>,
 }
 
 impl Format {
@@ -108,8 +108,8 @@ pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<b
             (!indexes.is_empty()).then(|| doc! { "createIndexes": name, "indexes": indexes })
         })
         .collect();
-    let indexes = hex::encode(Sha256::digest(format!("{commands:?}")));
-    if is_sharded && format.indexes.as_ref() == Some(&indexes) {
+    let indexes = Sha256::digest(format!("{commands:?}")).first_chunk().copied().map(i64::from_le_bytes);
+    if is_sharded && format.indexes == indexes {
         // They have all been built before, so the instance can start although a shard is down.
         let check = |mut command: Document| {
             command.insert("maxTimeMS", CHECK_INDEXES_WITHIN_MS);

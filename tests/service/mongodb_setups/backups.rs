@@ -73,15 +73,13 @@ async fn a_sharded_cluster_is_restored_into_another_or_into_a_replica_set() {
     let fixtures = join_all([(); 8].map(|()| world.fixture())).await;
     let orgs: Vec<_> = fixtures.iter().map(|fixture| fixture.org.clone()).collect();
     world.app.server.stop().await;
-    let mut stored = source.database.mentions("").await;
+    let stored = source.database.mentions("").await;
     follow_manual("To back up a sharded cluster", folder.path(), &source.database).await;
     drop(source);
 
     let target = Shards::start().await;
     follow_manual("To restore a sharded cluster", folder.path(), &target.database).await;
-    let mut restored = target.database.mentions("").await;
-    [&mut stored, &mut restored].into_iter().for_each(|all| all.sort());
-    assert_eq!(restored, stored);
+    assert_eq!(target.database.mentions("").await, stored);
     assert_eq!(target.database.chunks("memberships").await.len(), 2);
 
     let set = ReplicaSet::scratch(1).await.unwrap();

@@ -185,6 +185,7 @@ impl Database {
                 documents.filter(|document| document.contains(needle)).map(|document| (name.clone(), document)),
             );
         }
+        found.sort();
         found
     }
 
