@@ -15,7 +15,7 @@ import { startReceiver } from './webhooks/receiver.js';
 /** @import { Bench, Suite } from '../main.js' */
 /** @typedef {Bench & { mongo: { shardPids: number[] } }} ShardedBench */
 
-const [SHARDS, CONNECTIONS, EVENTS_A_SECOND, LONGEST_WARM_UP] = [2, 32, 50, 5];
+const [SHARDS, CONNECTIONS, EVENTS_A_SECOND, LONGEST_WARM_UP] = [2, 32, 20, 5];
 const [PREFIX, LATENCY] = ['mongos-', 'mongos-latency'];
 const HEADINGS = /** @type {[string, string]} */ (['Through mongos', 'Replica set']);
 

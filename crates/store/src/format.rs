@@ -77,6 +77,8 @@ pub struct Format {
     pub may_have_old_instances: bool,
     /// Whether [`Collection::unsharded_indexes`] are no longer needed, and may be gone.
     pub is_sharded: bool,
+    /// Over how many shards the data was last spread.
+    pub(crate) shard_count: usize,
     /// A hash of the indexes that the last start-up has built.
     indexes: Option<i64>,
 }
@@ -87,9 +89,9 @@ impl Format {
     }
 }
 
-/// Every step is idempotent, so instances may start at once, and after a crash at any point. Says whether the database
-/// is sharded.
-pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<bool, StartError> {
+/// Every step is idempotent, so instances may start at once, and after a crash at any point. Gives the format as it
+/// was found.
+pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<Format, StartError> {
     let database = connection.database();
     let (meta, record) = (database.collection::<Format>(META), format_record());
     let fresh = doc! { "version": layout.version, "keyFingerprints": [&layout.current_key] };
@@ -131,7 +133,7 @@ pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<b
     }
     let claim = doc! { "$set": fields, "$addToSet": { "keyFingerprints": &layout.current_key } };
     meta.update_one(record, claim).await?;
-    Ok(is_sharded)
+    Ok(format)
 }
 
 /// The filter for the one document in [`META`].

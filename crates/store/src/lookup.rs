@@ -1,14 +1,15 @@
 //! Point reads by one indexed field. Concurrent ones share a `$in` query; see `batcher`.
 //!
-//! Through `mongos` only those share that have the same route, so that no caller waits for a shard that it does not need.
+//! Through `mongos`, no caller should wait for a shard that it does not need. So queries and checks share with others for the
+//! same shard, and ask by themselves if that takes long. A mutation's reads share only within their organization.
 //!
 //! A damaged document fails only the callers that asked for its key.
 
-use std::{collections::HashMap, hash::Hash, sync::Arc};
+use std::{collections::HashMap, hash::Hash, sync::Arc, time::Duration};
 
 use bson::{Bson, Timestamp, doc};
 use serde::de::DeserializeOwned;
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout};
 
 use crate::{
     Error, Overlay, Query, Result, Route, Store, WeakMap,
@@ -20,6 +21,8 @@ use crate::{
 
 /// More keys get a query of their own, so that they hold up nobody else's.
 const MAX_SHARED_KEYS: usize = 500;
+/// After this, a query that organizations share through `mongos` is given up. One of them may lie on another shard after all.
+const SHARED_BY_SHARD_FOR: Duration = Duration::from_millis(500);
 
 pub trait Key: Clone + Ord + Hash + Into<Bson> + Send + Sync + 'static {}
 impl<K: Clone + Ord + Hash + Into<Bson> + Send + Sync + 'static> Key for K {}
@@ -96,6 +99,16 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Finder<K, T> {
             async move { finder.find(level, query, keys).await }
         })
     }
+
+    fn shard_batcher(self: &Arc<Self>) -> Batcher<(Route, K), Found<K, T>> {
+        let finder = self.clone();
+        Batcher::overlapping(2, self.max_keys.min(MAX_SHARED_KEYS), move |items: Vec<(Route, K)>| {
+            let (routes, keys) = items.into_iter().unzip();
+            let (finder, mut query) = (finder.clone(), finder.query(Route::to_any_of(routes)));
+            query.options.max_time = Some(SHARED_BY_SHARD_FOR);
+            async move { finder.find(Some(Level::Newest), query, keys).await }
+        })
+    }
 }
 
 /// Where a lookup's matches are.
@@ -112,7 +125,9 @@ pub struct Lookup<K, T> {
     finder: Arc<Finder<K, T>>,
     on_replica_set: Batcher<K, Found<K, T>>,
     #[expect(clippy::type_complexity)]
-    through_mongos: WeakMap<(Level, Option<Route>), Batcher<K, Found<K, T>>>,
+    by_route: WeakMap<(Level, Option<Route>), Batcher<K, Found<K, T>>>,
+    #[expect(clippy::type_complexity)]
+    by_shard: WeakMap<usize, Batcher<(Route, K), Found<K, T>>>,
 }
 
 impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
@@ -126,7 +141,12 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         key_of: fn(&T) -> K,
     ) -> Self {
         let finder = Arc::new(Finder { store: store.clone(), index: (collection, field), query, max_keys, key_of });
-        Self { on_replica_set: finder.batcher(None, None), through_mongos: WeakMap::default(), finder }
+        Self {
+            on_replica_set: finder.batcher(None, None),
+            by_route: WeakMap::default(),
+            by_shard: WeakMap::default(),
+            finder,
+        }
     }
 
     /// For a field that is unique, and never changes.
@@ -194,12 +214,23 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         let level = Level::of(&query);
         let found = if keys.len() > MAX_SHARED_KEYS || matches!(reach, Reach::UntilFound(_)) {
             Arc::new(self.finder.find(Some(level), query, keys.to_vec()).await?)
+        } else if let (Level::Newest, Some(route)) = (level, &route)
+            && let Some(found) = self.ask_with_shard(keys, route).await
+        {
+            found
         } else {
             let make = || self.finder.batcher(Some(level), route.clone());
-            self.through_mongos.get_or_make((level, route.clone()), make).submit(keys.iter().cloned()).await?
+            self.by_route.get_or_make((level, route.clone()), make).submit(keys.iter().cloned()).await?
         };
         Level::note_read(route.as_ref(), found.time);
         Ok(found)
+    }
+
+    /// `None` if the caller is to ask by itself.
+    async fn ask_with_shard(&self, keys: &[K], route: &Route) -> Option<Arc<Found<K, T>>> {
+        let shared = self.by_shard.get_or_make(self.finder.store.likely_shard(route)?, || self.finder.shard_batcher());
+        let items: Vec<_> = keys.iter().map(|key| (route.clone(), key.clone())).collect();
+        timeout(SHARED_BY_SHARD_FOR, shared.submit(items)).await.ok()?.ok()
     }
 }
 

@@ -1,6 +1,6 @@
 use std::sync::{
     Arc,
-    atomic::{AtomicBool, Ordering::Relaxed},
+    atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
 };
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
@@ -37,6 +37,8 @@ pub struct Store {
     barrier: Barrier,
     /// Whether [`Format::is_sharded`] is known to be true. It never becomes false again.
     is_sharded: Arc<AtomicBool>,
+    /// As last read. If it is out of date, lookups are only slower.
+    shard_count: Arc<AtomicUsize>,
     _reaper: Option<Arc<Reaper>>,
 }
 
@@ -58,6 +60,7 @@ impl Store {
             committer: Committer::new(connection.clone()),
             barrier: Barrier::new(connection.clone()),
             is_sharded: Arc::default(),
+            shard_count: Arc::default(),
             _reaper: None,
             connection,
         })
@@ -66,7 +69,7 @@ impl Store {
     /// Checks that the database is one that this version and these keys can use, and prepares it for serving.
     #[boxed]
     pub async fn prepare(self, layout: Layout) -> Result<Self, StartError> {
-        self.is_sharded.store(format::prepare(&self.connection, layout).await?, Relaxed);
+        self.note_sharding(&format::prepare(&self.connection, layout).await?);
         Ok(Self { _reaper: Some(Arc::new(Reaper::start(self.connection.clone()).await)), ..self })
     }
 
@@ -77,10 +80,29 @@ impl Store {
     /// See [`Format::is_sharded`].
     #[boxed]
     pub async fn is_sharded(&self) -> Result<bool> {
-        if self.is_mongos() && !self.is_sharded.load(Relaxed) {
-            self.is_sharded.fetch_or(self.format().await?.is_some_and(|format| format.is_sharded), Relaxed);
+        if !self.is_sharded.load(Relaxed) {
+            self.follow_sharding().await?;
         }
         Ok(self.is_sharded.load(Relaxed))
+    }
+
+    /// Learns what `orgs shard` has done since this instance started.
+    #[boxed]
+    pub async fn follow_sharding(&self) -> Result<()> {
+        if self.is_mongos() {
+            self.format().await?.iter().for_each(|format| self.note_sharding(format));
+        }
+        Ok(())
+    }
+
+    fn note_sharding(&self, format: &Format) {
+        self.is_sharded.fetch_or(format.is_sharded && self.is_mongos(), Relaxed);
+        self.shard_count.store(format.shard_count, Relaxed);
+    }
+
+    /// The number of the shard that should have this route's documents, unless that seems to be down.
+    pub(crate) fn likely_shard(&self, route: &Route) -> Option<usize> {
+        route.stretch_among(self.shard_count.load(Relaxed).max(1)).filter(|_| !self.outages.is_down(route))
     }
 
     /// `None` if no instance has ever opened the database.
@@ -171,8 +193,8 @@ impl Store {
 
     /// See [`Format::is_sharded`].
     #[boxed]
-    pub async fn record_sharded(&self) -> Result<()> {
-        self.record(doc! { "isSharded": true }).await
+    pub async fn record_sharded(&self, shard_count: usize) -> Result<()> {
+        self.record(doc! { "isSharded": true, "shardCount": i64::try_from(shard_count).unwrap_or(1) }).await
     }
 
     async fn record(&self, fields: Document) -> Result<()> {

@@ -57,6 +57,16 @@ async fn a_check_asks_one_shard_and_a_role_change_commits_on_one() {
         assert_eq!(database.transactions("totalPrepared").await, prepared, "it took two phases");
     }
 
+    let work =
+        async { assert_eq!(join_all((0..100).map(|n| orgs[n % 2].allows("ada", "DELETE_ORG"))).await, [true; 100]) };
+    let seen_by_first = database.on_each_shard().await[0].profile(work).await;
+    assert!(
+        (2..100).contains(&seen_by_first.len()),
+        "50 checks of two reads each took {} commands",
+        seen_by_first.len()
+    );
+    assert!(!seen_by_first.iter().any(|entry| entry.to_string().contains(&orgs[1].id)), "a query went to both shards");
+
     let prepared = database.transactions("totalPrepared").await;
     join_all((0..40).map(async |n| orgs[n % 2].add(&format!("u{n}"), "MEMBER").await)).await;
     assert_eq!(database.transactions("totalPrepared").await, prepared, "two organizations shared a commit");

@@ -4,14 +4,15 @@
 //! neither holds. A commit on two shards shows on one before the other, and no reply tells of a shard's failover. So each
 //! read there brings its own proof, as `level` describes, and `settle` has nothing left to do.
 //!
-//! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no query,
-//! command or transaction with another organization's. `outages` keeps the calls to a dead shard from crowding out the others.
+//! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no write with
+//! another organization's. Lookups share a query only with others for the same shard. `outages` keeps the calls to a dead shard from crowding out the others.
 
+mod hash;
 mod level;
 mod outages;
 pub(crate) mod sharding;
 
-use bson::{Bson, Document};
+use bson::{Bson, Document, doc};
 
 pub(crate) use level::{Level, PlanClock};
 pub(crate) use outages::Outages;
@@ -34,6 +35,19 @@ impl Route {
     /// For a document that is sharded by its own id, and is no organization itself.
     pub fn to_document(id: impl Into<Bson>) -> Self {
         Self { field: "_id", value: id.into(), is_organization: false }
+    }
+
+    /// Joins routes that have the same field.
+    pub(crate) fn to_any_of(mut routes: Vec<Self>) -> Option<Self> {
+        routes.dedup();
+        let field = routes.first()?.field;
+        let values: Vec<_> = routes.into_iter().map(|route| route.value).collect();
+        Some(Self { field, value: doc! { "$in": values }.into(), is_organization: false })
+    }
+
+    /// `orgs shard` gives each of the shards one stretch.
+    pub(crate) fn stretch_among(&self, count: usize) -> Option<usize> {
+        hash::stretch(&self.value, count)
     }
 
     fn organization(&self) -> Option<&Bson> {

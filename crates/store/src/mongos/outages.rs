@@ -14,8 +14,6 @@ use std::{
     time::Duration,
 };
 
-use bson::Bson;
-use md5::{Digest, Md5};
 use parking_lot::Mutex;
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
@@ -25,7 +23,7 @@ use tokio::{
 use super::Route;
 use crate::{DEADLINE, Error, Result};
 
-const SLICE_BITS: u32 = 6;
+const SLICES: usize = 64;
 /// How long a read in a slice that is down waits for the one that was let through.
 const WAIT_FOR_PROBE: Duration = Duration::from_millis(100);
 /// How long that one may take.
@@ -63,7 +61,7 @@ pub(crate) struct Pass {
 impl Default for Outages {
     fn default() -> Self {
         Self {
-            slices: (0..1 << SLICE_BITS).map(|_| Arc::default()).collect(),
+            slices: (0..SLICES).map(|_| Arc::default()).collect(),
             unrouted: Mutex::default(),
             last_missed: Mutex::default(),
         }
@@ -79,10 +77,16 @@ impl Outages {
         self.last_missed.lock().is_some_and(|time| time.elapsed() < SUSPECT_FOR)
     }
 
+    pub(crate) fn is_down(&self, route: &Route) -> bool {
+        self.slice_of(route).is_some_and(|slice| slice.is_down.load(Relaxed))
+    }
+
+    fn slice_of(&self, route: &Route) -> Option<&Arc<Slice>> {
+        self.slices.get(route.stretch_among(SLICES)?)
+    }
+
     pub(crate) async fn enter(&self, collection: &str, route: Option<&Route>) -> Result<Pass> {
-        let index =
-            route.and_then(|route| hash(&route.value)).map(|hash| hash.cast_unsigned() >> (u64::BITS - SLICE_BITS));
-        let slice = match index.and_then(|index| self.slices.get(usize::try_from(index).ok()?)) {
+        let slice = match route.and_then(|route| self.slice_of(route)) {
             Some(slice) => slice.clone(),
             None => self.unrouted.lock().entry(collection.into()).or_default().clone(),
         };
@@ -115,33 +119,9 @@ impl Pass {
     }
 }
 
-/// The hash by which MongoDB places an id: MD5 of a seed of zero, the rank of the value's type, and its BSON bytes.
-fn hash(id: &Bson) -> Option<i64> {
-    let seeded = |rank: i32| Md5::new().chain_update(0_i32.to_le_bytes()).chain_update(rank.to_le_bytes());
-    let hasher = match id {
-        Bson::ObjectId(id) => seeded(35).chain_update(id.bytes()),
-        Bson::String(id) => {
-            seeded(15).chain_update(i32::try_from(id.len() + 1).ok()?.to_le_bytes()).chain_update(id).chain_update([0])
-        }
-        _ => return None,
-    };
-    hasher.finalize().first_chunk().copied().map(i64::from_le_bytes)
-}
-
 #[cfg(test)]
 mod tests {
-    use bson::oid::ObjectId;
-
     use super::*;
-
-    #[test]
-    fn the_hash_is_the_one_that_mongodb_gives() {
-        assert_eq!(
-            hash(&ObjectId::parse_str("5b2be413c06d924ab26ff9ca").unwrap().into()),
-            Some(2_523_394_966_799_057_167)
-        );
-        assert_eq!(hash(&"Acme_GmbH".into()), Some(-6_099_236_104_864_734_125));
-    }
 
     #[tokio::test(start_paused = true)]
     async fn a_slice_is_down_after_a_time_out_beside_which_nothing_succeeded_and_until_its_next_success() {

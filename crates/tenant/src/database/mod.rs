@@ -165,8 +165,12 @@ impl Database {
         self.store.record_old_instances_gone().await.map_err(failed)
     }
 
-    pub(crate) async fn record_sharded(&self) -> Result<()> {
-        self.store.record_sharded().await.map_err(failed)
+    pub(crate) async fn record_sharded(&self, shard_count: usize) -> Result<()> {
+        self.store.record_sharded(shard_count).await.map_err(failed)
+    }
+
+    pub(crate) async fn follow_sharding(&self) -> Result<()> {
+        self.store.follow_sharding().await.map_err(failed)
     }
 
     pub(crate) async fn keep_only_key(&self, fingerprint: &str) -> Result<()> {

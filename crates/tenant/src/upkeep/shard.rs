@@ -26,7 +26,7 @@ impl System {
         report(ShardingStep::FoundShards(shards.names()));
         database.record_old_instances_gone().await?;
         report(ShardingStep::Reserved(self.reserve_all_names().await?));
-        database.record_sharded().await?;
+        database.record_sharded(shards.names().len()).await?;
         for collection in layout::collections() {
             if let Some(key) = &collection.shard_key {
                 report(ShardingStep::Collection(
@@ -36,6 +36,12 @@ impl System {
             }
         }
         Ok(())
+    }
+
+    /// For the janitor: lets a running instance learn of the shards.
+    #[boxed]
+    pub async fn follow_sharding(&self) -> Result<()> {
+        self.0.database().follow_sharding().await
     }
 
     /// Gives the number of organizations. Whatever takes a name meanwhile reserves it itself.
