@@ -105,7 +105,9 @@ impl AppWithPeers {
             claim,
             self.receiver.url
         );
-        let made = org.mutate(first).await.body["data"].take();
+        let mut reply = org.mutate(first).await;
+        assert_eq!(reply.outcome(), "OK", "{reply:?}");
+        let made = reply.body["data"].take();
         self.dns.publish_record(&made["host"]);
         self.dns.publish_record(&made["claim"]);
         let (team, role, webhook) =

@@ -25,7 +25,7 @@ pub(super) struct Expectations {
 
 impl Expectations {
     /// Takes the events oldest first. Unless `in_full`, it notes only who is a member, with which role, and whether they are
-    /// suspended. Earlier releases did not log every other change.
+    /// suspended. Those decide the most, and every release has logged them alike.
     pub(super) fn add(&mut self, event: &AuditEvent, in_full: bool) {
         use AuditEventType::*;
         let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();

@@ -5,7 +5,8 @@
 //! read there brings its own proof, as `level` describes, and `settle` has nothing left to do.
 //!
 //! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no write with
-//! another organization's. Lookups share a query only with others for the same shard. `outages` keeps the calls to a dead shard from crowding out the others.
+//! another organization's. Lookups share a query only with others for the same shard. `outages` keeps the calls to a dead
+//! shard from crowding out the others.
 
 mod hash;
 mod level;

@@ -86,7 +86,8 @@ impl Everywhere<'_> {
         self.0.update(T::COLLECTION, filter, update).await
     }
 
-    /// Takes filters for one organization's deliveries, each with its update. Calls that come at about the same time share one flush to disk.
+    /// Takes filters for one organization's deliveries, each with its update. Calls that come at about the same time
+    /// share one flush to disk.
     pub async fn update_deliveries(self, org: OrgId, updates: Vec<(Document, Document)>) -> Result<()> {
         fields::check::<Delivery>(updates.iter().flat_map(|(filter, update)| [filter, update]))?;
         self.0.delivery_updates.update(route_to(org), updates).await.map_err(failed)
