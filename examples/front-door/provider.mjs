@@ -12,11 +12,12 @@ const { HOST = '127.0.0.1', PORT = '4200', ORGS_PUBLIC_URL = 'http://127.0.0.1:3
 const [CLIENT_ID, CLIENT_SECRET, AUDIENCE] = ['console', 'development', 'orgs'];
 const HOUR = 3600;
 
-/** @type {Map<string, { sub: string, name: string, email: string, email_verified: true }>} */
+/** @type {Map<string, { sub: string, name: string, email: string, email_verified: true, groups?: string[] }>} */
 const accounts = new Map();
 
 /**
- * The account that a posted `email` and `name` stand for. An address always gets the same opaque id.
+ * The account that a posted `email` and `name` stand for. An address always gets the same opaque id. Each posted
+ * `group` is listed in the `groups` claim of its access tokens.
  * @param {IncomingMessage} request
  */
 async function postedAccount(request) {
@@ -24,7 +25,8 @@ async function postedAccount(request) {
   const email = form.get('email');
   if (!email) throw new Error('Give an email.');
   const sub = `dev|${createHash('sha256').update(email.toLowerCase()).digest('hex').slice(0, 24)}`;
-  accounts.set(sub, { sub, name: form.get('name') ?? '', email, email_verified: true });
+  const groups = form.has('group') ? form.getAll('group') : undefined;
+  accounts.set(sub, { sub, name: form.get('name') ?? '', email, email_verified: true, groups });
   return sub;
 }
 

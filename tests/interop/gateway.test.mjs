@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { composeServices } from '@apollo/composition';
 import { ApolloGateway, RemoteGraphQLDataSource } from '@apollo/gateway';
-import { ApolloServer } from '@apollo/server';
-import { startStandaloneServer } from '@apollo/server/standalone';
+import { ApolloServer, HeaderMap } from '@apollo/server';
 import YAML from 'yaml';
 import { readSubgraphs } from '../../schema/subgraphs.mjs';
 import { frontDoorCases } from './support/front-door-cases.mjs';
+import { listen } from './support/http.mjs';
 import { inRepo } from './support/process.mjs';
 import { supergraphCases } from './support/supergraph-cases.mjs';
 
@@ -25,6 +26,18 @@ class Subgraph extends RemoteGraphQLDataSource {
   }
 }
 
+/** Apollo's standalone server has no option for the size of a request's head, so it would refuse a large token. */
+const handlerOf = (server) => async (request, response) => {
+  const { method, headers, url } = request;
+  const sent = await text(request).catch(() => null);
+  // A proxy breaks off a body that passes its limit.
+  if (sent === null) return;
+  const { search } = new URL(url, 'http://gateway');
+  const httpGraphQLRequest = { method, search, headers: new HeaderMap(Object.entries(headers)), body: sent && JSON.parse(sent) };
+  const answer = await server.executeHTTPGraphQLRequest({ httpGraphQLRequest, context: async () => ({ headers }) });
+  response.writeHead(answer.status ?? 200, Object.fromEntries(answer.headers)).end(answer.body.string);
+};
+
 async function startGateway(scope, { urls, secret }) {
   const buildService = ({ name }) =>
     new Subgraph({
@@ -38,12 +51,9 @@ async function startGateway(scope, { urls, secret }) {
     });
   const { supergraphSdl } = composeServices(readSubgraphs());
   const server = new ApolloServer({ gateway: new ApolloGateway({ supergraphSdl, buildService }) });
-  const { url } = await startStandaloneServer(server, {
-    listen: { host: '127.0.0.1', port: 0 },
-    context: async ({ req }) => ({ headers: req.headers }),
-  });
+  await server.start();
   scope.defer(() => server.stop());
-  return url;
+  return `${await listen(scope, handlerOf(server))}/graphql`;
 }
 
 supergraphCases(startGateway);

@@ -1,142 +1,300 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { get } from 'node:http';
-import { after, before, describe, test } from 'node:test';
+import { request } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { after, afterEach, before, describe, test } from 'node:test';
 import { client } from './client.mjs';
-import { freePort, listen } from './http.mjs';
-import { FRONTEND, startFrontDoor } from './nginx.mjs';
+import { ALIASES, FORGED, REPEATED, SECRET, identityIn } from './forgery.mjs';
+import { LARGE_HEADS, freePort, listen } from './http.mjs';
 import { ACCEPT, INVITE } from './operations.mjs';
-import { startOrgs } from './orgs.mjs';
+import { startMongo, startOrgs } from './orgs.mjs';
 import { startProvider } from './provider.mjs';
+import { FRONTEND, PROXIES, startFrontDoor } from './proxies.mjs';
+import { startRelay } from './relay.mjs';
 import { scopeOf } from './scope.mjs';
+import { until } from './wait.mjs';
 
+const [KIB, MIB] = [1 << 10, 1 << 20];
 const OF_ANOTHER_SUBGRAPH = '{ me { id } }';
-const FORGED = {
-  'x-user-id': 'boss',
-  'x-user-email': 'boss@example.com',
-  'x-user-name': 'Boss',
-  'x-user-privileged': 'true',
-  'x-org-role': 'OWNER',
-  'x-org-permissions': 'DELETE_ORG',
-};
 
-/** What must hold with nginx in front of any gateway. `startGateway` is as for `supergraphCases`. */
+/** What must hold with each proxy in front of any gateway. `startGateway` is as for `supergraphCases`. */
 export const frontDoorCases = (startGateway) =>
   describe('the front door', () => {
-    const [scope, secret, seen] = [scopeOf({ after }), randomUUID(), []];
-    let provider, orgs, door, url;
+    const [scope, shared] = [scopeOf({ after }), { startGateway }];
 
     before(async () => {
-      provider = await startProvider(scope);
-      orgs = await startOrgs(scope, { ...provider.settings, ORGS_GATEWAY_SECRET: secret, ORGS_CONSOLE: 'true' });
-      const other = await listen(scope, (request, response) => {
-        seen.push(Object.fromEntries(Object.entries(request.headers).filter(([name]) => /^x-(user|org|gateway)-/.test(name))));
-        response.writeHead(200, { 'content-type': 'application/json' }).end('{"data":{"me":null}}');
-      });
-      const router = await startGateway(scope, { urls: { orgs: orgs.url, users: other, malets: other }, secret });
-      door = await startFrontDoor(scope, { port: await freePort(), orgs: orgs.origin, router });
-      url = `${door.origin}/graphql`;
+      shared.provider = await startProvider(scope);
+      shared.mongo = await startMongo(scope);
     });
 
-    async function person(name) {
-      const email = `${randomUUID()}@example.com`;
-      const { id, headers } = await provider.signIn(name, email);
-      return { id, email, headers, ...client(url, headers) };
-    }
-
-    async function team() {
-      const [owner, member] = [await person('Ada Okafor'), await person('Zoë 王')];
-      const org = await owner.createOrganization();
-      await member.ask(ACCEPT, (await owner.ask(INVITE, { orgId: org.id, email: member.email })).invitation);
-      return { owner, member, org };
-    }
-
-    /** The identity headers that the other subgraph got or, if it was not asked, the refusal's status and code. */
-    async function arrival(caller, headers) {
-      const asked = seen.length;
-      const response = await caller.post(OF_ANOTHER_SUBGRAPH, {}, headers);
-      const { errors } = await response.json();
-      return seen.length > asked ? seen.at(-1) : `${response.status} ${errors[0].extensions.code}`;
-    }
-
-    test('another subgraph gets a checked organization and role, and none of what the client claimed', async () => {
-      const { member, org } = await team();
-      const forged = { ...FORGED, 'x-gateway-secret': secret };
-      const user = { 'x-user-id': member.id, 'x-user-email': member.email, 'x-user-name': 'Zo%C3%AB %E7%8E%8B' };
-
-      assert.deepEqual(await arrival(client(url), forged), {});
-      assert.deepEqual(await arrival(member, forged), user);
-      assert.deepEqual(await arrival(member, { ...forged, 'x-org-id': org.id }), {
-        ...user,
-        'x-org-id': org.id,
-        'x-org-role': 'MEMBER',
-        'x-org-permissions': 'VIEW_ANALYTICS',
-      });
-      const { organization } = await member.ask('{ organization { members { name } } }', {}, { 'x-org-id': org.id });
-      assert.deepEqual(organization.members, [{ name: 'Ada Okafor' }, { name: 'Zoë 王' }]);
-    });
-
-    test('a stranger, a bad token and a removed member get a refusal that a GraphQL client can read', async () => {
-      const { owner, member, org } = await team();
-      const claim = { 'x-org-id': org.id };
-
-      assert.equal(await arrival(await person('Eve'), claim), '403 FORBIDDEN');
-      assert.equal(await arrival(client(url), { ...claim, 'x-user-id': owner.id, 'x-gateway-secret': secret }), '401 UNAUTHENTICATED');
-      assert.equal(await arrival(member, { authorization: `${member.headers.authorization}A` }), '401 UNAUTHENTICATED');
-      assert.equal((await arrival(member, claim))['x-org-id'], org.id);
-      await owner.ask('mutation ($id: ID!) { removeMember(userId: $id) { id } }', { id: member.id }, claim);
-      assert.equal(await arrival(member, claim), '403 FORBIDDEN');
-      assert.equal((await member.refusal(`{ __typename }${' '.repeat(3 << 20)}`)).code, 'LIMIT_EXCEEDED');
-    });
-
-    test('a frontend on the allowed origin can send x-org-id and credentials, and read a refusal', async () => {
-      const allowed = ({ headers }) => ['origin', 'credentials'].map((name) => headers.get(`access-control-allow-${name}`));
-      const asks = { 'access-control-request-method': 'POST', 'access-control-request-headers': 'authorization,x-org-id' };
-      const from = (origin, more) => client(url, { origin, ...more }).post(OF_ANOTHER_SUBGRAPH);
-
-      const preflight = await fetch(url, { method: 'OPTIONS', headers: { origin: FRONTEND, ...asks } });
-      assert.deepEqual([preflight.status, preflight.headers.get('access-control-allow-headers')], [204, 'authorization,x-org-id']);
-      for (const response of [preflight, await from(FRONTEND), await from(FRONTEND, { 'x-org-id': 'any' })]) {
-        assert.deepEqual(allowed(response), [FRONTEND, 'true']);
-      }
-      assert.equal(allowed(await from('https://other.example.com'))[0], null);
-      assert.equal(allowed(await fetch(`${door.origin}/console`, { headers: { origin: FRONTEND } }))[0], null);
-    });
-
-    test("a directory reaches /scim/v2 with its own token and a large body, and its filters are not logged", async () => {
-      const { owner, org } = await team();
-      const { made } = await owner.ask('mutation ($id: ID) { made: connectDirectory(orgId: $id) { token } }', org);
-      const [users, headers] = [`${door.origin}/scim/v2/Users`, { authorization: `Bearer ${made.token}` }];
-
-      const created = await fetch(users, { method: 'POST', headers, body: `{"userName": "lee"}${' '.repeat(3 << 20)}` });
-
-      assert.equal(created.status, 201);
-      assert.equal((await (await fetch(`${users}?filter=userName eq "lee"`, { headers })).json()).totalResults, 1);
-      assert.equal((await fetch(users, { headers: { ...FORGED, 'x-gateway-secret': secret } })).status, 401);
-      assert.doesNotMatch(await door.log(), /userName/);
-    });
-
-    test('only the API, SCIM and the console are exposed, and the console believes no header', async () => {
-      const headers = { authorization: `Bearer ${orgs.serviceToken}` };
-      const paths = ['/metrics', '/internal/users/a', '/auth/verify', '/verify', '/console/../metrics', '/scim/v2/../../metrics', '/internal/users/..%2f..%2fconsole'];
-      for (const path of paths) {
-        const [response] = await once(get(door.origin, { path, headers }), 'response');
-        assert.equal(response.resume().statusCode, 404, path);
-      }
-      const forged = { ...FORGED, 'x-gateway-secret': secret };
-      assert.equal((await fetch(`${door.origin}/console`, { headers: forged })).status, 401);
-    });
-
-    test('with this service down nothing passes, and no token is logged', async () => {
-      const { member, org } = await team();
-
-      await orgs.kill();
-
-      assert.equal(await arrival(member, { 'x-org-id': org.id }), '503 UNAVAILABLE');
-      assert.equal(await arrival(client(url), FORGED), '503 UNAVAILABLE');
-      assert.equal((await fetch(`${door.origin}/console/invites/accept/a-token`)).status, 502);
-      assert.match(await door.log(), /POST \/graphql/);
-      assert.doesNotMatch(await door.log(), /a-token/);
-    });
+    for (const proxy of PROXIES) describe(`with ${proxy}`, () => casesOf(proxy, shared));
   });
+
+function casesOf(proxy, shared) {
+  const [scope, atSubgraph] = [scopeOf({ after }), []];
+  // Traefik cannot write a response's body. docs/front-door.md lists what it does differently.
+  const isTraefik = proxy === 'Traefik';
+  let orgs, toOrgs, toRouter, door, url;
+
+  before(async () => {
+    const settings = { ORGS_MONGODB_URI: shared.mongo, ORGS_GATEWAY_SECRET: SECRET, ORGS_CONSOLE: 'true' };
+    orgs = await startOrgs(scope, { ...shared.provider.settings, ...settings });
+    const other = await listen(scope, (request, response) => {
+      atSubgraph.push(identityIn(request));
+      response.writeHead(200, { 'content-type': 'application/json' }).end('{"data":{"me":null}}');
+    });
+    const router = await shared.startGateway(scope, { urls: { orgs: orgs.url, users: other, malets: other }, secret: SECRET });
+    [toOrgs, toRouter] = [await startRelay(scope, orgs.origin), await startRelay(scope, router)];
+    door = await startFrontDoor(scope, proxy, { port: await freePort(), orgs: toOrgs.url, router: toRouter.url });
+    url = `${door.origin}/graphql`;
+  });
+
+  afterEach(() => (toOrgs.standIn = toRouter.standIn = undefined));
+
+  async function person(name, groups) {
+    const email = `${randomUUID()}@example.com`;
+    const { id, headers } = await shared.provider.signIn(name, email, groups);
+    const identity = { 'x-user-id': id, 'x-user-email': email, 'x-user-name': name.replace(/[^ -~]/gu, encodeURIComponent) };
+    return { id, email, headers, identity, ...client(url, headers) };
+  }
+
+  async function team(groups) {
+    const [owner, member] = [await person('Ada Okafor'), await person('Zoë 王', groups)];
+    const org = await owner.createOrganization();
+    await member.ask(ACCEPT, (await owner.ask(INVITE, { orgId: org.id, email: member.email })).invitation);
+    const claim = { 'x-org-id': org.id };
+    const checked = { ...member.identity, ...claim, 'x-org-role': 'MEMBER', 'x-org-permissions': 'VIEW_ANALYTICS' };
+    return { owner, member, org, claim, checked };
+  }
+
+  /** Sends what `fetch` would tidy up or refuse. `headers` is a list of names and values, and `write` sends the body. */
+  async function send(method, path, headers = [], write = (outgoing) => outgoing.end()) {
+    const options = { ...LARGE_HEADS, method, path, agent: false, signal: AbortSignal.timeout(30_000) };
+    const outgoing = request(door.origin, { ...options, headers: ['host', new URL(door.origin).host, ...headers] });
+    write(outgoing);
+    const [response] = await once(outgoing, 'response');
+    const body = await text(response);
+    outgoing.on('error', () => {}).destroy();
+    return { status: response.statusCode, headers: response.headers, body };
+  }
+
+  const post = (headers, write = (outgoing) => outgoing.end('{"query":"{ __typename }"}')) =>
+    send('POST', '/graphql', ['content-type', 'application/json', ...headers], write);
+
+  /** A refusal's status, followed by its code if the body is in GraphQL's shape. */
+  function refusalIn(status, body) {
+    const code = body.startsWith('{') ? JSON.parse(body).errors?.[0].extensions.code : undefined;
+    return code ? `${status} ${code}` : `${status}`;
+  }
+
+  /** The identity headers that the other subgraph got or, if the router was not asked, the refusal. */
+  async function arrival(caller, headers) {
+    const asked = toRouter.seen.length;
+    atSubgraph.length = 0;
+    const response = await caller.post(OF_ANOTHER_SUBGRAPH, {}, headers);
+    const body = await response.text();
+    return toRouter.seen.length > asked ? (atSubgraph[0] ?? body) : refusalIn(response.status, body);
+  }
+
+  /** The identity headers that the router got. */
+  async function atRouter(...sent) {
+    const { status, body } = await post(...sent);
+    assert.equal(status, 200, body);
+    return identityIn(toRouter.seen.at(-1));
+  }
+
+  /** The log, once it has a request that was sent after all earlier ones had been answered. */
+  async function log() {
+    const marker = randomUUID();
+    await send('GET', `/${marker}`);
+    await until('the request to be logged', async () => (await door.log()).includes(marker));
+    return door.log();
+  }
+
+  test('another subgraph gets a checked organization and role, and none of what the client claimed', async () => {
+    const { member, claim, checked } = await team();
+
+    assert.deepEqual(await arrival(client(url), FORGED), {});
+    assert.deepEqual(await arrival(member, FORGED), member.identity);
+    assert.deepEqual(await arrival(member, { ...FORGED, ...claim }), checked);
+    const { organization } = await member.ask('{ organization { members { name } } }', {}, claim);
+    assert.deepEqual(organization.members, [{ name: 'Ada Okafor' }, { name: 'Zoë 王' }]);
+  });
+
+  test('the router gets no claim that is repeated, respelt or sent as a trailer, and /auth/verify gets none either', async () => {
+    const { member, claim, checked } = await team();
+    const own = Object.entries({ ...member.headers, ...claim }).flat();
+    const trailers = ['transfer-encoding', 'chunked', 'trailer', Object.keys(FORGED).join()];
+    const withTrailers = (outgoing) => {
+      outgoing.addTrailers(FORGED);
+      outgoing.end('{"query":"{ __typename }"}');
+    };
+
+    for (const forged of [REPEATED, ALIASES]) {
+      assert.deepEqual(await atRouter(forged), {});
+      assert.deepEqual(await atRouter([...forged, ...own]), checked);
+      assert.deepEqual([toOrgs.seen.at(-1).url, identityIn(toOrgs.seen.at(-1))], ['/auth/verify', claim]);
+    }
+    assert.deepEqual(await atRouter(trailers, withTrailers), {});
+  });
+
+  test('a client cannot remove a part of its checked identity by naming it in Connection', async () => {
+    const { member, claim, checked } = await team();
+    const own = Object.entries({ ...member.headers, ...claim }).flat();
+
+    assert.deepEqual(await atRouter([...own, 'connection', Object.keys(FORGED).join()]), checked);
+  });
+
+  test('a second x-org-id does not ride along with one that passes the check', async () => {
+    const { member, org, checked } = await team();
+    const asked = toRouter.seen.length;
+
+    const { status } = await post(['authorization', member.headers.authorization, 'x-org-id', org.id, 'x-org-id', 'another']);
+
+    // nginx 1.22 checks the first and drops the second. Later versions join them, and the other proxies pass both on.
+    assert.ok([200, 400, 403].includes(status), `${status}`);
+    assert.deepEqual(toRouter.seen.slice(asked).map(identityIn), status === 200 ? [checked] : []);
+  });
+
+  test("a name that looks like a proxy's placeholder arrives as it is, and an empty header is not sent", async () => {
+    const { owner, member, org, claim, checked } = await team();
+    for (const odd of [await person('{env.ORGS_ADDR}'), await person('{unknown}'), await person('$host')]) {
+      assert.deepEqual(await arrival(odd), odd.identity);
+    }
+
+    const staff = client(orgs.url, { 'x-gateway-secret': SECRET, 'x-user-id': owner.id, 'x-user-privileged': 'true' });
+    await staff.ask('mutation ($id: ID!) { setOrganizationStatus(orgId: $id, status: SUSPENDED) { id } }', org);
+
+    delete checked['x-org-permissions'];
+    assert.deepEqual(await atRouter(Object.entries({ ...FORGED, ...member.headers, ...claim }).flat()), checked);
+  });
+
+  test('a token of 32 KB is checked, and reaches the router', async () => {
+    const { member, claim, checked } = await team(Array.from({ length: 630 }, () => randomUUID()));
+    assert.ok(member.headers.authorization.length > 32 * KIB);
+
+    assert.deepEqual(await arrival(member, claim), checked);
+    assert.equal(toRouter.seen.at(-1).headers.authorization, member.headers.authorization);
+  });
+
+  test('the console can be sent 40 KB of cookies, and can set as many', async () => {
+    const cookies = Array.from({ length: 10 }, (_, part) => `part${part}=${'a'.repeat(4000)}`);
+    assert.equal((await send('GET', '/console', ['cookie', cookies.join('; ')])).status, 401);
+    assert.equal(toOrgs.seen.at(-1).headers.cookie, cookies.join('; '));
+
+    toOrgs.standIn = (_, response) => response.writeHead(303, { location: '/console', 'set-cookie': cookies }).end();
+    const { status, headers } = await send('GET', '/console/sign-in/callback');
+
+    assert.deepEqual([status, headers['set-cookie']], [303, cookies]);
+  });
+
+  test('a stranger, a bad token and a removed member get a refusal that a GraphQL client can read', async () => {
+    const { owner, member, org, claim } = await team();
+
+    assert.equal(await arrival(await person('Eve'), claim), '403 FORBIDDEN');
+    assert.equal(await arrival(client(url), { ...FORGED, ...claim, 'x-user-id': owner.id }), '401 UNAUTHENTICATED');
+    assert.equal(await arrival(member, { authorization: `${member.headers.authorization}A` }), '401 UNAUTHENTICATED');
+    assert.equal((await arrival(member, claim))['x-org-id'], org.id);
+    await owner.ask('mutation ($id: ID!) { removeMember(userId: $id) { id } }', { id: member.id }, claim);
+    assert.equal(await arrival(member, claim), '403 FORBIDDEN');
+  });
+
+  test('a body for the router can hold 2 MiB, whether or not its length is declared', async () => {
+    toRouter.standIn = (incoming, response) => incoming.resume().on('end', () => response.end('{}'));
+    const chunked = (size) => post(['transfer-encoding', 'chunked'], (outgoing) => outgoing.end(' '.repeat(size)));
+    // The body is held back, since a proxy that hangs up while a client is writing can cost that client the answer.
+    const declared = await post(['content-length', `${2 * MIB + 1}`], (outgoing) => outgoing.flushHeaders());
+
+    for (const { status, body } of [declared, await chunked(2 * MIB + 1)]) {
+      assert.equal(refusalIn(status, body), isTraefik ? '413' : '413 LIMIT_EXCEEDED');
+    }
+    assert.equal((await chunked(2 * MIB)).status, 200);
+  });
+
+  test("a GET keeps its query, and the router's own error keeps its body", async () => {
+    const get = (query) => send('GET', `/graphql?query=${encodeURIComponent(query)}`, ['apollo-require-preflight', 'true']);
+
+    assert.deepEqual(JSON.parse((await get('{ __typename }')).body), { data: { __typename: 'Query' } });
+    assert.equal(toOrgs.seen.at(-1).url, '/auth/verify');
+    const { status, body } = await get('{ unknown }');
+    assert.equal(refusalIn(status, body), '400 GRAPHQL_VALIDATION_FAILED');
+
+    toRouter.standIn = (_, response) => response.writeHead(403).end('{"errors":[{"extensions":{"code":"ITS_OWN"}}]}');
+    const refused = await post(Object.entries((await person('Eve')).headers).flat());
+    assert.equal(refusalIn(refused.status, refused.body), isTraefik ? '403 FORBIDDEN' : '403 ITS_OWN');
+  });
+
+  test('a frontend on the allowed origin can send x-org-id and credentials, and read a refusal', async () => {
+    const allowed = ({ headers }) => ['origin', 'credentials'].map((name) => headers.get(`access-control-allow-${name}`));
+    const asks = { 'access-control-request-method': 'POST', 'access-control-request-headers': 'authorization,x-org-id' };
+    const from = (origin, more) => client(url, { origin, ...more }).post(OF_ANOTHER_SUBGRAPH);
+    toRouter.standIn = (_, response) => response.writeHead(200, { 'access-control-allow-origin': '*' }).end('{}');
+
+    const preflight = await fetch(url, { method: 'OPTIONS', headers: { origin: FRONTEND, ...asks } });
+    assert.ok(preflight.ok);
+    assert.match(preflight.headers.get('access-control-allow-headers'), /\bauthorization\b.*\bx-org-id\b/);
+    for (const response of [preflight, await from(FRONTEND), await from(FRONTEND, { 'x-org-id': 'any' })]) {
+      assert.deepEqual(allowed(response), [FRONTEND, 'true']);
+    }
+    assert.equal(allowed(await from('https://other.example.com'))[0], null);
+    assert.equal(allowed(await fetch(`${door.origin}/console`, { headers: { origin: FRONTEND } }))[0], null);
+  });
+
+  test('a directory reaches /scim/v2 with its own token and a large body, and its filters are not logged', async () => {
+    const { owner, org } = await team();
+    const { made } = await owner.ask('mutation ($id: ID) { made: connectDirectory(orgId: $id) { token } }', org);
+    const [users, headers] = [`${door.origin}/scim/v2/Users`, { authorization: `Bearer ${made.token}` }];
+
+    const created = await fetch(users, { method: 'POST', headers, body: `{"userName": "lee"}${' '.repeat(3 * MIB)}` });
+
+    assert.equal(created.status, 201);
+    assert.equal((await (await fetch(`${users}?filter=userName eq "lee"`, { headers })).json()).totalResults, 1);
+    assert.equal((await fetch(users, { headers: FORGED })).status, 401);
+    assert.equal(toOrgs.seen.at(-1).headers['x-gateway-secret'], undefined);
+    for (const hidden of ['userName', made.token, owner.headers.authorization, SECRET]) {
+      assert.ok(!(await log()).includes(hidden), hidden);
+    }
+  });
+
+  test('only the API, SCIM and the console are exposed, and the console is sent no identity header', async () => {
+    const paths = [
+      ...['/metrics', '/internal/users/a', '/auth/verify', '/verify', '/readyz', '//metrics', '/graphql/', '/graphql/../metrics'],
+      ...['/console/../metrics', '/console/%2e%2e/metrics', '/scim/v2/../../metrics', '/internal/users/..%2f..%2fconsole'],
+      ...['/internal/users/..%2f..%2fscim/v2', '/auth/verify/..%2f..%2fconsole'],
+    ];
+    for (const path of paths) {
+      const asked = toOrgs.seen.length;
+      const { status } = await send('GET', path, ['authorization', `Bearer ${orgs.serviceToken}`]);
+      assert.deepEqual([status, toOrgs.seen.length], [404, asked], path);
+    }
+    const home = await send('GET', '/');
+    assert.deepEqual([home.status, home.headers.location], [302, '/console']);
+    assert.equal((await send('GET', '/console', [...REPEATED, 'x-org-id', 'any'])).status, 401);
+    assert.deepEqual(identityIn(toOrgs.seen.at(-1)), {});
+  });
+
+  test('nothing passes when /auth/verify fails or redirects', async () => {
+    for (const status of [302, 404, 500, 503]) {
+      toOrgs.standIn = (_, response) => response.writeHead(status).end();
+
+      assert.equal(await arrival(client(url), FORGED), isTraefik ? `${status}` : '503 UNAVAILABLE');
+    }
+  });
+
+  test('with this service down nothing passes, and no token is logged', async () => {
+    const { member, claim } = await team();
+    const [invitation, unavailable] = ['/console/invites/accept/a-token', isTraefik ? '500' : '503 UNAVAILABLE'];
+    await send('GET', invitation);
+
+    await orgs.kill();
+
+    assert.equal(await arrival(member, claim), unavailable);
+    assert.equal(await arrival(client(url), FORGED), unavailable);
+    assert.equal((await member.post('{ __typename }', {}, { origin: FRONTEND })).headers.get('access-control-allow-origin'), FRONTEND);
+    assert.equal((await send('GET', invitation)).status, 502);
+    assert.equal((await send('GET', '/scim/v2/Users?filter=a-filter')).status, 502);
+    assert.match(await log(), /POST.*\/graphql/);
+    assert.doesNotMatch(await log(), /a-token|a-filter/);
+  });
+}

@@ -7,8 +7,9 @@ export async function startProvider(scope, env = {}) {
   const issuer = await program.announces(/ is at (http\S+)\n/);
 
   /** Their id, and the headers with which they call. */
-  async function signIn(name, email) {
-    const response = await fetch(`${issuer}/dev/token`, { method: 'POST', body: new URLSearchParams({ name, email }) });
+  async function signIn(name, email, groups = []) {
+    const body = new URLSearchParams([['name', name], ['email', email], ...groups.map((group) => ['group', group])]);
+    const response = await fetch(`${issuer}/dev/token`, { method: 'POST', body });
     const token = await response.text();
     assert.equal(response.status, 200, token);
     return { id: JSON.parse(Buffer.from(token.split('.')[1], 'base64url')).sub, headers: { authorization: `Bearer ${token}` } };
