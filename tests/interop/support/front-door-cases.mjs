@@ -33,7 +33,7 @@ export const frontDoorCases = (startGateway) =>
 
 function casesOf(proxy, shared) {
   const [scope, atSubgraph] = [scopeOf({ after }), []];
-  // Traefik cannot write a response's body. docs/front-door.md lists what it does differently.
+  // Traefik cannot write a response body. docs/front-door.md lists what it does differently.
   const isTraefik = proxy === 'Traefik';
   let orgs, toOrgs, toRouter, door, url;
 
