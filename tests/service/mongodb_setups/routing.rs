@@ -1,16 +1,11 @@
-//! Which shards are asked, by their own counters.
+//! Which shards are asked, by their own profilers and counters.
 
 use std::collections::BTreeSet;
 
 use bson::doc;
 use futures_util::future::join_all;
 
-use crate::support::{
-    Answer, App, Receiver, Shards, eventually,
-    fixture::{AppWithPeers, Fixture},
-    operations::Operation,
-    text,
-};
+use crate::support::{Answer, App, Receiver, Shards, eventually, fixture::AppWithPeers, text};
 
 /// A document in these is found by its own id, so it is on one shard, but on any.
 const KEYED_BY_ID: [&str; 5] = ["erasures", "malets", "rate_limits", "reservations", "user_contexts"];
@@ -78,14 +73,11 @@ async fn only_the_operations_that_the_manual_lists_ask_every_shard() {
     let Shards { cluster: _cluster, database } = Shards::start().await;
     database.shard().await;
     let (world, mut asking) = (AppWithPeers::on(database.clone()).await, BTreeSet::new());
-    let asks_others = async |operation: &Operation, fixture: &Fixture| {
+    for (operation, fixture) in world.every_operation(|_| None).await {
         let other = 1 - database.shard_of(&fixture.org).await;
         let asked = database.asked_during(async { drop(fixture.run(&world.app, operation).await) }).await;
-        asked[other].iter().any(|collection| !KEYED_BY_ID.contains(&collection.as_str()))
-    };
-    for (operation, fixture) in world.every_operation(|_| None).await {
-        // A shard's own upkeep moves its counters too, now and then.
-        if asks_others(operation, &fixture).await && asks_others(operation, &world.fixture().await).await {
+        if asked[other].iter().any(|collection| !KEYED_BY_ID.contains(&collection.as_str())) {
+            eprintln!("{} asked the other shard about {:?}", operation.name, asked[other]);
             asking.insert(operation.name);
         }
     }

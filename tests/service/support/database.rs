@@ -243,10 +243,19 @@ impl Database {
 
     /// What MongoDB's profiler sees while `work` runs.
     pub async fn profile(&self, work: impl Future<Output = ()>) -> Vec<Document> {
+        self.start_profiling().await;
+        work.await;
+        self.end_profiling().await
+    }
+
+    pub async fn start_profiling(&self) {
         self.collection("system.profile").drop().await.unwrap();
         self.handle.create_collection("system.profile").capped(true).size(256 << 20).await.unwrap();
         self.handle.run_command(doc! { "profile": 2 }).await.unwrap();
-        work.await;
+    }
+
+    /// Gives the service's own commands since [`Self::start_profiling`].
+    pub async fn end_profiling(&self) -> Vec<Document> {
         self.handle.run_command(doc! { "profile": 0 }).await.unwrap();
         self.find("system.profile", doc! { "appName": "orgs" }).await
     }

@@ -1,8 +1,9 @@
 //! A sharded cluster of one test's own, and what a test can do to one.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bson::{Document, doc};
+use futures_util::future::join_all;
 use orgs_local_mongo::ShardedCluster;
 
 use super::{App, Database, Org, eventually};
@@ -90,15 +91,18 @@ impl Database {
         served
     }
 
-    /// The collections that each shard is asked about while `work` runs.
+    /// The collections that the service asks each shard about while `work` runs, by the shards' own profilers. Their
+    /// plain counters would also count MongoDB's upkeep, which visits every collection now and then.
     pub async fn asked_during(&self, work: impl Future<Output = ()>) -> Vec<Vec<String>> {
-        let before = self.commands_served().await;
+        let (shards, mut asked) = (self.on_each_shard().await, Vec::new());
+        join_all(shards.iter().map(Self::start_profiling)).await;
         work.await;
-        let mut after = self.commands_served().await;
-        for (after, before) in after.iter_mut().zip(before) {
-            after.retain(|name, count| before.get(name) != Some(count));
+        for shard in &shards {
+            let collection = |entry: Document| Some(entry.get_str("ns").ok()?.split_once('.')?.1.to_owned());
+            let collections: BTreeSet<_> = shard.end_profiling().await.into_iter().filter_map(collection).collect();
+            asked.push(collections.into_iter().collect());
         }
-        after.into_iter().map(|served| served.into_keys().collect()).collect()
+        asked
     }
 }
 
