@@ -9,13 +9,10 @@ import { newUser } from './support/client.mjs';
 import { tempFolder } from './support/folder.mjs';
 import { freePort, listen } from './support/http.mjs';
 import { mailSettings, startMailServer } from './support/mail.mjs';
-import { INVITE } from './support/operations.mjs';
+import { INVITE, SUBSCRIBE_TO_INVITATIONS } from './support/operations.mjs';
 import { startMongo, startOrgs } from './support/orgs.mjs';
 import { scopeOf } from './support/scope.mjs';
 import { until } from './support/wait.mjs';
-
-const SUBSCRIBE = `mutation ($orgId: ID, $url: String!) {
-  createWebhookSubscription(input: { orgId: $orgId, name: "Hook", url: $url, events: [MEMBER_INVITED] }) { secret } }`;
 
 const fileScope = scopeOf();
 let database;
@@ -79,7 +76,7 @@ test('mail outlasts a server that is down, one that stalls, and a kill, and hold
   const first = await startOrgs(scope, settings);
   const owner = newUser(first.url);
   const { id: orgId } = await owner.createOrganization();
-  await owner.ask(SUBSCRIBE, { orgId, url: await listen(scope, (_, response) => hooks.push(response.end())) });
+  await owner.ask(SUBSCRIBE_TO_INVITATIONS, { orgId, url: await listen(scope, (_, response) => hooks.push(response.end())) });
 
   await owner.ask(INVITE, { orgId, email: 'early@example.com' });
   await until('a failed try', () => first.log().includes('mail waits for the mail server'));

@@ -113,7 +113,6 @@ async fn a_file_gets_the_same_verdict_however_it_was_saved() {
         }
     }
     assert!(verify_offline("", None).await.unwrap_err().contains("no events"));
-    assert!(verify_offline(export(&org, "CSV").await, None).await.unwrap_err().contains("line 1"));
 }
 
 #[tokio::test]
@@ -136,4 +135,25 @@ async fn pages_join_into_one_file_and_no_cell_of_a_csv_is_a_formula() {
     let rows: Vec<_> = csv::Reader::from_reader(file.as_bytes()).into_records().map(Result::unwrap).collect();
     assert_eq!((rows.len(), &rows[2][4], &rows[3][4]), (1005, "'=cmd|' /C calc'!A0", "bob;'+1"));
     assert!(rows.iter().flatten().all(|cell| !cell.starts_with(['=', '+', '-', '@'])));
+}
+
+#[tokio::test]
+async fn a_file_that_is_not_the_jsonl_export_is_called_so_and_not_broken() {
+    let app = App::start().await;
+    let org = app.org("ada").await;
+    let csv = text(&org.read("exportAuditLog(format: CSV) { content }").await["content"]);
+    let utf_16: Vec<_> = csv.replace(',', "\t").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let response = org.query("exportAuditLog(format: JSONL) { content }").await.body;
+    for file in [
+        csv.as_bytes(),
+        csv.replace(',', ";").as_bytes(),
+        csv.split_once('\n').unwrap().1.as_bytes(),
+        &utf_16,
+        response.to_string().as_bytes(),
+        b"[\n  {}\n]",
+        b"PK\x03\x04\xff",
+    ] {
+        let complaint = verify_offline(file, None).await.unwrap_err();
+        assert!(complaint.contains("only the JSONL export") && !complaint.contains("broken"), "{complaint}");
+    }
 }

@@ -1,56 +1,9 @@
-//! The binary's commands and settings.
+//! The binary's commands.
 
 use bson::doc;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::support::{App, Database, KEY, OTHER_KEY, Org, Process, Receiver, eventually, orgs_command, terminate};
-
-#[tokio::test]
-async fn a_bad_setting_stops_start_up_and_is_named() {
-    let database = Database::empty().await;
-    for (name, value) in [
-        ("ORGS_MONGODB_URI", ""),
-        ("ORGS_MONGODB_URI", "postgres://user:hush@127.0.0.1"),
-        ("ORGS_ENCRYPTION_KEY", ""),
-        ("ORGS_ENCRYPTION_KEY", "hush"),
-        ("ORGS_SERVICE_TOKEN_FILE", "/no/such/file"),
-        ("ORGS_DATABASE", "a.b"),
-        ("ORGS_LISTEN", "0.0.0.0:0"),
-        ("ORGS_LISTEN", "3006"),
-        ("ORGS_CORS_ORIGINS", "*"),
-        ("ORGS_DELETE_POLICY", "never"),
-        ("ORGS_CREATION_POLICY", "free"),
-        ("ORGS_CONSOLE", "maybe"),
-        ("ORGS_WEBHOOK_RETRY_SCHEDULE", "5s,soon"),
-        ("ORGS_WEBHOOK_TIMEOUT", "0s"),
-        ("ORGS_WEBHOOK_ALLOW_NETWORKS", "10.0.0.0/33"),
-        ("ORGS_PAYMENTS_ADDR", "payments"),
-        ("ORGS_DNS_SERVER", "dns.example"),
-    ] {
-        let mut command = orgs_command(&["serve"]);
-        command.envs([
-            ("ORGS_MONGODB_URI", database.uri.as_str()),
-            ("ORGS_DATABASE", database.handle.name()),
-            ("ORGS_ENCRYPTION_KEY", KEY),
-        ]);
-        let output =
-            tokio::time::timeout(crate::support::MINUTE, command.env(name, value).output()).await.unwrap().unwrap();
-        let complaint = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            !output.status.success() && complaint.contains(name) && !complaint.contains("hush"),
-            "{name}={value}: {complaint}"
-        );
-    }
-}
-
-#[tokio::test]
-async fn a_secret_is_read_from_its_file_however_that_was_saved() {
-    let (database, file) = (Database::empty().await, tempfile::NamedTempFile::new().unwrap());
-    std::fs::write(&file, "\u{feff}hush\r\n").unwrap();
-    let server = Process::serve(&database, &[("ORGS_GATEWAY_SECRET_FILE", file.path().to_str().unwrap())]).await;
-    assert_eq!(server.anonymous.query("__typename").await.status, 401);
-    assert_eq!(server.anonymous.with("x-gateway-secret", "hush").query("__typename").await.status, 200);
-}
 
 #[tokio::test]
 async fn a_database_in_a_newer_format_is_refused() {
@@ -112,18 +65,6 @@ async fn dev_keeps_its_data_through_kill_9_and_its_mongod_ends_with_it() {
         std::fs::read(folder.path().join("mongodb/node-0/mongod.lock")).unwrap().is_empty()
     })
     .await;
-}
-
-#[tokio::test]
-async fn a_uri_from_another_service_starts_with_a_warning_for_each_option_that_is_ignored() {
-    let database = Database::empty().await;
-    let uri =
-        format!("{}&compressors=zstd,zlib&socketTimeoutMS=30000&timeoutMS=5000&w=1&retryWrites=true", database.uri);
-    let server = Process::serve(&database, &[("ORGS_MONGODB_URI", &uri)]).await;
-    Org::found(&server.anonymous, "ada").await;
-    let lines = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect::<Vec<Value>>();
-    let ignored: Vec<_> = lines.iter().filter(|line| line["level"] == "WARN").map(|line| &line["option"]).collect();
-    assert_eq!(ignored, ["compressors", "socketTimeoutMS", "timeoutMS", "w"]);
 }
 
 #[tokio::test]

@@ -36,8 +36,8 @@ async fn identity_headers_must_name_one_caller() {
         let reply = Reply::to(request).await;
         assert_eq!((reply.status, reply.outcome()), (400, format!("BAD_USER_INPUT {name}")));
     }
-    assert_eq!(app.user(&"x".repeat(128)).query("userOrganizations { id }").await.outcome(), "OK");
-    assert_eq!(app.user(&"x".repeat(129)).query("__typename").await.status, 400);
+    assert_eq!(app.user(&"x".repeat(255)).query("userOrganizations { id }").await.outcome(), "OK");
+    assert_eq!(app.user(&"x".repeat(256)).query("__typename").await.status, 400);
     assert_eq!(app.user("").query("userOrganizations { id }").await.outcome(), "UNAUTHENTICATED");
 }
 

@@ -1,5 +1,3 @@
-use serde_json::Value;
-
 use crate::support::{App, Database, KEY, MINUTE, Org, Process, Receiver, SERVICE_TOKEN, eventually, text};
 
 const TRACE: &str = "4bf92f3577b34da6a3ce929d0e0e4736";
@@ -26,7 +24,7 @@ async fn logs_are_json_with_request_and_trace_ids_and_no_secrets() {
     server.terminate().await;
     assert!(server.exits_cleanly().await);
 
-    let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let lines = server.lines();
     let line = lines.iter().find(|line| line["span"]["request_id"] == "request-7").unwrap();
     assert_eq!([&line["span"]["trace_id"], &line["span"]["route"], &line["message"]], [TRACE, "/graphql", "answered"]);
     let traces: String = collector.received().iter().map(|export| export.body.clone()).collect();

@@ -6,7 +6,7 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use orgs_core::Error;
+use orgs_core::{Error, report};
 
 use crate::view::Layout;
 
@@ -55,7 +55,8 @@ impl From<Error> for Failure {
                 StatusCode::INTERNAL_SERVER_ERROR
             }
         };
-        Self::new(status, error.hint().unwrap_or_else(|| error.to_string()))
+        let message = report::error(&error);
+        Self::new(status, error.hint().unwrap_or(message))
     }
 }
 

@@ -10,7 +10,7 @@ use axum::{
     middleware::Next,
     response::{Html, IntoResponse, Redirect, Response},
 };
-use orgs_core::{Caller, Error, REQUEST_DEADLINE};
+use orgs_core::{Caller, Error, REQUEST_DEADLINE, TIMED_OUT, report};
 use orgs_http_body::{BodyError, make_room_to_parse};
 use tokio::time::{Instant, timeout_at};
 
@@ -72,13 +72,15 @@ pub(crate) async fn around_page(State(console): State<Arc<Console>>, incoming: R
         if is_post {
             check_site(&head.headers)?;
             form = read_form(body, console.body_timeout).await?;
+        } else {
+            report::only_reads();
         }
         let route = head.extensions.get::<MatchedPath>().map_or("", MatchedPath::as_str);
         let extra = if pages::waits_for_endpoint(route, &form) { console.webhook_timeout } else { Duration::ZERO };
         head.extensions.insert(ConsoleRequest { form, ..request.clone() });
         let page = next.run(Request::from_parts(head, Body::empty()));
         let page = async { if is_post { console.orgs.settled(page).await } else { Ok(page.await) } };
-        Ok::<_, Failure>(timeout_at(deadline + extra, page).await.map_err(|_| Error::Unavailable("The service"))??)
+        Ok::<_, Failure>(timeout_at(deadline + extra, page).await.map_err(|_| TIMED_OUT)??)
     };
     let mut response = answer.await.into_response();
     if let Some(failure) = response.extensions_mut().remove::<Failure>() {

@@ -95,8 +95,13 @@ pub(crate) enum Notice {
 }
 
 impl Notice {
-    pub(crate) fn text(self) -> &'static str {
-        self.get_message().unwrap_or_default()
+    /// `count` is the number that the redirect carried beside the notice's name, if any.
+    pub(crate) fn text(self, count: Option<u16>) -> String {
+        let text = self.get_message().unwrap_or_default();
+        match (self, count) {
+            (Self::Invited, Some(count)) => format!("{count} invited. {text}"),
+            _ => text.into(),
+        }
     }
 
     pub(crate) fn is_bad_news(self) -> bool {

@@ -6,7 +6,7 @@ use hickory_resolver::{
     net::{NetError, runtime::TokioRuntimeProvider},
     proto::rr::RData,
 };
-use orgs_model::{Error, Result};
+use orgs_model::{Dependency, Error, Result};
 
 const PER_TRY: Duration = Duration::from_secs(2);
 const IN_ALL: Duration = Duration::from_secs(5);
@@ -30,7 +30,7 @@ impl Dns {
             Err(error) if error.is_no_records_found() || error.is_nx_domain() => Ok(Vec::new()),
             Err(error) => {
                 tracing::warn!(cause = %error, "a DNS lookup failed");
-                Err(Error::Unavailable("DNS"))
+                Err(Error::Unavailable(Dependency::Dns))
             }
         }
     }

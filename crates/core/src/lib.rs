@@ -8,7 +8,7 @@
 //!
 //! - `cascade`: the operations that change several features at once.
 //! - The features. `membership`, `malet`, `mail` and `quota` serve the others.
-//! - `service`, and what it reaches other servers with: `links`, `dns` and `sender`.
+//! - `service`, and what it reaches other servers with: `links`, `dns` and `sender`. `observer` is told how that goes.
 //!
 //! Each feature re-exports its values from `orgs_model`, so that a way in needs only this crate.
 
@@ -26,6 +26,7 @@ mod links;
 pub mod mail;
 pub mod malet;
 pub mod membership;
+mod observer;
 pub mod organization;
 mod outbox;
 pub mod person;
@@ -33,19 +34,21 @@ pub mod platform;
 mod quota;
 mod sender;
 mod service;
+pub mod sign_out;
 pub mod team;
 pub mod webhook;
 
 pub use cascade::{ErasureAnswer, GroupEdit, Joinable, MemberPatch};
 pub use links::LinkAddresses;
+pub use observer::Observer;
 pub use orgs_model::{
-    Actor, AuditEventId, Caller, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryUserId, Email, EncryptionKeys,
-    Error, InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason, Result, SubscriptionId,
-    TeamId, Timestamp, UserId, text,
+    Actor, AuditEventId, Caller, CustomRoleId, DeliveryId, Dependency, DirectoryGroupId, DirectoryUserId, Email,
+    EncryptionKeys, Error, InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason, Result,
+    SubscriptionId, TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
-    Clock, DatabaseObserver, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE,
-    Sharded, ShardingStep, StartError, System, SystemClock, Total, boxed,
+    Clock, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, Sharded,
+    ShardingStep, StartError, System, SystemClock, TIMED_OUT, Total, boxed, report,
 };
 pub use outbox::{Backlog, Lane};
 pub use sender::WebhookSender;

@@ -1,10 +1,11 @@
 use std::{net::SocketAddr, sync::Arc};
 
 use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, UserId, platform_event::Service, webhook::AddressPolicy};
-use orgs_tenant::{By, Clock, DatabaseObserver, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
+use orgs_tenant::{By, Clock, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
 use secrecy::SecretString;
 
 use crate::{
+    Observer,
     dns::Dns,
     links::{BillingPlan, LinkAddresses, Links, Payer},
     sender::WebhookSender,
@@ -15,7 +16,7 @@ pub struct Config {
     pub database: String,
     pub keys: EncryptionKeys,
     pub clock: Arc<dyn Clock>,
-    pub observer: DatabaseObserver,
+    pub observer: Arc<dyn Observer>,
     pub creation_policy: CreationPolicy,
     pub delete_policy: DeletePolicy,
     pub require_invite_email: bool,
@@ -59,13 +60,13 @@ impl Orgs {
     /// keeps no [`System`], so no operation can act as that unless it is handed one.
     #[boxed]
     pub async fn open(config: Config) -> Result<(Self, System), StartError> {
-        let links = Links::new(&config.links);
+        let (links, observer) = (Links::new(&config.links, &config.observer), config.observer.clone());
         let (tenants, system) = Tenants::open(orgs_tenant::Config {
             mongodb_uri: config.mongodb_uri.clone(),
             database: config.database.clone(),
             keys: config.keys.clone(),
             clock: config.clock.clone(),
-            observer: config.observer.clone(),
+            observer: Arc::new(move |kind, time| observer.database_called(kind, time)),
             linked_services: links.event_takers(),
             sends_mail: config.sends_mail,
             patience: config.patience,
@@ -81,6 +82,10 @@ impl Orgs {
         self.tenants.now()
     }
 
+    pub fn observer(&self) -> &dyn Observer {
+        &*self.config.observer
+    }
+
     pub fn delete_policy(&self) -> DeletePolicy {
         self.config.delete_policy
     }
@@ -90,7 +95,7 @@ impl Orgs {
         self.tenants.waiting_writes()
     }
 
-    /// Whether MongoDB's primary answers, or that of some shard.
+    /// Whether data can be read from MongoDB's primary, or from that of some shard.
     pub async fn ping(&self) -> Result<()> {
         self.tenants.ping().await
     }

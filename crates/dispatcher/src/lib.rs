@@ -22,7 +22,7 @@ mod webhook_lane;
 
 use std::{sync::Arc, time::Duration};
 
-use orgs_core::{KeyedSemaphore, OrgId, Orgs, System, webhook::DeliveryStatus};
+use orgs_core::{KeyedSemaphore, OrgId, Orgs, System};
 use tokio::{sync::Semaphore, task::JoinHandle};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
@@ -46,8 +46,6 @@ pub struct Config {
     pub schedule: RetrySchedule,
     pub poll_every: Duration,
     pub mail: Option<MailConfig>,
-    /// Told where each attempt left its delivery.
-    pub observer: Box<dyn Fn(DeliveryStatus) + Send + Sync>,
 }
 
 /// What all lanes share.

@@ -35,7 +35,7 @@ impl Shared {
                     connection.close().await;
                     outcome?;
                 }
-                Some(Err(failure)) => self.note_failure(&due, failure, None).await?,
+                Some(Err(failure)) => self.note_failure(org, &due, failure, None).await?,
                 None => break,
             }
         }
@@ -53,7 +53,7 @@ impl Shared {
             if let Err(failure) = connection.send(letters::word(mail, &letter, &config.console_url, orgs.now())).await {
                 let token =
                     if let News::Invited { token, .. } = &letter.news { Some(token.expose_secret()) } else { None };
-                return self.note_failure(slice::from_ref(mail), failure, token).await;
+                return self.note_failure(mail.organization_id, slice::from_ref(mail), failure, token).await;
             }
             self.note(slice::from_ref(mail), MailStatus::Sent, None).await?;
         }
@@ -61,23 +61,26 @@ impl Shared {
     }
 
     /// A server's answer about a message goes to the invitation alone. It may quote the address, or the link.
-    async fn note_failure(&self, mails: &[Mail], failure: Failure, token: Option<&str>) -> Result<()> {
-        let (status, answer) = match failure {
-            Failure::Refused(answer) => (MailStatus::Refused, answer),
-            Failure::Deferred(answer) => (MailStatus::Queued, answer),
+    async fn note_failure(&self, org: OrgId, mails: &[Mail], failure: Failure, token: Option<&str>) -> Result<()> {
+        let without_token = |text: String| token.into_iter().fold(text, |text, token| text.replace(token, "…"));
+        let (status, answer, cause) = match failure {
+            Failure::Refused(answer) => (MailStatus::Refused, answer, None),
+            Failure::Deferred { answer, cause } => (MailStatus::Queued, answer, Some(cause)),
             Failure::Unavailable(cause) => {
-                tracing::warn!(cause, "mail waits for the mail server");
-                (MailStatus::Queued, "The mail server is not available.".into())
+                (MailStatus::Queued, "The mail server is not available.".into(), Some(cause))
             }
         };
-        tracing::info!(mails = mails.len(), %status, "mail was not taken");
-        let answer = token.into_iter().fold(answer, |answer, token| answer.replace(token, "…"));
-        let answer: String = answer.chars().filter(|c| !c.is_control()).take(MAX_ANSWER_CHARS).collect();
+        match cause.map(without_token) {
+            Some(cause) => tracing::warn!(%org, cause, "mail waits for the mail server"),
+            None => tracing::info!(%org, "the mail server refused a recipient"),
+        }
+        let answer: String = without_token(answer).chars().filter(|c| !c.is_control()).take(MAX_ANSWER_CHARS).collect();
         self.note(mails, status, Some(&answer)).await
     }
 
     /// Giving up would send it twice. If the database stays away, the lease runs out and ends this.
     async fn note(&self, mails: &[Mail], status: MailStatus, error: Option<&str>) -> Result<()> {
+        self.config.orgs.observer().mail_tried(status);
         loop {
             match self.config.orgs.note_mail(&self.config.system, mails, status, error).await {
                 Err(Error::Unavailable(_)) => sleep(RECORD_AGAIN_AFTER).await,

@@ -8,7 +8,7 @@ use std::{
 
 use orgs_core::{
     DeliveryId, Error, Result, Timestamp,
-    webhook::{Pacer, RATE_WINDOW, Subscription},
+    webhook::{Attempt, DeliveryStatus, Pacer, RATE_WINDOW, Subscription},
 };
 use parking_lot::Mutex;
 use tokio::{
@@ -123,7 +123,7 @@ impl Shared {
     }
 
     async fn attempt(&self, lane: &WebhookLane, id: DeliveryId) -> Result<Outcome> {
-        let crate::Config { orgs, system, sender, schedule, observer, .. } = &self.config;
+        let crate::Config { orgs, system, sender, schedule, .. } = &self.config;
         let org = lane.subscription.organization_id;
         let acquire = async { (lane.in_flight.acquire().await, self.per_organization.acquire(org).await) };
         let Some(permits) = self.stopping.run_until_cancelled(acquire).await else { return Ok(Outcome::NotToBeSent) };
@@ -141,8 +141,8 @@ impl Shared {
         loop {
             match orgs.record_attempt(system, &prepared, &sent, retry_at).await {
                 Ok(status) => {
-                    tracing::debug!(delivery = %id, %status, http_status = sent.attempt.http_status, "attempted");
-                    observer(status);
+                    log_attempt(&lane.subscription, id, status, &sent.attempt);
+                    orgs.observer().webhook_attempted(status);
                     return Ok(Outcome::Recorded);
                 }
                 // Giving up would send it twice. If the database stays away, the lease runs out and ends this.
@@ -150,5 +150,15 @@ impl Shared {
                 Err(error) => return Err(error),
             }
         }
+    }
+}
+
+/// The URL stays out of the log, since it may hold the consumer's secret.
+fn log_attempt(subscription: &Subscription, delivery: DeliveryId, status: DeliveryStatus, attempt: &Attempt) {
+    let (org, webhook, cause) = (subscription.organization_id, subscription.id, attempt.error.as_deref());
+    match status {
+        DeliveryStatus::Success => tracing::debug!(%delivery, %status, http_status = attempt.http_status, "attempted"),
+        DeliveryStatus::Failed => tracing::warn!(%org, %webhook, %delivery, cause, "a delivery has failed for good"),
+        _ => tracing::warn!(%org, %webhook, %delivery, cause, "a delivery failed, and will be tried again"),
     }
 }

@@ -15,7 +15,7 @@ use std::{
     time::Duration,
 };
 
-use orgs_core::{Caller, Error, Orgs, REQUEST_DEADLINE, Result};
+use orgs_core::{Caller, Orgs, REQUEST_DEADLINE, Result, TIMED_OUT, report};
 use tokio::time::{Instant, timeout_at};
 
 pub use pipeline::{Prepared, Request};
@@ -52,6 +52,9 @@ impl Api {
     /// `started` is when the request began to arrive, from which its deadline counts.
     #[orgs_core::boxed]
     pub async fn execute(&self, prepared: Prepared, caller: Caller, request_id: &str, started: Instant) -> Response {
+        if !prepared.is_mutation {
+            report::only_reads();
+        }
         let deadline =
             if prepared.tests_a_webhook { REQUEST_DEADLINE + self.webhook_timeout } else { REQUEST_DEADLINE };
         let state = Arc::new(RequestState::new(self.orgs.clone(), caller));
@@ -61,7 +64,7 @@ impl Api {
             None => (&self.schema, prepared.request),
         };
         let execution = Box::pin(schema.execute(request.data(state.clone())));
-        let outcome = timeout_at(started + deadline, execution).await.map_err(|_| Error::Unavailable("The service"));
+        let outcome = timeout_at(started + deadline, execution).await.map_err(|_| TIMED_OUT);
         let mut response = match state.check_budget().and(outcome) {
             Ok(response) => Response::executed(response, request_id),
             Err(error) => Response::abandoned(&error, request_id),

@@ -7,7 +7,7 @@ use std::sync::{
 
 use async_graphql::{Context, ContextBase};
 use futures_util::{FutureExt, future::BoxFuture};
-use orgs_core::{Caller, Error, OrgId, Orgs, Result};
+use orgs_core::{Caller, Error, OrgId, Orgs, Result, report};
 use tokio::sync::Semaphore;
 
 use crate::limits::{OBJECTS, TEXT_BYTES, VALUES};
@@ -73,7 +73,9 @@ pub(crate) fn request_context<'a>(ctx: &Context<'a>) -> Result<(&'a Orgs, &'a Ca
 /// The context of a field that works in one organization: the one in `orgId`, else the one in `x-org-id`.
 pub(crate) fn org_context<'a>(ctx: &Context<'a>, org: Option<&String>) -> Result<(&'a Orgs, &'a Caller, OrgId)> {
     let (orgs, caller) = request_context(ctx)?;
-    Ok((orgs, caller, caller.working_org(org.map(String::as_str))?))
+    let org = caller.working_org(org.map(String::as_str))?;
+    report::organization(org);
+    Ok((orgs, caller, org))
 }
 
 /// Loads a list of at most about `size` entries, unless the response is already too large.

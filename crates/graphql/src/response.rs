@@ -2,7 +2,7 @@
 
 use async_graphql::{PathSegment, Pos, ServerError, Value};
 use orgs_admission::RETRY_AFTER_SECONDS;
-use orgs_core::{Error, Permission};
+use orgs_core::{Error, Permission, report};
 use serde::Serialize;
 
 const PERSISTED_QUERY_NOT_FOUND: &str = "PERSISTED_QUERY_NOT_FOUND";
@@ -111,7 +111,7 @@ impl ClientError {
             }
             _ => {}
         }
-        Self { message: error.to_string(), locations: Vec::new(), path: Vec::new(), extensions }
+        Self { message: report::error(error), locations: Vec::new(), path: Vec::new(), extensions }
     }
 
     /// Routers and clients look for this very message.

@@ -2,7 +2,7 @@ use std::borrow::Cow;
 
 use http::HeaderMap;
 
-const MAX_USER_ID_BYTES: usize = 128;
+const MAX_USER_ID_BYTES: usize = 255;
 
 /// Who the gateway says is calling, and where the client says it is working.
 #[derive(Clone, Debug, Default)]

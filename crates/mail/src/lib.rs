@@ -2,6 +2,7 @@
 
 mod mailbox;
 mod message;
+mod refusal;
 mod server;
 mod smtp;
 
@@ -11,14 +12,14 @@ pub use mailbox::Mailbox;
 pub use message::{Message, Sender};
 pub use server::SmtpServer;
 
-/// Why a message was not taken. The text may quote the server, and so the recipient's address.
+/// Why a message was not taken. An `answer` may quote the server, and so the recipient's address. A `cause` is for the log.
 #[derive(Debug)]
 pub enum Failure {
-    /// The server will never take this message.
+    /// The server will never take mail for this recipient. This is its answer.
     Refused(String),
     /// The server will not take this message now.
-    Deferred(String),
-    /// The fault is the server's, the network's or our settings'. The text says nothing about any message.
+    Deferred { answer: String, cause: String },
+    /// The fault may be the server's, the network's or our settings'. This is its cause.
     Unavailable(String),
 }
 

@@ -40,7 +40,8 @@ impl FromStr for Sender {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parsed = text.parse::<Mailbox>().ok().filter(|_| !text.contains(char::is_control));
+        let parsed = text.parse::<Mailbox>().ok().or_else(|| with_unquoted_name(text));
+        let parsed = parsed.filter(|_| !text.contains(char::is_control));
         let sender =
             parsed.and_then(|Mailbox { name, email }| Some(Self(Mailbox::new(name, address(email.as_ref())?))));
         sender.ok_or("expected an address, or a name and an address: Shop <no-reply@example.com>")
@@ -51,6 +52,13 @@ impl Sender {
     pub(crate) fn domain(&self) -> &str {
         self.0.email.domain()
     }
+}
+
+/// Reads `Acme, Inc. <address>`, whose name a mail's header would have in quotes.
+fn with_unquoted_name(text: &str) -> Option<Mailbox> {
+    let (name, email) = text.trim().strip_suffix('>')?.split_once('<')?;
+    let name = Some(name.trim().trim_matches(['"', '“', '”'])).filter(|name| !name.is_empty());
+    Some(Mailbox::new(name.map(String::from), email.trim().parse().ok()?))
 }
 
 /// With its domain in ASCII, which every server takes.

@@ -1,6 +1,6 @@
 use std::{net::IpAddr, str::FromStr};
 
-use lettre::transport::smtp::authentication::Credentials;
+use mail_send::Credentials;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
@@ -9,7 +9,7 @@ pub struct SmtpServer {
     pub(crate) host: String,
     pub(crate) port: u16,
     pub(crate) encryption: Encryption,
-    pub(crate) credentials: Option<Credentials>,
+    pub(crate) credentials: Option<Credentials<String>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

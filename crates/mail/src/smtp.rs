@@ -1,107 +1,139 @@
-//! The conversation with the server. It goes step by step, because a "no" to our name or password says nothing about a
-//! message, and a "no" to its recipient does.
+//! The conversation with the server. It goes step by step, because the step at which the server says no is part of what
+//! that no means.
 
 use std::time::Duration;
 
-use lettre::transport::smtp::{
-    self,
-    authentication::DEFAULT_MECHANISMS,
-    client::{AsyncSmtpConnection, TlsParameters},
-    commands::{Data, Mail, Rcpt},
-    extension::{ClientId, Extension, MailBodyParameter, MailParameter},
+use mail_send::{Error, SmtpClient, smtp::AssertReply, smtp::tls::build_tls_connector};
+use smtp_proto::{AUTH_LOGIN, AUTH_PLAIN, EXT_SMTP_UTF8, EXT_START_TLS, EhloResponse};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::TcpStream,
+    time::timeout,
 };
-use tokio::time::timeout;
 
-use crate::{Failure, Sender, SmtpServer, server::Encryption};
+use crate::{
+    Failure, Sender, SmtpServer,
+    refusal::{Refusal, Step},
+    server::Encryption,
+};
 
 const OPEN_WITHIN: Duration = Duration::from_secs(20);
 const SEND_WITHIN: Duration = Duration::from_secs(60);
 const CLOSE_WITHIN: Duration = Duration::from_secs(1);
-/// The server wants us to sign in or to use TLS. Some say so only once they hear the recipient.
-const NOT_ADMITTED: u16 = 530;
 
-pub(crate) struct Session(AsyncSmtpConnection);
+/// A connection with or without TLS.
+trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+
+type Client = SmtpClient<Box<dyn Stream>>;
+
+pub(crate) struct Session {
+    client: Client,
+    takes_utf8: bool,
+}
 
 impl Session {
     pub(crate) async fn open(server: &SmtpServer, from: &Sender) -> Result<Self, Failure> {
         let open = async {
-            let mut connection = match connect(server, from, true).await {
+            let mut client = match connect(server, from, true).await {
                 // Local relays often have a certificate too old to read.
                 Err(_) if server.encryption == Encryption::IfOffered => connect(server, from, false).await?,
                 outcome => outcome?,
             };
+            let offer = hello(&mut client, from).await?;
             if let Some(credentials) = &server.credentials {
-                connection.auth(DEFAULT_MECHANISMS, credentials).await?;
+                client.authenticate(credentials, &offer).await?;
             }
-            Ok(Self(connection))
+            Ok(Self { client, takes_utf8: offer.has_capability(EXT_SMTP_UTF8) })
         };
-        timeout(OPEN_WITHIN, open).await.map_err(too_slow)?.map_err(unavailable)
+        timeout(OPEN_WITHIN, open).await.unwrap_or(Err(Error::Timeout)).map_err(unavailable)
     }
 
     pub(crate) async fn send(&mut self, message: &lettre::Message) -> Result<(), Failure> {
         let (envelope, bytes) = (message.envelope(), message.formatted());
-        let mut options = Vec::new();
+        let from: &str = envelope.from().map_or("", AsRef::as_ref);
+        let to: &str = envelope.to().first().map_or("", AsRef::as_ref);
         // Only an address can be other than ASCII: the rest is encoded.
-        if !bytes.is_ascii() {
-            if !self.0.server_info().supports_feature(Extension::SmtpUtfEight) {
-                return Err(Failure::Refused("The mail server takes only addresses in ASCII.".into()));
-            }
-            options.extend([MailParameter::SmtpUtfEight, MailParameter::Body(MailBodyParameter::EightBitMime)]);
+        let options = if bytes.is_ascii() { "" } else { " SMTPUTF8 BODY=8BITMIME" };
+        if !options.is_empty() && !self.takes_utf8 {
+            return Err(match from.is_ascii() {
+                true => Failure::Refused("The mail server takes only addresses in ASCII.".into()),
+                false => Failure::Unavailable("it takes only addresses in ASCII, which ORGS_MAIL_FROM is not".into()),
+            });
         }
-        let send = async {
-            self.0.command(Mail::new(envelope.from().cloned(), options)).await.map_err(unavailable)?;
-            for recipient in envelope.to() {
-                self.0.command(Rcpt::new(recipient.clone(), Vec::new())).await.map_err(about_message)?;
+        let failed_at = |step| {
+            move |error| match error {
+                Error::UnexpectedReply(reply) => Refusal { reply, step, from, to }.into_failure(),
+                other => unavailable(other),
             }
-            self.0.command(Data).await.map_err(about_message)?;
-            self.0.message(&bytes).await.map(drop).map_err(about_message)
         };
-        timeout(SEND_WITHIN, send).await.map_err(too_slow)?
+        let send = async {
+            self.command(format!("MAIL FROM:<{from}>{options}\r\n")).await.map_err(failed_at(Step::Sender))?;
+            self.command(format!("RCPT TO:<{to}>\r\n")).await.map_err(failed_at(Step::Recipient))?;
+            self.client.data(&bytes).await.map(drop).map_err(failed_at(Step::Message))
+        };
+        timeout(SEND_WITHIN, send).await.unwrap_or_else(|_| Err(unavailable(Error::Timeout)))
     }
 
-    pub(crate) async fn close(mut self) {
-        let _ = timeout(CLOSE_WITHIN, self.0.abort()).await;
+    async fn command(&mut self, line: String) -> Result<(), Error> {
+        self.client.cmd(line).await?.assert_positive_completion()
+    }
+
+    pub(crate) async fn close(self) {
+        let _ = timeout(CLOSE_WITHIN, self.client.quit()).await;
     }
 }
 
-async fn connect(server: &SmtpServer, from: &Sender, takes_offer: bool) -> Result<AsyncSmtpConnection, smtp::Error> {
+/// Goes as far as the server's greeting, and through STARTTLS if that is to be used.
+async fn connect(server: &SmtpServer, from: &Sender, takes_offer: bool) -> Result<Client, Error> {
     let is_lenient = server.encryption == Encryption::IfOffered;
-    let tls = || TlsParameters::builder(server.host.clone()).dangerous_accept_invalid_certs(is_lenient).build();
-    let (address, hello) = ((server.host.as_str(), server.port), ClientId::Domain(from.domain().into()));
-    let at_once = (server.encryption == Encryption::FromTheStart).then(tls).transpose()?;
-    let mut connection = AsyncSmtpConnection::connect_tokio1(address, None, &hello, at_once, None).await?;
-    if server.encryption == Encryption::StartTls || (takes_offer && connection.can_starttls()) {
-        connection.starttls(tls()?, &hello).await?;
+    let tls = || build_tls_connector(is_lenient).map_err(|cause| Error::Io(std::io::Error::other(cause)));
+    let stream = TcpStream::connect((server.host.as_str(), server.port)).await?;
+    stream.set_nodelay(true)?;
+    let mut plain = SmtpClient { stream, timeout: SEND_WITHIN };
+    if server.encryption == Encryption::FromTheStart {
+        let mut client = boxed(plain.into_tls(&tls()?, &server.host).await?);
+        return client.read().await?.assert_positive_completion().map(|()| client);
     }
-    Ok(connection)
+    plain.read().await?.assert_positive_completion()?;
+    if takes_offer && hello(&mut plain, from).await?.has_capability(EXT_START_TLS) {
+        return Ok(boxed(plain.start_tls(&tls()?, &server.host).await?));
+    }
+    if is_lenient { Ok(boxed(plain)) } else { Err(Error::MissingStartTls) }
 }
 
-fn too_slow(_: tokio::time::error::Elapsed) -> Failure {
-    Failure::Unavailable("it did not answer in time".into())
-}
-
-fn unavailable(error: smtp::Error) -> Failure {
-    Failure::Unavailable(format!("{:.300}", error.to_string()))
-}
-
-fn about_message(error: smtp::Error) -> Failure {
-    let Some(code) = error.status().map(u16::from) else { return unavailable(error) };
-    let words = std::error::Error::source(&error).map(ToString::to_string).unwrap_or_default();
-    let answer = format!("The mail server answered {code}: {words}");
-    match code {
-        NOT_ADMITTED => Failure::Unavailable(format!("it answered {code}, and wants a user and a password")),
-        _ if is_about_us(&words) => {
-            Failure::Unavailable(format!("it answered {code}, and refuses our sender or to relay"))
+/// Reads the part of the server's offer that we use. The library's own reader refuses a line that is a code alone.
+async fn hello(client: &mut SmtpClient<impl Stream>, from: &Sender) -> Result<EhloResponse<String>, Error> {
+    let reply = client.cmd(format!("EHLO {}\r\n", from.domain())).await?.into_positive_completion()?;
+    let mut offer = EhloResponse::default();
+    for line in reply.message.to_ascii_uppercase().lines().skip(1) {
+        for word in line.split_whitespace().flat_map(|word| word.split('=')) {
+            match word {
+                "STARTTLS" => offer.capabilities |= EXT_START_TLS,
+                "SMTPUTF8" => offer.capabilities |= EXT_SMTP_UTF8,
+                "PLAIN" if line.starts_with("AUTH") => offer.auth_mechanisms |= AUTH_PLAIN,
+                "LOGIN" if line.starts_with("AUTH") => offer.auth_mechanisms |= AUTH_LOGIN,
+                _ => {}
+            }
         }
-        _ if error.is_permanent() => Failure::Refused(answer),
-        _ => Failure::Deferred(answer),
     }
+    Ok(offer)
 }
 
-/// Some servers, Postfix among them, wait for the recipient before they refuse the sender.
-fn is_about_us(words: &str) -> bool {
-    let words = words.to_ascii_lowercase();
-    let is_policy = words.starts_with("5.7.")
-        && ["sender address", "relay", "client host"].iter().any(|cause| words.contains(cause));
-    is_policy || words.starts_with("5.1.7") || words.starts_with("5.1.8")
+fn boxed(SmtpClient { stream, timeout }: SmtpClient<impl Stream + 'static>) -> Client {
+    SmtpClient { stream: Box::new(stream), timeout }
+}
+
+fn unavailable(error: Error) -> Failure {
+    let cause = match error {
+        Error::Timeout => "it did not answer in time".into(),
+        Error::MissingStartTls => "it does not offer STARTTLS. If it has TLS from the start, use smtps://".into(),
+        Error::UnexpectedReply(reply) => format!("it answered {}: {}", reply.code, reply.message),
+        Error::AuthenticationFailed(reply) => {
+            format!("it refused the user or the password in ORGS_SMTP_URL with {}: {}", reply.code, reply.message)
+        }
+        other => other.to_string(),
+    };
+    Failure::Unavailable(format!("{cause:.300}"))
 }

@@ -20,6 +20,7 @@ use crate::{
     platform_event::PlatformEvent,
     quota::Usage,
     reservation::Reservation,
+    sign_out::SignOutHint,
     team::Team,
     user_context::UserContext,
     webhook::{Delivery, FanOut, LargeEvent, Publication, Subscription},
@@ -84,6 +85,7 @@ documents![
     Reservation,
     UserContext,
     Usage,
+    SignOutHint,
     Erasure,
     MigrationMark,
 ];

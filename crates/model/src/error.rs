@@ -1,4 +1,4 @@
-use crate::Permission;
+use crate::{OrgRole, Permission};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -19,14 +19,48 @@ pub enum Error {
     LimitExceeded { limit: u64, message: String },
     #[error("This needs the {0} service, which this deployment is not linked to. Ask its operator.")]
     NotConfigured(&'static str),
-    #[error("{0} did not answer in time. A change may or may not have been made: read again before you retry.")]
-    Unavailable(&'static str),
+    /// Its text is for a request that only reads. See [`Self::message_after_change`].
+    #[error("{0} did not answer in time. Try again shortly.")]
+    Unavailable(Dependency),
     /// The request was turned away before it changed anything. The text says what is full.
     #[error("{0} Nothing was done: try again in a second.")]
     Overloaded(String),
     /// A bug. The text is for the log alone.
     #[error("Something went wrong on our side. Try again, and quote the request id if it keeps happening.")]
     Internal(String),
+}
+
+/// What a request needed, and did not get an answer from. As a `&str` it is a label for metrics.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub enum Dependency {
+    Database,
+    /// The request as a whole ran out of time.
+    Deadline,
+    Dns,
+    Payments,
+    Alerts,
+    Nodes,
+    Malets,
+    IdentityProvider,
+    /// Erasures kept editing the log while it was read.
+    AuditLog,
+}
+
+impl std::fmt::Display for Dependency {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Database => "The database",
+            Self::Deadline => "The service",
+            Self::Dns => "DNS",
+            Self::Payments => "The payments service",
+            Self::Alerts => "The alerts service",
+            Self::Nodes => "The nodes service",
+            Self::Malets => "The Malets service",
+            Self::IdentityProvider => "The identity provider",
+            Self::AuditLog => "The audit log",
+        })
+    }
 }
 
 /// The cause of a CONFLICT, or of a FORBIDDEN that no permission would lift.
@@ -79,6 +113,20 @@ impl Error {
         }
     }
 
+    /// The message for a client that asked for a change. It says whether the change can have been made all the same.
+    pub fn message_after_change(&self) -> String {
+        let Self::Unavailable(dependency) = self else { return self.to_string() };
+        let outcome = match dependency {
+            Dependency::Database | Dependency::Deadline => {
+                "A change may or may not have been made: read again before you retry."
+            }
+            Dependency::Alerts => "The message may or may not have been sent.",
+            // The others are asked before a change begins.
+            _ => "Nothing was changed: try again shortly.",
+        };
+        format!("{dependency} did not answer in time. {outcome}")
+    }
+
     pub fn reason(&self) -> Option<Reason> {
         match self {
             Self::Forbidden { reason, .. } => *reason,
@@ -99,6 +147,9 @@ impl Error {
             (Some(Reason::OwnerRequired), _) => "Ask an owner to do this.".into(),
             (Some(Reason::StaffRequired), _) => "Ask the platform's staff to do this.".into(),
             (Some(Reason::UpgradeRequired), _) => "Upgrade to a paid plan to create an organization.".into(),
+            (_, Some(permission)) if !OrgRole::Admin.permissions().contains(*permission) => {
+                format!("Only an owner has {permission}. Ask one to do this.")
+            }
             (_, Some(permission)) => format!("Ask an owner or admin of the organization for {permission}."),
             (_, None) => "Only members can do this. Check the organization, or ask for an invitation.".into(),
         })
@@ -136,7 +187,8 @@ impl Error {
     /// The text for the log.
     pub fn detail(&self) -> String {
         match self {
-            Self::Internal(detail) => detail.clone(),
+            Self::Internal(detail) | Self::Overloaded(detail) => detail.clone(),
+            Self::Unavailable(dependency) => format!("{dependency} did not answer in time."),
             other => other.to_string(),
         }
     }

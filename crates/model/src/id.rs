@@ -11,8 +11,6 @@ use crate::{
     text::{characters::without_invisibles, is_blank},
 };
 
-const MAX_FOREIGN_ID_BYTES: usize = 128;
-
 /// Makes ObjectIds that sort by creation: seconds, then 20 bits of microseconds, then 44 random bits.
 #[derive(Default)]
 pub struct IdSource {
@@ -104,8 +102,8 @@ own_ids!(
 );
 
 macro_rules! foreign_ids {
-    ($($name:ident),*) => {$(
-        /// An id made by another service: opaque text of 1 to 128 bytes.
+    ($($name:ident: $max_bytes:literal),*) => {$(
+        #[doc = concat!("An id made by another service: opaque text of 1 to ", $max_bytes, " bytes.")]
         #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
         #[serde(transparent)]
         pub struct $name(String);
@@ -113,10 +111,10 @@ macro_rules! foreign_ids {
         impl $name {
             /// The id as it stands, as another service gives it.
             pub fn exact(field: &'static str, text: &str) -> Result<Self> {
-                if (1..=MAX_FOREIGN_ID_BYTES).contains(&text.len()) && !text.contains(|c: char| c.is_ascii_control() && c != '\t') {
+                if (1..=$max_bytes).contains(&text.len()) && !text.contains(|c: char| c.is_ascii_control() && c != '\t') {
                     return Ok(Self(text.to_owned()));
                 }
-                Err(Error::bad_input(field, format!("{field} must be 1 to {MAX_FOREIGN_ID_BYTES} bytes, without control characters.")))
+                Err(Error::bad_input(field, format!("{field} must be 1 to {} bytes, without control characters.", $max_bytes)))
             }
 
             /// The id without the spaces and invisible characters that come with a paste.
@@ -154,7 +152,8 @@ macro_rules! foreign_ids {
     )*};
 }
 
-foreign_ids!(MaletId, UserId);
+// A user's id may be as long as OpenID Connect lets a `sub` be.
+foreign_ids!(MaletId: 128, UserId: 255);
 
 impl UserId {
     /// Fills a field that needs an id where no person is known. No account can have it.

@@ -32,6 +32,7 @@ pub mod quota;
 pub mod random;
 pub mod reservation;
 mod role;
+pub mod sign_out;
 mod status;
 pub mod team;
 pub mod text;
@@ -42,7 +43,7 @@ pub mod webhook;
 pub use actor::Actor;
 pub use caller::Caller;
 pub use encryption::{EncryptionKeys, KeyError, Sealed};
-pub use error::{Error, Reason, Result};
+pub use error::{Dependency, Error, Reason, Result};
 pub use id::{
     AuditEventId, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryId, DirectoryUserId, IdSource, InvitationId,
     MaletId, MembershipId, SubscriptionId, TeamId, UserId,

@@ -9,7 +9,7 @@ use crate::{
     CustomRoleId, Email, Error, MembershipId, OrgId, OrgRole, Patch, Permission, Reason, Result, TeamId, Timestamp,
     UserId, VerticalRole,
     access::Grants,
-    directory::DirectoryLink,
+    directory::{DirectoryLink, Suspension},
     document::{Index, ORG, Paged, Purge, ShardKey, Stored},
     organization::Organization,
     person::{Identity, PrivateEmail},
@@ -33,7 +33,7 @@ pub struct Membership {
     pub joined_at: Timestamp,
     pub name: Option<String>,
     pub email: Option<PrivateEmail>,
-    /// It may be left from a directory that has been disconnected, so read it through [`Self::bound_in`].
+    /// It may be left from a directory that has been disconnected, so read it through [`Self::linked_in`].
     pub directory: Option<Box<DirectoryLink>>,
     /// The organization and the user in one field, so that many can be looked up with one `$in`.
     pub member_key: String,
@@ -87,6 +87,8 @@ impl Stored for Membership {
                 .only(doc! { "customRoleIds": { "$type": "objectId" } }),
             Index::new("by_team", &[ORG, "teams.teamId", "_id"]).only(doc! { "teams.teamId": { "$exists": true } }),
             Index::new("by_email", &[ORG, "email"]).only(doc! { "email": { "$gt": "" } }),
+            Index::new("by_other_account", &[ORG, Self::OTHER_ACCOUNT_OF])
+                .only(doc! { Self::OTHER_ACCOUNT_OF: { "$exists": true } }),
             Index::new("by_key", &["memberKey"]),
             Index::new("by_user", &["userId", "_id"]),
             Index::new("by_user_and_org", &["userId", ORG]),
@@ -104,6 +106,9 @@ impl Paged for Membership {
 }
 
 impl Membership {
+    /// The path of [`crate::directory::OtherAccount::record_id`].
+    pub const OTHER_ACCOUNT_OF: &str = "directory.otherAccount.recordId";
+
     pub fn new(id: MembershipId, org: OrgId, user: &UserId, role: OrgRole, now: Timestamp) -> Self {
         Self {
             id,
@@ -168,9 +173,19 @@ impl Membership {
         ((&name, &email) != (&self.name, &self.email)).then(|| Self { name, email, ..self.clone() })
     }
 
-    /// Its link to the organization's directory.
-    pub fn bound_in(&self, org: &Organization) -> Option<&DirectoryLink> {
+    /// Its link to the organization's directory, of any kind.
+    pub fn linked_in(&self, org: &Organization) -> Option<&DirectoryLink> {
         self.directory.as_deref().filter(|link| Some(link.directory_id) == org.directory_id)
+    }
+
+    /// Its link to the organization's directory, if a record there is bound to it.
+    pub fn bound_in(&self, org: &Organization) -> Option<&DirectoryLink> {
+        self.linked_in(org).filter(|link| link.other_account.is_none())
+    }
+
+    /// `None` unless the directory has suspended this member. An owner's suspension is never the directory's.
+    pub fn directory_suspension(&self, org: &Organization) -> Option<Suspension> {
+        self.linked_in(org)?.suspension.filter(|_| self.role != OrgRole::Owner)
     }
 
     /// Its link to the directory, if the directory can change this member. It never can change an owner.

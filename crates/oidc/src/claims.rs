@@ -5,11 +5,14 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::{Error, Result};
+
 pub(crate) type Claims = serde_json::Map<String, Value>;
 
 /// What the provider vouches for.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Account {
+    /// The user's id.
     pub subject: String,
     /// Only a verified one.
     pub email: Option<String>,
@@ -20,13 +23,14 @@ pub struct Account {
 /// Each is a claim's whole name or, failing that, a path with dots such as `realm_access.roles`.
 #[derive(Clone, Debug)]
 pub struct ClaimNames {
+    pub user: String,
     pub email: String,
     pub email_verified: String,
     pub name: String,
     pub staff: Option<StaffRule>,
 }
 
-/// `claim=value`. The claim is that value, or a list that has it.
+/// `claim=value`. The claim is that value, a list that has it, or an object that has it as a key.
 #[derive(Clone, Debug)]
 pub struct StaffRule {
     claim: String,
@@ -47,15 +51,28 @@ impl FromStr for StaffRule {
 }
 
 impl ClaimNames {
+    /// For a bearer token, which must have the user claim. Its `sub` could be another's id: Okta puts a login there.
+    pub(crate) fn of_bearer(&self, claims: &Claims) -> Result<Account> {
+        find(claims, &self.user).ok_or(Error::BadToken("lacks the claim that has the user's id"))?;
+        Ok(self.account(claims))
+    }
+
+    /// Without the user claim, the id is the `sub`. It is empty if the claim cannot be trusted or read.
     pub(crate) fn account(&self, claims: &Claims) -> Account {
         let text = |name: &str| find(claims, name).and_then(Value::as_str).map(str::to_owned);
-        // Some providers write a boolean as text.
-        let is_verified = find(claims, &self.email_verified).is_some_and(|flag| *flag == true || *flag == "true");
+        let is_verified = find(claims, &self.email_verified).is_some_and(is_true);
+        let subject = match find(claims, &self.user) {
+            None => text("sub"),
+            // Anyone can claim any address.
+            Some(_) if self.user == self.email && !is_verified => None,
+            Some(Value::Number(number)) if self.user != "sub" && number.is_u64() => Some(number.to_string()),
+            Some(_) => text(&self.user),
+        };
         let is_staff = self.staff.as_ref().is_some_and(|StaffRule { claim, value }| {
             (is_verified || *claim != self.email) && find(claims, claim).is_some_and(|found| holds(found, value))
         });
         Account {
-            subject: text("sub").unwrap_or_default(),
+            subject: subject.unwrap_or_default(),
             email: text(&self.email).filter(|_| is_verified),
             name: text(&self.name),
             is_staff,
@@ -84,11 +101,19 @@ impl ClaimNames {
 }
 
 fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
-    claims.get(name).or_else(|| {
-        let mut steps = name.split('.');
-        let first = claims.get(steps.next()?)?;
-        steps.try_fold(first, |value, step| value.get(step))
-    })
+    claims
+        .get(name)
+        .or_else(|| {
+            let mut steps = name.split('.');
+            let first = claims.get(steps.next()?)?;
+            steps.try_fold(first, |value, step| value.get(step))
+        })
+        .filter(|value| !value.is_null())
+}
+
+/// Providers also write a boolean as text, or as a digit.
+fn is_true(flag: &Value) -> bool {
+    *flag == true || *flag == 1 || flag.as_str().is_some_and(|text| text == "1" || text.eq_ignore_ascii_case("true"))
 }
 
 fn holds(claim: &Value, wanted: &str) -> bool {
@@ -96,7 +121,9 @@ fn holds(claim: &Value, wanted: &str) -> bool {
         Value::Array(items) => items.iter().any(|item| holds(item, wanted)),
         Value::String(text) => text == wanted,
         Value::Bool(_) | Value::Number(_) => wanted.parse::<Value>().is_ok_and(|wanted| wanted == *claim),
-        Value::Null | Value::Object(_) => false,
+        // Zitadel's roles. Each has for its value the organizations that gave it.
+        Value::Object(roles) => roles.get(wanted).is_some_and(|given| given.is_object() || is_true(given)),
+        Value::Null => false,
     }
 }
 
@@ -107,8 +134,8 @@ mod tests {
     use super::*;
 
     fn names(staff: &str) -> ClaimNames {
-        let [email, email_verified, name] = ["email", "email_verified", "name"].map(String::from);
-        ClaimNames { email, email_verified, name, staff: staff.parse().ok() }
+        let [user, email, email_verified, name] = ["sub", "email", "email_verified", "name"].map(String::from);
+        ClaimNames { user, email, email_verified, name, staff: staff.parse().ok() }
     }
 
     #[test]
@@ -118,7 +145,16 @@ mod tests {
             ("groups=staff", json!({ "groups": "staff" }), true),
             ("groups=staff", json!({ "groups": ["staffroom", "Staff"] }), false),
             ("groups=staff", json!({ "groups": "former staff" }), false),
-            ("groups=staff", json!({ "groups": { "staff": true } }), false),
+            ("groups=staff", json!({ "groups": { "staff": true } }), true),
+            ("groups=staff", json!({ "groups": { "staff": false } }), false),
+            ("groups=staff", json!({ "groups": { "staff": "no", "cooks": "staff" } }), false),
+            ("urn:zitadel:roles=staff", json!({ "urn:zitadel:roles": { "staff": { "17": "acme.example" } } }), true),
+            ("urn:zitadel:roles=staff", json!({ "urn:zitadel:roles": { "cook": { "staff": {} } } }), false),
+            (
+                "urn:zitadel:roles.staff.17=a.example",
+                json!({ "urn:zitadel:roles": { "staff": { "17": "a.example" } } }),
+                true,
+            ),
             ("groups=cn=staff", json!({ "groups": ["cn=staff"] }), true),
             ("admin=true", json!({ "admin": true }), true),
             ("admin=true", json!({ "admin": false }), false),

@@ -4,17 +4,34 @@ use std::sync::Arc;
 
 use oauth2::{
     AuthType, AuthUrl, AuthorizationCode, ClientId, ClientSecret, CsrfToken, EndpointNotSet, EndpointSet,
-    ExtraTokenFields, PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, RequestTokenError, Scope,
-    StandardRevocableToken, StandardTokenResponse, TokenResponse, TokenUrl,
-    basic::{BasicErrorResponse, BasicRevocationErrorResponse, BasicTokenIntrospectionResponse, BasicTokenType},
+    PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, RequestTokenError, Scope, StandardRevocableToken, TokenResponse,
+    TokenUrl,
+    basic::{BasicErrorResponse, BasicRevocationErrorResponse, BasicTokenIntrospectionResponse},
 };
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use url::Url;
 
-use crate::{Account, Error, Provider, Result, claims::Claims, discovery::Metadata, http::Failure};
+use crate::{
+    Account, Error, Provider, Result, claims::Claims, discovery::Metadata, provider::OWN_NONCE, token,
+    token_answer::TokenAnswer,
+};
 
-const SCOPES: [&str; 3] = ["openid", "email", "profile"];
+const USUAL_SCOPES: [&str; 3] = ["openid", "email", "profile"];
+
+/// What a sign-in asks the provider for.
+#[derive(Clone, Debug)]
+pub struct Scopes(Vec<String>);
+
+impl Scopes {
+    /// A list that has `openid` is the whole list. Any other is asked for beside the usual ones.
+    pub fn new(given: &[String]) -> Self {
+        let usual = if given.iter().any(|scope| scope == "openid") { &[][..] } else { &USUAL_SCOPES };
+        let more = given.iter().map(String::as_str).filter(|scope| !usual.contains(scope));
+        Self(usual.iter().copied().chain(more).map(String::from).collect())
+    }
+}
 
 /// An application, as it is registered with the provider.
 pub struct Client {
@@ -23,6 +40,7 @@ pub struct Client {
     /// `None` makes it a public client, which PKCE alone protects.
     pub secret: Option<SecretString>,
     pub redirect_uri: Url,
+    pub scopes: Scopes,
 }
 
 /// What the browser keeps, unreadable to itself, while it is at the provider.
@@ -39,16 +57,9 @@ pub struct SignedIn {
     pub id_token: SecretString,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
-struct IdToken {
-    id_token: String,
-}
-
-impl ExtraTokenFields for IdToken {}
-
 type OAuthClient<Endpoint> = oauth2::Client<
     BasicErrorResponse,
-    StandardTokenResponse<IdToken, BasicTokenType>,
+    TokenAnswer,
     BasicTokenIntrospectionResponse,
     StandardRevocableToken,
     BasicRevocationErrorResponse,
@@ -64,10 +75,10 @@ impl Client {
     pub async fn begin(&self) -> Result<(Url, PendingSignIn)> {
         let client = self.oauth(&self.provider.published().await?.metadata)?;
         let (challenge, verifier) = PkceCodeChallenge::new_random_sha256();
-        let nonce = CsrfToken::new_random().into_secret();
+        let nonce = format!("{OWN_NONCE}{}", CsrfToken::new_random().secret());
         let (url, state) = client
             .authorize_url(CsrfToken::new_random)
-            .add_scopes(SCOPES.map(|scope| Scope::new(scope.into())))
+            .add_scopes(self.scopes.0.iter().cloned().map(Scope::new))
             .add_extra_param("nonce", &nonce)
             .set_pkce_challenge(challenge)
             .url();
@@ -84,42 +95,58 @@ impl Client {
         let exchange = client.exchange_code(AuthorizationCode::new(code.into()));
         let exchange = exchange.set_pkce_verifier(PkceCodeVerifier::new(pending.verifier));
         let tokens = exchange.request_async(&provider.http).await.map_err(|error| match error {
-            RequestTokenError::Request(cause) => unavailable(cause),
-            RequestTokenError::ServerResponse(refusal) => {
-                tracing::warn!(cause = %refusal.error(), "the identity provider refused a sign-in's code");
-                Error::Refused("did not confirm this sign-in")
+            RequestTokenError::Request(cause) => {
+                tracing::warn!(%cause, "the identity provider failed a sign-in");
+                Error::Unavailable
             }
-            RequestTokenError::Parse(..) | RequestTokenError::Other(_) => Error::Refused("gave no ID token"),
+            RequestTokenError::ServerResponse(refusal) => self.refused(&refusal.to_string(), code),
+            RequestTokenError::Parse(_, body) => self
+                .refused(&TokenAnswer::from(serde_json::from_slice::<Value>(&body).unwrap_or_default()).refusal, code),
+            RequestTokenError::Other(cause) => self.refused(&cause, code),
         })?;
 
-        let id_token = &tokens.extra_fields().id_token;
+        let id_token = tokens.id_token.as_deref().ok_or_else(|| self.refused(&tokens.refusal, code))?;
         let claims = provider.claims_of(id_token, &self.id).await?;
         if claims.get("nonce").is_none_or(|nonce| *nonce != *pending.nonce)
             || claims.get("azp").is_some_and(|party| *party != *self.id)
         {
             return Err(Error::BadToken("belongs to another sign-in"));
         }
-        let names = &provider.config.claims;
-        let account = match published.metadata.userinfo_endpoint.as_ref().filter(|_| !names.are_all_in(&claims)) {
-            Some(url) => {
-                let more: Claims =
-                    provider.http.json(url, Some(tokens.access_token().secret())).await.map_err(unavailable)?;
-                if more.get("sub") != claims.get("sub") {
-                    return Err(Error::Refused("named two different people"));
+        let (names, access_token) = (&provider.config.claims, tokens.access_token().secret());
+        let mut account = names.account(&claims);
+        if let Some(url) = &published.metadata.userinfo_endpoint
+            && !names.are_all_in(&claims)
+            && !access_token.is_empty()
+        {
+            match provider.http.json::<Claims>(url, Some(access_token)).await {
+                Ok(more) if more.get("sub") == claims.get("sub") => account = names.account_from_both(&claims, &more),
+                Ok(more) if more.contains_key("sub") => return Err(Error::Refused("named two different people")),
+                Ok(_) => {
+                    tracing::warn!(cause = "its answer has no sub", "a sign-in does without the userinfo endpoint")
                 }
-                names.account_from_both(&claims, &more)
+                Err(cause) => tracing::warn!(%cause, "a sign-in does without the userinfo endpoint"),
             }
-            None => names.account(&claims),
-        };
-        Ok(SignedIn { account, id_token: id_token.as_str().into() })
+        }
+        Ok(SignedIn { account, id_token: id_token.into() })
+    }
+
+    /// Logs why the token endpoint gave no ID token. Some providers quote what they were sent.
+    fn refused(&self, answer: &str, code: &str) -> Error {
+        let secrets = [code].into_iter().chain(self.secret.as_ref().map(ExposeSecret::expose_secret));
+        let cause = secrets.fold(answer.to_owned(), |answer, secret| answer.replace(secret, "…"));
+        let cause = if cause.is_empty() { "its answer has no ID token".into() } else { format!("{cause:.500}") };
+        tracing::warn!(cause, "the identity provider refused a sign-in's code");
+        Error::Refused("did not confirm this sign-in")
     }
 
     /// Where the browser can end its session with the provider, if that offers it, and be sent on to `then`.
     pub async fn sign_out_url(&self, id_token: Option<&str>, then: &Url) -> Option<Url> {
         let mut url = self.provider.published().await.ok()?.metadata.end_session_endpoint.clone()?;
+        let is_cognito = id_token.and_then(token::unverified).is_some_and(|own| own.contains_key("cognito:username"));
         url.query_pairs_mut()
             .append_pair("client_id", &self.id)
             .append_pair("post_logout_redirect_uri", then.as_str())
+            .extend_pairs(is_cognito.then_some(("logout_uri", then.as_str())))
             .extend_pairs(id_token.map(|token| ("id_token_hint", token)));
         Some(url)
     }
@@ -139,9 +166,4 @@ impl Client {
             None => client,
         })
     }
-}
-
-fn unavailable(cause: Failure) -> Error {
-    tracing::warn!(%cause, "the identity provider failed a sign-in");
-    Error::Unavailable
 }

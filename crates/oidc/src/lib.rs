@@ -8,9 +8,10 @@ mod http;
 mod provider;
 mod signature;
 mod token;
+mod token_answer;
 
 pub use claims::{Account, ClaimNames, StaffRule};
-pub use code_flow::{Client, PendingSignIn, SignedIn};
+pub use code_flow::{Client, PendingSignIn, Scopes, SignedIn};
 pub use http::is_secure;
 pub use provider::{Config, Provider};
 

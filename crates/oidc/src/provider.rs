@@ -9,6 +9,7 @@ use std::{
 };
 
 use parking_lot::RwLock;
+use serde_json::Value;
 use tokio::sync::Mutex;
 use url::Url;
 
@@ -19,6 +20,10 @@ const FRESH_FOR: i64 = 300;
 /// Anyone can send an unknown key id. So we ask `BURST` times at once, and then once in this many seconds.
 const ASK_EVERY: i64 = 5;
 const BURST: i64 = 4;
+
+/// Begins the nonce of each of our own sign-ins. Its ID token stands in a URL when the person signs out, and so in logs and
+/// in the browser's history. The nonce is how we know not to take it as a bearer token.
+pub(crate) const OWN_NONCE: &str = "orgs-console-";
 
 pub struct Config {
     /// The caller checks it with [`crate::is_secure`].
@@ -61,7 +66,11 @@ impl Provider {
 
     /// Whom a bearer token speaks for.
     pub async fn verify(self: &Arc<Self>, token: &str) -> Result<Account> {
-        Ok(self.config.claims.account(&self.claims_of(token, &self.config.audience).await?))
+        let claims = self.claims_of(token, &self.config.audience).await?;
+        if claims.get("nonce").and_then(Value::as_str).is_some_and(|nonce| nonce.starts_with(OWN_NONCE)) {
+            return Err(Error::BadToken("is the ID token of a sign-in to the console, and no bearer token"));
+        }
+        self.config.claims.of_bearer(&claims)
     }
 
     /// Fetches the keys now, and again whenever they are old. It never ends.

@@ -9,6 +9,7 @@ use crate::{Error, Result, claims::Claims, discovery::Published};
 const CLOCK_SKEW: f64 = 60.0;
 
 const MALFORMED: Error = Error::BadToken("is not a JWT with a signature");
+const INCOMPLETE: Error = Error::BadToken("lacks one of iss, aud, sub and exp");
 pub(crate) const FORGED: Error = Error::BadToken("is not signed with a key of the identity provider");
 
 /// Refuses what no key could make good.
@@ -23,6 +24,11 @@ pub(crate) fn header_of(token: &str) -> Result<Header> {
     Ok(header)
 }
 
+/// The claims of a token that was verified earlier, and has been kept where nobody could change it.
+pub(crate) fn unverified(token: &str) -> Option<Claims> {
+    jsonwebtoken::dangerous::insecure_decode(token).ok().map(|decoded| decoded.claims)
+}
+
 /// Gives `None` if the token's key is not among these. `now` is in seconds.
 pub(crate) fn verify(
     token: &str,
@@ -33,20 +39,36 @@ pub(crate) fn verify(
 ) -> Result<Option<Claims>> {
     let mut validation = Validation::new(header.alg);
     validation.set_issuer(&[&published.metadata.issuer]);
-    validation.set_audience(&[audience]);
-    validation.set_required_spec_claims(&["iss", "aud", "sub", "exp"]);
+    validation.validate_aud = false;
+    validation.set_required_spec_claims(&["iss", "sub", "exp"]);
     // The library would ask the system for the time.
     validation.validate_exp = false;
 
     let named = || published.keys.iter().filter(|key| key.is_named_by(header));
     for key in named().filter(|key| key.takes_algorithm_of(header)) {
         match jsonwebtoken::decode::<Claims>(token, &key.material, &validation) {
-            Ok(decoded) => return check_times(&decoded.claims, now).map(|()| Some(decoded.claims)),
+            Ok(decoded) => {
+                check_audience(&decoded.claims, audience)?;
+                return check_times(&decoded.claims, now).map(|()| Some(decoded.claims));
+            }
             Err(error) if *error.kind() == ErrorKind::InvalidSignature => {}
             Err(error) => return Err(describe(error.kind())),
         }
     }
     if header.kid.is_some() && named().next().is_some() { Err(FORGED) } else { Ok(None) }
+}
+
+/// Cognito's access tokens have no `aud`, and name their application in `client_id`.
+fn check_audience(claims: &Claims, audience: &str) -> Result<()> {
+    let is_ours = match claims.get("aud") {
+        Some(Value::Array(several)) => several.iter().any(|one| one == audience),
+        Some(one) => one == audience,
+        None if claims.get("token_use").is_some_and(|kind| kind == "access") => {
+            claims.get("client_id").is_some_and(|client| client == audience)
+        }
+        None => return Err(INCOMPLETE),
+    };
+    is_ours.then_some(()).ok_or(Error::BadToken("is for another audience"))
 }
 
 fn check_times(claims: &Claims, now: i64) -> Result<()> {
@@ -61,8 +83,7 @@ fn check_times(claims: &Claims, now: i64) -> Result<()> {
 fn describe(kind: &ErrorKind) -> Error {
     match kind {
         ErrorKind::InvalidIssuer => Error::BadToken("is from another issuer"),
-        ErrorKind::InvalidAudience => Error::BadToken("is for another audience"),
-        ErrorKind::MissingRequiredClaim(_) => Error::BadToken("lacks one of iss, aud, sub and exp"),
+        ErrorKind::MissingRequiredClaim(_) => INCOMPLETE,
         _ => MALFORMED,
     }
 }

@@ -7,7 +7,7 @@ use axum::{
     },
     response::{IntoResponse, Response},
 };
-use orgs_core::{Error, Reason};
+use orgs_core::{Error, Reason, report};
 use serde_json::json;
 
 use crate::resource::respond;
@@ -35,6 +35,7 @@ impl ScimError {
 
 impl From<Error> for ScimError {
     fn from(error: Error) -> Self {
+        let message = report::error(&error);
         let (status, scim_type) = match &error {
             Error::Unauthenticated => {
                 let detail = "Send the directory's token as `authorization: Bearer …`. An owner can make a new one.";
@@ -56,7 +57,7 @@ impl From<Error> for ScimError {
                 (StatusCode::INTERNAL_SERVER_ERROR, None)
             }
         };
-        Self { status, scim_type, detail: error.hint().unwrap_or_else(|| error.to_string()) }
+        Self { status, scim_type, detail: error.hint().unwrap_or(message) }
     }
 }
 

@@ -3,15 +3,15 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use orgs_core::{
-    DirectoryGroupId, DirectoryUserId, Error, GroupEdit, Result,
-    directory::{Condition, DirectoryGroup, Found, Window},
+    DirectoryGroupId, Error, GroupEdit, Result,
+    directory::{Condition, DirectoryGroup, Found, Operator, Window},
 };
 use serde_json::{Value, json};
 
 use crate::{
     ScimError,
-    error::{INVALID_PATH, INVALID_VALUE},
-    filter::Context,
+    error::INVALID_PATH,
+    filter::{Filter, Path},
     patch::{self, Operation, Verb},
     request::{ScimRequest, member},
     resource::{Kind, Selection, created, respond},
@@ -109,30 +109,49 @@ fn apply(mut edit: GroupEdit, operations: &[Operation<'_>]) -> Result<GroupEdit>
 }
 
 fn edit_members(edit: &mut GroupEdit, operation: &Operation<'_>) -> Result<()> {
-    let given = operation.entries().iter().map(id_in).collect::<Result<Vec<_>>>()?;
-    let picked =
-        operation.path.filter.as_ref().map(|filter| ids_in(&filter.condition(Context::Entry(Kind::Group, "members"))?));
+    let given = operation.entries().iter().map(value_of).collect::<Vec<_>>();
+    let picked = operation.path.filter.as_deref().map(values_in);
     match (operation.verb, picked.transpose()?) {
         (Verb::Add, _) => {}
         (_, Some(picked)) => picked.into_iter().for_each(|id| edit.remove(id)),
         // Entra lists those that it means.
-        (Verb::Remove, None) if !operation.value.is_null() => given.iter().for_each(|&id| edit.remove(id)),
+        (Verb::Remove, None) if !operation.value.is_null() => given.iter().for_each(|id| edit.remove(id)),
         (_, None) => edit.remove_all(),
     }
     given.into_iter().filter(|_| operation.verb != Verb::Remove).for_each(|id| edit.add(id));
     Ok(())
 }
 
-fn id_in(entry: &Value) -> Result<DirectoryUserId> {
-    let id = entry.as_object().map_or(Some(entry), |parts| member(parts, "value")).and_then(Value::as_str);
-    id.map(DirectoryUserId::named)
-        .ok_or_else(|| Error::bad_input(INVALID_VALUE, "Each member needs a user's id for its value."))
+/// What an entry of `members` names its member by. It is empty if the entry names none.
+fn value_of(entry: &Value) -> &str {
+    let part = |name| member(entry.as_object()?, name)?.as_str();
+    let by_url = || part("$ref")?.rsplit('/').next();
+    entry.as_str().or_else(|| part("value")).or_else(by_url).unwrap_or_default()
 }
 
-fn ids_in(condition: &Condition) -> Result<Vec<DirectoryUserId>> {
-    match condition {
-        Condition::HasMember(id) => Ok(vec![*id]),
-        Condition::Any(any) => Ok(any.iter().map(ids_in).collect::<Result<Vec<_>>>()?.concat()),
-        _ => Err(Error::bad_input(INVALID_PATH, "Pick members with `value eq \"…\"`, joined by `or`.")),
+/// The members that a path's filter picks. A member has no `display` here, and none is a group.
+fn values_in(filter: &Filter) -> Result<Vec<&str>> {
+    fn equality(filter: &Filter) -> Option<(&str, &str)> {
+        match filter {
+            Filter::Compare(Path { attribute, filter: None, part: None }, Operator::Equals, Value::String(text)) => {
+                Some((attribute, text))
+            }
+            _ => None,
+        }
+    }
+    let refusal = || Error::bad_input(INVALID_PATH, "Pick members with `value eq \"…\"`, joined by `or`.");
+    match (filter, equality(filter)) {
+        (_, Some(("value", value))) => Ok(vec![value]),
+        (_, Some(("display", _))) => Ok(Vec::new()),
+        (_, Some(("type", kind))) if !kind.eq_ignore_ascii_case("user") => Ok(Vec::new()),
+        (Filter::Or(any), _) => Ok(any.iter().map(values_in).collect::<Result<Vec<_>>>()?.concat()),
+        // The value says which member it is, whatever its type is said to be.
+        (Filter::And(all), _) => match &all.iter().map(equality).collect::<Option<Vec<_>>>().ok_or_else(refusal)?[..] {
+            [("value", value), ("type" | "display", _)] | [("type" | "display", _), ("value", value)] => {
+                Ok(vec![value])
+            }
+            _ => Err(refusal()),
+        },
+        _ => Err(refusal()),
     }
 }

@@ -22,8 +22,9 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use orgs_core::{
-    Error, KeyedSemaphore, OrgId, Orgs, REQUEST_DEADLINE, boxed,
+    Error, KeyedSemaphore, OrgId, Orgs, REQUEST_DEADLINE, TIMED_OUT, boxed,
     directory::{DirectoryAccess, Refusal},
+    report,
 };
 use tokio::time::{Instant, timeout_at};
 
@@ -35,7 +36,6 @@ use crate::request::ScimRequest;
 pub const ROOT: &str = "/scim/v2";
 /// For each directory. More wait their turn, so that one cannot fill the memory with bodies.
 const AT_ONCE: usize = 4;
-const TIMED_OUT: Error = Error::Unavailable("The service");
 
 pub struct Scim {
     orgs: Arc<Orgs>,
@@ -54,6 +54,9 @@ impl Scim {
     #[boxed]
     pub async fn answer(&self, request: Request) -> Response {
         let (deadline, (head, body)) = (Instant::now() + REQUEST_DEADLINE, request.into_parts());
+        if head.method == Method::GET || request::segments(&head).last() == Some(".search") {
+            report::only_reads();
+        }
         let answer = async {
             let access = self.orgs.directory_access(bearer(&head).ok_or(Error::Unauthenticated)?).await?;
             let outcome = self.serve(&access, &head, body).await;

@@ -10,6 +10,7 @@ pub(crate) async fn run(orgs: Arc<Orgs>, system: System, provider: Option<Arc<Pr
     tokio::join!(
         repeat(tick * 2, || orgs.run_erasures(&system, tick * 2).map_ok(|()| false)),
         repeat(tick * 2, || orgs.catch_up_with_directories(&system).map_ok(|()| false)),
+        repeat(tick * 10, || orgs.match_old_directory_records(&system).map_ok(|()| false)),
         repeat(tick * 10, || system.delete_disconnected_records()),
         repeat(tick * 5, || orgs.remove_expired_members(&system)),
         repeat(tick * 5, || system.migrate_some()),

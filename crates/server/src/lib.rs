@@ -9,6 +9,7 @@ mod metrics;
 mod server;
 mod settings;
 mod telemetry;
+mod warning_limit;
 
 pub use commands::Command;
 pub use server::{Environment, Server};

@@ -57,7 +57,7 @@ pub struct Server {
 
 impl Server {
     pub async fn start(mut settings: Settings, environment: Environment) -> Result<Self> {
-        settings.secrets.load()?;
+        settings.load().await?;
         let is_dev = environment.is_dev;
         let (provider, mailer) = (settings.provider(environment.clock.clone())?, settings.mailer(is_dev)?);
         ensure!(
@@ -85,16 +85,13 @@ impl Server {
             None => None,
         };
         let dispatcher = (!settings.no_dispatcher).then(|| {
-            let (schedule, metrics) = (settings.webhook_retry_schedule.clone(), metrics.clone());
-            let observer = Box::new(move |status| metrics.attempted(status));
             Dispatcher::start(orgs_dispatcher::Config {
                 orgs: orgs.clone(),
                 system: system.clone(),
                 sender,
-                schedule,
+                schedule: settings.webhook_retry_schedule.clone(),
                 poll_every: environment.poll_every,
                 mail,
-                observer,
             })
         });
         let stopping = CancellationToken::new();
@@ -148,7 +145,14 @@ fn console(
     let sign_in = provider.zip(settings.sign_in.client_id()).map(|(provider, id)| {
         let (secrets, public_url) = (&settings.secrets, settings.public_url(environment.is_dev)?);
         let (secret, keys) = (secrets.oidc_client_secret.clone(), secrets.encryption_keys()?);
-        anyhow::Ok(Arc::new(SignIn::new(provider.clone(), id.into(), secret, public_url, keys)))
+        anyhow::Ok(Arc::new(SignIn::new(
+            provider.clone(),
+            id.into(),
+            secret,
+            settings.sign_in.scopes(),
+            public_url,
+            keys,
+        )))
     });
     let dev = mailer.and_then(|mailer| mailer.mailbox.clone()).map(|mailbox| DevMode {
         address: settings.listen,
@@ -180,13 +184,13 @@ pub(crate) async fn open(
         settings.webhook_retry_schedule.longest_step(),
         environment.clock.clone(),
     );
-    let (sender, metrics) = (Arc::new(sender.context("cannot set up TLS for webhooks")?), metrics.clone());
+    let sender = Arc::new(sender.context("cannot set up TLS for webhooks")?);
     let config = Config {
         mongodb_uri,
         database: settings.database.clone(),
         keys: settings.secrets.encryption_keys()?,
         clock: environment.clock.clone(),
-        observer: Arc::new(move |kind, time| metrics.asked_database(kind, time)),
+        observer: metrics.clone(),
         creation_policy: settings.creation_policy,
         delete_policy: settings.delete_policy,
         require_invite_email: settings.require_invite_email,

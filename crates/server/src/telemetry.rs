@@ -9,10 +9,13 @@ use opentelemetry_sdk::{Resource, trace::SdkTracerProvider};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{Layer, filter::Targets, fmt, layer::SubscriberExt, util::SubscriberInitExt};
 
-use crate::{Settings, json_log::JsonLine};
+use crate::{Settings, json_log::JsonLine, warning_limit::WarningLimit};
 
-/// Sends the last traces when it is dropped.
-pub(crate) struct Telemetry(Option<SdkTracerProvider>);
+/// Sends the last traces, and the count of the warnings that were left out, when it is dropped.
+pub(crate) struct Telemetry {
+    traces: Option<SdkTracerProvider>,
+    warnings: WarningLimit,
+}
 
 impl Telemetry {
     /// Call it outside the async runtime: the exporter has a blocking client.
@@ -33,8 +36,9 @@ impl Telemetry {
         };
         // Libraries stay at warnings, since their debug lines can hold what is being sent.
         let filter = Targets::new().with_default(settings.log.min(LevelFilter::WARN)).with_target("orgs", settings.log);
-        tracing_subscriber::registry().with(logs).with(traces).with(filter).try_init()?;
-        Ok(Self(provider))
+        let warnings = WarningLimit::start()?;
+        tracing_subscriber::registry().with(logs).with(traces).with(warnings.clone()).with(filter).try_init()?;
+        Ok(Self { traces: provider, warnings })
     }
 }
 
@@ -56,7 +60,8 @@ fn resource() -> Resource {
 
 impl Drop for Telemetry {
     fn drop(&mut self) {
-        if let Some(Err(error)) = self.0.take().map(|provider| provider.shutdown()) {
+        self.warnings.end_period();
+        if let Some(Err(error)) = self.traces.take().map(|provider| provider.shutdown()) {
             tracing::warn!(cause = %error, "the last traces were not sent");
         }
     }

@@ -14,6 +14,8 @@ pub const DEADLINE: Duration = Duration::from_secs(8);
 /// When a call that nobody waits for is dropped after all, so that a dead connection does not keep its place in the pool.
 /// By then `reaper` has ended any transaction that it had open.
 const ABANDON_AFTER: Duration = Duration::from_secs(12);
+/// A call that takes this long gets a warning, although it succeeds.
+const SLOW: Duration = Duration::from_secs(3);
 
 /// Told the kind and duration of each call to the database.
 pub type DatabaseObserver = Arc<dyn Fn(&'static str, Duration) + Send + Sync>;
@@ -59,11 +61,20 @@ impl Connection {
     ) -> Result<T> {
         let started = Instant::now();
         let outcome = timeout(DEADLINE, tokio::spawn(timeout(ABANDON_AFTER, Box::pin(call)))).await;
-        (self.0.observer)(kind, started.elapsed());
+        let time = started.elapsed();
+        (self.0.observer)(kind, time);
         match outcome {
-            Ok(Ok(Ok(outcome))) => outcome.map_err(Into::into),
+            Ok(Ok(Ok(outcome))) => {
+                if time >= SLOW && outcome.is_ok() {
+                    tracing::warn!(kind, millis = time.as_millis() as u64, "MongoDB is slow");
+                }
+                outcome.map_err(Into::into)
+            }
             Ok(Err(panic)) => Err(Error::internal(panic)),
-            Err(_) | Ok(Ok(Err(_))) => Err(Error::Unavailable),
+            Err(_) | Ok(Ok(Err(_))) => {
+                tracing::warn!(kind, cause = "it did not answer in time", "MongoDB is unavailable");
+                Err(Error::Unavailable)
+            }
         }
     }
 

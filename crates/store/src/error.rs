@@ -2,6 +2,8 @@
 
 use mongodb::error::{self, ErrorKind, WriteFailure};
 
+use crate::diagnosis::describe;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -73,7 +75,7 @@ impl From<error::Error> for Error {
         // Every label says that trying again may help.
         let is_passing = has_code_in(PASSING, &error) || is_overload(&error) || has_moved(&error);
         if is_cut_off || is_passing || !error.labels().is_empty() {
-            tracing::warn!(cause = %error.kind, "MongoDB is unavailable");
+            tracing::warn!(cause = describe(&error), "MongoDB is unavailable");
             return Self::Unavailable;
         }
         Self::internal(error.kind)

@@ -2,11 +2,11 @@
 
 use bson::{Document, doc};
 use futures_util::future::{join_all, try_join_all};
-use mongodb::options::ReturnDocument;
+use mongodb::{Database, options::ReturnDocument};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
-use crate::connection::Connection;
+use crate::{connection::Connection, diagnosis::describe};
 
 /// MongoDB 6.0.
 const MIN_WIRE_VERSION: i32 = 17;
@@ -36,9 +36,9 @@ pub struct Collection {
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
-    #[error("ORGS_MONGODB_URI is not a usable MongoDB URI: {}", .0.kind)]
-    Uri(mongodb::error::Error),
-    #[error("cannot use the database that ORGS_MONGODB_URI and ORGS_DATABASE name: {}", .0.kind)]
+    #[error("ORGS_MONGODB_URI is not a usable MongoDB URI: {0}")]
+    Uri(String),
+    #[error("cannot use the database that ORGS_MONGODB_URI and ORGS_DATABASE name: {}", describe(.0))]
     Database(mongodb::error::Error),
     #[error(
         "ORGS_MONGODB_URI names a MongoDB that is not a replica set, and transactions need one. One node will do: \
@@ -49,6 +49,11 @@ pub enum StartError {
     OldServer,
     #[error("the database is in format {found}, and this release knows only up to {known}. Run a newer release")]
     NewerFormat { found: i32, known: i32 },
+    #[error(
+        "the database that ORGS_DATABASE names seems to be another service's: its collection {0} has documents, and it \
+         lacks this service's format record in `meta`. Nothing was written. Name an empty database, or this service's own"
+    )]
+    Foreign(&'static str),
     #[error("cannot read the format of the database that ORGS_MONGODB_URI and ORGS_DATABASE name: {0}")]
     Unreadable(crate::Error),
     #[error("cannot migrate the database: {0}. Start again; it goes on where it stopped")]
@@ -93,6 +98,7 @@ impl Format {
 /// was found.
 pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<Format, StartError> {
     let database = connection.database();
+    check_ours(database, &layout).await?;
     let (meta, record) = (database.collection::<Format>(META), format_record());
     let fresh = doc! { "version": layout.version, "keyFingerprints": [&layout.current_key] };
     let claim = meta.find_one_and_update(record.clone(), doc! { "$setOnInsert": fresh });
@@ -134,6 +140,26 @@ pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<F
     let claim = doc! { "$set": fields, "$addToSet": { "keyFingerprints": &layout.current_key } };
     meta.update_one(record, claim).await?;
     Ok(format)
+}
+
+/// Passes a database that has the format record, or nothing in any of our collections.
+async fn check_ours(database: &Database, layout: &Layout) -> Result<(), StartError> {
+    let has = async |collection: &str, filter: Document| {
+        let found = database.collection::<Document>(collection).find_one(filter).projection(doc! { "_id": 1 }).await;
+        found.map(|found| found.is_some())
+    };
+    let mut ours = format_record();
+    ours.insert("version", doc! { "$type": "int" });
+    if has(META, ours.clone()).await? {
+        return Ok(());
+    }
+    for name in layout.collections.iter().map(|collection| collection.name).chain([META]) {
+        // An instance that starts at the same time writes the record before anything else, so look for that again.
+        if has(name, doc! {}).await? {
+            return if has(META, ours).await? { Ok(()) } else { Err(StartError::Foreign(name)) };
+        }
+    }
+    Ok(())
 }
 
 /// The filter for the one document in [`META`].

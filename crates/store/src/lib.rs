@@ -6,6 +6,7 @@
 mod batcher;
 mod commit;
 mod connection;
+mod diagnosis;
 mod documents;
 mod error;
 mod format;

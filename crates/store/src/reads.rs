@@ -23,11 +23,11 @@ const WAIT_FOR_LIVE_SHARDS: Duration = Duration::from_millis(900);
 const WAIT_FOR_A_MATCH: Duration = Duration::from_millis(500);
 
 impl Store {
-    /// Fails unless a primary answers. Through `mongos`, that of any shard that has some of `collection` will do.
+    /// Fails unless a primary lets `collection` be read. Through `mongos`, that of any shard that has some of it will do.
     #[boxed]
     pub async fn ping(&self, collection: &str) -> Result<()> {
         if !self.is_mongos() {
-            return self.connection.hello().await.map(drop);
+            self.connection.hello().await?;
         }
         let any = Query::default().using("_id_").only(doc! { "_id": 1 }).limit(1).on_live_shards();
         let found = self.find(collection, any).await?;

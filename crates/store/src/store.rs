@@ -46,10 +46,13 @@ impl Store {
     /// Connects, and checks that the server is one that this version can use. It writes nothing.
     #[boxed]
     pub async fn connect(uri: &SecretString, database: &str, observer: DatabaseObserver) -> Result<Self, StartError> {
-        let options =
-            uri::options(uri.expose_secret(), &reaper::client_tag(database)).await.map_err(StartError::Uri)?;
+        let unusable = |error| StartError::Uri(uri::complaint(uri.expose_secret(), &error));
+        if uri::has_password_in_path(uri.expose_secret()) {
+            return Err(StartError::Uri(uri::ENCODE_PASSWORD.into()));
+        }
+        let options = uri::options(uri.expose_secret(), &reaper::client_tag(database)).await.map_err(unusable)?;
         let is_direct = options.direct_connection == Some(true);
-        let database = Client::with_options(options).map_err(StartError::Uri)?.database(database);
+        let database = Client::with_options(options).map_err(unusable)?.database(database);
         let hello = database.run_command(doc! { "hello": 1 }).await?;
         let connection = Connection::new(database, observer, &hello);
         format::check_server(&connection, &hello)?;

@@ -29,6 +29,9 @@ const FIXED: &[&str] =
     &["journal", "maxStalenessSeconds", "readConcernLevel", "readPreference", "readPreferenceTags", "w", "wTimeoutMS"];
 const AS_FIXED: &[&str] = &["journal=true", "readPreference=primary", "w=majority"];
 
+pub(crate) const ENCODE_PASSWORD: &str =
+    "percent-encode any of `:/?#[]@%` in the user and the password, such as `?` as %3F";
+
 /// `client_tag` is added to the driver's name, which MongoDB shows beside each open transaction.
 pub(crate) async fn options(uri: &str, client_tag: &str) -> mongodb::error::Result<ClientOptions> {
     let (uri, ignored) = without_ignored(uri);
@@ -44,6 +47,28 @@ pub(crate) async fn options(uri: &str, client_tag: &str) -> mongodb::error::Resu
     options.write_concern = Some(WriteConcern::majority());
     options.selection_criteria = Some(ReadPreference::Primary.into());
     Ok(options)
+}
+
+/// What is wrong with a URI, without any part of its password. A character that ends the user's part of a URI early makes
+/// the driver take the rest of the password for a host or an option, which its error then quotes.
+pub(crate) fn complaint(uri: &str, error: &mongodb::error::Error) -> String {
+    let (cause, without_scheme) = (error.kind.to_string(), uri.split_once("://").map_or(uri, |(_, rest)| rest));
+    match without_scheme.rsplit_once('@').map(|(user, _)| user) {
+        Some(user) if user.contains(['?', '/', '@']) => {
+            format!("{ENCODE_PASSWORD}, and check the options after the `?`")
+        }
+        Some(user) => {
+            let password = user.split_once(':').map(|(_, password)| password).filter(|password| !password.is_empty());
+            password.map_or_else(|| cause.clone(), |password| cause.replace(password, "…"))
+        }
+        None => cause,
+    }
+}
+
+/// The driver would read `user:12/34@host` as a host with a port and a database's name, connect there, and print that.
+pub(crate) fn has_password_in_path(uri: &str) -> bool {
+    let before_options = uri.split('?').next().and_then(|start| start.split_once("://"));
+    before_options.and_then(|(_, rest)| rest.split_once('/')).is_some_and(|(_, path)| path.contains('@'))
 }
 
 /// Also gives the names of the options that would have made a difference.

@@ -13,7 +13,7 @@ use orgs_model::{
 };
 use orgs_store::boxed;
 
-use crate::{Scope, Tenants, database::ById};
+use crate::{Scope, Tenants, database::ById, report};
 
 /// A passed permission check.
 pub struct Access {
@@ -36,6 +36,7 @@ impl Access {
 impl Tenants {
     #[boxed]
     pub async fn access(&self, caller: &Caller, org: OrgId, requirement: Requirement) -> Result<Access> {
+        report::organization(org);
         let scope = Scope::unchecked(self, org);
         let (found, grants) = tokio::try_join!(scope.organization(), scope.grants(caller.signed_in()?))?;
         // A deleted organization's memberships outlive it until they are purged.

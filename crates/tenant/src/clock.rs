@@ -18,3 +18,6 @@ impl Clock for SystemClock {
         Timestamp::from_millis(0) + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
     }
 }
+
+/// The error of a request that has passed [`REQUEST_DEADLINE`].
+pub const TIMED_OUT: orgs_model::Error = orgs_model::Error::Unavailable(orgs_model::Dependency::Deadline);

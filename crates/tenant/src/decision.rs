@@ -5,7 +5,7 @@ use orgs_model::{
 };
 use orgs_store::boxed;
 
-use crate::{Reader, Scope, Tenants};
+use crate::{Reader, Scope, Tenants, report};
 
 impl Tenants {
     /// What decides whether `user` may do something in the organization or on one of its Malets; `None` for a stranger.
@@ -20,6 +20,7 @@ impl Tenants {
         user: &str,
         malet: Option<&str>,
     ) -> Result<Option<Decision>> {
+        report::organization(org);
         let scope = Scope::unchecked(self, org);
         let user = match reader {
             Reader::Caller(caller) if caller.signed_in()?.as_str() != user => {

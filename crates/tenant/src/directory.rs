@@ -4,7 +4,7 @@ use bson::doc;
 use orgs_model::{Result, directory::Directory};
 use orgs_store::{Query, boxed};
 
-use crate::{Scope, Tenants};
+use crate::{Scope, Tenants, report};
 
 /// Proof that a directory's token was shown.
 pub struct DirectoryAccess {
@@ -32,6 +32,7 @@ impl Tenants {
     #[boxed]
     pub async fn directory_by_token(&self, token: &str) -> Result<Option<DirectoryAccess>> {
         let Some(directory) = self.database().directory_with_token(token).await? else { return Ok(None) };
+        report::organization(directory.organization_id);
         let scope = Scope::unchecked(self, directory.organization_id);
         Ok(scope.organization().await?.map(|_| DirectoryAccess { directory, scope }))
     }

@@ -6,6 +6,7 @@
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
 //! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
 //! - `upkeep` works on every kind of document alike: it migrates, reseals, shards and purges.
+//! - `report` gathers what the log says of a request.
 
 mod access;
 mod authority;
@@ -18,6 +19,7 @@ mod invitee;
 mod malet;
 mod page;
 mod queue;
+pub mod report;
 mod tenants;
 mod upkeep;
 mod user;
@@ -30,7 +32,7 @@ mod write;
 pub use access::{Access, if_allowed};
 pub use authority::{By, Reader};
 pub use change::{Change, Direction, MemberEdit};
-pub use clock::{Clock, REQUEST_DEADLINE, SystemClock};
+pub use clock::{Clock, REQUEST_DEADLINE, SystemClock, TIMED_OUT};
 pub use database::{DATABASE_UNAVAILABLE, Everywhere, IdCursor, Inspection, Inspector, Scope, Sighting, route_to};
 pub use directory::DirectoryAccess;
 pub use invitee::HeldInvitation;

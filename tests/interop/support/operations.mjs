@@ -17,3 +17,7 @@ export const TRANSFER = `mutation ($maletId: String!, $orgId: String!) {
 }`;
 
 export const TRANSFER_BACK = 'mutation ($maletId: String!) { transferMaletToUser(maletId: $maletId) { id } }';
+
+export const SUBSCRIBE_TO_INVITATIONS = `mutation ($orgId: ID, $url: String!) {
+  createWebhookSubscription(input: { orgId: $orgId, name: "Hook", url: $url, events: [MEMBER_INVITED] }) { secret }
+}`;

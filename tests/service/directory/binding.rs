@@ -44,8 +44,16 @@ async fn no_id_and_no_later_address_lets_a_record_take_another_account() {
     scim.does("POST", "/Users", json!({ "userName": "cy", "externalId": "cy", "id": "cy", "active": false })).await;
     let bob = company.employ("bob").await;
     scim.does("PUT", &format!("/Users/{bob}"), json!({ "userName": "cy@acme.example", "active": false })).await;
-    assert_eq!((company.has_access("bob").await, company.has_access("cy").await), (false, true));
     assert_eq!(company.member("cy").await["directoryManaged"], false);
+    assert_eq!(
+        company.with_access(&["bob", "cy"]).await,
+        [""; 0],
+        "while it is inactive, it suspends all whom it matches"
+    );
+    scim.set_active(&bob, true).await;
+    scim.does("PUT", &format!("/Users/{bob}"), json!({ "userName": "bob" })).await;
+    scim.does("DELETE", &format!("/Users/{bob}"), Value::Null).await;
+    assert_eq!(company.with_access(&["bob", "cy"]).await, ["cy"]);
 
     for field in
         [r#"addMember(userId: "directory") { id }"#, r#"inviteMember(input: {targetUserId: "directory"}) { id }"#]
@@ -64,9 +72,7 @@ async fn the_directory_never_changes_suspends_or_removes_an_owner() {
     org.map_group(&scim.group("Temps", &[&bob]).await, "role: VIEWER").await;
     assert_eq!(scim.set_active(&bob, false).await, "200");
     assert!(org.allows("bob", "DELETE_ORG").await);
-    let slug = org.read("organization { slug }").await["slug"].take();
-    let page = org.get(&format!("/console/org/{}/directory", slug.as_str().unwrap())).await.body;
-    assert!(page.as_str().unwrap().contains("it never suspends an owner"));
+    assert!(company.console_page("directory").await.contains("it never suspends an owner"));
 
     org.set_role("bob", "ADMIN").await;
     assert_eq!((company.member("bob").await["role"].take(), company.has_access("bob").await), (json!("VIEWER"), false));

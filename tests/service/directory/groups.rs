@@ -178,3 +178,46 @@ async fn a_large_groups_rights_are_gone_when_it_is_answered_and_also_if_its_requ
     );
     assert_eq!(org.read("verifyAuditLog { intact }").await["intact"], true);
 }
+
+#[tokio::test]
+async fn members_that_are_no_users_here_are_skipped_and_shown_and_the_rest_is_applied() {
+    let company = Company::with(&["--no-dispatcher", "--console", "true"]).await;
+    let (org, scim) = (&company.org, &company.scim);
+    let (bob, cy, gone) = (company.employ("bob").await, company.employ("cy").await, scim.hire("gone").await);
+    let (admins, nested) = (scim.group("Admins", &[&bob, &gone]).await, scim.group("Night <shift>", &[]).await);
+    let path = format!("/Groups/{admins}");
+    org.map_group(&admins, "role: ADMIN").await;
+    scim.does("DELETE", &format!("/Users/{gone}"), Value::Null).await;
+    let skipped =
+        async || org.read("directory { groups { skippedMembers } }").await["groups"][0]["skippedMembers"].take();
+
+    let members = json!([
+        { "value": gone }, { "value": nested, "type": "Group" }, { "$ref": format!("https://example.com/Users/{cy}") },
+        { "value": "00g1emaKYZTWRYYRRTSK7" }, { "value": "lee@acme.example" }, { "value": "kim_lee85" }, { "display": "Lee Quillon" }, 7, null,
+    ]);
+    let whole = json!({ "displayName": "Admins", "members": members });
+    assert_eq!(pluck(&scim.does("PUT", &path, whole.clone()).await["members"], "value"), json!([cy]));
+    assert_eq!([&company.member("bob").await["role"], &company.member("cy").await["role"]], ["MEMBER", "ADMIN"]);
+    assert_eq!(skipped().await, json!(["(not an id)", "00g1emaKYZTWRYYRRTSK7", gone, nested]));
+    assert_eq!(company.app.database.mentions("lee@").await, []);
+    assert!(company.console_page("directory").await.contains("4 skipped"));
+    let page = company.console_page(&format!("directory/groups/{admins}")).await;
+    assert!(page.contains(&gone) && page.contains("Night &#60;shift&#62;"), "{page}");
+    let log = org.latest_events(50).await;
+    scim.does("PUT", &path, whole).await;
+    assert_eq!(org.latest_events(50).await, log, "sending it again changes nothing");
+
+    let operations = json!([
+        { "op": "add", "path": "members", "value": [{ "value": "f".repeat(24) }] },
+        { "op": "remove", "path": "members", "value": [{ "value": cy }, { "value": nested }, { "display": "Lee" }] },
+        { "op": "remove", "path": "members[value eq \"00g1emaKYZTWRYYRRTSK7\" and type eq \"Group\"]" },
+        { "op": "remove", "path": "members[type eq \"Group\" or display eq \"Night\"]" },
+    ]);
+    assert_eq!(scim.patch(&path, operations).await, "204");
+    assert_eq!(
+        (company.member("cy").await["role"].take(), skipped().await),
+        (json!("MEMBER"), json!([gone, "f".repeat(24)]))
+    );
+    scim.patch(&path, json!([{ "op": "replace", "path": "members", "value": [] }])).await;
+    assert_eq!(skipped().await, json!([]));
+}

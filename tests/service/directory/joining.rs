@@ -28,9 +28,7 @@ async fn only_an_address_at_exactly_a_verified_domain_with_a_join_role_may_join(
     }
     assert_eq!(bob.read(JOINABLE).await, json!([{ "id": org.id, "role": "VIEWER" }]));
     assert!(!company.has_access("bob").await, "nobody is joined without asking");
-    org.invite("bob@acme.example").await;
     assert_eq!(company.joins(&bob.with("x-user-email", "Bob@ACME.example")).await, "OK");
-    assert_eq!(org.read("pendingInvitations { id }").await, json!([]));
     assert_eq!(company.member("bob").await["role"], "VIEWER");
     assert_eq!((bob.read(JOINABLE).await, company.joins(&bob).await), (json!([]), "CONFLICT ALREADY_MEMBER".into()));
 
@@ -137,4 +135,37 @@ async fn neither_a_rename_on_deactivation_nor_leaving_first_gets_around_a_dismis
     company.colleague("bob").does(r#"removeMember(userId: "bob") { id }"#).await;
     scim.does("DELETE", &format!("/Users/{bob}"), Value::Null).await;
     assert_eq!(company.joins(&company.colleague("bob")).await, "FORBIDDEN");
+}
+
+#[tokio::test]
+async fn someone_who_is_invited_gets_the_invited_role_by_joining_and_uses_the_invitation() {
+    let company = Company::start().await;
+    let org = &company.org;
+    let invite = async |id: &str, role: &str| {
+        let field = gql!(r##"sendInvitation(email: "#0@acme.example", role: $1) { token }"##, id, role);
+        org.does(field).await["token"].take()
+    };
+    company.scim.hire("hired@acme.example").await;
+    for (id, role) in [("hired", "ADMIN"), ("admin", "ADMIN"), ("viewer", "VIEWER")] {
+        let (token, person) = (invite(id, role).await, company.colleague(id));
+        assert_eq!(person.read(JOINABLE).await[0]["role"], role);
+        assert_eq!(company.joins(&person).await, "OK");
+        assert_eq!(company.member(id).await["role"], role);
+        assert_eq!(person.read(gql!("invitationPreview(token: $0) { status }", token)).await["status"], "ACCEPTED");
+        company.open_domain("MEMBER").await;
+    }
+
+    // A group's role counts as it would after accepting, and an invitation from before someone left does not count.
+    let temp = company.scim.hire("temp@acme.example").await;
+    org.map_group(&company.scim.group("Temps", &[&temp]).await, "role: VIEWER").await;
+    org.add("left", "MEMBER").await;
+    for id in ["temp", "left"] {
+        invite(id, "ADMIN").await;
+    }
+    org.as_user("left").does(r#"removeMember(userId: "left") { id }"#).await;
+    for (id, role) in [("temp", "VIEWER"), ("left", "MEMBER")] {
+        assert_eq!(company.joins(&company.colleague(id)).await, "OK");
+        assert_eq!(company.member(id).await["role"], role);
+    }
+    assert_eq!(org.read("pendingInvitations { id }").await, json!([]));
 }

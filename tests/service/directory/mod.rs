@@ -1,17 +1,19 @@
 //! Joining by domain, and SCIM. `tests/interop` also runs an independent conformance tester.
 
+mod addresses;
 mod binding;
 mod groups;
 mod joining;
 mod protocol;
 mod races;
+mod rehiring;
 mod suspension;
 mod token;
 mod vendors;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::support::{App, Client, DnsServer, Org, Scim};
+use crate::support::{App, Client, DnsServer, Org, Scim, text};
 
 /// An organization of `ada`'s that has verified acme.example, with a directory connected.
 struct Company {
@@ -48,6 +50,27 @@ impl Company {
         let record = self.scim.hire(&format!("{id}@acme.example")).await;
         assert_eq!(self.joins(&self.colleague(id)).await, "OK");
         record
+    }
+
+    /// Makes a record whose addresses are these names at the company's domain, the primary one first. Gives its id.
+    async fn record(&self, user_name: &str, external_id: &str, mailboxes: &[&str]) -> String {
+        let emails: Vec<_> = mailboxes.iter().map(|name| json!({ "value": format!("{name}@acme.example") })).collect();
+        let user = json!({ "userName": user_name, "externalId": external_id, "emails": emails });
+        text(&self.scim.does("POST", "/Users", user).await["id"])
+    }
+
+    /// Those of these users who have access.
+    async fn with_access<'a>(&self, ids: &[&'a str]) -> Vec<&'a str> {
+        let mut allowed = Vec::new();
+        for &id in ids {
+            allowed.extend(self.has_access(id).await.then_some(id));
+        }
+        allowed
+    }
+
+    async fn console_page(&self, path: &str) -> String {
+        let slug = text(&self.org.read("organization { slug }").await["slug"]);
+        text(&self.org.get(&format!("/console/org/{slug}/{path}")).await.body)
     }
 
     /// Null for someone who is no member.

@@ -36,10 +36,15 @@ async fn filters_find_what_they_say_and_their_text_stays_text() {
         ("externalId eq null", &[2]),
         (r#"urn:ietf:params:scim:schemas:core:2.0:User:name.familyName eq "o'neil""#, &[0]),
         (&newest, &[2]),
+        (&format!("id eq {:?} and manager eq {:?}", ids[0], ids[1]), &[]),
+        (&format!("id eq {:?} and not (title pr)", ids[0]), &[0]),
+        (r#"urn:ietf:params:scim:schemas:extension:enterprise:2.0:User:manager.value eq "x""#, &[]),
+        (r#"phoneNumbers[type eq "work"].value eq "1" or emails.display pr or emails.primary eq true"#, &[1]),
+        (r#"department ne "Sales""#, &[0, 1, 2]),
     ] {
         assert_eq!(scim.find("/Users", filter).await, found.iter().map(|&n| &*ids[n]).collect::<Vec<_>>(), "{filter}");
     }
-    for filter in ["userName eq", r#"title eq "x""#, "active gt true", r#"meta.created eq "soon""#, "userName eq 7"] {
+    for filter in ["userName eq", r#"usrName eq "x""#, "active gt true", r#"meta.created eq "soon""#, "userName eq 7"] {
         assert_eq!(
             scim.tries("GET", &Scim::filtered("/Users", filter), Value::Null).await,
             "400 invalidFilter",
@@ -108,7 +113,7 @@ async fn a_refused_patch_changes_nothing() {
         (&user, json!({ "op": "remove" }), "400 noTarget"),
         (&user, json!({ "op": "move", "path": "active" }), "400 invalidSyntax"),
         (&group, json!({ "op": "replace", "path": "displayName", "value": "taken" }), "409 uniqueness"),
-        (&group, json!({ "op": "add", "path": "members", "value": [{ "value": "nobody" }] }), "400 invalidValue"),
+        (&group, json!({ "op": "remove", "path": "members[value co \"0\"]" }), "400 invalidPath"),
     ] {
         let first = if *path == user {
             json!({ "op": "replace", "path": "active", "value": false })

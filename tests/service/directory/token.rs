@@ -105,7 +105,8 @@ async fn one_organizations_token_reaches_nothing_of_anothers() {
             assert_eq!(other.tries(method, &path, body.clone()).await, "404", "{method} {path}");
         }
     }
-    assert_eq!(other.move_member("add", &bob, &own).await, "400 invalidValue");
+    assert_eq!(other.move_member("add", &bob, &own).await, "204");
+    assert_eq!(other.get(&format!("/Groups/{own}")).await["members"].as_array().map_or(0, Vec::len), 0);
     for filter in [format!("id eq {bob:?}"), format!("groups eq {group:?}"), "userName pr or not (id pr)".into()] {
         assert_eq!(other.find("/Users", &filter).await, [""; 0]);
     }

@@ -11,8 +11,8 @@ const PASTED: [(&str, &str); 9] = [
     ("jean–luc＠example.com.", "jean-luc@example.com"),
     ("mailto:lee%2Bshop@example.com", "lee+shop@example.com"),
     ("'max@example.com'", "max@example.com"),
-    ("“Ng, Jo” <JO@example.com<mailto:jo@example.com>>", ""),
-    ("Ng, Jo [mailto:JO@example.com]", "jo@example.com"),
+    ("“Ng, Jo” <JO@example.com<mailto:jo@example.com>>", "jo@example.com"),
+    ("Ng, Jo [mailto:NG@example.com]", "ng@example.com"),
 ];
 
 #[tokio::test]
@@ -24,7 +24,7 @@ async fn a_pasted_address_is_stored_as_its_owner_has_it_or_refused() {
         "inviteMember(input: {targetUserId: $0}) { id }",
     ] {
         let org = app.org("ada").await;
-        for (pasted, address) in PASTED.into_iter().filter(|(_, address)| !address.is_empty()) {
+        for (pasted, address) in PASTED {
             org.does(gql!(route, pasted)).await;
             let invitation = org.read("pendingInvitations { email token }").await[0].take();
             assert_eq!(invitation["email"], address, "{route}");
@@ -37,13 +37,15 @@ async fn a_pasted_address_is_stored_as_its_owner_has_it_or_refused() {
     let org = app.org("ada").await;
     let bill = "updateOrganization(input: {settings: {billing: {email: $0}}}) { settings { billing { email } } }";
     for (pasted, address) in PASTED {
-        let reply = org.mutate(gql!(bill, pasted)).await;
-        match address {
-            "" => assert_eq!(reply.outcome(), "BAD_USER_INPUT email"),
-            _ => assert_eq!(reply.value()["settings"]["billing"]["email"], address),
-        }
+        assert_eq!(org.does(gql!(bill, pasted)).await["settings"]["billing"]["email"], address);
     }
-    for unsafe_to_read in ["'lee@example.com", "lee park@example.com", "lee•park@example.com"] {
+    for unsafe_to_read in [
+        "'lee@example.com",
+        "lee park@example.com",
+        "lee•park@example.com",
+        "Kim|kim@example.com",
+        "Kim—kim@example.com",
+    ] {
         assert_eq!(org.tries(gql!("sendInvitation(email: $0) { id }", unsafe_to_read)).await, "BAD_USER_INPUT email");
     }
 }
@@ -64,6 +66,27 @@ async fn a_pasted_list_gives_its_addresses_and_each_item_keeps_its_place() {
     );
     assert_eq!(pluck(&outcomes, "errorCode"), json!([null, "BAD_USER_INPUT", null, null, "BAD_USER_INPUT"]));
     assert_eq!(org.tries(gql!("sendInvitation(email: $0) { id }", items[0])).await, "BAD_USER_INPUT email");
+}
+
+#[tokio::test]
+async fn the_console_says_how_many_it_invited_and_shows_what_it_refused_and_what_it_left_out() {
+    let app = App::with(&["--console", "true"]).await;
+    let org = app.org("ada").await;
+    let page = format!("/console/org/{}/invites", text(&org.read("organization { slug }").await["slug"]));
+    let paste = async |list: &str| {
+        let form = url::form_urlencoded::Serializer::new("do=invite".to_owned()).append_pair("emails", list).finish();
+        text(&Reply::to(org.request(Method::POST, &page).body(form)).await.body)
+    };
+
+    assert!(paste("a@example.com b@example.com").await.contains("2 invited. Everyone you listed is invited."));
+    let table = paste("Name,E-mail\r\nKim Lee,kim@example.com\r\nNo Address,\r\n").await;
+    assert!(
+        table.contains("1 invited</b>") && table.contains("<bdi>No Address</bdi>") && !table.contains("Everyone you")
+    );
+    let mixed = paste("Jo|jo@example.com KIM.EXAMPLE.COM\nkim,lee@example.com\nmax@example.com").await;
+    assert!(mixed.contains("2 invited, 2 not") && mixed.contains("<code>kim,lee@example.com</code>"), "{mixed}");
+    let invited = pluck(&org.read("pendingInvitations { email }").await, "email");
+    assert_eq!(invited, json!(["max", "jo", "kim", "b", "a"].map(|name| format!("{name}@example.com"))));
 }
 
 #[tokio::test]

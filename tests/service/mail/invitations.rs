@@ -101,13 +101,17 @@ async fn mail_waits_for_the_server_without_a_secret_and_only_what_still_holds_is
 }
 
 #[tokio::test]
-async fn only_a_refusal_of_the_message_itself_is_for_good() {
+async fn only_a_clear_refusal_of_the_recipient_is_for_good() {
     let server = MailServer::start().await;
     let app = server.app(&[]).await;
     let org = app.org("ada").await;
     for (n, (command, answer, status, error)) in [
         ("RCPT", "550 5.1.1 no such user", "REFUSED", "The mail server answered 550: 5.1.1 no such user"),
-        (".", "554 spam", "REFUSED", "The mail server answered 554: spam"),
+        (".", "554 Message rejected: Email address is not verified.", "QUEUED", "The mail server is not available."),
+        (".", "554 5.2.252 SendAsDenied", "QUEUED", "The mail server is not available."),
+        ("DATA", "550 5.4.5 Daily user sending limit exceeded.", "QUEUED", "The mail server is not available."),
+        ("RCPT", "550 Sender verify failed", "QUEUED", "The mail server is not available."),
+        (".", "554", "QUEUED", "The mail server is not available."),
         ("RCPT", "451 greylisted", "QUEUED", "The mail server answered 451: greylisted"),
         ("RCPT", "530 sign in first", "QUEUED", "The mail server is not available."),
         ("RCPT", "554 5.7.1 <guest@example.com>: Relay access denied", "QUEUED", "The mail server is not available."),
@@ -143,9 +147,26 @@ async fn a_refusal_that_quotes_the_link_does_not_put_its_token_in_the_database()
     let app = server.app(&["--no-dispatcher"]).await;
     let org = app.org("ada").await;
     let token = org.invite("bob@example.com").await;
-    server.answer(".", &format!("554 bad link /accept/{token}"));
-    server.all_from(&app.second_instance(&server.flags()).await).await;
-    assert_eq!(mailing(&org, "bob").await, json!(["REFUSED", "The mail server answered 554: bad link /accept/…"]));
+    server.answer(".", &format!("451 bad link /accept/{token}"));
+    let _worker = app.second_instance(&server.flags()).await;
+    until_tried(&app, 1).await;
+    assert_eq!(mailing(&org, "bob").await, json!(["QUEUED", "The mail server answered 451: bad link /accept/…"]));
+}
+
+#[tokio::test]
+async fn a_reply_that_is_a_code_alone_is_read_at_every_step_and_the_mail_goes_once() {
+    let server = MailServer::start().await;
+    for (command, code) in
+        [("greeting", "220"), ("EHLO", "250"), ("MAIL", "250"), ("RCPT", "250"), ("DATA", "354"), (".", "250")]
+    {
+        server.answer(command, code);
+    }
+    let app = server.app(&[]).await;
+    let org = app.org("ada").await;
+    org.invite("bob@example.com").await;
+    until_tried(&app, 1).await;
+    assert_eq!(mailing(&org, "bob").await, json!(["SENT", null]));
+    assert_eq!(server.all_from(&app).await.len(), 1);
 }
 
 #[tokio::test]

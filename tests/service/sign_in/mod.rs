@@ -1,4 +1,6 @@
+mod browser;
 mod console;
 mod settings;
 mod tokens;
+mod vendors;
 mod verify;

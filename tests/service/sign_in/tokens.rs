@@ -87,7 +87,7 @@ async fn each_kind_of_bad_token_is_refused_and_never_anonymous() {
         { "aud": "other" }, { "aud": [] }, { "aud": null },
         { "exp": now(&app) }, { "exp": null }, { "exp": "never" },
         { "nbf": now(&app) + 61 }, { "nbf": "soon" }, { "iat": now(&app) + 61 },
-        { "sub": null }, { "sub": "" }, { "sub": 7 }, { "sub": "system" }, { "sub": "ada " }, { "sub": "a\nb" }, { "sub": "a".repeat(129) },
+        { "sub": null }, { "sub": "" }, { "sub": 7 }, { "sub": "system" }, { "sub": "ada " }, { "sub": "a\nb" }, { "sub": "a".repeat(256) },
     ]);
     bad.extend(claims.as_array().unwrap().iter().map(|changes| provider.token(changes.clone())));
     for token in &bad {

@@ -60,7 +60,7 @@ pub const OPERATIONS: &[Operation] = &[
     row("Query.viewerContext", SignedIn, "viewerContext { canCreateOrganization }"),
     row("Query.myInvitations", SignedIn, "myInvitations { id }"),
     row("Query.joinableOrganizations", Outsiders, "joinableOrganizations { name }"),
-    row("Query.directory", Managers, "directory(orgId: <org>) { usersCount groups { name } }"),
+    row("Query.directory", Managers, "directory(orgId: <org>) { usersCount groups { name skippedMembers } }"),
     row("Query.userOrganizations", Staff, "userOrganizations(userId: <user>) { organization { name } }"),
     nested("Query.userOrganizationsConnection", Staff, "userOrganizationsConnection(userId: <user>) { totalCount nodes { organization { name } } }", "/nodes"),
     row("Query.pendingInvitations", Managers, "pendingInvitations(orgId: <org>) { email token mailStatus mailError }"),

@@ -2,6 +2,7 @@
 
 use std::process::Stdio;
 
+use serde_json::Value;
 use tempfile::NamedTempFile;
 use tokio::process::{Child, Command};
 
@@ -45,7 +46,10 @@ impl Process {
 
     pub async fn start(mut command: Command) -> Self {
         let log = NamedTempFile::new().unwrap();
-        command.env("ORGS_LISTEN", "127.0.0.1:0").stdout(Stdio::null()).stderr(log.reopen().unwrap());
+        if !command.as_std().get_envs().any(|(name, value)| name == "ORGS_LISTEN" && value.is_some()) {
+            command.env("ORGS_LISTEN", "127.0.0.1:0");
+        }
+        command.stdout(Stdio::null()).stderr(log.reopen().unwrap());
         let (mut child, mut port) = (command.spawn().unwrap(), None);
         eventually("it listens", async || {
             let text = std::fs::read_to_string(&log).unwrap();
@@ -61,6 +65,15 @@ impl Process {
 
     pub fn log(&self) -> String {
         std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    /// The lines of its log that are whole by now.
+    pub fn lines(&self) -> Vec<Value> {
+        self.log()
+            .split_inclusive('\n')
+            .filter(|line| line.ends_with('\n'))
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     /// SIGKILL.

@@ -28,6 +28,8 @@ struct Memory {
     fetches: usize,
     /// For each code, its PKCE challenge and its ID token.
     codes: HashMap<String, (String, String)>,
+    /// Replaces all of the token endpoint's answer but the ID token.
+    token_answer: Option<(StatusCode, Value)>,
 }
 
 type Shared = State<Arc<Mutex<Memory>>>;
@@ -44,19 +46,28 @@ fn key(id: &str) -> Ed25519KeyPair {
 impl Provider {
     /// It publishes the key `first`.
     pub async fn start() -> Self {
+        Self::offering(&[]).await
+    }
+
+    /// It also has these endpoints, such as `userinfo`. Each refuses whatever it is asked.
+    pub async fn offering(endpoints: &[&str]) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let issuer = format!("http://{}/", listener.local_addr().unwrap());
-        let metadata = json!({
+        let mut metadata = json!({
             "issuer": issuer,
             "jwks_uri": format!("{issuer}keys"),
             "authorization_endpoint": format!("{issuer}authorize"),
             "token_endpoint": format!("{issuer}token"),
         });
+        for name in endpoints {
+            metadata[format!("{name}_endpoint")] = format!("{issuer}{name}").into();
+        }
         let memory = Arc::new(Mutex::new(Memory { published: vec!["first".into()], ..Memory::default() }));
         let router = Router::new()
             .route("/.well-known/openid-configuration", get(async move || Json(metadata)))
             .route("/keys", get(keys))
-            .route("/token", post(token));
+            .route("/token", post(token))
+            .fallback(async || StatusCode::UNAUTHORIZED);
         tokio::spawn(axum::serve(listener, router.with_state(memory.clone())).into_future());
         Self { issuer, memory }
     }
@@ -81,6 +92,10 @@ impl Provider {
     /// While it is, it holds each request for its keys.
     pub fn set_slow(&self, is_slow: bool) {
         self.memory.lock().is_slow = is_slow;
+    }
+
+    pub fn answer_codes_with(&self, status: u16, answer: Value) {
+        self.memory.lock().token_answer = Some((status.try_into().unwrap(), answer));
     }
 
     pub fn fetches(&self) -> usize {
@@ -146,7 +161,12 @@ async fn token(State(memory): Shared, Form(form): Form<HashMap<String, String>>)
     }
     match memory.codes.remove(&form["code"]) {
         Some((challenge, id_token)) if challenge == BASE64.encode(Sha256::digest(&form["code_verifier"])) => {
-            (StatusCode::OK, Json(json!({ "access_token": "opaque", "token_type": "Bearer", "id_token": id_token })))
+            let usual = (StatusCode::OK, json!({ "access_token": "opaque", "token_type": "Bearer" }));
+            let (status, mut answer) = memory.token_answer.clone().unwrap_or(usual);
+            if answer["error"].is_null() {
+                answer["id_token"] = id_token.into();
+            }
+            (status, Json(answer))
         }
         _ => (StatusCode::BAD_REQUEST, Json(json!({ "error": "invalid_grant" }))),
     }

@@ -12,6 +12,7 @@ use super::{App, eventually};
 
 #[derive(Clone, Debug)]
 pub struct Mail {
+    pub from: String,
     pub to: String,
     pub subject: String,
     pub text: String,
@@ -60,6 +61,10 @@ impl MailServer {
     /// All that it has got, once nothing waits in the outbox.
     pub async fn all_from(&self, app: &App) -> Vec<Mail> {
         eventually("no mail waits", async || app.database.count("mail", bson::doc! {}).await == 0).await;
+        self.received()
+    }
+
+    pub fn received(&self) -> Vec<Mail> {
         self.memory.lock().received.clone()
     }
 }
@@ -72,10 +77,12 @@ async fn converse(stream: TcpStream, memory: Arc<Mutex<Memory>>) -> std::io::Res
     loop {
         let told =
             memory.lock().answers.iter().find(|(start, _)| command.starts_with(*start)).map(|(_, one)| one.clone());
-        if command == "." && told.is_none() {
+        if command == "." && told.as_ref().is_none_or(|answer| answer.starts_with('2')) {
             let parsed = mail_parser::MessageParser::default().parse(message.as_bytes()).unwrap();
             let (subject, text) = (parsed.subject().unwrap().into(), parsed.body_text(0).unwrap().into());
-            memory.lock().received.push(Mail { to: to.clone(), subject, text });
+            let sender = parsed.from().unwrap().first().unwrap();
+            let from = format!("{} <{}>", sender.name().unwrap_or_default(), sender.address().unwrap());
+            memory.lock().received.push(Mail { from, to: to.clone(), subject, text });
         }
         let usual = match command.as_str() {
             "greeting" => "220 ready",

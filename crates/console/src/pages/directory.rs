@@ -64,7 +64,7 @@ impl OrgRequest {
 
 impl DirectoryPage<'_> {
     fn why_passed_over(&self, member: &Membership) -> String {
-        let cause = member.bound_in(&self.request.org).and_then(|link| link.passed_over);
+        let cause = member.linked_in(&self.request.org).and_then(|link| link.passed_over);
         cause.map(|cause| cause.to_string()).unwrap_or_default()
     }
 

@@ -27,13 +27,23 @@ struct GroupPage<'a> {
     customs: Vec<Choice>,
     teams: Vec<Choice>,
     may_change: bool,
+    /// The id of each skipped member, with its name if it is another group.
+    skipped: Vec<(&'a str, Option<&'a str>)>,
 }
 
-async fn find(request: &OrgRequest) -> Result<DirectoryGroup> {
-    let (orgs, id) = (&request.orgs, DirectoryGroupId::named(request.param("id").unwrap_or_default()));
-    let directory = orgs.directory(&request.caller, request.org.id).await?.ok_or(Error::NotFound("directory"))?;
-    let groups = orgs.directory_groups(&request.caller, &directory).await?;
-    groups.into_iter().find(|group| group.id == id).ok_or(Error::NotFound("directory group"))
+async fn all_groups(request: &OrgRequest) -> Result<Vec<DirectoryGroup>> {
+    let directory =
+        request.orgs.directory(&request.caller, request.org.id).await?.ok_or(Error::NotFound("directory"))?;
+    request.orgs.directory_groups(&request.caller, &directory).await
+}
+
+fn with_id<'a>(groups: &'a [DirectoryGroup], id: &str) -> Option<&'a DirectoryGroup> {
+    let id = DirectoryGroupId::named(id);
+    groups.iter().find(|group| group.id == id)
+}
+
+fn find<'a>(request: &OrgRequest, groups: &'a [DirectoryGroup]) -> Result<&'a DirectoryGroup> {
+    with_id(groups, request.param("id").unwrap_or_default()).ok_or(Error::NotFound("directory group"))
 }
 
 fn values(mapping: &Mapping) -> Form {
@@ -44,7 +54,8 @@ fn values(mapping: &Mapping) -> Form {
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let (orgs, caller, org, group) = (&request.orgs, &request.caller, request.org.id, find(request).await?);
+    let (orgs, caller, org, groups) = (&request.orgs, &request.caller, request.org.id, all_groups(request).await?);
+    let (group, name_of) = (find(request, &groups)?, |id| Some(&*with_id(&groups, id)?.attributes.display_name));
     let (layout, customs, teams) = tokio::try_join!(
         request.layout(&group.attributes.display_name),
         orgs.custom_roles(caller, org),
@@ -61,6 +72,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         customs: customs.iter().map(|role| Choice::new(role.id, &role.name)).collect(),
         teams: teams.iter().map(|team| Choice::new(team.id, &team.name)).collect(),
         may_change: request.is_owner() && !request.is_suspended(),
+        skipped: group.skipped_members.iter().map(|id| (&**id, name_of(id))).collect(),
     })
 }
 
@@ -68,7 +80,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     if request.form.action() != "map" {
         return Err(Form::unknown_action());
     }
-    let group = find(request).await?;
+    let groups = all_groups(request).await?;
+    let group = find(request, &groups)?;
     let current = values(&group.mapping);
     request.form.edits(&current)?;
     let form = request.form.over(&current);

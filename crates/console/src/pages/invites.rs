@@ -1,12 +1,14 @@
 //! Invitations by e-mail, and invite links.
 
+use std::collections::HashSet;
+
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, InvitationId, Result,
     invitation::{Invitation, NewLink},
     mail::MailStatus,
-    text,
+    text::{self, AddressList},
 };
 
 use super::accept;
@@ -39,10 +41,12 @@ struct Invites<'a> {
     report: Option<InviteReport>,
 }
 
-/// What became of a list in which some addresses were refused.
+/// What became of a list that held anything but addresses that are now invited.
 struct InviteReport {
     invited: usize,
     refused: Vec<(String, Error)>,
+    /// The text that was taken for names, headings or other cells. Each piece is listed once.
+    left_out: Vec<String>,
 }
 
 /// Its tone, and its text.
@@ -108,7 +112,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
 
 /// Only the refused addresses stay in the form, ready to be mended and sent again.
 async fn invite(request: &OrgRequest) -> Result<Response> {
-    let addresses: Vec<_> = text::address_list(request.form.get("emails")).into_iter().map(str::to_owned).collect();
+    let AddressList { entries, left_out } = text::address_list(request.form.get("emails"));
+    let addresses: Vec<_> = entries.into_iter().map(str::to_owned).collect();
     let role = request.form.choice("role")?;
     if addresses.is_empty() {
         return Err(Error::bad_input("emails", "There is no e-mail address in this. Give at least one."));
@@ -117,10 +122,12 @@ async fn invite(request: &OrgRequest) -> Result<Response> {
     let invited = outcomes.iter().flatten().count();
     let refused: Vec<_> =
         addresses.into_iter().zip(outcomes).filter_map(|(address, outcome)| Some((address, outcome.err()?))).collect();
-    if refused.is_empty() {
-        return Ok(Notice::Invited.at(&request.path));
+    if refused.is_empty() && left_out.is_empty() {
+        return Ok(Notice::Invited.at(&Form::default().with("count", [invited]).at(&request.path)));
     }
+    let mut seen = HashSet::new();
+    let left_out = left_out.into_iter().filter(|&piece| seen.insert(piece)).map(str::to_owned).collect();
     let left: Vec<_> = refused.iter().map(|(address, _)| address.as_str()).collect();
     let form = Fields::new("invite", Form::default().with("emails", [left.join("\n")]).with("role", role));
-    render(request, form, Some(InviteReport { invited, refused })).await
+    render(request, form, Some(InviteReport { invited, refused, left_out })).await
 }

@@ -74,7 +74,11 @@ impl Member<'_> {
     }
 
     fn is_suspended_by_directory_alone(&self) -> bool {
-        self.member.managed_in(&self.request.org).is_some_and(|link| link.suspension == Some(Suspension::ByDirectory))
+        self.member.directory_suspension(&self.request.org) == Some(Suspension::ByDirectory)
+    }
+
+    fn is_in_directorys_hands(&self) -> bool {
+        self.member.linked_in(&self.request.org).is_some_and(|link| link.is_in_force())
     }
 
     fn log(&self, part: &str) -> String {

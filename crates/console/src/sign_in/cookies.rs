@@ -18,7 +18,7 @@ pub(super) struct Cookies {
     pub(super) is_https: bool,
 }
 
-type SetCookie = (HeaderName, String);
+pub(super) type SetCookie = (HeaderName, String);
 
 impl Cookies {
     pub(super) fn set(&self, name: &str, value: &impl Serialize, now: Timestamp, lasts: Duration) -> Result<SetCookie> {

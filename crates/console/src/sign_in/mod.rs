@@ -1,6 +1,7 @@
 //! Signing in at the identity provider, and out again.
 
 mod cookies;
+mod hint;
 
 use std::{sync::Arc, time::Duration};
 
@@ -12,8 +13,8 @@ use axum::{
     response::{AppendHeaders, IntoResponse, Redirect, Response},
     routing::get,
 };
-use orgs_core::{Caller, EncryptionKeys, Timestamp};
-use orgs_oidc::{Account, Client, PendingSignIn, Provider};
+use orgs_core::{Caller, Dependency, EncryptionKeys, Error, Timestamp, report};
+use orgs_oidc::{Account, Client, PendingSignIn, Provider, Scopes};
 use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
@@ -26,17 +27,17 @@ const SIGN_OUT: &str = "/console/sign-out";
 const SIGNED_OUT: &str = "/console/signed-out";
 
 const SESSION: &str = "session";
-const ID_TOKEN: &str = "id_token";
 /// Followed by the `state`, so that each tab has its own.
 const PENDING: &str = "sign_in_";
 
 const SESSION_LASTS: Duration = Duration::from_secs(8 * 3600);
 /// Long enough to make an account and verify its address.
 const PENDING_LASTS: Duration = Duration::from_secs(30 * 60);
-/// These three keep all our cookies together within the 8 KiB that proxies allow a header.
+/// These two keep all our cookies together within the 8 KiB that proxies allow a header.
 const MAX_PENDING: usize = 3;
 const MAX_NEXT_BYTES: usize = 600;
-const MAX_ID_TOKEN_BYTES: usize = 2000;
+/// A longer URL is in the sign-out page alone. By default nginx allows an answer 4 KiB of headers.
+const MAX_URL_IN_HEADER: usize = 3200;
 
 pub struct SignIn {
     client: Client,
@@ -60,11 +61,12 @@ impl SignIn {
         provider: Arc<Provider>,
         id: String,
         secret: Option<SecretString>,
+        scopes: Scopes,
         public_url: Url,
         keys: EncryptionKeys,
     ) -> Self {
         let (bound_to, is_https) = (format!("{id} at {}", provider.issuer()), public_url.scheme() == "https");
-        let client = Client { provider, id, secret, redirect_uri: with_path(&public_url, CALLBACK) };
+        let client = Client { provider, id, secret, scopes, redirect_uri: with_path(&public_url, CALLBACK) };
         Self { client, cookies: Cookies { keys, bound_to, is_https }, public_url }
     }
 
@@ -118,7 +120,8 @@ async fn finish(State(sign_in): Shared, headers: HeaderMap, request: ConsoleRequ
         .get(&headers, &name, now)
         .ok_or_else(|| refusal("This sign-in was already used, took too long, or began in another browser."))?;
     let Some(code) = query.filled("code") else {
-        tracing::warn!(cause = format!("{:.60}", query.get("error")), "the identity provider signed nobody in");
+        let cause = format!("{:.60}: {:.500}", query.get("error"), query.get("error_description"));
+        tracing::warn!(cause, "the identity provider signed nobody in");
         return Err(refusal("The identity provider did not sign you in."));
     };
     let signed_in = sign_in.client.finish(pending, code, query.filled("iss")).await?;
@@ -131,10 +134,7 @@ async fn finish(State(sign_in): Shared, headers: HeaderMap, request: ConsoleRequ
         name: caller.name,
         ..signed_in.account
     };
-    let hint = match signed_in.id_token.expose_secret() {
-        token if token.len() <= MAX_ID_TOKEN_BYTES => cookies.set(ID_TOKEN, &token, now, SESSION_LASTS)?,
-        _ => cookies.clear(ID_TOKEN),
-    };
+    let hint = hint::keep(&request.orgs, cookies, &signed_in.id_token).await?;
     let changes = [cookies.clear(&name), cookies.set(SESSION, &account, now, SESSION_LASTS)?, hint];
     Ok((AppendHeaders(changes), Redirect::to(&next)).into_response())
 }
@@ -145,16 +145,18 @@ async fn sign_out(
     mut request: ConsoleRequest,
 ) -> Result<Response, Failure> {
     let cookies = &sign_in.cookies;
-    let id_token = cookies.get::<String>(&headers, ID_TOKEN, request.orgs.now());
-    let cleared = AppendHeaders([cookies.clear(SESSION), cookies.clear(ID_TOKEN)]);
+    let id_token = hint::find(&request.orgs, cookies, &headers).await;
+    let cleared = AppendHeaders([cookies.clear(SESSION), cookies.clear(hint::COOKIE)]);
     let back = with_path(&sign_in.public_url, SIGNED_OUT);
-    let Some(onward) = sign_in.client.sign_out_url(id_token.as_deref(), &back).await else {
+    let Some(onward) = sign_in.client.sign_out_url(id_token.as_ref().map(ExposeSecret::expose_secret), &back).await
+    else {
         return Ok((cleared, Redirect::to(SIGNED_OUT)).into_response());
     };
     request.caller = Caller::default();
     // The content security policy lets no form lead to another site, not even by a redirect.
     let page = request.render(&SignedOut { layout: Layout::bare(&request, "Signing out"), onward: Some(&onward) })?;
-    Ok((cleared, [(header::REFRESH, format!("0; url={onward}"))], page).into_response())
+    let refresh = (onward.as_str().len() <= MAX_URL_IN_HEADER).then(|| [(header::REFRESH, format!("0; url={onward}"))]);
+    Ok((cleared, refresh, page).into_response())
 }
 
 async fn signed_out(request: ConsoleRequest) -> Result<Response, Failure> {
@@ -167,6 +169,9 @@ async fn signed_out(request: ConsoleRequest) -> Result<Response, Failure> {
 impl From<orgs_oidc::Error> for Failure {
     fn from(error: orgs_oidc::Error) -> Self {
         let is_away = error == orgs_oidc::Error::Unavailable;
+        if is_away {
+            report::error(&Error::Unavailable(Dependency::IdentityProvider));
+        }
         Self::new(if is_away { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::BAD_REQUEST }, error.to_string())
     }
 }

@@ -72,6 +72,10 @@ impl<'a> Layout<'a> {
         self.request.query.get("done").parse().ok().filter(|_| self.request.form.action().is_empty())
     }
 
+    pub(crate) fn notice_count(&self) -> Option<u16> {
+        self.request.query.get("count").parse().ok()
+    }
+
     pub(crate) fn refusal(&self) -> Option<&str> {
         let refusal = self.request.form.refusal.as_ref()?;
         Some(match refusal.field {

@@ -20,6 +20,10 @@ pub enum FileError {
     Io(#[from] io::Error),
     #[error("it holds no events. Export the log as JSONL")]
     Empty,
+    #[error(
+        "it is {0}, and only the JSONL export can be verified. Export the log as JSONL, and give that file as it came"
+    )]
+    OtherFormat(&'static str),
     #[error("broken at line {line}, where event {sequence} belongs: {cause}")]
     Broken { line: u64, sequence: i64, cause: Break },
 }
@@ -43,6 +47,11 @@ pub fn verify_file(
         line += 1;
         // Pages that were saved one by one and then joined may each begin with a byte-order mark.
         let text = str::from_utf8(&bytes).map(|text| text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
+        if chain.length == 0
+            && let Some(format) = other_format(&bytes)
+        {
+            return Err(FileError::OtherFormat(format));
+        }
         if text != Ok("") {
             let text = if at_head { Err(Break::WrongHead) } else { text.map_err(|_| Break::Unreadable) };
             let text = text.map_err(|cause| chain.broken_next(cause, Some(line)));
@@ -60,4 +69,24 @@ pub fn verify_file(
     }
     chain.end().map_err(|broken| FileError::at(broken, end))?;
     Ok(FileVerdict { events: chain.length, head: found })
+}
+
+/// Recognizes the first line of a file that is no JSONL at all, so that choosing the wrong file does not read as tampering.
+fn other_format(line: &[u8]) -> Option<&'static str> {
+    let text = String::from_utf8_lossy(line).to_lowercase();
+    match text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}') {
+        _ if line.starts_with(b"PK\x03\x04") => Some("a spreadsheet or a ZIP archive"),
+        _ if line.starts_with(b"\x1f\x8b") => Some("compressed"),
+        "{" => Some("one JSON document"),
+        text if text.starts_with('[') => Some("one JSON document"),
+        text if text.starts_with(r#"{"data":"#) || text.starts_with(r#"{"errors":"#) => Some("a GraphQL response"),
+        text if text.starts_with("<!doctype") || text.starts_with("<html") => Some("a web page"),
+        text if text.starts_with("sep=") || is_csv(text.trim_start_matches('"')) => Some("CSV"),
+        _ => None,
+    }
+}
+
+/// The heading, or a row of a later page, with any separator that a spreadsheet may have saved it with.
+fn is_csv(line: &str) -> bool {
+    line.split_once(['"', ',', ';', '\t']).is_some_and(|(first, _)| first == "sequence" || first.parse::<u64>().is_ok())
 }

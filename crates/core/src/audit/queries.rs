@@ -3,7 +3,7 @@ use std::{sync::Arc, time::Duration};
 use bson::{Document, doc};
 use futures_util::future::BoxFuture;
 use orgs_model::{
-    Caller, Error, OrgId, Permission, Result, Timestamp, UserId,
+    Caller, Dependency, Error, OrgId, Permission, Result, Timestamp, UserId,
     access::Requirement,
     audit::{AuditEntry, AuditEvent, AuditEventType},
     organization::{AuditHead, Organization},
@@ -91,7 +91,7 @@ impl Orgs {
             }
             tokio::time::sleep(BETWEEN_READINGS).await;
         }
-        Err(Error::Unavailable("The audit log"))
+        Err(Error::Unavailable(Dependency::AuditLog))
     }
 
     pub(super) async fn whole_log(&self, caller: &Caller, org: OrgId) -> Result<Log> {

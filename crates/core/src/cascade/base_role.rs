@@ -69,7 +69,7 @@ pub(super) async fn choose(change: &mut Change<'_>, member: &mut MemberEdit, rol
     }
     role_change::assign(change, member, role).await?;
     // An owner who steps down comes under the directory, and must not end up with more than the answer says.
-    directory::follow_if_bound(change, member).await?;
+    directory::follow_if_linked(change, member).await?;
     if member.role.rank() > role.rank() { refusal() } else { Ok(()) }
 }
 
@@ -86,7 +86,7 @@ async fn transfer_ownership(change: &mut Change<'_>, user: &str) -> Result<Arc<O
     for (member, role) in [(heir, OrgRole::Owner), (owner, OrgRole::Admin)] {
         let mut changed = change.edit_member(&member);
         role_change::assign(change, &mut changed, role).await?;
-        directory::follow_if_bound(change, &mut changed).await?;
+        directory::follow_if_linked(change, &mut changed).await?;
     }
     Ok(change.organization())
 }

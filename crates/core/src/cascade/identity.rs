@@ -2,7 +2,7 @@
 
 use futures_util::{FutureExt, future::join_all};
 use orgs_model::{Caller, Email, Error, OrgId, Patch, Result, UserId, access::Requirement};
-use orgs_tenant::{By, Draft, Intent, Scope, System, boxed, if_allowed};
+use orgs_tenant::{By, Draft, Intent, Scope, System, TIMED_OUT, boxed, if_allowed};
 
 use crate::{
     Orgs,
@@ -27,7 +27,7 @@ impl Orgs {
         self.remember_context(caller, org, malet_id).await?;
         let context = self.viewer_context(caller).await?;
         let unbound = context.current.as_ref().filter(|own| {
-            own.organization.directory_id.is_some() && own.membership.bound_in(&own.organization).is_none()
+            own.organization.directory_id.is_some() && own.membership.linked_in(&own.organization).is_none()
         });
         let Some(own) = unbound else { return Ok(context) };
         let by = By::Member(caller, Requirement::Membership);
@@ -49,7 +49,7 @@ impl Orgs {
                 profiles.iter().map(|one| self.refresh_in(system, one.organization_id, &user, details)).collect();
             match join_all(each).await.into_iter().collect() {
                 // Other organizations may have taken the new name, so it would be wrong to say that nothing was done.
-                Err(Error::Overloaded(_)) => return Err(Error::Unavailable("The service")),
+                Err(Error::Overloaded(_)) => return Err(TIMED_OUT),
                 Err(error) => return Err(error),
                 Ok(()) => {}
             }

@@ -7,12 +7,12 @@ use orgs_model::{
     Caller, Error, OrgId, OrgRole, Permission, Result, UserId,
     access::Requirement,
     invitation::{Invitation, InvitationKind},
-    membership::MembershipWithOrg,
+    membership::{Membership, MembershipWithOrg},
     organization::Organization,
 };
 use orgs_tenant::{By, Change, boxed};
 
-use super::directory;
+use super::directory::{self, Applicant};
 use crate::{Orgs, invitation, links::BillingPlan, membership};
 
 /// An organization that someone may join without an invitation.
@@ -21,6 +21,14 @@ pub struct Joinable {
     pub id: OrgId,
     pub name: String,
     pub role: OrgRole,
+}
+
+/// What a colleague gets by joining.
+struct Offer {
+    role: OrgRole,
+    /// The one that waits for their address, and that joining uses up.
+    invitation: Option<Invitation>,
+    applicant: Applicant,
 }
 
 impl Orgs {
@@ -68,7 +76,7 @@ impl Orgs {
         let Some(id) = self.tenants.employer_of(caller).await? else { return Ok(Vec::new()) };
         let offer = async {
             let trial = self.tenants.trial(id, By::Colleague(caller)).await?;
-            Ok::<_, Error>(Joinable { id, role: role_on_offer(&trial, caller).await?, name: trial.org().name.clone() })
+            Ok::<_, Error>(Joinable { id, role: offer_to(&trial, caller).await?.role, name: trial.org().name.clone() })
         };
         match offer.await {
             Err(error) if error.is_refusal() => Ok(Vec::new()),
@@ -89,17 +97,17 @@ async fn accept(
     opened: &Invitation,
     plan: &BillingPlan,
 ) -> Result<MembershipWithOrg> {
-    let (invitation, user) = (&*invitation::still_open(change, opened).await?, change.user()?.clone());
+    let invitation = &*invitation::still_open(change, opened).await?;
     invitation::check_not_left_since(change, invitation).await?;
-    let MembershipWithOrg { membership, .. } = join(change, &user, invitation.role, plan).await?;
+    let stored = change.scope().stored_membership(change.user()?).await?;
+    let applicant = Applicant::of(change, caller, stored.as_deref()).await?;
+    let membership = join(change, &applicant, invitation.role, plan).await?;
     if invitation.kind() == InvitationKind::Link {
-        directory::check_not_barred(change, &user, caller.email.as_ref()).await?;
+        applicant.check_not_barred()?;
     }
     invitation::use_up(change, invitation)?;
-    if let Some(email) = &caller.email {
-        invitation::revoke_all_to(change, email, Some(invitation.id)).await?;
-    }
-    Ok(MembershipWithOrg { membership, organization: change.organization() })
+    invitation::revoke_all_to(change, caller.email.as_slice(), Some(invitation.id)).await?;
+    Ok(membership::with_org(change, &membership))
 }
 
 async fn add_by_id(
@@ -113,41 +121,56 @@ async fn add_by_id(
         Some(member) => member.user_id.clone(),
         None => UserId::pasted(field, user)?.of_person(field)?,
     };
-    join(change, &user, OrgRole::for_newcomer(role)?, plan).await
+    let mut member = membership::admit(change, &user, OrgRole::for_newcomer(role)?, plan).await?;
+    directory::follow(change, &mut member).await?;
+    Ok(membership::with_org(change, &member))
 }
 
 async fn join_uninvited(change: &mut Change<'_>, caller: &Caller, plan: &BillingPlan) -> Result<MembershipWithOrg> {
-    let role = role_on_offer(change, caller).await?;
-    if let Some(email) = &caller.email {
-        invitation::revoke_all_to(change, email, None).await?;
-    }
-    join(change, caller.signed_in()?, role, plan).await
+    let Offer { role, invitation, applicant } = offer_to(change, caller).await?;
+    invitation.iter().try_for_each(|invitation| invitation::use_up(change, invitation))?;
+    invitation::revoke_all_to(change, caller.email.as_slice(), invitation.map(|used| used.id)).await?;
+    let membership = join(change, &applicant, role, plan).await?;
+    Ok(membership::with_org(change, &membership))
 }
 
-/// The role with which a colleague would join. Where nothing is on offer, the organization looks absent.
-async fn role_on_offer(change: &Change<'_>, caller: &Caller) -> Result<OrgRole> {
-    let (user, closed) = (caller.signed_in()?, || Requirement::Membership.refusal());
+/// Where nothing is on offer, the organization looks absent.
+async fn offer_to(change: &Change<'_>, caller: &Caller) -> Result<Offer> {
+    let closed = || Requirement::Membership.refusal();
     let (departure, stored) = membership::past_of_actor(change).await?;
+    let applicant = Applicant::of(change, caller, stored.as_deref()).await?;
     if let Some(member) = stored {
+        if applicant.may_return() {
+            let mapped = applicant.mapping(change).await?.and_then(|mapping| mapping.role);
+            let has_lost_its_group = member.managed_in(change.org()).is_some_and(|link| link.given.role.is_some());
+            let kept = if has_lost_its_group && member.role.manages() { OrgRole::Member } else { member.role };
+            return Ok(Offer { role: mapped.unwrap_or(kept), invitation: None, applicant });
+        }
         membership::check_has_run_out(change, &member)?;
         return Err(closed());
     }
-    let way_back = departure.map(|departure| departure.way_back().ok_or_else(closed)).transpose()?;
-    directory::check_not_barred(change, user, caller.email.as_ref()).await?;
+    let way_back = departure.as_ref().map(|departure| departure.way_back().ok_or_else(closed)).transpose()?;
+    applicant.check_not_barred()?;
     let by_domain = change.scope().domain_of(caller).await?.and_then(|domain| domain.join_role);
-    let role = match directory::mapping_for(change, user, caller.email.as_ref()).await? {
-        Some(mapping) => match mapping.role {
-            Some(mapped) => return Ok(mapped),
-            None => by_domain.unwrap_or(OrgRole::Member),
-        },
+    let mapping = applicant.mapping(change).await?;
+    let usual = match &mapping {
+        Some(_) => by_domain.unwrap_or(OrgRole::Member),
         None => by_domain.filter(|_| !way_back.is_some_and(|way| way.needs_directory)).ok_or_else(closed)?,
     };
-    Ok(if way_back.is_some_and(|way| way.was_viewer) { OrgRole::Viewer } else { role })
+    let invitation = invitation::waiting_for(change, caller, departure.as_ref(), None).await?;
+    let role = (mapping.and_then(|mapping| mapping.role))
+        .or(invitation.as_ref().map(|invitation| invitation.role))
+        .or(way_back.filter(|way| way.was_viewer).map(|_| OrgRole::Viewer));
+    Ok(Offer { role: role.unwrap_or(usual), invitation, applicant })
 }
 
-/// Every way in ends here, but the founder's.
-async fn join(change: &mut Change<'_>, user: &UserId, role: OrgRole, plan: &BillingPlan) -> Result<MembershipWithOrg> {
-    let mut member = membership::admit(change, user, role, plan).await?;
-    directory::follow(change, &mut member).await?;
-    Ok(membership::with_org(change, &member))
+/// The actor joins, or comes back from the directory's suspension. Gives their membership as it is to be.
+async fn join(change: &mut Change<'_>, applicant: &Applicant, role: OrgRole, plan: &BillingPlan) -> Result<Membership> {
+    let user = change.user()?.clone();
+    let mut member = match change.scope().live_membership(&user).await?.filter(|_| applicant.may_return()) {
+        Some(suspended) => change.edit_member(&suspended),
+        None => membership::admit(change, &user, role, plan).await?,
+    };
+    applicant.follow(change, &mut member, plan).await?;
+    Ok(member.clone())
 }

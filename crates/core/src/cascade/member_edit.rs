@@ -47,7 +47,7 @@ async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>)
     let mut changed = change.edit_member(&member);
     membership::assign_expiry(change, &mut changed, end)?;
     // Without an end, they can have the role that their group gives.
-    directory::follow_if_bound(change, &mut changed).await?;
+    directory::follow_if_linked(change, &mut changed).await?;
     Ok(membership::with_org(change, &changed))
 }
 
@@ -82,7 +82,7 @@ async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Resul
     }
     if let Some(end) = patch.expires_at {
         membership::assign_expiry(change, &mut changed, end)?;
-        directory::follow_if_bound(change, &mut changed).await?;
+        directory::follow_if_linked(change, &mut changed).await?;
     }
     Ok(())
 }

@@ -2,6 +2,7 @@ use futures_util::FutureExt;
 use orgs_model::{Caller, Error, OrgId, Permission, Result, membership::MembershipWithOrg};
 use orgs_tenant::{By, Change, boxed};
 
+use super::directory::follow_if_reinstated;
 use crate::{
     Orgs, directory, invitation,
     links::BillingPlan,
@@ -45,5 +46,6 @@ async fn reinstate(change: &mut Change<'_>, user: &str, plan: &BillingPlan) -> R
     let member = membership::to_change(change, user).await?;
     let mut reinstated = change.edit_member(&member);
     membership::reinstate(change, &mut reinstated, Suspender::Manager, plan)?;
+    follow_if_reinstated(change, &mut reinstated).await?;
     Ok(membership::with_org(change, &reinstated))
 }

@@ -68,7 +68,9 @@ impl Orgs {
         let Access { org, scope, .. } = self.oversee(caller, org).await?;
         let id = connected(&org)?;
         let filter = match attention {
-            Attention::Unbound => doc! { "directory.directoryId": { "$ne": id } },
+            Attention::Unbound => {
+                doc! { "$or": [{ "directory.directoryId": { "$ne": id } }, { "directory.otherAccount.hold": { "$in": ["RELEASED", "DELETED"] } }] }
+            }
             Attention::PassedOver => {
                 doc! { "directory.directoryId": id, "directory.passedOver": { "$type": "string" } }
             }

@@ -7,8 +7,9 @@ use orgs_model::{
     Caller, Error, Reason, Result,
     audit::AuditEventType,
     invitation::{Invitation, InvitationKind},
+    membership::{Departure, Membership},
 };
-use orgs_tenant::{By, Change, HeldInvitation, boxed};
+use orgs_tenant::{By, Change, HeldInvitation, Query, boxed};
 use serde_json::json;
 
 use crate::{Orgs, membership};
@@ -80,6 +81,20 @@ pub(crate) async fn check_not_left_since(change: &Change<'_>, invitation: &Invit
         return Err(Error::conflict(Reason::InvitationRevoked, message));
     }
     Ok(())
+}
+
+/// The invitation to the caller's verified address that they could accept now, if there is one.
+pub(crate) async fn waiting_for(
+    change: &Change<'_>,
+    caller: &Caller,
+    departure: Option<&Departure>,
+    member: Option<&Membership>,
+) -> Result<Option<Invitation>> {
+    let Some(email) = &caller.email else { return Ok(None) };
+    let mut theirs = Invitation::pending(change.now);
+    theirs.insert("email", email.as_str());
+    let found = change.scope().first::<Invitation>(Query::from(theirs).using("by_email")).await?;
+    Ok(found.filter(|invitation| !invitation.predates_departure(departure, member, change.now)))
 }
 
 /// For the actor, who joins by it.

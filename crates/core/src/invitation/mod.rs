@@ -13,7 +13,7 @@ use orgs_model::{
 };
 use orgs_tenant::{Change, Query};
 
-pub(crate) use accept::{check_not_left_since, still_open, use_up};
+pub(crate) use accept::{check_not_left_since, still_open, use_up, waiting_for};
 pub use link::NewLink;
 pub use orgs_model::invitation::{Invitation, InvitationStatus, Preview};
 pub(crate) use revoke::{erase_all_to, revoke_all_from, revoke_all_to};

@@ -51,8 +51,12 @@ pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]
 }
 
 /// For someone who has been dismissed, or has joined by another route than the invitation that is `used`.
-pub(crate) async fn revoke_all_to(change: &mut Change<'_>, email: &Email, used: Option<InvitationId>) -> Result<()> {
-    revoke_pending(change, doc! { "email": email.as_str(), "_id": { "$ne": used } }, "by_email").await
+pub(crate) async fn revoke_all_to(change: &mut Change<'_>, emails: &[Email], used: Option<InvitationId>) -> Result<()> {
+    let emails: Vec<_> = emails.iter().map(Email::as_str).collect();
+    if emails.is_empty() {
+        return Ok(());
+    }
+    revoke_pending(change, doc! { "email": { "$in": emails }, "_id": { "$ne": used } }, "by_email").await
 }
 
 async fn revoke_pending(change: &mut Change<'_>, mut filter: Document, index: &str) -> Result<()> {

@@ -1,18 +1,19 @@
 //! The links to the platform's NestJS services. Each is on when its address is configured.
 
+mod link;
 mod plan;
 
-use std::time::Duration;
+use std::sync::Arc;
 
-use orgs_model::{Email, UserId, platform_event::Service};
-use orgs_nest_tcp::Client;
+use orgs_model::{Dependency, Email, UserId, platform_event::Service};
 use serde::Deserialize;
 use serde_json::json;
 use strum::VariantArray;
 
 pub(crate) use plan::{BillingPlan, Payer};
 
-const TIMEOUT: Duration = Duration::from_secs(3);
+use self::link::Link;
+use crate::Observer;
 
 /// Each is `host:port`.
 #[derive(Clone, Debug, Default)]
@@ -24,23 +25,28 @@ pub struct LinkAddresses {
 }
 
 pub(crate) struct Links {
-    payments: Option<Client>,
-    alerts: Option<Client>,
-    nodes: Option<Client>,
-    malets: Option<Client>,
+    payments: Option<Link>,
+    alerts: Option<Link>,
+    nodes: Option<Link>,
+    malets: Option<Link>,
 }
 
 impl Links {
-    pub(crate) fn new(LinkAddresses { payments, alerts, nodes, malets }: &LinkAddresses) -> Self {
-        let link = |address: &Option<String>| address.as_ref().map(|address| Client::new(address, TIMEOUT));
-        Self { payments: link(payments), alerts: link(alerts), nodes: link(nodes), malets: link(malets) }
+    pub(crate) fn new(addresses: &LinkAddresses, observer: &Arc<dyn Observer>) -> Self {
+        let link = |address: &Option<String>, service| Some(Link::new(address.as_ref()?, service, observer.clone()));
+        Self {
+            payments: link(&addresses.payments, Dependency::Payments),
+            alerts: link(&addresses.alerts, Dependency::Alerts),
+            nodes: link(&addresses.nodes, Dependency::Nodes),
+            malets: link(&addresses.malets, Dependency::Malets),
+        }
     }
 
     pub(crate) fn event_takers(&self) -> Vec<Service> {
         Service::VARIANTS.iter().copied().filter(|&service| self.to(service).is_some()).collect()
     }
 
-    pub(crate) fn to(&self, service: Service) -> Option<&Client> {
+    pub(crate) fn to(&self, service: Service) -> Option<&Link> {
         match service {
             Service::Payments => self.payments.as_ref(),
             Service::Alerts => self.alerts.as_ref(),
@@ -60,8 +66,8 @@ impl Links {
             exists: bool,
             user_id: Option<String>,
         }
-        let answer = self.nodes.as_ref()?.request::<Account>("check_user_exists", &json!({ "email": email })).await;
-        let account = answer.inspect_err(|error| tracing::warn!(cause = %error, "nodes gave no answer")).ok()?;
+        let account: Account =
+            self.nodes.as_ref()?.request("check_user_exists", &json!({ "email": email })).await.ok()?;
         UserId::vouched("userId", &account.user_id.filter(|_| account.exists)?).ok()
     }
 }

@@ -62,9 +62,6 @@ fn within(limit: Option<u32>, count: i64, unit: &str) -> Result<()> {
 impl Links {
     pub(crate) async fn plan(&self, payer: Payer<'_>) -> Result<BillingPlan> {
         let Some(payments) = &self.payments else { return Ok(BillingPlan::default()) };
-        payments.request("get_active_tier", &payer).await.map_err(|error| {
-            tracing::warn!(cause = %error, "payments gave no answer");
-            Error::Unavailable("The payments service")
-        })
+        payments.request("get_active_tier", &payer).await
     }
 }

@@ -30,7 +30,7 @@ pub(super) struct Standing {
 impl Standing {
     /// Once the directory no longer manages a member, its suspension is a manager's to lift.
     pub(super) fn of(member: &Membership, org: &Organization) -> Self {
-        let suspension = member.managed_in(org).and_then(|link| link.suspension);
+        let suspension = member.directory_suspension(org);
         let by_manager = member.suspended_at.is_some() && suspension != Some(Suspension::ByDirectory);
         Self { by_manager, by_directory: suspension.is_some() }
     }

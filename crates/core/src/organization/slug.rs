@@ -22,7 +22,7 @@ impl Orgs {
     #[boxed]
     pub async fn slug_availability(&self, text: &str) -> Result<SlugAvailability> {
         let slug = derive(text);
-        let mut free = self.free_slugs_like(&slug).await?;
+        let mut free = self.tenants.free_slugs(candidates(&slug).collect()).await?;
         let available = free.first() == Some(&slug);
         free.truncate(if available { 0 } else { SUGGESTIONS });
         Ok(SlugAvailability { slug, available, suggestions: free })
@@ -32,16 +32,18 @@ impl Orgs {
     pub(super) async fn choose_slug(&self, given: Option<&str>, name: &str) -> Result<String> {
         let given = given.filter(|text| !text.trim().is_empty()).map(parse).transpose()?;
         let wanted = given.clone().unwrap_or_else(|| derive(name));
-        let first_free = self.free_slugs_like(&wanted).await?.into_iter().next();
-        first_free.filter(|free| given.is_none() || *free == wanted).ok_or_else(|| {
-            Error::conflict(Reason::SlugTaken, format!("The slug \"{wanted}\" is taken. Choose another."))
-        })
+        // One at a time, since the first is nearly always free, and on a sharded cluster each costs a transaction.
+        for slug in candidates(&wanted).take(if given.is_some() { 1 } else { usize::MAX }) {
+            if let Some(free) = self.tenants.free_slugs(vec![slug]).await?.pop() {
+                return Ok(free);
+            }
+        }
+        Err(Error::conflict(Reason::SlugTaken, format!("The slug \"{wanted}\" is taken. Choose another.")))
     }
+}
 
-    /// The slug itself, if it can be had, and then some like it.
-    async fn free_slugs_like(&self, slug: &str) -> Result<Vec<String>> {
-        let alternatives = std::iter::repeat_with(|| suffixed(slug)).take(2 * SUGGESTIONS);
-        let slugs = is_usable(slug).then(|| slug.to_owned()).into_iter().chain(alternatives).collect();
-        self.tenants.free_slugs(slugs).await
-    }
+/// The slug itself, if any organization may have it, and then some like it.
+fn candidates(slug: &str) -> impl Iterator<Item = String> {
+    let alternatives = std::iter::repeat_with(|| suffixed(slug)).take(2 * SUGGESTIONS);
+    is_usable(slug).then(|| slug.to_owned()).into_iter().chain(alternatives)
 }

@@ -1,6 +1,6 @@
 use bson::doc;
 use orgs_model::{
-    Error, Result,
+    Result,
     document::ORG,
     platform_event::{PlatformEvent, Service},
 };
@@ -25,9 +25,8 @@ impl Orgs {
                 tracing::error!(event = %event.id, "no configured key opens a platform event; it stays in the outbox");
                 continue;
             };
-            if let Err(error) = link.emit(&event.pattern, &data).await {
-                tracing::warn!(%service, cause = %error, "events wait for a service");
-                outcome = Err(Error::Unavailable("A linked service"));
+            outcome = link.emit(&event.pattern, &data).await;
+            if outcome.is_err() {
                 break;
             }
             sent.push(event);

@@ -22,9 +22,6 @@ impl Orgs {
         quota::spend(&self.tenants, &quotas, &|_| Ok(())).await?;
 
         let request = json!({ "phone": phone, "message": message, "userId": user });
-        alerts.request::<IgnoredAny>("send_test_sms", &request).await.map(drop).map_err(|error| {
-            tracing::warn!(cause = %error, "alerts gave no answer");
-            Error::Unavailable("The alerts service")
-        })
+        alerts.request::<IgnoredAny>("send_test_sms", &request).await.map(drop)
     }
 }

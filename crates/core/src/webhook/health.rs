@@ -30,8 +30,15 @@ impl Orgs {
             disable(change, subscription, reason).boxed()
         });
         match self.settled(disable).await? {
-            Err(Error::NotFound(_)) => Ok(true),
-            outcome => outcome,
+            Ok(Disabling::Done) => {
+                let (org, webhook) = (subscription.organization_id, subscription.id);
+                tracing::warn!(%org, %webhook, cause = reason, "a webhook subscription was switched off");
+                self.observer().webhook_disabled();
+                Ok(true)
+            }
+            Ok(Disabling::AlreadyOff) | Err(Error::NotFound(_)) => Ok(true),
+            Ok(Disabling::UrlReplaced) => Ok(false),
+            Err(error) => Err(error),
         }
     }
 }
@@ -65,16 +72,25 @@ fn same_endpoint(tried: &Subscription) -> Document {
     doc! { "_id": tried.id, "url": &tried.url }
 }
 
-/// An answer from a URL that has since been replaced says nothing about the subscription.
-async fn disable(change: &mut Change<'_>, tried: &Subscription, reason: &str) -> Result<bool> {
+enum Disabling {
+    Done,
+    AlreadyOff,
+    /// An answer from a URL that has since been replaced says nothing about the subscription.
+    UrlReplaced,
+}
+
+async fn disable(change: &mut Change<'_>, tried: &Subscription, reason: &str) -> Result<Disabling> {
     let old: Subscription = change.scope().get(tried.id, NOUN).await?;
-    if old.is_active && old.url == tried.url {
-        let mut disabled = old.clone();
-        (disabled.is_active, disabled.disabled_reason) = (false, Some(reason.into()));
-        change.save(old.id, &old, &disabled)?;
-        let metadata = json!({ "webhookId": old.id.to_string(), "name": old.name, "reason": reason });
-        change.record(AuditEventType::WebhookDisabled, None, metadata)?;
-        notices::tell_of_disabling(change, old.id).await?;
+    if old.url != tried.url {
+        return Ok(Disabling::UrlReplaced);
     }
-    Ok(old.url == tried.url)
+    if !old.is_active {
+        return Ok(Disabling::AlreadyOff);
+    }
+    let mut disabled = old.clone();
+    (disabled.is_active, disabled.disabled_reason) = (false, Some(reason.into()));
+    change.save(old.id, &old, &disabled)?;
+    let metadata = json!({ "webhookId": old.id.to_string(), "name": old.name, "reason": reason });
+    change.record(AuditEventType::WebhookDisabled, None, metadata)?;
+    notices::tell_of_disabling(change, old.id).await.map(|()| Disabling::Done)
 }

@@ -17,7 +17,7 @@ use apollo_compiler::{
     validation::Valid,
 };
 use async_graphql::{Variables, parser::types as ast};
-use orgs_core::{Error, Result};
+use orgs_core::{Error, Result, report};
 use quick_cache::{Weighter, sync::Cache};
 
 pub(crate) use flatten::ENTITIES;
@@ -94,6 +94,9 @@ impl Pipeline {
         if is_mutation {
             limits::MUTATIONS.check(flat.top_level().count())?;
         }
+        // An operation without a name goes by its first field in the log.
+        let name = checked.operation.name.as_deref().or_else(|| Some(flat.top_level().next()?.name.node.as_str()));
+        report::operation(format!("{:.128}", name.unwrap_or_default()));
         let tests_a_webhook = flat.top_level().any(|field| field.name.node == "testWebhookSubscription");
         let request = runnable(flat.into_document(&checked.operation), variables);
         Ok(Prepared {

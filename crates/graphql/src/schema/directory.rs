@@ -99,6 +99,12 @@ impl DirectoryGroup {
     async fn team_ids(&self) -> ScalarList<ID> {
         scalar_list(self.0.mapping.team_ids.iter().map(ID::from))
     }
+
+    /// The members that the directory lists in this group and that were skipped, because they are no users here: a nested
+    /// group, say, or a person who was erased. It lists the first 100, each by its id, or as `(not an id)`.
+    async fn skipped_members(&self) -> ScalarList<String> {
+        scalar_list(self.0.skipped_members.iter().cloned())
+    }
 }
 
 /// What a directory signs in with.

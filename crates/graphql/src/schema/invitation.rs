@@ -136,7 +136,8 @@ fn entries(items: &[String]) -> Vec<String> {
     let (mut firsts, mut further) = (Vec::new(), Vec::new());
     for item in items {
         let mut found =
-            if Email::parse("emails", item).is_ok() { Vec::new() } else { text::address_list(item) }.into_iter();
+            if Email::parse("emails", item).is_ok() { Vec::new() } else { text::address_list(item).entries }
+                .into_iter();
         firsts.push(found.next().unwrap_or(item).to_owned());
         further.extend(found.map(str::to_owned));
     }

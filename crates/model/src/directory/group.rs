@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{DIRECTORY, Directory, check_required, check_text, key};
@@ -15,6 +17,9 @@ pub struct DirectoryGroup {
     pub directory_id: DirectoryId,
     pub attributes: GroupAttributes,
     pub mapping: Mapping,
+    /// The members that the directory lists in it and that are no users here, up to [`Self::MAX_SKIPPED`] of them.
+    #[serde(default)]
+    pub skipped_members: BTreeSet<String>,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     /// The attributes as filters compare them.
@@ -55,6 +60,8 @@ impl Stored for DirectoryGroup {
 }
 
 impl DirectoryGroup {
+    pub const MAX_SKIPPED: usize = 100;
+
     /// It has no name yet.
     pub fn new(id: DirectoryGroupId, directory: &Directory, now: Timestamp) -> Self {
         Self {
@@ -63,6 +70,7 @@ impl DirectoryGroup {
             directory_id: directory.id,
             attributes: GroupAttributes::default(),
             mapping: Mapping::default(),
+            skipped_members: BTreeSet::new(),
             created_at: now,
             updated_at: now,
             keys: GroupAttributes::default(),

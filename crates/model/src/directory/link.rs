@@ -1,9 +1,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::{DirectoryUser, Mapping};
-use crate::{DirectoryId, Error, OrgRole, Reason, membership::Membership};
+use crate::{DirectoryId, DirectoryUserId, Error, OrgRole, Reason, membership::Membership};
 
-/// On a membership that a record is bound to: what about it is the directory's doing.
+/// What about a membership is the directory's doing.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct DirectoryLink {
@@ -13,6 +13,29 @@ pub struct DirectoryLink {
     pub passed_over: Option<PassedOver>,
     /// With `None`, any suspension is a manager's.
     pub suspension: Option<Suspension>,
+    /// With `None`, a record is bound to the member.
+    pub other_account: Option<OtherAccount>,
+}
+
+/// Marks a member who has an address of an inactive record that is not theirs, such as a leaver's second account. While they
+/// have the mark, no record is bound to them by their address alone, since it may have been given to someone new.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct OtherAccount {
+    pub record_id: DirectoryUserId,
+    pub hold: Hold,
+}
+
+/// What that record does to the member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum Hold {
+    /// It suspends them, unless they are an owner.
+    Suspends,
+    /// It does nothing, because an owner has released the member.
+    Released,
+    /// It has been deleted, and has left the member suspended. A manager can reinstate them, which ends the mark.
+    Deleted,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,7 +61,22 @@ pub enum PassedOver {
 
 impl DirectoryLink {
     pub fn to(record: &DirectoryUser) -> Self {
-        Self { directory_id: record.directory_id, given: Mapping::default(), passed_over: None, suspension: None }
+        let (directory_id, given) = (record.directory_id, Mapping::default());
+        Self { directory_id, given, passed_over: None, suspension: None, other_account: None }
+    }
+
+    pub fn to_other_account_of(record: &DirectoryUser, hold: Hold) -> Self {
+        Self { other_account: Some(OtherAccount { record_id: record.id, hold }), ..Self::to(record) }
+    }
+
+    /// `None` if a record is bound to the member.
+    pub fn hold(&self) -> Option<Hold> {
+        self.other_account.map(|mark| mark.hold)
+    }
+
+    /// Whether the directory can still change or suspend the member.
+    pub fn is_in_force(&self) -> bool {
+        matches!(self.hold(), None | Some(Hold::Suspends))
     }
 
     /// The refusal to change `what` by hand.

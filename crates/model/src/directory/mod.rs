@@ -4,6 +4,7 @@ mod condition;
 mod group;
 mod group_member;
 mod link;
+mod matches;
 mod user;
 
 use bson::doc;
@@ -13,7 +14,8 @@ use sha2::{Digest, Sha256};
 pub use condition::{Condition, Field, Operator};
 pub use group::{DirectoryGroup, GroupAttributes, Mapping};
 pub use group_member::{GroupMember, PendingRecords};
-pub use link::{DirectoryLink, PassedOver, Suspension};
+pub use link::{DirectoryLink, Hold, OtherAccount, PassedOver, Suspension};
+pub use matches::{Claim, Matches};
 pub use user::{DirectoryUser, EmailEntry, PersonName, UserAttributes};
 
 use crate::{

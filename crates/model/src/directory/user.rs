@@ -1,14 +1,17 @@
-use bson::doc;
+use std::collections::HashSet;
+
+use bson::{Document, doc};
 use serde::{Deserialize, Serialize};
 
 use super::{DIRECTORY, Directory, check_required, check_text, key};
 use crate::{
     DirectoryGroupId, DirectoryId, DirectoryUserId, Email, Error, OrgId, Result, Timestamp, UserId,
-    document::{Index, ORG, Purge, ShardKey, Stored},
+    document::{Index, Noted, ORG, Purge, ShardKey, Stored},
     erasure::Clue,
 };
 
 const MAX_EMAILS: usize = 20;
+const MAX_FORMER_ADDRESSES: usize = 50;
 
 /// A directory's record of a person. It is no account, and gives nothing until a member is bound to it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,15 +24,27 @@ pub struct DirectoryUser {
     pub attributes: UserAttributes,
     /// What the directory last said. Removing the attribute reinstates nobody.
     pub is_active: bool,
+    /// Its primary address.
     pub address: Option<Email>,
+    /// The addresses that it has lost since it was last active. A directory may clear or change them as it deactivates
+    /// someone, and that must not let the person back in.
+    #[serde(default)]
+    former_addresses: Vec<Email>,
     /// No index has it: see [`super::GroupMember`].
     pub group_ids: Vec<DirectoryGroupId>,
     /// The account that it is bound to, which is set once.
     pub user_id: Option<UserId>,
-    /// An owner has taken that account out of the directory's hands.
+    /// It no longer speaks for that account, because an owner has released the account. A replaced record has it set too, so
+    /// that instances of format 2 leave the account alone.
     pub is_released: bool,
-    /// A member has shared its address, and has yet to be bound.
+    /// Another record has taken over its account.
+    #[serde(default)]
+    pub is_replaced: bool,
+    /// A member has shared one of its addresses, and has yet to be bound or suspended.
     pub is_pending: bool,
+    /// Whether it was active when it was last matched with the members by all its addresses. Instances of format 2 go by the
+    /// primary address alone and never set this, so the janitor matches each record in which it differs from `is_active`.
+    matched_as_active: Option<bool>,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     /// The attributes as filters compare them.
@@ -81,12 +96,19 @@ impl Stored for DirectoryUser {
             Index::new("by_name", &[ORG, DIRECTORY, "keys.userName"]).unique(),
             Index::new("by_external_id", &[ORG, DIRECTORY, "keys.externalId", "_id"]),
             Index::new("by_email", &[ORG, DIRECTORY, "keys.emails.value", "_id"]),
+            // Only instances of format 2 use it.
             Index::new("by_address", &["address", ORG, "isActive"]),
             Index::new("by_user", &["userId", ORG]),
             Index::new("by_person", &["personKeys", "_id"]),
+            Index::new("by_any_address", &[ORG, "personKeys"]),
+            Index::new("by_matching", &["matchedAsActive", "isActive", "_id"]),
             Index::new("pending", &["isPending", ORG]).only(doc! { "isPending": true }),
         ]
     }
+}
+
+impl Noted for DirectoryUser {
+    const NOTES: &'static [&'static str] = &["matchedAsActive"];
 }
 
 impl DirectoryUser {
@@ -98,10 +120,13 @@ impl DirectoryUser {
             attributes: UserAttributes::default(),
             is_active: true,
             address: None,
+            former_addresses: Vec::new(),
             group_ids: Vec::new(),
             user_id: None,
             is_released: false,
+            is_replaced: false,
             is_pending: false,
+            matched_as_active: None,
             created_at: now,
             updated_at: now,
             keys: UserAttributes::default(),
@@ -112,22 +137,55 @@ impl DirectoryUser {
 
     pub fn with(&self, attributes: UserAttributes, now: Timestamp) -> Result<Self> {
         attributes.check()?;
-        let texts = attributes.emails.iter().filter_map(|entry| entry.value.as_ref()).chain([&attributes.user_name]);
-        let addresses = texts.chain(&attributes.external_id).filter_map(|text| address_in(text));
         let (is_active, address) = (attributes.active.unwrap_or(self.is_active), attributes.address());
-        // A directory may clear the address as it deactivates, or put an id before it. That must not lift the bar.
+        // A directory may clear the address as it deactivates, or put an id before it. The record still waits for that one.
         let is_disguised = |old: &Email| address.as_ref().is_none_or(|new| new.as_str().ends_with(old.as_str()));
-        let address = self.address.clone().filter(|old| !is_active && is_disguised(old)).or(address);
-        let addresses = addresses.chain(address.clone());
-        Ok(Self {
+        let mut next = Self {
             is_active,
-            address,
+            address: self.address.clone().filter(|old| !is_active && is_disguised(old)).or(address),
+            former_addresses: Vec::new(),
+            matched_as_active: Some(is_active),
             updated_at: if attributes == self.attributes { self.updated_at } else { now },
             keys: attributes.keys(),
-            person_keys: addresses.map(|address| Clue::address(address.as_str()).key).collect(),
             attributes,
             ..self.clone()
-        })
+        };
+        if !is_active {
+            let kept = next.addresses();
+            next.former_addresses =
+                self.addresses().into_iter().filter(|old| !kept.contains(old)).take(MAX_FORMER_ADDRESSES).collect();
+        }
+        let addresses = next.addresses().into_iter().chain(next.attributes.external_id.as_deref().and_then(address_in));
+        next.person_keys = addresses.map(|address| Clue::address(address.as_str()).key).collect();
+        Ok(next)
+    }
+
+    /// Every address by which it matches a member, each once. Those that bind come first.
+    pub fn addresses(&self) -> Vec<Email> {
+        let others = self.attributes.emails.iter().filter_map(|entry| address_in(entry.value.as_deref()?));
+        let mut seen = HashSet::new();
+        let all = self.binding_addresses().chain(self.former_addresses.iter().cloned()).chain(others);
+        all.filter(|address| seen.insert(address.clone())).collect()
+    }
+
+    /// The addresses by which it can be bound to an account: its primary one, and then its `userName` if that is one.
+    pub fn binding_addresses(&self) -> impl Iterator<Item = Email> + use<> {
+        self.address.clone().into_iter().chain(address_in(&self.attributes.user_name))
+    }
+
+    /// A filter for the records that may have this address. Check [`Self::addresses`] of each.
+    pub fn may_have(address: &Email) -> Document {
+        doc! { "personKeys": Clue::address(address.as_str()).key }
+    }
+
+    /// `None` if it is blank, and so says nothing about who the person is.
+    pub fn external_id(&self) -> Option<&str> {
+        self.attributes.external_id.as_deref().filter(|id| !id.trim().is_empty())
+    }
+
+    /// Whether it could become this account's record in place of an inactive one.
+    pub fn may_take_over(&self, user: &UserId) -> bool {
+        self.is_active && self.user_id.as_ref().is_none_or(|own| own == user && self.is_replaced)
     }
 
     /// No two records of a directory have the same.

@@ -10,7 +10,9 @@ const MAX_BYTES: usize = 254;
 const MAX_PASTED_BYTES: usize = 2048;
 const WRAPPERS: [(char, char); 8] =
     [('\'', '\''), ('"', '"'), ('<', '>'), ('(', ')'), ('[', ']'), ('`', '`'), ('*', '*'), ('_', '_')];
+pub(super) const BRACKETS: [(char, char); 3] = [('<', '>'), ('[', ']'), ('(', ')')];
 const LABELS: [&str; 8] = ["to:", "cc:", "bcc:", "from:", "reply-to:", "email:", "e-mail:", "smtp:"];
+pub(super) const LONG_DASHES: [char; 2] = ['—', '―'];
 /// Lower-casing turns it into the letter k.
 const KELVIN_SIGN: char = '\u{212a}';
 
@@ -28,14 +30,23 @@ impl Email {
             return Err(invalid());
         }
         // Before a dash that begins a list's item becomes a hyphen, which an address could begin with.
-        let text = as_typed(text.trim_start().trim_start_matches(['–', '—'])).to_lowercase();
+        let text = text.trim_start().trim_start_matches(['–', '—']);
+        if has_name_stuck_on(text) {
+            return Err(refuse("A name seems to be joined to this address. Give the address alone."));
+        }
+        let text = as_typed(text).to_lowercase();
         let address =
             without_name(unwrapped(&text)).ok_or_else(|| refuse("This holds several addresses. Give one."))?;
         let email = Self::vouched(&as_typed(&without_link(address)));
-        let (local, _) = email.0.rsplit_once('@').filter(|_| email.is_well_formed()).ok_or_else(invalid)?;
+        let (local, domain) = email.0.rsplit_once('@').filter(|_| email.is_well_formed()).ok_or_else(invalid)?;
+        // No top-level domain has these, so something has been joined to it.
+        if domain.rsplit('.').next().is_some_and(|top| top.contains(|c: char| c.is_ascii() && !c.is_ascii_alphabetic()))
+        {
+            return Err(invalid());
+        }
         // Each is allowed in an address, and far more often left over from a list or a quotation.
         let leftover = local.chars().next().filter(|c| "'`*-".contains(*c));
-        match leftover.or_else(|| local.chars().find(|&c| is_symbol(c))) {
+        match leftover.or_else(|| local.chars().find(|&c| is_symbol(c) || c == '|')) {
             Some(c) => Err(refuse(&format!("This address has a stray “{c}” in it. Remove that."))),
             None => Ok(email),
         }
@@ -85,6 +96,23 @@ impl fmt::Display for Email {
     }
 }
 
+/// Whether it is like `Kim—kim@example.com` or `Kim/kim@example.com`. Each is a well-formed address once its dash is a
+/// hyphen, and would be invited. A hyphen can turn into a short dash, as in `jean–luc`, but not into a long one.
+fn has_name_stuck_on(text: &str) -> bool {
+    let is_stuck = |word: &str| {
+        let local = word.split(['@', '＠']).next().unwrap_or_default();
+        let is_name_and_address = |(name, rest): (&str, &str)| {
+            (name.starts_with(char::is_uppercase) && rest.starts_with(char::is_lowercase))
+                || (name.chars().count() > 1 && rest.to_lowercase().starts_with(&name.to_lowercase()))
+        };
+        word.trim_end_matches(LONG_DASHES).contains(LONG_DASHES)
+            || local.split_once(['–', '/', '=', '~', '*', '^']).is_some_and(is_name_and_address)
+    };
+    text.split(|c: char| c.is_whitespace() || "<>()[]".contains(c))
+        .filter(|word| word.contains(['@', '＠']))
+        .any(is_stuck)
+}
+
 /// Such as a bullet or an emoji.
 fn is_symbol(c: char) -> bool {
     !c.is_ascii() && !c.is_alphanumeric() && !is_mark(c) && !is_invisible(c)
@@ -115,18 +143,27 @@ fn unwrapped(mut text: &str) -> &str {
 /// The address of `Ada <address>`, `Ada (address)`, `address (Ada)` and the like. `None` if the name is another address,
 /// which would be lost in silence.
 fn without_name(text: &str) -> Option<&str> {
-    let split = |(open, close): (char, char)| text.strip_suffix(close)?.rsplit_once(open);
-    let Some((name, inner)) = [('<', '>'), ('[', ']'), ('(', ')')].into_iter().find_map(split) else {
-        return Some(text);
-    };
+    let Some((name, inner)) = before_and_within_last_brackets(text) else { return Some(text) };
     if !inner.contains('@') && !inner.starts_with("mailto:") {
         return Some(unwrapped(name));
     }
+    // Outlook puts a link within the brackets too.
+    let address = without_name(unwrapped(inner))?;
     let quoted = name.trim().strip_prefix('"').and_then(|name| name.strip_suffix('"'));
-    let is_harmless = !name.contains(['>', '@'])
-        || quoted.is_some_and(|name| !name.contains('"'))
-        || unwrapped(name) == without_link(unwrapped(inner));
-    is_harmless.then(|| unwrapped(inner))
+    let mut words = name.split(|c: char| c.is_whitespace() || "<>()[]".contains(c));
+    let is_harmless = quoted.is_some_and(|name| !name.contains('"'))
+        || (name.contains('@') || !name.contains('>'))
+            && words.all(|word| !word.contains('@') || without_link(unwrapped(word)) == without_link(address));
+    is_harmless.then_some(address)
+}
+
+fn before_and_within_last_brackets(text: &str) -> Option<(&str, &str)> {
+    let (open, close) = BRACKETS.into_iter().find(|&(_, close)| text.ends_with(close))?;
+    let (rest, mut depth) = (text.strip_suffix(close)?, 1);
+    rest.rsplit_once(|c| {
+        depth += i32::from(c == close) - i32::from(c == open);
+        depth == 0
+    })
 }
 
 /// The address of a `mailto:` link. Chat puts the link's text after a bar.
@@ -150,6 +187,10 @@ mod tests {
         "ADDRESS <ADDRESS>",
         "'ADDRESS' <ADDRESS>",
         "ADDRESS<mailto:ADDRESS>",
+        "Ada Lovelace (ADDRESS) <ADDRESS>",
+        "<ADDRESS<mailto:ADDRESS>>",
+        "Ada <ADDRESS <mailto:ADDRESS>>",
+        "Ada—Sales <ADDRESS>",
         "Ada [mailto:ADDRESS]",
         "[ADDRESS](mailto:ADDRESS)",
         "<mailto:ADDRESS|ADDRESS>",
@@ -222,6 +263,18 @@ mod tests {
             "mailto:a@x.com,b@x.com",
             "mailto:a%ff@x.com",
             "a@x.com (b@x.com)",
+            "A (a@x.com) <b@x.com>",
+            "<a@x.com<mailto:b@x.com>>",
+            "Kim|kim@x.com",
+            "Kim—kim@x.com",
+            "lee—kim@x.com",
+            "Kim–lee@x.com",
+            "kim–kim@x.com",
+            "Kim/kim@x.com",
+            "Email=kim@x.com",
+            "kim@x.com—Kim",
+            "kim@x.com-Kim",
+            "kim@x.com2",
         ] {
             assert!(Email::parse("email", text).is_err(), "{text}");
         }

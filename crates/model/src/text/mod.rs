@@ -8,7 +8,7 @@ mod phone;
 
 use unicode_normalization::UnicodeNormalization;
 
-pub use address_list::address_list;
+pub use address_list::{AddressList, address_list};
 pub use characters::is_blank;
 pub use comparison::{folded, likeness_key, search_key, sort_by_name};
 pub use email::Email;

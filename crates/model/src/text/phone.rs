@@ -4,6 +4,8 @@ use super::characters::as_typed;
 use crate::{Error, Result};
 
 const MAX_PASTED_BYTES: usize = 200;
+/// Italy, Côte d'Ivoire, Benin, Gabon, the Republic of the Congo, and San Marino: their zero is dialled from abroad too.
+const ZERO_BEGINS_NUMBERS: [u16; 6] = [39, 225, 229, 241, 242, 378];
 
 /// An E.164 number, from any spelling that has its country code.
 pub fn phone(text: &str) -> Result<String> {
@@ -13,7 +15,9 @@ pub fn phone(text: &str) -> Result<String> {
             "phone must be one international (E.164) number with no extension, such as +14155550123.",
         )
     };
-    Some(text).filter(|text| text.len() <= MAX_PASTED_BYTES).and_then(digits).and_then(e164).ok_or_else(refusal)
+    let typed = Some(text).filter(|text| text.len() <= MAX_PASTED_BYTES).and_then(digits).ok_or_else(refusal)?;
+    let has_bracketed_zero = as_typed(text).replace(char::is_whitespace, "").contains("(0");
+    e164(typed, has_bracketed_zero).ok_or_else(refusal)
 }
 
 /// `+` and digits. A spreadsheet's apostrophe and a link's scheme may stand before them.
@@ -26,10 +30,15 @@ fn digits(text: &str) -> Option<String> {
 }
 
 /// Drops the prefix that is dialled only within the country, as in +49 (0)30. A number need not be in use yet.
-fn e164(typed: String) -> Option<String> {
+fn e164(typed: String, has_bracketed_zero: bool) -> Option<String> {
     let number = phonenumber::parse(None, &typed).ok()?;
-    let read = number.format().mode(Mode::E164).to_string();
-    let is_local_prefix = typed.get(1 + number.code().value().to_string().len()..)?.starts_with('0');
+    let (read, country) = (number.format().mode(Mode::E164).to_string(), number.code().value());
+    let national = typed.get(1 + country.to_string().len()..)?;
+    let is_local_prefix = national.starts_with('0');
+    // The library drops the zero only from a number in a range that it knows.
+    if has_bracketed_zero && is_local_prefix && !number.is_valid() && !ZERO_BEGINS_NUMBERS.contains(&country) {
+        return e164(format!("+{country}{}", national.get(1..)?), false);
+    }
     // Where the prefix is another digit, it may as well begin the number itself, as in +7 812.
     let number = if read == typed || is_local_prefix || number.is_valid() { read } else { typed };
     (8..=16).contains(&number.len()).then_some(number)
@@ -46,6 +55,12 @@ mod tests {
         for (pasted, number) in [
             ("+49 (0)30 901820", "+4930901820"),
             ("+44 (0) 20 7946 0958", "+442079460958"),
+            ("+44 (0) 4444 123456", "+444444123456"),
+            ("+44 (0)7700 900123", "+447700900123"),
+            ("+41 (0)99 123 45 67", "+41991234567"),
+            ("+31 (099) 1234567", "+31991234567"),
+            ("+34 (0)91 123 45 67", "+34911234567"),
+            ("+39 (0)6 698 83712", "+390669883712"),
             ("+33 01.23.45.67.89", "+33123456789"),
             ("+39 06 698 83712", "+390669883712"),
             ("+7 (812) 123-45-67", "+78121234567"),

@@ -12,6 +12,28 @@ use crate::{error::INVALID_FILTER, patch::flag, resource::Kind};
 pub(crate) const NAME_PARTS: [&str; 6] =
     ["formatted", "familyName", "givenName", "middleName", "honorificPrefix", "honorificSuffix"];
 const EMAIL_PARTS: [&str; 3] = ["value", "type", "primary"];
+/// The attributes of SCIM's User (RFC 7643, 4.1) that are not kept.
+const DROPPED: [&str; 15] = [
+    "nickname",
+    "profileurl",
+    "title",
+    "usertype",
+    "preferredlanguage",
+    "locale",
+    "timezone",
+    "password",
+    "phonenumbers",
+    "ims",
+    "photos",
+    "addresses",
+    "entitlements",
+    "roles",
+    "x509certificates",
+];
+/// Its enterprise extension (4.3), of which nothing is kept. Entra names these attributes without the schema.
+const ENTERPRISE: &str = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:user:";
+const ENTERPRISE_ATTRIBUTES: [&str; 6] =
+    ["employeenumber", "costcenter", "organization", "division", "department", "manager"];
 
 /// Whose attributes a filter names.
 #[derive(Clone, Copy)]
@@ -24,6 +46,8 @@ pub(crate) enum Context<'a> {
 enum Target {
     Field(Field),
     Members,
+    /// A standard attribute that is not kept, so that no resource has it.
+    Dropped,
 }
 
 impl Filter {
@@ -55,6 +79,9 @@ impl Path {
                 compare(target(kind, list, Some(attribute))?, comparison)
             }
             (Context::Resource(kind), Some(filter)) => {
+                if kind == Kind::User && is_dropped(attribute) {
+                    return compare(Target::Dropped, comparison);
+                }
                 let mut all = vec![filter.condition(Context::Entry(kind, attribute))?];
                 all.extend(part.map(|_| compare(target(kind, attribute, part)?, comparison)).transpose()?);
                 Ok(if attribute == "emails" {
@@ -78,13 +105,24 @@ fn target(kind: Kind, attribute: &str, part: Option<&str>) -> Result<Target> {
         (_, "meta", Some("lastmodified")) => Some(Field::LastModified),
         (Kind::User, "username", None) => Some(Field::UserName),
         (Kind::User, "active", None) => Some(Field::Active),
+        (Kind::User, "emails", Some("display"))
+        | (Kind::User, "groups", Some("type"))
+        | (Kind::Group, "members", Some("display"))
+        | (_, "meta", Some("version")) => return Ok(Target::Dropped),
+        (Kind::User, ..) if is_dropped(attribute) => return Ok(Target::Dropped),
         (Kind::User, "name", Some(part)) => among(&NAME_PARTS, part).map(Field::Name),
         (Kind::User, "emails", part) => among(&EMAIL_PARTS, part.unwrap_or("value")).map(Field::Email),
         (Kind::User, "groups", None | Some("value")) => Some(Field::Groups),
         (Kind::Group, "members", None | Some("value")) => return Ok(Target::Members),
         _ => None,
     };
-    field.map(Target::Field).ok_or_else(|| refusal("The filter names an attribute that is not kept. See /Schemas."))
+    field
+        .map(Target::Field)
+        .ok_or_else(|| refusal("The filter names an attribute that cannot be searched. See /Schemas."))
+}
+
+fn is_dropped(attribute: &str) -> bool {
+    DROPPED.contains(&attribute) || ENTERPRISE_ATTRIBUTES.contains(&attribute.trim_start_matches(ENTERPRISE))
 }
 
 fn compare(target: Target, comparison: Option<(Operator, &Value)>) -> Result<Condition> {
@@ -92,6 +130,7 @@ fn compare(target: Target, comparison: Option<(Operator, &Value)>) -> Result<Con
     let condition = match (target, comparison) {
         (Target::Members, Some((Equals, Value::String(id)))) => Some(Condition::HasMember(DirectoryUserId::named(id))),
         (Target::Members, _) => None,
+        (Target::Dropped, _) => Some(Condition::Any(Vec::new())),
         (Target::Field(field), None) => Some(Condition::Present(field)),
         (Target::Field(field), Some((operator, value))) => match (field, operator) {
             (Field::Id | Field::Groups, Equals) => value.as_str().map(|id| Condition::HasId(field, id.into())),

@@ -6,14 +6,14 @@ mod shard;
 use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
 use anyhow::{Result, anyhow};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use orgs_core::{Inspector, Orgs, System};
 use tokio::{
     runtime::Runtime,
     signal::unix::{SignalKind, signal},
 };
 
-use crate::{Environment, Server, Settings, metrics::Metrics, server, telemetry::Telemetry};
+use crate::{Environment, Server, Settings, metrics::Metrics, server, settings::variables, telemetry::Telemetry};
 
 /// The Organizations subgraph: organizations, members, roles, invitations, an audit log and webhooks
 #[derive(Parser)]
@@ -67,10 +67,17 @@ pub enum Audit {
 }
 
 impl Command {
+    /// Reads the process's arguments and variables. If they are not usable, it says why and exits.
+    pub fn from_process() -> Self {
+        let matches = variables::read_as_meant(Self::command()).get_matches();
+        Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+    }
+
     pub fn run(self) -> Result<ExitCode> {
         match self {
             Self::Dev { data_dir, settings } => {
                 let _telemetry = Telemetry::start(&settings, false)?;
+                variables::warn_if_quoted("ORGS_DATA_DIR", &data_dir.to_string_lossy());
                 block_on(dev::run(&data_dir, settings))?;
             }
             Self::Serve(settings) => {
@@ -127,7 +134,7 @@ async fn serve(settings: Settings, environment: Environment, ready: impl FnOnce(
 }
 
 async fn reseal(mut settings: Settings) -> Result<()> {
-    settings.secrets.load()?;
+    settings.load().await?;
     let (_, system) = open(&settings).await?;
     let count = system.reseal().await.map_err(|error| anyhow!(error.detail()))?;
     println!("Resealed {count} document(s). Only the first key is needed now.");
@@ -136,7 +143,7 @@ async fn reseal(mut settings: Settings) -> Result<()> {
 
 /// Looks at the database, and writes nothing to it.
 async fn inspect(settings: &mut Settings) -> Result<Inspector> {
-    settings.secrets.load()?;
+    settings.load().await?;
     Ok(Inspector::connect(settings.secrets.mongodb_uri()?, &settings.database).await?)
 }
 

@@ -4,12 +4,12 @@ use std::{net::IpAddr, sync::Arc};
 
 use axum::{
     extract::{Request, State},
-    http::{HeaderMap, StatusCode, header::HOST, uri::Authority},
+    http::{HeaderMap, Method, StatusCode, header::HOST, uri::Authority},
     middleware::Next,
     response::{IntoResponse, Response},
 };
 use orgs_admission::{self as admission, Ticket, Work};
-use orgs_core::{Caller, Error, REQUEST_DEADLINE};
+use orgs_core::{Caller, Error, REQUEST_DEADLINE, TIMED_OUT, report};
 use orgs_guard::single_header;
 use orgs_scim::ScimError;
 use secrecy::{ExposeSecret, SecretString};
@@ -63,9 +63,10 @@ pub(super) async fn from_service(
     }
     app.check_service(request.headers())?;
     let ticket = app.admit(&request, admission::Caller::Service)?;
-    Ok(tokio::time::timeout(REQUEST_DEADLINE, ticket.run(next.run(request)))
-        .await
-        .map_err(|_| Error::Unavailable("The service"))?)
+    if request.method() == Method::GET || is_check(request.uri().path()) {
+        report::only_reads();
+    }
+    Ok(tokio::time::timeout(REQUEST_DEADLINE, ticket.run(next.run(request))).await.map_err(|_| TIMED_OUT)?)
 }
 
 /// For `/scim/v2`, which checks its own token. No identity header counts there.
@@ -136,12 +137,16 @@ impl App {
 
     fn admit(&self, request: &Request, caller: admission::Caller) -> Result<Ticket, Error> {
         let work = match request.uri().path() {
-            path if CHECKS.iter().any(|route| path.starts_with(route)) => Work::Check,
+            path if is_check(path) => Work::Check,
             path if path.starts_with(orgs_scim::ROOT) => Work::Directory,
             _ => Work::Other,
         };
         self.admission.admit(work, caller).map_err(Error::overloaded)
     }
+}
+
+fn is_check(path: &str) -> bool {
+    CHECKS.iter().any(|route| path.starts_with(route))
 }
 
 fn is_loopback(headers: &HeaderMap) -> bool {

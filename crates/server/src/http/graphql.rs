@@ -13,7 +13,7 @@ use axum::{
     },
     response::{Html, IntoResponse, Response},
 };
-use orgs_core::{Caller, Error};
+use orgs_core::{Caller, Error, report};
 use serde::Deserialize;
 use serde_json::json;
 use tokio::time::Instant;
@@ -101,7 +101,10 @@ async fn run(
         }
         Err(refusal) => refusal,
     };
-    response.error_codes().for_each(|code| app.metrics.failed(code));
+    for code in response.error_codes() {
+        report::code(code);
+        app.metrics.failed(code);
+    }
     let status =
         if !response.is_refusal() || media_type == MediaType::Json { StatusCode::OK } else { StatusCode::BAD_REQUEST };
     let mut answer = problem::json(status, media_type.header(), &response);

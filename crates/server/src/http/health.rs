@@ -5,7 +5,7 @@ use axum::{
     http::{HeaderMap, StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
 };
-use orgs_core::Error;
+use orgs_core::{Dependency, Error};
 
 use super::{App, problem::Problem};
 
@@ -20,10 +20,14 @@ pub(super) async fn readyz(State(app): State<Arc<App>>) -> Result<&'static str, 
         "This instance is shutting down."
     } else if app.dispatcher.as_ref().is_some_and(|dispatcher| !dispatcher.is_alive()) {
         "The dispatcher has stopped. Restart this instance."
-    } else if !matches!(tokio::time::timeout(PING_WITHIN, app.orgs.ping()).await, Ok(Ok(()))) {
-        "No primary of MongoDB answers."
     } else {
-        return Ok("ready\n");
+        let ping = tokio::time::timeout(PING_WITHIN, app.orgs.ping()).await;
+        let Err(error) = ping.unwrap_or(Err(Error::Unavailable(Dependency::Database))) else { return Ok("ready\n") };
+        tracing::warn!(cause = error.detail(), "this instance is not ready");
+        match error {
+            Error::Internal(_) => "MongoDB refuses to let the data be read. The log has its answer.",
+            _ => "No primary of MongoDB answers.",
+        }
     };
     Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", cause))
 }

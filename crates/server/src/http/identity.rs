@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::http::{HeaderMap, StatusCode};
-use orgs_core::{Caller, Email, OrgId, UserId, person::vouched_name};
+use orgs_core::{Caller, Dependency, Email, Error, OrgId, UserId, person::vouched_name, report};
 use orgs_guard::{Identity, header_text, single_header};
 use orgs_oidc::{Account, Provider};
 
@@ -31,7 +31,7 @@ pub(super) async fn of_token(provider: &Arc<Provider>, headers: &HeaderMap) -> R
     let token = token.ok_or(orgs_oidc::Error::BadToken("must be sent once, as `authorization: Bearer …`"))?;
     let Account { subject, email, name, is_staff } = provider.verify(token).await?;
     let caller = Caller::of_account(&subject, email.as_deref(), name.as_deref(), is_staff);
-    Ok(Caller { claimed_org, ..caller.ok_or(orgs_oidc::Error::BadToken("has a sub that cannot be a user's id"))? })
+    Ok(Caller { claimed_org, ..caller.ok_or(orgs_oidc::Error::BadToken("names a user by what cannot be an id"))? })
 }
 
 pub(super) fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
@@ -43,6 +43,7 @@ impl From<orgs_oidc::Error> for Problem {
     fn from(error: orgs_oidc::Error) -> Self {
         match error {
             orgs_oidc::Error::Unavailable => {
+                report::error(&Error::Unavailable(Dependency::IdentityProvider));
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, "UNAVAILABLE", error.to_string())
             }
             _ => Self::new(StatusCode::UNAUTHORIZED, "UNAUTHENTICATED", error.to_string()),

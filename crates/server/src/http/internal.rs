@@ -21,6 +21,7 @@ use super::{
     App,
     problem::{Problem, json},
 };
+use crate::metrics::Check;
 
 const JSON: &str = "application/json";
 const MAX_EVENT: usize = 256 * 1024;
@@ -55,8 +56,9 @@ struct Addresses {
 pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     let Question { user_id, org_id, permission, malet_id } = read(&app, request, MAX_OTHER).await?;
     let verdict =
-        app.orgs.authorize(&app.system, &user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await?;
-    Ok(json(StatusCode::OK, JSON, &verdict))
+        app.orgs.authorize(&app.system, &user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await;
+    app.metrics.decided(Check::Authorize, verdict.as_ref().map(|verdict| verdict.allowed));
+    Ok(json(StatusCode::OK, JSON, &verdict?))
 }
 
 pub(super) async fn publish(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {

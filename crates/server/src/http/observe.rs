@@ -9,8 +9,11 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use futures_util::FutureExt;
-use orgs_core::Error;
-use tracing::Instrument;
+use orgs_core::{
+    Error, OrgId,
+    report::{self, Report},
+};
+use tracing::{Instrument, field};
 
 use super::{App, problem::Problem, spans};
 
@@ -28,18 +31,28 @@ pub(super) async fn observe(State(app): State<Arc<App>>, mut request: Request, n
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let (route, method) = (matched.as_ref().map_or(UNKNOWN_ROUTE, MatchedPath::as_str), request.method().clone());
     let span = spans::begin(&request, route, app.exports_traces);
+    let claimed_org = request.headers().get("x-org-id").cloned();
 
-    let answered = AssertUnwindSafe(next.run(request)).catch_unwind().instrument(span.clone()).await;
+    let answer = async {
+        let answered = AssertUnwindSafe(next.run(request)).catch_unwind().await;
+        answered.unwrap_or_else(|_| Problem::from(Error::internal("a handler panicked")).into_response())
+    };
+    let (mut response, Report { org, operation, code, failure, .. }) =
+        report::gather(answer).instrument(span.clone()).await;
     let _entered = span.enter();
-    let mut response =
-        answered.unwrap_or_else(|_| Problem::from(Error::internal("a handler panicked")).into_response());
     let (status, time) = (response.status().as_u16(), started.elapsed());
     if app.exports_traces {
         spans::describe_answer(&span, response.status());
     }
     app.metrics.answered(route, status, time);
+    let org = org.or_else(|| Some(OrgId::named(claimed_org?.to_str().ok()?))).map(field::display);
+    if let Some(error @ (Error::Unavailable(_) | Error::Overloaded(_))) = &failure {
+        app.metrics.unavailable(error);
+        tracing::warn!(operation, org, cause = error.detail(), "a request got UNAVAILABLE");
+    }
     if status >= 400 || !matches!(route, "/healthz" | "/readyz" | "/metrics") {
-        tracing::info!(method = method.as_str(), status, micros = time.as_micros() as u64, "answered");
+        let micros = time.as_micros() as u64;
+        tracing::info!(method = method.as_str(), status, micros, operation, code, org, "answered");
     }
     response.headers_mut().insert(REQUEST_ID, id);
     // Answers depend on who asks, and a right that was taken away must not live on in a cache.

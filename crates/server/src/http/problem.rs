@@ -8,7 +8,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use orgs_admission::RETRY_AFTER_SECONDS;
-use orgs_core::{Error, OrgId};
+use orgs_core::{Error, OrgId, report};
 use orgs_guard::IdentityError;
 use serde::Serialize;
 
@@ -39,6 +39,7 @@ pub(super) struct Extensions {
 
 impl Problem {
     pub(super) fn new(status: StatusCode, code: &'static str, detail: impl Into<String>) -> Self {
+        report::code(code);
         Self { status, detail: detail.into(), extensions: Extensions { code, ..Default::default() } }
     }
 
@@ -120,7 +121,7 @@ impl From<Error> for Problem {
                 StatusCode::INTERNAL_SERVER_ERROR
             }
         };
-        Self { status, detail: error.to_string(), extensions }
+        Self { status, detail: report::error(&error), extensions }
     }
 }
 

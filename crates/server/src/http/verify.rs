@@ -7,10 +7,11 @@ use axum::{
     extract::State,
     http::{HeaderMap, HeaderValue, StatusCode},
 };
-use orgs_core::{Caller, Error, REQUEST_DEADLINE, Result};
+use orgs_core::{Caller, Error, REQUEST_DEADLINE, Result, TIMED_OUT, report};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::{App, problem::Problem};
+use crate::metrics::Check;
 
 /// Beside all that is not ASCII. Whoever reads `x-user-name` decodes it, so a `%` must not stand for itself.
 const ENCODED_IN_NAMES: &AsciiSet = &CONTROLS.add(b'%');
@@ -21,8 +22,12 @@ pub(super) async fn verify(
 ) -> Result<HeaderMap, Problem> {
     let mut headers = HeaderMap::with_capacity(10);
     if let Some(org) = caller.claimed_org {
+        report::only_reads();
+        caller.signed_in()?;
         let rights = tokio::time::timeout(REQUEST_DEADLINE, app.orgs.own_rights(&caller, org)).await;
-        let (role, permissions) = rights.map_err(|_| Error::Unavailable("The service"))??.ok_or_else(|| {
+        let rights = rights.unwrap_or(Err(TIMED_OUT));
+        app.metrics.decided(Check::FrontDoor, rights.as_ref().map(Option::is_some));
+        let (role, permissions) = rights?.ok_or_else(|| {
             Problem::new(StatusCode::FORBIDDEN, "FORBIDDEN", "You are not a member of the organization in x-org-id.")
         })?;
         let permissions: Vec<_> = permissions.iter().map(|permission| permission.to_string()).collect();

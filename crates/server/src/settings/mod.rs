@@ -1,9 +1,12 @@
 //! Every setting is a flag and an environment variable. A value's placeholder is the variable's name, so that clap's
 //! complaints name both.
 
+mod database;
 mod mail;
 mod secrets;
 mod sign_in;
+mod values;
+pub(crate) mod variables;
 
 use std::{net::SocketAddr, time::Duration};
 
@@ -15,12 +18,13 @@ use orgs_core::{CreationPolicy, DeletePolicy};
 use orgs_dispatcher::RetrySchedule;
 use url::Url;
 
-use self::{secrets::Secrets, sign_in::SignInSettings};
+use self::{secrets::Secrets, sign_in::SignInSettings, values::List};
 
 #[derive(Clone, Debug, Parser)]
 pub struct Settings {
     /// Where to listen. Off loopback, a gateway secret or an OpenID Connect issuer is required
     #[arg(long, env = "ORGS_LISTEN", value_name = "ORGS_LISTEN", default_value = "127.0.0.1:3006")]
+    #[arg(value_parser = values::listen_address)]
     pub(crate) listen: SocketAddr,
 
     #[command(flatten)]
@@ -38,21 +42,21 @@ pub struct Settings {
     mail_from: Option<String>,
 
     /// The database's name
-    #[arg(long, env = "ORGS_DATABASE", value_name = "ORGS_DATABASE", default_value = "organizations")]
+    #[arg(long, env = "ORGS_DATABASE", value_name = "ORGS_DATABASE", default_value = database::DEFAULT)]
     pub(crate) database: String,
 
     /// Origins whose pages may call /graphql, comma-separated
-    #[arg(long, env = "ORGS_CORS_ORIGINS", value_name = "ORGS_CORS_ORIGINS", default_value = "", value_parser = origins)]
+    #[arg(long, env = "ORGS_CORS_ORIGINS", value_name = "ORGS_CORS_ORIGINS", default_value = "", value_parser = values::origins)]
     pub(crate) cors_origins: List<HeaderValue>,
 
     /// Who may create organizations: open, or paid
     #[arg(long, env = "ORGS_CREATION_POLICY", value_name = "ORGS_CREATION_POLICY", default_value = "open")]
-    #[arg(value_parser = |text: &str| text.parse::<CreationPolicy>().map_err(|_| "expected open or paid"))]
+    #[arg(value_parser = values::choice::<CreationPolicy>)]
     pub(crate) creation_policy: CreationPolicy,
 
     /// cascade, or strict: deleting needs the name typed, and the owner alone in the organization
     #[arg(long, env = "ORGS_DELETE_POLICY", value_name = "ORGS_DELETE_POLICY", default_value = "cascade")]
-    #[arg(value_parser = |text: &str| text.parse::<DeletePolicy>().map_err(|_| "expected cascade or strict"))]
+    #[arg(value_parser = values::choice::<DeletePolicy>)]
     pub(crate) delete_policy: DeletePolicy,
 
     /// Refuse e-mail invitations to callers without x-user-email
@@ -64,37 +68,37 @@ pub struct Settings {
     #[arg(long, env = "ORGS_DEFAULT_ORGANIZATION", value_name = "ORGS_DEFAULT_ORGANIZATION")]
     pub(crate) default_organization: Option<String>,
 
-    /// The DNS server (ip:port) for verifying domains, in place of the system's
-    #[arg(long, env = "ORGS_DNS_SERVER", value_name = "ORGS_DNS_SERVER")]
+    /// The DNS server (ip, or ip:port) for verifying domains, in place of the system's
+    #[arg(long, env = "ORGS_DNS_SERVER", value_name = "ORGS_DNS_SERVER", value_parser = values::dns_server)]
     pub(crate) dns_server: Option<SocketAddr>,
 
     /// The pauses between a delivery's attempts
     #[arg(long, env = "ORGS_WEBHOOK_RETRY_SCHEDULE", value_name = "ORGS_WEBHOOK_RETRY_SCHEDULE")]
-    #[arg(default_value = "5s,5m,30m,2h,5h,10h,14h,20h,24h")]
+    #[arg(default_value = "5s,5m,30m,2h,5h,10h,14h,20h,24h", value_parser = values::retry_schedule)]
     pub(crate) webhook_retry_schedule: RetrySchedule,
 
     /// The time for one whole attempt
-    #[arg(long, env = "ORGS_WEBHOOK_TIMEOUT", value_name = "ORGS_WEBHOOK_TIMEOUT", default_value = "15s", value_parser = timeout)]
+    #[arg(long, env = "ORGS_WEBHOOK_TIMEOUT", value_name = "ORGS_WEBHOOK_TIMEOUT", default_value = "15s", value_parser = values::timeout)]
     pub(crate) webhook_timeout: Duration,
 
     /// Networks (CIDRs, comma-separated) that webhooks may reach although they are not public, over http too
-    #[arg(long, env = "ORGS_WEBHOOK_ALLOW_NETWORKS", value_name = "ORGS_WEBHOOK_ALLOW_NETWORKS", default_value = "", value_parser = networks)]
+    #[arg(long, env = "ORGS_WEBHOOK_ALLOW_NETWORKS", value_name = "ORGS_WEBHOOK_ALLOW_NETWORKS", default_value = "", value_parser = values::networks)]
     pub(crate) webhook_allow_networks: List<IpNet>,
 
     /// The payments service's TCP transport (host:port)
-    #[arg(long, env = "ORGS_PAYMENTS_ADDR", value_name = "ORGS_PAYMENTS_ADDR", value_parser = host_and_port)]
+    #[arg(long, env = "ORGS_PAYMENTS_ADDR", value_name = "ORGS_PAYMENTS_ADDR", value_parser = values::host_and_port)]
     pub(crate) payments_addr: Option<String>,
 
     /// The alerts service's TCP transport (host:port)
-    #[arg(long, env = "ORGS_ALERTS_ADDR", value_name = "ORGS_ALERTS_ADDR", value_parser = host_and_port)]
+    #[arg(long, env = "ORGS_ALERTS_ADDR", value_name = "ORGS_ALERTS_ADDR", value_parser = values::host_and_port)]
     pub(crate) alerts_addr: Option<String>,
 
     /// The nodes service's TCP transport (host:port)
-    #[arg(long, env = "ORGS_NODES_ADDR", value_name = "ORGS_NODES_ADDR", value_parser = host_and_port)]
+    #[arg(long, env = "ORGS_NODES_ADDR", value_name = "ORGS_NODES_ADDR", value_parser = values::host_and_port)]
     pub(crate) nodes_addr: Option<String>,
 
     /// The Malets service's TCP transport (host:port)
-    #[arg(long, env = "ORGS_MALETS_ADDR", value_name = "ORGS_MALETS_ADDR", value_parser = host_and_port)]
+    #[arg(long, env = "ORGS_MALETS_ADDR", value_name = "ORGS_MALETS_ADDR", value_parser = values::host_and_port)]
     pub(crate) malets_addr: Option<String>,
 
     /// Serve /console, which ORGS_OIDC_CLIENT_ID implies [default: false; in `orgs dev`, true]
@@ -112,15 +116,26 @@ pub struct Settings {
     pub(crate) max_in_flight: u32,
 
     /// What to log: error, warn, info (a line per request) or debug
-    #[arg(long, env = "ORGS_LOG", value_name = "ORGS_LOG", default_value = "info")]
+    #[arg(long, env = "ORGS_LOG", value_name = "ORGS_LOG", default_value = "info", value_parser = values::log_level)]
     pub(crate) log: tracing::level_filters::LevelFilter,
 
     /// An OTLP/HTTP collector to send traces to, such as http://collector:4318
-    #[arg(long, env = "ORGS_OTLP_ENDPOINT", value_name = "ORGS_OTLP_ENDPOINT")]
+    #[arg(long, env = "ORGS_OTLP_ENDPOINT", value_name = "ORGS_OTLP_ENDPOINT", value_parser = values::http_url)]
     pub(crate) otlp_endpoint: Option<Url>,
 }
 
 impl Settings {
+    /// Completes what parsing cannot: it reads the secrets' files, settles the database's name, and warns of stray quotes.
+    pub(crate) async fn load(&mut self) -> Result<()> {
+        self.secrets.load()?;
+        let slug = self.default_organization.as_deref().map(|slug| ("ORGS_DEFAULT_ORGANIZATION", slug));
+        for (setting, value) in self.sign_in.others().chain(slug).chain(self.secrets.taken_as_given()) {
+            variables::warn_if_quoted(setting, value);
+        }
+        self.database = database::name(&self.database, self.secrets.mongodb_uri()?).await?;
+        Ok(())
+    }
+
     /// The origin at which browsers reach the console. `orgs dev` may leave it out.
     pub(crate) fn public_url(&self, is_dev: bool) -> Result<Url> {
         let own = is_dev.then(|| format!("http://{}", self.listen));
@@ -146,42 +161,4 @@ impl Settings {
 /// A blank value, as Compose and Helm pass one on, counts as not set.
 fn given(value: &Option<String>) -> Option<&str> {
     value.as_deref().map(str::trim).filter(|text| !text.is_empty())
-}
-
-/// clap would take a plain `Vec` for a flag that repeats.
-type List<T> = Vec<T>;
-
-fn list<T>(text: &str, item: impl Fn(&str) -> Option<T>, expected: &'static str) -> Result<List<T>, &'static str> {
-    text.split(',').map(str::trim).filter(|text| !text.is_empty()).map(item).collect::<Option<_>>().ok_or(expected)
-}
-
-fn origins(text: &str) -> Result<List<HeaderValue>, &'static str> {
-    let origin = |text: &str| {
-        let url =
-            Url::parse(text).ok().filter(|url| url.origin().is_tuple() && url.path() == "/" && !text.contains('*'))?;
-        url.origin().ascii_serialization().parse().ok()
-    };
-    list(text, origin, "expected origins such as https://shop.example.com, with commas between")
-}
-
-fn networks(text: &str) -> Result<List<IpNet>, &'static str> {
-    let network = |text: &str| text.parse().ok().or_else(|| text.parse::<std::net::IpAddr>().ok().map(IpNet::from));
-    list(text, network, "expected networks such as 10.1.0.0/16, with commas between")
-}
-
-fn timeout(text: &str) -> Result<Duration, &'static str> {
-    let range = Duration::from_millis(1)..=Duration::from_secs(300);
-    humantime::parse_duration(text)
-        .ok()
-        .filter(|time| range.contains(time))
-        .ok_or("expected a duration of up to 5m, such as 15s")
-}
-
-fn host_and_port(text: &str) -> Result<String, &'static str> {
-    match text.trim().rsplit_once(':') {
-        Some((host, port)) if url::Host::parse(host).is_ok() && port.parse::<u16>().is_ok() => {
-            Ok(text.trim().to_owned())
-        }
-        _ => Err("expected host:port"),
-    }
 }

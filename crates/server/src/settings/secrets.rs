@@ -1,8 +1,11 @@
-use std::path::PathBuf;
+use std::{fs::File, io};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use encoding_rs_io::DecodeReaderBytes;
 use orgs_core::EncryptionKeys;
 use secrecy::{ExposeSecret, SecretString};
+
+use super::variables::unquoted;
 
 /// These are parsed later, so that no complaint prints one.
 #[derive(Clone, Debug, clap::Args)]
@@ -12,42 +15,42 @@ pub(crate) struct Secrets {
     pub(crate) mongodb_uri: Option<SecretString>,
     /// A file that holds ORGS_MONGODB_URI
     #[arg(long, env = "ORGS_MONGODB_URI_FILE", value_name = "ORGS_MONGODB_URI_FILE")]
-    mongodb_uri_file: Option<PathBuf>,
+    mongodb_uri_file: Option<String>,
 
     /// Base64 of 32 bytes. Of several, comma-separated, the first encrypts and all decrypt [required]
     #[arg(long, env = "ORGS_ENCRYPTION_KEY", value_name = "ORGS_ENCRYPTION_KEY", hide_env_values = true)]
     pub(crate) encryption_key: Option<SecretString>,
     /// A file that holds ORGS_ENCRYPTION_KEY
     #[arg(long, env = "ORGS_ENCRYPTION_KEY_FILE", value_name = "ORGS_ENCRYPTION_KEY_FILE")]
-    encryption_key_file: Option<PathBuf>,
+    encryption_key_file: Option<String>,
 
     /// What the gateway must send in x-gateway-secret
     #[arg(long, env = "ORGS_GATEWAY_SECRET", value_name = "ORGS_GATEWAY_SECRET", hide_env_values = true)]
     pub(crate) gateway_secret: Option<SecretString>,
     /// A file that holds ORGS_GATEWAY_SECRET
     #[arg(long, env = "ORGS_GATEWAY_SECRET_FILE", value_name = "ORGS_GATEWAY_SECRET_FILE")]
-    gateway_secret_file: Option<PathBuf>,
+    gateway_secret_file: Option<String>,
 
     /// The bearer token for /internal and /metrics. Without one, /internal is off
     #[arg(long, env = "ORGS_SERVICE_TOKEN", value_name = "ORGS_SERVICE_TOKEN", hide_env_values = true)]
     pub(crate) service_token: Option<SecretString>,
     /// A file that holds ORGS_SERVICE_TOKEN
     #[arg(long, env = "ORGS_SERVICE_TOKEN_FILE", value_name = "ORGS_SERVICE_TOKEN_FILE")]
-    service_token_file: Option<PathBuf>,
+    service_token_file: Option<String>,
 
     /// The console's secret with the provider, unless it is a public client
     #[arg(long, env = "ORGS_OIDC_CLIENT_SECRET", value_name = "ORGS_OIDC_CLIENT_SECRET", hide_env_values = true)]
     pub(crate) oidc_client_secret: Option<SecretString>,
     /// A file that holds ORGS_OIDC_CLIENT_SECRET
     #[arg(long, env = "ORGS_OIDC_CLIENT_SECRET_FILE", value_name = "ORGS_OIDC_CLIENT_SECRET_FILE")]
-    oidc_client_secret_file: Option<PathBuf>,
+    oidc_client_secret_file: Option<String>,
 
     /// The mail server: smtps://user:password@host, or smtp://… with STARTTLS
     #[arg(long, env = "ORGS_SMTP_URL", value_name = "ORGS_SMTP_URL", hide_env_values = true)]
     pub(crate) smtp_url: Option<SecretString>,
     /// A file that holds ORGS_SMTP_URL
     #[arg(long, env = "ORGS_SMTP_URL_FILE", value_name = "ORGS_SMTP_URL_FILE")]
-    smtp_url_file: Option<PathBuf>,
+    smtp_url_file: Option<String>,
 }
 
 impl Secrets {
@@ -67,8 +70,19 @@ impl Secrets {
             .context("ORGS_ENCRYPTION_KEY is not usable")
     }
 
+    /// Those of the secrets that any text can be, so that quotes around one count as part of it.
+    pub(super) fn taken_as_given(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let secrets = [
+            ("ORGS_GATEWAY_SECRET", &self.gateway_secret),
+            ("ORGS_SERVICE_TOKEN", &self.service_token),
+            ("ORGS_OIDC_CLIENT_SECRET", &self.oidc_client_secret),
+        ];
+        secrets.into_iter().filter_map(|(name, secret)| Some((name, secret.as_ref()?.expose_secret())))
+    }
+
     /// Fills in each secret from its file, and trims it. A blank one counts as not set.
     pub(crate) fn load(&mut self) -> Result<()> {
+        let wants_gateway_secret = self.gateway_secret_file.is_some();
         for (name, value, file) in [
             ("ORGS_MONGODB_URI", &mut self.mongodb_uri, &mut self.mongodb_uri_file),
             ("ORGS_ENCRYPTION_KEY", &mut self.encryption_key, &mut self.encryption_key_file),
@@ -77,18 +91,30 @@ impl Secrets {
             ("ORGS_OIDC_CLIENT_SECRET", &mut self.oidc_client_secret, &mut self.oidc_client_secret_file),
             ("ORGS_SMTP_URL", &mut self.smtp_url, &mut self.smtp_url_file),
         ] {
-            *value = match (value.as_ref().and_then(|value| trimmed(value.expose_secret())), file.take()) {
+            let file = file.take().filter(|file| !file.trim().is_empty());
+            *value = match (value.as_ref().and_then(|value| trimmed(value.expose_secret())), file) {
                 (Some(_), Some(_)) => bail!("{name} and {name}_FILE are both set. Set one"),
                 (None, Some(file)) => {
-                    let unusable =
-                        || format!("{name}_FILE names {}, which is not a text file with a value in it", file.display());
-                    Some(trimmed(&std::fs::read_to_string(&file).with_context(unusable)?).with_context(unusable)?)
+                    let unusable = || format!("{name}_FILE names {file}, which is not a text file with a value in it");
+                    Some(trimmed(&read_text(&file).with_context(unusable)?).with_context(unusable)?)
                 }
                 (value, None) => value,
             };
         }
+        ensure!(
+            self.gateway_secret.is_some() || !wants_gateway_secret,
+            "ORGS_GATEWAY_SECRET_FILE is blank. Name the file, or remove the setting to do without a gateway secret"
+        );
+        for value in [&mut self.mongodb_uri, &mut self.encryption_key, &mut self.smtp_url].into_iter().flatten() {
+            *value = unquoted(value.expose_secret()).into();
+        }
         Ok(())
     }
+}
+
+/// UTF-8 or, as PowerShell writes it, UTF-16 with a byte-order mark.
+fn read_text(path: &str) -> io::Result<String> {
+    io::read_to_string(DecodeReaderBytes::new(File::open(path)?))
 }
 
 fn trimmed(text: &str) -> Option<SecretString> {

@@ -2,10 +2,10 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use orgs_core::Clock;
-use orgs_oidc::{ClaimNames, Config, Provider, is_secure};
+use orgs_oidc::{ClaimNames, Config, Provider, Scopes, is_secure};
 use url::Url;
 
-use super::{Settings, given};
+use super::{Settings, given, values};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct SignInSettings {
@@ -20,6 +20,14 @@ pub(crate) struct SignInSettings {
     /// The console's client id with the provider, for signing in
     #[arg(long, env = "ORGS_OIDC_CLIENT_ID", value_name = "ORGS_OIDC_CLIENT_ID")]
     oidc_client_id: Option<String>,
+
+    /// The scopes that the console's sign-in asks for beside openid, email and profile. A list with openid replaces those
+    #[arg(long, env = "ORGS_OIDC_SCOPES", value_name = "ORGS_OIDC_SCOPES")]
+    oidc_scopes: Option<String>,
+
+    /// The claim with a person's id. A bearer token must have it, and an ID token without it gives its sub [default: sub]
+    #[arg(long, env = "ORGS_OIDC_USER_CLAIM", value_name = "ORGS_OIDC_USER_CLAIM")]
+    oidc_user_claim: Option<String>,
 
     /// The claim with a person's address [default: email]
     #[arg(long, env = "ORGS_OIDC_EMAIL_CLAIM", value_name = "ORGS_OIDC_EMAIL_CLAIM")]
@@ -43,6 +51,10 @@ impl SignInSettings {
         given(&self.oidc_client_id)
     }
 
+    pub(crate) fn scopes(&self) -> Scopes {
+        Scopes::new(&values::items(given(&self.oidc_scopes).unwrap_or_default()).map(String::from).collect::<Vec<_>>())
+    }
+
     fn claim_names(&self) -> Result<ClaimNames> {
         let (email, verified) =
             (given(&self.oidc_email_claim).unwrap_or("email"), given(&self.oidc_email_verified_claim));
@@ -52,6 +64,7 @@ impl SignInSettings {
         );
         let staff = given(&self.oidc_staff).map(str::parse).transpose();
         Ok(ClaimNames {
+            user: given(&self.oidc_user_claim).unwrap_or("sub").into(),
             email: email.into(),
             email_verified: verified.unwrap_or("email_verified").into(),
             name: given(&self.oidc_name_claim).unwrap_or("name").into(),
@@ -59,16 +72,19 @@ impl SignInSettings {
         })
     }
 
-    fn any_but_the_issuer(&self) -> Option<&'static str> {
+    /// Each setting but the issuer, with its value if it has one.
+    pub(super) fn others(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let others = [
             ("ORGS_OIDC_AUDIENCE", &self.oidc_audience),
             ("ORGS_OIDC_CLIENT_ID", &self.oidc_client_id),
+            ("ORGS_OIDC_SCOPES", &self.oidc_scopes),
+            ("ORGS_OIDC_USER_CLAIM", &self.oidc_user_claim),
             ("ORGS_OIDC_EMAIL_CLAIM", &self.oidc_email_claim),
             ("ORGS_OIDC_EMAIL_VERIFIED_CLAIM", &self.oidc_email_verified_claim),
             ("ORGS_OIDC_NAME_CLAIM", &self.oidc_name_claim),
             ("ORGS_OIDC_STAFF", &self.oidc_staff),
         ];
-        others.into_iter().find(|(_, value)| given(value).is_some()).map(|(name, _)| name)
+        others.into_iter().filter_map(|(name, value)| Some((name, given(value)?)))
     }
 }
 
@@ -80,9 +96,9 @@ impl Settings {
             settings.client_id().is_some() || self.secrets.oidc_client_secret.is_none(),
             "ORGS_OIDC_CLIENT_SECRET needs ORGS_OIDC_CLIENT_ID"
         );
-        let issuer = match (given(&settings.oidc_issuer), settings.any_but_the_issuer()) {
+        let issuer = match (given(&settings.oidc_issuer), settings.others().next()) {
             (Some(issuer), _) => Url::parse(issuer).ok(),
-            (None, Some(other)) => bail!("{other} needs ORGS_OIDC_ISSUER"),
+            (None, Some((other, _))) => bail!("{other} needs ORGS_OIDC_ISSUER"),
             (None, None) => return Ok(None),
         };
         let is_plain = |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');

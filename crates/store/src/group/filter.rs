@@ -30,6 +30,9 @@ fn differs(document: &RawDocument, path: &str, wanted: &Bson) -> bool {
         (Ok(Some(RawBsonRef::ObjectId(id))), None, Bson::String(_) | Bson::ObjectId(_)) => {
             wanted.as_object_id() != Some(id)
         }
+        (Ok(Some(RawBsonRef::Array(items))), None, Bson::String(wanted)) => {
+            items.into_iter().all(|item| matches!(item, Ok(RawBsonRef::String(text)) if text != wanted))
+        }
         _ => false,
     }
 }
@@ -55,6 +58,7 @@ mod tests {
             doc! { "role": id },
             doc! { "absent.deeper": "x" },
             doc! { "keys.name": "bob" },
+            doc! { "tags": "b" },
         ];
         let may_match = [
             doc! {},

@@ -10,7 +10,7 @@ use orgs_model::{
 use orgs_store::{Query, boxed};
 
 use super::Life;
-use crate::{By, Change, Scope, Tenants, write::Staged};
+use crate::{By, Change, Scope, Tenants, report, write::Staged};
 
 impl Tenants {
     /// Checks the actor's right, and gives a change that is never committed. Use it to refuse ahead of slow work, or to
@@ -18,6 +18,7 @@ impl Tenants {
     #[boxed]
     pub async fn trial<'a>(&'a self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
         by.actor()?;
+        report::organization(org);
         self.check(org, by, Scope::of_change(self, org).organization().await?).await
     }
 

@@ -39,9 +39,11 @@ impl Staged {
     pub(super) fn save_identity(&mut self, before: &Membership, after: &Membership) -> Result<()> {
         let unchanged = doc! { "_id": before.id, ORG: before.organization_id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
         self.save(unchanged, before, after)?;
-        // The company's directory may have a record that waits for this address.
+        // The company's directory may have a record that waits for this address, or an inactive one that has it. Any of them
+        // leads the janitor to this member.
         if let Some(address) = after.address_for_directory().filter(|_| after.email != before.email) {
-            let waiting = doc! { "address": address.as_str(), ORG: after.organization_id, "userId": null };
+            let mut waiting = DirectoryUser::may_have(address);
+            waiting.extend(doc! { ORG: after.organization_id, "$or": [{ "userId": null }, { "isActive": false }] });
             self.update_if_any::<DirectoryUser>(waiting, doc! { "$set": { "isPending": true } })?;
         }
         self.set_profile(after)

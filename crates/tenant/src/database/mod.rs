@@ -15,7 +15,7 @@ use std::collections::BTreeSet;
 
 use bson::{Document, RawDocumentBuf};
 use orgs_model::{
-    EncryptionKeys, Error, OrgId, Result,
+    Dependency, EncryptionKeys, Error, OrgId, Result,
     document::{ORG, Paged, Stored},
     organization::Organization,
     webhook::Delivery,
@@ -35,7 +35,7 @@ pub(crate) use lookups::ById;
 use lookups::Lookups;
 pub use scope::Scope;
 
-pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable("The database");
+pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable(Dependency::Database);
 
 pub(crate) struct Database {
     store: Store,

@@ -11,6 +11,7 @@ use orgs_model::{
     documents,
     organization::Tombstone,
     quota::Usage,
+    sign_out::SignOutHint,
     time::DAY,
     webhook::{Delivery, Publication},
 };
@@ -37,7 +38,8 @@ impl System {
         Ok(self.purge_some().await?
             | database.delete_some(Delivery::COLLECTION, finished).await?
             | database.delete_some(Publication::COLLECTION, doc! { "_id": old }).await?
-            | database.delete_some(Usage::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?)
+            | database.delete_some(Usage::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?
+            | database.delete_some(SignOutHint::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?)
     }
 
     /// Deletes some records of a directory that was disconnected, and says whether more may be waiting.

@@ -12,7 +12,7 @@ use orgs_store::{CommitMode, DEADLINE, Obstacle, Outcome, Overlay, Writes, boxed
 use tokio::time::{Instant, sleep};
 
 use super::{Draft, Intent, turns};
-use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed, queue::Turn};
+use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed, queue::Turn, report};
 
 /// After this many losses a write joins no group, so that no other plan in its group can make it lose for ever.
 const NO_GROUP_AFTER_LOSSES: u32 = 2;
@@ -41,6 +41,7 @@ pub(super) struct Attempts<'a> {
 
 impl<'a> Attempts<'a> {
     pub(super) fn new(tenants: &'a Tenants, intent: Intent<'a>) -> Self {
+        intent.orgs.iter().copied().for_each(report::organization);
         Self {
             tenants,
             intent,

@@ -64,10 +64,8 @@ impl Applier {
     ) -> Result<()> {
         let actor = change.record_as(Actor::Directory);
         let could_invite = may_invite(member);
-        if member.bound_in(change.org()).is_none() {
-            record.user_id = Some(member.user_id.clone());
-            let metadata = json!({ "directoryUserId": record.id.to_string() });
-            change.record(AuditEventType::DirectoryUserBound, Some(&member.user_id), metadata)?;
+        if member.bound_in(change.org()).is_none() || record.account() != Some(&member.user_id) {
+            bind_to(change, record, &member.user_id)?;
         }
         let mut link = member.bound_in(change.org()).cloned().unwrap_or_else(|| DirectoryLink::to(record));
         let (wanted, passed_over) =
@@ -125,6 +123,11 @@ impl Applier {
             None => Ok(()),
         }
     }
+}
+
+pub(super) fn bind_to(change: &mut Change<'_>, record: &mut DirectoryUser, user: &UserId) -> Result<()> {
+    (record.user_id, record.is_released, record.is_replaced) = (Some(user.clone()), false, false);
+    change.record(AuditEventType::DirectoryUserBound, Some(user), json!({ "directoryUserId": record.id.to_string() }))
 }
 
 fn may_invite(member: &Membership) -> bool {

@@ -1,24 +1,25 @@
-//! Which record is whose. A record is bound to one account, once, and an account has one record at most.
+//! Which record is a member's. A record is bound to one account, once, and an account has one record at most.
 
-use std::{slice, sync::Arc};
+use std::slice;
 
-use bson::{Document, doc};
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, DirectoryId, Email, Error, OrgId, Reason, Result, UserId,
+    Caller, OrgId, Result, UserId,
     access::Requirement,
     audit::AuditEventType,
-    directory::{DirectoryUser, Mapping},
-    membership::{Membership, MembershipWithOrg},
+    directory::{Claim, DirectoryLink, DirectoryUser, Hold, Matches, OtherAccount},
+    membership::MembershipWithOrg,
 };
-use orgs_tenant::{By, Change, MemberEdit, Query, Scope, boxed};
+use orgs_tenant::{By, Change, MemberEdit, Scope, boxed};
 use serde_json::json;
 
-use super::apply::Applier;
-use crate::{Orgs, directory::records, membership};
-
-/// How many members with one address are tried for a record.
-const MAX_NAMESAKES: u32 = 10;
+use super::{
+    apply::Applier,
+    matching::{matches_of, record_bound_to, unclaimed_members},
+    other_accounts,
+};
+use crate::{Orgs, membership};
 
 impl Orgs {
     /// The member keeps what they have, and from then on it is changed by hand.
@@ -29,122 +30,107 @@ impl Orgs {
             .await
     }
 
-    /// Binds a member to the record that has their address, if one waits.
+    /// Binds a member to the record that has their address if one waits, or suspends them for an inactive one.
     pub(in crate::cascade) async fn bind_member(&self, org: OrgId, by: By<'_>, user: &UserId) -> Result<()> {
         self.tenants.change(org, by, |change| bind(change, user).boxed()).await
+    }
+
+    /// Binds or suspends each member at one of a record's addresses of whom no record speaks yet.
+    pub(super) async fn bind_missed_members(&self, scope: &Scope, by: By<'_>, record: &DirectoryUser) -> Result<()> {
+        if record.is_active && record.user_id.is_some() {
+            return Ok(());
+        }
+        for member in unclaimed_members(scope, record, self.now()).await? {
+            self.bind_member(record.organization_id, by, &member.user_id).await?;
+        }
+        Ok(())
     }
 }
 
 async fn release(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOrg> {
     let member = membership::named(change, user).await?;
-    let Some(link) = member.bound_in(change.org()) else {
+    let Some(link) = member.linked_in(change.org()).filter(|link| link.is_in_force()) else {
         return Ok(membership::with_org(change, &member));
     };
     if let Some(record) = record_bound_to(change.scope(), link.directory_id, &member.user_id).await? {
         change.update::<DirectoryUser>(record.id, doc! { "$set": { "isReleased": true } })?;
     }
     let mut released = change.edit_member(&member);
-    released.directory = None;
+    released.directory = link.other_account.map(|mark| {
+        let other_account = Some(OtherAccount { hold: Hold::Released, ..mark });
+        Box::new(DirectoryLink { other_account, suspension: None, passed_over: None, ..link.clone() })
+    });
     change.record(AuditEventType::DirectoryUserReleased, Some(&member.user_id), json!({}))?;
     Ok(membership::with_org(change, &released))
 }
 
 pub(super) async fn bind(change: &mut Change<'_>, user: &UserId) -> Result<()> {
-    let unbound = change.scope().live_membership(user).await?.filter(|member| member.bound_in(change.org()).is_none());
-    let Some(member) = unbound else { return Ok(()) };
+    let unlinked =
+        change.scope().live_membership(user).await?.filter(|member| member.linked_in(change.org()).is_none());
+    let Some(member) = unlinked else { return Ok(()) };
     let mut changed = change.edit_member(&member);
     follow(change, &mut changed).await
 }
 
-/// Makes a member what their record says, and binds them first if need be.
+/// Makes a member what the directory says, and binds them first if need be.
 pub(in crate::cascade) async fn follow(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
-    let Some(record) = record_for(change, &member.user_id, member.address_for_directory()).await? else {
-        return Ok(());
-    };
-    let (mut applier, mut bound) = (Applier::new(change.scope(), slice::from_ref(&record)).await?, record.clone());
-    applier.apply(change, &mut bound, member).await?;
-    if record.user_id.is_none() {
-        bound.is_pending = false;
-        change.save(record.id, &record, &bound)?;
+    let Some(directory) = change.org().directory_id else { return Ok(()) };
+    if let Some(link) = member.linked_in(change.org()).filter(|link| link.other_account.is_some()).cloned() {
+        return if link.is_in_force() { other_accounts::suspend(change, member, link).await } else { Ok(()) };
     }
+    if let Some(own) = record_bound_to(change.scope(), directory, &member.user_id).await? {
+        return if own.is_released { Ok(()) } else { apply_record(change, &mut own.clone(), member).await };
+    }
+    let matches = matches_of(change.scope(), directory, member.address_for_directory()).await?;
+    match matches.as_ref().and_then(Matches::claim) {
+        Some(Claim::Binds(record)) => {
+            let mut bound = record.clone();
+            apply_record(change, &mut bound, member).await?;
+            // It may lead the janitor to other members too.
+            bound.is_pending =
+                record.is_pending && unclaimed_members(change.scope(), record, change.now).await?.len() > 1;
+            change.save(record.id, record, &bound).map(drop)
+        }
+        Some(Claim::Suspends(record)) => {
+            other_accounts::suspend(change, member, DirectoryLink::to_other_account_of(record, Hold::Suspends)).await
+        }
+        None => Ok(()),
+    }
+}
+
+/// For a member who has just been changed by hand, and so may have become able or unable to hold what the directory says.
+/// If the change by hand had no effect, this has none either.
+pub(in crate::cascade) async fn follow_if_linked(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
+    if member.linked_in(change.org()).is_some() && change.has_recorded() {
+        follow(change, member).await
+    } else {
+        Ok(())
+    }
+}
+
+/// For a member whom a manager has just reinstated. If a deleted record had left them suspended, other records count again.
+pub(in crate::cascade) async fn follow_if_reinstated(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
+    if member.linked_in(change.org()).and_then(DirectoryLink::hold) != Some(Hold::Deleted) || !change.has_recorded() {
+        return Ok(());
+    }
+    member.directory = None;
+    follow(change, member).await
+}
+
+/// Makes one member what a record says. The caller saves the record, which this binds if it was not bound.
+pub(super) async fn apply_record(
+    change: &mut Change<'_>,
+    record: &mut DirectoryUser,
+    member: &mut MemberEdit,
+) -> Result<()> {
+    let mut applier = Applier::new(change.scope(), slice::from_ref(record)).await?;
+    applier.apply(change, record, member).await?;
     applier.finish(change).await
 }
 
-/// For a member who has just been changed by hand, and so may have become able or unable to hold what is mapped. It
-/// changes nothing unless something else has.
-pub(in crate::cascade) async fn follow_if_bound(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
-    if member.bound_in(change.org()).is_some() && change.has_recorded() { follow(change, member).await } else { Ok(()) }
-}
-
-/// What the directory would give someone who joins. `None` if it has no record for them.
-pub(in crate::cascade) async fn mapping_for(
-    change: &Change<'_>,
-    user: &UserId,
-    address: Option<&Email>,
-) -> Result<Option<Mapping>> {
-    let Some(record) = record_for(change, user, address).await?.filter(|record| record.is_active) else {
-        return Ok(None);
-    };
-    Ok(Some(Applier::new(change.scope(), slice::from_ref(&record)).await?.mapping_of(&record)))
-}
-
-/// An inactive record bars its account, and its address too unless an active one has that.
-pub(in crate::cascade) async fn check_not_barred(
-    change: &Change<'_>,
-    user: &UserId,
-    address: Option<&Email>,
-) -> Result<()> {
-    let Some(directory) = change.org().directory_id else { return Ok(()) };
-    let (own, at_address) = tokio::try_join!(
-        record_bound_to(change.scope(), directory, user),
-        record_at(change.scope(), directory, address, doc! {})
-    )?;
-    match own.into_iter().chain(at_address).all(|record| record.is_active) {
-        true => Ok(()),
-        false => Err(Error::forbidden(Reason::DirectoryManaged)),
-    }
-}
-
-/// The record that speaks for this account, or else one that waits for its address.
-async fn record_for(change: &Change<'_>, user: &UserId, address: Option<&Email>) -> Result<Option<DirectoryUser>> {
-    let Some(directory) = change.org().directory_id else { return Ok(None) };
-    match record_bound_to(change.scope(), directory, user).await? {
-        Some(own) => Ok(Some(own).filter(|own| !own.is_released)),
-        None => record_at(change.scope(), directory, address, doc! { "userId": null }).await,
-    }
-}
-
-async fn record_bound_to(scope: &Scope, directory: DirectoryId, user: &UserId) -> Result<Option<DirectoryUser>> {
-    scope.first(records(directory, doc! { "userId": user }).using("by_user")).await
-}
-
-/// An active one comes first.
-async fn record_at(
-    scope: &Scope,
-    directory: DirectoryId,
-    address: Option<&Email>,
-    mut filter: Document,
-) -> Result<Option<DirectoryUser>> {
-    let Some(address) = address else { return Ok(None) };
-    filter.insert("address", address.as_str());
-    scope.first(records(directory, filter).using("by_address").sort(doc! { "isActive": -1 })).await
-}
-
-/// The member whom a record speaks for, or else one who has its address and no record.
-pub(super) async fn member_for(scope: &Scope, record: &DirectoryUser) -> Result<Option<Arc<Membership>>> {
-    let address = match (record.account(), &record.user_id, &record.address) {
-        (Some(user), ..) => return scope.live_membership(user).await,
-        (_, None, Some(address)) => address.as_str(),
-        _ => return Ok(None),
-    };
-    // The `$gt` lets the partial index serve.
-    let namesakes = Query::from(doc! { "email": { "$eq": address, "$gt": "" } }).using("by_email").limit(MAX_NAMESAKES);
-    for member in scope.find::<Membership>(namesakes).await? {
-        if record_bound_to(scope, record.directory_id, &member.user_id).await?.is_none()
-            && let Some(live) = scope.live_membership(&member.user_id).await?
-        {
-            return Ok(Some(live));
-        }
-    }
-    Ok(None)
+/// Leaves a record without its account, which another takes over.
+pub(super) fn replace(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
+    let mut replaced = record.clone();
+    (replaced.is_released, replaced.is_replaced) = (true, true);
+    change.save(record.id, record, &replaced).map(drop)
 }

@@ -19,7 +19,8 @@ use serde_json::json;
 
 use super::{
     apply::Applier,
-    binding::{bind, member_for},
+    binding::bind,
+    matching::{matches_of, unclaimed_members},
 };
 use crate::{Orgs, directory::records};
 
@@ -87,7 +88,7 @@ async fn catch_up_some(change: &mut Change<'_>, step: usize) -> Result<bool> {
     change.record_as(Actor::Directory);
     match (regrouped, shared) {
         (Some(pending), _) => follow_groups(change, &pending, step).await?,
-        (None, Some(record)) => bind_sharer(change, &record).await?,
+        (None, Some(record)) => follow_shared_address(change, &record).await?,
         (None, None) => return Ok(false),
     }
     if !change.has_recorded() {
@@ -118,11 +119,19 @@ async fn follow_groups(change: &mut Change<'_>, pending: &PendingRecords, step: 
     }
 }
 
-/// The member may be bound to another record that has the same address, as an active one is preferred.
-async fn bind_sharer(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
-    change.update::<DirectoryUser>(record.id, doc! { "$set": { "isPending": false } })?;
-    let Some(member) = member_for(change.scope(), record).await? else { return Ok(()) };
-    bind(change, &member.user_id).await
+/// Takes one member whom the record leads to, since the next may have to see what that did. They may be bound to another
+/// record that has the same address.
+async fn follow_shared_address(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
+    let mut claimed = Vec::new();
+    for member in unclaimed_members(change.scope(), record, change.now).await? {
+        let matches = matches_of(change.scope(), record.directory_id, member.address_for_directory()).await?;
+        claimed.extend(matches.is_some_and(|matches| matches.claim().is_some()).then_some(member.user_id));
+    }
+    if claimed.len() <= 1 {
+        change.update::<DirectoryUser>(record.id, doc! { "$set": { "isPending": false } })?;
+    }
+    let Some(user) = claimed.first() else { return Ok(()) };
+    bind(change, user).await
 }
 
 async fn members_bound_to(change: &Change<'_>, records: &[DirectoryUser]) -> Result<HashMap<UserId, Membership>> {

@@ -12,7 +12,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, DirectoryAccess, MAX_PLAIN_LIST, Query, boxed};
 use serde_json::json;
 
-use super::group_edit::{GroupEdit, mark_pending};
+use super::group_edit::{GroupEdit, Moved, mark_pending};
 use crate::{
     Orgs,
     directory::{GROUP, connected, records, users_in},
@@ -78,8 +78,8 @@ async fn save(
     if group.name_key() != old.name_key() {
         check_name_free(change, &group).await?;
     }
-    let (added, removed) = edit.move_members(change, &group).await?;
-    if added + removed == 0 && group.attributes == old.attributes {
+    let Moved { added, removed, skipped } = edit.move_members(change, &mut group).await?;
+    if added + removed == 0 && group.attributes == old.attributes && group.skipped_members == old.skipped_members {
         return Ok(group);
     }
     group.updated_at = change.now;
@@ -88,7 +88,8 @@ async fn save(
         None => change.insert(&group).map(|()| AuditEventType::DirectoryGroupCreated)?,
     };
     let (id, name) = (group.id.to_string(), &group.attributes.display_name);
-    change.record(kind, None, json!({ "groupId": id, "name": name, "added": added, "removed": removed }))?;
+    let metadata = json!({ "groupId": id, "name": name, "added": added, "removed": removed, "skipped": skipped });
+    change.record(kind, None, metadata)?;
     Ok(group)
 }
 
@@ -111,10 +112,10 @@ async fn check_name_free(change: &Change<'_>, group: &DirectoryGroup) -> Result<
 }
 
 async fn delete(change: &mut Change<'_>, id: DirectoryGroupId) -> Result<()> {
-    let group = find(change, id).await?;
+    let mut group = find(change, id).await?;
     let mut emptying = GroupEdit::default();
     emptying.remove_all();
-    let (_, removed) = emptying.move_members(change, &group).await?;
+    let Moved { removed, .. } = emptying.move_members(change, &mut group).await?;
     change.delete::<DirectoryGroup>(id)?;
     let metadata = json!({ "groupId": id.to_string(), "name": group.attributes.display_name, "removed": removed });
     change.record(AuditEventType::DirectoryGroupDeleted, None, metadata)

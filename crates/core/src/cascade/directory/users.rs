@@ -1,30 +1,34 @@
-//! Changes to the directory's records of people.
-
-use std::slice;
+//! Making and changing the directory's records of people.
 
 use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    DirectoryUserId, Error, OrgId, OrgRole, Reason, Result,
+    Actor, DirectoryUserId, Error, Reason, Result,
     audit::AuditEventType,
-    directory::{DirectoryUser, GroupMember, UserAttributes},
-    membership::Membership,
+    directory::{Directory, DirectoryUser, UserAttributes},
 };
-use orgs_tenant::{By, Change, DirectoryAccess, System, boxed};
+use orgs_tenant::{By, Change, DirectoryAccess, Scope, boxed};
 use serde_json::json;
 
-use super::{apply::Applier, binding::member_for};
+use super::{
+    consequences::Consequences,
+    matching::{counterparts_of, matches_with},
+};
 use crate::{
     Orgs,
-    cascade::removal,
     directory::{USER, connected, records},
     invitation,
     links::BillingPlan,
-    membership::{self, Ending, Suspender},
 };
 
 /// Gives a record's next attributes from those that it has. It may be asked more than once.
 type Edit<'a> = dyn Fn(&DirectoryUser) -> Result<UserAttributes> + Sync + 'a;
+
+#[derive(Clone, Copy)]
+enum Saving<'a> {
+    New(&'a Directory, &'a UserAttributes),
+    Edited(DirectoryUserId, &'a Edit<'a>),
+}
 
 impl Orgs {
     #[boxed]
@@ -33,12 +37,9 @@ impl Orgs {
         access: &DirectoryAccess,
         attributes: &UserAttributes,
     ) -> Result<DirectoryUser> {
-        let (org, by) = (access.scope().org(), By::Directory(access));
-        let record = self.tenants.change(org, by, |change| create(change, access, attributes).boxed()).await?;
-        self.bind_if_missed(access, &record).await.map(|()| record)
+        self.save_for_directory(access, Saving::New(access.directory(), attributes)).await
     }
 
-    /// Only reinstating asks for the plan, so that a dismissal never waits for payments.
     #[boxed]
     pub async fn update_directory_user(
         &self,
@@ -46,137 +47,98 @@ impl Orgs {
         id: DirectoryUserId,
         edit: &Edit<'_>,
     ) -> Result<DirectoryUser> {
-        let (org, by, mut plan) = (access.scope().org(), By::Directory(access), None);
+        self.save_for_directory(access, Saving::Edited(id, edit)).await
+    }
+
+    async fn save_for_directory(&self, access: &DirectoryAccess, saving: Saving<'_>) -> Result<DirectoryUser> {
+        let (scope, by) = (access.scope(), By::Directory(access));
+        let record = self.save_record(scope, by, saving).await?;
+        // The person's new record may have come before their old one was deactivated. If it cannot take over now, for want
+        // of a seat or of an answer from payments, the deactivation stands all the same.
+        if !record.is_active {
+            for successor in counterparts_of(scope, &record).await? {
+                if let Err(error) = self.match_again(scope, by, successor.id).await {
+                    tracing::warn!(org = %scope.org(), cause = error.detail(), "a directory's new record cannot take over");
+                }
+            }
+        }
+        Ok(record)
+    }
+
+    /// Does to the members what the record would do if the directory sent it again, unchanged.
+    pub(super) async fn match_again(&self, scope: &Scope, by: By<'_>, id: DirectoryUserId) -> Result<()> {
+        self.save_record(scope, by, Saving::Edited(id, &|old| Ok(old.attributes.clone()))).await.map(drop)
+    }
+
+    /// Only reinstating asks for the plan, so that a dismissal never waits for payments.
+    async fn save_record(&self, scope: &Scope, by: By<'_>, saving: Saving<'_>) -> Result<DirectoryUser> {
+        let mut plan = None;
         loop {
-            match self.tenants.change(org, by, |change| update(change, id, edit, plan.as_ref()).boxed()).await? {
-                Some(record) => return self.bind_if_missed(access, &record).await.map(|()| record),
-                None => plan = Some(self.billing_plan_of(org, by).await?),
+            match self.tenants.change(scope.org(), by, |change| save(change, saving, plan.as_ref()).boxed()).await? {
+                // Sharing an address does not move the organization's version, so on two instances it and this commit can
+                // miss each other.
+                Some(record) => return self.bind_missed_members(scope, by, &record).await.map(|()| record),
+                None => plan = Some(self.billing_plan_of(scope.org(), by).await?),
             }
         }
     }
-
-    #[boxed]
-    pub async fn delete_directory_user(&self, access: &DirectoryAccess, id: DirectoryUserId) -> Result<()> {
-        self.tenants.change(access.scope().org(), By::Directory(access), |change| dismiss(change, id).boxed()).await
-    }
-
-    /// For an erasure, which has ended the membership.
-    pub(in crate::cascade) async fn erase_directory_user(
-        &self,
-        system: &System,
-        org: OrgId,
-        id: DirectoryUserId,
-    ) -> Result<()> {
-        match self.tenants.change(org, By::System(system), |change| erase(change, id).boxed()).await {
-            Err(Error::NotFound(_)) => system.purge_now(org).await,
-            outcome => outcome,
-        }
-    }
-
-    /// Sharing an address does not move the organization's version, so on two instances it and the record's own commit can miss each other.
-    async fn bind_if_missed(&self, access: &DirectoryAccess, record: &DirectoryUser) -> Result<()> {
-        if record.user_id.is_none()
-            && let Some(member) = member_for(access.scope(), record).await?
-        {
-            self.bind_member(record.organization_id, By::Directory(access), &member.user_id).await?;
-        }
-        Ok(())
-    }
 }
 
-async fn find(change: &Change<'_>, id: DirectoryUserId) -> Result<DirectoryUser> {
+pub(super) async fn find(change: &Change<'_>, id: DirectoryUserId) -> Result<DirectoryUser> {
     let query = records(connected(change.org())?, doc! { "_id": id }).using("_id_");
     change.scope().first(query).await?.ok_or(Error::NotFound(USER))
 }
 
-async fn create(
-    change: &mut Change<'_>,
-    access: &DirectoryAccess,
-    attributes: &UserAttributes,
-) -> Result<DirectoryUser> {
-    let mut record = DirectoryUser::new(change.new_id(), access.directory(), attributes.clone(), change.now)?;
-    check_name_free(change, &record).await?;
-    tell(change, AuditEventType::DirectoryUserCreated, &record)?;
-    if !record.is_active {
-        revoke_invitations(change, &record).await?;
-    }
-    reach_member(change, &mut record, None).await?;
-    change.insert(&record).map(|()| record)
-}
-
 /// Gives `None`, and changes nothing, if it needs a plan and has none.
-async fn update(
+async fn save(
     change: &mut Change<'_>,
-    id: DirectoryUserId,
-    edit: &Edit<'_>,
+    saving: Saving<'_>,
     plan: Option<&BillingPlan>,
 ) -> Result<Option<DirectoryUser>> {
-    let old = find(change, id).await?;
-    let mut record = old.with(edit(&old)?, change.now)?;
-    if record.is_active && !old.is_active && record.account().is_some() && plan.is_none() {
-        return Ok(None);
-    }
-    if record.name_key() != old.name_key() {
+    change.record_as(Actor::Directory);
+    let (old, mut record) = match saving {
+        Saving::New(directory, attributes) => {
+            (None, DirectoryUser::new(change.new_id(), directory, attributes.clone(), change.now)?)
+        }
+        Saving::Edited(id, edit) => {
+            let old = find(change, id).await?;
+            let edited = old.with(edit(&old)?, change.now)?;
+            (Some(old), edited)
+        }
+    };
+    if old.as_ref().is_none_or(|old| old.name_key() != record.name_key()) {
         check_name_free(change, &record).await?;
     }
-    if record.attributes != old.attributes {
-        tell(change, AuditEventType::DirectoryUserUpdated, &record)?;
+    let consequences = Consequences::of(change, &record).await?;
+    if plan.is_none() && consequences.need_plan(change, &record) {
+        return Ok(None);
     }
-    if !record.is_active && (old.is_active || record.address != old.address) {
-        revoke_invitations(change, &old).await?;
+    match &old {
+        None => log(change, AuditEventType::DirectoryUserCreated, &record)?,
+        Some(old) if old.attributes != record.attributes => log(change, AuditEventType::DirectoryUserUpdated, &record)?,
+        Some(_) => {}
+    }
+    if !record.is_active && old.as_ref().is_none_or(|old| old.is_active || old.addresses() != record.addresses()) {
         revoke_invitations(change, &record).await?;
     }
-    reach_member(change, &mut record, plan).await?;
-    change.save(id, &old, &record).map(|_| Some(record))
-}
-
-async fn reach_member(change: &mut Change<'_>, record: &mut DirectoryUser, plan: Option<&BillingPlan>) -> Result<()> {
-    let Some(member) = member_for(change.scope(), record).await? else { return Ok(()) };
-    let (mut applier, mut changed) =
-        (Applier::new(change.scope(), slice::from_ref(record)).await?, change.edit_member(&member));
-    if let Some(plan) = plan.filter(|_| record.is_active) {
-        membership::reinstate(change, &mut changed, Suspender::Directory, plan)?;
+    consequences.stage(change, &mut record, plan.unwrap_or(&BillingPlan::default())).await?;
+    match &old {
+        None => change.insert(&record)?,
+        // A record that an earlier release stored can differ in what is derived, though the request changes nothing.
+        Some(old) if change.has_recorded() => drop(change.save(old.id, old, &record)?),
+        Some(_) => {}
     }
-    applier.apply(change, record, &mut changed).await?;
-    applier.finish(change).await?;
-    // With nothing recorded, at most a pending record is behind, and that is caught up with by itself.
-    if !change.has_recorded() {
-        changed.discard();
+    Ok(Some(record))
+}
+
+/// Revokes the invitations to the addresses that an inactive record bars.
+pub(super) async fn revoke_invitations(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
+    let mut barred = Vec::new();
+    for address in record.addresses() {
+        let matches = matches_with(change.scope(), record, Some(&address)).await?;
+        barred.extend(matches.is_some_and(|matches| matches.barring().is_some()).then_some(address));
     }
-    Ok(())
-}
-
-async fn dismiss(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
-    let record = find(change, id).await?;
-    delete(change, &record)?;
-    revoke_invitations(change, &record).await?;
-    match member_for(change.scope(), &record).await? {
-        Some(member) if member.role == OrgRole::Owner => unbind(change, &member),
-        Some(member) => removal::end(change, &member, Ending::Dismissal).await,
-        None => record.account().map_or(Ok(()), |user| membership::dismiss_departed(change, user)),
-    }
-}
-
-async fn erase(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
-    let found = change.scope().first::<DirectoryUser>(doc! { "_id": id }.into()).await?;
-    found.map_or(Ok(()), |record| delete(change, &record))
-}
-
-fn delete(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
-    change.delete::<DirectoryUser>(record.id)?;
-    let places = doc! { "groupId": { "$in": &record.group_ids }, "recordId": record.id };
-    change.delete_many::<GroupMember>(records(record.directory_id, places).filter)?;
-    tell(change, AuditEventType::DirectoryUserDeleted, record)
-}
-
-fn unbind(change: &mut Change<'_>, member: &Membership) -> Result<()> {
-    change.edit_member(member).directory = None;
-    Ok(())
-}
-
-async fn revoke_invitations(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
-    let Some(address) = &record.address else { return Ok(()) };
-    invitation::revoke_all_to(change, address, None).await
+    invitation::revoke_all_to(change, &barred, None).await
 }
 
 async fn check_name_free(change: &Change<'_>, record: &DirectoryUser) -> Result<()> {
@@ -189,8 +151,8 @@ async fn check_name_free(change: &Change<'_>, record: &DirectoryUser) -> Result<
     }
 }
 
-/// No event holds a record's names or addresses, so deleting the record erases them.
-fn tell(change: &mut Change<'_>, kind: AuditEventType, record: &DirectoryUser) -> Result<()> {
+/// Records an audit event. None holds a record's names or addresses, so deleting the record erases them.
+pub(super) fn log(change: &mut Change<'_>, kind: AuditEventType, record: &DirectoryUser) -> Result<()> {
     change.record(
         kind,
         record.user_id.as_ref(),

@@ -1,0 +1,106 @@
+//! What the directory says of someone who asks to join.
+
+use std::slice;
+
+use orgs_model::{
+    Actor, Caller, Error, Reason, Result,
+    directory::{Claim, DirectoryUser, Mapping, Matches, Suspension},
+    membership::Membership,
+};
+use orgs_tenant::{Change, MemberEdit};
+
+use super::{
+    apply::Applier,
+    binding::{apply_record, follow, replace},
+    matching::{matches_of, record_bound_to},
+};
+use crate::{
+    links::BillingPlan,
+    membership::{self, Suspender},
+};
+
+/// The records that speak of a caller, by their account and by their verified address.
+#[derive(Default)]
+pub(in crate::cascade) struct Applicant {
+    own: Option<DirectoryUser>,
+    matches: Option<Matches>,
+    /// The active record that takes over when they join, because they have been dismissed and sent again. Their address
+    /// alone does not show that they are the same person, since it may have been given to someone new. Their joining with it does.
+    successor: Option<DirectoryUser>,
+    /// Whether they are a member whom the directory alone has suspended.
+    is_suspended: bool,
+}
+
+impl Applicant {
+    /// `member` is the caller's stored membership.
+    pub(in crate::cascade) async fn of(
+        change: &Change<'_>,
+        caller: &Caller,
+        member: Option<&Membership>,
+    ) -> Result<Self> {
+        let (Some(directory), user) = (change.org().directory_id, caller.signed_in()?) else {
+            return Ok(Self::default());
+        };
+        let (own, matches) = tokio::try_join!(
+            record_bound_to(change.scope(), directory, user),
+            matches_of(change.scope(), directory, caller.email.as_ref())
+        )?;
+        let suspension = member
+            .filter(|member| member.is_live(change.now))
+            .and_then(|member| member.directory_suspension(change.org()));
+        let is_suspended = suspension == Some(Suspension::ByDirectory);
+        let is_dismissed = own.as_ref().map_or(is_suspended, |own| !own.is_active && !own.is_released);
+        // Any other address, such as a shared mailbox's, may be another person's.
+        let mut known = own
+            .iter()
+            .flat_map(DirectoryUser::addresses)
+            .chain(member.and_then(Membership::address_for_directory).cloned());
+        let is_sent_again = is_dismissed && known.any(|address| Some(&address) == caller.email.as_ref());
+        let successor = matches.as_ref().and_then(|all| all.successor_for(user));
+        let successor = successor.filter(|record| is_sent_again || (own.is_none() && record.is_replaced)).cloned();
+        Ok(Self { own, matches, successor, is_suspended })
+    }
+
+    /// Whether they are a suspended member whom joining again would reinstate.
+    pub(in crate::cascade) fn may_return(&self) -> bool {
+        self.is_suspended && self.successor.is_some()
+    }
+
+    /// Their own record decides if they have one that speaks for them, and otherwise those at their address do.
+    pub(in crate::cascade) fn check_not_barred(&self) -> Result<()> {
+        let is_barred = match &self.own {
+            Some(own) if !own.is_active || !own.is_released => !own.is_active,
+            _ => self.matches.as_ref().is_some_and(|matches| matches.barring().is_some()),
+        };
+        if is_barred && self.successor.is_none() { Err(Error::forbidden(Reason::DirectoryManaged)) } else { Ok(()) }
+    }
+
+    /// What the directory would give them. `None` if it has no active record for them.
+    pub(in crate::cascade) async fn mapping(&self, change: &Change<'_>) -> Result<Option<Mapping>> {
+        let record = match (&self.successor, &self.own, self.matches.as_ref().and_then(Matches::claim)) {
+            (Some(successor), ..) => Some(successor),
+            (_, Some(own), _) => Some(own).filter(|own| !own.is_released),
+            (_, _, Some(Claim::Binds(waiting))) => Some(waiting),
+            _ => None,
+        };
+        let Some(record) = record.filter(|record| record.is_active) else { return Ok(None) };
+        Ok(Some(Applier::new(change.scope(), slice::from_ref(record)).await?.mapping_of(record)))
+    }
+
+    /// Makes them what the directory says, now that they join.
+    pub(in crate::cascade) async fn follow(
+        &self,
+        change: &mut Change<'_>,
+        member: &mut MemberEdit,
+        plan: &BillingPlan,
+    ) -> Result<()> {
+        let Some(successor) = &self.successor else { return follow(change, member).await };
+        self.own.iter().try_for_each(|own| replace(change, own))?;
+        let actor = change.record_as(Actor::Directory);
+        membership::reinstate(change, member, Suspender::Directory, plan)?;
+        change.record_as(actor);
+        let mut bound = successor.clone();
+        apply_record(change, &mut bound, member).await?;
+        change.save(successor.id, successor, &bound).map(drop)
+    }
+}
