@@ -2,7 +2,7 @@
 // other adds to `Orgs`.
 
 /** No feature is below these, and none above `cascade`. */
-const BASE = ['dns', 'links', 'sender', 'service'];
+const BASE = ['dns', 'links', 'observer', 'sender', 'service'];
 
 /** @typedef {Record<string, string>} Sources each file's text, by its path under `src` */
 
