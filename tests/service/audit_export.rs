@@ -148,6 +148,7 @@ async fn a_file_that_is_not_the_jsonl_export_is_called_so_and_not_broken() {
         csv.as_bytes(),
         csv.replace(',', ";").as_bytes(),
         csv.split_once('\n').unwrap().1.as_bytes(),
+        format!("Audit log\n{csv}").as_bytes(),
         &utf_16,
         response.to_string().as_bytes(),
         b"[\n  {}\n]",

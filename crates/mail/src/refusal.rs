@@ -21,17 +21,22 @@ const ABSENCE_WORDS: [&str; 10] = [
     "not exist",
     "doesn't exist",
     "not found",
-    "unavailable",
+    "mailbox unavailable",
     "invalid",
     "unrouteable",
     "unroutable",
     "no mailbox",
 ];
+/// These can only be about the recipient, when the server has just been told it.
+const DECISIVE_PHRASES: [&str; 5] =
+    ["no such user", "user unknown", "unknown user", "addressee unknown", "not a valid mailbox"];
 /// An answer with one of these is about us, whatever its code.
 const SENDER_WORDS: [&str; 4] = ["sender", "from address", "mail from", "sending"];
-/// An answer with one of these may be about us, unless its code says otherwise.
-const ACCOUNT_WORDS: [&str; 10] =
-    ["from", "relay", "auth", "verif", "login", "password", "client", "helo", "spf", "dmarc"];
+/// An answer with one of these may be about us. Only a code for a bad destination, or a decisive phrase, outweighs them.
+const ACCOUNT_WORDS: [&str; 16] = [
+    "from", "relay", "auth", "verif", "login", "password", "client", "helo", "spf", "dmarc", "limit", "daily",
+    "policy", "blocked", "your ", "return",
+];
 
 /// What the server has just been told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,11 +81,12 @@ impl Refusal<'_> {
             Step::Sender => false,
             _ if BAD_DESTINATION.contains(&code) => true,
             Step::Message => false,
+            Step::Recipient if has_any(&DECISIVE_PHRASES) && !has_any(&["auth", "login"]) => true,
             Step::Recipient if has_any(&ACCOUNT_WORDS) => false,
             Step::Recipient if BAD_MAILBOX.contains(&code) => true,
             Step::Recipient if code == NOT_IN_DIRECTORY => has_any(&["recipient"]),
             // 5.7 is the class of policy and security, which is mostly about who sends.
-            Step::Recipient if matches!(code, [5, 7, _]) => has_any(&["no such user", "user unknown"]),
+            Step::Recipient if matches!(code, [5, 7, _]) => false,
             Step::Recipient => has_any(&RECIPIENT_WORDS) && has_any(&ABSENCE_WORDS),
         }
     }
@@ -119,6 +125,9 @@ mod tests {
             (Recipient, "550 Unrouteable address"),
             (Recipient, "550 No such user here"),
             (Recipient, "550 Requested action not taken: mailbox unavailable"),
+            (Recipient, "550 5.2.1 <sender.relay@example.com>... Addressee unknown, relay=[192.0.2.1]"),
+            (Recipient, "550 Recipient address rejected: User unknown in relay recipient table"),
+            (Recipient, "550 5.7.1 Recipient address rejected: unknown user"),
             (Message, "550 5.1.1 User unknown"),
         ] {
             assert!(matches!(failure(step, reply), Failure::Refused(_)), "{reply}");
@@ -147,6 +156,12 @@ mod tests {
             (Recipient, "550 5.1.1 <no-reply@shop.example> does not exist"),
             (Recipient, "550 5.1.8 Access denied, bad outbound sender"),
             (Recipient, "530 5.7.0 Authentication required"),
+            (Recipient, "550-Requested action not taken: mailbox unavailable\r\n550 Mail send limit exceeded."),
+            (Recipient, "554 Service unavailable; IP address 192.0.2.1 is on a list"),
+            (Recipient, "550 5.4.1 Recipient address rejected: daily quota exceeded"),
+            (Recipient, "550 5.2.1 Your account has been disabled"),
+            (Recipient, "550 Invalid return address"),
+            (Recipient, "550 Authentication failed: unknown user"),
             (Recipient, "550"),
             (Sender, "550 5.1.1 no such user"),
         ] {

@@ -85,7 +85,7 @@ impl FromStr for EncryptionKeys {
 
     fn from_str(text: &str) -> Result<Self, KeyError> {
         let mut keys = text.split(',').map(|key| {
-            let bytes = STANDARD.decode(key.trim()).map_err(|_| KeyError)?;
+            let bytes = STANDARD.decode(key.trim().trim_matches(['"', '\''])).map_err(|_| KeyError)?;
             let digest = Sha256::new().chain_update("orgs key fingerprint").chain_update(&bytes).finalize();
             let fingerprint = hex::encode(digest).chars().take(12).collect();
             Ok(Key { fingerprint, cipher: XChaCha20Poly1305::new_from_slice(&bytes).map_err(|_| KeyError)? })

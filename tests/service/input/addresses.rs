@@ -69,6 +69,18 @@ async fn a_pasted_list_gives_its_addresses_and_each_item_keeps_its_place() {
 }
 
 #[tokio::test]
+async fn an_item_that_reads_as_one_address_with_a_long_name_loses_nobody() {
+    let app = App::start().await;
+    let org = app.org("ada").await;
+    let items = [
+        "<mailto:kim@example.com|kim@example.com>, <mailto:lee@example.com|lee@example.com>",
+        "Max (maxexample.com), Ana <ana@example.com>",
+    ];
+    let outcomes = org.does(gql!("sendInvitations(emails: $0) { errorCode }", items)).await;
+    assert_eq!(pluck(&outcomes, "errorCode"), json!([null, "BAD_USER_INPUT", null, null]));
+}
+
+#[tokio::test]
 async fn the_console_says_how_many_it_invited_and_shows_what_it_refused_and_what_it_left_out() {
     let app = App::with(&["--console", "true"]).await;
     let org = app.org("ada").await;

@@ -82,6 +82,8 @@ fn other_format(line: &[u8]) -> Option<&'static str> {
         text if text.starts_with(r#"{"data":"#) || text.starts_with(r#"{"errors":"#) => Some("a GraphQL response"),
         text if text.starts_with("<!doctype") || text.starts_with("<html") => Some("a web page"),
         text if text.starts_with("sep=") || is_csv(text.trim_start_matches('"')) => Some("CSV"),
+        // Such as a title above a table. A line that has lost only its start still has some of its keys.
+        text if !text.is_empty() && !text.starts_with('{') && !text.contains("\":") => Some("not JSON"),
         _ => None,
     }
 }

@@ -135,9 +135,10 @@ struct InvitationOutcome {
 fn entries(items: &[String]) -> Vec<String> {
     let (mut firsts, mut further) = (Vec::new(), Vec::new());
     for item in items {
-        let mut found =
-            if Email::parse("emails", item).is_ok() { Vec::new() } else { text::address_list(item).entries }
-                .into_iter();
+        let found = text::address_list(item).entries;
+        // An outcome repeats its item as it was given, where that is one address.
+        let is_one_address = found.len() <= 1 && Email::parse("emails", item).is_ok();
+        let mut found = found.into_iter().filter(|_| !is_one_address);
         firsts.push(found.next().unwrap_or(item).to_owned());
         further.extend(found.map(str::to_owned));
     }

@@ -39,14 +39,14 @@ impl Email {
             without_name(unwrapped(&text)).ok_or_else(|| refuse("This holds several addresses. Give one."))?;
         let email = Self::vouched(&as_typed(&without_link(address)));
         let (local, domain) = email.0.rsplit_once('@').filter(|_| email.is_well_formed()).ok_or_else(invalid)?;
-        // No top-level domain has these, so something has been joined to it.
-        if domain.rsplit('.').next().is_some_and(|top| top.contains(|c: char| c.is_ascii() && !c.is_ascii_alphabetic()))
-        {
+        if domain.rsplit('.').next().is_some_and(has_text_stuck_on) {
             return Err(invalid());
         }
         // Each is allowed in an address, and far more often left over from a list or a quotation.
         let leftover = local.chars().next().filter(|c| "'`*-".contains(*c));
-        match leftover.or_else(|| local.chars().find(|&c| is_symbol(c) || c == '|')) {
+        let is_stray =
+            |c: char| is_symbol(c) || c == '|' || ("{}".contains(c) && local.contains('{') != local.contains('}'));
+        match leftover.or_else(|| local.chars().find(|&c| is_stray(c))) {
             Some(c) => Err(refuse(&format!("This address has a stray “{c}” in it. Remove that."))),
             None => Ok(email),
         }
@@ -101,16 +101,29 @@ impl fmt::Display for Email {
 fn has_name_stuck_on(text: &str) -> bool {
     let is_stuck = |word: &str| {
         let local = word.split(['@', '＠']).next().unwrap_or_default();
-        let is_name_and_address = |(name, rest): (&str, &str)| {
-            (name.starts_with(char::is_uppercase) && rest.starts_with(char::is_lowercase))
-                || (name.chars().count() > 1 && rest.to_lowercase().starts_with(&name.to_lowercase()))
+        let repeats_name = |(name, rest): (&str, &str)| {
+            let name = name.to_lowercase();
+            (name.chars().count() > 1 && rest.to_lowercase().starts_with(&name)) || name.ends_with("mail")
         };
+        let is_name_and_address =
+            |(name, rest): (&str, &str)| name.starts_with(char::is_uppercase) && rest.starts_with(char::is_lowercase);
         word.trim_end_matches(LONG_DASHES).contains(LONG_DASHES)
-            || local.split_once(['–', '/', '=', '~', '*', '^']).is_some_and(is_name_and_address)
+            || local.split_once('–').is_some_and(|parts| is_name_and_address(parts) || repeats_name(parts))
+            || (local.starts_with(char::is_uppercase)
+                && local.split_once(['/', '=', '~', '*', '^']).is_some_and(repeats_name))
     };
     text.split(|c: char| c.is_whitespace() || "<>()[]".contains(c))
         .filter(|word| word.contains(['@', '＠']))
         .any(is_stuck)
+}
+
+/// Whether a top-level domain is like `com-kim`, `com2` or `com様`.
+fn has_text_stuck_on(top: &str) -> bool {
+    const LAST_LATIN_LETTER: char = '\u{24f}';
+    let rest = top.trim_start_matches(|c: char| c.is_ascii_alphabetic());
+    let begins_like_one = (2..=3).contains(&(top.len() - rest.len()));
+    (begins_like_one && rest.starts_with(|c: char| c.is_ascii()))
+        || (rest != top && rest.contains(|c| c > LAST_LATIN_LETTER))
 }
 
 /// Such as a bullet or an emoji.
@@ -168,7 +181,9 @@ fn before_and_within_last_brackets(text: &str) -> Option<(&str, &str)> {
 
 /// The address of a `mailto:` link. Chat puts the link's text after a bar.
 fn without_link(text: &str) -> String {
-    let Some(link) = text.strip_prefix("mailto:") else { return text.to_owned() };
+    let Some(link) = text.strip_prefix("mailto:").filter(|link| !link.contains(['<', '>'])) else {
+        return text.to_owned();
+    };
     let address = link.split(['?', '|']).next().unwrap_or(link);
     percent_encoding::percent_decode_str(address.trim_start_matches('/').trim()).decode_utf8_lossy().into_owned()
 }
@@ -237,6 +252,8 @@ mod tests {
             ("oﬃce@example.com", "office@example.com"),
             ("mailto:lee%2Bshop%40example.com", "lee+shop@example.com"),
             ("lee%2bshop@example.com", "lee%2bshop@example.com"),
+            ("Sales/eu@host.k8s", "sales/eu@host.k8s"),
+            ("kim=kimco.com@lists.internal-corp", "kim=kimco.com@lists.internal-corp"),
         ] {
             assert_eq!(parse(pasted), address);
         }
@@ -275,6 +292,9 @@ mod tests {
             "kim@x.com—Kim",
             "kim@x.com-Kim",
             "kim@x.com2",
+            "kim@x.comです",
+            "{kim@x.com",
+            "<mailto:a@x.com|a@x.com>, <mailto:b@x.com|b@x.com>",
         ] {
             assert!(Email::parse("email", text).is_err(), "{text}");
         }

@@ -6,6 +6,8 @@ use crate::{Error, Result};
 const MAX_PASTED_BYTES: usize = 200;
 /// Italy, Côte d'Ivoire, Benin, Gabon, the Republic of the Congo, and San Marino: their zero is dialled from abroad too.
 const ZERO_BEGINS_NUMBERS: [u16; 6] = [39, 225, 229, 241, 242, 378];
+const HUNGARY: u16 = 36;
+const HUNGARIAN_PREFIX: &str = "06";
 
 /// An E.164 number, from any spelling that has its country code.
 pub fn phone(text: &str) -> Result<String> {
@@ -36,8 +38,14 @@ fn e164(typed: String, has_bracketed_zero: bool) -> Option<String> {
     let national = typed.get(1 + country.to_string().len()..)?;
     let is_local_prefix = national.starts_with('0');
     // The library drops the zero only from a number in a range that it knows.
-    if has_bracketed_zero && is_local_prefix && !number.is_valid() && !ZERO_BEGINS_NUMBERS.contains(&country) {
-        return e164(format!("+{country}{}", national.get(1..)?), false);
+    if has_bracketed_zero && is_local_prefix && !number.is_valid() {
+        let without_prefix =
+            national.strip_prefix(HUNGARIAN_PREFIX).filter(|_| country == HUNGARY).or(national.get(1..))?;
+        let shorter = format!("+{country}{without_prefix}");
+        let is_known = || phonenumber::parse(None, &shorter).is_ok_and(|number| number.is_valid());
+        if !ZERO_BEGINS_NUMBERS.contains(&country) || is_known() {
+            return e164(shorter, false);
+        }
     }
     // Where the prefix is another digit, it may as well begin the number itself, as in +7 812.
     let number = if read == typed || is_local_prefix || number.is_valid() { read } else { typed };
@@ -61,6 +69,9 @@ mod tests {
             ("+31 (099) 1234567", "+31991234567"),
             ("+34 (0)91 123 45 67", "+34911234567"),
             ("+39 (0)6 698 83712", "+390669883712"),
+            ("+39 (0)02 1234 5678", "+390212345678"),
+            ("+225 (0)07 12 34 56 78", "+2250712345678"),
+            ("+36 (06) 19 999 99999", "+361999999999"),
             ("+33 01.23.45.67.89", "+33123456789"),
             ("+39 06 698 83712", "+390669883712"),
             ("+7 (812) 123-45-67", "+78121234567"),

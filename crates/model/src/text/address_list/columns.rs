@@ -2,18 +2,69 @@
 
 use std::collections::HashMap;
 
-use super::words::{Joint, Word};
+use super::{
+    shapes::{is_fragment, is_marker},
+    words::{Joint, Word},
+};
 
 /// How the heading of a column of addresses may be worded, in part.
 const ADDRESS_HEADINGS: [&str; 8] = ["mail", "addr", "adres", "correo", "courriel", "posta", "почт", "メール"];
+/// The same for other columns. They tell `Name Email` from a title, such as `Team Emails`.
+const OTHER_HEADINGS: [&str; 9] = ["name", "nom", "naam", "first", "last", "user", "rol", "rôle", "title"];
+/// In words. Each row is compared with the heading.
+const LONGEST_HEADING: usize = 400;
 
-/// A joint, and the column that an address is in when a row is cut at that joint. Names have any number of words, so with
-/// spaces it only counts whether any come before the address.
-type Layout = (Joint, usize);
+/// A side of a row's first address.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Side {
+    Before,
+    After,
+}
+
+impl Side {
+    const BOTH: [Self; 2] = [Self::Before, Self::After];
+
+    fn of<'w, 'a>(self, words: &'w [Word<'a>], at: usize) -> &'w [Word<'a>] {
+        if self == Self::Before { words.get(..at) } else { words.get(at + 1..) }.unwrap_or_default()
+    }
+}
+
+/// What a row has on one side of its address. Rows of one table have the same.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Layout {
+    side: Side,
+    joint: Joint,
+    /// Names have any number of words, so with spaces between them it is always 1.
+    cells: usize,
+}
+
+impl Layout {
+    /// `None` unless another column could be on that side.
+    fn of(row: &[Word<'_>], side: Side) -> Option<Self> {
+        let at = row.iter().position(Word::has_at_sign)?;
+        let (address, others) = (row.get(at).filter(|address| !address.is_bracketed())?, side.of(row, at));
+        let neighbour = if side == Side::Before { others.last() } else { others.first() }?;
+        let joint = if side == Side::Before { address.joint } else { neighbour.joint };
+        if neighbour.has_at_sign() || joint == Joint::Apart {
+            return None;
+        }
+        if joint != Joint::Space {
+            return Some(Self { side, joint, cells: cells(others) });
+        }
+        // In `Bob Ray bob ray@example.com`, the column of names is full before `bob`.
+        let follows_a_name = side == Side::Before
+            && is_fragment(neighbour, address)
+            && others.iter().any(|word| !is_marker(word) && !is_fragment(word, address));
+        let is_column = !is_marker(neighbour) && !neighbour.text.contains(['(', ')']) && !follows_a_name;
+        is_column.then_some(Self { side, joint, cells: 1 })
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Columns<'a> {
     heading: &'a [Word<'a>],
+    /// Which of the heading's words is over the addresses.
+    address_heading: Option<usize>,
     rows: usize,
     /// How many rows have each layout.
     layouts: HashMap<Layout, usize>,
@@ -22,52 +73,53 @@ pub(super) struct Columns<'a> {
 impl<'a> Columns<'a> {
     pub(super) fn of(lines: &'a [Vec<Word<'a>>]) -> Self {
         let mut columns = Self::default();
-        for line in lines.iter().filter(|line| !line.is_empty()) {
+        for line in lines {
             if line.iter().any(Word::has_at_sign) {
                 columns.rows += 1;
-                for layout in
-                    [Joint::Space, Joint::Comma, Joint::Bar].into_iter().filter_map(|joint| layout(line, joint))
-                {
+                for layout in Side::BOTH.into_iter().filter_map(|side| Layout::of(line, side)) {
                     *columns.layouts.entry(layout).or_default() += 1;
                 }
-            } else if columns.rows == 0 {
+            } else if columns.rows == 0 && is_heading(line) {
                 columns.heading = line;
             }
         }
+        columns.address_heading = columns.heading.iter().position(|word| has_any(word, &ADDRESS_HEADINGS));
         columns
     }
 
-    /// Whether the heading, or at least half of the other rows, show that this joint separates the row's columns.
-    pub(super) fn are_cut_at(&self, joint: Joint, row: &[Word<'_>]) -> bool {
-        let Some(layout) = layout(row, joint) else { return false };
+    /// The joint that separates the row's columns on this side, if the heading or half of the other rows show that one does.
+    pub(super) fn separator(&self, row: &[Word<'_>], side: Side) -> Option<Joint> {
+        let layout = Layout::of(row, side)?;
         let others_alike = self.layouts.get(&layout).map_or(0, |count| count - 1);
-        (others_alike > 0 && 2 * others_alike >= self.rows - 1) || self.has_heading_for(joint, row)
+        let is_like_others = others_alike > 0 && 2 * others_alike >= self.rows - 1;
+        self.fits_heading(row, layout).unwrap_or(is_like_others).then_some(layout.joint)
     }
 
-    fn has_heading_for(&self, joint: Joint, row: &[Word<'_>]) -> bool {
-        let names_addresses =
-            |word: &Word<'_>| ADDRESS_HEADINGS.iter().any(|part| word.text.to_lowercase().contains(part));
-        let has_joint = self.heading.iter().any(|word| word.joint == joint);
-        match joint {
-            Joint::Space => {
-                let place = self.heading.iter().position(names_addresses);
-                has_joint && self.heading.len() == row.len() && place == row.iter().position(Word::has_at_sign)
-            }
-            _ => has_joint && cells(self.heading) == cells(row),
+    /// `None` if the heading does not tell.
+    fn fits_heading(&self, row: &[Word<'_>], layout: Layout) -> Option<bool> {
+        let heading = self.heading;
+        let has_joint = heading.iter().any(|word| word.joint == layout.joint);
+        let is_as_wide = cells(heading) == cells(row);
+        match (layout.joint, self.address_heading.map(|at| layout.side.of(heading, at))) {
+            (Joint::Space, None) => None,
+            (Joint::Space, Some(_)) if !has_joint || cells(heading) > 1 => Some(false),
+            (Joint::Space, Some(others)) => others.iter().any(|word| has_any(word, &OTHER_HEADINGS)).then_some(true),
+            (_, None) => (has_joint && is_as_wide).then_some(true),
+            (_, Some(others)) => Some(is_as_wide || (has_joint && cells(others) == layout.cells)),
         }
     }
+}
+
+/// `Emails to invite:` introduces a list, and says nothing of its columns.
+fn is_heading(line: &[Word<'_>]) -> bool {
+    line.len() <= LONGEST_HEADING && line.last().is_some_and(|last| !last.text.ends_with(':'))
+}
+
+fn has_any(word: &Word<'_>, parts: &[&str]) -> bool {
+    let text = word.text.to_lowercase();
+    parts.iter().any(|part| text.contains(part))
 }
 
 fn cells(words: &[Word<'_>]) -> usize {
     words.iter().filter(|word| word.joint != Joint::Space).count()
-}
-
-/// `None` unless this joint joins the row's first address to a word that is none.
-fn layout(row: &[Word<'_>], joint: Joint) -> Option<Layout> {
-    let (before, rest) = row.split_at(row.iter().position(Word::has_at_sign)?);
-    let (address, next) = (rest.first().filter(|address| !address.is_bracketed())?, rest.get(1));
-    let follows_a_word = address.joint == joint;
-    let leads_a_word = next.is_some_and(|next| next.joint == joint && !next.has_at_sign());
-    let column = if joint == Joint::Space { follows_a_word.into() } else { cells(before) };
-    (follows_a_word || leads_a_word).then_some((joint, column))
 }

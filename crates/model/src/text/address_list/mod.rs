@@ -2,8 +2,13 @@
 //!
 //! It must never give an address that was not meant. So where a word may be part of the address beside it, the two stay
 //! together in one entry, which is then refused.
+//!
+//! Take the line `kim,lee@example.com; Ann <ann@example.com>`. `words` cuts it into four words, and notes their joints: a bare
+//! comma, a semicolon and a space. `shapes` says that `kim` may be a fragment of an address, and `Ann` may not. `columns` finds no
+//! heading and no other row to show that the comma separates columns. So the entries are `kim,lee@example.com` and Ann's.
 
 mod columns;
+mod shapes;
 #[cfg(test)]
 mod tests;
 mod words;
@@ -11,14 +16,11 @@ mod words;
 use std::ops::Range;
 
 use self::{
-    columns::Columns,
+    columns::{Columns, Side},
+    shapes::{is_conjunction, is_ending, is_fragment, is_half_a_name, is_like_host, is_marker},
     words::{Joint, Word, words},
 };
-use super::{Email, characters::as_typed};
-
-/// What may stand between the last two addresses of a sentence, in some languages.
-const CONJUNCTIONS: [&str; 11] = ["and", "or", "und", "oder", "et", "ou", "y", "e", "en", "og", "och"];
-const USUAL_ENDINGS: [&str; 9] = ["com", "org", "net", "edu", "gov", "info", "biz", "io", "example"];
+use super::Email;
 
 #[derive(Debug, Default)]
 pub struct AddressList<'a> {
@@ -29,22 +31,32 @@ pub struct AddressList<'a> {
 }
 
 pub fn address_list(pasted: &str) -> AddressList<'_> {
-    let lines: Vec<_> = pasted.split(['\n', '\r', '\u{b}', '\u{2028}', '\u{2029}']).collect();
+    let lines: Vec<_> = without_outer_brackets(pasted).split(['\n', '\r', '\u{b}', '\u{2028}', '\u{2029}']).collect();
     let rows: Vec<_> = lines.iter().map(|line| words(line)).collect();
     let (columns, mut list) = (Columns::of(&rows), AddressList::default());
     for (line, words) in lines.iter().zip(&rows) {
-        let joints = [Joint::Space, Joint::Comma, Joint::Bar].into_iter();
-        let doubtful = joints.filter(|&joint| !columns.are_cut_at(joint, words)).collect();
-        Row { line, words, doubtful }.add_to(&mut list);
+        let [separator_before, separator_after] =
+            [Side::Before, Side::After].map(|side| columns.separator(words, side));
+        Row { line, words, separator_before, separator_after }.add_to(&mut list);
     }
     list
+}
+
+/// A list that is copied from code or from a sentence has brackets around all of it.
+fn without_outer_brackets(pasted: &str) -> &str {
+    let inside = |[open, close]: [char; 2]| {
+        let inside = pasted.trim().strip_prefix(open)?.strip_suffix(close)?;
+        (!inside.contains([open, close]) && inside.matches('@').count() > 1).then_some(inside)
+    };
+    [['[', ']'], ['(', ')'], ['{', '}']].into_iter().find_map(inside).unwrap_or(pasted)
 }
 
 struct Row<'r, 'a> {
     line: &'a str,
     words: &'r [Word<'a>],
-    /// The joints that may be typos in this row, since nothing shows them to separate its columns.
-    doubtful: Vec<Joint>,
+    /// The joint that is shown to separate columns on each side of an address. Any other joint may be a typo.
+    separator_before: Option<Joint>,
+    separator_after: Option<Joint>,
 }
 
 impl<'a> Row<'_, 'a> {
@@ -63,7 +75,7 @@ impl<'a> Row<'_, 'a> {
         let (mut entries, mut cell_start) = (Vec::<Range<usize>>::new(), 0);
         for cell in self.words.chunk_by(|_, next| next.joint == Joint::Space) {
             let whole = cell_start..cell_start + cell.len();
-            let is_one_address = Email::parse("emails", self.text(whole.clone())).is_ok();
+            let is_one_address = Email::parse("emails", self.text(whole.clone())).is_ok() && !hides_a_person(cell);
             for address in whole.clone().filter(|&at| self.words.get(at).is_some_and(Word::has_at_sign)) {
                 let own = if is_one_address { whole.clone() } else { address..address + 1 };
                 let start =
@@ -71,7 +83,9 @@ impl<'a> Row<'_, 'a> {
                 let end = if self.may_end_with_word_after(address) { address + 2 } else { address + 1 };
                 let entry = own.start.min(start)..own.end.max(end);
                 match entries.last_mut() {
-                    Some(last) if last.end > entry.start || (last.end == address && self.is_gloss(address)) => {
+                    Some(last)
+                        if last.end > entry.start || (last.end == address && self.repeats_address_before(address)) =>
+                    {
                         last.end = last.end.max(entry.end);
                     }
                     _ => entries.push(entry),
@@ -83,7 +97,7 @@ impl<'a> Row<'_, 'a> {
     }
 
     /// An address in brackets right after another claims to be the same one.
-    fn is_gloss(&self, at: usize) -> bool {
+    fn repeats_address_before(&self, at: usize) -> bool {
         self.words.get(at).is_some_and(|word| word.is_bracketed() && word.joint == Joint::Space)
     }
 
@@ -91,20 +105,26 @@ impl<'a> Row<'_, 'a> {
         let Some([word, address]) = at.checked_sub(1).and_then(|before| self.words.get(before..=at)) else {
             return false;
         };
-        if !self.doubtful.contains(&address.joint) || !address.text.starts_with(char::is_alphanumeric) {
-            return false;
-        }
-        let is_conjunction = CONJUNCTIONS.contains(&word.text) && (follows_an_address || word.text == "and");
-        // `Kim Lee@example.com` is a name with a capital too, but nothing shows where it ends.
-        let local = address.text.split(['@', '＠']).next().unwrap_or_default();
-        let is_half_a_name = is_capitalized(word.text) && is_capitalized(local) && !local.starts_with(word.text);
-        (is_fragment(word, address) && !is_conjunction)
-            || (is_half_a_name && word.joint != Joint::Space && address.joint != Joint::Bar)
+        let is_joined = address.joint != Joint::Apart && Some(address.joint) != self.separator_before;
+        let is_between_two = is_conjunction(word.text) && (follows_an_address || word.text == "and");
+        let begins_cell =
+            word.joint != Joint::Space || at.checked_sub(2).and_then(|at| self.words.get(at)).is_some_and(is_marker);
+        is_joined
+            && address.text.starts_with(char::is_alphanumeric)
+            && ((is_fragment(word, address) && !is_between_two)
+                || (is_half_a_name(word, address) && begins_cell && address.joint != Joint::Bar))
     }
 
     fn may_end_with_word_after(&self, at: usize) -> bool {
         let Some([address, word]) = self.words.get(at..at + 2) else { return false };
-        let is_joined = self.doubtful.contains(&word.joint) && word.joint != Joint::Bar;
+        let is_joined = word.joint != Joint::Apart && Some(word.joint) != self.separator_after;
+        if word.joint == Joint::Bar {
+            // A long dash within a host was a hyphen.
+            return is_joined
+                && word.text.starts_with(char::is_lowercase)
+                && is_like_host(word.text)
+                && !word.has_at_sign();
+        }
         // A word between two addresses spoils only the second, unless it is like the end of a host.
         let goes_with_next =
             self.words.get(at + 2).is_some_and(|next| next.has_at_sign() && next.joint != Joint::Apart)
@@ -112,7 +132,7 @@ impl<'a> Row<'_, 'a> {
         is_joined
             && address.text.ends_with(|c: char| c.is_alphanumeric() || c == '.')
             && is_fragment(word, address)
-            && !CONJUNCTIONS.contains(&word.text)
+            && !is_conjunction(word.text)
             && !goes_with_next
     }
 
@@ -127,7 +147,7 @@ impl<'a> Row<'_, 'a> {
             start += cell.len();
             if cell.iter().any(|word| is_like_host(word.text)) {
                 list.entries.push(text);
-            } else if text.contains(char::is_alphanumeric) && !CONJUNCTIONS.contains(&text) {
+            } else if text.contains(char::is_alphanumeric) && !is_conjunction(text) {
                 list.left_out.push(text);
             }
         }
@@ -140,52 +160,16 @@ impl<'a> Row<'_, 'a> {
     }
 }
 
-/// Whether a word could be a piece of the address beside it. It is not if it is a name, a label, or a whole address that
-/// has lost its `@`.
-fn is_fragment(word: &Word<'_>, address: &Word<'_>) -> bool {
-    let is_lost_address =
-        ending_of(word.text).is_some_and(|own| USUAL_ENDINGS.contains(&&*own) || Some(own) == ending_of(address.text));
-    word.text.starts_with(char::is_lowercase)
-        && !word.has_at_sign()
-        && !word.text.contains([':', ')'])
-        && !is_lost_address
-}
-
-/// Like `Kim`.
-fn is_capitalized(word: &str) -> bool {
-    let mut letters = word.chars();
-    letters.next().is_some_and(char::is_uppercase) && !letters.as_str().is_empty() && letters.all(char::is_lowercase)
-}
-
-fn is_ending(word: &str) -> bool {
-    word.len() == 2 || USUAL_ENDINGS.contains(&word)
-}
-
-/// The letters after a word's last dot, as they were typed.
-fn typed_ending(word: &str) -> Option<String> {
-    let typed = as_typed(word);
-    let (rest, ending) = typed.trim_end_matches(|c: char| !c.is_alphanumeric()).rsplit_once('.')?;
-    let is_link = rest.contains("://") || rest.to_lowercase().starts_with("www.");
-    (ending.len() >= 2 && ending.bytes().all(|byte| byte.is_ascii_alphabetic()) && !is_link).then(|| ending.into())
-}
-
-fn ending_of(word: &str) -> Option<String> {
-    typed_ending(word).map(|ending| ending.to_lowercase())
-}
-
-/// Whether it is probably an address without its `@`. A name such as `J.Park` is not.
-fn is_like_host(word: &str) -> bool {
-    let spells_out = ["(at)", "[at]"].iter().any(|at| word.to_lowercase().contains(at));
-    spells_out
-        || typed_ending(word).is_some_and(|ending| {
-            let lower = ending.to_lowercase();
-            ending == lower || USUAL_ENDINGS.contains(&&*lower) || (is_ending(&lower) && word.len() > 6)
-        })
+/// `Ann (annexample.com) Bob <bob@example.com>` is one address with a long name, and is meant as two people.
+fn hides_a_person(cell: &[Word<'_>]) -> bool {
+    cell.windows(2).any(|pair| {
+        matches!(pair, [lost, name] if lost.is_bracketed() && !lost.has_at_sign() && is_like_host(lost.text) && !name.has_at_sign())
+    })
 }
 
 /// The address of `An:kim@example.com`, whose label has no space after it.
 fn without_label(entry: &str) -> &str {
-    let labelled =
-        entry.split_once(':').filter(|(label, _)| is_capitalized(label) && Email::parse("emails", entry).is_err());
+    let is_label = |word: &str| word.starts_with(char::is_uppercase) && word.chars().all(char::is_alphabetic);
+    let labelled = entry.split_once(':').filter(|(label, _)| is_label(label) && Email::parse("emails", entry).is_err());
     labelled.map(|(_, address)| address).filter(|address| Email::parse("emails", address).is_ok()).unwrap_or(entry)
 }

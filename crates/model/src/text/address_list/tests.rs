@@ -59,6 +59,12 @@ fn every_ordinary_form_of_a_list_is_read() {
             "kim;kim@x.com\nlee@x.com",
             "kim kim@x.com\nLee Park lee@x.com",
             "王 kim@x.com\n7,lee@x.com",
+            "name,email,role\nKim,kim@x.com,admin\nLee Park, Jr.,lee@x.com,member",
+            "Emails to invite:\nkim,kim@x.com\nlee,lee@x.com",
+            "kim@x.com (head cook), AN:lee@x.com",
+            "['kim@x.com', 'lee@x.com']",
+            "{kim@x.com, lee@x.com}",
+            "Kim (x.com) <kim@x.com>, Lee <lee@x.com>",
         ]
         .map(|pasted| (pasted, BOTH)),
     );
@@ -96,9 +102,55 @@ fn a_word_that_may_be_part_of_an_address_spoils_that_entry_and_no_other() {
 }
 
 #[test]
+fn neither_a_decoration_nor_a_false_table_lets_a_wrong_address_through() {
+    for pasted in [
+        "- a@x.com\n- b@x.com\n- kim lee@x.com",
+        "1. a@x.com\n2. kim lee@x.com",
+        "To: a@x.com\nCc: kim lee@x.com",
+        "Al Ng a@x.com\nBo Ng b@x.com\nKim Lee kim lee@x.com",
+        "a@x.com (Al)\nb@x.com (Bo)\nlee@x.co uk",
+        "Team Emails\nkim lee@x.com",
+        "Email addresses\nlee@x.co uk",
+        "Al,a@x.com\nLee,lee@x.co,uk",
+        "Al,a@x.com,Admin\nLee,lee@x.co,uk,Admin",
+        "Name\tEmail\nKim\tkim,lee@x.com\nAnn\tann,lee@x.com",
+        "First Name,Email\nKim,kim lee@x.com",
+        "Email\nkim,lee@x.com\nann,lee@x.com",
+        "Name;Email\nLee;lee@x.co,uk\nLee;lee@y.co,uk",
+        "\u{feff}kim,lee@x.com",
+        "•kim,lee@x.com",
+        "To:kim,lee@x.com",
+        "Kim <kim,lee@x.com",
+        "(kim lee@x.com, a@x.com)",
+        "KIM,LEE@X.COM",
+        "LEE@X.CO,UK",
+        "lee@x.co .uk",
+        "- Kim Lee@x.com",
+        "Kim Lee-kim@x.com",
+        "{kim,lee}@x.com",
+        "lee@x.com様",
+        "lee@sub.my—shop.example",
+    ] {
+        let entries = read(pasted);
+        let is_wrong = |entry: &String| !entry.starts_with('!') && entry.contains("lee");
+        assert!(
+            !entries.iter().any(is_wrong) && entries.iter().any(|entry| entry.starts_with('!')),
+            "{pasted}: {entries:?}"
+        );
+    }
+}
+
+#[test]
 fn a_broken_address_is_reported_and_its_neighbours_are_read() {
-    for broken in ["KIM.EXAMPLE.COM", "kimexample.com.", "Kim.Example.De", "kim@example", "kim@@x.com", "kim(at)x.com"]
-    {
+    for broken in [
+        "KIM.EXAMPLE.COM",
+        "kimexample.com.",
+        "Kim.Example.De",
+        "KIM.EXAMPLE.SHOP",
+        "kim@example",
+        "kim@@x.com",
+        "kim(at)x.com",
+    ] {
         for between in [" ", ",", ", ", "\n", "\t"] {
             let pasted = ["kim@x.com", broken, "lee@x.com"].join(between);
             assert_eq!(read(&pasted), ["kim@x.com", &format!("!{broken}"), "lee@x.com"], "{pasted}");
@@ -106,6 +158,7 @@ fn a_broken_address_is_reported_and_its_neighbours_are_read() {
     }
     assert_read(&[
         ("Kim (kimexample.com), lee@x.com", &["!Kim (kimexample.com)", "lee@x.com"]),
+        ("Ann (annexample.com) Lee <lee@x.com>", &["!Ann (annexample.com) Lee", "lee@x.com"]),
         ("kim at x.com; Kim <kim.x.com>", &["!kim at x.com", "!Kim <kim.x.com>"]),
     ]);
 }
