@@ -82,7 +82,7 @@ test('invitations made while alerts is down arrive once and in order after it is
   await alerts.whileDown(async () => {
     const logged = orgs.log().length;
     for (const email of emails) await owner.ask(INVITE, { orgId, email });
-    await until('a failed attempt', () => orgs.log().includes('events wait for a service', logged));
+    await until('a failed attempt', () => orgs.log().includes('a linked service gave no answer', logged));
   });
 
   await alerts.hears('org_invite_created', { orgId, email: emails[1] });
