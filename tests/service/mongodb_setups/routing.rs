@@ -43,6 +43,16 @@ async fn a_check_asks_one_shard_and_a_role_change_commits_on_one() {
         assert_eq!(asked[home], ["custom_roles", "memberships", "organizations", "teams"]);
         assert_eq!(asked[1 - home], [""; 0]);
 
+        for finds_nothing_more in [
+            "verifyAuditLog { events }",
+            "exportAuditLog(format: JSONL) { content }",
+            r#"auditLog(filter: {since: "2999-01-01T00:00:00Z"}) { totalCount }"#,
+            r#"auditLog(filter: {until: "2001-01-01T00:00:00Z", actorId: "bob"}) { totalCount }"#,
+        ] {
+            let asked = database.asked_during(async { drop(org.read(finds_nothing_more).await) }).await;
+            assert_eq!(asked[1 - home], [""; 0], "{finds_nothing_more}");
+        }
+
         let (before, prepared) =
             (database.transactions("totalCommitted").await, database.transactions("totalPrepared").await);
         assert_eq!(database.asked_during(org.set_role("bob", "VIEWER")).await[1 - home], [""; 0]);

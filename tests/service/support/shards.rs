@@ -91,8 +91,7 @@ impl Database {
         served
     }
 
-    /// The collections that the service asks each shard about while `work` runs, by the shards' own profilers. Their
-    /// plain counters would also count MongoDB's upkeep, which visits every collection now and then.
+    /// The collections that the service asks each shard about while `work` runs, by the shards' own profilers.
     pub async fn asked_during(&self, work: impl Future<Output = ()>) -> Vec<Vec<String>> {
         let (shards, mut asked) = (self.on_each_shard().await, Vec::new());
         join_all(shards.iter().map(Self::start_profiling)).await;

@@ -112,7 +112,12 @@ impl Orgs {
 impl Log {
     /// The next events after `done`, oldest first and up to the head. `None` is a document that is no event any more.
     pub(super) async fn events_after(&self, done: i64) -> Result<Vec<Option<AuditEvent>>> {
-        let span = doc! { "$gt": if done == 0 { i64::MIN } else { done }, "$lte": self.head.sequence };
+        let after = if done == 0 { i64::MIN } else { done };
+        let span = if after < self.head.sequence {
+            doc! { "$gt": after, "$lte": self.head.sequence }
+        } else {
+            no_sequence()
+        };
         let query = Query::from(doc! { "sequence": span }).using("by_sequence").sort(doc! { "sequence": 1 });
         self.scope.find_damaged_too(query.limit(EVENTS_AT_A_TIME)).await
     }
@@ -133,7 +138,12 @@ impl Log {
 
     async fn page(&self, filter: &AuditFilter, page: &PageRequest) -> Result<Page<AuditEntry>> {
         let (first, last) = tokio::try_join!(self.first_since(filter.since), self.last_until(filter.until))?;
-        let (mut conditions, mut index) = (doc! { "sequence": { "$gte": first, "$lte": last } }, None);
+        let span = if first <= last {
+            doc! { "$gte": first, "$lte": last }
+        } else {
+            no_sequence()
+        };
+        let (mut conditions, mut index) = (doc! { "sequence": span }, None);
         if !filter.event_types.is_empty() {
             let kinds: Vec<_> = AuditEventType::ALL.iter().filter(|kind| filter.event_types.contains(kind)).collect();
             conditions.insert("eventType", doc! { "$in": kinds });
@@ -177,4 +187,10 @@ impl Log {
             .sort(doc! { "createdAt": order, "sequence": order });
         Ok(self.scope.first::<AuditEvent>(query).await?.map(|event| event.sequence))
     }
+}
+
+/// Stands in for a range that ends before it begins. `sequence` is part of the shard key, so `mongos` would find no shard for
+/// such a range and ask any one, which may be down.
+fn no_sequence() -> Document {
+    doc! { "$lt": i64::MIN }
 }
