@@ -1,7 +1,7 @@
 use orgs_guard::Authorizer;
 use serde_json::json;
 
-use crate::support::{App, Client, SERVICE_TOKEN};
+use crate::support::{App, Client, SERVICE_TOKEN, pluck};
 
 #[path = "../../crates/guard/examples/kitchen.rs"]
 #[expect(dead_code, reason = "the example's `main`")]
@@ -37,8 +37,8 @@ async fn the_kitchen_admits_kitchen_refuses_server_and_refuses_all_when_this_ser
     assert_eq!(cook.query(&queue).await.outcome(), "UNAVAILABLE");
 }
 
-#[test]
-fn the_guard_crate_names_the_same_permissions_as_the_service() {
-    let guards: Vec<_> = orgs_guard::Permission::ALL.iter().map(ToString::to_string).collect();
-    assert_eq!(guards, orgs_core::Permission::ALL.iter().map(ToString::to_string).collect::<Vec<_>>());
+#[tokio::test]
+async fn the_guard_crate_names_the_permissions_of_the_built_in_catalog() {
+    let catalog = App::start().await.service().get("/internal/catalog").await.body;
+    assert_eq!(json!(orgs_guard::Permission::ALL), pluck(&catalog["permissions"], "name"));
 }

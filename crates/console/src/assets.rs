@@ -1,4 +1,4 @@
-//! The stylesheet, the script and the icon, which are compiled into the binary.
+//! The stylesheet, the scripts and the icon, which are compiled into the binary.
 
 use std::sync::LazyLock;
 
@@ -18,9 +18,10 @@ const STYLESHEET: &str = concat!(
     include_str!("../assets/content.css"),
 );
 
-const ASSETS: [(&str, &str, &str); 3] = [
+const ASSETS: [(&str, &str, &str); 4] = [
     ("console.css", "text/css; charset=utf-8", STYLESHEET),
     ("console.js", "text/javascript; charset=utf-8", include_str!("../assets/console.js")),
+    ("picker.js", "text/javascript; charset=utf-8", include_str!("../assets/picker.js")),
     ("icon.svg", "image/svg+xml", include_str!("../assets/icon.svg")),
 ];
 

@@ -8,7 +8,7 @@ use axum::{
     http::{StatusCode, request::Parts},
     response::{Html, IntoResponse, Response},
 };
-use orgs_core::{Caller, Error, Orgs, Page, PageRequest, Result, membership::MembershipWithOrg};
+use orgs_core::{Caller, Error, Orgs, Page, PageRequest, Result, catalog::Catalog, membership::MembershipWithOrg};
 
 use crate::{
     DevMode, SignIn,
@@ -45,6 +45,10 @@ impl<S: Sync> FromRequestParts<S> for ConsoleRequest {
 }
 
 impl ConsoleRequest {
+    pub(crate) fn catalog(&self) -> &Catalog {
+        self.orgs.catalog()
+    }
+
     pub(crate) fn param(&self, name: &str) -> Option<&str> {
         self.params.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }

@@ -2,13 +2,18 @@
 
 use std::sync::Arc;
 
-use orgs_model::{Caller, OrgId, Permission, Result, membership::Membership, organization::Organization};
+use orgs_model::{
+    Caller, OrgId, Result,
+    catalog::{PermissionId, PermissionSet},
+    membership::Membership,
+    organization::Organization,
+};
 use orgs_tenant::{Reader, System};
 
 use crate::Orgs;
 
 pub use orgs_model::{
-    OrgRole, PermissionSet, VerticalRole,
+    OrgRole,
     access::{Explanation, Grants, Verdict},
 };
 
@@ -19,18 +24,18 @@ impl Orgs {
         system: &System,
         user: &str,
         org: OrgId,
-        wanted: Option<Permission>,
+        wanted: Option<PermissionId>,
         malet: Option<&str>,
-    ) -> Result<Verdict> {
+    ) -> Result<Verdict<'_>> {
         let decision = self.tenants.decision(Reader::System(system), org, user, malet).await?;
-        Ok(decision.map_or_else(Verdict::default, |decision| decision.verdict(wanted)))
+        Ok(decision.map_or_else(Verdict::default, |decision| decision.verdict(self.catalog(), wanted)))
     }
 
     /// The caller's role in an organization, and each permission that [`Self::authorize`] would allow them there. `None`
     /// for a stranger.
     pub async fn own_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<(OrgRole, PermissionSet)>> {
         let decision = self.tenants.decision(Reader::Caller(caller), org, caller.signed_in()?.as_str(), None).await?;
-        Ok(decision.map(|decision| (decision.grants.membership.role, decision.allowed())))
+        Ok(decision.map(|decision| (decision.grants.membership.role, decision.allowed(self.catalog()))))
     }
 
     pub async fn explain_access(
@@ -38,11 +43,12 @@ impl Orgs {
         caller: &Caller,
         org: OrgId,
         user: &str,
-        wanted: Permission,
+        permission: &str,
         malet: Option<&str>,
     ) -> Result<Explanation> {
         let decision = self.tenants.decision(Reader::Caller(caller), org, user, malet).await?;
-        Ok(decision.map_or_else(Explanation::for_non_member, |decision| decision.explain(wanted)))
+        let wanted = self.catalog().permission("permission", permission)?;
+        Ok(decision.map_or_else(Explanation::for_non_member, |decision| decision.explain(self.catalog(), wanted)))
     }
 
     /// The caller's grants in an organization; `None` for a stranger.

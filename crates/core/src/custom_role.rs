@@ -3,9 +3,10 @@
 use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, CustomRoleId, Error, OrgId, Patch, Permission, PermissionSet, Result,
+    Caller, CustomRoleId, Error, OrgId, Patch, Permission, Result,
     access::Requirement,
     audit::AuditEventType,
+    catalog::{Catalog, Name},
     directory::DirectoryLink,
     membership::{Membership, MembershipWithOrg},
     text::{self, patch},
@@ -24,7 +25,7 @@ const NOUN: &str = "custom role";
 pub struct CustomRolePatch {
     pub name: Patch<String>,
     pub description: Patch<String>,
-    pub permissions: Patch<Vec<Permission>>,
+    pub permissions: Patch<Vec<Name>>,
 }
 
 impl Orgs {
@@ -39,7 +40,7 @@ impl Orgs {
 
     #[boxed]
     pub async fn create_custom_role(&self, caller: &Caller, org: OrgId, input: &CustomRolePatch) -> Result<CustomRole> {
-        self.tenants.change(org, manager(caller), |change| create(change, input).boxed()).await
+        self.tenants.change(org, manager(caller), |change| create(change, self.catalog(), input).boxed()).await
     }
 
     #[boxed]
@@ -50,7 +51,7 @@ impl Orgs {
         id: CustomRoleId,
         input: &CustomRolePatch,
     ) -> Result<CustomRole> {
-        self.tenants.change(org, manager(caller), |change| update(change, id, input).boxed()).await
+        self.tenants.change(org, manager(caller), |change| update(change, self.catalog(), id, input).boxed()).await
     }
 
     #[boxed]
@@ -74,16 +75,16 @@ fn manager(caller: &Caller) -> By<'_> {
     By::holder(caller, Permission::ManageRoles)
 }
 
-async fn create(change: &mut Change<'_>, input: &CustomRolePatch) -> Result<CustomRole> {
+async fn create(change: &mut Change<'_>, catalog: &Catalog, input: &CustomRolePatch) -> Result<CustomRole> {
     let blank = CustomRole {
         id: change.new_id(),
         organization_id: change.org().id,
         name: String::new(),
         description: None,
-        permissions: PermissionSet::default(),
+        permissions: Vec::new(),
         name_key: String::new(),
     };
-    let role = edited(change, blank, input).await?;
+    let role = edited(change, catalog, blank, input).await?;
     if change.scope().count::<CustomRole>(Query::default().using("by_name")).await? >= MAX_ROLES as u64 {
         return Err(Error::limit(
             MAX_ROLES,
@@ -95,21 +96,38 @@ async fn create(change: &mut Change<'_>, input: &CustomRolePatch) -> Result<Cust
     Ok(role)
 }
 
-async fn update(change: &mut Change<'_>, id: CustomRoleId, input: &CustomRolePatch) -> Result<CustomRole> {
+async fn update(
+    change: &mut Change<'_>,
+    catalog: &Catalog,
+    id: CustomRoleId,
+    input: &CustomRolePatch,
+) -> Result<CustomRole> {
     let old: CustomRole = change.scope().get(id, NOUN).await?;
-    let role = edited(change, old.clone(), input).await?;
-    if change.save(id, &old, &role)? {
-        change.record(AuditEventType::CustomRoleUpdated, None, role.summary())?;
-    }
+    let role = edited(change, catalog, old.clone(), input).await?;
+    save(change, &old, &role)?;
     Ok(role)
 }
 
-async fn edited(change: &Change<'_>, mut role: CustomRole, input: &CustomRolePatch) -> Result<CustomRole> {
+/// Saves an edited role, and records that if it has changed.
+pub(crate) fn save(change: &mut Change<'_>, old: &CustomRole, role: &CustomRole) -> Result<()> {
+    if change.save(role.id, old, role)? {
+        change.record(AuditEventType::CustomRoleUpdated, None, role.summary())?;
+    }
+    Ok(())
+}
+
+async fn edited(
+    change: &Change<'_>,
+    catalog: &Catalog,
+    mut role: CustomRole,
+    input: &CustomRolePatch,
+) -> Result<CustomRole> {
     let before = role.name.clone();
     role.name = text::renamed(&before, &input.name)?;
     patch(&mut role.description, &input.description, text::description)?;
     if let Some(wanted) = &input.permissions {
-        role.permissions = CustomRole::GRANTABLE.choose(wanted.as_deref().unwrap_or_default(), NOUN)?;
+        let wanted = wanted.as_deref().unwrap_or_default();
+        role.permissions = catalog.replace_permissions(&role.permissions, wanted, NOUN, CustomRole::BARRED)?;
     }
     change.scope().check_name_free::<CustomRole>(&before, &role.name, NOUN).await?;
     role.name_key = text::folded(&role.name);

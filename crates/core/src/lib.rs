@@ -15,6 +15,7 @@
 pub mod access;
 pub mod audit;
 mod cascade;
+pub mod catalog;
 pub mod check;
 pub mod context;
 pub mod custom_role;

@@ -1,6 +1,8 @@
 use std::{net::SocketAddr, sync::Arc};
 
-use orgs_model::{EncryptionKeys, OrgId, Result, Timestamp, UserId, platform_event::Service, webhook::AddressPolicy};
+use orgs_model::{
+    EncryptionKeys, OrgId, Result, Timestamp, UserId, catalog::Catalog, platform_event::Service, webhook::AddressPolicy,
+};
 use orgs_tenant::{By, Clock, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
 use secrecy::SecretString;
 
@@ -15,6 +17,7 @@ pub struct Config {
     pub mongodb_uri: SecretString,
     pub database: String,
     pub keys: EncryptionKeys,
+    pub catalog: Arc<Catalog>,
     pub clock: Arc<dyn Clock>,
     pub observer: Arc<dyn Observer>,
     pub creation_policy: CreationPolicy,
@@ -80,6 +83,10 @@ impl Orgs {
 
     pub fn now(&self) -> Timestamp {
         self.tenants.now()
+    }
+
+    pub fn catalog(&self) -> &Arc<Catalog> {
+        &self.config.catalog
     }
 
     pub fn observer(&self) -> &dyn Observer {

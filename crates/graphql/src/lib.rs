@@ -11,10 +11,11 @@ mod schema;
 mod trace;
 
 use std::{
-    sync::{Arc, LazyLock},
+    sync::{Arc, OnceLock},
     time::Duration,
 };
 
+use async_graphql::SDLExportOptions;
 use orgs_core::{Caller, Orgs, REQUEST_DEADLINE, Result, TIMED_OUT, report};
 use tokio::time::{Instant, timeout_at};
 
@@ -32,16 +33,20 @@ pub struct Api {
     orgs: Arc<Orgs>,
     schema: schema::Schema,
     /// A second schema with the tracing extension, which would slow every field of the requests that want no trace.
-    traced_schema: LazyLock<schema::Schema>,
+    traced_schema: OnceLock<schema::Schema>,
     pipeline: Pipeline,
     webhook_timeout: Duration,
 }
 
 impl Api {
     pub fn new(orgs: Arc<Orgs>, webhook_timeout: Duration) -> Result<Self> {
-        let schema = schema::builder().finish();
-        let traced_schema = LazyLock::<_>::new(|| schema::builder().extension(Tracer).finish());
-        Ok(Self { orgs, pipeline: Pipeline::new(&schema.sdl())?, schema, traced_schema, webhook_timeout })
+        let schema = schema::builder(orgs.catalog()).finish();
+        let pipeline = Pipeline::new(&schema::print(orgs.catalog(), SDLExportOptions::new()))?;
+        Ok(Self { orgs, pipeline, schema, traced_schema: OnceLock::new(), webhook_timeout })
+    }
+
+    fn traced_schema(&self) -> &schema::Schema {
+        self.traced_schema.get_or_init(|| schema::builder(self.orgs.catalog()).extension(Tracer).finish())
     }
 
     /// Everything that comes before any database work.
@@ -60,7 +65,7 @@ impl Api {
         let state = Arc::new(RequestState::new(self.orgs.clone(), caller));
         let recorder = prepared.is_traced.then(|| Recorder::start(self.orgs.now()));
         let (schema, request) = match &recorder {
-            Some(recorder) => (&*self.traced_schema, prepared.request.data(recorder.clone())),
+            Some(recorder) => (self.traced_schema(), prepared.request.data(recorder.clone())),
             None => (&self.schema, prepared.request),
         };
         let execution = Box::pin(schema.execute(request.data(state.clone())));

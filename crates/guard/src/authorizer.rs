@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use http::header::{AUTHORIZATION, HeaderMap, HeaderValue};
-use reqwest::{Client, Url, redirect};
+use reqwest::{Client, StatusCode, Url, redirect};
 use serde::{Deserialize, Serialize};
 
 use crate::Permission;
@@ -26,6 +26,9 @@ pub enum AuthorizerError {
     BadToken,
     #[error("the Organizations service gave no answer")]
     NoAnswer(#[source] Box<dyn std::error::Error + Send + Sync>),
+    /// The name is misspelt, or the instance that answered does not have the catalog that defines it yet.
+    #[error("the Organizations service's catalog has no permission {0:?}")]
+    UnknownPermission(String),
 }
 
 #[derive(Serialize)]
@@ -33,13 +36,18 @@ pub enum AuthorizerError {
 struct Question<'a> {
     user_id: &'a str,
     org_id: &'a str,
-    permission: Permission,
+    permission: &'a str,
     malet_id: Option<&'a str>,
 }
 
 #[derive(Deserialize)]
 struct Answer {
     allowed: bool,
+}
+
+#[derive(Deserialize)]
+struct Problem {
+    reason: String,
 }
 
 impl Authorizer {
@@ -79,9 +87,29 @@ impl Authorizer {
         permission: Permission,
         malet_id: Option<&str>,
     ) -> Result<bool, AuthorizerError> {
+        self.allows_named(user_id, org_id, &permission.to_string(), malet_id).await
+    }
+
+    /// Like [`Self::allows`], for any permission of the platform's catalog, such as `"MANAGE_APPOINTMENTS"`.
+    pub async fn allows_named(
+        &self,
+        user_id: &str,
+        org_id: &str,
+        permission: &str,
+        malet_id: Option<&str>,
+    ) -> Result<bool, AuthorizerError> {
         let question = Question { user_id, org_id, permission, malet_id };
         let request = self.client.post(self.url.clone()).timeout(self.timeout).json(&question);
-        let response = request.send().await.and_then(reqwest::Response::error_for_status).map_err(no_answer)?;
+        let response = request.send().await.map_err(no_answer)?;
+        if let Err(error) = response.error_for_status_ref() {
+            let is_unknown = response.status() == StatusCode::BAD_REQUEST
+                && response.json::<Problem>().await.is_ok_and(|problem| problem.reason == "UNKNOWN_PERMISSION");
+            return Err(if is_unknown {
+                AuthorizerError::UnknownPermission(permission.into())
+            } else {
+                no_answer(error)
+            });
+        }
         Ok(response.json::<Answer>().await.map_err(no_answer)?.allowed)
     }
 }

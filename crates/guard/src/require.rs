@@ -1,6 +1,6 @@
 use async_graphql::{Context, Error, ErrorExtensions, Guard, Result, Value};
 
-use crate::{Authorizer, Identity, Permission};
+use crate::{Authorizer, AuthorizerError, Identity, Permission};
 
 /// Admits callers who hold the permission in the organization that the field acts on: its `orgId` argument, else
 /// `input.orgId`, else the `x-org-id` header. With no answer from the Organizations service it refuses.
@@ -10,7 +10,19 @@ use crate::{Authorizer, Identity, Permission};
 #[derive(Clone, Copy, Debug)]
 pub struct RequirePermission(pub Permission);
 
+/// Like [`RequirePermission`], for any permission of the platform's catalog:
+/// `#[graphql(guard = r#"RequireNamedPermission("MANAGE_APPOINTMENTS")"#)]`.
+#[derive(Clone, Copy, Debug)]
+pub struct RequireNamedPermission<'a>(pub &'a str);
+
 impl RequirePermission {
+    /// Checks the permission, and gives the id of the organization that was checked: the one to act on.
+    pub async fn organization(self, ctx: &Context<'_>) -> Result<String> {
+        RequireNamedPermission(&self.0.to_string()).organization(ctx).await
+    }
+}
+
+impl RequireNamedPermission<'_> {
     /// Checks the permission, and gives the id of the organization that was checked: the one to act on.
     pub async fn organization(self, ctx: &Context<'_>) -> Result<String> {
         let (Some(authorizer), Some(identity)) = (ctx.data_opt::<Authorizer>(), ctx.data_opt::<Identity>()) else {
@@ -21,10 +33,13 @@ impl RequirePermission {
             .or_else(|| identity.org_id.clone())
             .ok_or_else(|| bad_org_id("Name an organization, with orgId or the x-org-id header."))?;
 
-        match authorizer.allows(user_id, &org_id, self.0, None).await {
+        match authorizer.allows_named(user_id, &org_id, self.0, None).await {
             Ok(true) => Ok(org_id),
             Ok(false) => Err(coded("FORBIDDEN", "Insufficient permissions")
-                .extend_with(|_, extensions| extensions.set("permission", self.0.to_string()))),
+                .extend_with(|_, extensions| extensions.set("permission", self.0))),
+            Err(AuthorizerError::UnknownPermission(name)) => {
+                Err(coded("INTERNAL_SERVER_ERROR", &format!("This field needs {name}, which the catalog lacks.")))
+            }
             Err(cause) => Err(Error {
                 source: Some(std::sync::Arc::new(cause)),
                 ..coded("UNAVAILABLE", "Permissions cannot be checked right now. Try again.")
@@ -34,6 +49,12 @@ impl RequirePermission {
 }
 
 impl Guard for RequirePermission {
+    async fn check(&self, ctx: &Context<'_>) -> Result<()> {
+        self.organization(ctx).await.map(drop)
+    }
+}
+
+impl Guard for RequireNamedPermission<'_> {
     async fn check(&self, ctx: &Context<'_>) -> Result<()> {
         self.organization(ctx).await.map(drop)
     }

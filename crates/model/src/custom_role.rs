@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::{
-    CustomRoleId, OrgId, Permission, PermissionSet,
+    CustomRoleId, OrgId, Permission,
+    catalog::Name,
     document::{Index, Purge, ShardKey, Stored},
 };
 
@@ -16,7 +17,7 @@ pub struct CustomRole {
     pub organization_id: OrgId,
     pub name: String,
     pub description: Option<String>,
-    pub permissions: PermissionSet,
+    pub permissions: Vec<Name>,
     pub name_key: String,
 }
 
@@ -32,13 +33,9 @@ impl Stored for CustomRole {
 }
 
 impl CustomRole {
-    /// All but the permissions with which a holder could get others.
-    pub const GRANTABLE: PermissionSet = PermissionSet::ALL.without(&[
-        Permission::DeleteOrg,
-        Permission::ManageMembers,
-        Permission::ManageRoles,
-        Permission::ManageWebhooks,
-    ]);
+    /// The permissions that a custom role cannot hold, since its holders could get others with them.
+    pub const BARRED: &[Permission] =
+        &[Permission::DeleteOrg, Permission::ManageMembers, Permission::ManageRoles, Permission::ManageWebhooks];
 
     /// For the audit log.
     pub fn summary(&self) -> serde_json::Value {

@@ -147,7 +147,7 @@ impl Error {
             (Some(Reason::OwnerRequired), _) => "Ask an owner to do this.".into(),
             (Some(Reason::StaffRequired), _) => "Ask the platform's staff to do this.".into(),
             (Some(Reason::UpgradeRequired), _) => "Upgrade to a paid plan to create an organization.".into(),
-            (_, Some(permission)) if !OrgRole::Admin.permissions().contains(*permission) => {
+            (_, Some(permission)) if !OrgRole::Admin.holds(*permission) => {
                 format!("Only an owner has {permission}. Ask one to do this.")
             }
             (_, Some(permission)) => format!("Ask an owner or admin of the organization for {permission}."),

@@ -6,6 +6,7 @@ pub mod access;
 mod actor;
 pub mod audit;
 mod caller;
+pub mod catalog;
 pub mod custom_role;
 pub mod directory;
 pub mod document;
@@ -25,7 +26,6 @@ pub mod migration;
 mod org_id;
 pub mod organization;
 mod permission;
-mod permission_set;
 pub mod person;
 pub mod platform_event;
 pub mod quota;
@@ -50,8 +50,7 @@ pub use id::{
 };
 pub use org_id::OrgId;
 pub use permission::Permission;
-pub use permission_set::PermissionSet;
-pub use role::{OrgRole, VerticalRole};
+pub use role::OrgRole;
 pub use text::{Email, Patch};
 pub use time::Timestamp;
 

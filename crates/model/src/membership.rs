@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     CustomRoleId, Email, Error, MembershipId, OrgId, OrgRole, Patch, Permission, Reason, Result, TeamId, Timestamp,
-    UserId, VerticalRole,
+    UserId,
     access::Grants,
+    catalog::Name,
     directory::{DirectoryLink, Suspension},
     document::{Index, ORG, Paged, Purge, ShardKey, Stored},
     organization::Organization,
@@ -25,7 +26,7 @@ pub struct Membership {
     pub organization_id: OrgId,
     pub user_id: UserId,
     pub role: OrgRole,
-    pub vertical_role: Option<VerticalRole>,
+    pub vertical_role: Option<Name>,
     pub custom_role_ids: Vec<CustomRoleId>,
     pub teams: Vec<TeamPlace>,
     pub expires_at: Option<Timestamp>,

@@ -1,52 +1,41 @@
-use crate::enumeration::enumeration;
+/// One of the permissions that this service's own operations ask for. The platform's other permissions are in its catalog.
+///
+/// The doc comments are the schema's descriptions.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    serde::Serialize,
+    strum::Display,
+    strum::EnumMessage,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+#[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
+pub enum Permission {
+    /// Delete the organization.
+    DeleteOrg,
+    /// Read and change the profile, settings and domains.
+    ManageSettings,
+    /// Invite, add and remove members, and manage teams.
+    ManageMembers,
+    /// Change members' roles, and manage custom roles.
+    ManageRoles,
+    /// Manage webhook subscriptions and their deliveries.
+    ManageWebhooks,
+    /// Bring Malets into the organization.
+    ManageMalets,
+    /// Read, verify and export the audit log.
+    ViewAuditLogs,
+}
 
-// The guard crate has an enum with the same values for other subgraphs. A test keeps the two equal.
-enumeration! {
-    /// Something that a member of an organization may be allowed to do.
-    pub enum Permission {
-        /// Delete the organization.
-        DeleteOrg,
-        /// Read and change the profile, settings and domains.
-        ManageSettings,
-        /// Invite, add and remove members, and manage teams.
-        ManageMembers,
-        /// Change members' roles, and manage custom roles.
-        ManageRoles,
-        /// Manage webhook subscriptions and their deliveries.
-        ManageWebhooks,
-        /// Bring Malets into the organization.
-        ManageMalets,
-        /// Read, verify and export the audit log.
-        ViewAuditLogs,
-        /// Read analytics.
-        ViewAnalytics,
-        /// Read orders.
-        ViewOrders,
-        /// Change, cancel and refund orders.
-        ManageOrders,
-        /// Create and remove products.
-        ManageProducts,
-        /// Read a tour's guest list.
-        ViewManifests,
-        /// Change bookings.
-        ManageBookings,
-        /// Send messages to guests.
-        ContactGuests,
-        /// Use the kitchen display system.
-        AccessKds,
-        /// Move an order through its stages.
-        UpdateOrderStatus,
-        /// Take orders.
-        CreateOrders,
-        /// Upload images.
-        UploadImages,
-        /// Create and arrange galleries.
-        ManageGalleries,
-        /// Use client proofing.
-        AccessProofing,
-        /// Write and edit blog posts.
-        EditBlogs,
-        /// Edit existing products.
-        EditProducts,
+impl Permission {
+    pub const ALL: &[Self] = <Self as strum::VariantArray>::VARIANTS;
+
+    pub fn as_str(self) -> &'static str {
+        self.into()
     }
 }

@@ -1,4 +1,4 @@
-use crate::{Error, Permission::*, PermissionSet, Result, enumeration::enumeration, text::characters::visible};
+use crate::{Error, Permission, Result, enumeration::enumeration, text::characters::visible};
 
 enumeration! {
     /// A member's base role.
@@ -7,43 +7,17 @@ enumeration! {
         Owner,
         /// Holds every permission but DELETE_ORG.
         Admin,
-        /// Holds VIEW_ANALYTICS, and what a vertical role, custom roles and teams add.
+        /// Holds what the platform's catalog gives to every MEMBER, and what a vertical role, custom roles and teams add.
         Member,
-        /// Holds VIEW_ANALYTICS, and can be given nothing more.
+        /// Holds what the platform's catalog gives to every VIEWER, and can be given nothing more.
         Viewer,
     }
 }
 
-enumeration! {
-    /// A job in one category of business, which adds to the base role.
-    #[cfg_attr(feature = "graphql", graphql(name = "VerticalRoleType"))]
-    pub enum VerticalRole {
-        /// Tour: VIEW_MANIFESTS and CONTACT_GUESTS.
-        Guide,
-        /// Tour: a guide's permissions, and MANAGE_BOOKINGS.
-        BookingManager,
-        /// Restaurant: a server's permissions, and ACCESS_KDS.
-        Kitchen,
-        /// Restaurant: VIEW_ORDERS, CREATE_ORDERS and UPDATE_ORDER_STATUS.
-        Server,
-        /// Photographer: an editor's permissions, and UPLOAD_IMAGES.
-        Photographer,
-        /// Photographer: MANAGE_GALLERIES and ACCESS_PROOFING.
-        PhotographyEditor,
-        /// Author: EDIT_BLOGS and EDIT_PRODUCTS.
-        Coauthor,
-        /// Author: EDIT_BLOGS.
-        AuthorEditor,
-    }
-}
-
 impl OrgRole {
-    pub const fn permissions(self) -> PermissionSet {
-        match self {
-            Self::Owner => PermissionSet::ALL,
-            Self::Admin => const { PermissionSet::ALL.without(&[DeleteOrg]) },
-            Self::Member | Self::Viewer => const { PermissionSet::of(&[ViewAnalytics]) },
-        }
+    /// Whether the role gives one of the service's own permissions.
+    pub fn holds(self, permission: Permission) -> bool {
+        self == Self::Owner || (self == Self::Admin && permission != Permission::DeleteOrg)
     }
 
     /// Reads a role's name without regard to case or surrounding space.
@@ -74,29 +48,5 @@ impl OrgRole {
 
     pub const fn manages(self) -> bool {
         matches!(self, Self::Owner | Self::Admin)
-    }
-}
-
-impl VerticalRole {
-    pub const fn category(self) -> &'static str {
-        match self {
-            Self::Guide | Self::BookingManager => "tour",
-            Self::Kitchen | Self::Server => "restaurant",
-            Self::Photographer | Self::PhotographyEditor => "photographer",
-            Self::Coauthor | Self::AuthorEditor => "author",
-        }
-    }
-
-    pub const fn permissions(self) -> PermissionSet {
-        PermissionSet::of(match self {
-            Self::Guide => &[ViewManifests, ContactGuests],
-            Self::BookingManager => &[ViewManifests, ContactGuests, ManageBookings],
-            Self::Kitchen => &[ViewOrders, CreateOrders, UpdateOrderStatus, AccessKds],
-            Self::Server => &[ViewOrders, CreateOrders, UpdateOrderStatus],
-            Self::Photographer => &[UploadImages, ManageGalleries, AccessProofing],
-            Self::PhotographyEditor => &[ManageGalleries, AccessProofing],
-            Self::Coauthor => &[EditBlogs, EditProducts],
-            Self::AuthorEditor => &[EditBlogs],
-        })
     }
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::{
-    MaletId, OrgId, Permission, PermissionSet, TeamId,
-    custom_role::CustomRole,
+    MaletId, OrgId, Permission, TeamId,
+    catalog::Name,
     document::{Index, Purge, ShardKey, Stored},
     enumeration::enumeration,
 };
@@ -20,7 +20,7 @@ pub struct Team {
     pub name: String,
     pub description: Option<String>,
     pub malet_ids: Vec<MaletId>,
-    pub permissions: PermissionSet,
+    pub permissions: Vec<Name>,
     pub name_key: String,
 }
 
@@ -36,12 +36,8 @@ impl Stored for Team {
 }
 
 impl Team {
-    /// The permissions that mean something on a single Malet.
-    pub const GRANTABLE: PermissionSet = CustomRole::GRANTABLE.without(&[
-        Permission::ManageSettings,
-        Permission::ManageMalets,
-        Permission::ViewAuditLogs,
-    ]);
+    /// The permissions that a team cannot hold. None of the service's own means anything on a single Malet.
+    pub const BARRED: &[Permission] = Permission::ALL;
 
     /// For the audit log.
     pub fn summary(&self) -> serde_json::Value {

@@ -89,7 +89,7 @@ impl Model {
     }
 
     pub fn permissions(&self, user: &str, on_malet: bool) -> Permissions {
-        let all = orgs_core::Permission::ALL.iter().map(ToString::to_string);
+        let all = orgs_guard::Permission::ALL.iter().map(ToString::to_string);
         let Some(member) = self.members.get(user).filter(|_| !on_malet || self.malet_holder.is_none()) else {
             return Permissions::new();
         };

@@ -1,6 +1,6 @@
 //! `/auth/verify`, as a reverse proxy calls it.
 
-use orgs_core::Permission;
+use orgs_guard::Permission;
 use reqwest::Method;
 use serde_json::{Value, json};
 

@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use axum::response::Redirect;
 use orgs_core::{
-    Caller, Error, OrgId, Orgs, Patch, Permission, Result, System,
-    access::{OrgRole, VerticalRole},
+    Caller, Error, OrgId, Orgs, Patch, Result, System,
+    access::OrgRole,
+    catalog::{Catalog, Entry, Name},
     custom_role::CustomRolePatch,
     invitation::NewLink,
     malet::OwnerKind,
     organization::{NewOrganization, Organization, ProfilePatch},
     team::{TeamPatch, TeamRole},
-    webhook::{EventType, SubscriptionPatch},
+    webhook::{OwnEvent, SubscriptionPatch},
 };
 use secrecy::ExposeSecret;
 
@@ -27,15 +28,15 @@ pub(super) async fn create(request: ConsoleRequest) -> Result<Redirect, Failure>
     let profile = ProfilePatch {
         tagline: set("Coffee and small plates, in three neighbourhoods"),
         description: set("A sample organization. Its people and their addresses are made up."),
-        category: set("restaurant"),
+        category: Some(richest_vertical(orgs.catalog()).map(String::from)),
         ..Default::default()
     };
     let org = orgs.create_organization(caller, &NewOrganization { name: NAME.into(), slug: None, profile }).await?;
 
     // First, so that all that follows fills their delivery logs.
     for (name, path, events) in [
-        ("Audit archive", INBOX, vec![EventType::AuditEvent]),
-        ("Staff directory", BROKEN_INBOX, vec![EventType::MemberJoined, EventType::MemberRemoved]),
+        ("Audit archive", INBOX, vec![OwnEvent::AuditEvent.name()]),
+        ("Staff directory", BROKEN_INBOX, vec![OwnEvent::MemberJoined.name(), OwnEvent::MemberRemoved.name()]),
     ] {
         let url = set(format!("http://{address}{path}"));
         let webhook = SubscriptionPatch { name: set(name), url, events: set(events), ..Default::default() };
@@ -51,6 +52,23 @@ pub(super) async fn create(request: ConsoleRequest) -> Result<Redirect, Failure>
 
 fn set<T>(value: impl Into<T>) -> Patch<T> {
     Some(Some(value.into()))
+}
+
+/// The category whose roles give the most, which makes for the fullest pages.
+fn richest_vertical(catalog: &Catalog) -> Option<&str> {
+    let given = |category: &&str| -> usize {
+        catalog.vertical_roles_of(Some(category)).map(|role| catalog.permissions_in(role.permissions).count()).sum()
+    };
+    catalog.all_vertical_roles().iter().map(|role| role.category.as_str()).max_by_key(given)
+}
+
+/// A few permissions that not every member holds: the first two for a team, and for a custom role the next one's group.
+fn permissions_to_give(catalog: &Catalog) -> (Vec<Name>, Vec<Name>) {
+    let everyones: Vec<_> = catalog.permissions_in(catalog.base_permissions(OrgRole::Member)).collect();
+    let others = catalog.permissions.defined().filter(|entry| everyones.iter().all(|held| held.name != entry.name));
+    let (name, rest) = (|entry: &Entry| entry.name.clone(), others.clone().skip(2));
+    let group = rest.clone().next().map(|entry| &entry.group);
+    (others.take(2).map(name).collect(), rest.filter(|entry| Some(&entry.group) == group).take(3).map(name).collect())
 }
 
 async fn open_malets(orgs: &Orgs, system: &System, org: &Organization) -> Result<Vec<String>> {
@@ -75,13 +93,17 @@ async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>
         orgs.switch_organization(&caller_named(user, None)?, Some(org), None).await?;
     }
     let (admin, lead) = (&caller_named(admin, None)?, &caller_named(server, None)?);
-    orgs.update_vertical_role(admin, org, cook, Some(VerticalRole::Kitchen)).await?;
-    orgs.update_vertical_role(admin, org, server, Some(VerticalRole::Server)).await?;
+    let catalog = orgs.catalog();
+    let jobs: Vec<_> = catalog.vertical_roles_of(richest_vertical(catalog)).collect();
+    for (user, job) in [cook, server].into_iter().zip(jobs) {
+        orgs.update_vertical_role(admin, org, user, Some(&job.name)).await?;
+    }
+    let (for_team, for_role) = permissions_to_give(catalog);
 
     let role = CustomRolePatch {
         name: set("Menu editor"),
         description: set("Keeps dishes and prices current."),
-        permissions: set([Permission::ManageProducts, Permission::EditProducts, Permission::UploadImages]),
+        permissions: set(for_role),
     };
     let role = orgs.create_custom_role(caller, org, &role).await?;
     orgs.set_member_custom_roles(caller, org, cook, &[role.id]).await?;
@@ -91,7 +113,7 @@ async fn staff(orgs: &Orgs, caller: &Caller, org: OrgId, mut malets: Vec<String>
         name: set("Harbour crew"),
         description: set("Runs the floor at the harbour."),
         malet_ids: set(malets),
-        permissions: set([Permission::ViewOrders, Permission::ManageOrders]),
+        permissions: set(for_team),
     };
     let team = orgs.create_team(admin, org, &team).await?;
     orgs.add_team_member(admin, org, team.id, server).await?;

@@ -4,13 +4,14 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     PageRequest, Result, SubscriptionId,
-    webhook::{DeliverySearch, DeliveryStatus, EventType, Parts},
+    catalog::Kind,
+    webhook::{DeliverySearch, DeliveryStatus, Parts},
 };
 
 use super::delivery::{Entry, LISTED};
 use crate::{
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout, Pager},
+    view::{self, Choice, Fields, Layout, Pager, Picker},
 };
 
 const A_PAGE: i32 = 15;
@@ -22,7 +23,8 @@ struct Deliveries<'a> {
     request: &'a OrgRequest,
     filter: Fields,
     webhooks: Vec<Choice>,
-    kinds: Vec<Choice>,
+    any_kind: Vec<Choice>,
+    kinds: Picker,
     statuses: Vec<Choice>,
     entries: Vec<Entry<'a>>,
     pager: Pager,
@@ -42,7 +44,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         request,
         filter: Fields::new("filter", query.clone()),
         webhooks: [Choice::new("", "All webhooks")].into_iter().chain(named).collect(),
-        kinds: Choice::optional("All events", EventType::ALL),
+        any_kind: vec![Choice::new("", "All events")],
+        kinds: Picker::all(request.catalog(), Kind::Event),
         statuses: Choice::optional("Any outcome", DeliveryStatus::ALL),
         pager: Pager::of(query, &page),
         entries: Entry::all(request, page.into_items(), &webhooks),

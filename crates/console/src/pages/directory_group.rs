@@ -63,7 +63,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     )?;
     let none = Choice::new(NO_ROLE, "None").hint("Their base role is left to other groups, or set by hand.");
     let roles = [OrgRole::Admin, OrgRole::Member, OrgRole::Viewer]
-        .map(|role| Choice::new(role, view::humanize(role)).hint(view::role_summary(&role)));
+        .map(|role| Choice::new(role, view::humanize(role)).hint(view::role_summary(request.catalog(), &role)));
     request.render(&GroupPage {
         layout,
         request,

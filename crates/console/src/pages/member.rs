@@ -6,7 +6,8 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     CustomRoleId, Email, Error, MemberPatch, MembershipId, Permission, Result,
-    access::{Explanation, Grants, OrgRole, VerticalRole},
+    access::{Explanation, Grants, OrgRole},
+    catalog::{Catalog, Entry, Kind, Name, PermissionSet},
     directory::Suspension,
     membership::Membership,
 };
@@ -16,7 +17,10 @@ use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout},
+    view::{
+        self, Choice, Fields, Layout, Picker,
+        picker::{self, UNSEEN},
+    },
 };
 
 #[derive(Template)]
@@ -48,7 +52,7 @@ struct AccessForm {
 
 struct AccessCheck {
     form: Fields,
-    permissions: Vec<Choice>,
+    permissions: Picker,
     malets: Vec<Choice>,
     answer: Option<Explanation>,
 }
@@ -81,6 +85,10 @@ impl Member<'_> {
         self.member.linked_in(&self.request.org).is_some_and(|link| link.is_in_force())
     }
 
+    fn permissions(&self) -> PermissionSet {
+        self.grants.permissions(self.request.catalog(), self.request.org.category.as_deref(), None)
+    }
+
     fn log(&self, part: &str) -> String {
         Form::default().with(part, [&self.member.user_id]).at(&self.request.url("audit"))
     }
@@ -90,10 +98,10 @@ fn back(request: &OrgRequest) -> String {
     Form::parse(request.query.get("from").as_bytes()).at(&request.url("members"))
 }
 
-fn values(member: &Membership) -> Form {
+fn values(catalog: &Catalog, member: &Membership) -> Form {
     Form::default()
         .with("role", [member.role])
-        .with("verticalRole", member.vertical_role)
+        .with("verticalRole", picker::values(&catalog.vertical_roles, member.vertical_role.as_slice()))
         .with("roleIds", &member.custom_role_ids)
         .with("expiresAt", member.expires_at.map(view::input_value))
 }
@@ -127,7 +135,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 }
 
 async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<AccessForm> {
-    let (orgs, caller) = (&request.orgs, &request.caller);
+    let (orgs, caller, catalog) = (&request.orgs, &request.caller, request.catalog());
     let kept = if member.role.manages() {
         orgs.grants_after_demotion(caller, member).await?
     } else {
@@ -135,14 +143,14 @@ async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<Access
     };
     let roles = OrgRole::ALL.iter().filter(|&&role| role != OrgRole::Owner || request.is_owner());
     let choice = |&role: &OrgRole| {
-        Choice::new(role, view::humanize(role)).hint(view::role_summary(&role)).asking(question(member, role, &kept))
+        Choice::new(role, view::humanize(role))
+            .hint(view::role_summary(catalog, &role))
+            .asking(question(catalog, member, role, &kept))
     };
-    let verticals: Vec<_> =
-        VerticalRole::ALL.iter().filter(|role| request.org.category.as_deref() == Some(role.category())).collect();
     Ok(AccessForm {
-        form: request.editing("save", &values(member)),
+        form: request.editing("save", &values(catalog, member)),
         roles: roles.map(choice).collect(),
-        verticals: if verticals.is_empty() { Vec::new() } else { Choice::optional("None", verticals) },
+        verticals: vertical_roles(catalog, request.org.category.as_deref(), member.vertical_role.as_ref()),
         customs: orgs
             .custom_roles(caller, request.org.id)
             .await?
@@ -152,8 +160,25 @@ async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<Access
     })
 }
 
+/// The category's roles, and the one that the member holds whatever has become of it, so that it can be cleared.
+fn vertical_roles(catalog: &Catalog, category: Option<&str>, held: Option<&Name>) -> Vec<Choice> {
+    let is_offered = |entry: &&Entry| entry.deprecated.is_none() || held == Some(&entry.name);
+    let of_category = catalog.vertical_roles_of(category).filter_map(|role| catalog.vertical_roles.get(&role.name));
+    let mut choices: Vec<_> = of_category.filter(is_offered).map(picker::choice).collect();
+    if let Some(held) = held.filter(|held| choices.iter().all(|choice| choice.value != held.as_str())) {
+        choices.push(match catalog.vertical_roles.get(held) {
+            Some(entry) => Choice::new(held, format!("{} (gives nothing in this category)", view::label(entry))),
+            None => Choice::new(UNSEEN, "A role that is no longer offered"),
+        });
+    }
+    if !choices.is_empty() {
+        choices.insert(0, Choice::new("", "None"));
+    }
+    choices
+}
+
 /// What to ask before making an owner, and what to tell before a demotion. `kept` is what they would hold as a MEMBER.
-fn question(member: &Membership, role: OrgRole, kept: &Grants) -> Option<String> {
+fn question(catalog: &Catalog, member: &Membership, role: OrgRole, kept: &Grants) -> Option<String> {
     let name = view::name_of(member);
     let invitations = if member.role.manages() { " Their pending invitations are revoked." } else { "" };
     Some(match role {
@@ -162,19 +187,23 @@ fn question(member: &Membership, role: OrgRole, kept: &Grants) -> Option<String>
         OrgRole::Admin if member.role == OrgRole::Owner => {
             format!("{name} becomes an admin, and keeps every permission but deleting the organization.")
         }
-        OrgRole::Viewer => format!(
-            "{name} becomes a viewer, and keeps only analytics. Their other roles end, and their teams give them nothing.{invitations}"
-        ),
+        OrgRole::Viewer => {
+            let held =
+                view::base_permissions(catalog, role).map_or("no permission".into(), |held| format!("only {held}"));
+            format!(
+                "{name} becomes a viewer, and keeps {held}. Their other roles end, and their teams give them nothing.{invitations}"
+            )
+        }
         OrgRole::Member if member.role.manages() => {
-            let held: Vec<_> = (std::iter::once("analytics".to_owned()))
-                .chain(kept.membership.vertical_role.map(|role| format!("the vertical role {}", view::humanize(role))))
+            let held: Vec<_> = (view::base_permissions(catalog, role).into_iter())
+                .chain(
+                    view::vertical_role_of(catalog, &kept.membership).map(|role| format!("the vertical role {role}")),
+                )
                 .chain(kept.custom_roles.iter().map(|role| format!("the role {}", role.name)))
                 .chain(kept.teams.iter().map(|team| format!("the team {}", team.name)))
                 .collect();
-            format!(
-                "{name} becomes a member, and keeps {}. What they gave themselves ends.{invitations}",
-                held.join(", ")
-            )
+            let held = if held.is_empty() { "no permission".into() } else { held.join(", ") };
+            format!("{name} becomes a member, and keeps {held}. What they gave themselves ends.{invitations}")
         }
         OrgRole::Admin | OrgRole::Member => return None,
     })
@@ -182,11 +211,12 @@ fn question(member: &Membership, role: OrgRole, kept: &Grants) -> Option<String>
 
 async fn why(request: &OrgRequest, member: &Membership) -> Result<AccessCheck> {
     let (user, malet) = (member.user_id.as_str(), request.query.filled("maletId"));
-    let answer = match request.query.choice("permission")? {
+    let answer = match request.query.filled("permission") {
         Some(wanted) => Some(request.orgs.explain_access(&request.caller, request.org.id, user, wanted, malet).await?),
         None => None,
     };
-    let (form, permissions) = (Fields::new("why", request.query.clone()), Choice::named(Permission::ALL));
+    let (form, permissions) =
+        (Fields::new("why", request.query.clone()), Picker::all(request.catalog(), Kind::Permission));
     Ok(AccessCheck { form, permissions, malets: request.malet_choices().await?.0, answer })
 }
 
@@ -196,7 +226,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let user = member.user_id.as_str();
     Ok(match form.action() {
         "save" => {
-            orgs.edit_member(caller, org, user, &patch(&form.edits(&values(&member))?)?).await?;
+            orgs.edit_member(caller, org, user, &patch(&form.edits(&values(request.catalog(), &member))?)?).await?;
             Notice::Saved.at(&request.here())
         }
         "transfer" => {
@@ -223,7 +253,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
 fn patch(edits: &Form) -> Result<MemberPatch> {
     Ok(MemberPatch {
         role: edits.choice("role")?,
-        vertical_role: edits.has("verticalRole").then(|| edits.choice("verticalRole")).transpose()?,
+        vertical_role: (edits.has("verticalRole") && edits.get("verticalRole") != UNSEEN)
+            .then(|| edits.filled("verticalRole").map(Name::from)),
         custom_role_ids: edits.has("roleIds").then(|| edits.all("roleIds").map(CustomRoleId::named).collect()),
         expires_at: edits.has("expiresAt").then(|| edits.time("expiresAt", "")).transpose()?,
     })

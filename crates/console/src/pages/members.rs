@@ -36,7 +36,10 @@ impl Members<'_> {
     /// The names of what adds to a member's base role.
     fn added_roles(&self, member: &Membership) -> Vec<String> {
         let custom = self.custom_roles.iter().filter(|role| member.custom_role_ids.contains(&role.id));
-        member.vertical_role.map(view::humanize).into_iter().chain(custom.map(|role| role.name.clone())).collect()
+        view::vertical_role_of(self.request.catalog(), member)
+            .into_iter()
+            .chain(custom.map(|role| role.name.clone()))
+            .collect()
     }
 
     fn is_me(&self, member: &Membership) -> bool {

@@ -27,6 +27,7 @@ struct NewOrg<'a> {
     is_allowed: bool,
     form: Fields,
     categories: Vec<Choice>,
+    category_hint: String,
     visibilities: Vec<Choice>,
 }
 
@@ -37,13 +38,27 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
         request.orgs.can_create_organization(&request.caller)
     )?;
     let form = request.fields("create", Form::default().with("visibility", [Visibility::Public]));
+    let categories = settings::categories(request.catalog());
     request.render(&NewOrg {
         layout,
         is_allowed,
         form,
-        categories: settings::categories(),
+        category_hint: category_hint(&categories),
+        categories,
         visibilities: settings::visibilities(),
     })
+}
+
+fn category_hint(categories: &[Choice]) -> String {
+    let names: Vec<_> = categories.iter().map(|category| category.value.as_str()).collect();
+    match names.as_slice() {
+        [] => "Optional.".into(),
+        [one] => format!("Optional. {} comes with roles of its own.", view::capitalized(one)),
+        [others @ .., last] if others.len() < 6 => {
+            format!("Optional. {} and {last} come with roles of their own.", view::capitalized(&others.join(", ")))
+        }
+        _ => "Optional. The suggested ones come with roles of their own.".into(),
+    }
 }
 
 pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {

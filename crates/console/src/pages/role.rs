@@ -4,6 +4,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     CustomRoleId, Error, Permission, Result,
+    catalog::{Catalog, Kind},
     custom_role::{CustomRole, CustomRolePatch},
 };
 
@@ -11,7 +12,7 @@ use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout},
+    view::{self, Fields, Layout, Picker, picker},
 };
 
 #[derive(Template)]
@@ -21,7 +22,7 @@ struct Role<'a> {
     request: &'a OrgRequest,
     is_new: bool,
     form: Fields,
-    permissions: Vec<Choice>,
+    permissions: Picker,
 }
 
 async fn find(request: &OrgRequest, id: CustomRoleId) -> Result<CustomRole> {
@@ -29,37 +30,38 @@ async fn find(request: &OrgRequest, id: CustomRoleId) -> Result<CustomRole> {
     roles.into_iter().find(|role| role.id == id).ok_or(Error::NotFound("custom role"))
 }
 
-fn values(role: &CustomRole) -> Form {
+fn values(catalog: &Catalog, role: &CustomRole) -> Form {
     Form::default()
         .with("name", [&role.name])
         .with("description", &role.description)
-        .with("permissions", role.permissions.iter())
+        .with("permissions", picker::values(&catalog.permissions, &role.permissions))
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     request.require(Permission::ManageRoles)?;
-    let (id, mut title, mut current) =
-        (request.param("id").map(CustomRoleId::named), "New role".into(), Form::default());
+    let (id, catalog) = (request.param("id").map(CustomRoleId::named), request.catalog());
+    let (mut title, mut current, mut held) = ("New role".into(), Form::default(), Vec::new());
     if let Some(id) = id {
         let role = find(request, id).await?;
-        (current, title) = (values(&role), role.name);
+        (current, title, held) = (values(catalog, &role), role.name, role.permissions);
     }
+    let may_hold = |name: &str| CustomRole::BARRED.iter().all(|barred| barred.as_str() != name);
     request.render(&Role {
         layout: request.layout(&title).await?,
         request,
         is_new: id.is_none(),
         form: request.editing("save", &current),
-        permissions: Choice::named(CustomRole::GRANTABLE.iter()),
+        permissions: Picker::editing(catalog, Kind::Permission, &held, may_hold),
     })
 }
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let notice = match (form.action(), request.param("id").map(CustomRoleId::named)) {
-        ("save", None) => orgs.create_custom_role(caller, org, &patch(form)?).await.map(|_| Notice::RoleCreated),
+        ("save", None) => orgs.create_custom_role(caller, org, &patch(form)).await.map(|_| Notice::RoleCreated),
         ("save", Some(id)) => {
-            let edits = form.edits(&values(&find(request, id).await?))?;
-            orgs.update_custom_role(caller, org, id, &patch(&edits)?).await.map(|_| Notice::Saved)
+            let edits = form.edits(&values(request.catalog(), &find(request, id).await?))?;
+            orgs.update_custom_role(caller, org, id, &patch(&edits)).await.map(|_| Notice::Saved)
         }
         ("delete", Some(id)) => orgs.delete_custom_role(caller, org, id).await.map(|_| Notice::RoleDeleted),
         _ => Err(Form::unknown_action()),
@@ -67,10 +69,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(notice?.at(&request.url("roles")))
 }
 
-fn patch(form: &Form) -> Result<CustomRolePatch> {
-    Ok(CustomRolePatch {
-        name: form.patch("name"),
-        description: form.patch("description"),
-        permissions: form.choices("permissions")?,
-    })
+fn patch(form: &Form) -> CustomRolePatch {
+    let (name, description) = (form.patch("name"), form.patch("description"));
+    CustomRolePatch { name, description, permissions: picker::picked(form, "permissions") }
 }

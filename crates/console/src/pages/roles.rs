@@ -4,7 +4,8 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Permission, Result,
-    access::{OrgRole, VerticalRole},
+    access::OrgRole,
+    catalog::{Entry, PermissionSet},
     custom_role::CustomRole,
 };
 
@@ -19,14 +20,16 @@ struct Roles<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
     roles: Vec<CustomRole>,
-    verticals: Vec<VerticalRole>,
+    verticals: Vec<(&'a Entry, PermissionSet)>,
     may_manage: bool,
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (layout, roles) =
         tokio::try_join!(request.layout("Roles"), request.orgs.custom_roles(&request.caller, request.org.id))?;
-    let verticals = VerticalRole::ALL.iter().filter(|role| request.org.category.as_deref() == Some(role.category()));
+    let catalog = request.catalog();
+    let verticals = (catalog.vertical_roles_of(request.org.category.as_deref()))
+        .filter_map(|role| Some((catalog.vertical_roles.get(&role.name)?, role.permissions)));
     let may_manage = request.may(Permission::ManageRoles);
-    request.render(&Roles { layout, request, roles, verticals: verticals.copied().collect(), may_manage })
+    request.render(&Roles { layout, request, roles, verticals: verticals.collect(), may_manage })
 }

@@ -6,7 +6,8 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, Permission, Result,
-    access::{OrgRole, VerticalRole},
+    access::OrgRole,
+    catalog::Catalog,
     domain::Domain,
     organization::{BillingPatch, NotificationsPatch, ProfilePatch, Settings, SettingsPatch, Visibility},
 };
@@ -43,8 +44,10 @@ const JOIN_ROLES: [(Option<OrgRole>, &str); 3] = [
 ];
 
 /// Suggestions only: a category is free text.
-pub(super) fn categories() -> Vec<Choice> {
-    let known: BTreeSet<_> = VerticalRole::ALL.iter().map(|role| role.category()).collect();
+pub(super) fn categories(catalog: &Catalog) -> Vec<Choice> {
+    let is_offered = |name: &str| catalog.vertical_roles.get(name).is_some_and(|entry| entry.deprecated.is_none());
+    let offered = catalog.all_vertical_roles().iter().filter(|role| is_offered(&role.name));
+    let known: BTreeSet<_> = offered.map(|role| &role.category).collect();
     known.into_iter().map(|category| Choice::new(category, category)).collect()
 }
 
@@ -108,7 +111,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         domain: request.fields("add-domain", Form::default()),
         delete: request.may(Permission::DeleteOrg).then(|| request.fields("delete", Form::default())),
         domains,
-        categories: categories(),
+        categories: categories(request.catalog()),
         visibilities: visibilities(),
     })
 }

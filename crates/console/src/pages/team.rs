@@ -6,6 +6,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, Permission, Result, TeamId,
+    catalog::{Catalog, Kind},
     membership::Membership,
     team::{Team, TeamMember, TeamPatch, TeamRole},
     text,
@@ -15,7 +16,7 @@ use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout, Pager},
+    view::{self, Choice, Fields, Layout, Pager, Picker, picker},
 };
 
 #[derive(Template)]
@@ -28,7 +29,7 @@ struct TeamPage<'a> {
     form: Fields,
     /// Members to pick from, for whoever may add some.
     candidates: Option<(Vec<Arc<Membership>>, Pager)>,
-    permissions: Vec<Choice>,
+    permissions: Picker,
     malets: Vec<Choice>,
     has_more_malets: bool,
     may_manage: bool,
@@ -43,9 +44,9 @@ async fn find(request: &OrgRequest, id: TeamId) -> Result<Arc<Team>> {
     found.filter(|team| team.organization_id == request.org.id).ok_or(Error::NotFound("team"))
 }
 
-fn values(team: &Team) -> Form {
+fn values(catalog: &Catalog, team: &Team) -> Form {
     (Form::default().with("name", [&team.name]).with("description", &team.description))
-        .with("permissions", team.permissions.iter())
+        .with("permissions", picker::values(&catalog.permissions, &team.permissions))
         .with("maletIds", &team.malet_ids)
 }
 
@@ -58,7 +59,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut malets, has_more_malets) = request.malet_choices().await?;
     if let Some(id) = request.param("id") {
         let found = find(request, TeamId::named(id)).await?;
-        (members, current) = (request.orgs.team_members(&request.caller, &found).await?, values(&found));
+        (members, current) =
+            (request.orgs.team_members(&request.caller, &found).await?, values(request.catalog(), &found));
         text::sort_by_name(&mut members, name_of);
         // Saving would drop any of the team's Malets that had no box.
         for id in &found.malet_ids {
@@ -77,6 +79,9 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     // Whoever's own access ends cannot add anyone.
     let is_temporary = request.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some());
     let candidates = if team.is_some() && may_run && !is_temporary { Some(candidates(request).await?) } else { None };
+    let held = team.as_ref().map_or(&[][..], |team| &team.permissions);
+    let may_hold = |name: &str| Team::BARRED.iter().all(|barred| barred.as_str() != name);
+    let permissions = Picker::editing(request.catalog(), Kind::Permission, held, may_hold);
     request.render(&TeamPage {
         layout: request.layout(team.as_ref().map_or("New team", |team| &team.name)).await?,
         request,
@@ -84,7 +89,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         members,
         form: request.editing("save", &current),
         candidates,
-        permissions: Choice::named(Team::GRANTABLE.iter()),
+        permissions,
         malets,
         has_more_malets,
         may_manage,
@@ -108,7 +113,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let user = form.get("member");
     match form.action() {
         "save" => {
-            let mut edits = form.edits(&values(&*find(request, id).await?))?;
+            let mut edits = form.edits(&values(request.catalog(), &*find(request, id).await?))?;
             if edits.has("moreMaletIds") && !edits.has("maletIds") {
                 edits = edits.with("maletIds", form.all("maletIds").chain([""]));
             }
@@ -132,5 +137,5 @@ fn patch(form: &Form) -> Result<TeamPatch> {
         ids.extend(form.get("moreMaletIds").lines().map(str::trim).filter(|id| !id.is_empty()).map(str::to_owned));
     }
     let (name, description) = (form.patch("name"), form.patch("description"));
-    Ok(TeamPatch { name, description, malet_ids, permissions: form.choices("permissions")? })
+    Ok(TeamPatch { name, description, malet_ids, permissions: picker::picked(form, "permissions") })
 }

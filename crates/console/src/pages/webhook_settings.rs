@@ -3,8 +3,10 @@
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Error, Patch, Result, SubscriptionId, text,
-    webhook::{EventType, Header, Subscription, SubscriptionPatch, WithSecret},
+    Error, Patch, Result, SubscriptionId,
+    catalog::{Catalog, Kind},
+    text,
+    webhook::{Header, OwnEvent, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
 use url::Url;
@@ -15,7 +17,7 @@ use crate::{
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{self, Choice, Fields, Layout},
+    view::{self, Choice, Fields, Layout, Picker, picker},
 };
 
 const GRACES: [(i32, &str); 4] =
@@ -33,7 +35,7 @@ struct WebhookSettings<'a> {
     header_names: String,
     /// The version of its secret or, for a new one, the newest that there is.
     seen: String,
-    events: Vec<Choice>,
+    events: Picker,
     malets: Vec<Choice>,
     graces: Vec<Choice>,
 }
@@ -51,22 +53,22 @@ fn path(request: &OrgRequest, id: SubscriptionId) -> String {
     request.url(&format!("webhooks/{id}"))
 }
 
-fn values(webhook: &Subscription) -> Form {
+fn values(catalog: &Catalog, webhook: &Subscription) -> Form {
     (Form::default().with("name", [&webhook.name]).with("url", [&webhook.url]))
-        .with("events", &webhook.events)
+        .with("events", picker::values(&catalog.events, &webhook.events))
         .with("maletId", &webhook.malet_id)
         .with("isActive", webhook.is_active.then_some("on"))
         .with("rateLimit", webhook.rate_limit)
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let (mut parent, mut current) = (None, Form::default());
+    let (mut parent, mut current, mut held) = (None, Form::default(), Vec::new());
     let all = request.orgs.webhook_subscriptions(&request.caller, request.org.id).await?;
     let newest = all.iter().map(|one| one.id).max().unwrap_or(SubscriptionId::LOWEST);
     let (mut header_names, mut seen) = (String::new(), newest.to_string());
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
-        current = values(&webhook);
+        (current, held) = (values(request.catalog(), &webhook), webhook.events.clone());
         (header_names, seen) = (webhook.headers.names().join(", "), webhook.secret_version());
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
@@ -78,7 +80,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         seen,
         form: request.editing("save", &current),
         rotate: request.fields("rotate", Form::default()),
-        events: Choice::named(EventType::ALL.iter().filter(|&&kind| kind != EventType::WebhookTest)),
+        events: Picker::editing(request.catalog(), Kind::Event, &held, |name| name != OwnEvent::WebhookTest.as_str()),
         malets: request.malet_choices().await?.0,
         graces: GRACES.map(|(minutes, label)| Choice::new(minutes, label)).into(),
     })
@@ -95,7 +97,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         ("save", None) => orgs.create_webhook(caller, org, &patch(form)?).await?,
         ("rotate", Some(id)) => orgs.rotate_webhook_secret(caller, org, id, form.number("graceMinutes")?).await?,
         ("save", Some(id)) => {
-            let edits = form.edits(&values(&*webhooks::find(request).await?))?;
+            let edits = form.edits(&values(request.catalog(), &*webhooks::find(request).await?))?;
             orgs.update_webhook(caller, org, id, &patch(&edits)?).await?;
             return Ok(Notice::Saved.at(&path(request, id)));
         }
@@ -156,7 +158,7 @@ fn patch(form: &Form) -> Result<SubscriptionPatch> {
         malet_id: form.patch("maletId").map(|_| form.filled("maletId").map(str::to_owned)),
         name: form.patch("name"),
         url: form.patch("url"),
-        events: form.choices("events")?,
+        events: picker::picked(form, "events"),
         is_active: form.switch("isActive"),
         headers: headers(form)?,
         rate_limit: form.has("rateLimit").then(|| form.number("rateLimit")).transpose()?,

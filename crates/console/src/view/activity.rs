@@ -4,10 +4,11 @@ use askama::{Template, filters::HtmlSafe};
 use orgs_core::{
     Actor, Timestamp,
     audit::{AuditEvent, AuditEventType},
+    catalog::Catalog,
 };
 use serde_json::Value;
 
-use super::{humanize, utc};
+use super::{humanize, label, utc};
 use crate::people::People;
 
 #[derive(Template)]
@@ -20,10 +21,10 @@ pub(crate) struct Sentence {
 impl HtmlSafe for Sentence {}
 
 impl Sentence {
-    pub(crate) fn of(event: &AuditEvent, people: &People) -> Self {
+    pub(crate) fn of(event: &AuditEvent, people: &People, catalog: &Catalog) -> Self {
         let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();
         let mut parts = Vec::new();
-        for piece in pattern(event, &details).split('}') {
+        for piece in pattern(event, &details, catalog).split('}') {
             let (plain, slot) = piece.split_once('{').unwrap_or((piece, ""));
             let (key, otherwise) = slot.split_once('|').unwrap_or((slot, ""));
             let person = match key {
@@ -32,7 +33,7 @@ impl Sentence {
                 _ => None,
             };
             let actor = if event.actor_id == Actor::System { "The platform" } else { "The directory" };
-            match (person, if key == "actor" { Some(actor.to_owned()) } else { fill(key, &details) }) {
+            match (person, if key == "actor" { Some(actor.to_owned()) } else { fill(key, &details, catalog) }) {
                 (Some(user), _) => parts.push((plain, people.name(user).to_owned(), Some(people.link(user)))),
                 (None, Some(name)) => parts.push((plain, name, None)),
                 (None, None) => parts.extend([plain, otherwise].map(|words| (words, String::new(), None))),
@@ -42,10 +43,11 @@ impl Sentence {
     }
 }
 
-fn fill(key: &str, details: &Value) -> Option<String> {
+fn fill(key: &str, details: &Value, catalog: &Catalog) -> Option<String> {
     let text = details.get(key).and_then(Value::as_str);
     match key {
-        "role" | "oldRole" | "newRole" | "verticalRole" | "newStatus" => text.map(humanize),
+        "role" | "oldRole" | "newRole" | "newStatus" => text.map(humanize),
+        "verticalRole" => text.map(|name| catalog.vertical_roles.get(name).map_or_else(|| humanize(name), label)),
         "expiresAt" => text.and_then(Timestamp::parse).as_ref().map(utc),
         "names" => {
             let names: Vec<_> = details.get(key)?.as_array()?.iter().filter_map(Value::as_str).collect();
@@ -56,10 +58,10 @@ fn fill(key: &str, details: &Value) -> Option<String> {
 }
 
 /// `{key}` is a detail of the event, and `{key|words}` has words for readers from whom that detail is hidden.
-fn pattern(event: &AuditEvent, details: &Value) -> &'static str {
+fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static str {
     use AuditEventType::*;
     let is_own_doing = event.is_own_doing();
-    let has = |key| fill(key, details).is_some();
+    let has = |key| fill(key, details, catalog).is_some();
     match event.event_type {
         OrgCreated => "{actor} created the organization",
         OrgUpdated if details.get("repaired").is_some() => "An operator repaired the organization's records",

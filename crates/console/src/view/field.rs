@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 
-use super::humanize;
+use super::{Picker, humanize, picker::UNSEEN};
 use crate::form::Form;
 
 /// One form on a page. It draws itself as its hidden inputs.
@@ -21,7 +21,7 @@ pub(crate) struct Fields {
 pub(crate) struct Choice {
     pub(crate) value: String,
     label: String,
-    hint: &'static str,
+    hint: String,
     /// What to ask before a form is sent with this choice newly made.
     question: Option<String>,
 }
@@ -36,6 +36,7 @@ pub(crate) struct Field<'a> {
     /// An input's `type`, or one of the other controls that the template knows.
     kind: &'a str,
     choices: &'a [Choice],
+    picker: Option<&'a Picker>,
     hint: &'a str,
     example: &'a str,
     is_required: bool,
@@ -46,11 +47,11 @@ impl HtmlSafe for Field<'_> {}
 
 impl Choice {
     pub(crate) fn new(value: impl Display, label: impl Display) -> Self {
-        Self { value: value.to_string(), label: label.to_string(), hint: "", question: None }
+        Self { value: value.to_string(), label: label.to_string(), hint: String::new(), question: None }
     }
 
-    pub(crate) fn hint(self, hint: &'static str) -> Self {
-        Self { hint, ..self }
+    pub(crate) fn hint(self, hint: impl Display) -> Self {
+        Self { hint: hint.to_string(), ..self }
     }
 
     pub(crate) fn asking(self, question: Option<String>) -> Self {
@@ -80,7 +81,18 @@ impl Fields {
 
     pub(crate) fn input<'a>(&'a self, kind: &'a str, name: &'a str, label: &'a str) -> Field<'a> {
         let id = format!("{}-{name}", self.action);
-        Field { form: &self.values, id, name, label, kind, choices: &[], hint: "", example: "", is_required: false }
+        Field {
+            form: &self.values,
+            id,
+            name,
+            label,
+            kind,
+            choices: &[],
+            picker: None,
+            hint: "",
+            example: "",
+            is_required: false,
+        }
     }
 
     pub(crate) fn text<'a>(&'a self, name: &'a str, label: &'a str) -> Field<'a> {
@@ -92,6 +104,11 @@ impl<'a> Field<'a> {
     /// The options of a select or a group, or the suggestions of a text input.
     pub(crate) fn of(self, choices: &'a [Choice]) -> Self {
         Self { choices, ..self }
+    }
+
+    /// The options of a select or of check boxes, under headings. In a select they follow those of [`Self::of`].
+    pub(crate) fn picking(self, picker: &'a Picker) -> Self {
+        Self { picker: Some(picker), ..self }
     }
 
     pub(crate) fn hint(self, hint: &'a str) -> Self {

@@ -6,13 +6,15 @@ mod field;
 mod json;
 mod layout;
 mod pager;
+pub(crate) mod picker;
 mod time;
 
 use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 use orgs_core::{
-    access::{OrgRole, PermissionSet},
+    access::OrgRole,
+    catalog::{Catalog, Entry},
     membership::Membership,
 };
 
@@ -22,12 +24,12 @@ pub(crate) use field::{Choice, Fields};
 pub(crate) use json::indented;
 pub(crate) use layout::{Layout, Tab, by_name};
 pub(crate) use pager::Pager;
+pub(crate) use picker::{Picker, label};
 pub(crate) use time::{RelativeTime, input_value, utc};
 
 /// `MANAGE_ROLES` as "Manage roles".
 pub(crate) fn humanize(name: impl Display) -> String {
     let word = |word| match word {
-        "KDS" => "KDS".to_owned(),
         "MALET" => "Malet".to_owned(),
         "MALETS" => "Malets".to_owned(),
         "ORG" => "organization".to_owned(),
@@ -52,13 +54,31 @@ pub(crate) fn count(number: impl Display, noun: &str) -> String {
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
-pub(crate) fn role_summary(role: &OrgRole) -> &'static str {
-    match role {
-        OrgRole::Owner => "Can do everything, and alone makes other owners.",
-        OrgRole::Admin => "Can do everything but delete the organization.",
-        OrgRole::Member => "Sees analytics, and gains more from roles and teams.",
-        OrgRole::Viewer => "Sees analytics, and can be given nothing more.",
+pub(crate) fn role_summary(catalog: &Catalog, role: &OrgRole) -> String {
+    match (role, base_permissions(catalog, *role)) {
+        (OrgRole::Owner, _) => "Can do everything, and alone makes other owners.".into(),
+        (OrgRole::Admin, _) => "Can do everything but delete the organization.".into(),
+        (OrgRole::Member, Some(held)) => format!("Holds {held}, and gains more from roles and teams."),
+        (OrgRole::Member, None) => "Gains permissions from roles and teams.".into(),
+        (OrgRole::Viewer, Some(held)) => format!("Holds {held}, and can be given nothing more."),
+        (OrgRole::Viewer, None) => "Can look around, and can be given no permission.".into(),
     }
+}
+
+/// What a base role gives by itself, as a part of a sentence. `None` if it gives nothing.
+pub(crate) fn base_permissions(catalog: &Catalog, role: OrgRole) -> Option<String> {
+    let held: Vec<_> = catalog.permissions_in(catalog.base_permissions(role)).collect();
+    match held.as_slice() {
+        [] => None,
+        [one] => Some(format!("“{}”", label(one))),
+        [one, other] => Some(format!("“{}” and “{}”", label(one), label(other))),
+        many => Some(format!("{} basic permissions", many.len())),
+    }
+}
+
+/// The label of a member's vertical role, unless they have none or the catalog lacks it.
+pub(crate) fn vertical_role_of(catalog: &Catalog, member: &Membership) -> Option<String> {
+    catalog.vertical_roles.get(member.vertical_role.as_ref()?).map(label)
 }
 
 /// The roles that someone can join with, the usual one first.
@@ -94,10 +114,16 @@ pub(crate) fn avatar(name: impl Display) -> Avatar {
 #[template(path = "parts/chips.html")]
 pub(crate) struct Chips {
     labels: Vec<String>,
+    /// What to say if there are none.
+    none: &'static str,
 }
 
-pub(crate) fn chips(permissions: &PermissionSet) -> Chips {
-    Chips { labels: permissions.iter().map(humanize).collect() }
+pub(crate) fn chips<'a>(permissions: impl Iterator<Item = &'a Entry>) -> Chips {
+    Chips { labels: permissions.map(label).collect(), none: "No permissions" }
+}
+
+pub(crate) fn event_chips<'a>(events: impl Iterator<Item = &'a Entry>) -> Chips {
+    Chips { none: "No events", ..chips(events) }
 }
 
 impl HtmlSafe for Icon<'_> {}

@@ -1,7 +1,9 @@
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, CustomRoleId, Error, OrgId, OrgRole, Patch, Permission, Result, Timestamp, VerticalRole,
-    access::Requirement, membership::MembershipWithOrg,
+    Caller, CustomRoleId, Error, OrgId, OrgRole, Patch, Permission, Result, Timestamp,
+    access::Requirement,
+    catalog::{Catalog, Name},
+    membership::MembershipWithOrg,
 };
 use orgs_tenant::{By, Change, boxed};
 
@@ -12,7 +14,7 @@ use crate::{Orgs, custom_role, membership};
 #[derive(Debug, Default)]
 pub struct MemberPatch {
     pub role: Option<OrgRole>,
-    pub vertical_role: Patch<VerticalRole>,
+    pub vertical_role: Patch<Name>,
     pub custom_role_ids: Option<Vec<CustomRoleId>>,
     pub expires_at: Patch<Timestamp>,
 }
@@ -22,7 +24,7 @@ impl Orgs {
     #[boxed]
     pub async fn edit_member(&self, caller: &Caller, org: OrgId, user: &str, patch: &MemberPatch) -> Result<()> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change_member(org, by, user, |change| edit(change, user, patch).boxed()).await
+        self.tenants.change_member(org, by, user, |change| edit(change, self.catalog(), user, patch).boxed()).await
     }
 
     #[boxed]
@@ -51,7 +53,7 @@ async fn set_expiry(change: &mut Change<'_>, user: &str, end: Option<Timestamp>)
     Ok(membership::with_org(change, &changed))
 }
 
-async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Result<()> {
+async fn edit(change: &mut Change<'_>, catalog: &Catalog, user: &str, patch: &MemberPatch) -> Result<()> {
     let member = membership::to_change(change, user).await?;
     let mut changed = change.edit_member(&member);
     if patch.expires_at.is_some() {
@@ -66,7 +68,7 @@ async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Resul
     }
     let has_stepped_down = change.actor().is(&member.user_id) && !changed.role.manages();
     if has_stepped_down
-        && (patch.vertical_role.flatten().is_some()
+        && (matches!(patch.vertical_role, Some(Some(_)))
             || patch.custom_role_ids.as_ref().is_some_and(|ids| !ids.is_empty()))
     {
         return Err(Error::bad_input(
@@ -74,8 +76,8 @@ async fn edit(change: &mut Change<'_>, user: &str, patch: &MemberPatch) -> Resul
             "What you give yourself ends when you step down. Ask another manager for it.",
         ));
     }
-    if let Some(role) = patch.vertical_role {
-        membership::choose_vertical_role(change, &mut changed, role)?;
+    if let Some(role) = &patch.vertical_role {
+        membership::choose_vertical_role(change, catalog, &mut changed, role.as_ref())?;
     }
     if let Some(ids) = &patch.custom_role_ids {
         custom_role::choose(change, &mut changed, ids).await?;

@@ -9,11 +9,13 @@
 //! - `directory`: members follow the records of the company's directory.
 //! - `identity`: a member who shares an address is bound to the record that has it.
 //! - `erasure`: a person's memberships end, and their name and address leave every feature's data.
+//! - `forgetting`: a name that the catalog has dropped leaves members, custom roles, teams and webhooks.
 //! - `malet_move`: a Malet that leaves an organization leaves its teams.
 
 mod base_role;
 mod directory;
 mod erasure;
+mod forgetting;
 mod identity;
 mod joining;
 mod malet_move;

@@ -50,7 +50,7 @@ impl Search {
     fn new(member: &Membership, org: &Organization) -> Self {
         let given = member.bound_in(org).map(|link| link.given.clone()).unwrap_or_default();
         let leads = member.teams.iter().filter(|place| place.role == TeamRole::Lead);
-        let open = (member.vertical_role.map(|_| Grant::VerticalRole).into_iter())
+        let open = (member.vertical_role.as_ref().map(|_| Grant::VerticalRole).into_iter())
             .chain(
                 member
                     .custom_role_ids

@@ -2,7 +2,10 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, Permission, Result, VerticalRole, audit::AuditEventType, organization::Organization,
+    Caller, Error, OrgId, Permission, Result,
+    audit::AuditEventType,
+    catalog::{Catalog, Name},
+    organization::Organization,
 };
 use orgs_tenant::{By, Change, MemberEdit, boxed};
 use serde_json::json;
@@ -17,35 +20,40 @@ impl Orgs {
         caller: &Caller,
         org: OrgId,
         user: &str,
-        role: Option<VerticalRole>,
+        role: Option<&Name>,
     ) -> Result<Arc<Organization>> {
         let by = By::holder(caller, Permission::ManageRoles);
-        self.tenants.change_member(org, by, user, |change| update_vertical_role(change, user, role).boxed()).await
+        self.tenants
+            .change_member(org, by, user, |change| update_vertical_role(change, self.catalog(), user, role).boxed())
+            .await
     }
 }
 
 async fn update_vertical_role(
     change: &mut Change<'_>,
+    catalog: &Catalog,
     user: &str,
-    role: Option<VerticalRole>,
+    role: Option<&Name>,
 ) -> Result<Arc<Organization>> {
     let member = to_change(change, user).await?;
     let mut changed = change.edit_member(&member);
-    choose_vertical_role(change, &mut changed, role)?;
+    choose_vertical_role(change, catalog, &mut changed, role)?;
     Ok(change.organization())
 }
 
 /// Checks that the role fits, and assigns it.
 pub(crate) fn choose_vertical_role(
     change: &mut Change<'_>,
+    catalog: &Catalog,
     member: &mut MemberEdit,
-    role: Option<VerticalRole>,
+    role: Option<&Name>,
 ) -> Result<()> {
-    if let Some(role) = role {
-        if change.org().category.as_deref() != Some(role.category()) {
+    if let Some(name) = role {
+        let known = catalog.vertical_role(name).ok_or_else(|| catalog.vertical_roles.unknown("verticalRole", name))?;
+        if change.org().category.as_ref() != Some(&known.category) {
             let message = format!(
-                "{role} is for organizations in the category \"{}\". Choose a role of this one's.",
-                role.category()
+                "{name} is for organizations in the category \"{}\". Choose a role of this one's.",
+                known.category
             );
             return Err(Error::bad_input("verticalRole", message));
         }
@@ -57,9 +65,9 @@ pub(crate) fn choose_vertical_role(
 pub(crate) fn assign_vertical_role(
     change: &mut Change<'_>,
     member: &mut MemberEdit,
-    role: Option<VerticalRole>,
+    role: Option<&Name>,
 ) -> Result<()> {
-    if std::mem::replace(&mut member.vertical_role, role) == role {
+    if std::mem::replace(&mut member.vertical_role, role.cloned()).as_ref() == role {
         return Ok(());
     }
     change.record(AuditEventType::VerticalRoleChanged, Some(&member.user_id), json!({ "verticalRole": role }))

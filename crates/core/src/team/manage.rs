@@ -1,9 +1,10 @@
 use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, MaletId, OrgId, Patch, Permission, PermissionSet, Result, TeamId,
+    Caller, Error, MaletId, OrgId, Patch, Result, TeamId,
     access::Requirement,
     audit::AuditEventType,
+    catalog::{Catalog, Name},
     malet::Malet,
     membership::Membership,
     team::Team,
@@ -22,19 +23,23 @@ pub struct TeamPatch {
     pub name: Patch<String>,
     pub description: Patch<String>,
     pub malet_ids: Patch<Vec<String>>,
-    pub permissions: Patch<Vec<Permission>>,
+    pub permissions: Patch<Vec<Name>>,
 }
 
 impl Orgs {
     #[boxed]
     pub async fn create_team(&self, caller: &Caller, org: OrgId, input: &TeamPatch) -> Result<Team> {
-        self.tenants.change(org, By::Member(caller, MANAGE), |change| create(change, input).boxed()).await
+        self.tenants
+            .change(org, By::Member(caller, MANAGE), |change| create(change, self.catalog(), input).boxed())
+            .await
     }
 
     #[boxed]
     pub async fn update_team(&self, caller: &Caller, org: OrgId, id: TeamId, input: &TeamPatch) -> Result<Team> {
         self.tenants
-            .change(org, By::Member(caller, Requirement::RunTeam(id)), |change| update(change, id, input).boxed())
+            .change(org, By::Member(caller, Requirement::RunTeam(id)), |change| {
+                update(change, self.catalog(), id, input).boxed()
+            })
             .await
     }
 
@@ -44,17 +49,17 @@ impl Orgs {
     }
 }
 
-async fn create(change: &mut Change<'_>, input: &TeamPatch) -> Result<Team> {
+async fn create(change: &mut Change<'_>, catalog: &Catalog, input: &TeamPatch) -> Result<Team> {
     let blank = Team {
         id: change.new_id(),
         organization_id: change.org().id,
         name: String::new(),
         description: None,
         malet_ids: Vec::new(),
-        permissions: PermissionSet::default(),
+        permissions: Vec::new(),
         name_key: String::new(),
     };
-    let team = edited(change, blank, input).await?;
+    let team = edited(change, catalog, blank, input).await?;
     if change.scope().count::<Team>(Query::default().using("by_name")).await? >= MAX_TEAMS {
         return Err(Error::limit(MAX_TEAMS, format!("An organization can have {MAX_TEAMS} teams. Delete one first.")));
     }
@@ -63,22 +68,23 @@ async fn create(change: &mut Change<'_>, input: &TeamPatch) -> Result<Team> {
     Ok(team)
 }
 
-async fn update(change: &mut Change<'_>, id: TeamId, input: &TeamPatch) -> Result<Team> {
+async fn update(change: &mut Change<'_>, catalog: &Catalog, id: TeamId, input: &TeamPatch) -> Result<Team> {
     let old: Team = change.scope().get(id, NOUN).await?;
-    let team = edited(change, old.clone(), input).await?;
-    if (&team.malet_ids, team.permissions) != (&old.malet_ids, old.permissions) {
+    let team = edited(change, catalog, old.clone(), input).await?;
+    if (&team.malet_ids, &team.permissions) != (&old.malet_ids, &old.permissions) {
         change.require(MANAGE)?;
     }
     save(change, &old, &team)?;
     Ok(team)
 }
 
-async fn edited(change: &Change<'_>, mut team: Team, input: &TeamPatch) -> Result<Team> {
+async fn edited(change: &Change<'_>, catalog: &Catalog, mut team: Team, input: &TeamPatch) -> Result<Team> {
     let before = team.name.clone();
     team.name = text::renamed(&before, &input.name)?;
     patch(&mut team.description, &input.description, text::description)?;
     if let Some(wanted) = &input.permissions {
-        team.permissions = Team::GRANTABLE.choose(wanted.as_deref().unwrap_or_default(), NOUN)?;
+        let wanted = wanted.as_deref().unwrap_or_default();
+        team.permissions = catalog.replace_permissions(&team.permissions, wanted, NOUN, Team::BARRED)?;
     }
     if let Some(wanted) = &input.malet_ids {
         team.malet_ids = own_malets(change, wanted.as_deref().unwrap_or_default()).await?;
@@ -106,7 +112,8 @@ async fn own_malets(change: &Change<'_>, wanted: &[String]) -> Result<Vec<MaletI
     Ok(ids)
 }
 
-fn save(change: &mut Change<'_>, old: &Team, team: &Team) -> Result<()> {
+/// Saves an edited team, and records that if it has changed.
+pub(crate) fn save(change: &mut Change<'_>, old: &Team, team: &Team) -> Result<()> {
     if change.save(team.id, old, team)? {
         change.record(AuditEventType::TeamUpdated, None, team.summary())?;
     }

@@ -14,7 +14,7 @@ use orgs_tenant::{MAX_PLAIN_LIST, Query, boxed, whole_list};
 use crate::Orgs;
 
 pub use manage::TeamPatch;
-pub(crate) use manage::drop_malet;
+pub(crate) use manage::{drop_malet, save};
 pub use orgs_model::team::{Team, TeamRole};
 pub(crate) use places::{assign_place, names, reduce_places};
 

@@ -6,7 +6,7 @@ use bson::doc;
 use orgs_model::{
     DeliveryId, Result, Timestamp,
     organization::OrganizationStatus,
-    webhook::{Delivery, DeliveryStatus, EventType, Outgoing, Pacer, Sent, Subscription},
+    webhook::{Delivery, DeliveryStatus, Outgoing, Pacer, Sent, Subscription},
 };
 use orgs_tenant::{System, boxed};
 
@@ -68,7 +68,7 @@ impl Orgs {
         }
         let outgoing = subscription.outgoing(&delivery, self.tenants.keys(), self.now())?;
         let mut delivery = Arc::unwrap_or_clone(delivery);
-        if !delivery.event_type.may_be_erased() {
+        if !delivery.may_be_erased() {
             delivery.payload = String::new();
         }
         Ok(Some((Prepared { delivery, subscription }, outgoing)))
@@ -90,9 +90,7 @@ impl Orgs {
         let is_dead = self.track_health(system, subscription, attempt).await?;
         let (status, retry_at) = match retry_at {
             _ if attempt.error.is_none() => (DeliveryStatus::Success, None),
-            Some(time) if !is_dead && delivery.event_type != EventType::WebhookTest => {
-                (DeliveryStatus::Retrying, Some(time))
-            }
+            Some(time) if !is_dead && !delivery.is_test() => (DeliveryStatus::Retrying, Some(time)),
             _ => (DeliveryStatus::Failed, None),
         };
         let earlier = delivery.attempt_log.iter().skip(delivery.attempt_log.len().saturating_sub(LOGGED_ATTEMPTS - 1));
@@ -117,7 +115,7 @@ impl Orgs {
             }
         };
         let mut by_id = doc! { "_id": delivery.id };
-        if delivery.event_type.may_be_erased() && log_has_excerpts {
+        if delivery.may_be_erased() && log_has_excerpts {
             // An endpoint may have echoed what has been erased since. The attempt is then made again.
             by_id.insert("payload", &delivery.payload);
         }

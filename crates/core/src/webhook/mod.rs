@@ -18,12 +18,13 @@ pub use attempt::Prepared;
 pub use delivery::DeliveryFilter;
 pub(crate) use expansion::expand_audit_events;
 pub use orgs_model::webhook::{
-    AddressPolicy, Attempt, Delivery, DeliveryStatus, EventType, Header, Outgoing, Pacer, Parts, PayloadPart,
+    AddressPolicy, Attempt, Delivery, DeliveryStatus, Header, Outgoing, OwnEvent, Pacer, Parts, PayloadPart,
     RATE_WINDOW, Sent, Subscription, WithSecret,
 };
 pub use publish::{Published, PublishedEvent};
 pub use search::DeliverySearch;
 pub use subscription::SubscriptionPatch;
+pub(crate) use subscription::save;
 
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageWebhooks);
 const NOUN: &str = "webhook subscription";

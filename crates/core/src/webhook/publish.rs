@@ -4,8 +4,9 @@ use bson::{doc, oid::ObjectId};
 use futures_util::FutureExt;
 use orgs_model::{
     Error, MaletId, OrgId, Reason, Result, SubscriptionId,
+    catalog::{Catalog, Name},
     malet::Owner,
-    webhook::{Delivery, Envelope, EventType, LargeEvent, Listener, Message, Publication, Subscription},
+    webhook::{Delivery, Envelope, LargeEvent, Listener, Message, Publication, Subscription},
 };
 use orgs_tenant::{Draft, Intent, Query, Scope, System, boxed};
 use serde::{Deserialize, Serialize};
@@ -23,7 +24,7 @@ const MAX_COPIED_BYTES: usize = 1024 * 1024;
 pub struct PublishedEvent {
     id: Option<String>,
     #[serde(rename = "type")]
-    kind: EventType,
+    kind: Name,
     organization_id: String,
     malet_id: Option<String>,
     data: Box<RawValue>,
@@ -36,8 +37,8 @@ pub struct Published {
 }
 
 impl PublishedEvent {
-    fn check(&self) -> Result<Option<MaletId>> {
-        if self.kind.is_own() {
+    fn check(&self, catalog: &Catalog) -> Result<Option<MaletId>> {
+        if catalog.events.require("body", &self.kind)?.is_own {
             return Err(Error::bad_input(
                 "type",
                 format!("Only this service raises {}. Publish another type.", self.kind),
@@ -53,7 +54,7 @@ impl PublishedEvent {
 impl Orgs {
     #[boxed]
     pub async fn publish(&self, system: &System, event: &PublishedEvent) -> Result<Published> {
-        let (malet_id, scope) = (&event.check()?, &system.scope(OrgId::named(&event.organization_id)));
+        let (malet_id, scope) = (&event.check(self.catalog())?, &system.scope(OrgId::named(&event.organization_id)));
         self.tenants
             .write(Intent::bookkeeping(), |draft| self.plan_publication(draft, scope, event, malet_id.as_ref()).boxed())
             .await
@@ -87,7 +88,7 @@ impl Orgs {
         }
         let envelope = Envelope {
             id: event.id.clone().unwrap_or_else(|| self.tenants.new_id::<ObjectId>().to_string()),
-            kind: event.kind,
+            kind: event.kind.clone(),
             timestamp: self.now().to_string(),
             organization_id: scope.org().to_string(),
             malet_id,

@@ -5,7 +5,7 @@ use futures_util::FutureExt;
 use orgs_model::{
     Caller, DeliveryId, Error, IdSource, OrgId, Reason, Result, SubscriptionId, Timestamp,
     audit::AuditEventType,
-    webhook::{Delivery, DeliveryStatus, EventType, Subscription},
+    webhook::{Delivery, DeliveryStatus, OwnEvent, Subscription},
 };
 use orgs_tenant::{By, Change, Query, boxed};
 use serde_json::json;
@@ -72,7 +72,7 @@ async fn recover(
         "status": DeliveryStatus::Failed,
         "_id": { "$gt": after },
         "createdAt": { "$gte": since },
-        "eventType": { "$ne": EventType::WebhookTest },
+        "eventType": { "$ne": OwnEvent::WebhookTest.as_str() },
     });
     let failed = failed.using("by_subscription").sort(doc! { "_id": 1 }).only(doc! { "_id": 1 }).limit(BATCH);
     let found = change.scope().find_parts::<Delivery, RawDocumentBuf>(failed).await?;

@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use bson::{Document, doc};
 use orgs_model::{
-    Caller, Error, IdSource, OrgId, Result, SubscriptionId, Timestamp, text,
-    webhook::{Delivery, DeliveryStatus, EventType, Parts},
+    Caller, Error, IdSource, OrgId, Result, SubscriptionId, Timestamp,
+    catalog::Name,
+    text,
+    webhook::{Delivery, DeliveryStatus, Parts},
 };
 use orgs_tenant::{Access, Page, PageRequest, Query, boxed};
 
@@ -21,7 +23,7 @@ const SLACK: Duration = Duration::from_secs(10);
 pub struct DeliverySearch {
     pub webhook_id: Option<SubscriptionId>,
     pub event_id: Option<String>,
-    pub event_type: Option<EventType>,
+    pub event_type: Option<Name>,
     pub status: Option<DeliveryStatus>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
@@ -41,6 +43,7 @@ impl Orgs {
         parts: Parts,
     ) -> Result<Page<Delivery>> {
         let Access { org, scope, .. } = self.tenants.access(caller, org, MANAGE).await?;
+        search.event_type.iter().try_for_each(|kind| self.catalog().events.require("eventType", kind).map(drop))?;
         let mut ids: Vec<_> = scope.subscriptions(&org).await?.iter().map(|subscription| subscription.id).collect();
         if let Some(id) = search.webhook_id {
             ids = vec![ids.contains(&id).then_some(id).ok_or(Error::NotFound(NOUN))?];
@@ -57,14 +60,14 @@ impl DeliverySearch {
         let mut all = vec![doc! { "subscriptionId": { "$in": subscriptions }, "status": { "$in": statuses } }];
         let event_id = self.event_id.as_deref().filter(|id| !id.is_empty());
         all.extend(event_id.map(Delivery::of_event));
-        all.extend(self.event_type.map(|kind| doc! { "eventType": kind }));
+        all.extend(self.event_type.clone().map(|kind| doc! { "eventType": kind }));
         all.extend(self.since.map(|time| within("$gte", time, time - SLACK)));
         all.extend(self.until.map(|time| within("$lte", time, time + SLACK)));
         if let Some(text) = text::lines("text", self.text.as_deref().unwrap_or_default(), MAX_TEXT)? {
             all.push(doc! { "payload": { "$regex": text::regex_literal(&text), "$options": "i" } });
         }
         let is_rare_status = self.status.is_some_and(|status| status != DeliveryStatus::Success);
-        let index = match (event_id, self.event_type) {
+        let index = match (event_id, &self.event_type) {
             (Some(_), _) => "by_event",
             (_, Some(_)) if !is_rare_status => "by_type",
             _ => "by_subscription",

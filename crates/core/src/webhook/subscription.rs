@@ -5,10 +5,11 @@ use futures_util::FutureExt;
 use orgs_model::{
     Caller, Error, OrgId, Patch, Result, SubscriptionId,
     audit::AuditEventType,
+    catalog::Name,
     malet::Owner,
     text::{self, bounded, required},
     time::MINUTE,
-    webhook::{EventType, Header, Headers, Subscription, WithSecret},
+    webhook::{Header, Headers, Subscription, WithSecret},
 };
 use orgs_tenant::{By, Change, boxed};
 use serde_json::json;
@@ -26,7 +27,7 @@ pub struct SubscriptionPatch {
     pub malet_id: Patch<String>,
     pub name: Patch<String>,
     pub url: Patch<String>,
-    pub events: Patch<Vec<EventType>>,
+    pub events: Patch<Vec<Name>>,
     pub is_active: Patch<bool>,
     pub headers: Patch<Vec<Header>>,
     pub rate_limit: Patch<i32>,
@@ -120,13 +121,20 @@ async fn update(
         change.update::<Subscription>(id, doc! { "$set": reset })?;
     }
     new.disabled_reason.take_if(|_| new.is_active);
-    if change.save(id, &old, &new)? {
-        change.record(AuditEventType::WebhookUpdated, None, new.summary())?;
-    }
+    save(change, &old, &new)?;
     Ok(new)
 }
 
+/// Saves an edited subscription, and records that if it has changed.
+pub(crate) fn save(change: &mut Change<'_>, old: &Subscription, new: &Subscription) -> Result<()> {
+    if change.save(new.id, old, new)? {
+        change.record(AuditEventType::WebhookUpdated, None, new.summary())?;
+    }
+    Ok(())
+}
+
 async fn edited(orgs: &Orgs, mut subscription: Subscription, input: &SubscriptionPatch) -> Result<Subscription> {
+    let is_new = subscription.name.is_empty();
     subscription.name = text::renamed(&subscription.name, &input.name)?;
     if let Some(url) = required("url", &input.url)? {
         let origin = subscription.origin();
@@ -144,11 +152,14 @@ async fn edited(orgs: &Orgs, mut subscription: Subscription, input: &Subscriptio
         subscription.rate_limit =
             rate.map(|_| bounded("rateLimit", rate, 1, 1, MAX_RATE).map(u32::cast_signed)).transpose()?;
     }
-    if let Some(events) = required("events", &input.events)? {
-        subscription.events = EventType::ALL.iter().copied().filter(|kind| events.contains(kind)).collect();
-    }
-    if subscription.events.is_empty() {
+    let (kinds, wanted) = (&orgs.catalog().events, required("events", &input.events)?);
+    // A stored one can seem to have no type, if the catalog has dropped them. It can still be edited, and saved as it seems.
+    let may_be_empty = !is_new && kinds.among(&subscription.events).next().is_none();
+    if !may_be_empty && wanted.map_or(is_new, Vec::is_empty) {
         return Err(Error::bad_input("events", "events cannot be empty. Choose at least one type."));
+    }
+    if let Some(wanted) = wanted {
+        subscription.events = kinds.replace("events", &subscription.events, wanted)?;
     }
     match &input.malet_id {
         Some(Some(id)) => {

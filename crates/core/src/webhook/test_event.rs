@@ -3,7 +3,7 @@ use orgs_model::{
     Caller, Error, OrgId, Result, SubscriptionId,
     quota::Quota,
     time::MINUTE,
-    webhook::{Attempt, Delivery, Envelope, EventType, Message, Subscription},
+    webhook::{Attempt, Delivery, Envelope, Message, OwnEvent, Subscription},
 };
 use orgs_tenant::{By, Scope, boxed};
 use serde_json::json;
@@ -32,7 +32,7 @@ impl Orgs {
 
         let event = Envelope {
             id: self.tenants.new_id::<ObjectId>().to_string(),
-            kind: EventType::WebhookTest,
+            kind: OwnEvent::WebhookTest.name(),
             timestamp: self.now().to_string(),
             organization_id: org.to_string(),
             malet_id: subscription.malet_id.as_ref(),

@@ -18,6 +18,8 @@ use crate::limits::{REPRESENTATIONS, VARIABLE_BYTES};
 
 /// What `_entities` is renamed to, since async-graphql's own fails as a whole on one bad representation.
 pub(crate) const ENTITIES: &str = "__entities";
+/// What `_service` is renamed to, since async-graphql's own would print the catalog's text without escaping it.
+pub(crate) const SERVICE: &str = "__service";
 
 #[derive(Clone, Default)]
 pub(super) struct Flattened {
@@ -166,7 +168,11 @@ impl<'a> Flattener<'a> {
         }
         let field = ast::Field {
             alias: Some(without_position(Name::new(first.response_key()))),
-            name: without_position(Name::new(if first.name == "_entities" { ENTITIES } else { &first.name })),
+            name: without_position(Name::new(match first.name.as_str() {
+                "_entities" => ENTITIES,
+                "_service" => SERVICE,
+                other => other,
+            })),
             arguments,
             directives: Vec::new(),
             selection_set: without_position(selections),

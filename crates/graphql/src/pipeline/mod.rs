@@ -20,7 +20,7 @@ use async_graphql::{Variables, parser::types as ast};
 use orgs_core::{Error, Result, report};
 use quick_cache::{Weighter, sync::Cache};
 
-pub(crate) use flatten::ENTITIES;
+pub(crate) use flatten::{ENTITIES, SERVICE};
 pub use request::Request;
 
 use self::persisted::PersistedQueries;

@@ -17,10 +17,8 @@ pub(super) struct Misspelt {
 
 /// `. Did you mean …?`, if one of the known names is near enough.
 pub(super) fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a Name>) -> String {
-    let typed = format!("{typed:.MAX_SHOWN$}").to_lowercase();
-    let distances = known.into_iter().map(|name| (strsim::damerau_levenshtein(&typed, &name.to_lowercase()), name));
-    let nearest = distances.min().filter(|(distance, _)| *distance <= 1 + typed.len() / 3);
-    nearest.map(|(_, name)| format!(". Did you mean `{name}`?")).unwrap_or_default()
+    let nearest = orgs_core::text::nearest(typed, known.into_iter().map(Name::as_str));
+    nearest.map(|name| format!(". Did you mean `{name}`?")).unwrap_or_default()
 }
 
 fn unknown<'a>(owner: &str, kind: &str, name: &Name, known: impl IntoIterator<Item = &'a Name>) -> Misspelt {

@@ -1,7 +1,10 @@
 use async_graphql::{Context, ID, Object, SimpleObject};
-use orgs_core::{Permission, Result, access::Explanation};
+use orgs_core::{Result, access::Explanation};
 
-use super::list::{ScalarList, scalar_list};
+use super::{
+    catalog::Permission,
+    list::{ScalarList, scalar_list},
+};
 use crate::request_state::org_context;
 
 /// Whether someone holds a permission, and why.
@@ -30,7 +33,7 @@ impl Queries {
         let ((orgs, caller, org), malet) =
             (org_context(ctx, org_id.as_deref())?, malet_id.as_deref().map(String::as_str));
         let Explanation { allowed, reasons } =
-            Box::pin(orgs.explain_access(caller, org, &user_id, permission, malet)).await?;
+            Box::pin(orgs.explain_access(caller, org, &user_id, &permission.0, malet)).await?;
         Ok(AccessExplanation { allowed, reasons: scalar_list(reasons) })
     }
 }

@@ -2,17 +2,18 @@ use std::sync::Arc;
 
 use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object};
 use orgs_core::{
-    CustomRoleId, Permission, Result,
+    CustomRoleId, Result,
     custom_role::{self as model, CustomRolePatch},
 };
 
 use super::{
-    list::{List, ScalarList, list, scalar_list},
+    catalog::{Permission, names},
+    list::{List, ScalarList, list},
     membership::Membership,
     scalars::{patch, set},
     text::Text,
 };
-use crate::request_state::{load, org_context};
+use crate::request_state::{load, org_context, request_context};
 
 pub(super) struct CustomRole(pub(super) Arc<model::CustomRole>);
 
@@ -39,8 +40,8 @@ impl CustomRole {
     }
 
     /// What it gives, across the organization.
-    async fn permissions(&self) -> ScalarList<Permission> {
-        scalar_list(self.0.permissions.iter())
+    async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
+        Ok(Permission::among(request_context(ctx)?.0.catalog(), &self.0.permissions))
     }
 }
 
@@ -68,7 +69,7 @@ struct UpdateCustomRoleInput {
     name: MaybeUndefined<String>,
     /// At most 2,000 characters.
     description: MaybeUndefined<String>,
-    /// Replaces the whole set.
+    /// Replaces the whole set, but for any that this instance's catalog lacks.
     permissions: MaybeUndefined<Vec<Permission>>,
 }
 
@@ -95,7 +96,7 @@ impl Mutations {
         let role = CustomRolePatch {
             name: set(input.name),
             description: Some(input.description),
-            permissions: set(input.permissions),
+            permissions: names(set(input.permissions)),
         };
         orgs.create_custom_role(caller, org, &role).await.map(node)
     }
@@ -106,7 +107,7 @@ impl Mutations {
         let role = CustomRolePatch {
             name: patch(input.name),
             description: patch(input.description),
-            permissions: patch(input.permissions),
+            permissions: names(patch(input.permissions)),
         };
         orgs.update_custom_role(caller, org, CustomRoleId::named(&input.role_id), &role).await.map(node)
     }

@@ -1,10 +1,11 @@
 use async_graphql::{Context, ID, InputObject, Lookahead, Object, SimpleObject};
 use orgs_core::{
     DeliveryId, Result, SubscriptionId, text,
-    webhook::{Attempt, Delivery, DeliveryFilter, DeliverySearch, DeliveryStatus, EventType, Parts, PayloadPart},
+    webhook::{Attempt, Delivery, DeliveryFilter, DeliverySearch, DeliveryStatus, Parts, PayloadPart},
 };
 
 use super::{
+    catalog::{EventType, Named},
     connection::{WebhookDeliveryConnection, page_request},
     list::{List, list},
     scalars::DateTime,
@@ -21,7 +22,7 @@ pub(super) struct WebhookDelivery {
     subscription_id: ID,
     /// The `id` in the payload.
     event_id: Text,
-    /// The event's type.
+    /// The event's type. It is UNKNOWN if the catalog lacks it, and the payload then has its name.
     event_type: EventType,
     /// Where it stands.
     status: DeliveryStatus,
@@ -47,7 +48,7 @@ impl From<Delivery> for WebhookDelivery {
             id: delivery.id.into(),
             subscription_id: delivery.subscription_id.into(),
             event_id: Text(delivery.event_id()),
-            event_type: delivery.event_type,
+            event_type: Named(delivery.event_type.clone()),
             status: delivery.status,
             http_status: delivery.http_status(),
             attempts: delivery.attempts,
@@ -137,7 +138,7 @@ impl Queries {
         let search = DeliverySearch {
             webhook_id: text::given(filter.webhook_id.as_deref().map(String::as_str)).map(SubscriptionId::named),
             event_id: filter.event_id,
-            event_type: filter.event_type,
+            event_type: filter.event_type.map(|kind| kind.0),
             status: filter.status,
             since: DateTime::read_bound(filter.since, "since")?,
             until: DateTime::read_bound(filter.until, "until")?,

@@ -20,9 +20,13 @@ use super::{
     malet::Malet,
     membership::Membership,
     organization::Organization,
+    service::Service,
     team::Team,
 };
-use crate::{pipeline::ENTITIES, request_state::request_context};
+use crate::{
+    pipeline::{ENTITIES, SERVICE},
+    request_state::request_context,
+};
 
 #[derive(Default)]
 pub(super) struct Entities;
@@ -60,7 +64,7 @@ impl Entities {
     }
 }
 
-/// [`Query`], and the field that `pipeline` renames `_entities` to.
+/// [`Query`], and the fields that `pipeline` renames `_entities` and `_service` to.
 #[derive(Default)]
 pub(crate) struct Root(Query);
 
@@ -76,6 +80,7 @@ impl OutputType for Root {
         // Tracing looks each field up. Introspection and the SDL leave out a name that begins with `__`.
         if let Some(MetaType::Object { fields, .. }) = registry.types.get_mut(&*Query::type_name()) {
             fields.insert(ENTITIES.into(), MetaField::new(ENTITIES, "[_Entity]!"));
+            fields.insert(SERVICE.into(), MetaField::new(SERVICE, "_Service!"));
         }
         name
     }
@@ -87,6 +92,11 @@ impl OutputType for Root {
 
 impl ContainerType for Root {
     async fn resolve_field(&self, ctx: &Context<'_>) -> ServerResult<Option<Value>> {
+        if ctx.item.node.name.node == SERVICE {
+            return Box::pin(Service.resolve(&ctx.with_selection_set(&ctx.item.node.selection_set), ctx.item))
+                .await
+                .map(Some);
+        }
         if ctx.item.node.name.node != ENTITIES {
             return self.0.resolve_field(ctx).await.or_else(|error| null_with_error(ctx, error));
         }

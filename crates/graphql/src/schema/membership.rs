@@ -1,11 +1,12 @@
 use async_graphql::{Context, ID, InputObject, Object};
 use orgs_core::{
-    Permission, Result,
-    access::{Grants, OrgRole, VerticalRole},
+    Result,
+    access::{Grants, OrgRole},
     membership::MembershipWithOrg,
 };
 
 use super::{
+    catalog::{Permission, VerticalRole},
     connection::{MembershipConnection, PAGE, page_request},
     custom_role::CustomRole,
     list::{List, ScalarList, list, scalar_list},
@@ -68,13 +69,16 @@ impl Membership {
     }
 
     /// The job that adds to the base role, if any.
-    async fn vertical_role(&self) -> Option<VerticalRole> {
-        self.0.membership.vertical_role
+    async fn vertical_role(&self, ctx: &Context<'_>) -> Option<VerticalRole> {
+        let name = self.0.membership.vertical_role.as_ref()?;
+        request_context(ctx).ok()?.0.catalog().vertical_roles.get(name).map(VerticalRole::of)
     }
 
     /// What the base, vertical and custom roles give across the organization. Teams add more on their own Malets.
     async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
-        Ok(scalar_list(self.grants(ctx).await?.permissions(None).iter()))
+        let (catalog, category) = (request_context(ctx)?.0.catalog(), self.0.organization.category.as_deref());
+        let held = self.grants(ctx).await?.permissions(catalog, category, None);
+        Ok(scalar_list(catalog.permissions_in(held).map(Permission::of)))
     }
 
     /// The custom roles that the member holds.
@@ -231,7 +235,8 @@ impl Mutations {
         input: UpdateMemberVerticalRoleInput,
     ) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
-        Ok(orgs.update_vertical_role(caller, org, &input.user_id, input.vertical_role).await?.into())
+        let role = input.vertical_role.map(|role| role.0);
+        Ok(orgs.update_vertical_role(caller, org, &input.user_id, role.as_ref()).await?.into())
     }
 
     /// Makes a member OWNER and the caller, who must be one, ADMIN.

@@ -5,6 +5,7 @@
 
 mod access;
 mod audit;
+mod catalog;
 mod connection;
 mod context;
 mod custom_role;
@@ -22,6 +23,7 @@ mod mutation_root;
 mod organization;
 mod profile;
 mod scalars;
+mod service;
 mod settings;
 mod sms;
 mod team;
@@ -30,6 +32,7 @@ mod user;
 mod webhook;
 
 use async_graphql::{EmptySubscription, MergedObject, SDLExportOptions, SchemaBuilder, ValidationMode};
+use orgs_core::catalog::Catalog;
 
 use self::{entities::Root, mutation_root::MutationRoot};
 
@@ -73,7 +76,7 @@ struct Mutation(
     sms::Mutations,
 );
 
-pub(crate) fn builder() -> SchemaBuilder<Root, MutationRoot, EmptySubscription> {
+fn register_types() -> SchemaBuilder<Root, MutationRoot, EmptySubscription> {
     Schema::build(Root::default(), MutationRoot::default(), EmptySubscription)
         .enable_federation()
         // `pipeline` has validated and limited everything that gets here.
@@ -81,7 +84,15 @@ pub(crate) fn builder() -> SchemaBuilder<Root, MutationRoot, EmptySubscription> 
         .limit_recursive_depth(usize::MAX)
 }
 
+pub(crate) fn builder(catalog: &Catalog) -> SchemaBuilder<Root, MutationRoot, EmptySubscription> {
+    catalog::with_values_of(catalog, register_types).data(service::Printed::default())
+}
+
 /// The schema as Apollo Federation composes it.
-pub fn sdl() -> String {
-    builder().finish().sdl_with_options(SDLExportOptions::new().federation().compose_directive())
+pub fn sdl(catalog: &Catalog) -> String {
+    print(catalog, SDLExportOptions::new().federation().compose_directive())
+}
+
+pub(crate) fn print(catalog: &Catalog, options: SDLExportOptions) -> String {
+    catalog::print_with_values_of(catalog, || register_types().finish().sdl_with_options(options))
 }

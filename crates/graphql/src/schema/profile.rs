@@ -24,7 +24,7 @@ struct CreateOrganizationInput {
     description: Option<String>,
     /// At most 200 characters.
     tagline: Option<String>,
-    /// Free text. `tour`, `restaurant`, `photographer` and `author` have vertical roles.
+    /// Free text. A category that names one of the platform's verticals comes with its roles.
     category: Option<String>,
     /// An http or https URL.
     logo_url: Option<String>,

@@ -2,11 +2,12 @@ use std::sync::Arc;
 
 use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
 use orgs_core::{
-    Permission, Result, TeamId,
+    Result, TeamId,
     team::{self as model, TeamPatch, TeamRole},
 };
 
 use super::{
+    catalog::{Permission, names},
     connection::PAGE,
     list::{List, ScalarList, list, scalar_list},
     scalars::{patch, set},
@@ -49,8 +50,8 @@ impl Team {
     }
 
     /// What it gives on its Malets.
-    async fn permissions(&self) -> ScalarList<Permission> {
-        scalar_list(self.0.permissions.iter())
+    async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
+        Ok(Permission::among(request_context(ctx)?.0.catalog(), &self.0.permissions))
     }
 
     /// Who is in it, up to 10,000. Needs membership of the organization.
@@ -86,7 +87,7 @@ struct CreateTeamInput {
     description: Option<String>,
     /// Registered Malets that the organization owns.
     malet_ids: Option<Vec<ID>>,
-    /// VIEW_ANALYTICS, and the order, product and vertical permissions.
+    /// Any of the platform's catalog, and none of this service's own.
     permissions: Option<Vec<Permission>>,
 }
 
@@ -103,7 +104,7 @@ struct UpdateTeamInput {
     description: MaybeUndefined<String>,
     /// Replaces the whole set.
     malet_ids: MaybeUndefined<Vec<ID>>,
-    /// Replaces the whole set.
+    /// Replaces the whole set, but for any that this instance's catalog lacks.
     permissions: MaybeUndefined<Vec<Permission>>,
 }
 
@@ -131,7 +132,7 @@ impl Mutations {
             name: set(input.name),
             description: Some(input.description),
             malet_ids: Some(input.malet_ids.map(texts)),
-            permissions: Some(input.permissions),
+            permissions: names(Some(input.permissions)),
         };
         orgs.create_team(caller, org, &team).await.map(node)
     }
@@ -143,7 +144,7 @@ impl Mutations {
             name: patch(input.name),
             description: patch(input.description),
             malet_ids: patch(input.malet_ids.map_value(texts)),
-            permissions: patch(input.permissions),
+            permissions: names(patch(input.permissions)),
         };
         orgs.update_team(caller, org, TeamId::named(&input.team_id), &team).await.map(node)
     }

@@ -3,12 +3,13 @@ use std::sync::Arc;
 use async_graphql::{ComplexObject, Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
 use orgs_core::{
     Result, SubscriptionId,
-    webhook::{EventType, Header, Subscription, SubscriptionPatch, WithSecret},
+    webhook::{Header, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
 
 use super::{
-    list::{List, list},
+    catalog::{EventType, names},
+    list::{List, ScalarList, list},
     scalars::{DateTime, patch, set},
     text::Text,
 };
@@ -28,8 +29,6 @@ struct WebhookSubscription {
     name: Text,
     /// Where deliveries are posted.
     url: Text,
-    /// The types that it gets.
-    events: Vec<EventType>,
     /// Whether it gets anything.
     is_active: bool,
     /// Why the service switched it off, if it did.
@@ -48,6 +47,11 @@ struct WebhookSubscription {
 
 #[ComplexObject]
 impl WebhookSubscription {
+    /// The types that it gets.
+    async fn events(&self, ctx: &Context<'_>) -> Result<ScalarList<EventType>> {
+        Ok(EventType::among(request_context(ctx)?.0.catalog(), &self.stored.events))
+    }
+
     /// How many deliveries are not yet finished.
     async fn waiting(&self, ctx: &Context<'_>) -> Result<u64> {
         let (orgs, caller) = request_context(ctx)?;
@@ -72,7 +76,6 @@ impl From<Subscription> for WebhookSubscription {
             malet_id: subscription.malet_id.map(ID::from),
             name: Text(subscription.name),
             url: Text(subscription.url),
-            events: subscription.events,
             is_active: subscription.is_active,
             disabled_reason: subscription.disabled_reason,
             created_at: subscription.created_at.into(),
@@ -140,7 +143,7 @@ struct UpdateWebhookSubscriptionInput {
     name: MaybeUndefined<String>,
     /// Waiting retries go to the new URL too.
     url: MaybeUndefined<String>,
-    /// Replaces the whole set.
+    /// Replaces the whole set, but for any that this instance's catalog lacks.
     events: MaybeUndefined<Vec<EventType>>,
     /// Switching it off ends its waiting deliveries as FAILED.
     is_active: MaybeUndefined<bool>,
@@ -178,7 +181,7 @@ impl Mutations {
             malet_id: Some(input.malet_id.map(String::from)),
             name: set(input.name),
             url: set(input.url),
-            events: set(input.events),
+            events: names(set(input.events)),
             is_active: None,
             headers: Some(headers(input.headers)),
             rate_limit: Some(input.rate_limit),
@@ -197,7 +200,7 @@ impl Mutations {
             malet_id: patch(input.malet_id),
             name: patch(input.name),
             url: patch(input.url),
-            events: patch(input.events),
+            events: names(patch(input.events)),
             is_active: patch(input.is_active),
             headers: patch(input.headers).map(headers),
             rate_limit: patch(input.rate_limit),

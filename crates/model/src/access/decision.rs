@@ -3,16 +3,20 @@
 use serde::Serialize;
 
 use super::Grants;
-use crate::{MaletId, OrgRole, Permission, PermissionSet, VerticalRole, status::OrganizationStatus};
+use crate::{
+    MaletId, OrgRole,
+    catalog::{Catalog, PermissionId, PermissionSet},
+    status::OrganizationStatus,
+};
 
 /// The answer of `/internal/authorize`.
 #[derive(Debug, Default, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Verdict {
+pub struct Verdict<'a> {
     pub allowed: bool,
     pub role: Option<OrgRole>,
-    pub vertical_role: Option<VerticalRole>,
-    pub permissions: PermissionSet,
+    pub vertical_role: Option<&'a str>,
+    pub permissions: Vec<&'a str>,
 }
 
 #[derive(Debug)]
@@ -25,6 +29,7 @@ pub struct Explanation {
 pub struct Decision {
     pub grants: Grants,
     pub status: OrganizationStatus,
+    pub category: Option<String>,
     pub target: Target,
 }
 
@@ -38,7 +43,7 @@ pub enum Target {
 
 enum Refusal {
     ForeignMalet,
-    NotGranted(Permission),
+    NotGranted,
     Status(OrganizationStatus),
 }
 
@@ -51,62 +56,80 @@ impl Explanation {
 
 impl Decision {
     /// Without a permission it asks for membership alone.
-    pub fn verdict(&self, wanted: Option<Permission>) -> Verdict {
+    pub fn verdict<'a>(&self, catalog: &'a Catalog, wanted: Option<PermissionId>) -> Verdict<'a> {
+        let (member, held) = (&self.grants.membership, self.permissions(catalog));
+        let vertical_role = member.vertical_role.as_ref().and_then(|name| catalog.vertical_role(name));
         Verdict {
-            allowed: self.refusal(wanted).is_none(),
-            role: Some(self.grants.membership.role),
-            vertical_role: self.grants.membership.vertical_role,
-            permissions: self.permissions(),
+            allowed: self.refusal(held, wanted).is_none(),
+            role: Some(member.role),
+            vertical_role: vertical_role.map(|role| role.name.as_str()),
+            permissions: catalog.permissions_in(held).map(|entry| entry.name.as_str()).collect(),
         }
     }
 
     /// Each permission for which the verdict is yes.
-    pub fn allowed(&self) -> PermissionSet {
-        if self.status.allows_permissions() { self.permissions() } else { PermissionSet::default() }
+    pub fn allowed(&self, catalog: &Catalog) -> PermissionSet {
+        if self.status.allows_permissions() { self.permissions(catalog) } else { PermissionSet::default() }
     }
 
-    pub fn explain(&self, wanted: Permission) -> Explanation {
-        Explanation { allowed: self.refusal(Some(wanted)).is_none(), reasons: self.reasons(wanted) }
+    pub fn explain(&self, catalog: &Catalog, wanted: PermissionId) -> Explanation {
+        let refusal = self.refusal(self.permissions(catalog), Some(wanted));
+        Explanation { allowed: refusal.is_none(), reasons: self.reasons(catalog, wanted, refusal) }
     }
 
     fn malet(&self) -> Option<&MaletId> {
         if let Target::Malet(malet) = &self.target { Some(malet) } else { None }
     }
 
-    fn permissions(&self) -> PermissionSet {
+    fn permissions(&self, catalog: &Catalog) -> PermissionSet {
         match self.target {
             Target::ForeignMalet => PermissionSet::default(),
-            _ => self.grants.permissions(self.malet()),
+            _ => self.grants.permissions(catalog, self.category.as_deref(), self.malet()),
         }
     }
 
-    fn refusal(&self, wanted: Option<Permission>) -> Option<Refusal> {
+    fn refusal(&self, held: PermissionSet, wanted: Option<PermissionId>) -> Option<Refusal> {
         match wanted {
             _ if matches!(self.target, Target::ForeignMalet) => Some(Refusal::ForeignMalet),
-            Some(wanted) if !self.permissions().contains(wanted) => Some(Refusal::NotGranted(wanted)),
+            Some(wanted) if !held.contains(wanted) => Some(Refusal::NotGranted),
             Some(_) if !self.status.allows_permissions() => Some(Refusal::Status(self.status)),
             _ => None,
         }
     }
 
-    fn reasons(&self, wanted: Permission) -> Vec<String> {
-        let role = self.grants.membership.role;
-        match self.refusal(Some(wanted)) {
+    fn reasons(&self, catalog: &Catalog, id: PermissionId, refusal: Option<Refusal>) -> Vec<String> {
+        let (role, category) = (self.grants.membership.role, self.category.as_deref());
+        let wanted = catalog.permissions.at(id.place()).map_or("", |entry| entry.name.as_str());
+        match refusal {
             Some(Refusal::ForeignMalet) => vec!["The organization does not own that Malet.".into()],
             Some(Refusal::Status(status)) => vec![format!("The organization is {status}, so it allows no permission.")],
-            Some(Refusal::NotGranted(wanted)) if role == OrgRole::Viewer => {
+            Some(Refusal::NotGranted) if role == OrgRole::Viewer => {
                 vec![format!("The base role VIEWER does not give {wanted}, and nothing adds to it.")]
             }
-            Some(Refusal::NotGranted(wanted)) => {
-                let elsewhere = self.grants.teams.iter().filter(|team| team.permissions.contains(wanted));
+            Some(Refusal::NotGranted) => {
+                let teams = self.grants.teams.iter();
+                let elsewhere = teams.filter(|team| catalog.permissions_among(&team.permissions).contains(id));
                 std::iter::once(format!("Neither the base role {role} nor any other grant gives {wanted} here."))
                     .chain(elsewhere.map(|team| format!("The team \"{}\" gives it only on its own Malets.", team.name)))
+                    .chain(self.idle_vertical_role(catalog))
                     .collect()
             }
             None => (self.grants.sources(self.malet()))
-                .filter(|source| source.permissions().contains(wanted))
+                .filter(|source| source.permissions(catalog, category).contains(id))
                 .map(|source| format!("{source} gives {wanted}."))
                 .collect(),
+        }
+    }
+
+    /// Why the member's vertical role gives nothing, if it does not.
+    fn idle_vertical_role(&self, catalog: &Catalog) -> Option<String> {
+        let name = self.grants.membership.vertical_role.as_ref()?;
+        match catalog.vertical_role(name) {
+            None => Some("The member's vertical role is not in the catalog, so it gives nothing.".into()),
+            Some(role) if self.category.as_ref() != Some(&role.category) => {
+                Some(format!("The vertical role {name} gives nothing outside the category \"{}\".", role.category))
+            }
+            Some(_) => None,
         }
     }
 }

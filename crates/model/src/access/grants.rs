@@ -3,8 +3,11 @@
 use std::{fmt, sync::Arc};
 
 use crate::{
-    MaletId, OrgRole, Permission, PermissionSet, Timestamp, VerticalRole, custom_role::CustomRole,
-    membership::Membership, team::Team,
+    MaletId, OrgRole, Permission, Timestamp,
+    catalog::{Catalog, Name, PermissionSet},
+    custom_role::CustomRole,
+    membership::Membership,
+    team::Team,
 };
 
 /// Everything that a member has been given, as of one instant.
@@ -19,7 +22,7 @@ pub struct Grants {
 /// Where some permissions come from.
 pub(super) enum Source<'a> {
     Base(OrgRole),
-    Vertical(VerticalRole),
+    Vertical(&'a Name),
     Custom(&'a CustomRole),
     Team(&'a Team),
 }
@@ -29,20 +32,26 @@ impl Grants {
     pub(super) fn sources<'a>(&'a self, malet: Option<&'a MaletId>) -> impl Iterator<Item = Source<'a>> {
         let member = &self.membership;
         let on_malet = move |team: &&Arc<Team>| malet.is_some_and(|malet| team.malet_ids.contains(malet));
-        let additions = (member.vertical_role.map(Source::Vertical).into_iter())
+        let additions = (member.vertical_role.as_ref().map(Source::Vertical).into_iter())
             .chain(self.custom_roles.iter().map(|role| Source::Custom(role)))
             .chain(self.teams.iter().filter(on_malet).map(|team| Source::Team(team)))
             .filter(|_| member.role != OrgRole::Viewer);
         std::iter::once(Source::Base(member.role)).chain(additions).filter(|_| member.can_act(self.at))
     }
 
-    pub fn permissions(&self, malet: Option<&MaletId>) -> PermissionSet {
-        self.sources(malet).map(|source| source.permissions()).fold(PermissionSet::default(), PermissionSet::union)
+    /// All that the member holds across the organization or, with `malet`, on that Malet. `category` is the organization's.
+    pub fn permissions(&self, catalog: &Catalog, category: Option<&str>, malet: Option<&MaletId>) -> PermissionSet {
+        let each = self.sources(malet).map(|source| source.permissions(catalog, category));
+        each.fold(PermissionSet::default(), PermissionSet::union)
     }
 
-    /// Whether the member holds the permission across the organization.
+    /// Whether the member holds one of the service's own permissions. No catalog can grant those, so none is needed.
     pub fn allows(&self, permission: Permission) -> bool {
-        self.permissions(None).contains(permission)
+        self.sources(None).any(|source| match source {
+            Source::Base(role) => role.holds(permission),
+            Source::Custom(role) => role.permissions.iter().any(|name| name.as_str() == permission.as_str()),
+            Source::Vertical(_) | Source::Team(_) => false,
+        })
     }
 
     /// Leaves out the roles and teams that a later reading of the membership no longer names.
@@ -54,12 +63,15 @@ impl Grants {
 }
 
 impl Source<'_> {
-    pub(super) fn permissions(&self) -> PermissionSet {
+    pub(super) fn permissions(&self, catalog: &Catalog, category: Option<&str>) -> PermissionSet {
         match self {
-            Self::Base(role) => role.permissions(),
-            Self::Vertical(role) => role.permissions(),
-            Self::Custom(role) => role.permissions,
-            Self::Team(team) => team.permissions,
+            Self::Base(role) => catalog.base_permissions(*role),
+            // A later catalog may have moved the role to another vertical.
+            Self::Vertical(name) => (catalog.vertical_role(name))
+                .filter(|role| category == Some(&role.category))
+                .map_or_else(PermissionSet::default, |role| role.permissions),
+            Self::Custom(role) => catalog.permissions_among(&role.permissions),
+            Self::Team(team) => catalog.permissions_among(&team.permissions),
         }
     }
 }

@@ -5,6 +5,7 @@ pub(crate) mod characters;
 mod comparison;
 mod email;
 mod phone;
+mod spelling;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -13,6 +14,7 @@ pub use characters::is_blank;
 pub use comparison::{folded, likeness_key, search_key, sort_by_name};
 pub use email::Email;
 pub use phone::phone;
+pub use spelling::{closest, nearest};
 
 use crate::{Error, Result};
 

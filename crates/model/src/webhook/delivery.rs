@@ -3,10 +3,11 @@
 use bson::{Document, bson, doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
-use super::{AuditData, EventType, Listener, Message};
+use super::{AuditData, Listener, Message, OwnEvent};
 use crate::{
     DeliveryId, MaletId, OrgId, Result, SubscriptionId, Timestamp,
     audit::AuditEvent,
+    catalog::Name,
     document::{Index, ORG, Paged, Purge, ShardKey, Stored, Unaudited},
     enumeration::enumeration,
 };
@@ -22,7 +23,7 @@ pub struct Delivery {
     pub subscription_id: SubscriptionId,
     /// The `id` in the payload. Null until the migration has reached what the first release stored.
     event_id: Option<String>,
-    pub event_type: EventType,
+    pub event_type: Name,
     pub status: DeliveryStatus,
     /// In a delivery that was read for a list, this may be only the opening. See [`Self::whole_payload`].
     pub payload: String,
@@ -125,7 +126,7 @@ impl Delivery {
             organization_id: org,
             subscription_id: subscription,
             event_id: Some(event.id.clone()),
-            event_type: event.kind,
+            event_type: event.kind.clone(),
             status: DeliveryStatus::Pending,
             payload: event.payload.clone(),
             payload_bytes: None,
@@ -179,6 +180,15 @@ impl Delivery {
         fields.insert("payload", payload);
         fields.insert("attemptLog", if attempts { 1.into() } else { bson!({ "$slice": -1 }) });
         fields
+    }
+
+    /// Whether an erasure may rewrite its payload.
+    pub fn may_be_erased(&self) -> bool {
+        OwnEvent::named(&self.event_type).is_some_and(OwnEvent::may_be_erased)
+    }
+
+    pub fn is_test(&self) -> bool {
+        self.event_type.as_str() == OwnEvent::WebhookTest.as_str()
     }
 
     pub fn payload_bytes(&self) -> usize {

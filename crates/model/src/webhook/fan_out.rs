@@ -5,10 +5,11 @@ use std::sync::Arc;
 use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
 
-use super::{EventType, Subscription};
+use super::{OwnEvent, Subscription};
 use crate::{
     Actor, MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
+    catalog::Name,
     document::{Index, Purge, ShardKey, Stored, Unaudited},
     organization::Organization,
 };
@@ -19,7 +20,7 @@ use crate::{
 pub struct Envelope<'a, D> {
     pub id: String,
     #[serde(rename = "type")]
-    pub kind: EventType,
+    pub kind: Name,
     pub timestamp: String,
     pub organization_id: String,
     pub malet_id: Option<&'a MaletId>,
@@ -31,14 +32,14 @@ pub struct Envelope<'a, D> {
 pub struct Message {
     pub id: String,
     #[serde(rename = "type")]
-    pub kind: EventType,
+    pub kind: Name,
     /// Its envelope, as JSON.
     pub payload: String,
 }
 
 impl Message {
     pub fn of(envelope: &Envelope<impl Serialize>) -> Result<Self> {
-        Ok(Self { id: envelope.id.clone(), kind: envelope.kind, payload: serde_json::to_string(envelope)? })
+        Ok(Self { id: envelope.id.clone(), kind: envelope.kind.clone(), payload: serde_json::to_string(envelope)? })
     }
 }
 
@@ -74,9 +75,9 @@ impl<'a> AuditData<'a> {
         let event = self.event;
         types_of(event).map(move |kind| {
             // Two ids, so that a consumer who gets both does not take one for a repeat of the other.
-            let id = if kind == EventType::AuditEvent { format!("audit_{}", event.id) } else { event.id.to_string() };
+            let id = if kind == OwnEvent::AuditEvent { format!("audit_{}", event.id) } else { event.id.to_string() };
             let (timestamp, organization_id) = (event.created_at.to_string(), event.organization_id.to_string());
-            Envelope { id, kind, timestamp, organization_id, malet_id, data: self }
+            Envelope { id, kind: kind.name(), timestamp, organization_id, malet_id, data: self }
         })
     }
 }
@@ -86,7 +87,7 @@ impl<'a> AuditData<'a> {
 #[serde(rename_all = "camelCase")]
 pub struct Listener {
     pub subscription_id: SubscriptionId,
-    events: Vec<EventType>,
+    events: Vec<Name>,
     malet_id: Option<MaletId>,
 }
 
@@ -102,22 +103,23 @@ impl Listener {
 
     /// The subscriptions that get this event.
     pub fn wanting<D>(listeners: &[Self], event: &Envelope<D>) -> Vec<SubscriptionId> {
-        listeners.iter().filter(|one| one.wants(event.kind, event.malet_id)).map(|one| one.subscription_id).collect()
+        listeners.iter().filter(|one| one.wants(&event.kind, event.malet_id)).map(|one| one.subscription_id).collect()
     }
 
-    fn wants(&self, kind: EventType, malet: Option<&MaletId>) -> bool {
-        self.events.contains(&kind) && self.malet_id.as_ref().is_none_or(|only| malet == Some(only))
+    fn wants(&self, kind: &str, malet: Option<&MaletId>) -> bool {
+        self.events.iter().any(|name| name.as_str() == kind)
+            && self.malet_id.as_ref().is_none_or(|only| malet == Some(only))
     }
 
     /// How many deliveries an audit event makes for this one.
     pub fn deliveries_of(&self, event: &AuditEvent, malet: Option<&MaletId>) -> usize {
-        types_of(event).filter(|&kind| self.wants(kind, malet)).count()
+        types_of(event).filter(|&kind| self.wants(kind.as_str(), malet)).count()
     }
 }
 
 /// The types under which an audit event is sent.
-fn types_of(event: &AuditEvent) -> impl Iterator<Item = EventType> + use<> {
-    EventType::of(event.event_type).into_iter().chain([EventType::AuditEvent])
+fn types_of(event: &AuditEvent) -> impl Iterator<Item = OwnEvent> + use<> {
+    OwnEvent::of(event.event_type).into_iter().chain([OwnEvent::AuditEvent])
 }
 
 /// The outbox entry that a change with very many deliveries commits in their place.

@@ -2,10 +2,10 @@
 
 mod address;
 mod delivery;
-mod event_type;
 mod fan_out;
 mod headers;
 mod health;
+mod own_event;
 mod pace;
 mod publication;
 mod secret;
@@ -13,10 +13,10 @@ mod subscription;
 
 pub use address::AddressPolicy;
 pub use delivery::{Attempt, Delivery, DeliveryStatus, Parts, PayloadPart};
-pub use event_type::EventType;
 pub use fan_out::{AuditData, Envelope, FanOut, Listener, Message};
 pub use headers::{Header, Headers};
 pub use health::Failing;
+pub use own_event::OwnEvent;
 pub use pace::{BackOff, Pacer, RATE_WINDOW, Sent};
 pub use publication::{LargeEvent, Publication};
 pub use subscription::{Outgoing, Subscription, WithSecret};

@@ -4,9 +4,10 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Delivery, DeliveryStatus, EventType, Failing, Header, Headers, secret::Secrets};
+use super::{Delivery, DeliveryStatus, Failing, Header, Headers, secret::Secrets};
 use crate::{
     DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
+    catalog::Name,
     document::{Index, Noted, Purge, ShardKey, Stored},
 };
 
@@ -19,7 +20,7 @@ pub struct Subscription {
     pub malet_id: Option<MaletId>,
     pub name: String,
     pub url: String,
-    pub events: Vec<EventType>,
+    pub events: Vec<Name>,
     pub is_active: bool,
     pub disabled_reason: Option<String>,
     pub created_at: Timestamp,

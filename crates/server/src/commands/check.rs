@@ -2,7 +2,7 @@
 
 use std::{process::ExitCode, sync::Arc};
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow};
 use futures_util::{StreamExt, stream};
 use orgs_core::{
     Clock, Error, IdCursor, Inspector, OrgId, Orgs, System, SystemClock,
@@ -19,8 +19,7 @@ const MAX_TRIES: usize = 20;
 type Repairer = (Arc<Orgs>, System);
 
 pub(super) async fn run(mut settings: Settings, repairs: bool) -> Result<ExitCode> {
-    let inspector = super::inspect(&mut settings).await?;
-    ensure!(inspector.is_in_use(), "no instance has ever opened the database {:?} (ORGS_DATABASE)", settings.database);
+    let inspector = super::inspect_in_use(&mut settings).await?;
     let repairer = if repairs { Some(super::open(&settings).await?) } else { None };
 
     let (mut after, mut checked, mut faulty, mut repairable) = (IdCursor::START, 0, 0, 0);

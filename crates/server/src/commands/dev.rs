@@ -19,6 +19,8 @@ pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
         settings.listen.ip().is_loopback(),
         "`orgs dev` lets anyone sign in as anyone, so ORGS_LISTEN must be a loopback address"
     );
+    // Before MongoDB starts, which could keep a complaint about the file waiting.
+    settings.catalog.read()?;
     settings.secrets.load()?;
     let unusable = || format!("cannot use {} (--data-dir)", data_dir.display());
     DirBuilder::new().recursive(true).mode(0o700).create(data_dir).with_context(unusable)?;

@@ -1,11 +1,12 @@
 mod audit;
+mod catalog;
 mod check;
 mod dev;
 mod shard;
 
 use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use orgs_core::{Inspector, Orgs, System};
 use tokio::{
@@ -13,7 +14,13 @@ use tokio::{
     signal::unix::{SignalKind, signal},
 };
 
-use crate::{Environment, Server, Settings, metrics::Metrics, server, settings::variables, telemetry::Telemetry};
+use crate::{
+    Environment, Server, Settings,
+    metrics::Metrics,
+    server,
+    settings::{catalog::CatalogSetting, variables},
+    telemetry::Telemetry,
+};
 
 /// The Organizations subgraph: organizations, members, roles, invitations, an audit log and webhooks
 #[derive(Parser)]
@@ -30,7 +37,18 @@ pub enum Command {
     /// Run the subgraph and the dispatcher. Any number of instances may share one database
     Serve(Settings),
     /// Print the federation schema
-    Schema,
+    Schema(CatalogSetting),
+    /// Print the built-in catalog of permissions, vertical roles and events, or check a file of your own
+    Catalog {
+        /// Name each mistake in this file. With ORGS_MONGODB_URI, also count what holds each name that the file lacks
+        #[arg(long, value_name = "FILE", conflicts_with = "forget")]
+        check: Option<PathBuf>,
+        /// Take a name that ORGS_CATALOG lacks from every member, custom role, team and webhook. It needs ORGS_ENCRYPTION_KEY
+        #[arg(long, value_name = "NAME")]
+        forget: Option<String>,
+        #[command(flatten)]
+        settings: Settings,
+    },
     /// Work with an exported audit log
     #[command(subcommand)]
     Audit(Audit),
@@ -84,7 +102,10 @@ impl Command {
                 let _telemetry = Telemetry::start(&settings, true)?;
                 block_on(serve(settings, Environment::default(), |_| ()))?;
             }
-            Self::Schema => std::io::stdout().write_all(orgs_graphql::sdl().as_bytes())?,
+            Self::Schema(catalog) => std::io::stdout().write_all(orgs_graphql::sdl(&catalog.read()?).as_bytes())?,
+            Self::Catalog { check: Some(file), settings, .. } => block_on(catalog::check(&file, settings))?,
+            Self::Catalog { forget: Some(name), settings, .. } => block_on(catalog::forget(&name, settings))?,
+            Self::Catalog { .. } => std::io::stdout().write_all(orgs_core::catalog::BUILT_IN.as_bytes())?,
             Self::Audit(Audit::Verify { file, head }) => return audit::verify(&file, head.as_deref()),
             Self::Reseal(settings) => block_on(reseal(settings))?,
             Self::Check { repair, settings } => return block_on(check::run(settings, repair)),
@@ -147,8 +168,16 @@ async fn inspect(settings: &mut Settings) -> Result<Inspector> {
     Ok(Inspector::connect(settings.secrets.mongodb_uri()?, &settings.database).await?)
 }
 
+/// Like [`inspect`], for a command that would find nothing in a database whose name is misspelt.
+async fn inspect_in_use(settings: &mut Settings) -> Result<Inspector> {
+    let inspector = inspect(settings).await?;
+    ensure!(inspector.is_in_use(), "no instance has ever opened the database {:?} (ORGS_DATABASE)", settings.database);
+    Ok(inspector)
+}
+
 /// Opens the database as an instance would, for a command that writes.
 async fn open(settings: &Settings) -> Result<(Arc<Orgs>, System)> {
-    let (orgs, system, _) = server::open(settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
+    let catalog = settings.catalog.read()?;
+    let (orgs, system, _) = server::open(settings, catalog, &Environment::default(), &Arc::new(Metrics::new())).await?;
     Ok((orgs, system))
 }

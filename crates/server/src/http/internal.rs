@@ -8,7 +8,8 @@ use axum::{
     response::Response,
 };
 use orgs_core::{
-    ErasureAnswer, Error, OrgId, Permission, Reason,
+    ErasureAnswer, Error, OrgId, Reason,
+    catalog::{Entries, Entry, Name},
     malet::OwnerKind,
     organization::OrganizationStatus,
     person::{ErasureStatus, UserDetails},
@@ -36,7 +37,7 @@ type Segment = Result<Path<String>, PathRejection>;
 struct Question {
     user_id: String,
     org_id: String,
-    permission: Option<Permission>,
+    permission: Option<Name>,
     malet_id: Option<String>,
 }
 
@@ -55,10 +56,25 @@ struct Addresses {
 
 pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     let Question { user_id, org_id, permission, malet_id } = read(&app, request, MAX_OTHER).await?;
+    // The reason lets a caller tell a name that this instance lacks from a body that it cannot read.
+    let unknown = |error| Problem::from(error).with_reason("UNKNOWN_PERMISSION".into());
+    let permission =
+        permission.map(|name| app.orgs.catalog().permission("body", &name)).transpose().map_err(unknown)?;
     let verdict =
         app.orgs.authorize(&app.system, &user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await;
     app.metrics.decided(Check::Authorize, verdict.as_ref().map(|verdict| verdict.allowed));
     Ok(json(StatusCode::OK, JSON, &verdict?))
+}
+
+pub(super) async fn catalog(State(app): State<Arc<App>>) -> Response {
+    let entry = |entry: &Entry| json!({ "name": entry.name, "description": entry.description });
+    let (catalog, list) = (app.orgs.catalog(), |entries: &Entries| entries.iter().map(entry).collect::<Vec<_>>());
+    let body = json!({
+        "permissions": list(&catalog.permissions),
+        "verticalRoles": list(&catalog.vertical_roles),
+        "events": list(&catalog.events),
+    });
+    json(StatusCode::OK, JSON, &body)
 }
 
 pub(super) async fn publish(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {

@@ -65,6 +65,7 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings, console: Option<Consol
     }
     let internal = Router::new()
         .route("/internal/authorize", post(internal::authorize))
+        .route("/internal/catalog", get(internal::catalog))
         .route("/internal/events", post(internal::publish))
         .route("/internal/malets/{id}", put(internal::register_malet).delete(internal::unregister_malet))
         .route("/internal/users/{id}", get(internal::erasure).put(internal::refresh_user).delete(internal::erase_user))

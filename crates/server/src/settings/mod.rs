@@ -1,6 +1,7 @@
 //! Every setting is a flag and an environment variable. A value's placeholder is the variable's name, so that clap's
 //! complaints name both.
 
+pub(crate) mod catalog;
 mod database;
 mod mail;
 mod secrets;
@@ -18,7 +19,7 @@ use orgs_core::{CreationPolicy, DeletePolicy};
 use orgs_dispatcher::RetrySchedule;
 use url::Url;
 
-use self::{secrets::Secrets, sign_in::SignInSettings, values::List};
+use self::{catalog::CatalogSetting, secrets::Secrets, sign_in::SignInSettings, values::List};
 
 #[derive(Clone, Debug, Parser)]
 pub struct Settings {
@@ -44,6 +45,9 @@ pub struct Settings {
     /// The database's name
     #[arg(long, env = "ORGS_DATABASE", value_name = "ORGS_DATABASE", default_value = database::DEFAULT)]
     pub(crate) database: String,
+
+    #[command(flatten)]
+    pub(crate) catalog: CatalogSetting,
 
     /// Origins whose pages may call /graphql, comma-separated
     #[arg(long, env = "ORGS_CORS_ORIGINS", value_name = "ORGS_CORS_ORIGINS", default_value = "", value_parser = values::origins)]

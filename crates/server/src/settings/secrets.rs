@@ -60,6 +60,11 @@ impl Secrets {
             .context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")
     }
 
+    /// Whether a URI, or a file that holds one, has been given.
+    pub(crate) fn names_mongodb(&self) -> bool {
+        self.mongodb_uri.is_some() || self.mongodb_uri_file.is_some()
+    }
+
     pub(crate) fn encryption_keys(&self) -> Result<EncryptionKeys> {
         let missing = "ORGS_ENCRYPTION_KEY is not set. Make one with `openssl rand -base64 32`, and keep it safe";
         self.encryption_key

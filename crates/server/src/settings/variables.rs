@@ -45,7 +45,7 @@ fn meant<'a>(name: &str, given: &'a str) -> Option<&'a str> {
         // MongoDB has a database for a name with a carriage return, so `settings::database` has to look.
         "ORGS_DATABASE" if !given.is_empty() => return Some(given),
         _ if TAKEN_AS_GIVEN.contains(&name) => given,
-        _ if name.ends_with("_FILE") && std::path::Path::new(given).exists() => given,
+        _ if (name.ends_with("_FILE") || name == "ORGS_CATALOG") && std::path::Path::new(given).exists() => given,
         _ if name.ends_with("_FILE") || name == "ORGS_MAIL_FROM" => unquoted(given),
         _ => unquoted(without_comment(given)),
     };
@@ -106,6 +106,7 @@ mod tests {
             ("ORGS_GATEWAY_SECRET", "\r", None),
             ("ORGS_SERVICE_TOKEN_FILE", "\"/run/no such file\"\r", Some("/run/no such file")),
             ("ORGS_SERVICE_TOKEN_FILE", "", None),
+            ("ORGS_CATALOG", "'/etc/no such.toml' # ours\r", Some("/etc/no such.toml")),
             ("ORGS_GATEWAY_SECRET_FILE", "''", Some("")),
         ] {
             assert_eq!(meant(name, given), value, "{name}={given}");

@@ -14,6 +14,7 @@ use orgs_model::{
 };
 use orgs_store::{Format, Query, Snapshot, StartError, Store, boxed, describe_damage};
 use secrecy::SecretString;
+use serde::de::DeserializeOwned;
 
 use super::{failed, fields};
 
@@ -120,6 +121,19 @@ impl Inspector {
         values.retain(|value| known_up_to.as_ref().is_none_or(|end| value <= end));
         values.last().into_iter().for_each(|last| after.clone_from(last));
         Ok(values.into_iter().map(IdCursor::into_id).collect())
+    }
+
+    /// Calls `each` with the projection `P` of every `T` that matches, in any organization. It passes over a damaged one,
+    /// which `orgs check` reports.
+    pub async fn scan_everywhere<T: Stored, P: DeserializeOwned>(
+        &self,
+        query: Query,
+        mut each: impl FnMut(P) + Send,
+    ) -> Result<()> {
+        fields::check::<T>(query.documents())?;
+        let mut decode =
+            |raw: &RawDocument| bson::deserialize_from_slice(raw.as_bytes()).into_iter().for_each(&mut each);
+        self.store.snapshot().await.map_err(failed)?.scan(T::COLLECTION, query, &mut decode).await.map_err(failed)
     }
 
     #[boxed]

@@ -56,7 +56,7 @@ async fn read(scope: &Scope, ids: &[AuditEventId]) -> Result<Vec<AuditEvent>> {
 async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent) -> Result<()> {
     let (data, mut updates) = (AuditData::of(erased)?, Vec::new());
     for envelope in data.envelopes(None) {
-        let made = Query::from(doc! { "eventId": &envelope.id, "eventType": envelope.kind }).using("by_event");
+        let made = Query::from(doc! { "eventId": &envelope.id, "eventType": envelope.kind.as_str() }).using("by_event");
         let update =
             doc! { "$set": { "payload": serde_json::to_string(&envelope)?, "attemptLog.$[].responseExcerpt": null } };
         for delivery in scope.find_parts::<Delivery, RawDocumentBuf>(made.only(doc! { "_id": 1 })).await? {

@@ -1,0 +1,84 @@
+//! The platform's catalog, and what still holds the names that it lacks.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bson::doc;
+use orgs_model::{
+    OrgId, Result,
+    custom_role::CustomRole,
+    document::{ORG, Stored},
+    membership::Membership,
+    team::Team,
+    webhook::Subscription,
+};
+use orgs_tenant::{Inspector, Query, boxed};
+use serde::Deserialize;
+
+pub use orgs_model::catalog::{
+    BUILT_IN, Catalog, Entries, Entry, Kind, Mistake, Name, PermissionId, PermissionSet, UNKNOWN, VerticalRole,
+};
+
+/// What holds one name that a catalog lacks.
+#[derive(Debug, Default)]
+pub struct Holders {
+    /// How many there are of each sort, such as "custom role".
+    pub counts: BTreeMap<&'static str, u64>,
+    pub organizations: BTreeSet<OrgId>,
+}
+
+/// Each stored name that a catalog lacks, with what holds it.
+pub type Census = BTreeMap<(Kind, Name), Holders>;
+
+/// Where one sort of holder keeps its names.
+struct Place {
+    sort: &'static str,
+    kind: Kind,
+    field: &'static str,
+    /// An index that has every holder.
+    index: &'static str,
+}
+
+/// As much of any holder as the census reads. It has one of the two.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Holder {
+    organization_id: OrgId,
+    vertical_role: Option<Name>,
+    #[serde(default, alias = "events")]
+    permissions: Vec<Name>,
+}
+
+/// Looks through all organizations, and writes nothing.
+#[boxed]
+pub async fn census(inspector: &Inspector, catalog: &Catalog) -> Result<Census> {
+    let mut census = Census::new();
+    let place = |sort, kind, field, index| Place { sort, kind, field, index };
+    let members = place("member", Kind::VerticalRole, "verticalRole", "by_vertical_role");
+    count::<Membership>(inspector, catalog, members, &mut census).await?;
+    let roles = place("custom role", Kind::Permission, "permissions", "by_name");
+    count::<CustomRole>(inspector, catalog, roles, &mut census).await?;
+    count::<Team>(inspector, catalog, place("team", Kind::Permission, "permissions", "by_name"), &mut census).await?;
+    count::<Subscription>(inspector, catalog, place("webhook", Kind::Event, "events", "by_org"), &mut census).await?;
+    Ok(census)
+}
+
+async fn count<T: Stored>(inspector: &Inspector, catalog: &Catalog, place: Place, census: &mut Census) -> Result<()> {
+    let Place { sort, kind, field, index } = place;
+    let known = catalog.entries(kind);
+    let unknown = doc! { "$gt": "", "$nin": Vec::from_iter(known.iter().map(|entry| entry.name.as_str())) };
+    let filter = if kind == Kind::VerticalRole {
+        unknown
+    } else {
+        doc! { "$elemMatch": unknown }
+    };
+    let query = Query::from(doc! { field: filter }).using(index).only(doc! { "_id": 0, ORG: 1, field: 1 });
+    let note = |holder: Holder| {
+        let names = holder.vertical_role.into_iter().chain(holder.permissions);
+        for name in names.filter(|name| known.get(name).is_none()) {
+            let holders = census.entry((kind, name)).or_default();
+            *holders.counts.entry(sort).or_default() += 1;
+            holders.organizations.insert(holder.organization_id);
+        }
+    };
+    inspector.scan_everywhere::<T, _>(query, note).await
+}

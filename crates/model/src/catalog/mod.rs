@@ -1,0 +1,143 @@
+//! The catalog: the permissions, vertical roles and events that a platform has defined, beside the service's own.
+//!
+//! Documents store a [`Name`], and never a place in a catalog, because two instances may have different files. A stored name
+//! that this instance's catalog lacks grants nothing and is not shown, and an edit of the list that holds it keeps it.
+
+mod entries;
+mod file;
+mod name;
+mod permission_set;
+
+use strum::EnumMessage;
+
+pub use entries::{Entries, Entry, Kind};
+pub use file::Mistake;
+pub use name::Name;
+pub use permission_set::{PermissionId, PermissionSet};
+
+use crate::{Error, OrgRole, Permission, Result, webhook::OwnEvent};
+
+/// The catalog of a service that is given no file, as `orgs catalog` prints it.
+pub const BUILT_IN: &str = include_str!("built_in.toml");
+
+/// What the schema shows in place of a name that the catalog lacks. No entry may have this name.
+pub const UNKNOWN: &str = "UNKNOWN";
+
+#[derive(Debug)]
+pub struct Catalog {
+    /// The service's own come first, so that each has the same [`PermissionId`] in every catalog.
+    pub permissions: Entries,
+    pub vertical_roles: Entries,
+    pub events: Entries,
+    /// What each of `vertical_roles` gives, in the same order.
+    jobs: Vec<VerticalRole>,
+    for_owners: PermissionSet,
+    for_members: PermissionSet,
+    for_viewers: PermissionSet,
+}
+
+/// A job in one category of business, which adds to the base role.
+#[derive(Debug)]
+pub struct VerticalRole {
+    pub name: Name,
+    pub category: String,
+    pub permissions: PermissionSet,
+}
+
+impl Catalog {
+    /// Reads a catalog's file, however an editor has saved it. The mistakes are in the order of their lines.
+    pub fn parse(bytes: &[u8]) -> Result<Self, Vec<Mistake>> {
+        file::read(bytes)
+    }
+
+    pub fn built_in() -> Result<Self> {
+        Self::parse(BUILT_IN.as_bytes()).map_err(|mistakes| Error::internal(format!("{mistakes:?}")))
+    }
+
+    /// Has the service's own permissions, and nothing else yet.
+    fn start() -> Self {
+        let mut catalog = Self {
+            permissions: Entries::new(Kind::Permission),
+            vertical_roles: Entries::new(Kind::VerticalRole),
+            events: Entries::new(Kind::Event),
+            jobs: Vec::new(),
+            for_owners: Permission::ALL.iter().map(|&own| own.into()).collect(),
+            for_members: PermissionSet::default(),
+            for_viewers: PermissionSet::default(),
+        };
+        for own in Permission::ALL {
+            catalog.permissions.add(Entry::own(own.as_str(), own.get_documentation()));
+        }
+        catalog
+    }
+
+    /// Adds the service's own events, which follow the file's.
+    fn finish(mut self) -> Self {
+        for own in OwnEvent::ALL {
+            self.events.add(Entry::own(own.as_str(), own.get_documentation()));
+        }
+        self
+    }
+
+    pub fn entries(&self, kind: Kind) -> &Entries {
+        match kind {
+            Kind::Permission => &self.permissions,
+            Kind::VerticalRole => &self.vertical_roles,
+            Kind::Event => &self.events,
+        }
+    }
+
+    /// The permission that a request names in `field`.
+    pub fn permission(&self, field: &'static str, name: &str) -> Result<PermissionId> {
+        let place = self.permissions.place_of(name);
+        place.and_then(PermissionId::at).ok_or_else(|| self.permissions.unknown(field, name))
+    }
+
+    /// The permissions among these stored names. A name that the catalog lacks gives nothing.
+    pub fn permissions_among(&self, names: &[Name]) -> PermissionSet {
+        names.iter().filter_map(|name| PermissionId::at(self.permissions.place_of(name)?)).collect()
+    }
+
+    /// The entry of each permission in a set, in the catalog's order.
+    pub fn permissions_in(&self, set: PermissionSet) -> impl Iterator<Item = &Entry> {
+        set.iter().filter_map(|id| self.permissions.at(id.place()))
+    }
+
+    pub fn base_permissions(&self, role: OrgRole) -> PermissionSet {
+        match role {
+            OrgRole::Owner => self.for_owners,
+            OrgRole::Admin => self.for_owners.without(Permission::DeleteOrg.into()),
+            OrgRole::Member => self.for_members,
+            OrgRole::Viewer => self.for_viewers,
+        }
+    }
+
+    pub fn vertical_role(&self, name: &str) -> Option<&VerticalRole> {
+        self.jobs.get(self.vertical_roles.place_of(name)?)
+    }
+
+    /// The vertical roles of all categories, in the catalog's order.
+    pub fn all_vertical_roles(&self) -> &[VerticalRole] {
+        &self.jobs
+    }
+
+    /// The vertical roles that members can hold in an organization of this category.
+    pub fn vertical_roles_of(&self, category: Option<&str>) -> impl Iterator<Item = &VerticalRole> {
+        self.jobs.iter().filter(move |role| category == Some(&role.category))
+    }
+
+    /// What a custom role or a team stores when its editor asks for `wanted` in place of `stored`. `holder` is the word for
+    /// it, and `barred` is what it cannot hold.
+    pub fn replace_permissions(
+        &self,
+        stored: &[Name],
+        wanted: &[Name],
+        holder: &str,
+        barred: &[Permission],
+    ) -> Result<Vec<Name>> {
+        if let Some(name) = wanted.iter().find(|&name| barred.iter().any(|own| own.as_str() == name.as_str())) {
+            return Err(Error::bad_input("permissions", format!("A {holder} cannot hold {name}. Leave it out.")));
+        }
+        self.permissions.replace("permissions", stored, wanted)
+    }
+}
