@@ -8,6 +8,7 @@ import { startMongo } from './harness/mongo.js';
 import { readCommandLine } from './harness/options.js';
 import { stopAll } from './harness/processes.js';
 import { printSetting } from './harness/report.js';
+import { catalog } from './suites/catalog.js';
 import { compare } from './suites/compare/index.js';
 import { directory } from './suites/directory.js';
 import { frontDoor } from './suites/front-door.js';
@@ -34,7 +35,7 @@ import { webhooks } from './suites/webhooks/index.js';
  * @property {(bench: Bench, workloads: string[]) => Promise<void>} run
  */
 
-const suites = [compare, requestLog, inviteLink, frontDoor, directory, webhooks, overload, scale, sharded];
+const suites = [compare, requestLog, inviteLink, frontDoor, catalog, directory, webhooks, overload, scale, sharded];
 const { options, plan } = readCommandLine(suites);
 const binary = findBinary();
 const folder = await mkdtemp(join(tmpdir(), 'orgs-bench-'));

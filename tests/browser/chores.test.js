@@ -124,7 +124,7 @@ test("a role and a vertical role are saved together, an owner is asked about, an
   await button(page, "Cancel").click();
   await page.getByRole("radio", { name: /^Member/ }).check();
   await button(page, "Save roles").click();
-  assert.match(await dialog(), /keeps analytics, the vertical role Kitchen/);
+  assert.match(await dialog(), /keeps “View analytics”, the vertical role Kitchen/);
   await look("demotion");
   await navigate(page, () => button(page.getByRole("dialog"), "Save roles").click());
   assert.match(await main(), /Member · Kitchen/);

@@ -47,8 +47,12 @@ async fn the_internal_api_needs_its_token_and_is_off_without_one() {
     let question = json!({ "userId": "ada", "orgId": "x" });
     for client in [app.staff(), app.anonymous.with("authorization", "Bearer wrong")] {
         assert_eq!(
-            [client.post("/internal/authorize", &question).await.status, client.get("/metrics").await.status],
-            [401, 401]
+            [
+                client.post("/internal/authorize", &question).await.status,
+                client.get("/internal/catalog").await.status,
+                client.get("/metrics").await.status
+            ],
+            [401, 401, 401]
         );
     }
     assert_eq!(app.service().post("/internal/authorize", &question).await.body["allowed"], false);

@@ -9,6 +9,7 @@ mod access_model;
 mod audit;
 mod audit_export;
 mod authorization;
+mod catalog;
 mod check;
 mod commands;
 mod context;

@@ -19,7 +19,7 @@ function matches(search, ...texts) {
 
 /**
  * An input that belongs to no form, so that it is not sent, sends nothing on Enter, and is no unsaved edit.
- * @type {(properties: Partial<HTMLInputElement>) => HTMLInputElement}
+ * @type {(properties: Record<string, string>) => HTMLInputElement}
  */
 function looseInput(properties) {
   const input = Object.assign(document.createElement("input"), properties);
@@ -41,7 +41,7 @@ function searchBoxes(list) {
   const search = searchFor(list, "Search");
   const onlyChosen = looseInput({ type: "checkbox" });
   const toggle = Object.assign(document.createElement("label"), { className: "toggle" });
-  const status = Object.assign(document.createElement("small"), { role: "status" });
+  const status = Object.assign(document.createElement("small"), { ariaLive: "polite" });
   const bar = Object.assign(document.createElement("div"), { className: "picker-bar" });
   toggle.append(onlyChosen, "Only chosen");
   bar.append(search, toggle, status);

@@ -1,12 +1,10 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { request } from 'node:http';
-import { text } from 'node:stream/consumers';
 import { after, afterEach, before, describe, test } from 'node:test';
+import { LARGEST, MOST_PERMISSIONS, catalogFile } from './catalogs.mjs';
 import { client } from './client.mjs';
 import { ALIASES, FORGED, REPEATED, SECRET, identityIn } from './forgery.mjs';
-import { LARGE_HEADS, freePort, listen } from './http.mjs';
+import { freePort, listen, sendRaw } from './http.mjs';
 import { ACCEPT, INVITE } from './operations.mjs';
 import { startMongo, startOrgs } from './orgs.mjs';
 import { startProvider } from './provider.mjs';
@@ -39,7 +37,7 @@ function casesOf(proxy, shared) {
 
   before(async () => {
     const settings = { ORGS_MONGODB_URI: shared.mongo, ORGS_GATEWAY_SECRET: SECRET, ORGS_CONSOLE: 'true' };
-    orgs = await startOrgs(scope, { ...shared.provider.settings, ...settings });
+    orgs = await startOrgs(scope, { ...shared.provider.settings, ...settings, ORGS_CATALOG: await catalogFile(scope, LARGEST) });
     const other = await listen(scope, (request, response) => {
       atSubgraph.push(identityIn(request));
       response.writeHead(200, { 'content-type': 'application/json' }).end('{"data":{"me":null}}');
@@ -64,20 +62,11 @@ function casesOf(proxy, shared) {
     const org = await owner.createOrganization();
     await member.ask(ACCEPT, (await owner.ask(INVITE, { orgId: org.id, email: member.email })).invitation);
     const claim = { 'x-org-id': org.id };
-    const checked = { ...member.identity, ...claim, 'x-org-role': 'MEMBER', 'x-org-permissions': 'VIEW_ANALYTICS' };
+    const checked = { ...member.identity, ...claim, 'x-org-role': 'MEMBER', 'x-org-permissions': MOST_PERMISSIONS[0] };
     return { owner, member, org, claim, checked };
   }
 
-  /** Sends what `fetch` would tidy up or refuse. `headers` is a list of names and values, and `write` sends the body. */
-  async function send(method, path, headers = [], write = (outgoing) => outgoing.end()) {
-    const options = { ...LARGE_HEADS, method, path, agent: false, signal: AbortSignal.timeout(30_000) };
-    const outgoing = request(door.origin, { ...options, headers: ['host', new URL(door.origin).host, ...headers] });
-    write(outgoing);
-    const [response] = await once(outgoing, 'response');
-    const body = await text(response);
-    outgoing.on('error', () => {}).destroy();
-    return { status: response.statusCode, headers: response.headers, body };
-  }
+  const send = (...request) => sendRaw(door.origin, ...request);
 
   const post = (headers, write = (outgoing) => outgoing.end('{"query":"{ __typename }"}')) =>
     send('POST', '/graphql', ['content-type', 'application/json', ...headers], write);
@@ -176,6 +165,13 @@ function casesOf(proxy, shared) {
 
     assert.deepEqual(await arrival(member, claim), checked);
     assert.equal(toRouter.seen.at(-1).headers.authorization, member.headers.authorization);
+  });
+
+  test("every permission of the largest catalog reaches another subgraph, beside a token of 32 KB", async () => {
+    const owner = await person('Ada Okafor', Array.from({ length: 630 }, () => randomUUID()));
+    const { 'x-org-permissions': permissions } = await arrival(owner, { 'x-org-id': (await owner.createOrganization()).id });
+
+    assert.deepEqual(permissions?.split(',').slice(7), MOST_PERMISSIONS);
   });
 
   test('the console can be sent 40 KB of cookies, and can set as many', async () => {
