@@ -111,7 +111,7 @@ test("an instance that lacks the salon keeps its names when it saves, and can cl
   await old.goto(sam);
   await old.getByLabel("Colourist").check();
   await press(old, "Save roles");
-  assert.match(await notice(old), /Saved/);
+  assert.match(await notice(old), /are saved/);
   assert.match((await ada.get(sam)).text, /· Stylist/);
   await old.getByLabel("Vertical role").selectOption("None");
   await press(old, "Save roles");

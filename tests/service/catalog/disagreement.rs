@@ -121,7 +121,7 @@ async fn an_edit_keeps_what_its_editor_could_not_see() {
 
         // The Malet leaves the team and comes back, the secret is rotated, and Sam is edited in every other way.
         lacking.does(gql!("transferMaletToUser(maletId: $0) { id }", lacking.id)).await;
-        lacking.does(gql!("transferMaletToOrganization(maletId: $0, orgId: $0) { id }", lacking.id)).await;
+        lacking.does(gql!("transferMaletToOrganization(maletId: $0, targetOrgId: $0) { id }", lacking.id)).await;
         lacking
             .as_person("sam", "Sam", "sam@example.com")
             .does(gql!("switchOrganization(orgId: $0) { lastMaletId }", lacking.id))
