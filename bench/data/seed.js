@@ -9,6 +9,7 @@ import { idOf, timeOf } from './world.js';
 /** @import { Organization } from './world.js' */
 
 const BATCH = 5000;
+const FORMAT_VERSION = 3;
 
 /**
  * @param {import('../main.js').Bench} bench
@@ -18,6 +19,10 @@ const BATCH = 5000;
  */
 export async function seed({ mongo }, name, world) {
   const db = mongo.client.db(name);
+  // The service refuses a database that has documents and lacks this record.
+  /** @type {import('mongodb').Collection<{ _id: string }>} */
+  const meta = db.collection('meta');
+  await meta.updateOne({ _id: 'format' }, { $setOnInsert: { version: FORMAT_VERSION } }, { upsert: true });
   /** @type {Map<Organization, string>} */
   const heads = new Map();
   await insert(db, 'org_audit_events', world, function* (org) {
