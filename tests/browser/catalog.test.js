@@ -118,16 +118,41 @@ test("an instance that lacks the salon keeps its names when it saves, and can cl
   assert.doesNotMatch((await ada.get(sam)).text, /· Stylist/);
 });
 
-test("a permission that is unticked does not seem to be taken away by an instance that would keep it", async () => {
-  const path = await makeRole("Trainee", "MANAGE_APPOINTMENTS");
-  await page.goto(path);
-  await page.getByLabel("Manage appointments").uncheck();
-  const form = await page.locator("form:has(.groups)").evaluate((form) => [...new FormData(form)]);
+test("a form may be drawn by one instance and saved by the other, and no name is lost or only seems to go", async () => {
+  const old = await asAda(builtIn);
+  const make = async (field, input) => Object.values(await ada.graphql(`mutation { ${field}(input: {orgId: "${orgId}", name: "Trainee", ${input} }`))[0];
+  const role = await make("createCustomRole", "permissions: [MANAGE_APPOINTMENTS, VIEW_ROSTER]}) { id }");
+  const team = await make("createTeam", "permissions: [MANAGE_APPOINTMENTS, VIEW_ROSTER]}) { id }");
+  const hook = await make("createWebhookSubscription", `url: "${server.url}/console/dev/inbox", events: [APPOINTMENT_BOOKED, ORG_UPDATED]}) { subscription { id } }`);
 
-  const answer = await client(builtIn, "ada").post(path, form);
-  assert.match(answer.text, /nothing was saved.*does not offer at present/s);
-  await press(page, "Save role");
-  assert.deepEqual(await permissionsOf("Trainee"), []);
+  for (const [path, list, common, salons] of [
+    [`${ORG}/roles/${role.id}`, "customRoles", "View orders", "Manage appointments"],
+    [`${ORG}/teams/${team.id}`, "teams", "View orders", "Manage appointments"],
+    [`${ORG}/webhooks/${hook.subscription.id}/settings`, "webhookSubscriptions", "Order created", "Appointment booked"],
+  ]) {
+    const nameOf = (label) => label.toUpperCase().replace(" ", "_");
+    async function held() {
+      const query = `{ all: ${list}(orgId: "${orgId}") { name names: ${list === "webhookSubscriptions" ? "events" : "permissions"} } }`;
+      const { names } = (await ada.graphql(query)).all.find(({ name }) => name === "Trainee");
+      return [common, salons].map((label) => names.includes(nameOf(label)));
+    }
+    async function toggle(label, drawnIn, savedBy) {
+      await drawnIn.goto(path);
+      await drawnIn.getByLabel(label).click();
+      const form = await drawnIn.locator("form:has(.groups)").evaluate((form) => [...new FormData(form)]);
+      return client(savedBy, "ada").post(path, form);
+    }
+
+    assert.equal((await toggle(common, old, server)).status, 303);
+    assert.doesNotMatch(await old.content(), new RegExp(nameOf(salons)));
+    assert.deepEqual(await held(), [true, true]);
+    assert.equal((await toggle(common, page, builtIn)).status, 303);
+    assert.deepEqual(await held(), [false, true]);
+    assert.match((await toggle(salons, page, builtIn)).text, new RegExp(`${salons} cannot be taken away`));
+    assert.equal((await toggle(salons, page, server)).status, 303);
+    assert.match((await toggle(salons, page, builtIn)).text, /The catalog has no/);
+    assert.deepEqual(await held(), [false, false]);
+  }
 });
 
 test("the sample organization is made with any catalog", async () => {

@@ -20,6 +20,16 @@ fn fingerprint(form: &Form, name: &str) -> String {
     if values.is_empty() { String::new() } else { format!("{:.16}", hex::encode(Sha256::digest(values.join("\0")))) }
 }
 
+/// What a form carries in place of a stored value that its page does not show. It counts as that value when it comes back.
+pub(crate) fn stand_in(value: &str) -> String {
+    format!("-{:.16}", hex::encode(Sha256::digest(value)))
+}
+
+/// Whether the text that a form carries is this value, or stands in for it.
+pub(crate) fn means(text: &str, value: &str) -> bool {
+    text == value || (text.starts_with('-') && text == stand_in(value))
+}
+
 impl Form {
     /// The value of [`WAS`] for a form that is drawn with these values. It is never empty.
     pub(crate) fn fingerprints(&self) -> String {
@@ -29,9 +39,10 @@ impl Form {
 
     /// The inputs that the sender has edited, provided that they are still in `current` as the sender saw them.
     pub(crate) fn edits(&self, current: &Self) -> Result<Self> {
-        let (edits, was) = (self.edited(), Self::parse(self.get(WAS).as_bytes()));
+        let sent = self.resolved(current);
+        let (edits, was) = (sent.edited(), Self::parse(self.get(WAS).as_bytes()));
         let is_contested =
-            |name: &&str| ![was.get(name), &fingerprint(self, name)].contains(&&*fingerprint(current, name));
+            |name: &&str| ![was.get(name), &fingerprint(&sent, name)].contains(&&*fingerprint(current, name));
         if self.has(WAS) && edits.names().iter().any(is_contested) {
             let message = "Someone else has changed the same thing since you opened this page, so nothing was saved. \
                 Save again to replace their change with yours, or reload to see it.";
@@ -42,12 +53,17 @@ impl Form {
 
     /// `current` with the sender's edits in place, for a form that is shown again.
     pub(crate) fn over(&self, current: &Self) -> Self {
-        let edits = self.edited();
+        let edits = self.resolved(current).edited();
         let names = edits.names();
         let kept = current.clone().without(&Vec::from_iter(names.iter().copied()));
         let mut shown = names.iter().fold(kept, |shown, name| shown.with(name, edits.all(name)));
         shown.refusal = self.refusal.clone();
         shown
+    }
+
+    /// With each stand-in replaced by the value in `current` that it stands for.
+    fn resolved(&self, current: &Self) -> Self {
+        self.clone().map(|name, text| current.all(name).find(|value| means(text, value)).unwrap_or(text).to_owned())
     }
 
     fn edited(&self) -> Self {

@@ -109,6 +109,12 @@ impl Form {
         self
     }
 
+    /// With each value as `change` gives it, which is passed the input's name and the value.
+    pub(crate) fn map(mut self, change: impl Fn(&str, &str) -> String) -> Self {
+        self.pairs.iter_mut().for_each(|(name, text)| *text = change(name, text));
+        self
+    }
+
     /// As a query string, without what is empty and without the notice of the last change.
     pub(crate) fn encoded(&self) -> String {
         let kept = self.pairs.iter().filter(|(name, text)| name != "done" && !text.is_empty());

@@ -1,6 +1,6 @@
 //! The platform's catalog, and what still holds the names that it lacks.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use bson::doc;
 use orgs_model::{
@@ -8,6 +8,7 @@ use orgs_model::{
     custom_role::CustomRole,
     document::{ORG, Stored},
     membership::Membership,
+    organization::Organization,
     team::Team,
     webhook::Subscription,
 };
@@ -18,12 +19,19 @@ pub use orgs_model::catalog::{
     BUILT_IN, Catalog, Entries, Entry, Kind, Mistake, Name, PermissionId, PermissionSet, UNKNOWN, VerticalRole,
 };
 
-/// What holds one name that a catalog lacks.
+/// What holds one name.
 #[derive(Debug, Default)]
 pub struct Holders {
     /// How many there are of each sort, such as "custom role".
     pub counts: BTreeMap<&'static str, u64>,
     pub organizations: BTreeSet<OrgId>,
+}
+
+impl Holders {
+    fn add(&mut self, sort: &'static str, count: u64, org: OrgId) {
+        *self.counts.entry(sort).or_default() += count;
+        self.organizations.insert(org);
+    }
 }
 
 /// Each stored name that a catalog lacks, with what holds it.
@@ -75,10 +83,43 @@ async fn count<T: Stored>(inspector: &Inspector, catalog: &Catalog, place: Place
     let note = |holder: Holder| {
         let names = holder.vertical_role.into_iter().chain(holder.permissions);
         for name in names.filter(|name| known.get(name).is_none()) {
-            let holders = census.entry((kind, name)).or_default();
-            *holders.counts.entry(sort).or_default() += 1;
-            holders.organizations.insert(holder.organization_id);
+            census.entry((kind, name)).or_default().add(sort, 1, holder.organization_id);
         }
     };
     inspector.scan_everywhere::<T, _>(query, note).await
+}
+
+/// Each vertical role that members hold in an organization of another category than this catalog gives it. It gives them
+/// nothing, which is the effect of renaming a vertical.
+#[boxed]
+pub async fn misplaced_roles(inspector: &Inspector, catalog: &Catalog) -> Result<BTreeMap<Name, Holders>> {
+    #[derive(Deserialize)]
+    struct Categorized {
+        #[serde(rename = "_id")]
+        id: OrgId,
+        category: Option<String>,
+    }
+
+    let mut held = HashMap::<OrgId, BTreeMap<Name, u64>>::new();
+    let members = Query::from(doc! { "verticalRole": { "$gt": "" } }).using("by_vertical_role");
+    let note = |member: Holder| {
+        if let Some(name) = member.vertical_role {
+            *held.entry(member.organization_id).or_default().entry(name).or_default() += 1;
+        }
+    };
+    inspector
+        .scan_everywhere::<Membership, _>(members.only(doc! { "_id": 0, ORG: 1, "verticalRole": 1 }), note)
+        .await?;
+
+    let mut misplaced = BTreeMap::<Name, Holders>::new();
+    let compare = |org: Categorized| {
+        for (name, count) in held.remove(&org.id).unwrap_or_default() {
+            if catalog.vertical_role(&name).is_some_and(|role| org.category.as_ref() != Some(&role.category)) {
+                misplaced.entry(name).or_default().add("member", count, org.id);
+            }
+        }
+    };
+    let organizations = Query::default().using("by_category").only(doc! { "category": 1 });
+    inspector.scan_everywhere::<Organization, _>(organizations, compare).await?;
+    Ok(misplaced)
 }

@@ -57,6 +57,12 @@ async fn check_counts_what_holds_each_name_that_the_file_lacks() {
         "event APPOINTMENT_BOOKED, which is held by 2 webhook(s) in 2 organization(s).",
     ];
     assert_eq!((code, counts), (0, expected.into()));
+    let renamed =
+        File::with(&std::fs::read_to_string(with.path()).unwrap().replace("verticals.salon", "verticals.hair"));
+    let (_, printed) = app.database.run(&["catalog", "--check", renamed.path()]).await;
+    let misplaced =
+        "STYLIST is held by 3 member(s) in 3 organization(s) of another category, where it gives nothing.\n";
+    assert!(printed.ends_with(misplaced), "{printed}");
     let (code, printed) = app.database.named("misspelt").run(&["catalog", "--check", without.path()]).await;
     assert!(code == 1 && printed.contains("no instance has ever opened"), "{printed}");
 }

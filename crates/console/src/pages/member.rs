@@ -14,13 +14,11 @@ use orgs_core::{
 
 use crate::{
     ROOT,
+    edits::stand_in,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
-    view::{
-        self, Choice, Fields, Layout, Picker,
-        picker::{self, UNSEEN},
-    },
+    view::{self, Choice, Fields, Layout, Picker, picker},
 };
 
 #[derive(Template)]
@@ -98,10 +96,10 @@ fn back(request: &OrgRequest) -> String {
     Form::parse(request.query.get("from").as_bytes()).at(&request.url("members"))
 }
 
-fn values(catalog: &Catalog, member: &Membership) -> Form {
+fn values(member: &Membership) -> Form {
     Form::default()
         .with("role", [member.role])
-        .with("verticalRole", picker::values(&catalog.vertical_roles, member.vertical_role.as_slice()))
+        .with("verticalRole", &member.vertical_role)
         .with("roleIds", &member.custom_role_ids)
         .with("expiresAt", member.expires_at.map(view::input_value))
 }
@@ -148,7 +146,7 @@ async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<Access
             .asking(question(catalog, member, role, &kept))
     };
     Ok(AccessForm {
-        form: request.editing("save", &values(catalog, member)),
+        form: request.editing("save", &values(member)),
         roles: roles.map(choice).collect(),
         verticals: vertical_roles(catalog, request.org.category.as_deref(), member.vertical_role.as_ref()),
         customs: orgs
@@ -168,7 +166,7 @@ fn vertical_roles(catalog: &Catalog, category: Option<&str>, held: Option<&Name>
     if let Some(held) = held.filter(|held| choices.iter().all(|choice| choice.value != held.as_str())) {
         choices.push(match catalog.vertical_roles.get(held) {
             Some(entry) => Choice::new(held, format!("{} (gives nothing in this category)", view::label(entry))),
-            None => Choice::new(UNSEEN, "A role that is no longer offered"),
+            None => Choice::new(stand_in(held), "A role that is no longer offered"),
         });
     }
     if !choices.is_empty() {
@@ -226,7 +224,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let user = member.user_id.as_str();
     Ok(match form.action() {
         "save" => {
-            orgs.edit_member(caller, org, user, &patch(&form.edits(&values(request.catalog(), &member))?)?).await?;
+            orgs.edit_member(caller, org, user, &patch(&form.edits(&values(&member))?)?).await?;
             Notice::Saved.at(&request.here())
         }
         "transfer" => {
@@ -253,8 +251,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
 fn patch(edits: &Form) -> Result<MemberPatch> {
     Ok(MemberPatch {
         role: edits.choice("role")?,
-        vertical_role: (edits.has("verticalRole") && edits.get("verticalRole") != UNSEEN)
-            .then(|| edits.filled("verticalRole").map(Name::from)),
+        vertical_role: edits.has("verticalRole").then(|| edits.choice("verticalRole")).transpose()?,
         custom_role_ids: edits.has("roleIds").then(|| edits.all("roleIds").map(CustomRoleId::named).collect()),
         expires_at: edits.has("expiresAt").then(|| edits.time("expiresAt", "")).transpose()?,
     })

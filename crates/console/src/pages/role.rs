@@ -4,7 +4,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     CustomRoleId, Error, Permission, Result,
-    catalog::{Catalog, Kind},
+    catalog::Kind,
     custom_role::{CustomRole, CustomRolePatch},
 };
 
@@ -30,11 +30,11 @@ async fn find(request: &OrgRequest, id: CustomRoleId) -> Result<CustomRole> {
     roles.into_iter().find(|role| role.id == id).ok_or(Error::NotFound("custom role"))
 }
 
-fn values(catalog: &Catalog, role: &CustomRole) -> Form {
+fn values(role: &CustomRole) -> Form {
     Form::default()
         .with("name", [&role.name])
         .with("description", &role.description)
-        .with("permissions", picker::values(&catalog.permissions, &role.permissions))
+        .with("permissions", &role.permissions)
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
@@ -43,7 +43,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut title, mut current, mut held) = ("New role".into(), Form::default(), Vec::new());
     if let Some(id) = id {
         let role = find(request, id).await?;
-        (current, title, held) = (values(catalog, &role), role.name, role.permissions);
+        (current, title, held) = (values(&role), role.name, role.permissions);
     }
     let may_hold = |name: &str| CustomRole::BARRED.iter().all(|barred| barred.as_str() != name);
     request.render(&Role {
@@ -58,10 +58,11 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let notice = match (form.action(), request.param("id").map(CustomRoleId::named)) {
-        ("save", None) => orgs.create_custom_role(caller, org, &patch(form)).await.map(|_| Notice::RoleCreated),
+        ("save", None) => orgs.create_custom_role(caller, org, &patch(form)?).await.map(|_| Notice::RoleCreated),
         ("save", Some(id)) => {
-            let edits = form.edits(&values(request.catalog(), &find(request, id).await?))?;
-            orgs.update_custom_role(caller, org, id, &patch(&edits)).await.map(|_| Notice::Saved)
+            let (role, known) = (find(request, id).await?, &request.catalog().permissions);
+            let edits = picker::without_unseen(form.edits(&values(&role))?, "permissions", known, &role.permissions)?;
+            orgs.update_custom_role(caller, org, id, &patch(&edits)?).await.map(|_| Notice::Saved)
         }
         ("delete", Some(id)) => orgs.delete_custom_role(caller, org, id).await.map(|_| Notice::RoleDeleted),
         _ => Err(Form::unknown_action()),
@@ -69,7 +70,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(notice?.at(&request.url("roles")))
 }
 
-fn patch(form: &Form) -> CustomRolePatch {
+fn patch(form: &Form) -> Result<CustomRolePatch> {
     let (name, description) = (form.patch("name"), form.patch("description"));
-    CustomRolePatch { name, description, permissions: picker::picked(form, "permissions") }
+    Ok(CustomRolePatch { name, description, permissions: form.choices("permissions")? })
 }

@@ -6,7 +6,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, Permission, Result, TeamId,
-    catalog::{Catalog, Kind},
+    catalog::Kind,
     membership::Membership,
     team::{Team, TeamMember, TeamPatch, TeamRole},
     text,
@@ -44,9 +44,9 @@ async fn find(request: &OrgRequest, id: TeamId) -> Result<Arc<Team>> {
     found.filter(|team| team.organization_id == request.org.id).ok_or(Error::NotFound("team"))
 }
 
-fn values(catalog: &Catalog, team: &Team) -> Form {
+fn values(team: &Team) -> Form {
     (Form::default().with("name", [&team.name]).with("description", &team.description))
-        .with("permissions", picker::values(&catalog.permissions, &team.permissions))
+        .with("permissions", &team.permissions)
         .with("maletIds", &team.malet_ids)
 }
 
@@ -59,8 +59,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut malets, has_more_malets) = request.malet_choices().await?;
     if let Some(id) = request.param("id") {
         let found = find(request, TeamId::named(id)).await?;
-        (members, current) =
-            (request.orgs.team_members(&request.caller, &found).await?, values(request.catalog(), &found));
+        (members, current) = (request.orgs.team_members(&request.caller, &found).await?, values(&found));
         text::sort_by_name(&mut members, name_of);
         // Saving would drop any of the team's Malets that had no box.
         for id in &found.malet_ids {
@@ -113,7 +112,9 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let user = form.get("member");
     match form.action() {
         "save" => {
-            let mut edits = form.edits(&values(request.catalog(), &*find(request, id).await?))?;
+            let (team, known) = (find(request, id).await?, &request.catalog().permissions);
+            let mut edits =
+                picker::without_unseen(form.edits(&values(&team))?, "permissions", known, &team.permissions)?;
             if edits.has("moreMaletIds") && !edits.has("maletIds") {
                 edits = edits.with("maletIds", form.all("maletIds").chain([""]));
             }
@@ -137,5 +138,5 @@ fn patch(form: &Form) -> Result<TeamPatch> {
         ids.extend(form.get("moreMaletIds").lines().map(str::trim).filter(|id| !id.is_empty()).map(str::to_owned));
     }
     let (name, description) = (form.patch("name"), form.patch("description"));
-    Ok(TeamPatch { name, description, malet_ids, permissions: picker::picked(form, "permissions") })
+    Ok(TeamPatch { name, description, malet_ids, permissions: form.choices("permissions")? })
 }

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, Patch, Result, SubscriptionId,
-    catalog::{Catalog, Kind},
+    catalog::Kind,
     text,
     webhook::{Header, OwnEvent, Subscription, SubscriptionPatch, WithSecret},
 };
@@ -53,9 +53,9 @@ fn path(request: &OrgRequest, id: SubscriptionId) -> String {
     request.url(&format!("webhooks/{id}"))
 }
 
-fn values(catalog: &Catalog, webhook: &Subscription) -> Form {
+fn values(webhook: &Subscription) -> Form {
     (Form::default().with("name", [&webhook.name]).with("url", [&webhook.url]))
-        .with("events", picker::values(&catalog.events, &webhook.events))
+        .with("events", &webhook.events)
         .with("maletId", &webhook.malet_id)
         .with("isActive", webhook.is_active.then_some("on"))
         .with("rateLimit", webhook.rate_limit)
@@ -68,7 +68,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut header_names, mut seen) = (String::new(), newest.to_string());
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
-        (current, held) = (values(request.catalog(), &webhook), webhook.events.clone());
+        (current, held) = (values(&webhook), webhook.events.clone());
         (header_names, seen) = (webhook.headers.names().join(", "), webhook.secret_version());
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
@@ -97,7 +97,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         ("save", None) => orgs.create_webhook(caller, org, &patch(form)?).await?,
         ("rotate", Some(id)) => orgs.rotate_webhook_secret(caller, org, id, form.number("graceMinutes")?).await?,
         ("save", Some(id)) => {
-            let edits = form.edits(&values(request.catalog(), &*webhooks::find(request).await?))?;
+            let (webhook, known) = (webhooks::find(request).await?, &request.catalog().events);
+            let edits = picker::without_unseen(form.edits(&values(&webhook))?, "events", known, &webhook.events)?;
             orgs.update_webhook(caller, org, id, &patch(&edits)?).await?;
             return Ok(Notice::Saved.at(&path(request, id)));
         }
@@ -158,7 +159,7 @@ fn patch(form: &Form) -> Result<SubscriptionPatch> {
         malet_id: form.patch("maletId").map(|_| form.filled("maletId").map(str::to_owned)),
         name: form.patch("name"),
         url: form.patch("url"),
-        events: picker::picked(form, "events"),
+        events: form.choices("events")?,
         is_active: form.switch("isActive"),
         headers: headers(form)?,
         rate_limit: form.has("rateLimit").then(|| form.number("rateLimit")).transpose()?,

@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 
-use super::{Picker, humanize, picker::UNSEEN};
-use crate::form::Form;
+use super::{Picker, humanize, picker::SHOWN};
+use crate::{edits::means, form::Form};
 
 /// One form on a page. It draws itself as its hidden inputs.
 #[derive(Template)]
@@ -128,7 +128,7 @@ impl<'a> Field<'a> {
     }
 
     fn has(&self, choice: &Choice) -> bool {
-        self.form.all(self.name).any(|value| value == choice.value)
+        self.form.all(self.name).any(|value| means(&choice.value, value))
     }
 
     /// The core's messages open with the API's name for a field, where a person expects its label.

@@ -1,24 +1,25 @@
 //! Choosing among the catalog's entries, of which there may be hundreds.
 
 use orgs_core::{
-    Patch,
+    Error, Result,
     catalog::{Catalog, Entries, Entry, Kind, Name},
 };
 
 use super::{Choice, capitalized, humanize};
-use crate::form::Form;
+use crate::{edits::stand_in, form::Form};
 
-/// In a form's values, this stands for the stored names that the catalog lacks. A form that an instance with another
-/// catalog has drawn therefore counts as stale, and cannot seem to take away a name that this instance would keep.
-pub(crate) const UNSEEN: &str = "-";
+/// The name of the hidden inputs that say which of a list's stored names its page has offered to untick.
+pub(super) const SHOWN: &str = "shown";
 
 const OTHER: &str = "Other";
 
 /// Entries of one kind, under their headings.
 pub(crate) struct Picker {
     pub(super) groups: Vec<(String, Vec<Choice>)>,
-    /// Whether what is being edited also holds names that the catalog lacks.
-    pub(super) has_unseen: bool,
+    /// The stored names that have a box.
+    pub(super) shown: Vec<Name>,
+    /// A stand-in for each stored name that the catalog lacks. The form may be sent to an instance that has it.
+    pub(super) unseen: Vec<String>,
 }
 
 impl Picker {
@@ -26,8 +27,13 @@ impl Picker {
     pub(crate) fn editing(catalog: &Catalog, kind: Kind, stored: &[Name], may_hold: impl Fn(&str) -> bool) -> Self {
         let is_offered =
             |entry: &Entry| may_hold(&entry.name) && (entry.deprecated.is_none() || stored.contains(&entry.name));
-        let has_unseen = stored.iter().any(|name| catalog.entries(kind).get(name).is_none());
-        Self { has_unseen, ..Self::of(catalog, kind, is_offered) }
+        let (shown, unseen): (Vec<_>, Vec<_>) =
+            stored.iter().cloned().partition(|name| catalog.entries(kind).get(name).is_some());
+        Self {
+            shown,
+            unseen: unseen.iter().map(|name| stand_in(name)).collect(),
+            ..Self::of(catalog, kind, is_offered)
+        }
     }
 
     /// For a question or a filter, where a deprecated entry still matters.
@@ -45,7 +51,7 @@ impl Picker {
             }
         }
         groups.sort_by_key(|(heading, _)| heading == OTHER);
-        Self { groups, has_unseen: false }
+        Self { groups, shown: Vec::new(), unseen: Vec::new() }
     }
 }
 
@@ -61,15 +67,19 @@ pub(crate) fn choice(entry: &Entry) -> Choice {
     }
 }
 
-/// A stored list as a form's values.
-pub(crate) fn values<'a>(entries: &'a Entries, stored: &[Name]) -> impl Iterator<Item = &'a str> + use<'a> {
-    let unseen = stored.iter().any(|name| entries.get(name).is_none()).then_some(UNSEEN);
-    entries.among(stored).map(|entry| entry.name.as_str()).chain(unseen)
-}
-
-/// The names that a form has ticked. A list that the form does not have is left as it is.
-pub(crate) fn picked(form: &Form, input: &str) -> Patch<Vec<Name>> {
-    form.has(input).then(|| Some(form.all(input).filter(|&name| name != UNSEEN).map(Name::from).collect()))
+/// A form's edits without the `stored` names that this catalog lacks, which the core keeps by itself. An instance that has
+/// one of those may have drawn the page. If it was unticked there, saving would seem to take it away, so that is refused.
+pub(crate) fn without_unseen(edits: Form, input: &'static str, entries: &Entries, stored: &[Name]) -> Result<Form> {
+    let is_unseen = |name: &str| entries.get(name).is_none() && stored.iter().any(|one| one.as_str() == name);
+    let is_unticked = |name: &str| edits.has(input) && edits.all(input).all(|ticked| ticked != name);
+    if let Some(name) = edits.all(SHOWN).find(|name| is_unseen(name) && is_unticked(name)) {
+        let message = format!(
+            "{} cannot be taken away while the platform is changing what it offers, so nothing was saved. Reload this page later.",
+            humanize(name)
+        );
+        return Err(Error::bad_input(input, message));
+    }
+    Ok(edits.map(|name, text| if name == input && is_unseen(text) { String::new() } else { text.to_owned() }))
 }
 
 /// The file's `group`. Without one, a permission goes under the only vertical whose roles give it. Any other entry goes

@@ -1,14 +1,21 @@
-//! `orgs catalog --check` and `orgs catalog --forget`.
+//! `orgs catalog`.
 
-use std::path::Path;
+use std::{io::Write, path::Path};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use orgs_core::{
     Inspector,
-    catalog::{Catalog, Census, Holders, Kind, Name, census},
+    catalog::{BUILT_IN, Catalog, Census, Holders, Kind, Name, census, misplaced_roles},
 };
 
 use crate::{Settings, settings};
+
+pub(super) fn print(settings: &Settings) -> Result<()> {
+    if let Some(file) = &settings.catalog.catalog {
+        eprintln!("This is the built-in catalog. To check {0}, run `orgs catalog --check {0}`.", file.display());
+    }
+    Ok(std::io::stdout().write_all(BUILT_IN.as_bytes())?)
+}
 
 pub(super) async fn check(file: &Path, mut settings: Settings) -> Result<()> {
     let catalog = settings::catalog::read(file)?;
@@ -17,7 +24,8 @@ pub(super) async fn check(file: &Path, mut settings: Settings) -> Result<()> {
     if !settings.secrets.names_mongodb() {
         return Ok(());
     }
-    let dropped = count(&super::inspect_in_use(&mut settings).await?, &catalog).await?;
+    let inspector = super::inspect_in_use(&mut settings).await?;
+    let dropped = count(&inspector, &catalog).await?;
     for ((kind, name), holders) in &dropped {
         println!("It lacks the {kind} {}, which {}.", name.escape_debug(), describe(holders));
     }
@@ -25,6 +33,9 @@ pub(super) async fn check(file: &Path, mut settings: Settings) -> Result<()> {
         println!("It has every name that a member, a custom role, a team or a webhook holds.");
     } else {
         println!("Such a name gives nothing until it comes back. `orgs catalog --forget NAME` removes one for good.");
+    }
+    for (name, holders) in misplaced_roles(&inspector, &catalog).await.map_err(|error| anyhow!(error.detail()))? {
+        println!("The vertical role {name} {} of another category, where it gives nothing.", describe(&holders));
     }
     Ok(())
 }

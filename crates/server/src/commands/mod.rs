@@ -105,7 +105,7 @@ impl Command {
             Self::Schema(catalog) => std::io::stdout().write_all(orgs_graphql::sdl(&catalog.read()?).as_bytes())?,
             Self::Catalog { check: Some(file), settings, .. } => block_on(catalog::check(&file, settings))?,
             Self::Catalog { forget: Some(name), settings, .. } => block_on(catalog::forget(&name, settings))?,
-            Self::Catalog { .. } => std::io::stdout().write_all(orgs_core::catalog::BUILT_IN.as_bytes())?,
+            Self::Catalog { settings, .. } => catalog::print(&settings)?,
             Self::Audit(Audit::Verify { file, head }) => return audit::verify(&file, head.as_deref()),
             Self::Reseal(settings) => block_on(reseal(settings))?,
             Self::Check { repair, settings } => return block_on(check::run(settings, repair)),

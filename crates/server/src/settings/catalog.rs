@@ -13,7 +13,7 @@ use orgs_core::catalog::Catalog;
 pub struct CatalogSetting {
     /// A TOML file with the platform's permissions, vertical roles and events, in place of the built-in ones
     #[arg(long, env = "ORGS_CATALOG", value_name = "ORGS_CATALOG")]
-    catalog: Option<PathBuf>,
+    pub(crate) catalog: Option<PathBuf>,
 }
 
 impl CatalogSetting {

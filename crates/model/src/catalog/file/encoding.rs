@@ -1,25 +1,34 @@
 //! The text of a file, however an editor or a shell has saved it.
 
+use std::ops::Range;
+
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Gives text without byte-order marks, whose lines end in `\n`.
 pub(super) fn decode(bytes: &[u8]) -> String {
-    let (narrow, wide) = bytes.split_at(start_of_utf16(bytes).unwrap_or(bytes.len()));
-    // Line by line, since an editor that knows no UTF-8 may have added to a file that has some.
-    let line = |line: &[u8]| match str::from_utf8(line) {
-        Ok(text) => text.to_owned(),
-        Err(_) => WINDOWS_1252.decode(line).0.into_owned(),
-    };
-    let mut text: String = narrow.split_inclusive(|&byte| byte == b'\n').map(line).collect();
+    let Range { start, end } = utf16_part(bytes).unwrap_or_default();
+    let [before, wide, after] =
+        [0..start, start..end, end..bytes.len()].map(|part| bytes.get(part).unwrap_or_default());
     // A byte-order mark overrides this guess.
-    text += &if wide.first() == Some(&0) { UTF_16BE } else { UTF_16LE }.decode(wide).0;
+    let wide = if wide.first() == Some(&0) { UTF_16BE } else { UTF_16LE }.decode(wide).0;
+    let text = [narrow(before), wide.into_owned(), narrow(after)].concat();
     // Files that are joined keep each one's byte-order mark, and Windows' `copy` ends the result with Ctrl-Z.
     text.replace(['\u{feff}', '\u{1a}'], "").replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// Windows PowerShell's `>` writes UTF-16, and its `>>` adds UTF-16 to a file of any kind. No other text has a zero byte.
-fn start_of_utf16(bytes: &[u8]) -> Option<usize> {
-    let zero = bytes.iter().position(|&byte| byte == 0)?;
-    let mark = bytes.windows(2).take(zero).position(|pair| matches!(pair, [0xff, 0xfe] | [0xfe, 0xff]));
-    Some(mark.unwrap_or(zero.saturating_sub(1)))
+/// Goes line by line, since an editor that knows no UTF-8 may have added to a file that has some.
+fn narrow(bytes: &[u8]) -> String {
+    let line = |line| str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode(line).0, Into::into);
+    bytes.split_inclusive(|&byte| byte == b'\n').map(line).collect()
+}
+
+/// Windows PowerShell's `>` and `>>` write UTF-16, and other programs add to its files in UTF-8. So a file may have both,
+/// and only the UTF-16 has zero bytes.
+fn utf16_part(bytes: &[u8]) -> Option<Range<usize>> {
+    let (first, last) = (bytes.iter().position(|&byte| byte == 0)?, bytes.iter().rposition(|&byte| byte == 0)?);
+    let mark = bytes.windows(2).take(first).position(|pair| matches!(pair, [0xff, 0xfe] | [0xfe, 0xff]));
+    let start = mark.unwrap_or(first.saturating_sub(1));
+    let end = start + (last + 1 - start).next_multiple_of(2);
+    let has_entries_after = bytes.get(end..).is_some_and(|rest| rest.contains(&b'[') && rest.contains(&b']'));
+    Some(start..if has_entries_after { end } else { bytes.len() })
 }

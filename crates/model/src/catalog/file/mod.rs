@@ -2,6 +2,7 @@
 
 mod encoding;
 mod source;
+mod syntax;
 #[cfg(test)]
 mod tests;
 
@@ -26,7 +27,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Catalog, Vec<Mistake>> {
     let mut reader = Reader { source: Source::new(&text), catalog: Catalog::start() };
     if let Some(document) = reader.source.parse() {
         let top = Table::of(&document);
-        reader.source.check_keys(&top, "A catalog", &["permissions", "verticals", "events"]);
+        reader.source.check_keys(&top, "A catalog", &["permissions", "verticals", "events"], |_| None);
         reader.permissions(top.get("permissions"));
         reader.verticals(top.get("verticals"));
         reader.events(top.get("events"));
@@ -87,7 +88,7 @@ impl Reader<'_> {
         for vertical in self.source.table(all, "verticals.salon.roles.STYLIST").0 {
             let heading = format!("verticals.{:.100}.roles", vertical.key);
             let table = self.source.table(Some(vertical), &format!("{heading}.STYLIST"));
-            self.source.check_keys(&table, "A vertical", &["roles"]);
+            self.source.check_keys(&table, "A vertical", &["roles"], |role| Some(format!("{heading}.{role}")));
             let category = self.category(vertical);
             let of_vertical = self.source.table(table.get("roles"), &format!("{heading}.STYLIST")).0;
             roles.extend(of_vertical.into_iter().map(|role| (role, category.clone(), heading.clone())));
@@ -131,8 +132,15 @@ impl Reader<'_> {
             } else if let Some(place) = permissions.place_of(name) {
                 granted.extend(PermissionId::at(place));
             } else {
-                let nearest = text::closest(name, permissions.defined().map(|entry| entry.name.as_str()));
-                let advice = nearest.map(|nearest| format!(" The nearest name is {nearest}.")).unwrap_or_default();
+                let defined = permissions.defined().map(|entry| entry.name.as_str());
+                let like_any = text::nearest(name, permissions.iter().map(|entry| entry.name.as_str()));
+                let advice = match like_any.or_else(|| text::closest(name, defined)) {
+                    Some(own) if is_own(Kind::Permission, own) => {
+                        format!(" {own} is the service's own, which a file cannot grant.")
+                    }
+                    Some(nearest) => format!(" The nearest name is {nearest}."),
+                    None => String::new(),
+                };
                 self.source.note(at, format!("The permission {} is not defined in this file.{advice}", quoted(name)));
             }
         }
@@ -163,7 +171,8 @@ impl Reader<'_> {
         }
         let table = source.table(Some(item), &format!("{heading}.{:.100}", item.key));
         let keys = [&["description", "label", "deprecated"], more_keys].concat();
-        source.check_keys(&table, &format!("The {kind} {:.100}", item.key), &keys);
+        let undotted = |rest: &str| Some(format!("{heading}.{}", format!("{}_{rest}", item.key).to_uppercase()));
+        source.check_keys(&table, &format!("The {kind} {:.100}", item.key), &keys, undotted);
         let reason = |text: &str| {
             let blank = || Error::bad_input("deprecated", "deprecated must give a reason. Otherwise, leave it out.");
             text::lines("deprecated", text, text::MAX_DESCRIPTION)?.ok_or_else(blank).map(Some)

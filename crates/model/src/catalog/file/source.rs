@@ -5,11 +5,8 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
-use super::Mistake;
-use crate::{
-    Result,
-    text::{self, characters},
-};
+use super::{Mistake, syntax};
+use crate::{Result, text};
 
 /// A key with its value.
 #[derive(Clone, Copy)]
@@ -50,28 +47,18 @@ impl<'a> Source<'a> {
     }
 
     pub(super) fn line_at(&self, at: usize) -> usize {
-        1 + self.text.bytes().take(at).filter(|&byte| byte == b'\n').count()
+        syntax::line_at(self.text, at)
     }
 
     pub(super) fn note(&mut self, at: usize, cause: impl Into<String>) {
         self.mistakes.push(Mistake { line: self.line_at(at), cause: cause.into() });
     }
 
-    /// `None` if the text is not TOML. Only its first fault is noted, since the later ones mostly follow from it.
+    /// `None` if the text is not TOML.
     pub(super) fn parse(&mut self) -> Option<DeTable<'a>> {
         let (document, faults) = DeTable::parse_recoverable(self.text);
-        let span = |fault: &toml::de::Error| fault.span().unwrap_or_default();
-        let Some(first) = faults.iter().min_by_key(|&fault| span(fault).start) else {
-            return Some(document.into_inner());
-        };
-        let at = span(first).start.min(self.text.trim_end().len());
-        let line = self.text.lines().nth(self.line_at(at) - 1).unwrap_or_default();
-        let cause = match self.text.get(span(first)) {
-            Some(key) if first.message() == "duplicate key" => format!("{key:.100} is defined twice. Remove one."),
-            _ => format!("This is not valid TOML: {}.{}", first.message(), advice_on(line)),
-        };
-        self.note(at, cause);
-        None
+        self.mistakes.extend(syntax::first_mistake(self.text, &faults));
+        faults.is_empty().then(|| document.into_inner())
     }
 
     /// The table that an item must be. `example` is a heading that would make it one.
@@ -86,13 +73,22 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// Notes each key of the table that is not among the `known` ones. `owner` is what the table describes.
-    pub(super) fn check_keys(&mut self, table: &Table, owner: &str, known: &[&str]) {
-        for Item { key, at, .. } in table.0.iter().filter(|item| !known.contains(&item.key)) {
-            let advice = match text::nearest(key, known.iter().copied()) {
-                Some(nearest) => format!("Did you mean {nearest}?"),
-                None => format!("It takes {}.", known.join(", ")),
-            };
+    /// Notes each key of the table that is not among the `known` ones. `owner` is what the table describes. If such a key
+    /// is a table itself, `heading_for` may give the heading that was meant.
+    pub(super) fn check_keys(
+        &mut self,
+        table: &Table,
+        owner: &str,
+        known: &[&str],
+        heading_for: impl Fn(&str) -> Option<String>,
+    ) {
+        for Item { key, at, value } in table.0.iter().filter(|item| !known.contains(&item.key)) {
+            let advice =
+                match (text::nearest(key, known.iter().copied()), heading_for(key).filter(|_| value.is_table())) {
+                    (Some(nearest), _) => format!("Did you mean {nearest}?"),
+                    (None, Some(heading)) => format!("Did you mean [{heading:.200}]?"),
+                    (None, None) => format!("It takes {}.", known.join(", ")),
+                };
             self.note(*at, format!("{owner} has no key {}. {advice}", quoted(key)));
         }
     }
@@ -107,6 +103,7 @@ impl<'a> Source<'a> {
         let cause = match value.as_str().map(clean) {
             Some(Ok(text)) => return text,
             Some(Err(error)) => error.to_string(),
+            None if key == "deprecated" => "deprecated must be a reason in quotes, such as \"Use X.\".".into(),
             None => format!("{key} must be text in quotes, such as {key} = \"…\"."),
         };
         self.note(at, cause);
@@ -127,18 +124,4 @@ impl<'a> Source<'a> {
 /// Text from the file as a message shows it: in quotes, cut short, and with anything invisible spelt out.
 pub(super) fn quoted(text: &str) -> String {
     format!("{:?}", format!("{text:.100}"))
-}
-
-/// What may be wrong with a line that TOML cannot read, if it is hard to see.
-fn advice_on(line: &str) -> String {
-    let is_unseen = |&c: &char| characters::is_invisible(c) || (c.is_whitespace() && !c.is_ascii());
-    if let Some(unseen) = line.chars().find(is_unseen) {
-        format!(" The line has the invisible character U+{:04X}. Type it again.", u32::from(unseen))
-    } else if line.contains(['“', '”', '„', '‘', '’']) {
-        " The line has curly quotes. Put straight ones around text.".into()
-    } else if line.starts_with('[') && (!line.is_ascii() || line.trim_end().contains(' ')) {
-        " In a heading, a name with a space or an accent needs quotes, as in [verticals.\"day spa\".roles.HOST].".into()
-    } else {
-        String::new()
-    }
 }

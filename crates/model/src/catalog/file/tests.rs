@@ -49,6 +49,11 @@ fn no_ordinary_way_of_saving_a_file_changes_what_it_says() {
         ("with decomposed accents", CAFE.replace('é', "e\u{301}").replace('ü', "u\u{308}").into_bytes()),
         ("joined from two files with marks", format!("\u{feff}{head}\u{feff}{tail}\u{1a}").into_bytes()),
         ("with Windows-1252 appended", [head.as_bytes(), &ansi(tail)].concat()),
+        (
+            "with UTF-8 appended to UTF-16",
+            [&utf16(&format!("\u{feff}{head}"), u16::to_le_bytes), tail.as_bytes()].concat(),
+        ),
+        ("as UTF-16 that ends in a comment", utf16(&format!("{marked}# 以上"), u16::to_le_bytes)),
         ("with UTF-16 appended", [head.as_bytes(), &utf16(tail, u16::to_le_bytes)].concat()),
         (
             "with marked UTF-16 appended",
@@ -95,7 +100,7 @@ fn each_mistake_names_its_line_and_its_cause() {
         ("[events.A]\ndescripton = 'x'", 2, "The event A has no key \"descripton\". Did you mean description?"),
         ("[events.A]\nbase_roles = []", 2, "The event A has no key \"base_roles\""),
         ("[permissions.A]\nbaseRoles = []", 2, "Did you mean base_roles?"),
-        ("[verticals.spa.HOST]", 1, "A vertical has no key \"HOST\". It takes roles."),
+        ("[verticals.spa.HOST]", 1, "A vertical has no key \"HOST\". Did you mean [verticals.spa.roles.HOST]?"),
         ("[verticals.spa.role.HOST]", 1, "Did you mean roles?"),
         (
             "[permissions.BOOK]\n[verticals.a.roles.B]\npermissions = [\n'BOOK',\n'BOKO']",
@@ -123,7 +128,7 @@ fn each_mistake_names_its_line_and_its_cause() {
         ("[permissions.A]\nbase_roles = ['VIEWER']", 2, "Add \"MEMBER\""),
         ("[permissions.A]\nbase_roles = ['ADMIN']", 2, "ADMIN holds every permission"),
         ("[permissions.A]\nbase_roles = ['member']", 2, "and not \"member\""),
-        ("[permissions.A]\ndeprecated = true", 2, "deprecated must be text in quotes"),
+        ("[permissions.A]\ndeprecated = true", 2, "deprecated must be a reason in quotes"),
         ("[permissions.A]\ndeprecated = ''", 2, "deprecated must give a reason"),
         ("[permissions.A]\nlabel = \"a\\u0000\"", 2, "label has a control character"),
         ("[permissions]\nA = 'Does a'", 2, "A must be a table, with a heading such as [permissions.A]"),
@@ -135,6 +140,13 @@ fn each_mistake_names_its_line_and_its_cause() {
         ("\n[verticals.day spa.roles.A]", 2, "needs quotes"),
         ("\n[verticals.café.roles.A]", 2, "needs quotes"),
         ("[events.A]\ndescription = \"open\n\n", 2, "This is not valid TOML"),
+        ("[events.A]\ndescription = \"\"\"open\n\n[events.B]\nlabel = 'b'\n", 2, "triple quotes is never closed"),
+        ("[verticals.a.roles.B]\npermissions = ['A'\n\n# Next\n[events.B]\nlabel = 'b'", 2, "The list is never closed"),
+        ("[verticals.a.roles.B]\npermissions = [\n'A',\n", 2, "The list is never closed"),
+        ("[verticals.a.roles.B]\npermissions = [\n'A'\n'B',\n]", 4, "missing comma"),
+        ("[verticals.a.roles.B]\npermissions = ['MANAGE_MEMBER']", 2, "MANAGE_MEMBERS is the service's own"),
+        ("[events.ORDER.created]", 1, "Did you mean [events.ORDER_CREATED]?"),
+        ("```toml\n[events.A]\n```", 1, "Markdown"),
         ("[events.A]\n\n[events.B\n", 3, "This is not valid TOML"),
     ] {
         for saved in
@@ -143,6 +155,17 @@ fn each_mistake_names_its_line_and_its_cause() {
             let found = mistakes(saved);
             assert!(matches!(&found[..], [(at, said)] if *at == line && said.contains(cause)), "{text}: {found:?}");
         }
+    }
+}
+
+#[test]
+fn advice_is_given_only_where_it_applies() {
+    for text in ["[events.A] label = 'x'", "[events.A # hi", "[events.A]\nlabel = \"it’s fine\" x"] {
+        let found = mistakes(text);
+        assert!(
+            matches!(&found[..], [(_, said)] if !said.contains("curly") && !said.contains("needs quotes")),
+            "{found:?}"
+        );
     }
 }
 
