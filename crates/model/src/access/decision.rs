@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Grants;
 use crate::{
     MaletId, OrgRole,
-    catalog::{Catalog, PermissionId, PermissionSet},
+    catalog::{Catalog, Listing, PermissionId, PermissionSet},
     status::OrganizationStatus,
 };
 
@@ -16,7 +16,7 @@ pub struct Verdict<'a> {
     pub allowed: bool,
     pub role: Option<OrgRole>,
     pub vertical_role: Option<&'a str>,
-    pub permissions: Vec<&'a str>,
+    pub permissions: Listing<'a>,
 }
 
 #[derive(Debug)]
@@ -63,7 +63,7 @@ impl Decision {
             allowed: self.refusal(held, wanted).is_none(),
             role: Some(member.role),
             vertical_role: vertical_role.map(|role| role.name.as_str()),
-            permissions: catalog.permissions_in(held).map(|entry| entry.name.as_str()).collect(),
+            permissions: catalog.listing(held),
         }
     }
 

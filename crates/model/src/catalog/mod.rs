@@ -5,6 +5,7 @@
 
 mod entries;
 mod file;
+mod listing;
 mod name;
 mod permission_set;
 
@@ -12,6 +13,7 @@ use strum::EnumMessage;
 
 pub use entries::{Entries, Entry, Kind};
 pub use file::Mistake;
+pub use listing::Listing;
 pub use name::Name;
 pub use permission_set::{PermissionId, PermissionSet};
 
@@ -34,6 +36,7 @@ pub struct Catalog {
     for_owners: PermissionSet,
     for_members: PermissionSet,
     for_viewers: PermissionSet,
+    prepared: Vec<listing::Prepared>,
 }
 
 /// A job in one category of business, which adds to the base role.
@@ -64,6 +67,7 @@ impl Catalog {
             for_owners: Permission::ALL.iter().map(|&own| own.into()).collect(),
             for_members: PermissionSet::default(),
             for_viewers: PermissionSet::default(),
+            prepared: Vec::new(),
         };
         for own in Permission::ALL {
             catalog.permissions.add(Entry::own(own.as_str(), own.get_documentation()));
@@ -71,12 +75,12 @@ impl Catalog {
         catalog
     }
 
-    /// Adds the service's own events, which follow the file's.
+    /// Adds the service's own events, which follow the file's, and prepares what checks will answer.
     fn finish(mut self) -> Self {
         for own in OwnEvent::ALL {
             self.events.add(Entry::own(own.as_str(), own.get_documentation()));
         }
-        self
+        Self { prepared: self.prepare_listings(), ..self }
     }
 
     pub fn entries(&self, kind: Kind) -> &Entries {

@@ -30,11 +30,9 @@ pub(super) async fn verify(
         let (role, permissions) = rights?.ok_or_else(|| {
             Problem::new(StatusCode::FORBIDDEN, "FORBIDDEN", "You are not a member of the organization in x-org-id.")
         })?;
-        let permissions: Vec<_> =
-            app.orgs.catalog().permissions_in(permissions).map(|entry| entry.name.as_str()).collect();
         vouch(&mut headers, "x-org-id", Some(org))?;
         vouch(&mut headers, "x-org-role", Some(role))?;
-        vouch(&mut headers, "x-org-permissions", Some(permissions.join(",")))?;
+        vouch(&mut headers, "x-org-permissions", Some(app.orgs.catalog().listing(permissions).with_commas()))?;
     }
     if let Some(user) = &caller.user {
         let known = caller.identity();
