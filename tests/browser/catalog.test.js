@@ -109,6 +109,7 @@ test("an instance that lacks the salon keeps its names when it saves, and can cl
   assert.deepEqual(await permissionsOf("Colourist"), ["VIEW_ORDERS", "MANAGE_APPOINTMENTS"]);
 
   await old.goto(sam);
+  assert.doesNotMatch(await old.content(), /STYLIST/);
   await old.getByLabel("Colourist").check();
   await press(old, "Save roles");
   assert.match(await notice(old), /are saved/);

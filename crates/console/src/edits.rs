@@ -3,6 +3,8 @@
 //! A form that edits something carries a fingerprint of each value that it was drawn with. Only the inputs that differ from
 //! theirs are saved, and none if someone else has changed one of those too.
 
+use std::collections::HashMap;
+
 use orgs_core::{Error, Result};
 use sha2::{Digest, Sha256};
 
@@ -23,11 +25,6 @@ fn fingerprint(form: &Form, name: &str) -> String {
 /// What a form carries in place of a stored value that its page does not show. It counts as that value when it comes back.
 pub(crate) fn stand_in(value: &str) -> String {
     format!("-{:.16}", hex::encode(Sha256::digest(value)))
-}
-
-/// Whether the text that a form carries is this value, or stands in for it.
-pub(crate) fn means(text: &str, value: &str) -> bool {
-    text == value || (text.starts_with('-') && text == stand_in(value))
 }
 
 impl Form {
@@ -63,7 +60,9 @@ impl Form {
 
     /// With each stand-in replaced by the value in `current` that it stands for.
     fn resolved(&self, current: &Self) -> Self {
-        self.clone().map(|name, text| current.all(name).find(|value| means(text, value)).unwrap_or(text).to_owned())
+        let stored = current.names().into_iter().flat_map(|name| current.all(name));
+        let meant: HashMap<_, _> = stored.map(|value| (stand_in(value), value)).collect();
+        self.clone().map(|_, text| meant.get(text).copied().unwrap_or(text).to_owned())
     }
 
     fn edited(&self) -> Self {

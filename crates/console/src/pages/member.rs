@@ -14,7 +14,6 @@ use orgs_core::{
 
 use crate::{
     ROOT,
-    edits::stand_in,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -166,7 +165,7 @@ fn vertical_roles(catalog: &Catalog, category: Option<&str>, held: Option<&Name>
     if let Some(held) = held.filter(|held| choices.iter().all(|choice| choice.value != held.as_str())) {
         choices.push(match catalog.vertical_roles.get(held) {
             Some(entry) => Choice::new(held, format!("{} (gives nothing in this category)", view::label(entry))),
-            None => Choice::new(stand_in(held), "A role that is no longer offered"),
+            None => Choice::new(held, "A role that is no longer offered").concealed(),
         });
     }
     if !choices.is_empty() {

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use askama::{Template, filters::HtmlSafe};
 
 use super::{Picker, humanize, picker::SHOWN};
-use crate::{edits::means, form::Form};
+use crate::{edits::stand_in, form::Form};
 
 /// One form on a page. It draws itself as its hidden inputs.
 #[derive(Template)]
@@ -24,6 +24,7 @@ pub(crate) struct Choice {
     hint: String,
     /// What to ask before a form is sent with this choice newly made.
     question: Option<String>,
+    is_concealed: bool,
 }
 
 #[derive(Template)]
@@ -47,7 +48,13 @@ impl HtmlSafe for Field<'_> {}
 
 impl Choice {
     pub(crate) fn new(value: impl Display, label: impl Display) -> Self {
-        Self { value: value.to_string(), label: label.to_string(), hint: String::new(), question: None }
+        Self {
+            value: value.to_string(),
+            label: label.to_string(),
+            hint: String::new(),
+            question: None,
+            is_concealed: false,
+        }
     }
 
     pub(crate) fn hint(self, hint: impl Display) -> Self {
@@ -56,6 +63,15 @@ impl Choice {
 
     pub(crate) fn asking(self, question: Option<String>) -> Self {
         Self { question, ..self }
+    }
+
+    /// For an option whose value the page must not show.
+    pub(crate) fn concealed(self) -> Self {
+        Self { is_concealed: true, ..self }
+    }
+
+    fn carried_value(&self) -> String {
+        if self.is_concealed { stand_in(&self.value) } else { self.value.clone() }
     }
 
     /// A choice for each value of an enum.
@@ -128,7 +144,7 @@ impl<'a> Field<'a> {
     }
 
     fn has(&self, choice: &Choice) -> bool {
-        self.form.all(self.name).any(|value| means(&choice.value, value))
+        self.form.all(self.name).any(|value| value == choice.value)
     }
 
     /// The core's messages open with the API's name for a field, where a person expects its label.

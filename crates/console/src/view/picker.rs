@@ -71,8 +71,9 @@ pub(crate) fn choice(entry: &Entry) -> Choice {
 /// one of those may have drawn the page. If it was unticked there, saving would seem to take it away, so that is refused.
 pub(crate) fn without_unseen(edits: Form, input: &'static str, entries: &Entries, stored: &[Name]) -> Result<Form> {
     let is_unseen = |name: &str| entries.get(name).is_none() && stored.iter().any(|one| one.as_str() == name);
-    let is_unticked = |name: &str| edits.has(input) && edits.all(input).all(|ticked| ticked != name);
-    if let Some(name) = edits.all(SHOWN).find(|name| is_unseen(name) && is_unticked(name)) {
+    let lists = |input, name: &str| edits.all(input).any(|listed| listed == name);
+    let is_unticked = |name: &str| edits.has(input) && lists(SHOWN, name) && !lists(input, name);
+    if let Some(name) = stored.iter().find(|name| is_unseen(name) && is_unticked(name)) {
         let message = format!(
             "{} cannot be taken away while the platform is changing what it offers, so nothing was saved. Reload this page later.",
             humanize(name)
