@@ -27,7 +27,7 @@ const dialog = () => page.getByRole("dialog").innerText();
 const rows = (selector) => page.locator(`${selector} .grow > b`).allInnerTexts();
 
 async function search(text) {
-  await page.getByRole("main").getByRole("searchbox").fill(text);
+  await page.getByRole("main").locator("input[name=search]").fill(text);
   await press(page, "Search");
 }
 
