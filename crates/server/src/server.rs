@@ -5,9 +5,7 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 use anyhow::{Context, Result, anyhow, ensure};
 use orgs_admission::Admission;
 use orgs_console::{Console, DevMode, SignIn};
-use orgs_core::{
-    Clock, Config, LinkAddresses, Orgs, Patience, System, SystemClock, catalog::Catalog, webhook::AddressPolicy,
-};
+use orgs_core::{Clock, Config, LinkAddresses, Orgs, Patience, System, SystemClock, webhook::AddressPolicy};
 use orgs_dispatcher::{Dispatcher, MailConfig, Sender};
 use orgs_graphql::Api;
 use orgs_mail::Mailer;
@@ -59,7 +57,8 @@ pub struct Server {
 
 impl Server {
     pub async fn start(mut settings: Settings, environment: Environment) -> Result<Self> {
-        let catalog = settings.catalog.read()?;
+        // Before the database, which could keep a complaint about the file waiting.
+        settings.catalog.read()?;
         settings.load().await?;
         let is_dev = environment.is_dev;
         let (provider, mailer) = (settings.provider(environment.clock.clone())?, settings.mailer(is_dev)?);
@@ -72,7 +71,7 @@ impl Server {
             settings.public_url(is_dev)?;
         }
         let metrics = Arc::new(Metrics::new());
-        let (orgs, system, sender) = open(&settings, catalog, &environment, &metrics).await?;
+        let (orgs, system, sender) = open(&settings, &environment, &metrics).await?;
         let listener = TcpListener::bind(settings.listen).await;
         let listener = listener.with_context(|| format!("cannot listen on {} (ORGS_LISTEN)", settings.listen))?;
         let address = listener.local_addr()?;
@@ -176,7 +175,6 @@ fn console(
 
 pub(crate) async fn open(
     settings: &Settings,
-    catalog: Catalog,
     environment: &Environment,
     metrics: &Arc<Metrics>,
 ) -> Result<(Arc<Orgs>, System, Arc<Sender>)> {
@@ -193,7 +191,7 @@ pub(crate) async fn open(
         mongodb_uri,
         database: settings.database.clone(),
         keys: settings.secrets.encryption_keys()?,
-        catalog: Arc::new(catalog),
+        catalog: settings.catalog.read()?,
         clock: environment.clock.clone(),
         observer: metrics.clone(),
         creation_policy: settings.creation_policy,

@@ -102,7 +102,7 @@ impl Command {
                 let _telemetry = Telemetry::start(&settings, true)?;
                 block_on(serve(settings, Environment::default(), |_| ()))?;
             }
-            Self::Schema(catalog) => std::io::stdout().write_all(orgs_graphql::sdl(&catalog.read()?).as_bytes())?,
+            Self::Schema(catalog) => std::io::stdout().write_all(orgs_graphql::sdl(&*catalog.read()?).as_bytes())?,
             Self::Catalog { check: Some(file), settings, .. } => block_on(catalog::check(&file, settings))?,
             Self::Catalog { forget: Some(name), settings, .. } => block_on(catalog::forget(&name, settings))?,
             Self::Catalog { settings, .. } => catalog::print(&settings)?,
@@ -177,7 +177,6 @@ async fn inspect_in_use(settings: &mut Settings) -> Result<Inspector> {
 
 /// Opens the database as an instance would, for a command that writes.
 async fn open(settings: &Settings) -> Result<(Arc<Orgs>, System)> {
-    let catalog = settings.catalog.read()?;
-    let (orgs, system, _) = server::open(settings, catalog, &Environment::default(), &Arc::new(Metrics::new())).await?;
+    let (orgs, system, _) = server::open(settings, &Environment::default(), &Arc::new(Metrics::new())).await?;
     Ok((orgs, system))
 }

@@ -3,6 +3,7 @@
 use std::{
     fmt::Write,
     path::{Path, PathBuf},
+    sync::{Arc, OnceLock},
 };
 
 use anyhow::{Context, Result, anyhow};
@@ -14,14 +15,21 @@ pub struct CatalogSetting {
     /// A TOML file with the platform's permissions, vertical roles and events, in place of the built-in ones
     #[arg(long, env = "ORGS_CATALOG", value_name = "ORGS_CATALOG")]
     pub(crate) catalog: Option<PathBuf>,
+    #[arg(skip)]
+    loaded: OnceLock<Arc<Catalog>>,
 }
 
 impl CatalogSetting {
-    pub(crate) fn read(&self) -> Result<Catalog> {
-        match &self.catalog {
-            Some(path) => read(path).context("ORGS_CATALOG cannot be used"),
-            None => Catalog::built_in().map_err(|error| anyhow!(error.detail())),
+    /// Reads the file only the first time. It may be a pipe, which would be empty the second time.
+    pub(crate) fn read(&self) -> Result<Arc<Catalog>> {
+        if let Some(catalog) = self.loaded.get() {
+            return Ok(catalog.clone());
         }
+        let catalog = match &self.catalog {
+            Some(path) => read(path).context("ORGS_CATALOG cannot be used")?,
+            None => Catalog::built_in().map_err(|error| anyhow!(error.detail()))?,
+        };
+        Ok(self.loaded.get_or_init(|| Arc::new(catalog)).clone())
     }
 
     /// Where the catalog comes from, for a message.
