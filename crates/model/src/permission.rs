@@ -38,4 +38,9 @@ impl Permission {
     pub fn as_str(self) -> &'static str {
         self.into()
     }
+
+    /// Whether one of these permissions has that name.
+    pub fn any_named(permissions: &[Self], name: &str) -> bool {
+        permissions.iter().any(|own| own.as_str() == name)
+    }
 }

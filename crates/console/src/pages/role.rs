@@ -45,7 +45,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         let role = find(request, id).await?;
         (current, title, held) = (values(&role), role.name, role.permissions);
     }
-    let may_hold = |name: &str| CustomRole::BARRED.iter().all(|barred| barred.as_str() != name);
+    let may_hold = |name: &str| !Permission::any_named(CustomRole::BARRED, name);
     request.render(&Role {
         layout: request.layout(&title).await?,
         request,

@@ -79,7 +79,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let is_temporary = request.grants.as_ref().is_some_and(|grants| grants.membership.expires_at.is_some());
     let candidates = if team.is_some() && may_run && !is_temporary { Some(candidates(request).await?) } else { None };
     let held = team.as_ref().map_or(&[][..], |team| &team.permissions);
-    let may_hold = |name: &str| Team::BARRED.iter().all(|barred| barred.as_str() != name);
+    let may_hold = |name: &str| !Permission::any_named(Team::BARRED, name);
     let permissions = Picker::editing(request.catalog(), Kind::Permission, held, may_hold);
     request.render(&TeamPage {
         layout: request.layout(team.as_ref().map_or("New team", |team| &team.name)).await?,

@@ -90,7 +90,10 @@ fn heading(catalog: &Catalog, kind: Kind, entry: &Entry) -> String {
         return "Organization".into();
     }
     let vertical = || {
-        let id = catalog.permission("permission", &entry.name).ok().filter(|_| kind == Kind::Permission)?;
+        if kind != Kind::Permission {
+            return None;
+        }
+        let id = catalog.permission("permission", &entry.name).ok()?;
         let mut giving = catalog.all_vertical_roles().iter().filter(|role| role.permissions.contains(id));
         let first = &giving.next()?.category;
         giving.all(|role| role.category == *first).then(|| capitalized(first))

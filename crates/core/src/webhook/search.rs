@@ -60,7 +60,7 @@ impl DeliverySearch {
         let mut all = vec![doc! { "subscriptionId": { "$in": subscriptions }, "status": { "$in": statuses } }];
         let event_id = self.event_id.as_deref().filter(|id| !id.is_empty());
         all.extend(event_id.map(Delivery::of_event));
-        all.extend(self.event_type.clone().map(|kind| doc! { "eventType": kind }));
+        all.extend(self.event_type.as_deref().map(|kind| doc! { "eventType": kind }));
         all.extend(self.since.map(|time| within("$gte", time, time - SLACK)));
         all.extend(self.until.map(|time| within("$lte", time, time + SLACK)));
         if let Some(text) = text::lines("text", self.text.as_deref().unwrap_or_default(), MAX_TEXT)? {

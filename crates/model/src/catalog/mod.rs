@@ -139,7 +139,7 @@ impl Catalog {
         holder: &str,
         barred: &[Permission],
     ) -> Result<Vec<Name>> {
-        if let Some(name) = wanted.iter().find(|&name| barred.iter().any(|own| own.as_str() == name.as_str())) {
+        if let Some(name) = wanted.iter().find(|&name| Permission::any_named(barred, name)) {
             return Err(Error::bad_input("permissions", format!("A {holder} cannot hold {name}. Leave it out.")));
         }
         self.permissions.replace("permissions", stored, wanted)

@@ -29,12 +29,6 @@ impl FromStr for Name {
     }
 }
 
-impl From<Name> for bson::Bson {
-    fn from(name: Name) -> Self {
-        name.as_str().into()
-    }
-}
-
 impl Deref for Name {
     type Target = str;
 

@@ -191,7 +191,7 @@ impl Reader<'_> {
 
 fn is_own(kind: Kind, name: &str) -> bool {
     match kind {
-        Kind::Permission => Permission::ALL.iter().any(|own| own.as_str() == name),
+        Kind::Permission => Permission::any_named(Permission::ALL, name),
         Kind::VerticalRole => false,
         Kind::Event => OwnEvent::named(name).is_some(),
     }
