@@ -18,6 +18,7 @@ pub enum Error {
 
 pub(crate) const UNAUTHORIZED: i32 = 13;
 pub(crate) const DUPLICATE_KEY: i32 = 11000;
+pub(crate) const INTERRUPTED: i32 = 11601;
 
 /// The server's codes for time-outs, shutdowns, elections, and killed or lost cursors and transactions.
 const PASSING: &[i32] = &[

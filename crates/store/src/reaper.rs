@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use bson::{Bson, doc};
+use bson::{Document, doc};
 use futures_util::{TryStreamExt, future::join_all};
 use sha2::{Digest, Sha256};
 use tokio::task::JoinHandle;
@@ -37,7 +37,7 @@ impl Reaper {
     pub(crate) async fn start(connection: Connection) -> Self {
         let mut views = vec![View::ThisServer];
         if connection.is_mongos() {
-            match reap(&connection, View::AllShards).await {
+            match reap(&connection, View::AllShards, Vec::new()).await {
                 Err(Error::Internal(cause)) => tracing::warn!(
                     cause,
                     "the MongoDB user lacks the privilege inprog on the cluster. Without it, an instance that dies in a \
@@ -53,15 +53,19 @@ impl Reaper {
 }
 
 async fn keep_reaping(connection: &Connection, view: View) {
-    let mut has_complained = false;
+    let (mut has_complained, mut ended) = (false, Vec::new());
     loop {
         tokio::time::sleep(EVERY).await;
         // Asking also keeps the term fresh on an instance that has nothing to commit.
-        if connection.hello().await.is_ok()
-            && let Err(Error::Internal(cause)) = reap(connection, view).await
-            && !std::mem::replace(&mut has_complained, true)
-        {
-            tracing::warn!(cause, "cannot end abandoned transactions; MongoDB's own limit applies to them");
+        if connection.hello().await.is_err() {
+            continue;
+        }
+        match reap(connection, view, ended.clone()).await {
+            Ok(overdue) => ended = overdue,
+            Err(Error::Internal(cause)) if !std::mem::replace(&mut has_complained, true) => {
+                tracing::warn!(cause, "cannot end abandoned transactions; MongoDB's own limit applies to them");
+            }
+            Err(_) => {}
         }
     }
 }
@@ -72,7 +76,9 @@ impl Drop for Reaper {
     }
 }
 
-async fn reap(connection: &Connection, view: View) -> Result<()> {
+/// Ends the overdue transactions that are not among `ended`, and gives all that are overdue. `mongos` can go on listing one
+/// that is over, and to end its session again would interrupt whatever uses that session by then.
+async fn reap(connection: &Connection, view: View, ended: Vec<Document>) -> Result<Vec<Document>> {
     let is_local = matches!(view, View::ThisServer);
     let overdue = [
         doc! { "$currentOp": { "idleSessions": true, "localOps": is_local, "allUsers": !is_local } },
@@ -80,16 +86,18 @@ async fn reap(connection: &Connection, view: View) -> Result<()> {
             "transaction.timeOpenMicros": { "$gt": i64::try_from(DEADLINE.as_micros()).unwrap_or(i64::MAX) },
             "clientMetadata.driver.name": { "$regex": format!("{}$", client_tag(connection.database().name())) },
         } },
-        doc! { "$project": { "_id": 0, "id": "$lsid.id" } },
+        doc! { "$project": { "_id": 0, "session": "$lsid.id", "number": "$transaction.parameters.txnNumber" } },
     ];
     let admin = connection.database().client().database("admin");
     let end = async move {
-        let sessions: Vec<Bson> = admin.aggregate(overdue).await?.map_ok(Bson::Document).try_collect().await?;
+        let overdue: Vec<Document> = admin.aggregate(overdue).await?.try_collect().await?;
+        let new = overdue.iter().filter(|transaction| !ended.contains(transaction));
+        let sessions: Vec<_> = new.map(|transaction| doc! { "id": transaction.get("session") }).collect();
         if !sessions.is_empty() {
             tracing::warn!(count = sessions.len(), "ending transactions that are past their deadline");
             admin.run_command(doc! { "killSessions": sessions }).await?;
         }
-        mongodb::error::Result::Ok(())
+        mongodb::error::Result::Ok(overdue)
     };
     connection.run("sessions", end).await
 }

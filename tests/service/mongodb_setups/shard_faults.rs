@@ -179,3 +179,32 @@ async fn an_instance_starts_while_a_shard_is_dead_unless_that_is_the_databases_p
     let restarted = app.second_instance(&[]).await;
     org.at(&restarted.anonymous).add("bob", "MEMBER").await;
 }
+
+#[tokio::test]
+#[ignore = "scripts/check-mongodb runs it"]
+async fn a_change_gives_up_its_lock_to_a_chunk_that_arrives_on_its_shard() {
+    let Shards { cluster: _cluster, database } = Shards::start().await;
+    database.shard().await;
+    let app = App::on(database.clone(), &["--no-dispatcher"]).await.unwrap();
+    let org = app.org_on(0).await;
+    org.add("bob", "ADMIN").await;
+    let chunks = database.chunks("organizations").await;
+    let arriving = chunks.iter().find(|chunk| chunk.get_str("shard").unwrap() == "s1").unwrap();
+
+    // The change loses once, and so takes the lock. Its next read is held up until the chunk waits for that lock too.
+    let lock = database.lock(&org).await;
+    let moving = async {
+        lock.is_met().await;
+        let data = doc! {
+            "appName": "orgs", "failCommands": ["find"], "namespace": "organizations.organizations",
+            "blockConnection": true, "blockTimeMS": 3000,
+        };
+        let stall = doc! { "configureFailPoint": "failCommand", "mode": { "times": 1 }, "data": data };
+        database.admin(stall).await;
+        lock.release().await;
+        database.admin(doc! { "waitForFailPoint": "failCommand", "timesEntered": 1, "maxTimeMS": 60_000 }).await;
+        database.move_chunk("organizations", arriving).await.unwrap();
+    };
+    assert_eq!(tokio::join!(org.tries(demote("bob")), moving).0, "OK");
+    app.assert_consistent(&org).await;
+}

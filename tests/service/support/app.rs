@@ -71,6 +71,12 @@ impl App {
         flags: &[&str],
         environment: Environment,
     ) -> anyhow::Result<Self> {
+        // A test that fails shows the instance's warnings, which say why a request got UNAVAILABLE.
+        let _ = tracing_subscriber::fmt()
+            .with_max_level(tracing::Level::WARN)
+            .with_ansi(false)
+            .with_test_writer()
+            .try_init();
         let defaults = [
             ("--listen", "127.0.0.1:0"),
             ("--mongodb-uri", &database.uri),

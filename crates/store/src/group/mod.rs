@@ -56,6 +56,11 @@ impl Group {
         self.overlay.clone()
     }
 
+    /// Whether its transaction is open already, and has locked its organizations.
+    pub fn holds_lock(&self) -> bool {
+        matches!(self.mode, CommitMode::Locked(_))
+    }
+
     pub fn has_writes(&self) -> bool {
         self.first_write.is_some()
     }

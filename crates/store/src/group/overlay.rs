@@ -53,19 +53,16 @@ pub(crate) enum Written {
 }
 
 impl Overlay {
-    /// Makes a plan. The result is `None` if the plan was blocked, even if it ignored the error, or if it kept
-    /// the writes of earlier plans waiting for longer than `hold_up`.
-    pub async fn run<T>(&self, asked_at: Instant, hold_up: Duration, plan: impl Future<Output = T>) -> Option<T> {
-        let limit = if self.begin(asked_at) { hold_up } else { Duration::MAX };
+    /// Makes a plan. The result is `None` if the plan took longer than `limit`, or was blocked, even if it ignored the error.
+    pub async fn run<T>(&self, asked_at: Instant, limit: Duration, plan: impl Future<Output = T>) -> Option<T> {
+        self.begin(asked_at);
         let output = timeout(limit, CURRENT.scope(self.clone(), plan)).await.ok();
         output.filter(|_| !self.0.lock().is_blocked)
     }
 
-    /// Says whether earlier plans have writes.
-    fn begin(&self, asked_at: Instant) -> bool {
+    fn begin(&self, asked_at: Instant) {
         let mut state = self.0.lock();
         (state.asked_at, state.is_blocked) = (Some(asked_at), false);
-        !state.writes.is_empty()
     }
 
     pub(super) fn add(&self, writes: Writes) {

@@ -12,7 +12,11 @@ use mongodb::{
 use tokio::time::{Instant, sleep};
 
 use super::Route;
-use crate::{DEADLINE, Overlay, Query, error::is_overload, settle};
+use crate::{
+    DEADLINE, Overlay, Query,
+    error::{INTERRUPTED, code_of, is_overload},
+    settle,
+};
 
 /// Every shard has passed this time, so none has to wait for it.
 const LONG_AGO: Timestamp = Timestamp { time: 1, increment: 1 };
@@ -90,9 +94,11 @@ impl Level {
     }
 }
 
-/// A transaction ends like this when a chunk moves or a primary changes.
+/// A transaction gets one of these labels when a chunk moves or a primary changes. A read is interrupted when `reaper` ends
+/// an earlier transaction of the same session.
 fn is_worth_another_try(error: &mongodb::error::Error) -> bool {
-    [TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT].iter().any(|label| error.contains_label(label))
+    let labels = [TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT];
+    (labels.iter().any(|label| error.contains_label(label)) || code_of(error) == Some(INTERRUPTED))
         && !is_overload(error)
 }
 

@@ -171,6 +171,10 @@ impl Turn {
         self.state().group.as_ref().is_some_and(Group::has_writes)
     }
 
+    pub(crate) fn holds_lock(&self) -> bool {
+        self.state().group.as_ref().is_some_and(Group::holds_lock)
+    }
+
     /// Opens a group. Call [`Self::commit_and_retake`] first, so that none is open.
     pub(crate) fn open(&self, group: Group) -> Overlay {
         self.state().group.insert(group).overlay()

@@ -9,7 +9,7 @@ use std::time::Duration;
 use orgs_admission::ticket;
 use orgs_model::{Error, Result};
 use orgs_store::{CommitMode, DEADLINE, Obstacle, Outcome, Overlay, Writes, boxed};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::{Draft, Intent, turns};
 use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed, queue::Turn, report};
@@ -20,6 +20,8 @@ const NO_GROUP_AFTER_LOSSES: u32 = 2;
 const MAX_SAME_OBSTACLE: u32 = 3;
 /// For so long the pause between tries stays short, to find a gap between a busy instance's transactions.
 const EAGER_FOR: Duration = Duration::from_secs(2);
+/// Through `mongos`, a plan may read for so long while its group holds a lock, plus twice the time of its longest attempt.
+const READ_UNDER_LOCK_FOR: Duration = Duration::from_millis(500);
 
 pub(super) enum Next {
     Answer,
@@ -35,6 +37,8 @@ pub(super) struct Attempts<'a> {
     turns: Vec<Turn>,
     losses: u32,
     first_loss: Option<Instant>,
+    plan_began: Instant,
+    longest_plan: Duration,
     /// What made the last attempts lose, and how many of them.
     obstacle: Option<(Obstacle, u32)>,
 }
@@ -49,6 +53,8 @@ impl<'a> Attempts<'a> {
             turns: Vec::new(),
             losses: 0,
             first_loss: None,
+            plan_began: Instant::now(),
+            longest_plan: Duration::ZERO,
             obstacle: None,
         }
     }
@@ -69,12 +75,38 @@ impl<'a> Attempts<'a> {
             Some(open) => open,
             None => self.open_group().await?,
         };
+        self.plan_began = Instant::now();
         Ok((overlay, Draft::new(self.tenants, &self.intent.orgs, self.turn()?.take_members_to_prefetch())))
+    }
+
+    /// How long the plan may read before it is abandoned. It must not keep the writes of earlier plans waiting.
+    ///
+    /// Through `mongos` it must not keep a lock for long either. A chunk that arrives on the shard waits for the lock's
+    /// transaction, and the plan's reads wait for the chunk. Only giving up the lock ends that circle.
+    pub(super) fn time_to_read(&self) -> Result<Duration> {
+        let (turn, mut limit) = (self.turn()?, Duration::MAX);
+        if turn.has_writes_ahead() {
+            limit = self.tenants.queues().patience.plan;
+        }
+        if turn.holds_lock() && self.tenants.database().is_mongos() {
+            limit = limit.min(READ_UNDER_LOCK_FOR + 2 * self.longest_plan);
+        }
+        Ok(limit)
+    }
+
+    /// Drops a plan that has not ended, and with it any lock that its group holds.
+    pub(super) async fn abandon_plan(&mut self) -> Result<()> {
+        self.note_time_of_plan();
+        self.commit_earlier_plans().await
+    }
+
+    fn note_time_of_plan(&mut self) {
+        self.longest_plan = self.longest_plan.max(self.plan_began.elapsed());
     }
 
     /// Commits the plans that are ahead of this write in its group, and keeps the turn.
     #[boxed]
-    pub(super) async fn commit_earlier_plans(&mut self) -> Result<()> {
+    async fn commit_earlier_plans(&mut self) -> Result<()> {
         for turn in std::mem::take(&mut self.turns) {
             self.turns.push(turn.commit_and_retake().await?);
         }
@@ -84,6 +116,7 @@ impl<'a> Attempts<'a> {
     /// Commits a plan. `error` is what the plan ended in, if it did not succeed.
     #[boxed]
     pub(super) async fn finish(&mut self, mut draft: Draft<'a>, error: Option<&Error>) -> Result<Next> {
+        self.note_time_of_plan();
         if let Some(org) = draft.missing_turn() {
             self.intent.orgs.insert(org);
             self.turns.clear();
@@ -97,7 +130,7 @@ impl<'a> Attempts<'a> {
         };
         if writes.is_empty() && !self.turn()?.has_writes_ahead() {
             // No transaction will confirm that what the plan read belongs together, so read the versions again.
-            if draft.checked_versions_stand().await? {
+            if timeout(self.time_to_read()?, draft.checked_versions_stand()).await.unwrap_or(Ok(false))? {
                 return Ok(Next::Answer);
             }
             self.note_loss(None);

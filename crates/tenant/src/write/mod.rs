@@ -47,9 +47,9 @@ impl Tenants {
                 draft.read_versions().await?;
                 plan(&mut draft).await
             };
-            let Some(answer) = overlay.run(attempts.asked_at(), self.queues().patience.plan, planning).await else {
+            let Some(answer) = overlay.run(attempts.asked_at(), attempts.time_to_read()?, planning).await else {
                 // The plan read something that earlier plans in its group change, or it took too long.
-                attempts.commit_earlier_plans().await?;
+                attempts.abandon_plan().await?;
                 continue;
             };
             match attempts.finish(draft, answer.as_ref().err()).await? {
