@@ -1,7 +1,7 @@
 // Which crate may depend on which.
 
 const WAY_IN = ['orgs-admission', 'orgs-core', 'orgs-http-body'];
-const ENTRANCES = ['orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-scim'];
+const ENTRANCES = ['orgs-authzen', 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-scim'];
 const CLIENTS = ['orgs-mail', 'orgs-oidc'];
 
 /**
@@ -10,6 +10,7 @@ const CLIENTS = ['orgs-mail', 'orgs-oidc'];
  */
 const MAY_USE = {
   orgs: [...WAY_IN, ...CLIENTS, ...ENTRANCES, 'orgs-guard', 'orgs-local-mongo'],
+  'orgs-authzen': WAY_IN,
   'orgs-console': [...WAY_IN, ...CLIENTS],
   'orgs-dispatcher': [...WAY_IN, 'orgs-mail'],
   'orgs-graphql': WAY_IN,

@@ -49,6 +49,7 @@ mod races;
 mod releases;
 mod router_options;
 mod self_assigned;
+mod services;
 mod settings;
 mod shared_commits;
 mod sign_in;

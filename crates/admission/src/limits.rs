@@ -33,7 +33,7 @@ pub enum Full {
 /// Whose share a request counts against.
 #[derive(Clone, Copy, Debug)]
 pub enum Caller {
-    /// It holds the service token and speaks for many users, so it has no share.
+    /// It holds a service's token and speaks for many users, so it has no share.
     Service,
     Named(Holder),
     /// All who have not signed in count as one caller, with a larger share.
@@ -60,6 +60,8 @@ pub enum Work {
     Check,
     /// A request from a company's directory. Anyone can make any number of tokens, so these too have their own slots.
     Directory,
+    /// Another service's audit event. A flood of these takes no slot from a person.
+    ServiceEvent,
     Other,
 }
 
@@ -67,6 +69,7 @@ pub struct Admission {
     max_in_flight: usize,
     checks: Arc<Budget>,
     directories: Arc<Budget>,
+    service_events: Arc<Budget>,
     requests: Arc<Budget>,
     /// The requests that are known to come from an organization's members. Only its shares limit anything.
     organizations: Arc<Budget>,
@@ -82,6 +85,7 @@ impl Admission {
             max_in_flight,
             checks: Budget::new(max_in_flight),
             directories: Budget::new(max_in_flight),
+            service_events: Budget::new(max_in_flight),
             requests: Budget::new(max_in_flight),
             organizations: Budget::new(usize::MAX),
             waiting: Budget::new(max_in_flight.saturating_mul(4)),
@@ -94,6 +98,7 @@ impl Admission {
         let budget = match work {
             Work::Check => &self.checks,
             Work::Directory => &self.directories,
+            Work::ServiceEvent => &self.service_events,
             Work::Other => &self.requests,
         };
         Ok(Ticket::new(self.clone(), caller, self.slot_in(budget, caller)?))

@@ -14,7 +14,7 @@ const DIRECTORY: &str = "directory";
 #[serde(from = "UserId")]
 pub enum Actor {
     User(UserId),
-    /// This service itself, or another service that holds the service token.
+    /// This service itself, or another service that holds a service's token.
     System,
     /// A company's directory, through SCIM.
     Directory,

@@ -48,7 +48,7 @@ impl Unscoped for Erasure {}
 
 impl Unaudited for Erasure {}
 
-/// A name or an address to erase, as a hash by which audit events are indexed.
+/// A name, an address or a user to erase, as a hash by which audit events are indexed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Clue {
@@ -68,6 +68,11 @@ impl Clue {
         Self::of("name:", &likeness_key(text))
     }
 
+    /// For the events of other services, whose details go with their actor or target.
+    pub fn user(id: &UserId) -> Self {
+        Self::of("user:", id.as_str())
+    }
+
     #[must_use]
     pub fn within(self, org: OrgId) -> Self {
         Self { only_in: Some(org), ..self }
@@ -75,6 +80,10 @@ impl Clue {
 
     pub fn is_name(&self) -> bool {
         self.key.starts_with("name:")
+    }
+
+    pub fn is_user(&self) -> bool {
+        self.key.starts_with("user:")
     }
 
     /// This spelling is part of the stored format.

@@ -40,7 +40,7 @@ impl Stored for Malet {
     const SHARD_KEY: ShardKey = ShardKey::Id;
 
     fn indexes() -> Vec<Index> {
-        vec![Index::by_org()]
+        vec![Index::by_org(), Index::new("by_person", &["ownerId", "_id"]).only(doc! { "ownerType": OwnerKind::User })]
     }
 }
 
@@ -106,6 +106,11 @@ impl Malet {
 
     pub fn belongs_to(&self, owner: &Owner) -> bool {
         self.owner_type == owner.kind() && self.owner_id == owner.id()
+    }
+
+    /// The id of the user who owns it, unless an organization does.
+    pub fn personal_owner(&self) -> Option<&str> {
+        (self.owner_type == OwnerKind::User).then_some(&self.owner_id)
     }
 
     /// A filter that matches only while the record is as it was read.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bson::{doc, oid::ObjectId};
+use bson::{Document, doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -141,6 +141,16 @@ impl Membership {
     /// Whether it gives any rights.
     pub fn can_act(&self, now: Timestamp) -> bool {
         self.is_live(now) && self.suspended_at.is_none()
+    }
+
+    /// A filter for those for which [`Self::can_act`] is true.
+    pub fn acting(now: Timestamp) -> Document {
+        doc! { "suspendedAt": null, "expiresAt": { "$not": { "$lte": now } } }
+    }
+
+    /// Whether a decision about this member must read more than the membership.
+    pub fn names_roles_or_teams(&self) -> bool {
+        !self.custom_role_ids.is_empty() || !self.teams.is_empty()
     }
 
     /// For its owner, and for whoever manages the organization's members.

@@ -15,7 +15,7 @@ enumeration! {
 }
 
 impl OrganizationStatus {
-    pub(crate) fn allows_permissions(self) -> bool {
+    pub fn allows_permissions(self) -> bool {
         matches!(self, Self::Enabled | Self::UnderReview)
     }
 }

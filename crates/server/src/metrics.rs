@@ -18,6 +18,7 @@ type Label<V = &'static str> = [(&'static str, V); 1];
 type Durations<L> = Family<L, Histogram, fn() -> Histogram>;
 
 const MEASURE_WITHIN: Duration = Duration::from_secs(2);
+const VERDICTS: [&str; 3] = ["allowed", "denied", "failed"];
 const LINKS: [Dependency; 4] = [Dependency::Payments, Dependency::Alerts, Dependency::Nodes, Dependency::Malets];
 
 /// A route at which other services ask what a user may do.
@@ -25,12 +26,14 @@ const LINKS: [Dependency; 4] = [Dependency::Payments, Dependency::Alerts, Depend
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Check {
     Authorize,
+    Authzen,
     FrontDoor,
 }
 
 pub(crate) struct Metrics {
     registry: Registry,
     requests: Family<(Label<String>, Label<u16>), Counter>,
+    service_requests: Family<(Label<String>, Label<u16>), Counter>,
     request_time: Durations<Label<String>>,
     graphql_errors: Family<Label, Counter>,
     unavailable: Family<Label, Counter>,
@@ -70,9 +73,9 @@ fn outcomes<const N: usize>(names: [&'static str; N]) -> [Label; N] {
 impl Metrics {
     pub(crate) fn new() -> Self {
         let causes = Dependency::VARIANTS.iter().map(Into::into).chain(["overload"]).map(|cause| [("cause", cause)]);
-        let verdicts = Check::VARIANTS.iter().flat_map(|check| {
-            ["allowed", "denied", "failed"].map(|verdict| ([("check", check.into())], [("verdict", verdict)]))
-        });
+        let verdicts = Check::VARIANTS
+            .iter()
+            .flat_map(|check| VERDICTS.map(|verdict| ([("check", check.into())], [("verdict", verdict)])));
         let calls = LINKS.iter().flat_map(|service| {
             outcomes(["success", "failed"]).map(|outcome| ([("service", service.into())], outcome))
         });
@@ -83,6 +86,12 @@ impl Metrics {
         let to = &mut registry;
         Self {
             requests: add(to, "http_requests", "Requests answered", Family::default()),
+            service_requests: add(
+                to,
+                "service_requests",
+                "Requests with a known token, by its service",
+                Family::default(),
+            ),
             request_time: add(to, "http_request_duration_seconds", "Time to answer", durations()),
             graphql_errors: add(to, "graphql_errors", "Errors in GraphQL responses", Family::default()),
             unavailable: add(to, "unavailable", "Requests that got UNAVAILABLE, on any route", counters(causes)),
@@ -107,6 +116,10 @@ impl Metrics {
         self.requests.get_or_create(&(route, [("status", status)])).inc();
     }
 
+    pub(crate) fn served(&self, service: &str, status: u16) {
+        self.service_requests.get_or_create(&([("service", service.to_owned())], [("status", status)])).inc();
+    }
+
     pub(crate) fn failed(&self, code: &'static str) {
         self.graphql_errors.get_or_create(&[("code", code)]).inc();
     }
@@ -119,6 +132,13 @@ impl Metrics {
     pub(crate) fn decided(&self, check: Check, is_allowed: Result<bool, &Error>) {
         let verdict = is_allowed.map_or("failed", |is_allowed| if is_allowed { "allowed" } else { "denied" });
         self.verdicts.get_or_create(&([("check", check.into())], [("verdict", verdict)])).inc();
+    }
+
+    /// Takes how many checks were allowed, were denied and failed.
+    pub(crate) fn decided_many(&self, check: Check, counts: [u64; 3]) {
+        for (verdict, count) in VERDICTS.into_iter().zip(counts).filter(|&(_, count)| count > 0) {
+            self.verdicts.get_or_create(&([("check", check.into())], [("verdict", verdict)])).inc_by(count);
+        }
     }
 
     /// While the database is away the outbox's gauges are left out, and the rest still answers.

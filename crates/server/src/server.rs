@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     Settings,
-    http::{self, App, Secret},
+    http::{self, App, Secret, Services},
     janitor,
     metrics::Metrics,
 };
@@ -104,9 +104,11 @@ impl Server {
             environment.poll_every,
         )));
 
+        let gateway_secrets = [&settings.secrets.gateway_secret, &settings.secrets.gateway_secret_previous];
         let app = Arc::new(App {
-            gateway_secret: settings.secrets.gateway_secret.as_ref().map(Secret::new),
-            service_token: settings.secrets.service_token.as_ref().map(Secret::new),
+            gateway_secrets: gateway_secrets.into_iter().flatten().map(Secret::new).collect(),
+            services: Services::new(settings.secrets.services()?),
+            internal_url: settings.internal_url.clone(),
             provider,
             scim: Scim::new(orgs.clone(), settings.public_origin(), environment.body_timeout),
             sign_in: console.as_ref().and_then(|console| console.sign_in.clone()),

@@ -167,9 +167,9 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         Ok(all)
     }
 
-    /// The match of each key, in any organization. The result has one entry per key, in the same order.
-    pub async fn each(&self, keys: &[K]) -> Result<Vec<Result<Option<Arc<T>>>>> {
-        let found = self.find(keys, Among::All).await?;
+    /// The match of each key. The result has one entry per key, in the same order.
+    pub async fn each(&self, keys: &[K], among: Among) -> Result<Vec<Result<Option<Arc<T>>>>> {
+        let found = self.find(keys, among).await?;
         Ok(keys.iter().map(|key| found.first(key)).collect())
     }
 

@@ -121,7 +121,7 @@ impl Scope {
     }
 
     async fn grants_still_held(&self, membership: Arc<Membership>) -> Result<Option<Grants>> {
-        if membership.custom_role_ids.is_empty() && membership.teams.is_empty() {
+        if !membership.names_roles_or_teams() {
             return Ok(Some(self.base_grants(membership)));
         }
         let grants = self.tenants().grants_of(&membership).await?;

@@ -41,11 +41,6 @@ impl Tenants {
             Ok(scope.by_id::<Malet>(malet).await?.map_or(Target::ForeignMalet, |malet| Target::Malet(malet.id.clone())))
         };
         let (found, grants, target) = tokio::try_join!(scope.organization(), scope.grants(&user), target)?;
-        Ok(found.zip(grants).map(|(org, grants)| Decision {
-            grants,
-            status: org.status,
-            category: org.category.clone(),
-            target,
-        }))
+        Ok(found.zip(grants).map(|(org, grants)| Decision::new(&org, grants, target)))
     }
 }

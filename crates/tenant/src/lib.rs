@@ -33,7 +33,9 @@ pub use access::{Access, if_allowed};
 pub use authority::{By, Reader};
 pub use change::{Change, Direction, MemberEdit};
 pub use clock::{Clock, REQUEST_DEADLINE, SystemClock, TIMED_OUT};
-pub use database::{DATABASE_UNAVAILABLE, Everywhere, IdCursor, Inspection, Inspector, Scope, Sighting, route_to};
+pub use database::{
+    ById, DATABASE_UNAVAILABLE, Each, Everywhere, IdCursor, Inspection, Inspector, Scope, Sighting, route_to,
+};
 pub use directory::DirectoryAccess;
 pub use invitee::HeldInvitation;
 pub use orgs_store::{DatabaseObserver, KeyedSemaphore, Lease, Query, Sharded, StartError, boxed};

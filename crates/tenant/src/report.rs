@@ -2,7 +2,7 @@
 //!
 //! The server runs each request within [`gather`]. Outside it, as in background work, the other functions note nothing.
 
-use std::cell::RefCell;
+use std::{cell::RefCell, sync::Arc};
 
 use orgs_model::{Error, OrgId};
 
@@ -16,6 +16,8 @@ pub struct Report {
     pub org: Option<OrgId>,
     /// The name of its GraphQL operation.
     pub operation: Option<String>,
+    /// The name of the service whose token it showed.
+    pub service: Option<Arc<str>>,
     /// The code of an error that the client was given: that of `failure` if there is one, and otherwise the first.
     pub code: Option<&'static str>,
     /// The first error that was no refusal by the rules.
@@ -37,6 +39,10 @@ pub fn organization(org: OrgId) {
 
 pub fn operation(name: String) {
     note(|report| report.operation = Some(name));
+}
+
+pub fn service(name: Arc<str>) {
+    note(|report| report.service = Some(name));
 }
 
 /// Notes that the request asks for no change, so that no error tells its client that one may have been made.

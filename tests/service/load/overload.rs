@@ -61,6 +61,31 @@ async fn a_member_who_keeps_many_changes_in_flight_hurts_no_other_organization_a
 }
 
 #[tokio::test]
+async fn a_flood_of_another_services_audit_events_keeps_out_no_other_change() {
+    let platform = Platform::start(&[("ORGS_MAX_IN_FLIGHT", "8")]).await;
+    let (org, refused) = (platform.org("ada").await, Cell::new(0));
+    platform.slow_commits(200).await;
+    let flood = async |_| {
+        let id = rand::random::<u64>().to_string();
+        let event = json!({ "id": id, "organizationId": org.id, "action": "order.viewed", "actorId": "bob" });
+        let reply = org.service().post("/internal/audit", &event).await;
+        if reply.status != 201 {
+            assert!(reply.is_turned_away(), "{reply:?}");
+            refused.update(|count| count + 1);
+            sleep(Duration::from_millis(50)).await;
+        }
+    };
+    during_flood(80, flood, async {
+        eventually("the flood is more than the instance takes", async || refused.get() > 50).await;
+        for n in 0..3 {
+            assert_eq!(create_team(&org).await.outcome(), "OK");
+            org.own_malet(&format!("shop-{n}")).await;
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_crowd_of_strangers_keeps_no_member_from_working() {
     let platform = Platform::start(&[]).await;
     let org = platform.org("ada").await;

@@ -75,7 +75,7 @@ impl Data {
             _ if actor == "directory" => true,
             "ORG_CREATED" => self.members.is_empty(),
             // These rest on a header, a token or an address, which the log does not have.
-            "ORG_STATUS_CHANGED" | "INVITATION_DECLINED" => true,
+            "ORG_STATUS_CHANGED" | "INVITATION_DECLINED" | "SERVICE_EVENT" => true,
             "INVITATION_REVOKED"
                 if details["email"].as_str().is_none_or(|email| email.starts_with(&format!("{actor}@"))) =>
             {

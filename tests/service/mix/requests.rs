@@ -232,7 +232,12 @@ impl Scene {
 fn service_request(org: &Org, user: &str, random: &mut StdRng) -> (Method, String, Value) {
     let (malet, person) =
         (format!("/internal/malets/malet{}", random.random_range(0..4)), format!("/internal/users/{user}"));
-    match random.random_range(0..10) {
+    match random.random_range(0..12) {
+        10 | 11 => {
+            let id = random.random_range(0..100).to_string();
+            let event = json!({ "id": id, "organizationId": org.id, "action": "order.refunded", "actorId": user, "details": { "cents": 5 } });
+            (Method::POST, "/internal/audit".into(), event)
+        }
         0..=3 => (Method::PUT, malet, json!({ "ownerType": "ORGANIZATION", "ownerId": org.id })),
         4..=6 => (Method::DELETE, malet, Value::Null),
         7 | 8 => (Method::PUT, person, json!({ "name": format!("Renamed {user}") })),

@@ -9,7 +9,9 @@ use serde_json::json;
 use crate::support::{
     Answer, App, Cluster, Database, HOUR,
     Host::{Instance, Node},
-    Org, Receiver, Shards, eventually,
+    Org, Receiver, Shards,
+    authzen::check,
+    eventually,
 };
 
 fn demote(user: &str) -> String {
@@ -148,6 +150,8 @@ async fn a_dead_shard_fails_only_the_requests_that_need_it_and_with_none_alive_t
     };
     let spared = async {
         assert_eq!(join_all((0..20).map(|_| org.allows("bob", "MANAGE_MEMBERS"))).await, [true; 20]);
+        assert!(org.decides(&check("bob", "MANAGE_MEMBERS", &org.resource())).await);
+        assert!(!org.decides(&check("eve", "MANAGE_MEMBERS", &org.resource())).await);
         org.set_role("bob", "MEMBER").await;
         assert_eq!(org.read("organization { membersCount }").await["membersCount"], 2);
         assert_eq!(org.latest_events(1).await, json!(["ROLE_CHANGED"]));

@@ -8,6 +8,7 @@ macro_rules! gql {
 }
 
 mod app;
+pub mod authzen;
 mod client;
 mod cluster;
 mod database;

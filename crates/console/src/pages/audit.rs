@@ -85,6 +85,7 @@ async fn render(request: &OrgRequest, verification: Option<Verification>) -> Res
     let (query, mut doubts) = (&request.query, Vec::new());
     let filter = AuditFilter {
         event_types: query.choice("type")?.into_iter().collect(),
+        action: Some(query.get("action").to_owned()),
         actor_id: person(request, "actor", &mut doubts).await?,
         target_user_id: person(request, "target", &mut doubts).await?,
         since: query.time("since", "T00:00:00")?,
@@ -104,7 +105,9 @@ async fn render(request: &OrgRequest, verification: Option<Verification>) -> Res
         people: People::in_log(request, &entries).await?,
         entries,
         filter: Fields::new("filter", query.clone()),
-        is_filtered: ["type", "actor", "target", "since", "until"].iter().any(|name| query.filled(name).is_some()),
+        is_filtered: ["type", "action", "actor", "target", "since", "until"]
+            .iter()
+            .any(|name| query.filled(name).is_some()),
         kinds: Choice::optional("All events", AuditEventType::ALL),
         verification,
     })

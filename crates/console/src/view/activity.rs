@@ -133,6 +133,10 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
         WebhookDisabled => "{actor} switched off {name|a webhook}, whose endpoint is dead",
         WebhookSecretRotated => "{actor} rotated the secret of a webhook",
         WebhookRedelivered => "{actor} queued webhook deliveries again",
+        ServiceEvent if event.target_user_id.is_some() => {
+            "{actor} did {action|something} to {target} in {service|another service}"
+        }
+        ServiceEvent => "{actor} did {action|something} in {service|another service}",
         PersonErased => "{actor} erased the name or address of a deleted account from earlier events",
     }
 }

@@ -1,6 +1,6 @@
 use std::{sync::Arc, time::Duration};
 
-use bson::{Document, doc};
+use bson::{Document, RawDocumentBuf, doc};
 use futures_util::future::BoxFuture;
 use orgs_model::{
     Caller, Dependency, Error, OrgId, Permission, Result, Timestamp, UserId,
@@ -23,6 +23,8 @@ const BETWEEN_READINGS: Duration = Duration::from_millis(50);
 pub struct AuditFilter {
     /// Empty means all.
     pub event_types: Vec<AuditEventType>,
+    /// Only the events of other services have one.
+    pub action: Option<String>,
     pub actor_id: Option<String>,
     pub target_user_id: Option<String>,
     pub since: Option<Timestamp>,
@@ -63,7 +65,8 @@ impl Orgs {
 
     #[boxed]
     pub async fn activity_feed(&self, caller: &Caller, org: OrgId, limit: Option<i32>) -> Result<Vec<AuditEntry>> {
-        self.log(caller, org, Requirement::Membership).await?.newest(&AuditFilter::default(), limit).await
+        let log = self.log(caller, org, Requirement::Membership).await?;
+        log.newest(&log.feed_filter().await?, limit).await
     }
 
     #[boxed]
@@ -73,7 +76,8 @@ impl Orgs {
         org: &Arc<Organization>,
         page: &PageRequest,
     ) -> Result<Page<AuditEntry>> {
-        self.log(caller, org.id, Requirement::Membership).await?.page(&AuditFilter::default(), page).await
+        let log = self.log(caller, org.id, Requirement::Membership).await?;
+        log.page(&log.feed_filter().await?, page).await
     }
 
     /// Reads the whole log, and again while an erasure overtakes the reading.
@@ -131,6 +135,15 @@ impl Log {
         Ok(self.scope.audit_head().await?.is_some_and(|head| erasure.sequence <= head.sequence))
     }
 
+    /// Leaves out the events of other services. A log that has none needs no filter, and so is quicker to page and count.
+    async fn feed_filter(&self) -> Result<AuditFilter> {
+        let any =
+            Query::from(AuditEvent::from_services()).using("by_type").limit(1).only(doc! { "sequence": 1, "_id": 0 });
+        let has_any = !self.scope.find_parts::<AuditEvent, RawDocumentBuf>(any).await?.is_empty();
+        let own = AuditEventType::ALL.iter().filter(|&&kind| has_any && kind != AuditEventType::ServiceEvent);
+        Ok(AuditFilter { event_types: own.copied().collect(), ..Default::default() })
+    }
+
     async fn newest(&self, filter: &AuditFilter, limit: Option<i32>) -> Result<Vec<AuditEntry>> {
         page_size("limit", limit)?;
         Ok(self.page(filter, &PageRequest { first: limit, after: None }).await?.into_items())
@@ -156,6 +169,10 @@ impl Log {
                 conditions.insert(field, self.spelling_in_log(field, by, user).await?);
                 index = Some(by);
             }
+        }
+        if let Some(action) = text::given(filter.action.as_deref()) {
+            conditions.insert("action", action.trim());
+            index = Some("by_action");
         }
         let total = index.is_none().then_some((last - first + 1).max(0));
         let page = self.scope.page(Query::from(conditions).using(index.unwrap_or("by_sequence")), page).await?;

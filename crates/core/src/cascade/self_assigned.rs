@@ -20,7 +20,7 @@ use serde::Deserialize;
 use crate::{custom_role, membership, team};
 
 const EVENTS_AT_A_TIME: u32 = 500;
-/// How far back the member's events are read. A grant that is buried deeper counts as their own doing, so that burying
+/// How many of the events about the member's grants are read. A grant that is buried deeper counts as their own doing, so that burying
 /// it neither keeps it nor holds up the demotion.
 const MAX_EVENTS: u32 = 10_000;
 
@@ -122,8 +122,10 @@ async fn find(change: &Change<'_>, member: &Membership) -> Result<HashSet<Grant>
         if search.open.is_empty() {
             break;
         }
-        let earlier = Query::from(doc! { "targetUserId": &member.user_id, "sequence": { "$lt": before } });
-        let earlier = earlier.using("by_target").sort(doc! { "sequence": -1 }).limit(EVENTS_AT_A_TIME);
+        let mut earlier = AuditEvent::granting();
+        earlier.extend(doc! { "targetUserId": &member.user_id, "sequence": { "$lt": before } });
+        let earlier =
+            Query::from(earlier).using("grants_by_target").sort(doc! { "sequence": -1 }).limit(EVENTS_AT_A_TIME);
         let found = change.scope().find_damaged_too::<AuditEvent>(earlier).await?;
         // A damaged event must not keep anyone from being demoted.
         for event in found.iter().flatten() {

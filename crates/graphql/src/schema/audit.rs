@@ -99,6 +99,8 @@ impl OrgAuditEvent {
 struct AuditLogFilter {
     /// Any of these types.
     event_types: Option<Vec<AuditEventType>>,
+    /// A SERVICE_EVENT with this `metadata.action`, such as `order.refunded`.
+    action: Option<String>,
     /// Done by this user.
     actor_id: Option<ID>,
     /// Done to this user.
@@ -113,6 +115,7 @@ impl AuditLogFilter {
     fn read(self) -> Result<AuditFilter> {
         Ok(AuditFilter {
             event_types: self.event_types.unwrap_or_default(),
+            action: self.action,
             actor_id: self.actor_id.map(String::from),
             target_user_id: self.target_user_id.map(String::from),
             since: DateTime::read_bound(self.since, "since")?,
@@ -160,7 +163,7 @@ impl Queries {
         Ok(list(load(ctx, PAGE, orgs.audit_events(caller, org, limit, event_type)).await?, OrgAuditEvent))
     }
 
-    /// The newest events as any member may see them; `Organization.activityFeeds` pages through all.
+    /// The newest events as any member may see them, without those of other services; `Organization.activityFeeds` pages through all.
     async fn organization_activity_feed(
         &self,
         ctx: &Context<'_>,

@@ -6,6 +6,7 @@ use super::Grants;
 use crate::{
     MaletId, OrgRole,
     catalog::{Catalog, Listing, PermissionId, PermissionSet},
+    organization::Organization,
     status::OrganizationStatus,
 };
 
@@ -55,6 +56,10 @@ impl Explanation {
 }
 
 impl Decision {
+    pub fn new(org: &Organization, grants: Grants, target: Target) -> Self {
+        Self { grants, status: org.status, category: org.category.clone(), target }
+    }
+
     /// Without a permission it asks for membership alone.
     pub fn verdict<'a>(&self, catalog: &'a Catalog, wanted: Option<PermissionId>) -> Verdict<'a> {
         let (member, held) = (&self.grants.membership, self.permissions(catalog));
@@ -70,6 +75,18 @@ impl Decision {
     /// Each permission for which the verdict is yes.
     pub fn allowed(&self, catalog: &Catalog) -> PermissionSet {
         if self.status.allows_permissions() { self.permissions(catalog) } else { PermissionSet::default() }
+    }
+
+    /// The Malets on which the member's teams give the permission. Each counts only while the organization owns it.
+    pub fn malets_through_teams<'a>(
+        &'a self,
+        catalog: &'a Catalog,
+        wanted: PermissionId,
+    ) -> impl Iterator<Item = &'a MaletId> {
+        let counts = self.status.allows_permissions() && self.grants.counts_additions();
+        let teams = self.grants.teams.iter();
+        let giving = teams.filter(move |team| counts && catalog.permissions_among(&team.permissions).contains(wanted));
+        giving.flat_map(|team| &team.malet_ids)
     }
 
     pub fn explain(&self, catalog: &Catalog, wanted: PermissionId) -> Explanation {
@@ -99,7 +116,7 @@ impl Decision {
 
     fn reasons(&self, catalog: &Catalog, id: PermissionId, refusal: Option<Refusal>) -> Vec<String> {
         let (role, category) = (self.grants.membership.role, self.category.as_deref());
-        let wanted = catalog.permissions.at(id.place()).map_or("", |entry| entry.name.as_str());
+        let wanted = catalog.name_of(id);
         match refusal {
             Some(Refusal::ForeignMalet) => vec!["The organization does not own that Malet.".into()],
             Some(Refusal::Status(status)) => vec![format!("The organization is {status}, so it allows no permission.")],

@@ -35,8 +35,13 @@ impl Grants {
         let additions = (member.vertical_role.as_ref().map(Source::Vertical).into_iter())
             .chain(self.custom_roles.iter().map(|role| Source::Custom(role)))
             .chain(self.teams.iter().filter(on_malet).map(|team| Source::Team(team)))
-            .filter(|_| member.role != OrgRole::Viewer);
+            .filter(|_| self.counts_additions());
         std::iter::once(Source::Base(member.role)).chain(additions).filter(|_| member.can_act(self.at))
+    }
+
+    /// Whether a vertical role, custom roles and teams add anything to this member's base role.
+    pub(super) fn counts_additions(&self) -> bool {
+        self.membership.role != OrgRole::Viewer && self.membership.can_act(self.at)
     }
 
     /// All that the member holds across the organization or, with `malet`, on that Malet. `category` is the organization's.

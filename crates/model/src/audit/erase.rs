@@ -1,4 +1,4 @@
-//! Takes a person's name and address out of an event, which keeps its place and its hash.
+//! Takes a person's name and address, or a service's details about them, out of an event, which keeps its place and its hash.
 
 use async_graphql_value::ConstValue as Value;
 use serde::{Deserialize, Serialize};
@@ -53,6 +53,10 @@ pub fn invited_address(metadata: &str) -> Option<String> {
 impl AuditEvent {
     /// With null in place of each of these, if it has any. `by` is the sequence of the event that is to vouch for it.
     pub fn without(&self, clues: &[Clue], by: i64) -> Result<Option<Self>> {
+        if self.event_type == AuditEventType::ServiceEvent {
+            let is_theirs = self.person_keys.iter().flatten().any(|key| clues.iter().any(|clue| clue.key == *key));
+            return is_theirs.then(|| self.without_details(by)).transpose();
+        }
         let (mut metadata, mut is_changed) = (serde_json::from_str(&self.metadata).unwrap_or_default(), false);
         for (path, clue_of) in PLACES {
             if text_at(&mut metadata, path)
@@ -69,6 +73,13 @@ impl AuditEvent {
             erased_by: Some(by),
             ..self.clone()
         }))
+    }
+
+    fn without_details(&self, by: i64) -> Result<Self> {
+        let mut metadata = serde_json::from_str(&self.metadata).unwrap_or_default();
+        at(&mut metadata, &["details"]).map(std::mem::take);
+        let metadata = serde_json::to_string(&metadata)?;
+        Ok(Self { person_keys: Some(vec![String::new()]), metadata, erased_by: Some(by), ..self.clone() })
     }
 
     pub fn voucher(&self) -> Voucher {

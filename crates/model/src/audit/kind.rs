@@ -114,6 +114,8 @@ enumeration! {
         DirectoryApplied,
         /// A manager's or the directory's suspension began or ended, while the other's stood.
         SuspensionChanged,
+        /// Another service told of something that a person did there. `metadata.action` says what.
+        ServiceEvent,
     }
 }
 
@@ -125,6 +127,15 @@ impl AuditEventType {
         Self::InvitationRevoked,
         Self::InvitationResent,
         Self::InvitationDeclined,
+    ];
+
+    /// Those that tell how a member came by their place and their grants. An index names them, so a change needs a new index.
+    pub const GRANTING: [Self; 5] = [
+        Self::MemberJoined,
+        Self::VerticalRoleChanged,
+        Self::CustomRolesChanged,
+        Self::TeamMemberAdded,
+        Self::TeamRoleChanged,
     ];
 
     /// The keys of `metadata` that any member may see. A key that is not listed is hidden.
@@ -149,7 +160,7 @@ impl AuditEventType {
             DomainVerified => &["host"],
             DomainJoinRoleChanged => &["host", "role"],
             SuspensionChanged => &["byManager", "byDirectory"],
-            DomainAdded | DomainRemoved | PersonErased => &[],
+            DomainAdded | DomainRemoved | PersonErased | ServiceEvent => &[],
             DirectoryConnected | DirectoryTokenEnded | DirectoryDisconnected | DirectoryApplied => &[],
             DirectoryUserCreated | DirectoryUserUpdated | DirectoryUserDeleted => &[],
             DirectoryUserBound | DirectoryUserReleased => &[],

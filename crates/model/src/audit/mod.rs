@@ -4,6 +4,7 @@ mod chain;
 mod erase;
 mod export;
 mod kind;
+mod service_event;
 
 use std::collections::BTreeMap;
 
@@ -14,6 +15,7 @@ pub use chain::{Break, Broken, Chain};
 pub use erase::{Voucher, Vouchers, invited_address, person_keys};
 pub use export::{ExportFormat, csv_rows};
 pub use kind::AuditEventType;
+pub use service_event::{ServiceEvent, ServiceReport};
 
 use crate::{
     Actor, AuditEventId, OrgId, Result, Timestamp, UserId,
@@ -42,6 +44,12 @@ pub struct AuditEvent {
     /// See [`person_keys`]. It is no part of what is hashed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub person_keys: Option<Vec<String>>,
+    /// A SERVICE_EVENT's `metadata.action`, for the index. It is no part of what is hashed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub action: Option<String>,
+    /// See [`ServiceEvent::request_key`]. It is no part of what is hashed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request_key: Option<String>,
 }
 
 impl Stored for AuditEvent {
@@ -61,6 +69,10 @@ impl Stored for AuditEvent {
             Index::new("by_person", &["personKeys", "_id"]).only(Self::personal()),
             Index::new("by_decliner", &["actorId", "_id"])
                 .only(doc! { "eventType": AuditEventType::InvitationDeclined }),
+            Index::new("grants_by_target", &[ORG, "targetUserId", "sequence"]).only(Self::granting()),
+            Index::new("by_action", &[ORG, "action", "sequence"]).only(doc! { "action": { "$gt": "" } }),
+            Index::new("by_request", &[ORG, "requestKey"]).only(doc! { "requestKey": { "$gt": "" } }),
+            Index::new("details_by_person", &["personKeys", "_id"]).only(Self::from_services()),
         ]
     }
 }
@@ -79,6 +91,16 @@ impl AuditEvent {
     /// A filter for those that can hold a person's name or address.
     pub fn personal() -> Document {
         doc! { "eventType": { "$in": &AuditEventType::PERSONAL[..] } }
+    }
+
+    /// A filter for those that tell how a member came by their place and their grants.
+    pub fn granting() -> Document {
+        doc! { "eventType": { "$in": &AuditEventType::GRANTING[..] } }
+    }
+
+    /// A filter for those that other services have added.
+    pub fn from_services() -> Document {
+        doc! { "eventType": AuditEventType::ServiceEvent }
     }
 
     /// Whether the actor did this to themselves.
@@ -110,6 +132,8 @@ impl AuditEvent {
             hash: String::new(),
             erased_by: None,
             person_keys: None,
+            action: None,
+            request_key: None,
         };
         event.person_keys = AuditEventType::PERSONAL.contains(&kind).then(|| person_keys(&event.metadata));
         event.hash = chain::hash(&event.content());

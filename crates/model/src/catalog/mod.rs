@@ -93,13 +93,16 @@ impl Catalog {
 
     /// The permission that a request names in `field`.
     pub fn permission(&self, field: &'static str, name: &str) -> Result<PermissionId> {
-        let place = self.permissions.place_of(name);
-        place.and_then(PermissionId::at).ok_or_else(|| self.permissions.unknown(field, name))
+        self.permission_named(name).ok_or_else(|| self.permissions.unknown(field, name))
+    }
+
+    pub fn permission_named(&self, name: &str) -> Option<PermissionId> {
+        PermissionId::at(self.permissions.place_of(name)?)
     }
 
     /// The permissions among these stored names. A name that the catalog lacks gives nothing.
     pub fn permissions_among(&self, names: &[Name]) -> PermissionSet {
-        names.iter().filter_map(|name| PermissionId::at(self.permissions.place_of(name)?)).collect()
+        names.iter().filter_map(|name| self.permission_named(name)).collect()
     }
 
     /// The entry of each permission in a set, in the catalog's order.
@@ -114,6 +117,16 @@ impl Catalog {
             OrgRole::Member => self.for_members,
             OrgRole::Viewer => self.for_viewers,
         }
+    }
+
+    /// What the owner of a personal Malet holds on it: every permission but the service's own.
+    pub fn personal_permissions(&self) -> PermissionSet {
+        Permission::ALL.iter().fold(self.for_owners, |held, &own| held.without(own.into()))
+    }
+
+    /// The name under which a permission is stored.
+    pub fn name_of(&self, id: PermissionId) -> &str {
+        self.permissions.at(id.place()).map_or("", |entry| entry.name.as_str())
     }
 
     pub fn vertical_role(&self, name: &str) -> Option<&VerticalRole> {

@@ -12,27 +12,12 @@ use orgs_admission::{self as admission, Ticket, Work};
 use orgs_core::{Caller, Error, REQUEST_DEADLINE, TIMED_OUT, report};
 use orgs_guard::single_header;
 use orgs_scim::ScimError;
-use secrecy::{ExposeSecret, SecretString};
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
 
-use super::{App, identity, problem::Problem};
+use super::{App, Secret, identity, internal, problem::Problem};
+use crate::settings::services::Right;
 
-/// The routes that other services ask before they answer a request of their own.
-const CHECKS: [&str; 3] = ["/auth/verify", "/internal/authorize", "/internal/tenants/"];
-
-/// Compared by hash and in constant time, so that neither its bytes nor its length show.
-pub(crate) struct Secret([u8; 32]);
-
-impl Secret {
-    pub(crate) fn new(secret: &SecretString) -> Self {
-        Self(Sha256::digest(secret.expose_secret()).into())
-    }
-
-    fn is(&self, given: Option<&[u8]>) -> bool {
-        given.is_some_and(|given| self.0.as_slice().ct_eq(&Sha256::digest(given)).into())
-    }
-}
+/// How the routes begin that other services ask before they answer a request of their own.
+const CHECKS: [&str; 4] = ["/auth/verify", "/access/v1/evaluation", "/internal/authorize", "/internal/tenants/"];
 
 /// For `/graphql`, `/auth/verify` and `/console`. Handlers find the caller in the request's extensions.
 pub(super) async fn from_user(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
@@ -48,22 +33,18 @@ pub(super) async fn from_user(State(app): State<Arc<App>>, mut request: Request,
     }
 }
 
-/// For `/internal`.
+/// For `/internal` and `/access`. Handlers find the service's name in the request's extensions.
 pub(super) async fn from_service(
-    State(app): State<Arc<App>>,
-    request: Request,
+    State((app, right)): State<(Arc<App>, Right)>,
+    mut request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    if app.service_token.is_none() {
-        return Err(Problem::new(
-            StatusCode::NOT_FOUND,
-            "NOT_CONFIGURED",
-            "The internal API is off. Set ORGS_SERVICE_TOKEN to use it.",
-        ));
-    }
-    app.check_service(request.headers())?;
+    app.services.require_any()?;
+    app.check_host(request.headers())?;
+    let service = app.services.check(request.headers(), right)?;
+    request.extensions_mut().insert(service);
     let ticket = app.admit(&request, admission::Caller::Service)?;
-    if request.method() == Method::GET || is_check(request.uri().path()) {
+    if request.method() == Method::GET || right == Right::Check {
         report::only_reads();
     }
     Ok(tokio::time::timeout(REQUEST_DEADLINE, ticket.run(next.run(request))).await.map_err(|_| TIMED_OUT)?)
@@ -78,29 +59,16 @@ pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request
 }
 
 impl App {
-    pub(super) fn check_service(&self, headers: &HeaderMap) -> Result<(), Problem> {
-        self.check_host(headers)?;
-        let bearer = identity::bearer(headers);
-        if self.service_token.as_ref().is_some_and(|token| !token.is(bearer)) {
-            return Err(Problem::new(
-                StatusCode::UNAUTHORIZED,
-                "FORBIDDEN",
-                "Send the service token as `authorization: Bearer …`.",
-            ));
-        }
-        Ok(())
-    }
-
     /// The identity headers are believed from the gateway and, with neither a secret nor a provider, on loopback.
     async fn identify(&self, headers: &HeaderMap) -> Result<Caller, Problem> {
         self.check_host(headers)?;
         let given = single_header(headers, "x-gateway-secret")?;
-        match (&self.provider, &self.gateway_secret) {
-            (Some(provider), secret) if secret.is_none() || given.is_none() => {
-                identity::of_token(provider, headers).await
-            }
+        let has_secret = !self.gateway_secrets.is_empty();
+        let is_gateway = || given.is_some_and(|given| self.gateway_secrets.contains(&Secret::of(given)));
+        match &self.provider {
+            Some(provider) if !has_secret || given.is_none() => identity::of_token(provider, headers).await,
             // The code is not UNAUTHENTICATED, on which clients would sign their users out for the operator's mistake.
-            (_, Some(secret)) if !secret.is(given) => Err(Problem::new(
+            _ if has_secret && !is_gateway() => Err(Problem::new(
                 StatusCode::UNAUTHORIZED,
                 "FORBIDDEN",
                 "Call through the gateway, which sends x-gateway-secret.",
@@ -111,12 +79,12 @@ impl App {
 
     /// Whether tokens are all that stands between the world and this instance.
     pub(super) fn faces_users(&self) -> bool {
-        self.provider.is_some() && self.gateway_secret.is_none() && !self.environment.is_dev
+        self.provider.is_some() && self.gateway_secrets.is_empty() && !self.environment.is_dev
     }
 
     /// Without a secret or a provider, a page whose name has been pointed at loopback could otherwise call as anyone.
-    fn check_host(&self, headers: &HeaderMap) -> Result<(), Problem> {
-        if self.gateway_secret.is_some() || self.faces_users() || is_loopback(headers) {
+    pub(super) fn check_host(&self, headers: &HeaderMap) -> Result<(), Problem> {
+        if !self.gateway_secrets.is_empty() || self.faces_users() || is_loopback(headers) {
             return Ok(());
         }
         let message = "Without ORGS_GATEWAY_SECRET, only requests to localhost or a loopback address are answered.";
@@ -137,16 +105,13 @@ impl App {
 
     fn admit(&self, request: &Request, caller: admission::Caller) -> Result<Ticket, Error> {
         let work = match request.uri().path() {
-            path if is_check(path) => Work::Check,
+            path if CHECKS.iter().any(|route| path.starts_with(route)) => Work::Check,
+            internal::AUDIT => Work::ServiceEvent,
             path if path.starts_with(orgs_scim::ROOT) => Work::Directory,
             _ => Work::Other,
         };
         self.admission.admit(work, caller).map_err(Error::overloaded)
     }
-}
-
-fn is_check(path: &str) -> bool {
-    CHECKS.iter().any(|route| path.starts_with(route))
 }
 
 fn is_loopback(headers: &HeaderMap) -> bool {

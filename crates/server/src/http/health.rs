@@ -8,6 +8,7 @@ use axum::{
 use orgs_core::{Dependency, Error};
 
 use super::{App, problem::Problem};
+use crate::settings::services::Right;
 
 const PING_WITHIN: Duration = Duration::from_secs(2);
 
@@ -33,11 +34,14 @@ pub(super) async fn readyz(State(app): State<Arc<App>>) -> Result<&'static str, 
 }
 
 pub(super) async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<impl IntoResponse, Problem> {
-    if app.faces_users() && app.service_token.is_none() {
-        let message = "Users can reach this instance, so its metrics need ORGS_SERVICE_TOKEN.";
+    if app.faces_users() && !app.services.are_configured() {
+        let message = "Users can reach this instance, so its metrics need ORGS_SERVICE_TOKEN or ORGS_SERVICES.";
         return Err(Problem::new(StatusCode::NOT_FOUND, "NOT_CONFIGURED", message));
     }
-    app.check_service(&headers)?;
+    app.check_host(&headers)?;
+    if app.services.are_configured() {
+        app.services.check(&headers, Right::Metrics)?;
+    }
     let text = app.metrics.render(&app.orgs, &app.system).await.map_err(Error::internal)?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::{
+    Extension,
     extract::{Path, Request, State, rejection::PathRejection},
     http::StatusCode,
     response::Response,
@@ -20,13 +21,16 @@ use serde_json::json;
 
 use super::{
     App,
-    problem::{Problem, json},
+    problem::{JSON, Problem, json},
+    services::ServiceName,
 };
 use crate::metrics::Check;
 
-const JSON: &str = "application/json";
+pub(super) const AUDIT: &str = "/internal/audit";
 const MAX_EVENT: usize = 256 * 1024;
 const MAX_ADDRESSES: usize = 64 * 1024;
+/// Holds 8 KiB of details, each character of which is written as an escape.
+const MAX_REPORT: usize = 64 * 1024;
 const MAX_OTHER: usize = 16 * 1024;
 
 type Segment = Result<Path<String>, PathRejection>;
@@ -80,6 +84,16 @@ pub(super) async fn catalog(State(app): State<Arc<App>>) -> Response {
 pub(super) async fn publish(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     let event: PublishedEvent = read(&app, request, MAX_EVENT).await?;
     Ok(json(StatusCode::ACCEPTED, JSON, &app.orgs.settled(app.orgs.publish(&app.system, &event)).await??))
+}
+
+pub(super) async fn audit(
+    State(app): State<Arc<App>>,
+    Extension(ServiceName(service)): Extension<ServiceName>,
+    request: Request,
+) -> Result<Response, Problem> {
+    let report = read(&app, request, MAX_REPORT).await?;
+    let place = app.orgs.settled(app.orgs.record_service_event(&app.system, &service, report)).await??;
+    Ok(json(StatusCode::CREATED, JSON, &json!({ "sequence": place.sequence, "hash": place.hash })))
 }
 
 pub(super) async fn register_malet(

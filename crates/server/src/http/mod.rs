@@ -1,5 +1,6 @@
 //! The routes. A request passes `observe`, then the `gate` of its route, then its handler.
 
+mod authzen;
 mod body;
 mod connections;
 mod encoding;
@@ -11,6 +12,8 @@ mod internal;
 mod negotiate;
 mod observe;
 mod problem;
+mod secret;
+mod services;
 mod spans;
 mod verify;
 
@@ -18,11 +21,13 @@ use std::sync::Arc;
 
 use axum::{
     Router,
+    extract::State,
     http::{HeaderName, Method, StatusCode, header::RETRY_AFTER},
     middleware::from_fn_with_state,
     routing::{any, get, post, put},
 };
 use orgs_admission::Admission;
+use orgs_authzen::{CONFIGURATION, Endpoint};
 use orgs_console::{Console, SignIn};
 use orgs_core::{Orgs, System};
 use orgs_dispatcher::Dispatcher;
@@ -31,22 +36,26 @@ use orgs_oidc::Provider;
 use orgs_scim::Scim;
 use tokio_util::sync::CancellationToken;
 use tower_http::cors::CorsLayer;
+use url::Url;
 
 pub(crate) use connections::serve;
-pub(crate) use gate::Secret;
+pub(crate) use secret::Secret;
+pub(crate) use services::Services;
 
-use crate::{Environment, Settings, http::problem::Problem, metrics::Metrics};
+use crate::{Environment, Settings, http::problem::Problem, metrics::Metrics, settings::services::Right};
 
 pub(crate) struct App {
     pub(crate) orgs: Arc<Orgs>,
-    /// For `/internal` and the metrics.
+    /// For other services and the metrics.
     pub(crate) system: System,
     pub(crate) api: Api,
     pub(crate) scim: Scim,
     pub(crate) dispatcher: Option<Dispatcher>,
     pub(crate) metrics: Arc<Metrics>,
-    pub(crate) gateway_secret: Option<Secret>,
-    pub(crate) service_token: Option<Secret>,
+    /// The current one and the previous one, as far as they are set.
+    pub(crate) gateway_secrets: Vec<Secret>,
+    pub(crate) services: Services,
+    pub(crate) internal_url: Option<Url>,
     pub(crate) provider: Option<Arc<Provider>>,
     /// The console's, if people sign in there.
     pub(crate) sign_in: Option<Arc<SignIn>>,
@@ -63,17 +72,6 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings, console: Option<Consol
     if !settings.cors_origins.is_empty() {
         graphql = graphql.layer(cors(settings));
     }
-    let internal = Router::new()
-        .route("/internal/authorize", post(internal::authorize))
-        .route("/internal/catalog", get(internal::catalog))
-        .route("/internal/events", post(internal::publish))
-        .route("/internal/malets/{id}", put(internal::register_malet).delete(internal::unregister_malet))
-        .route("/internal/users/{id}", get(internal::erasure).put(internal::refresh_user).delete(internal::erase_user))
-        .route("/internal/tenants/{host}", get(internal::tenant))
-        .method_not_allowed_fallback(async || {
-            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "BAD_USER_INPUT", "Use a method that the Allow header lists.")
-        })
-        .route_layer(from_fn_with_state(app.clone(), gate::from_service));
     // Envoy puts the client's path after ours.
     let verify = ["/auth/verify", "/auth/verify/", "/auth/verify/{*path}"]
         .into_iter()
@@ -89,7 +87,7 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings, console: Option<Consol
         .merge(verify)
         .merge(console)
         .merge(scim)
-        .merge(internal)
+        .merge(for_services(app))
         .route("/healthz", get(health::healthz))
         .route("/readyz", get(health::readyz))
         .route("/metrics", get(health::metrics))
@@ -98,6 +96,38 @@ pub(crate) fn router(app: &Arc<App>, settings: &Settings, console: Option<Consol
         })
         .layer(from_fn_with_state(app.clone(), observe::observe))
         .with_state(app.clone())
+}
+
+/// The routes for other services, each with the right that it needs.
+fn for_services(app: &Arc<App>) -> Router<Arc<App>> {
+    let authzen = Endpoint::ALL.map(|endpoint| {
+        (endpoint.path(), Right::Check, post(move |State(app), request| authzen::answer(app, endpoint, request)))
+    });
+    let internal = [
+        ("/internal/authorize", Right::Check, post(internal::authorize)),
+        ("/internal/catalog", Right::Check, get(internal::catalog)),
+        ("/internal/tenants/{host}", Right::Check, get(internal::tenant)),
+        ("/internal/events", Right::Publish, post(internal::publish)),
+        (internal::AUDIT, Right::Audit, post(internal::audit)),
+        ("/internal/malets/{id}", Right::Malets, put(internal::register_malet).delete(internal::unregister_malet)),
+        (
+            "/internal/users/{id}",
+            Right::Users,
+            get(internal::erasure).put(internal::refresh_user).delete(internal::erase_user),
+        ),
+    ];
+    let wrong_method = async || {
+        Problem::new(StatusCode::METHOD_NOT_ALLOWED, "BAD_USER_INPUT", "Use a method that the Allow header lists.")
+    };
+    let guarded = authzen.into_iter().chain(internal).fold(Router::new(), |router, (path, right, methods)| {
+        router.route(
+            path,
+            methods.fallback(wrong_method).layer(from_fn_with_state((app.clone(), right), gate::from_service)),
+        )
+    });
+    guarded
+        .route(CONFIGURATION, get(authzen::configuration))
+        .route(&format!("{CONFIGURATION}/{{*path}}"), get(authzen::configuration))
 }
 
 fn cors(settings: &Settings) -> CorsLayer {

@@ -15,7 +15,7 @@ use orgs_core::{
 };
 use tracing::{Instrument, field};
 
-use super::{App, problem::Problem, spans};
+use super::{App, authzen, problem::Problem, spans};
 
 pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 pub(super) const UNKNOWN_ROUTE: &str = "unknown";
@@ -26,7 +26,9 @@ pub(super) fn request_id(headers: &HeaderMap) -> &str {
 
 pub(super) async fn observe(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
     let (started, id) = (Instant::now(), choose_id(request.headers()));
-    request.headers_mut().insert(REQUEST_ID, id.clone());
+    let given_id = request.headers_mut().insert(REQUEST_ID, id.clone());
+    // AuthZEN wants the caller's id back, even one that is not plain enough to log.
+    let id = given_id.filter(|_| request.uri().path().starts_with(authzen::ROOT)).unwrap_or(id);
     // The route's pattern and never the path, which can hold a token.
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let (route, method) = (matched.as_ref().map_or(UNKNOWN_ROUTE, MatchedPath::as_str), request.method().clone());
@@ -37,7 +39,7 @@ pub(super) async fn observe(State(app): State<Arc<App>>, mut request: Request, n
         let answered = AssertUnwindSafe(next.run(request)).catch_unwind().await;
         answered.unwrap_or_else(|_| Problem::from(Error::internal("a handler panicked")).into_response())
     };
-    let (mut response, Report { org, operation, code, failure, .. }) =
+    let (mut response, Report { org, operation, service, code, failure, .. }) =
         report::gather(answer).instrument(span.clone()).await;
     let _entered = span.enter();
     let (status, time) = (response.status().as_u16(), started.elapsed());
@@ -45,14 +47,15 @@ pub(super) async fn observe(State(app): State<Arc<App>>, mut request: Request, n
         spans::describe_answer(&span, response.status());
     }
     app.metrics.answered(route, status, time);
+    let service = service.as_deref().inspect(|service| app.metrics.served(service, status));
     let org = org.or_else(|| Some(OrgId::named(claimed_org?.to_str().ok()?))).map(field::display);
     if let Some(error @ (Error::Unavailable(_) | Error::Overloaded(_))) = &failure {
         app.metrics.unavailable(error);
-        tracing::warn!(operation, org, cause = error.detail(), "a request got UNAVAILABLE");
+        tracing::warn!(operation, org, service, cause = error.detail(), "a request got UNAVAILABLE");
     }
     if status >= 400 || !matches!(route, "/healthz" | "/readyz" | "/metrics") {
         let micros = time.as_micros() as u64;
-        tracing::info!(method = method.as_str(), status, micros, operation, code, org, "answered");
+        tracing::info!(method = method.as_str(), status, micros, operation, code, org, service, "answered");
     }
     response.headers_mut().insert(REQUEST_ID, id);
     // Answers depend on who asks, and a right that was taken away must not live on in a cache.

@@ -12,6 +12,8 @@ use orgs_core::{Error, OrgId, report};
 use orgs_guard::IdentityError;
 use serde::Serialize;
 
+pub(super) const JSON: &str = "application/json";
+
 #[derive(Debug, Serialize)]
 pub(super) struct Problem {
     #[serde(skip)]

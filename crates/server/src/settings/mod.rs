@@ -5,6 +5,7 @@ pub(crate) mod catalog;
 mod database;
 mod mail;
 mod secrets;
+pub(crate) mod services;
 mod sign_in;
 mod values;
 pub(crate) mod variables;
@@ -37,6 +38,10 @@ pub struct Settings {
     /// Where browsers reach the console, such as https://example.com: for signing in, and for links in mail
     #[arg(long, env = "ORGS_PUBLIC_URL", value_name = "ORGS_PUBLIC_URL")]
     public_url: Option<String>,
+
+    /// Where other services reach this one, such as http://orgs:3006, for AuthZEN's discovery [default: the request's Host]
+    #[arg(long, env = "ORGS_INTERNAL_URL", value_name = "ORGS_INTERNAL_URL", value_parser = values::base_url)]
+    pub(crate) internal_url: Option<Url>,
 
     /// Who mail is from, such as "Shop <no-reply@example.com>"
     #[arg(long, env = "ORGS_MAIL_FROM", value_name = "ORGS_MAIL_FROM")]

@@ -1,11 +1,14 @@
-use std::{fs::File, io};
+use std::{fs::File, io, path::PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs_io::DecodeReaderBytes;
 use orgs_core::EncryptionKeys;
 use secrecy::{ExposeSecret, SecretString};
 
-use super::variables::unquoted;
+use super::{
+    services::{self, Service},
+    variables::unquoted,
+};
 
 /// These are parsed later, so that no complaint prints one.
 #[derive(Clone, Debug, clap::Args)]
@@ -31,7 +34,26 @@ pub(crate) struct Secrets {
     #[arg(long, env = "ORGS_GATEWAY_SECRET_FILE", value_name = "ORGS_GATEWAY_SECRET_FILE")]
     gateway_secret_file: Option<String>,
 
-    /// The bearer token for /internal and /metrics. Without one, /internal is off
+    /// A second gateway secret, which is accepted too while the gateway changes over
+    #[arg(
+        long,
+        env = "ORGS_GATEWAY_SECRET_PREVIOUS",
+        value_name = "ORGS_GATEWAY_SECRET_PREVIOUS",
+        hide_env_values = true
+    )]
+    pub(crate) gateway_secret_previous: Option<SecretString>,
+    /// A file that holds ORGS_GATEWAY_SECRET_PREVIOUS
+    #[arg(long, env = "ORGS_GATEWAY_SECRET_PREVIOUS_FILE", value_name = "ORGS_GATEWAY_SECRET_PREVIOUS_FILE")]
+    gateway_secret_previous_file: Option<String>,
+
+    /// A TOML file with each service's tokens and rights
+    #[arg(long, env = "ORGS_SERVICES", value_name = "ORGS_SERVICES")]
+    services: Option<PathBuf>,
+    /// What that file lists, once it has been read.
+    #[arg(skip)]
+    listed_services: Option<Vec<Service>>,
+
+    /// A bearer token with every right, for /internal, /access and /metrics. Without it or ORGS_SERVICES, the first two are off
     #[arg(long, env = "ORGS_SERVICE_TOKEN", value_name = "ORGS_SERVICE_TOKEN", hide_env_values = true)]
     pub(crate) service_token: Option<SecretString>,
     /// A file that holds ORGS_SERVICE_TOKEN
@@ -75,10 +97,16 @@ impl Secrets {
             .context("ORGS_ENCRYPTION_KEY is not usable")
     }
 
+    /// `None` if no setting names a service.
+    pub(crate) fn services(&self) -> Result<Option<Vec<Service>>> {
+        services::all(self.listed_services.clone(), self.service_token.as_ref())
+    }
+
     /// Those of the secrets that any text can be, so that quotes around one count as part of it.
     pub(super) fn taken_as_given(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let secrets = [
             ("ORGS_GATEWAY_SECRET", &self.gateway_secret),
+            ("ORGS_GATEWAY_SECRET_PREVIOUS", &self.gateway_secret_previous),
             ("ORGS_SERVICE_TOKEN", &self.service_token),
             ("ORGS_OIDC_CLIENT_SECRET", &self.oidc_client_secret),
         ];
@@ -92,6 +120,7 @@ impl Secrets {
             ("ORGS_MONGODB_URI", &mut self.mongodb_uri, &mut self.mongodb_uri_file),
             ("ORGS_ENCRYPTION_KEY", &mut self.encryption_key, &mut self.encryption_key_file),
             ("ORGS_GATEWAY_SECRET", &mut self.gateway_secret, &mut self.gateway_secret_file),
+            ("ORGS_GATEWAY_SECRET_PREVIOUS", &mut self.gateway_secret_previous, &mut self.gateway_secret_previous_file),
             ("ORGS_SERVICE_TOKEN", &mut self.service_token, &mut self.service_token_file),
             ("ORGS_OIDC_CLIENT_SECRET", &mut self.oidc_client_secret, &mut self.oidc_client_secret_file),
             ("ORGS_SMTP_URL", &mut self.smtp_url, &mut self.smtp_url_file),
@@ -110,6 +139,14 @@ impl Secrets {
             self.gateway_secret.is_some() || !wants_gateway_secret,
             "ORGS_GATEWAY_SECRET_FILE is blank. Name the file, or remove the setting to do without a gateway secret"
         );
+        ensure!(
+            self.gateway_secret.is_some() || self.gateway_secret_previous.is_none(),
+            "ORGS_GATEWAY_SECRET_PREVIOUS is set without ORGS_GATEWAY_SECRET. Set the current secret too"
+        );
+        if let Some(file) = self.services.take() {
+            self.listed_services = Some(services::read(&file).context("ORGS_SERVICES cannot be used")?);
+        }
+        self.services()?;
         for value in [&mut self.mongodb_uri, &mut self.encryption_key, &mut self.smtp_url].into_iter().flatten() {
             *value = unquoted(value.expose_secret()).into();
         }

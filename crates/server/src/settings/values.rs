@@ -99,6 +99,19 @@ pub(super) fn host_and_port(text: &str) -> Result<String, &'static str> {
 }
 
 /// Without a scheme, `collector:4318` would be read as a URL whose scheme is `collector`.
+/// A URL to which paths are added, and which anyone may be shown.
+pub(super) fn base_url(text: &str) -> Result<Url, &'static str> {
+    let is_plain = |url: &Url| {
+        matches!(url.scheme(), "http" | "https")
+            && !url.authority().contains('@')
+            && url.query().or(url.fragment()).is_none()
+    };
+    http_url(text)
+        .ok()
+        .filter(is_plain)
+        .ok_or("give an http or https URL without a user or a query, such as http://orgs:3006")
+}
+
 pub(super) fn http_url(text: &str) -> Result<Url, url::ParseError> {
     if text.contains("://") { text.parse() } else { format!("http://{}", text.trim()).parse() }
 }

@@ -4,11 +4,12 @@
 use clap::{Arg, Command};
 
 /// Quotes could be part of these values, and have always been taken to be. So they stay, and start-up warns of them.
-const TAKEN_AS_GIVEN: [&str; 12] = [
+const TAKEN_AS_GIVEN: [&str; 13] = [
     "ORGS_DATABASE",
     "ORGS_DATA_DIR",
     "ORGS_DEFAULT_ORGANIZATION",
     "ORGS_GATEWAY_SECRET",
+    "ORGS_GATEWAY_SECRET_PREVIOUS",
     "ORGS_SERVICE_TOKEN",
     "ORGS_OIDC_AUDIENCE",
     "ORGS_OIDC_CLIENT_ID",
@@ -45,7 +46,11 @@ fn meant<'a>(name: &str, given: &'a str) -> Option<&'a str> {
         // MongoDB has a database for a name with a carriage return, so `settings::database` has to look.
         "ORGS_DATABASE" if !given.is_empty() => return Some(given),
         _ if TAKEN_AS_GIVEN.contains(&name) => given,
-        _ if (name.ends_with("_FILE") || name == "ORGS_CATALOG") && std::path::Path::new(given).exists() => given,
+        _ if (name.ends_with("_FILE") || matches!(name, "ORGS_CATALOG" | "ORGS_SERVICES"))
+            && std::path::Path::new(given).exists() =>
+        {
+            given
+        }
         _ if name.ends_with("_FILE") || name == "ORGS_MAIL_FROM" => unquoted(given),
         _ => unquoted(without_comment(given)),
     };

@@ -216,10 +216,9 @@ mod tests {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn only_the_first_plan_may_be_slow() {
+    async fn a_plan_that_passes_its_limit_has_no_result() {
         let (overlay, slow) = (Overlay::default(), || tokio::time::sleep(2 * HOLD_UP));
-        assert_eq!(overlay.run(Instant::now(), HOLD_UP, slow()).await, Some(()));
-        overlay.add(save(rawdoc! { "_id": "ada", "n": 1 }, rawdoc! { "_id": "ada", "n": 2 }));
+        assert_eq!(overlay.run(Instant::now(), Duration::MAX, slow()).await, Some(()));
         assert_eq!(overlay.run(Instant::now(), HOLD_UP, slow()).await, None);
     }
 

@@ -39,8 +39,11 @@ impl Route {
     }
 
     /// Joins routes that have the same field.
-    pub(crate) fn to_any_of(mut routes: Vec<Self>) -> Option<Self> {
+    pub fn to_any_of(mut routes: Vec<Self>) -> Option<Self> {
         routes.dedup();
+        if routes.len() == 1 {
+            return routes.pop();
+        }
         let field = routes.first()?.field;
         let values: Vec<_> = routes.into_iter().map(|route| route.value).collect();
         Some(Self { field, value: doc! { "$in": values }.into(), is_organization: false })

@@ -16,7 +16,7 @@ use bson::{Bson, Document, doc, oid::ObjectId};
 use orgs_model::{
     Actor, EncryptionKeys, Error, MaletId, Result, Timestamp, UserId,
     access::{Grants, Requirement},
-    audit::{AuditEvent, AuditEventType},
+    audit::{AuditEvent, AuditEventType, ServiceEvent},
     document::Stored,
     membership::Membership,
     organization::Organization,
@@ -219,6 +219,14 @@ impl Change<'_> {
     ) -> Result<()> {
         self.org.malets_count += if direction == Direction::Gained { 1 } else { -1 };
         self.append(kind, None, Some(malet), &metadata)
+    }
+
+    /// Records what another service tells of, with the actor that it names.
+    pub fn record_for_service(&mut self, _: &System, told: &ServiceEvent) -> Result<()> {
+        let id = self.new_id();
+        let event = told.append_to(&mut self.org, id, self.now)?;
+        self.events.push((event, told.malet().cloned()));
+        Ok(())
     }
 
     /// What `work` records has `system` for its actor. It gains no rights by that.

@@ -14,7 +14,7 @@ use orgs_model::{
 };
 use orgs_store::{Among, Key, Lookup, Query, Route};
 
-use super::{ById, Database, failed};
+use super::{ById, Database, Each, failed};
 use crate::{Page, PageRequest};
 
 /// Finding an organization.
@@ -26,8 +26,8 @@ impl Database {
     }
 
     /// A router names many entities at once. The result has one entry per id, in the same order.
-    pub(crate) async fn each_in_any_organization<T: ById>(&self, ids: &[T::Id]) -> Result<Vec<Result<Option<Arc<T>>>>> {
-        each(T::lookup(&self.lookups), ids).await
+    pub(crate) async fn each_in_any_organization<T: ById>(&self, ids: &[T::Id]) -> Result<Each<T>> {
+        each(T::lookup(&self.lookups), ids, Among::All).await
     }
 
     /// A token is all that its holder has.
@@ -115,8 +115,8 @@ impl Database {
     }
 
     /// The organizations that a router's Malets name. The result has one entry per id, in the same order.
-    pub(crate) async fn each_organization(&self, ids: &[OrgId]) -> Result<Vec<Result<Option<Arc<Organization>>>>> {
-        each(&self.lookups.organization, ids).await
+    pub(crate) async fn each_organization(&self, ids: &[OrgId]) -> Result<Each<Organization>> {
+        each(&self.lookups.organization, ids, Among::All).await
     }
 
     /// Such a document belongs to no organization.
@@ -126,12 +126,13 @@ impl Database {
 }
 
 /// The result has one entry per key, in the same order. A damaged document fails only its own entry.
-async fn each<K: Key, T: Stored>(lookup: &Lookup<K, T>, keys: &[K]) -> Result<Vec<Result<Option<Arc<T>>>>> {
-    Ok(lookup.each(keys).await.map_err(failed)?.into_iter().map(|one| one.map_err(failed)).collect())
+pub(super) async fn each<K: Key, T: Stored>(lookup: &Lookup<K, T>, keys: &[K], among: Among) -> Result<Each<T>> {
+    Ok(lookup.each(keys, among).await.map_err(failed)?.into_iter().map(|one| one.map_err(failed)).collect())
 }
 
 fn acting_memberships(user: &UserId, now: Timestamp) -> Query {
-    let live = doc! { "userId": user, "suspendedAt": null, "expiresAt": { "$not": { "$lte": now } } };
+    let mut live = Membership::acting(now);
+    live.insert("userId", user);
     Query::from(live).using("by_user").queued(format!("user:{user}"))
 }
 

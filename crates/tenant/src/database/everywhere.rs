@@ -2,14 +2,16 @@ use std::{convert::Infallible, sync::Arc};
 
 use bson::{Document, RawDocument};
 use orgs_model::{
-    OrgId, Result, SubscriptionId,
+    OrgId, Result, SubscriptionId, Timestamp, UserId,
     document::{Stored, Unaudited},
+    membership::Membership,
+    organization::Organization,
     webhook::{Delivery, Subscription},
 };
-use orgs_store::{Among, Query};
+use orgs_store::{Among, Query, Route};
 use serde::de::DeserializeOwned;
 
-use super::{Database, failed, fields, route_to};
+use super::{ById, Database, Each, across::each, failed, fields, route_to, route_to_own};
 use crate::System;
 
 /// The documents of all organizations at once, for background work and trusted services. It can read anything, and write
@@ -97,5 +99,36 @@ impl Everywhere<'_> {
     pub async fn delete_some<T: Unaudited>(self, query: Query) -> Result<bool> {
         fields::check::<T>(query.documents())?;
         self.0.delete_some(T::COLLECTION, query).await
+    }
+}
+
+/// Lookups for many organizations at once. Each is one query, however many keys it has.
+impl Everywhere<'_> {
+    pub async fn organizations(self, ids: &[OrgId]) -> Result<Each<Organization>> {
+        each(&self.0.lookups.organization, ids, self.among(ids.iter().copied(), route_to_own)).await
+    }
+
+    /// Finds expired and suspended memberships too.
+    pub async fn memberships(self, of: &[(OrgId, &UserId)]) -> Result<Each<Membership>> {
+        let keys: Vec<_> = of.iter().map(|&(org, user)| Membership::key_of(org, user)).collect();
+        each(&self.0.lookups.member, &keys, self.among(of.iter().map(|&(org, _)| org), route_to)).await
+    }
+
+    /// A document counts only if it is in the organization that is given with its id.
+    pub async fn by_ids<T: ById>(self, ids: &[(OrgId, T::Id)]) -> Result<Each<T>> {
+        let (orgs, ids): (Vec<_>, Vec<_>) = ids.iter().cloned().unzip();
+        let found = each(T::lookup(&self.0.lookups), &ids, self.among(orgs.iter().copied(), route_to)).await?;
+        Ok(found.into_iter().zip(orgs).map(|(one, org)| Ok(one?.filter(|one| one.org() == Some(org)))).collect())
+    }
+
+    /// The next organizations in which the user can act, in ascending order.
+    pub async fn organizations_of(self, user: &UserId, now: Timestamp, after: OrgId, limit: u32) -> Result<Vec<OrgId>> {
+        self.0.organization_ids_of(user, now, after, limit).await
+    }
+
+    /// Through `mongos`, only the shards of these organizations are asked.
+    fn among(self, orgs: impl Iterator<Item = OrgId>, route: fn(OrgId) -> Route) -> Among {
+        let routes = if self.is_mongos() { orgs.map(route).collect() } else { Vec::new() };
+        Route::to_any_of(routes).map_or(Among::All, Among::Own)
     }
 }

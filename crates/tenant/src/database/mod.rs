@@ -11,7 +11,7 @@ mod lookups;
 mod reservations;
 mod scope;
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use bson::{Document, RawDocumentBuf};
 use orgs_model::{
@@ -31,11 +31,14 @@ use crate::{Page, PageRequest};
 
 pub use everywhere::Everywhere;
 pub use inspector::{IdCursor, Inspection, Inspector, Sighting};
-pub(crate) use lookups::ById;
+pub use lookups::ById;
 use lookups::Lookups;
 pub use scope::Scope;
 
 pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable(Dependency::Database);
+
+/// What a lookup has found for each of several keys, in their order. A damaged document fails only its own entry.
+pub type Each<T> = Vec<Result<Option<Arc<T>>>>;
 
 pub(crate) struct Database {
     store: Store,

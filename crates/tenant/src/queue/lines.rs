@@ -27,6 +27,8 @@ pub(crate) enum Line {
     Member,
     /// People who are not members yet.
     Joining,
+    /// Other services, adding their own events to the audit log.
+    ServiceEvents,
 }
 
 /// Someone in a line.
@@ -37,7 +39,7 @@ pub(super) trait MayLeave {
 
 pub(super) struct Lines<W> {
     /// In the order of [`Line`].
-    lines: [Waiting<W>; 5],
+    lines: [Waiting<W>; 6],
     last_served: usize,
 }
 
@@ -112,13 +114,14 @@ impl<W: MayLeave> Lines<W> {
     }
 
     fn line(&mut self, line: Line) -> &mut Waiting<W> {
-        let [removal, spanning, platform, member, joining] = &mut self.lines;
+        let [removal, spanning, platform, member, joining, service_events] = &mut self.lines;
         match line {
             Line::RemovalByOwner => removal,
             Line::Spanning => spanning,
             Line::Platform => platform,
             Line::Member => member,
             Line::Joining => joining,
+            Line::ServiceEvents => service_events,
         }
     }
 }

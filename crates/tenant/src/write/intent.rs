@@ -17,6 +17,7 @@ pub struct Intent<'a> {
     pub(super) member: Option<UserId>,
     /// Whether it removes or suspends that member.
     pub(super) shuts_out: bool,
+    is_service_event: bool,
 }
 
 impl<'a> Intent<'a> {
@@ -24,12 +25,17 @@ impl<'a> Intent<'a> {
     /// there too and plans again. Check the actor's right with [`crate::Tenants::trial`] first, or strangers take turns too.
     pub fn new(actor: Actor, orgs: impl IntoIterator<Item = OrgId>) -> Self {
         let orgs = orgs.into_iter().collect();
-        Self { actor, orgs, other_queue: None, by: None, member: None, shuts_out: false }
+        Self { actor, orgs, other_queue: None, by: None, member: None, shuts_out: false, is_service_event: false }
     }
 
     /// A write by the system that expects to change no organization, and so waits for none.
     pub fn bookkeeping() -> Self {
         Self::new(Actor::System, None)
+    }
+
+    /// Another service's audit event. Those have a line of their own, so that a flood of them turns no other change away.
+    pub fn service_event(org: OrgId) -> Self {
+        Self { is_service_event: true, ..Self::new(Actor::System, [org]) }
     }
 
     /// While the write names no organization, it takes turns with the others that have this key.
@@ -58,6 +64,7 @@ impl<'a> Intent<'a> {
     pub(super) fn line(&self) -> Line {
         match (self.by, &self.actor) {
             _ if self.is_spanning() => Line::Spanning,
+            _ if self.is_service_event => Line::ServiceEvents,
             (Some(By::TokenHolder(..) | By::Colleague(_)), _) => Line::Joining,
             (Some(By::Staff(_)), _) | (_, Actor::System | Actor::Directory) => Line::Platform,
             (_, Actor::User(_)) => Line::Member,

@@ -45,7 +45,7 @@ async fn accepted(scope: &Scope, user: &UserId) -> Result<Vec<Clue>> {
     let joined = doc! { "targetUserId": user, "actorId": user, "eventType": AuditEventType::MemberJoined };
     let mut clues = Vec::new();
     for event in scope
-        .find_damaged_too::<AuditEvent>(Query::from(joined).using("by_target").limit(PAGE))
+        .find_damaged_too::<AuditEvent>(Query::from(joined).using("grants_by_target").limit(PAGE))
         .await?
         .into_iter()
         .flatten()

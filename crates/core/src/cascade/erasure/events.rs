@@ -54,8 +54,8 @@ async fn read(scope: &Scope, ids: &[AuditEventId]) -> Result<Vec<AuditEvent>> {
 
 /// What an endpoint answered goes too, since it may echo the payload.
 async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent) -> Result<()> {
-    let (data, mut updates) = (AuditData::of(erased)?, Vec::new());
-    for envelope in data.envelopes(None) {
+    let (data, malet, mut updates) = (AuditData::of(erased)?, erased.service_malet(), Vec::new());
+    for envelope in data.envelopes(malet.as_ref()) {
         let made = Query::from(doc! { "eventId": &envelope.id, "eventType": envelope.kind.as_str() }).using("by_event");
         let update =
             doc! { "$set": { "payload": serde_json::to_string(&envelope)?, "attemptLog.$[].responseExcerpt": null } };

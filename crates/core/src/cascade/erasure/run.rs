@@ -109,7 +109,8 @@ impl Orgs {
     /// Says whether there was anything to erase.
     async fn erase_all(&self, system: &System, editors: &Editors, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = self.erase_from_directories(system, erasure).await?;
-        for clue in &erasure.clues {
+        let all_clues = [&erasure.clues[..], &[Clue::user(&erasure.user_id)]].concat();
+        for clue in &all_clues {
             let mut after = AuditEventId::LOWEST;
             loop {
                 let found = traces::events_naming(system, clue, after, PAGE).await?;
@@ -120,8 +121,7 @@ impl Orgs {
                 }
                 for (org, ids) in by_org {
                     if !clue.is_name() || clues::has_taken_part(&system.scope(org), &erasure.user_id).await? {
-                        let clues: Vec<_> = erasure
-                            .clues
+                        let clues: Vec<_> = all_clues
                             .iter()
                             .filter(|clue| clue.only_in.is_none_or(|only| only == org))
                             .cloned()

@@ -34,16 +34,20 @@ pub(super) async fn decline_by(system: &System, user: &UserId, after: AuditEvent
     Ok(system.everywhere().find(Query::from(next).using("by_decliner").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
 }
 
-/// The events that hold this name or address, each with its organization.
+/// The events that hold this name or address, or details about this user, each with its organization.
 pub(super) async fn events_naming(
     system: &System,
     clue: &Clue,
     after: AuditEventId,
     limit: u32,
 ) -> Result<Vec<(AuditEventId, OrgId)>> {
-    let mut next = AuditEvent::personal();
+    let (mut next, index) = if clue.is_user() {
+        (AuditEvent::from_services(), "details_by_person")
+    } else {
+        (AuditEvent::personal(), "by_person")
+    };
     next.extend(doc! { "personKeys": &clue.key, "_id": { "$gt": after } });
-    let next = Query::from(next).using("by_person").sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
+    let next = Query::from(next).using(index).sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
     let found = system.everywhere().find_parts::<AuditEvent, RawDocumentBuf>(next).await?;
     found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), OrgId::of(one)?))).collect()
 }

@@ -1,4 +1,10 @@
 //! "May they?" for other services, and "why?" for people.
+//!
+//! One question is answered here, many at once in `batch`, and "who?", "where?" and "what?" in `search`. All rest on
+//! [`orgs_model::access::Decision`].
+
+mod batch;
+mod search;
 
 use std::sync::Arc;
 
@@ -12,6 +18,10 @@ use orgs_tenant::{Reader, System};
 
 use crate::Orgs;
 
+pub use self::{
+    batch::{Place, Resource},
+    search::{Found, Paging, Position},
+};
 pub use orgs_model::{
     OrgRole,
     access::{Explanation, Grants, Verdict},

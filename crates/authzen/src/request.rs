@@ -1,0 +1,157 @@
+//! The parts that requests are made of, and what they mean here. Unknown fields are ignored, as the standard asks.
+
+use std::{fmt, marker::PhantomData, ops::Deref};
+
+use orgs_core::{
+    Error, MaletId, OrgId, Result, UserId,
+    access::{self, Place},
+    catalog::{Catalog, PermissionId},
+};
+use serde::{
+    Deserialize, Deserializer,
+    de::{IgnoredAny, MapAccess, Visitor, value::MapAccessDeserializer},
+};
+
+use crate::failure::Failure;
+
+pub(crate) const USER: &str = "user";
+
+/// A `T` that must be written as a JSON object. By itself, serde would also read a struct from a list.
+pub(crate) struct Object<T>(pub(crate) T);
+
+/// A `context` or `properties` that decides nothing here.
+pub(crate) type Unused = Option<Object<IgnoredAny>>;
+/// The `id` of what a search looks for.
+pub(crate) type Sought = Option<IgnoredAny>;
+
+#[derive(Deserialize)]
+pub(crate) struct Subject<Id = String> {
+    #[serde(rename = "type")]
+    kind: String,
+    pub(crate) id: Id,
+    #[serde(rename = "properties")]
+    _properties: Unused,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Action {
+    pub(crate) name: String,
+    #[serde(rename = "properties")]
+    _properties: Unused,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Resource<Id = String> {
+    #[serde(rename = "type")]
+    pub(crate) kind: String,
+    pub(crate) id: Id,
+    properties: Option<Object<Properties>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Properties {
+    org_id: Option<String>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum ResourceType {
+    Organization,
+    Malet,
+}
+
+/// `what` begins the sentence that says why it cannot be read.
+pub(crate) fn parse<'a, T: Deserialize<'a>>(what: &str, json: &'a [u8]) -> Result<T> {
+    let malformed = |cause: serde_json::Error| {
+        Error::bad_input("body", format!("{what} cannot be read: {:.300}.", cause.to_string()))
+    };
+    serde_json::from_slice(json).map(|Object(request)| request).map_err(malformed)
+}
+
+impl<Id> Subject<Id> {
+    pub(crate) fn check_type(&self) -> Result<(), Failure> {
+        if self.kind == USER { Ok(()) } else { Err(Failure::unknown_type("subject", &self.kind, "\"user\"")) }
+    }
+}
+
+impl Subject {
+    /// `None` for text that is nobody's id.
+    pub(crate) fn user(&self) -> Result<Option<UserId>, Failure> {
+        self.check_type().map(|()| UserId::vouched("subject.id", &self.id).ok())
+    }
+}
+
+impl Action {
+    pub(crate) fn permission(&self, catalog: &Catalog) -> Result<PermissionId, Failure> {
+        catalog.permission_named(&self.name).ok_or_else(|| Failure::unknown_permission(&self.name))
+    }
+}
+
+impl ResourceType {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Organization => "organization",
+            Self::Malet => "malet",
+        }
+    }
+}
+
+impl<Id> Resource<Id> {
+    pub(crate) fn known_type(&self) -> Result<ResourceType, Failure> {
+        let known =
+            [ResourceType::Organization, ResourceType::Malet].into_iter().find(|kind| kind.as_str() == self.kind);
+        known.ok_or_else(|| Failure::unknown_type("resource", &self.kind, "\"organization\" or \"malet\""))
+    }
+
+    pub(crate) fn org_id(&self) -> Option<&str> {
+        self.properties.as_ref()?.org_id.as_deref()
+    }
+
+    pub(crate) fn within(&self) -> Option<OrgId> {
+        self.org_id().map(org_named)
+    }
+}
+
+impl Resource {
+    /// `None` for text that is no Malet's id.
+    pub(crate) fn place(&self) -> Result<Option<Place>, Failure> {
+        let resource = match self.known_type()? {
+            ResourceType::Organization => Some(access::Resource::Organization(org_named(&self.id))),
+            ResourceType::Malet => MaletId::exact("resource.id", &self.id).ok().map(access::Resource::Malet),
+        };
+        Ok(resource.map(|resource| Place { resource, within: self.within() }))
+    }
+}
+
+/// A batch reads its default for each of its checks, so a huge one is not searched for an id a thousand times.
+fn org_named(text: &str) -> OrgId {
+    OrgId::named(if text.len() > 1024 { "" } else { text })
+}
+
+impl<T> Deref for Object<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Fields<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Fields<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(fields))
+            }
+        }
+
+        deserializer.deserialize_map(Fields(PhantomData)).map(Self)
+    }
+}

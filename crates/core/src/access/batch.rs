@@ -1,0 +1,172 @@
+//! Answers any number of questions in at most six queries: Malets; organizations and memberships; custom roles and teams;
+//! and the memberships that name those, once more.
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+};
+
+use orgs_model::{
+    MaletId, OrgId, Result, UserId,
+    access::{Decision, Grants, Target},
+    catalog::PermissionSet,
+    custom_role::CustomRole,
+    malet::Malet,
+    membership::Membership,
+    team::Team,
+};
+use orgs_tenant::{ById, Each, System, boxed};
+
+use crate::Orgs;
+
+#[derive(Clone, Debug)]
+pub enum Resource {
+    Organization(OrgId),
+    Malet(MaletId),
+}
+
+/// Where a permission is wanted.
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub resource: Resource,
+    /// If it is set, nothing outside this organization allows anything.
+    pub within: Option<OrgId>,
+}
+
+/// What decides about one user in one place.
+enum Basis {
+    Nothing,
+    OwnMalet,
+    /// Their membership of this organization, if they have one.
+    Membership(OrgId, Target),
+}
+
+impl Basis {
+    /// `record` is that of the place's Malet, if it has one.
+    fn of(user: &UserId, place: &Place, record: Option<Arc<Malet>>) -> Self {
+        let (org, target) = match (&place.resource, record) {
+            (Resource::Organization(org), _) => (*org, Target::Organization),
+            (Resource::Malet(_), None) => return Self::Nothing,
+            (Resource::Malet(id), Some(malet)) => match malet.organization_id {
+                Some(org) => (org, Target::Malet(id.clone())),
+                None if place.within.is_none() && malet.personal_owner() == Some(user.as_str()) => {
+                    return Self::OwnMalet;
+                }
+                None => return Self::Nothing,
+            },
+        };
+        if place.within.is_none_or(|only| only == org) { Self::Membership(org, target) } else { Self::Nothing }
+    }
+}
+
+impl Orgs {
+    /// Each permission that each user holds in their place. The result has one entry per question, in the same order. A
+    /// damaged document fails only the entries that need it, and an outage fails the whole.
+    #[boxed]
+    pub async fn allowed<'a>(
+        &'a self,
+        system: &'a System,
+        questions: &'a [(&'a UserId, &'a Place)],
+    ) -> Result<Vec<Result<PermissionSet>>> {
+        let malet_of = |place: &Place| if let Resource::Malet(id) = &place.resource { Some(id.clone()) } else { None };
+        let ids: Vec<_> = questions.iter().filter_map(|(_, place)| malet_of(place)).collect();
+        let mut records = self.tenants.malets(&ids).await?.into_iter();
+        let basis_of = |&(user, place): &(&UserId, &Place)| {
+            let record = if let Resource::Malet(_) = place.resource { records.next() } else { None };
+            Ok(Basis::of(user, place, record.transpose()?.flatten()))
+        };
+        let bases: Vec<Result<Basis>> = questions.iter().map(basis_of).collect();
+
+        let mut members = BTreeSet::new();
+        for (&(user, _), basis) in questions.iter().zip(&bases) {
+            if let Ok(Basis::Membership(org, _)) = basis {
+                members.insert((*org, user));
+            }
+        }
+        let members = Vec::from_iter(members);
+        let decisions = self.decisions(system, &members).await?;
+        let mut decisions: HashMap<_, _> = members.into_iter().zip(decisions).collect();
+
+        let allowed = |(&(user, _), basis): (&(&'a UserId, &Place), Result<Basis>)| match basis? {
+            Basis::Nothing => Ok(PermissionSet::default()),
+            Basis::OwnMalet => Ok(self.catalog().personal_permissions()),
+            Basis::Membership(org, target) => match decisions.get_mut(&(org, user)) {
+                Some(Ok(Some(decision))) => {
+                    decision.target = target;
+                    Ok(decision.allowed(self.catalog()))
+                }
+                Some(Err(damage)) => Err(damage.clone()),
+                Some(Ok(None)) | None => Ok(PermissionSet::default()),
+            },
+        };
+        Ok(questions.iter().zip(bases).map(allowed).collect())
+    }
+
+    /// What decides about each user across their organization, or `None` for a stranger. The result has one entry per
+    /// pair, in the same order.
+    pub(super) async fn decisions(
+        &self,
+        system: &System,
+        of: &[(OrgId, &UserId)],
+    ) -> Result<Vec<Result<Option<Decision>>>> {
+        let ids: Vec<_> = of.iter().map(|&(org, _)| org).collect();
+        let (orgs, grants) = tokio::try_join!(system.everywhere().organizations(&ids), self.each_grants(system, of))?;
+        let decide = |(org, grants): (Result<Option<Arc<_>>>, Result<Option<Grants>>)| {
+            Ok(org?.zip(grants?).map(|(org, grants)| Decision::new(&org, grants, Target::Organization)))
+        };
+        Ok(orgs.into_iter().zip(grants).map(decide).collect())
+    }
+
+    async fn each_grants(&self, system: &System, of: &[(OrgId, &UserId)]) -> Result<Vec<Result<Option<Grants>>>> {
+        let members = self.acting(system, of).await?;
+        let with_more: Vec<_> = members.iter().flatten().flatten().filter(|one| one.names_roles_or_teams()).collect();
+        let (mut role_ids, mut team_ids) = (BTreeSet::new(), BTreeSet::new());
+        for member in &with_more {
+            role_ids.extend(member.custom_role_ids.iter().map(|&id| (member.organization_id, id)));
+            team_ids.extend(member.teams.iter().map(|place| (member.organization_id, place.team_id)));
+        }
+        let (roles, teams) =
+            tokio::try_join!(Fetched::<CustomRole>::read(system, role_ids), Fetched::<Team>::read(system, team_ids))?;
+        // A role or team may have been taken away and then widened between the reads. Count only those that are still held.
+        let again: Vec<_> = with_more.iter().map(|member| (member.organization_id, &member.user_id)).collect();
+        let mut again = self.acting(system, &again).await?.into_iter();
+
+        let at = self.now();
+        let grants_of = |member: Result<Option<Arc<Membership>>>| {
+            let Some(membership) = member? else { return Ok(None) };
+            let latest = if membership.names_roles_or_teams() {
+                again.next().transpose()?.flatten()
+            } else {
+                Some(membership.clone())
+            };
+            let org = membership.organization_id;
+            let custom_roles = roles.among(org, membership.custom_role_ids.iter().copied())?;
+            let teams = teams.among(org, membership.teams.iter().map(|place| place.team_id))?;
+            Ok(latest.map(|latest| Grants { membership, custom_roles, teams, at }.still_held_by(latest)))
+        };
+        Ok(members.into_iter().map(grants_of).collect())
+    }
+
+    /// To every check, a member who is suspended or whose time has run out is a stranger.
+    async fn acting(&self, system: &System, of: &[(OrgId, &UserId)]) -> Result<Each<Membership>> {
+        let (found, now) = (system.everywhere().memberships(of).await?, self.now());
+        Ok(found.into_iter().map(|member| Ok(member?.filter(|member| member.can_act(now)))).collect())
+    }
+}
+
+type Key<T> = (OrgId, <T as ById>::Id);
+
+/// The custom roles, or the teams, that a batch's members name.
+struct Fetched<T: ById>(HashMap<Key<T>, Result<Option<Arc<T>>>>);
+
+impl<T: ById> Fetched<T> {
+    async fn read(system: &System, keys: BTreeSet<Key<T>>) -> Result<Self> {
+        let keys = Vec::from_iter(keys);
+        let found = system.everywhere().by_ids::<T>(&keys).await?;
+        Ok(Self(keys.into_iter().zip(found).collect()))
+    }
+
+    fn among(&self, org: OrgId, ids: impl Iterator<Item = T::Id>) -> Result<Vec<Arc<T>>> {
+        ids.filter_map(|id| self.0.get(&(org, id))?.clone().transpose()).collect()
+    }
+}

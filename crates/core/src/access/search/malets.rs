@@ -1,0 +1,150 @@
+//! The Malets on which a user holds a permission.
+//!
+//! The user's organizations are taken a hundred at a time, so that a page's cost does not grow with their number. Within
+//! such a *window* the Malets come in the order of their ids, whichever organization has them. A Malet that changes hands
+//! within the window is therefore neither skipped nor repeated. The user's personal Malets belong to the first window.
+
+use std::collections::BTreeSet;
+
+use bson::{Document, RawDocumentBuf, doc};
+use orgs_model::{
+    Error, MaletId, OrgId, Result, UserId,
+    catalog::PermissionId,
+    document::ORG,
+    malet::{Malet, OwnerKind},
+};
+use orgs_tenant::{Query, System, boxed};
+use serde::{Deserialize, Serialize};
+
+use super::{Collector, FEWEST_IN_A_ROUND, Found, MAX_ROUNDS, Paging, Position};
+use crate::Orgs;
+
+const ORGS_IN_A_WINDOW: u32 = 100;
+/// The user may be added to more of a window's organizations while it is being paged through.
+const MOST_IN_A_GROWN_WINDOW: u32 = 5000;
+
+/// A range of organizations' ids. An end that is not set is open.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Window {
+    after: Option<String>,
+    through: Option<String>,
+}
+
+/// One user's search.
+struct Search<'a> {
+    orgs: &'a Orgs,
+    system: &'a System,
+    user: &'a UserId,
+    wanted: PermissionId,
+}
+
+impl Orgs {
+    #[boxed]
+    pub async fn search_malets(
+        &self,
+        system: &System,
+        user: &UserId,
+        wanted: PermissionId,
+        within: Option<OrgId>,
+        paging: &Paging,
+    ) -> Result<Found> {
+        let search = Search { orgs: self, system, user, wanted };
+        let (mut page, mut from) = (Collector::new(paging), paging.from.clone());
+        for _ in 0..MAX_ROUNDS {
+            let (orgs, window) = match within {
+                Some(only) => (vec![only], Window::default()),
+                None => search.window_at(&from).await?,
+            };
+            let has_personal = within.is_none() && window.after.is_none();
+            page.take(search.next_malets(&orgs, has_personal, from.key(), page.wanted()).await?, &window);
+            if page.has_more || window.through.is_none() {
+                return Ok(page.finish(None));
+            }
+            from = Position { after: None, window: Window { after: window.through, through: None } };
+        }
+        Ok(page.finish(Some(from)))
+    }
+}
+
+impl Search<'_> {
+    /// The user's organizations in the position's window. A window gets its end when its first Malet is looked for.
+    async fn window_at(&self, Position { after, window }: &Position) -> Result<(Vec<OrgId>, Window)> {
+        let start = window.after.as_deref().map_or(OrgId::LOWEST, OrgId::named);
+        let next = |count| self.system.everywhere().organizations_of(self.user, self.orgs.now(), start, count);
+        if after.is_none() {
+            let mut orgs = next(ORGS_IN_A_WINDOW + 1).await?;
+            let has_more = orgs.len() > ORGS_IN_A_WINDOW as usize;
+            orgs.truncate(ORGS_IN_A_WINDOW as usize);
+            let through = orgs.last().filter(|_| has_more).map(OrgId::to_string);
+            return Ok((orgs, Window { through, after: window.after.clone() }));
+        }
+        let through = window.through.as_deref().map(OrgId::named);
+        for most in [ORGS_IN_A_WINDOW, MOST_IN_A_GROWN_WINDOW] {
+            let mut orgs = next(most + 1).await?;
+            orgs.retain(|&org| through.is_none_or(|through| org <= through));
+            if orgs.len() <= most as usize {
+                return Ok((orgs, window.clone()));
+            }
+        }
+        Err(Error::bad_input(
+            "page.token",
+            "The user has joined too many organizations since this search began. Begin it again.",
+        ))
+    }
+
+    /// At least the first `count` ids after `after`, in order.
+    async fn next_malets(
+        &self,
+        orgs: &[OrgId],
+        has_personal: bool,
+        after: &str,
+        count: u32,
+    ) -> Result<BTreeSet<String>> {
+        let members: Vec<_> = orgs.iter().map(|&org| (org, self.user)).collect();
+        let decisions = self.orgs.decisions(self.system, &members).await?.into_iter().collect::<Result<Vec<_>>>()?;
+        let (catalog, mut whole_orgs, mut listed) = (self.orgs.catalog(), Vec::new(), Vec::new());
+        for (&org, decision) in orgs.iter().zip(&decisions) {
+            let Some(decision) = decision else { continue };
+            if decision.allowed(catalog).contains(self.wanted) {
+                whole_orgs.push(org);
+            } else {
+                let malets = decision.malets_through_teams(catalog, self.wanted);
+                listed.extend(malets.filter(|id| id.as_str() > after).map(|id| (id, org)));
+            }
+        }
+        let of_orgs = (!whole_orgs.is_empty()).then(|| doc! { ORG: { "$in": whole_orgs } });
+        let personal = (has_personal && catalog.personal_permissions().contains(self.wanted))
+            .then(|| doc! { "ownerType": OwnerKind::User, "ownerId": self.user });
+        let (of_orgs, personal, of_teams) = tokio::try_join!(
+            self.matching(of_orgs, "by_org", after, count),
+            self.matching(personal, "by_person", after, count),
+            self.still_owned(listed, count)
+        )?;
+        Ok(of_orgs.into_iter().chain(personal).chain(of_teams).collect())
+    }
+
+    async fn matching(&self, filter: Option<Document>, index: &str, after: &str, count: u32) -> Result<Vec<String>> {
+        let Some(mut filter) = filter else { return Ok(Vec::new()) };
+        filter.insert("_id", doc! { "$gt": after });
+        let next = Query::from(filter).using(index).sort(doc! { "_id": 1 }).only(doc! { "_id": 1 }).limit(count);
+        let found = self.system.everywhere().find_parts::<Malet, RawDocumentBuf>(next).await?;
+        found.iter().map(|one| Ok(one.get_str("_id")?.to_owned())).collect()
+    }
+
+    /// At least the first `count` of the teams' Malets that are registered to the team's organization.
+    async fn still_owned(&self, mut listed: Vec<(&MaletId, OrgId)>, count: u32) -> Result<Vec<String>> {
+        listed.sort_unstable();
+        listed.dedup();
+        let mut owned = Vec::new();
+        for some in listed.chunks(count.max(FEWEST_IN_A_ROUND) as usize) {
+            let ids: Vec<_> = some.iter().map(|&(id, _)| id.clone()).collect();
+            for (&(id, org), record) in some.iter().zip(self.orgs.tenants.malets(&ids).await?) {
+                owned.extend(record?.filter(|record| record.organization_id == Some(org)).map(|_| id.to_string()));
+            }
+            if owned.len() >= count as usize {
+                break;
+            }
+        }
+        Ok(owned)
+    }
+}

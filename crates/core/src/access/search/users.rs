@@ -1,0 +1,112 @@
+//! Who holds a permission in one place. MongoDB picks the members who have a grant that could give it, and a check decides.
+
+use bson::{Document, RawDocumentBuf, doc, oid::ObjectId};
+use orgs_model::{
+    OrgRole, Result, UserId, catalog::PermissionId, custom_role::CustomRole, document::Stored, membership::Membership,
+    team::Team,
+};
+use orgs_tenant::{Query, Scope, System, boxed};
+use serde::Deserialize;
+
+use super::{Collector, Found, MAX_ROUNDS, Paging, Position, malets::Window};
+use crate::{
+    Orgs,
+    access::{Place, Resource},
+};
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Candidate {
+    user_id: UserId,
+}
+
+impl Orgs {
+    /// The users are in the order of their ids.
+    #[boxed]
+    pub async fn search_users(
+        &self,
+        system: &System,
+        wanted: PermissionId,
+        place: &Place,
+        paging: &Paging,
+    ) -> Result<Found> {
+        let (org, personal_owner) = match &place.resource {
+            Resource::Organization(org) => (Some(*org), None),
+            Resource::Malet(id) => self.tenants.malet(id.clone()).await?.map_or((None, None), |malet| {
+                (malet.organization_id, malet.personal_owner().and_then(|id| UserId::vouched("ownerId", id).ok()))
+            }),
+        };
+        let (mut page, mut after) = (Collector::new(paging), paging.from.key().to_owned());
+        let Some(scope) = org.filter(|&org| place.within.is_none_or(|only| only == org)).map(|org| system.scope(org))
+        else {
+            let owner = Vec::from_iter(personal_owner.filter(|owner| owner.as_str() > after.as_str()));
+            page.take(self.holders_among(system, &owner, wanted, place).await?, &Window::default());
+            return Ok(page.finish(None));
+        };
+        let Some(mut filter) = self.likely_holders(&scope, wanted, &place.resource).await? else {
+            return Ok(Found::default());
+        };
+        for _ in 0..MAX_ROUNDS {
+            filter.insert("userId", doc! { "$gt": &after });
+            let (next, count) =
+                (Query::from(filter.clone()).using("one_per_user").sort(doc! { "userId": 1 }), page.wanted());
+            let found = scope.find_parts::<Membership, Candidate>(next.only(doc! { "userId": 1 }).limit(count)).await?;
+            let users: Vec<_> = found.into_iter().map(|one| one.user_id).collect();
+            page.take(self.holders_among(system, &users, wanted, place).await?, &Window::default());
+            match users.get(count as usize - 1) {
+                Some(last) if !page.has_more => after = last.to_string(),
+                _ => return Ok(page.finish(None)),
+            }
+        }
+        Ok(page.finish(Some(Position::after(&after))))
+    }
+
+    async fn holders_among(
+        &self,
+        system: &System,
+        users: &[UserId],
+        wanted: PermissionId,
+        place: &Place,
+    ) -> Result<Vec<String>> {
+        let questions: Vec<_> = users.iter().map(|user| (user, place)).collect();
+        self.keep_allowed(system, users, &questions, wanted).await
+    }
+
+    /// A filter that every member who holds the permission passes, or `None` if the organization allows nothing.
+    async fn likely_holders(
+        &self,
+        scope: &Scope,
+        wanted: PermissionId,
+        resource: &Resource,
+    ) -> Result<Option<Document>> {
+        let (catalog, name) = (self.catalog(), self.catalog().name_of(wanted));
+        let teams = async {
+            let Resource::Malet(malet) = resource else { return Ok(Vec::new()) };
+            ids_of::<Team>(scope, doc! { "permissions": name, "maletIds": malet }).await
+        };
+        let (org, custom_roles, teams) =
+            tokio::try_join!(scope.organization(), ids_of::<CustomRole>(scope, doc! { "permissions": name }), teams)?;
+        let Some(org) = org.filter(|org| org.status.allows_permissions()) else { return Ok(None) };
+        let base_roles: Vec<_> =
+            OrgRole::ALL.iter().filter(|&&role| catalog.base_permissions(role).contains(wanted)).collect();
+        let jobs = catalog.vertical_roles_of(org.category.as_deref()).filter(|role| role.permissions.contains(wanted));
+        let jobs: Vec<_> = jobs.map(|role| role.name.as_str()).collect();
+        let mut filter = Membership::acting(self.now());
+        filter.insert(
+            "$or",
+            vec![
+                doc! { "role": { "$in": base_roles } },
+                doc! { "verticalRole": { "$in": jobs } },
+                doc! { "customRoleIds": { "$in": custom_roles } },
+                doc! { "teams.teamId": { "$in": teams } },
+            ],
+        );
+        Ok(Some(filter))
+    }
+}
+
+async fn ids_of<T: Stored>(scope: &Scope, filter: Document) -> Result<Vec<ObjectId>> {
+    let found =
+        scope.find_parts::<T, RawDocumentBuf>(Query::from(filter).using("by_name").only(doc! { "_id": 1 })).await?;
+    found.iter().map(|one| Ok(one.get_object_id("_id")?)).collect()
+}
