@@ -8,6 +8,7 @@ import { startMongo } from './harness/mongo.js';
 import { readCommandLine } from './harness/options.js';
 import { stopAll } from './harness/processes.js';
 import { printSetting } from './harness/report.js';
+import { batches } from './suites/batches.js';
 import { catalog } from './suites/catalog.js';
 import { compare } from './suites/compare/index.js';
 import { directory } from './suites/directory.js';
@@ -16,6 +17,7 @@ import { inviteLink } from './suites/invite-link.js';
 import { overload } from './suites/overload/index.js';
 import { requestLog } from './suites/request-log.js';
 import { scale } from './suites/scale/index.js';
+import { search } from './suites/search.js';
 import { sharded } from './suites/sharded.js';
 import { webhooks } from './suites/webhooks/index.js';
 
@@ -35,7 +37,10 @@ import { webhooks } from './suites/webhooks/index.js';
  * @property {(bench: Bench, workloads: string[]) => Promise<void>} run
  */
 
-const suites = [compare, requestLog, inviteLink, frontDoor, catalog, directory, webhooks, overload, scale, sharded];
+const suites = [
+  ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search],
+  ...[directory, webhooks, overload, scale, sharded],
+];
 const { options, plan } = readCommandLine(suites);
 const binary = findBinary();
 const folder = await mkdtemp(join(tmpdir(), 'orgs-bench-'));

@@ -83,6 +83,13 @@ export function graphqlCall(user, query, variables) {
 }
 
 /**
+ * @param {'evaluation' | 'evaluations' | 'search/resource'} route
+ * @param {object} body
+ * @returns {Call}
+ */
+export const authzenCall = (route, body) => ({ ...internalCall('authorize', body), path: `/access/v1/${route}` });
+
+/**
  * @param {'authorize' | 'events'} route
  * @param {object} body
  * @returns {Call}

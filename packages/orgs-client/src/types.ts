@@ -54,7 +54,7 @@ export interface MaletOwner {
   ownerId: string;
 }
 
-/** A field that is left out stays as it is, and null clears it. */
+/** A field that is left out or null stays as it is, and empty text clears it. */
 export interface UserDetails {
   name?: string | null;
   email?: string | null;
