@@ -61,9 +61,9 @@ async function run(bench) {
     ...(await measure(bench, side, peer, '100 members of 100 organizations', strangers)),
   ];
   await Promise.all([side.stop(), peer?.side.stop()]);
-  const method = `wrk at ${CONNECTIONS} connections, with ${SIZE} checks a batch. The single calls put the same checks to \
-\`/internal/authorize\`. Better Auth runs a process per core, and checks on organizations only. The last column is \
-processor time a check, the service's and MongoDB's.`;
+  const method = `wrk at ${CONNECTIONS} connections, with ${SIZE} checks a batch. The single calls put the same \
+checks to \`/internal/authorize\`. Better Auth runs a process per core, and checks on organizations only. The last \
+column is processor time a check, the service's and MongoDB's.`;
   printTable('Batches', method, ['In batches', 'One at a time'], rows);
 }
 

@@ -27,7 +27,7 @@ async function run(bench) {
   const many = Math.ceil(MANY / bench.options.shrink / PAGE / 10) * PAGE * 10;
   // For each user: how many organizations they own, and how many Malets each of those has.
   const owners = { few: [1, PAGE], many: [1, many], 'few-spread': [PAGE, 1], 'many-spread': [many / PAGE, PAGE] };
-  const holdings = Object.entries(owners).flatMap(([userId, [orgs, each]]) => range(orgs).map(() => ({ userId, each })));
+  const holdings = Object.entries(owners).flatMap(([userId, [orgs, each]]) => Array(orgs).fill({ userId, each }));
   const blanks = makeWorld(Math.ceil(holdings.length / 5) * 5);
   const world = holdings.map(({ userId, each }, index) => ({
     ...blanks[index],
@@ -56,7 +56,7 @@ async function run(bench) {
     await measure(`In ${many / PAGE} organizations, beside ${PAGE} in one`, ['many-spread', 'few']),
   ];
   await side.stop();
-  const method = `The median time of a page of ${PAGE} Malets, one request at a time, over pages from the whole search.`;
+  const method = `The median time of a page of ${PAGE} Malets, one at a time, over pages from the whole search.`;
   printTable('A search', method, [`${many.toLocaleString('en-US')} Malets`, `${PAGE} Malets`], rows);
 }
 

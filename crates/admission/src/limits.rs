@@ -13,6 +13,8 @@ pub const RETRY_AFTER_SECONDS: u16 = 1;
 const MIB: usize = 1024 * 1024;
 /// For bodies as they were sent. One caller may hold half.
 const BODY_BYTES: usize = 96 * MIB;
+/// For the bodies of services, which users' large ones must not keep out.
+const SERVICE_BODY_BYTES: usize = 256 * MIB;
 /// For bodies once they are parsed, by an estimate. One caller may hold half.
 const PARSED_BYTES: usize = 128 * MIB;
 const WAIT_TO_PARSE: Duration = Duration::from_secs(5);
@@ -76,6 +78,7 @@ pub struct Admission {
     /// Changes that wait for their organization. They cost little, and hold no slot among `requests`.
     waiting: Arc<Budget>,
     bodies: Arc<Budget>,
+    service_bodies: Arc<Budget>,
     parsed: Arc<Budget>,
 }
 
@@ -90,6 +93,7 @@ impl Admission {
             organizations: Budget::new(usize::MAX),
             waiting: Budget::new(max_in_flight.saturating_mul(4)),
             bodies: Budget::new(BODY_BYTES),
+            service_bodies: Budget::new(SERVICE_BODY_BYTES),
             parsed: Budget::new(PARSED_BYTES),
         })
     }
@@ -113,7 +117,8 @@ impl Admission {
     }
 
     pub(crate) fn body_bytes(&self, caller: Caller, bytes: usize) -> Result<Taken, Full> {
-        self.bodies.try_take(bytes, half_of(BODY_BYTES, caller)).map_err(|_| Full::Memory)
+        let budget = if matches!(caller, Caller::Service) { &self.service_bodies } else { &self.bodies };
+        budget.try_take(bytes, half_of(BODY_BYTES, caller)).map_err(|_| Full::Memory)
     }
 
     pub(crate) async fn parsed_bytes(&self, caller: Caller, bytes: usize) -> Result<Taken, Full> {

@@ -96,8 +96,7 @@ pub fn may_be_turned_away() -> bool {
 /// each other. If it fails, the caller must drop the body: what was charged for it is given back at once.
 pub fn hold_body(bytes: usize) -> Result<(), Full> {
     charge(|ticket| {
-        // A service's routes take only small bodies, and users' large ones must not keep those out.
-        if bytes > ticket.body_bytes.max(FREE_BODY_BYTES) && !matches!(ticket.caller, Caller::Service) {
+        if bytes > ticket.body_bytes.max(FREE_BODY_BYTES) {
             let more = ticket.admission.body_bytes(ticket.caller, bytes - ticket.body_bytes);
             let more = more.inspect_err(|_| ticket.body.clear())?;
             ticket.body.push(more);
@@ -175,6 +174,15 @@ mod tests {
         let large: Vec<_> = (0..64).map(|_| send("eve", 2 * 1024 * 1024)).collect();
         assert_eq!(large.iter().filter(|(outcome, _)| outcome.is_ok()).count(), 24);
         assert_eq!((send("eve", FREE_BODY_BYTES).0, send("ada", 2 * 1024 * 1024).0), (Ok(()), Ok(())));
+    }
+
+    #[test]
+    fn the_bodies_of_services_have_a_budget_of_their_own() {
+        let admission = Admission::new(1000);
+        let send = |caller| step(admission.admit(Work::Check, caller).unwrap(), || hold_body(1024 * 1024));
+        let batches: Vec<_> = (0..300).map(|_| send(Caller::Service)).collect();
+        assert_eq!(batches.iter().filter(|(outcome, _)| outcome.is_ok()).count(), 256);
+        assert_eq!(send(Caller::named("ada")).0, Ok(()));
     }
 
     #[test]

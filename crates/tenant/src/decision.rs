@@ -40,7 +40,7 @@ impl Tenants {
             let Ok(malet) = MaletId::exact("maletId", malet) else { return Ok(Target::ForeignMalet) };
             Ok(scope.by_id::<Malet>(malet).await?.map_or(Target::ForeignMalet, |malet| Target::Malet(malet.id.clone())))
         };
-        let (found, grants, target) = tokio::try_join!(scope.organization(), scope.grants(&user), target)?;
-        Ok(found.zip(grants).map(|(org, grants)| Decision::new(&org, grants, target)))
+        let (found, grants, target) = tokio::try_join!(scope.standing(), scope.grants(&user), target)?;
+        Ok(found.zip(grants).map(|(org, grants)| Decision { org, grants, target }))
     }
 }

@@ -6,6 +6,10 @@ use std::{
     sync::Arc,
 };
 
+use futures_util::{
+    FutureExt,
+    future::{self, BoxFuture},
+};
 use orgs_model::{
     MaletId, OrgId, Result, UserId,
     access::{Decision, Grants, Target},
@@ -84,7 +88,8 @@ impl Orgs {
             }
         }
         let members = Vec::from_iter(members);
-        let decisions = self.decisions(system, &members).await?;
+        let orgs: Vec<_> = members.iter().map(|&(org, _)| org).collect();
+        let decisions = self.decisions(system, &orgs, self.acting(system, &members).boxed()).await?;
         let mut decisions: HashMap<_, _> = members.into_iter().zip(decisions).collect();
 
         let allowed = |(&(user, _), basis): (&(&'a UserId, &Place), Result<Basis>)| match basis? {
@@ -102,23 +107,38 @@ impl Orgs {
         Ok(questions.iter().zip(bases).map(allowed).collect())
     }
 
-    /// What decides about each user across their organization, or `None` for a stranger. The result has one entry per
-    /// pair, in the same order.
-    pub(super) async fn decisions(
+    /// What decides about each member across their organization. It keeps the order, and leaves out anyone who
+    /// has turned out to be a stranger.
+    pub(super) async fn decisions_about(
         &self,
         system: &System,
-        of: &[(OrgId, &UserId)],
+        members: Vec<Arc<Membership>>,
+    ) -> Result<Vec<Decision>> {
+        let orgs: Vec<_> = members.iter().map(|member| member.organization_id).collect();
+        let members = members.into_iter().map(|member| Ok(Some(member))).collect();
+        self.decisions(system, &orgs, future::ok(members).boxed())
+            .await?
+            .into_iter()
+            .filter_map(Result::transpose)
+            .collect()
+    }
+
+    /// `members` gives one entry for each of `orgs`, and so does the result. It is `None` for a stranger.
+    async fn decisions(
+        &self,
+        system: &System,
+        orgs: &[OrgId],
+        members: BoxFuture<'_, Result<Each<Membership>>>,
     ) -> Result<Vec<Result<Option<Decision>>>> {
-        let ids: Vec<_> = of.iter().map(|&(org, _)| org).collect();
-        let (orgs, grants) = tokio::try_join!(system.everywhere().organizations(&ids), self.each_grants(system, of))?;
+        let grants = async { self.each_grants(system, members.await?).await };
+        let (orgs, grants) = tokio::try_join!(system.everywhere().standings(orgs), grants)?;
         let decide = |(org, grants): (Result<Option<Arc<_>>>, Result<Option<Grants>>)| {
-            Ok(org?.zip(grants?).map(|(org, grants)| Decision::new(&org, grants, Target::Organization)))
+            Ok(org?.zip(grants?).map(|(org, grants)| Decision { org, grants, target: Target::Organization }))
         };
         Ok(orgs.into_iter().zip(grants).map(decide).collect())
     }
 
-    async fn each_grants(&self, system: &System, of: &[(OrgId, &UserId)]) -> Result<Vec<Result<Option<Grants>>>> {
-        let members = self.acting(system, of).await?;
+    async fn each_grants(&self, system: &System, members: Each<Membership>) -> Result<Vec<Result<Option<Grants>>>> {
         let with_more: Vec<_> = members.iter().flatten().flatten().filter(|one| one.names_roles_or_teams()).collect();
         let (mut role_ids, mut team_ids) = (BTreeSet::new(), BTreeSet::new());
         for member in &with_more {

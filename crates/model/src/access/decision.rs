@@ -1,12 +1,13 @@
 //! "May they?" for other services, and "why?" for people: two views of one decision.
 
-use serde::Serialize;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 
 use super::Grants;
 use crate::{
-    MaletId, OrgRole,
+    MaletId, OrgId, OrgRole,
     catalog::{Catalog, Listing, PermissionId, PermissionSet},
-    organization::Organization,
     status::OrganizationStatus,
 };
 
@@ -26,11 +27,23 @@ pub struct Explanation {
     pub reasons: Vec<String>,
 }
 
+/// As much of an organization as a decision needs. It takes far less time to read than the whole document.
+#[derive(Debug, Deserialize)]
+pub struct Standing {
+    #[serde(rename = "_id")]
+    pub id: OrgId,
+    status: OrganizationStatus,
+    category: Option<String>,
+}
+
+impl Standing {
+    pub const FIELDS: &[&str] = &["_id", "status", "category"];
+}
+
 /// What is known about a member when a question is decided.
 pub struct Decision {
+    pub org: Arc<Standing>,
     pub grants: Grants,
-    pub status: OrganizationStatus,
-    pub category: Option<String>,
     pub target: Target,
 }
 
@@ -56,10 +69,6 @@ impl Explanation {
 }
 
 impl Decision {
-    pub fn new(org: &Organization, grants: Grants, target: Target) -> Self {
-        Self { grants, status: org.status, category: org.category.clone(), target }
-    }
-
     /// Without a permission it asks for membership alone.
     pub fn verdict<'a>(&self, catalog: &'a Catalog, wanted: Option<PermissionId>) -> Verdict<'a> {
         let (member, held) = (&self.grants.membership, self.permissions(catalog));
@@ -74,7 +83,7 @@ impl Decision {
 
     /// Each permission for which the verdict is yes.
     pub fn allowed(&self, catalog: &Catalog) -> PermissionSet {
-        if self.status.allows_permissions() { self.permissions(catalog) } else { PermissionSet::default() }
+        if self.org.status.allows_permissions() { self.permissions(catalog) } else { PermissionSet::default() }
     }
 
     /// The Malets on which the member's teams give the permission. Each counts only while the organization owns it.
@@ -83,7 +92,7 @@ impl Decision {
         catalog: &'a Catalog,
         wanted: PermissionId,
     ) -> impl Iterator<Item = &'a MaletId> {
-        let counts = self.status.allows_permissions() && self.grants.counts_additions();
+        let counts = self.org.status.allows_permissions() && self.grants.counts_additions();
         let teams = self.grants.teams.iter();
         let giving = teams.filter(move |team| counts && catalog.permissions_among(&team.permissions).contains(wanted));
         giving.flat_map(|team| &team.malet_ids)
@@ -101,7 +110,7 @@ impl Decision {
     fn permissions(&self, catalog: &Catalog) -> PermissionSet {
         match self.target {
             Target::ForeignMalet => PermissionSet::default(),
-            _ => self.grants.permissions(catalog, self.category.as_deref(), self.malet()),
+            _ => self.grants.permissions(catalog, self.org.category.as_deref(), self.malet()),
         }
     }
 
@@ -109,13 +118,13 @@ impl Decision {
         match wanted {
             _ if matches!(self.target, Target::ForeignMalet) => Some(Refusal::ForeignMalet),
             Some(wanted) if !held.contains(wanted) => Some(Refusal::NotGranted),
-            Some(_) if !self.status.allows_permissions() => Some(Refusal::Status(self.status)),
+            Some(_) if !self.org.status.allows_permissions() => Some(Refusal::Status(self.org.status)),
             _ => None,
         }
     }
 
     fn reasons(&self, catalog: &Catalog, id: PermissionId, refusal: Option<Refusal>) -> Vec<String> {
-        let (role, category) = (self.grants.membership.role, self.category.as_deref());
+        let (role, category) = (self.grants.membership.role, self.org.category.as_deref());
         let wanted = catalog.name_of(id);
         match refusal {
             Some(Refusal::ForeignMalet) => vec!["The organization does not own that Malet.".into()],
@@ -143,7 +152,7 @@ impl Decision {
         let name = self.grants.membership.vertical_role.as_ref()?;
         match catalog.vertical_role(name) {
             None => Some("The member's vertical role is not in the catalog, so it gives nothing.".into()),
-            Some(role) if self.category.as_ref() != Some(&role.category) => {
+            Some(role) if self.org.category.as_ref() != Some(&role.category) => {
                 Some(format!("The vertical role {name} gives nothing outside the category \"{}\".", role.category))
             }
             Some(_) => None,

@@ -4,6 +4,6 @@ mod decision;
 mod grants;
 mod requirement;
 
-pub use decision::{Decision, Explanation, Target, Verdict};
+pub use decision::{Decision, Explanation, Standing, Target, Verdict};
 pub use grants::Grants;
 pub use requirement::Requirement;

@@ -13,6 +13,7 @@ use orgs_model::{
     organization::{Organization, Tombstone},
 };
 use orgs_store::{Among, Key, Lookup, Query, Route};
+use serde::de::DeserializeOwned;
 
 use super::{ById, Database, Each, failed};
 use crate::{Page, PageRequest};
@@ -87,10 +88,8 @@ impl Database {
         after: OrgId,
         limit: u32,
     ) -> Result<Vec<OrgId>> {
-        let mut query = acting_memberships(user, now).using("by_user_and_org").limit(limit);
-        query.filter.insert(ORG, after.later());
-        let found =
-            self.find_parts::<Membership, RawDocumentBuf>(query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 })).await?;
+        let next = next_memberships(user, now, after, limit).only(doc! { ORG: 1 });
+        let found = self.find_parts::<Membership, RawDocumentBuf>(next).await?;
         found.iter().map(|one| OrgId::of(one)).collect()
     }
 
@@ -126,8 +125,19 @@ impl Database {
 }
 
 /// The result has one entry per key, in the same order. A damaged document fails only its own entry.
-pub(super) async fn each<K: Key, T: Stored>(lookup: &Lookup<K, T>, keys: &[K], among: Among) -> Result<Each<T>> {
+pub(super) async fn each<K: Key, T: DeserializeOwned + Send + Sync + 'static>(
+    lookup: &Lookup<K, T>,
+    keys: &[K],
+    among: Among,
+) -> Result<Each<T>> {
     Ok(lookup.each(keys, among).await.map_err(failed)?.into_iter().map(|one| one.map_err(failed)).collect())
+}
+
+/// Those in which the user can act, in the order of their organizations' ids.
+pub(super) fn next_memberships(user: &UserId, now: Timestamp, after: OrgId, limit: u32) -> Query {
+    let mut query = acting_memberships(user, now).using("by_user_and_org").sort(doc! { ORG: 1 }).limit(limit);
+    query.filter.insert(ORG, after.later());
+    query
 }
 
 fn acting_memberships(user: &UserId, now: Timestamp) -> Query {

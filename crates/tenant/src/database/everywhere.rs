@@ -3,15 +3,19 @@ use std::{convert::Infallible, sync::Arc};
 use bson::{Document, RawDocument};
 use orgs_model::{
     OrgId, Result, SubscriptionId, Timestamp, UserId,
+    access::Standing,
     document::{Stored, Unaudited},
     membership::Membership,
-    organization::Organization,
     webhook::{Delivery, Subscription},
 };
 use orgs_store::{Among, Query, Route};
 use serde::de::DeserializeOwned;
 
-use super::{ById, Database, Each, across::each, failed, fields, route_to, route_to_own};
+use super::{
+    ById, Database, Each,
+    across::{each, next_memberships},
+    failed, fields, route_to, route_to_own,
+};
 use crate::System;
 
 /// The documents of all organizations at once, for background work and trusted services. It can read anything, and write
@@ -104,8 +108,8 @@ impl Everywhere<'_> {
 
 /// Lookups for many organizations at once. Each is one query, however many keys it has.
 impl Everywhere<'_> {
-    pub async fn organizations(self, ids: &[OrgId]) -> Result<Each<Organization>> {
-        each(&self.0.lookups.organization, ids, self.among(ids.iter().copied(), route_to_own)).await
+    pub async fn standings(self, ids: &[OrgId]) -> Result<Each<Standing>> {
+        each(&self.0.lookups.standing, ids, self.among(ids.iter().copied(), route_to_own)).await
     }
 
     /// Finds expired and suspended memberships too.
@@ -121,9 +125,15 @@ impl Everywhere<'_> {
         Ok(found.into_iter().zip(orgs).map(|(one, org)| Ok(one?.filter(|one| one.org() == Some(org)))).collect())
     }
 
-    /// The next organizations in which the user can act, in ascending order.
-    pub async fn organizations_of(self, user: &UserId, now: Timestamp, after: OrgId, limit: u32) -> Result<Vec<OrgId>> {
-        self.0.organization_ids_of(user, now, after, limit).await
+    /// The next memberships with which the user can act, in the order of their organizations' ids.
+    pub async fn memberships_of(
+        self,
+        user: &UserId,
+        now: Timestamp,
+        after: OrgId,
+        limit: u32,
+    ) -> Result<Vec<Membership>> {
+        self.0.find(next_memberships(user, now, after, limit)).await
     }
 
     /// Through `mongos`, only the shards of these organizations are asked.

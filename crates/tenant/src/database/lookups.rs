@@ -3,6 +3,7 @@
 use bson::doc;
 use orgs_model::{
     CustomRoleId, DeliveryId, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
+    access::Standing,
     custom_role::CustomRole,
     document::{ORG, Stored},
     domain::Domain,
@@ -21,6 +22,7 @@ const MAX_SHARED_MEMBERSHIPS: u32 = 5000;
 
 pub struct Lookups {
     pub(super) organization: Lookup<OrgId, Organization>,
+    pub(super) standing: Lookup<OrgId, Standing>,
     /// By [`Membership::key_of`].
     pub(super) member: Lookup<String, Membership>,
     pub(super) memberships_of_user: LimitedLookup<UserId, Membership>,
@@ -113,10 +115,12 @@ impl Lookups {
     pub(super) fn new(store: &Store) -> Self {
         let using = |index| Query::default().using(index);
         let by_user = using("by_user").sort(doc! { "userId": 1, "_id": 1 }).limit(MAX_SHARED_MEMBERSHIPS);
-        let outline =
-            using("outline").only(MemberOutline::FIELDS.iter().map(|&field| (field.into(), 1.into())).collect());
+        let only = |fields: &[&str]| fields.iter().map(|&field| (field.into(), 1.into())).collect();
+        let (outline, standing) =
+            (using("outline").only(only(MemberOutline::FIELDS)), using("_id_").only(only(Standing::FIELDS)));
         Self {
             organization: lookup(store, "_id", using("_id_"), 5000, |org| org.id),
+            standing: Lookup::new(store, Organization::COLLECTION, "_id", standing, 5000, |org| org.id),
             member: lookup(store, "memberKey", using("by_key"), 5000, |member| member.member_key.clone()),
             memberships_of_user: lookup(store, "userId", by_user, 500, |one: &Membership| one.user_id.clone()).into(),
             member_outlines: Lookup::new(store, Membership::COLLECTION, ORG, outline, 100, |one| one.organization_id),

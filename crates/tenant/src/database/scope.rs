@@ -3,6 +3,7 @@ use std::sync::Arc;
 use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Error, OrgId, Reason, Result, UserId,
+    access::Standing,
     document::{Noted, ORG, Paged, ShardKey, Stored, Unaudited},
     membership::{MemberOutline, Membership},
     organization::{AuditHead, Organization, Tombstone},
@@ -195,6 +196,10 @@ impl Scope {
 
     pub async fn organization(&self) -> Result<Option<Arc<Organization>>> {
         self.database().lookups.organization.one(self.org, self.own_place()).await.map_err(failed)
+    }
+
+    pub(crate) async fn standing(&self) -> Result<Option<Arc<Standing>>> {
+        self.database().lookups.standing.one(self.org, self.own_place()).await.map_err(failed)
     }
 
     /// As no failover can take it back. It may briefly lag behind what was answered, so rest no permission on it.

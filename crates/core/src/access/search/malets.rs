@@ -4,7 +4,7 @@
 //! such a *window* the Malets come in the order of their ids, whichever organization has them. A Malet that changes hands
 //! within the window is therefore neither skipped nor repeated. The user's personal Malets belong to the first window.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use bson::{Document, RawDocumentBuf, doc};
 use orgs_model::{
@@ -12,6 +12,7 @@ use orgs_model::{
     catalog::PermissionId,
     document::ORG,
     malet::{Malet, OwnerKind},
+    membership::Membership,
 };
 use orgs_tenant::{Query, System, boxed};
 use serde::{Deserialize, Serialize};
@@ -36,6 +37,7 @@ struct Search<'a> {
     system: &'a System,
     user: &'a UserId,
     wanted: PermissionId,
+    within: Option<OrgId>,
 }
 
 impl Orgs {
@@ -48,15 +50,12 @@ impl Orgs {
         within: Option<OrgId>,
         paging: &Paging,
     ) -> Result<Found> {
-        let search = Search { orgs: self, system, user, wanted };
+        let search = Search { orgs: self, system, user, wanted, within };
         let (mut page, mut from) = (Collector::new(paging), paging.from.clone());
         for _ in 0..MAX_ROUNDS {
-            let (orgs, window) = match within {
-                Some(only) => (vec![only], Window::default()),
-                None => search.window_at(&from).await?,
-            };
+            let (members, window) = search.window_at(&from).await?;
             let has_personal = within.is_none() && window.after.is_none();
-            page.take(search.next_malets(&orgs, has_personal, from.key(), page.wanted()).await?, &window);
+            page.take(search.next_malets(members, has_personal, from.key(), page.wanted()).await?, &window);
             if page.has_more || window.through.is_none() {
                 return Ok(page.finish(None));
             }
@@ -67,23 +66,23 @@ impl Orgs {
 }
 
 impl Search<'_> {
-    /// The user's organizations in the position's window. A window gets its end when its first Malet is looked for.
-    async fn window_at(&self, Position { after, window }: &Position) -> Result<(Vec<OrgId>, Window)> {
+    /// The user's memberships in the position's window. A window gets its end when its first Malet is looked for.
+    async fn window_at(&self, Position { after, window }: &Position) -> Result<(Vec<Arc<Membership>>, Window)> {
         let start = window.after.as_deref().map_or(OrgId::LOWEST, OrgId::named);
-        let next = |count| self.system.everywhere().organizations_of(self.user, self.orgs.now(), start, count);
+        let next = |count| self.orgs.next_memberships(self.system, self.user, self.within, start, count);
         if after.is_none() {
-            let mut orgs = next(ORGS_IN_A_WINDOW + 1).await?;
-            let has_more = orgs.len() > ORGS_IN_A_WINDOW as usize;
-            orgs.truncate(ORGS_IN_A_WINDOW as usize);
-            let through = orgs.last().filter(|_| has_more).map(OrgId::to_string);
-            return Ok((orgs, Window { through, after: window.after.clone() }));
+            let mut members = next(ORGS_IN_A_WINDOW + 1).await?;
+            let has_more = members.len() > ORGS_IN_A_WINDOW as usize;
+            members.truncate(ORGS_IN_A_WINDOW as usize);
+            let through = members.last().filter(|_| has_more).map(|last| last.organization_id.to_string());
+            return Ok((members, Window { through, after: window.after.clone() }));
         }
         let through = window.through.as_deref().map(OrgId::named);
         for most in [ORGS_IN_A_WINDOW, MOST_IN_A_GROWN_WINDOW] {
-            let mut orgs = next(most + 1).await?;
-            orgs.retain(|&org| through.is_none_or(|through| org <= through));
-            if orgs.len() <= most as usize {
-                return Ok((orgs, window.clone()));
+            let mut members = next(most + 1).await?;
+            members.retain(|member| through.is_none_or(|through| member.organization_id <= through));
+            if members.len() <= most as usize {
+                return Ok((members, window.clone()));
             }
         }
         Err(Error::bad_input(
@@ -95,16 +94,15 @@ impl Search<'_> {
     /// At least the first `count` ids after `after`, in order.
     async fn next_malets(
         &self,
-        orgs: &[OrgId],
+        members: Vec<Arc<Membership>>,
         has_personal: bool,
         after: &str,
         count: u32,
     ) -> Result<BTreeSet<String>> {
-        let members: Vec<_> = orgs.iter().map(|&org| (org, self.user)).collect();
-        let decisions = self.orgs.decisions(self.system, &members).await?.into_iter().collect::<Result<Vec<_>>>()?;
+        let decisions = self.orgs.decisions_about(self.system, members).await?;
         let (catalog, mut whole_orgs, mut listed) = (self.orgs.catalog(), Vec::new(), Vec::new());
-        for (&org, decision) in orgs.iter().zip(&decisions) {
-            let Some(decision) = decision else { continue };
+        for decision in &decisions {
+            let org = decision.org.id;
             if decision.allowed(catalog).contains(self.wanted) {
                 whole_orgs.push(org);
             } else {

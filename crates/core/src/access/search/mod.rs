@@ -6,11 +6,13 @@
 mod malets;
 mod users;
 
-use orgs_model::{OrgId, Result, UserId, catalog::PermissionId};
+use std::sync::Arc;
+
+use orgs_model::{OrgId, Result, UserId, catalog::PermissionId, membership::Membership};
 use orgs_tenant::{System, boxed};
 use serde::{Deserialize, Serialize};
 
-use super::{Place, Resource};
+use super::Place;
 use crate::Orgs;
 
 const MAX_ROUNDS: usize = 10;
@@ -117,34 +119,38 @@ impl Orgs {
             (Collector::new(paging), paging.from.after.as_deref().map_or(OrgId::LOWEST, OrgId::named));
         for _ in 0..MAX_ROUNDS {
             let count = page.wanted().max(FEWEST_IN_A_ROUND);
-            let orgs = match within {
-                Some(only) => Vec::from_iter(Some(only).filter(|&only| only > after)),
-                None => system.everywhere().organizations_of(user, self.now(), after, count).await?,
-            };
-            let places: Vec<_> =
-                orgs.iter().map(|&org| Place { resource: Resource::Organization(org), within }).collect();
-            let questions: Vec<_> = places.iter().map(|place| (user, place)).collect();
-            page.take(self.keep_allowed(system, &orgs, &questions, wanted).await?, &malets::Window::default());
-            match orgs.get(count as usize - 1) {
-                Some(&last) if !page.has_more => after = last,
+            let members = self.next_memberships(system, user, within, after, count).await?;
+            let last_of_many = members.get(count as usize - 1).map(|member| member.organization_id);
+            let decisions = self.decisions_about(system, members).await?;
+            let allowing = decisions.iter().filter(|decision| decision.allowed(self.catalog()).contains(wanted));
+            page.take(allowing.map(|decision| decision.org.id.to_string()), &malets::Window::default());
+            match last_of_many {
+                Some(last) if !page.has_more => after = last,
                 _ => return Ok(page.finish(None)),
             }
         }
         Ok(page.finish(Some(Position::after(&after.to_string()))))
     }
 
-    /// The candidates whose question is answered with yes. It fails if any cannot be answered, so that no list is cut short.
-    async fn keep_allowed(
+    /// The user's next memberships, in the order of their organizations' ids.
+    async fn next_memberships(
         &self,
         system: &System,
-        candidates: &[impl ToString + Sync],
-        questions: &[(&UserId, &Place)],
-        wanted: PermissionId,
-    ) -> Result<Vec<String>> {
-        let mut kept = Vec::new();
-        for (candidate, held) in candidates.iter().zip(self.allowed(system, questions).await?) {
-            kept.extend(held?.contains(wanted).then(|| candidate.to_string()));
-        }
-        Ok(kept)
+        user: &UserId,
+        within: Option<OrgId>,
+        after: OrgId,
+        count: u32,
+    ) -> Result<Vec<Arc<Membership>>> {
+        Ok(match within {
+            Some(only) if only > after => Vec::from_iter(system.scope(only).stored_membership(user).await?),
+            Some(_) => Vec::new(),
+            None => system
+                .everywhere()
+                .memberships_of(user, self.now(), after, count)
+                .await?
+                .into_iter()
+                .map(Arc::new)
+                .collect(),
+        })
     }
 }

@@ -61,6 +61,7 @@ impl Orgs {
         Ok(page.finish(Some(Position::after(&after))))
     }
 
+    /// It fails if the check of any user does, so that no list is cut short.
     async fn holders_among(
         &self,
         system: &System,
@@ -69,7 +70,11 @@ impl Orgs {
         place: &Place,
     ) -> Result<Vec<String>> {
         let questions: Vec<_> = users.iter().map(|user| (user, place)).collect();
-        self.keep_allowed(system, users, &questions, wanted).await
+        let mut holders = Vec::new();
+        for (user, held) in users.iter().zip(self.allowed(system, &questions).await?) {
+            holders.extend(held?.contains(wanted).then(|| user.to_string()));
+        }
+        Ok(holders)
     }
 
     /// A filter that every member who holds the permission passes, or `None` if the organization allows nothing.
