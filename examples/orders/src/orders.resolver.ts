@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
 import { UseGuards } from '@nestjs/common';
-import { Args, Context, ID, Int, Mutation, Query, Resolver } from '@nestjs/graphql';
+import { Args, ID, Int, Mutation, Query, Resolver } from '@nestjs/graphql';
 import { GraphQLError } from 'graphql';
-import { Checked, OrgsClient, Permission, PermissionsGuard, RequirePermission } from 'orgs-client/nestjs';
+import { Checked, OrgsClient, Permission, PermissionsGuard, RequirePermission, UserId } from 'orgs-client/nestjs';
 import { Order } from './order';
 
 @Resolver(() => Order)
@@ -21,9 +20,7 @@ export class OrdersResolver {
 
   /** The orders of every Malet that the caller may see. One request finds those Malets, however many orders there are. */
   @Query(() => [Order])
-  async orders(@Context('req') request: IncomingMessage): Promise<Order[]> {
-    const userId = request.headers['x-user-id'];
-    if (typeof userId !== 'string') throw new GraphQLError('Sign in to do this.', { extensions: { code: 'UNAUTHENTICATED' } });
+  async orders(@UserId() userId: string): Promise<Order[]> {
     const visible = new Set(await this.orgs.malets({ userId, permission: Permission.VIEW_ORDERS }));
     return this.all.filter((order) => visible.has(order.maletId));
   }

@@ -19,7 +19,7 @@ export function guardCases(stage) {
     });
 
     async function serve(setup) {
-      const resolvers = [fixture.TillFields, fixture.TillReferences];
+      const resolvers = [fixture.TillFields, fixture.TillReferences, fixture.TillMargins];
       const app = await fixture.start({ platform: 'express', options: stage.options, fieldResolverEnhancers: ['guards'], resolvers, ...setup });
       stage.scope.defer(() => app.close());
       return app.getUrl();
@@ -45,9 +45,30 @@ export function guardCases(stage) {
     });
 
     test('stops the start if NestJS would skip it on a field or a reference', async () => {
-      const skipped = /would skip the permission check on TillFields.takings, TillReferences.find. Add fieldResolverEnhancers/;
+      const skipped = /would skip the permission check on TillFields.takings, TillReferences.find, TillMargins.margin. Add fieldResolverEnhancers/;
       await assert.rejects(serve({ fieldResolverEnhancers: [] }), skipped);
       assert.ok(await serve({ fieldResolverEnhancers: [], resolvers: [] }));
+    });
+
+    test('stops the start if a permission stands on code that is neither a resolver nor a route', async () => {
+      const skipped = /would skip the permission check on Cleaner.wipe, Shredder. Put RequirePermission on a resolver or a route/;
+      await assert.rejects(serve({ resolvers: [fixture.Cleaner, fixture.Shredder] }), skipped);
+    });
+
+    test("finds a subscription's caller in the request that opened its socket", async () => {
+      const { PermissionsGuard, RequirePermission } = stage.require('orgs-client/nestjs');
+      const { ExecutionContextHost } = stage.require('@nestjs/core/helpers/execution-context-host');
+      const { OrgsClient } = stage.require('orgs-client');
+      const [{ owner, clerk, orgId }, feed] = [await stage.newShop(), () => {}];
+      RequirePermission('ACCESS_KDS')({}, 'feed', { value: feed });
+      const subscribe = ({ id }) => {
+        const socket = { req: { extra: { request: { headers: { 'x-user-id': id } } } } };
+        const context = new ExecutionContextHost([undefined, { orgId }, socket, {}], Object, feed);
+        context.setType('graphql');
+        return new PermissionsGuard(new OrgsClient(stage.options)).canActivate(context);
+      };
+      assert.equal(await subscribe(owner), true);
+      await assert.rejects(subscribe(clerk), { extensions: { code: 'FORBIDDEN', permission: 'ACCESS_KDS' } });
     });
 
     test('throws as the class loads for a permission that is undefined, and for a wrong option', () => {
@@ -78,6 +99,25 @@ function resolverCases(stage, place) {
     assert.equal(await ask({ 'x-user-id': userId }), 'BAD_USER_INPUT');
     const refusal = await client(`${url}/graphql`, { 'x-user-id': shop.clerk.id, 'x-org-id': orgId }).refusal('{ queue }');
     assert.deepEqual([refusal.message, refusal.code, refusal.permission], ['Insufficient permissions', 'FORBIDDEN', 'ACCESS_KDS']);
+  });
+
+  test("checks the organization of a field's parent or of another argument, and not the header's", async () => {
+    const [{ owner, orgId }, foreign] = [place.shop, place.other.orgId];
+    const create = (...ids) => `create(places: [${ids.map((id) => `{ orgId: "${id}" }`)}])`;
+    const query = `{
+      own: ${create(orgId, orgId)} foreign: ${create(foreign)} mixed: ${create(orgId, foreign)} none: ${create()}
+      ownTill: tillOf(org: "${orgId}") { margin } foreignTill: tillOf(org: "${foreign}") { margin }
+    }`;
+    assert.deepEqual(await outcomes(place.url, { 'x-user-id': owner.id, 'x-org-id': orgId }, query), {
+      ...{ own: orgId, foreign: 'FORBIDDEN', mixed: 'BAD_USER_INPUT', none: orgId },
+      ...{ ownTill: { margin: orgId }, foreignTill: { margin: null }, 'foreignTill.margin': 'FORBIDDEN' },
+    });
+  });
+
+  test("gives a handler the caller's id as the guard reads it, and does not blame the caller for a lookup that fails", async () => {
+    const asSent = { 'x-user-id': Buffer.from('zoë').toString('latin1') };
+    assert.deepEqual(await outcomes(place.url, asSent, '{ me lookupFails }'), { me: 'zoë', lookupFails: 'INTERNAL_SERVER_ERROR' });
+    assert.deepEqual(await outcomes(place.url, {}, '{ me }'), { me: 'UNAUTHENTICATED' });
   });
 
   test("checks on one Malet, which must be the named organization's", async () => {
@@ -144,6 +184,9 @@ function controllerCases(stage, place) {
       assert.deepEqual(await call(clerk, path, body, ['x-org-id', foreign]), expected, path);
     }
     assert.deepEqual(await call(clerk, '/report', undefined, ['x-org-id', orgId]), checked);
+    for (const body of [[{ orgId: foreign }], { order: { orgId: foreign } }, { orders: [{ orgId: foreign }] }]) {
+      assert.equal(await call(clerk, '/report', body, ['x-org-id', orgId]), '403 FORBIDDEN VIEW_ANALYTICS');
+    }
     assert.equal(await call(undefined, `/orgs/${orgId}/report`), '401 UNAUTHENTICATED');
   });
 

@@ -13,12 +13,23 @@ export interface Call {
   request: HttpRequest | undefined;
   /** Each value that the handler might take for the organization's id, beside the header. */
   orgIds: unknown[];
+  /** The `orgId` of a field's parent, and of each other argument or item. They count only if `orgIds` has none. */
+  nearbyOrgIds: unknown[];
   /** The arguments for a `malet` function. A controller has three, in each of which another part of the request wins. */
   readings: Fields[];
   source: unknown;
 }
 
+interface ResolverContext {
+  /** For a subscription this is the socket's context, and `extra` has the request that opened the socket. */
+  req?: HttpRequest & { extra?: { request?: HttpRequest } };
+  reply?: { request?: HttpRequest };
+}
+
 const fieldsOf = (value: unknown): Fields => (typeof value === 'object' && value !== null ? (value as Fields) : {});
+
+/** The `orgId` of each value, and of each item of a list. */
+const orgIdsIn = (values: unknown[]): unknown[] => values.flat().map((value) => fieldsOf(value).orgId);
 
 export const isGraphql = (context: ExecutionContext): boolean => context.getType<string>() === 'graphql';
 
@@ -32,9 +43,15 @@ function resolverCall(given: unknown[]): Call {
   // A reference resolver has no arguments of its own, and shares `info` with the other references of its request.
   const isReference = given.length === 3 || given[1] === undefined;
   const [source, args] = [given[0], fieldsOf(isReference ? given[0] : given[1])];
-  const context = given[given.length === 3 ? 1 : 2] as { req?: HttpRequest; reply?: { request?: HttpRequest } } | undefined;
-  const token = isReference ? args : fieldsOf(given[3]);
-  return { token, request: context?.req ?? context?.reply?.request, orgIds: [args.orgId, fieldsOf(args.input).orgId], readings: [args], source };
+  const context = given[given.length === 3 ? 1 : 2] as ResolverContext | undefined;
+  return {
+    token: isReference ? args : fieldsOf(given[3]),
+    request: context?.req?.extra?.request ?? context?.req ?? context?.reply?.request,
+    orgIds: [args.orgId, fieldsOf(args.input).orgId],
+    nearbyOrgIds: orgIdsIn([source, ...Object.values(args)]),
+    readings: [args],
+    source,
+  };
 }
 
 function controllerCall(request: HttpRequest): Call {
@@ -43,6 +60,7 @@ function controllerCall(request: HttpRequest): Call {
     token: request,
     request,
     orgIds: parts.map((part) => part.orgId),
+    nearbyOrgIds: orgIdsIn(parts.flatMap(Object.values)),
     get readings() {
       return parts.map((winner) => ({ ...parts[0], ...parts[1], ...parts[2], ...winner }));
     },
@@ -52,14 +70,15 @@ function controllerCall(request: HttpRequest): Call {
 
 export function orgOf(call: Call): string | undefined {
   const header = singleHeader(call.request, 'x-org-id');
-  return onlyId('orgId', call.orgIds) ?? header;
+  return onlyId('orgId', call.orgIds) ?? onlyId('orgId', call.nearbyOrgIds) ?? header;
 }
 
 export async function maletOf(call: Call, malet: NonNullable<PermissionOptions['malet']>): Promise<string> {
   const nothing = 'Name the Malet that this is for.';
   const ids = await Promise.all(call.readings.map(async (args) => malet(args, call.source))).catch((cause: unknown) => {
-    // A TypeError comes from an optional argument that the function has reached into.
-    throw cause instanceof TypeError ? new Refusal('BAD_USER_INPUT', nothing, { field: 'maletId' }, cause) : cause;
+    // The function has reached into an optional argument. Any other failure is the service's, and not the caller's.
+    const isAbsent = cause instanceof TypeError && /^Cannot (read|destructure) propert/.test(cause.message);
+    throw isAbsent ? new Refusal('BAD_USER_INPUT', nothing, { field: 'maletId' }, cause) : cause;
   });
   const id = onlyId('maletId', ids);
   if (!id) throw badInput('maletId', nothing);

@@ -1,6 +1,9 @@
 import { type ExecutionContext, UseGuards, createParamDecorator } from '@nestjs/common';
 import { type PermissionName, requireName } from '../permission';
+import { callOf, isGraphql } from './call';
 import { type CheckedIds, PermissionsGuard, checkedIds } from './guard';
+import { userOf } from './headers';
+import { Refusal } from './refusal';
 import { type PermissionOptions, addRequirement } from './requirements';
 
 /**
@@ -27,4 +30,13 @@ export function RequirePermission(permission: PermissionName, options: Permissio
 export const Checked = createParamDecorator(async (key: keyof CheckedIds | undefined, context: ExecutionContext) => {
   const ids = await checkedIds(context);
   return key === undefined ? ids : ids[key];
+});
+
+/** A parameter that gets the caller's id, for a handler that needs no permission. Without one the call is UNAUTHENTICATED. */
+export const UserId = createParamDecorator((_: unknown, context: ExecutionContext): string => {
+  try {
+    return userOf(callOf(context).request);
+  } catch (error) {
+    throw error instanceof Refusal ? error.toException(isGraphql(context)) : error;
+  }
 });

@@ -47,7 +47,6 @@ export class PermissionsGuard implements CanActivate {
       throw new Refusal('INTERNAL_SERVER_ERROR', `${nameOf(context)} has PermissionsGuard, but no RequirePermission.`);
     }
     const userId = userOf(call.request);
-    if (userId === undefined) throw new Refusal('UNAUTHENTICATED', 'Sign in to do this.');
     const orgId = orgOf(call);
     if (orgId === undefined && requirements.some(({ malet }) => !malet)) {
       throw badInput('orgId', 'Name an organization, with orgId or the x-org-id header.');
@@ -79,8 +78,9 @@ export class PermissionsGuard implements CanActivate {
 
 export async function checkedIds(context: ExecutionContext): Promise<CheckedIds> {
   const outcome = outcomes.get(callOf(context).token)?.get(context.getHandler());
-  if (!outcome) throw new Error(`${nameOf(context)} uses @Checked(), but no RequirePermission has checked anything.`);
-  return outcome;
+  if (outcome) return outcome;
+  const advice = 'Add RequirePermission. In a test, override the provider OrgsClient, and not the guard.';
+  throw new Error(`${nameOf(context)} uses @Checked(), but nothing was checked. ${advice}`);
 }
 
 const nameOf = (context: ExecutionContext): string => `${context.getClass().name}.${context.getHandler().name}`;

@@ -1,7 +1,7 @@
 // Reads the gateway's headers as the Organizations service does.
 
 import { isUtf8 } from 'node:buffer';
-import { badInput } from './refusal';
+import { Refusal, badInput } from './refusal';
 
 const MAX_USER_ID_BYTES = 255;
 
@@ -26,9 +26,10 @@ export function singleHeader(request: HttpRequest | undefined, name: string): st
   return typeof value === 'string' && value !== '' ? asText(value) : undefined;
 }
 
-export function userOf(request: HttpRequest | undefined): string | undefined {
+export function userOf(request: HttpRequest | undefined): string {
   const id = singleHeader(request, 'x-user-id');
-  if (id !== undefined && Buffer.byteLength(id) > MAX_USER_ID_BYTES) {
+  if (id === undefined) throw new Refusal('UNAUTHENTICATED', 'Sign in to do this.');
+  if (Buffer.byteLength(id) > MAX_USER_ID_BYTES) {
     throw badInput('x-user-id', `The header x-user-id must be text of at most ${MAX_USER_ID_BYTES} bytes.`);
   }
   return id;

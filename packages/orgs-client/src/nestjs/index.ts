@@ -1,6 +1,6 @@
 export { OrgsClient, OrgsError, Permission } from '..';
 export type { OrgsOptions, PermissionName } from '..';
-export { Checked, RequirePermission } from './decorators';
+export { Checked, RequirePermission, UserId } from './decorators';
 export { PermissionsGuard } from './guard';
 export type { CheckedIds } from './guard';
 export { OrgsModule } from './module';

@@ -1,4 +1,7 @@
-import { HttpException } from '@nestjs/common';
+import * as nest from '@nestjs/common';
+
+/** NestJS logs every error as a fault but one of this class, which NestJS 10 lacks. */
+const Expected: new (message: string, options: ErrorOptions) => Error = nest.IntrinsicException ?? Error;
 
 const STATUSES = { UNAUTHENTICATED: 401, BAD_USER_INPUT: 400, FORBIDDEN: 403, UNAVAILABLE: 503, INTERNAL_SERVER_ERROR: 500 };
 
@@ -14,12 +17,12 @@ export class Refusal extends Error {
   }
 
   /** What NestJS answers with the right status to a controller's caller, and with `extensions.code` to a resolver's. */
-  toException(isGraphql: boolean): HttpException {
+  toException(isGraphql: boolean): Error {
     const { code, message, details, cause } = this;
+    // NestJS's Apollo driver would replace the code of an HttpException.
+    if (isGraphql) return Object.assign(new Expected(message, { cause }), { extensions: { code, ...details } });
     const statusCode = STATUSES[code];
-    // NestJS's Apollo driver replaces the code of any exception whose body has a `statusCode`.
-    const body = { ...(isGraphql ? {} : { statusCode }), message, code, ...details };
-    return Object.assign(new HttpException(body, statusCode, { cause }), { extensions: { code, ...details } });
+    return new nest.HttpException({ statusCode, message, code, ...details }, statusCode, { cause });
   }
 }
 

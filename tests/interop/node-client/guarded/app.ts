@@ -1,12 +1,12 @@
 // An application with the guard in every place where it can stand. Each handler answers with the ids that were checked.
 
 import { ApolloFederationDriver } from '@nestjs/apollo';
-import { All, Controller, Get, Module, type Type, UseGuards } from '@nestjs/common';
+import { All, Controller, Get, Injectable, Module, type Type, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Args, Directive, Field, GraphQLModule, InputType, ObjectType, Query, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { Checked, type CheckedIds, OrgsModule, type OrgsOptions, Permission, PermissionsGuard, RequirePermission } from 'orgs-client/nestjs';
+import { Checked, type CheckedIds, OrgsModule, type OrgsOptions, Permission, PermissionsGuard, RequirePermission, UserId } from 'orgs-client/nestjs';
 
 @InputType()
 class Place {
@@ -38,6 +38,18 @@ class Queries {
     return input && JSON.stringify(ids);
   }
 
+  @RequirePermission(Permission.ACCESS_KDS)
+  @Query(() => String, optional)
+  create(@Checked('orgId') orgId: string, @Args('places', { type: () => [Place] }) places: Place[]) {
+    return places && orgId;
+  }
+
+  @RequirePermission(Permission.VIEW_ORDERS, { malet: () => Promise.reject(new TypeError('fetch failed')) })
+  @Query(() => String, optional)
+  lookupFails() {
+    return 'open';
+  }
+
   @Query(() => String, optional)
   forgotten() {
     return 'open';
@@ -57,6 +69,16 @@ export class TillFields {
     return ids.map((id) => ({ id }));
   }
 
+  @Query(() => Till)
+  tillOf(@Args('org') orgId: string) {
+    return { id: 'front', orgId };
+  }
+
+  @Query(() => String, optional)
+  me(@UserId() userId: string) {
+    return userId;
+  }
+
   @RequirePermission(Permission.VIEW_ORDERS, { malet: (_, till) => till.id })
   @ResolveField(() => String, optional)
   takings(@Checked('maletId') maletId: string) {
@@ -71,6 +93,27 @@ export class TillReferences {
   find(@Checked('maletId') id: string) {
     return { id };
   }
+}
+
+@Resolver(() => Till)
+export class TillMargins {
+  @RequirePermission(Permission.VIEW_ANALYTICS)
+  @ResolveField(() => String, optional)
+  margin(@Checked('orgId') orgId: string) {
+    return orgId;
+  }
+}
+
+@Injectable()
+export class Cleaner {
+  @RequirePermission(Permission.DELETE_ORG)
+  wipe() {}
+}
+
+@Injectable()
+@RequirePermission(Permission.DELETE_ORG)
+export class Shredder {
+  shred() {}
 }
 
 @RequirePermission(Permission.VIEW_ANALYTICS)
