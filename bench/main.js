@@ -13,6 +13,7 @@ import { catalog } from './suites/catalog.js';
 import { compare } from './suites/compare/index.js';
 import { directory } from './suites/directory.js';
 import { frontDoor } from './suites/front-door.js';
+import { importing } from './suites/import.js';
 import { inviteLink } from './suites/invite-link.js';
 import { overload } from './suites/overload/index.js';
 import { requestLog } from './suites/request-log.js';
@@ -39,7 +40,7 @@ import { webhooks } from './suites/webhooks/index.js';
 
 const suites = [
   ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search],
-  ...[directory, webhooks, overload, scale, sharded],
+  ...[directory, webhooks, overload, scale, importing, sharded],
 ];
 const { options, plan } = readCommandLine(suites);
 const binary = findBinary();

@@ -45,13 +45,22 @@ export async function startService({ binary, mongo, options }, db, flags = [], o
 }
 
 /**
+ * What a command needs to work on the service's database.
+ * @param {Bench} bench
+ * @param {Db} db
+ * @returns {string[]}
+ */
+export function databaseFlags({ mongo }, db) {
+  return ['--mongodb-uri', mongo.uri, '--database', db.databaseName, '--encryption-key', ENCRYPTION_KEY];
+}
+
+/**
  * Runs `orgs shard`.
  * @param {Bench} bench
  * @param {Db} db
  */
-export async function shard({ binary, mongo }, db) {
-  const flags = ['--mongodb-uri', mongo.uri, '--database', db.databaseName, '--encryption-key', ENCRYPTION_KEY];
-  await runToEnd(binary, ['shard', ...flags], START_SECONDS);
+export async function shard(bench, db) {
+  await runToEnd(bench.binary, ['shard', ...databaseFlags(bench, db)], START_SECONDS);
 }
 
 /**

@@ -1,7 +1,7 @@
 // Which crate may depend on which.
 
 const WAY_IN = ['orgs-admission', 'orgs-core', 'orgs-http-body'];
-const ENTRANCES = ['orgs-authzen', 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-scim'];
+const ENTRANCES = ['orgs-authzen', 'orgs-console', 'orgs-dispatcher', 'orgs-graphql', 'orgs-import', 'orgs-scim'];
 const CLIENTS = ['orgs-mail', 'orgs-oidc'];
 
 /**
@@ -14,6 +14,7 @@ const MAY_USE = {
   'orgs-console': [...WAY_IN, ...CLIENTS],
   'orgs-dispatcher': [...WAY_IN, 'orgs-mail'],
   'orgs-graphql': WAY_IN,
+  'orgs-import': WAY_IN,
   'orgs-scim': WAY_IN,
   'orgs-core': ['orgs-tenant', 'orgs-model', 'orgs-nest-tcp'],
   'orgs-tenant': ['orgs-admission', 'orgs-model', 'orgs-store'],

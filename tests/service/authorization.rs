@@ -18,7 +18,7 @@ const UNTOUCHED_BY_SUSPENSION: [&str; 5] =
     ["createOrganization", "ensureOrganization", "sendTestSms", "switchOrganization", "setOrganizationStatus"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State {
+pub enum State {
     Public,
     Private,
     Suspended,
@@ -45,8 +45,9 @@ fn is_allowed(operation: &Operation, person: &str, state: State) -> bool {
         }
 }
 
+/// A private organization also has an id that an import has kept.
 async fn prepare(world: &AppWithPeers, operation: &Operation, state: State) -> Fixture {
-    let fixture = world.fixture().await;
+    let fixture = if state == State::Private { world.moved_in_fixture().await } else { world.fixture().await };
     if operation.name == "Mutation.deleteOrganization" {
         Reply::to(
             world.app.service().request(Method::DELETE, &format!("/internal/malets/{}", fixture.values["malet"])),
@@ -108,10 +109,9 @@ async fn check_grants(world: &AppWithPeers, shared: &Fixture, operation: &Operat
     }
 }
 
-async fn check_table(state: State) {
-    let world = AppWithPeers::start().await;
+pub async fn check_table(world: &AppWithPeers, state: State) {
     world.app.org("stranger").await;
-    let shared = prepare(&world, &OPERATIONS[0], state).await;
+    let shared = prepare(world, &OPERATIONS[0], state).await;
 
     let before = world.app.database.mentions("").await;
     for operation in OPERATIONS {
@@ -119,22 +119,22 @@ async fn check_table(state: State) {
     }
     assert!(before == world.app.database.mentions("").await, "a refused operation left something behind");
 
-    stream::iter(OPERATIONS).for_each_concurrent(8, |operation| check_grants(&world, &shared, operation, state)).await;
+    stream::iter(OPERATIONS).for_each_concurrent(8, |operation| check_grants(world, &shared, operation, state)).await;
 }
 
 #[tokio::test]
 async fn each_operation_admits_exactly_whom_the_table_says() {
-    check_table(State::Public).await;
+    check_table(&AppWithPeers::start().await, State::Public).await;
 }
 
 #[tokio::test]
 async fn a_private_organization_looks_absent_to_outsiders_by_every_path() {
-    check_table(State::Private).await;
+    check_table(&AppWithPeers::start().await, State::Private).await;
 }
 
 #[tokio::test]
 async fn a_suspended_organization_can_be_read_and_not_changed() {
-    check_table(State::Suspended).await;
+    check_table(&AppWithPeers::start().await, State::Suspended).await;
 }
 
 #[tokio::test]

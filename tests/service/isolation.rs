@@ -1,6 +1,10 @@
 use serde_json::json;
 
-use crate::support::{MINUTE, eventually, fixture::AppWithPeers, operations::OPERATIONS};
+use crate::support::{
+    MINUTE, eventually,
+    fixture::{AppWithPeers, Fixture},
+    operations::OPERATIONS,
+};
 
 const IDS: [&str; 16] = [
     "address",
@@ -23,8 +27,18 @@ const IDS: [&str; 16] = [
 
 #[tokio::test]
 async fn no_id_of_one_organization_works_in_any_operation_on_another() {
-    let world = AppWithPeers::start().await;
-    let (ours, theirs) = (world.fixture().await, world.fixture().await);
+    check_ids_stay_apart(&AppWithPeers::start().await).await;
+}
+
+/// Between two organizations that were made here, and both ways between one of those and one that has moved in.
+pub async fn check_ids_stay_apart(world: &AppWithPeers) {
+    let (one, other, moved_in) = (world.fixture().await, world.fixture().await, world.moved_in_fixture().await);
+    for (ours, theirs) in [(&one, &other), (&one, &moved_in), (&moved_in, &one)] {
+        try_their_ids(world, ours, theirs).await;
+    }
+}
+
+async fn try_their_ids(world: &AppWithPeers, ours: &Fixture, theirs: &Fixture) {
     theirs.org.does("updateOrganization(input: {visibility: PRIVATE}) { id }").await;
     let (before, mut tried) = (world.app.database.mentions("").await, 0);
 

@@ -61,7 +61,12 @@ async fn ids_page_by_page(client: &Client) -> Vec<String> {
 
 #[tokio::test]
 async fn paging_and_an_erasure_go_on_from_the_last_kept_id_to_the_first_object_id() {
-    let (app, mut orgs) = (App::start().await, Vec::new());
+    check_paging_and_erasure(&App::start().await).await;
+}
+
+/// The database must be empty.
+pub async fn check_paging_and_erasure(app: &App) {
+    let mut orgs = Vec::new();
     for id in IDS {
         orgs.push(app.org_with_id(id, "ada").await);
     }

@@ -25,6 +25,7 @@ mod faults;
 mod governance;
 mod guard;
 mod http;
+mod import;
 mod input;
 mod invitations;
 mod isolation;

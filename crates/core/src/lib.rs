@@ -22,6 +22,7 @@ pub mod custom_role;
 pub mod directory;
 mod dns;
 pub mod domain;
+pub mod import;
 pub mod invitation;
 mod links;
 pub mod mail;

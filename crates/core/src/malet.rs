@@ -71,7 +71,11 @@ impl Orgs {
     pub async fn malet_owner(&self, caller: &Caller, malet: &Malet) -> Result<Option<Owner>> {
         let Some(user) = &caller.user else { return Ok(None) };
         Ok(match malet.organization_id {
-            Some(org) => self.tenants.viewer_membership(caller, org).await?.map(|_| Owner::Organization(org)),
+            // An import stores members and Malets before their organization.
+            Some(org) if self.tenants.viewer_membership(caller, org).await?.is_some() => {
+                self.tenants.organization(Reader::Caller(caller), org).await?.map(|_| Owner::Organization(org))
+            }
+            Some(_) => None,
             None => Some(Owner::User(user.clone())).filter(|owner| malet.belongs_to(owner)),
         })
     }

@@ -10,6 +10,7 @@ use crate::{
     document::{Index, Purge, ShardKey, Stored, private::Listed},
     domain::Domain,
     erasure::Erasure,
+    import::Arrival,
     invitation::Invitation,
     mail::Mail,
     malet::Malet,
@@ -88,4 +89,5 @@ documents![
     SignOutHint,
     Erasure,
     MigrationMark,
+    Arrival,
 ];

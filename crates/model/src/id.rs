@@ -5,6 +5,7 @@ use std::{
 
 use bson::{Bson, oid::ObjectId};
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use crate::{
     Actor, Error, Result, Timestamp,
@@ -21,6 +22,12 @@ impl IdSource {
     pub fn next(&self, now: Timestamp) -> ObjectId {
         self.last_micros.fetch_max(micros(now), Ordering::Relaxed);
         compose(self.last_micros.fetch_add(1, Ordering::Relaxed), rand::random())
+    }
+
+    /// An id for something from the past. It sorts by `time`, and the same `seed` always gives the same one.
+    pub fn derived(time: Timestamp, seed: &str) -> ObjectId {
+        let noise = Sha256::digest(seed).first_chunk().copied().map_or(0, u64::from_be_bytes);
+        compose(micros(time).saturating_add(noise % 1000), noise)
     }
 
     /// An id below all that are made from `time` on.

@@ -8,9 +8,11 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    Email, EncryptionKeys, Error, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
+    Email, EncryptionKeys, Error, IdSource, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
     document::{Index, Noted, ORG, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
+    erasure::Clue,
+    import::InvitationRow,
     mail::Mailing,
     membership::{Departure, Membership},
     organization::Organization,
@@ -46,6 +48,12 @@ pub struct Invitation {
     /// When the present token was made, and the audit event that tells of it.
     issued_at: Timestamp,
     issued_sequence: i64,
+    /// Whether only a caller with the invited address may use the token, because it may be guessable.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_address: bool,
+    /// An imported one has no audit event by which an erasure would find it. This is its address as a [`Clue`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    person_key: Option<String>,
 }
 
 impl Stored for Invitation {
@@ -59,6 +67,7 @@ impl Stored for Invitation {
             Index::new("by_status", &[ORG, "status", "expiresAt"]),
             Index::new("by_token", &["tokenHash"]),
             Index::new("by_email", &["email", "status", "expiresAt"]),
+            Index::new("by_person", &["personKey", "_id"]).only(doc! { "personKey": { "$gt": "" } }),
         ]
     }
 }
@@ -146,6 +155,47 @@ impl Invitation {
             token_hash: Self::hash_of(&token),
             issued_at: now,
             issued_sequence: org.audit_sequence + 1,
+            needs_address: false,
+            person_key: None,
+        })
+    }
+
+    /// One from another system, with its token. `made_at` stands in for a time that the row lacks.
+    pub(crate) fn imported(
+        row: &InvitationRow,
+        org: OrgId,
+        made_at: Timestamp,
+        keys: &EncryptionKeys,
+        now: Timestamp,
+    ) -> Result<Self> {
+        let (token, created_at) = (row.token.clone().unwrap_or_else(random::token), row.created_at.unwrap_or(made_at));
+        let is_accepted = row.status == InvitationStatus::Accepted;
+        let (status, expires_at) = match row.status {
+            InvitationStatus::Expired => (InvitationStatus::Pending, row.expires_at.min(now)),
+            status => (status, row.expires_at),
+        };
+        Ok(Self {
+            id: row.id.unwrap_or_else(|| IdSource::derived(created_at, &format!("{org}:{token}"))).into(),
+            organization_id: org,
+            email: Some(row.email.clone()),
+            role: row.role,
+            max_uses: 1,
+            uses: is_accepted.into(),
+            invited_by: row.invited_by.clone(),
+            expires_at,
+            accepted_at: row.accepted_at.filter(|_| is_accepted),
+            accepted_by: None,
+            revoked_at: None,
+            created_at,
+            mail: None,
+            status,
+            token: keys.seal(org, &token)?,
+            token_hash: Self::hash_of(&token),
+            issued_at: created_at,
+            // It is older than every departure that happens here.
+            issued_sequence: 0,
+            needs_address: row.is_guessable,
+            person_key: Some(Clue::address(row.email.as_str()).key),
         })
     }
 

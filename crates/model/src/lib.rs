@@ -17,6 +17,7 @@ mod enumeration;
 pub mod erasure;
 mod error;
 mod id;
+pub mod import;
 pub mod invitation;
 mod iso8601;
 pub mod mail;

@@ -98,7 +98,7 @@ impl Format {
 /// was found.
 pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<Format, StartError> {
     let database = connection.database();
-    check_ours(database, &layout).await?;
+    check_ours(database, &layout.collections).await?;
     let (meta, record) = (database.collection::<Format>(META), format_record());
     let fresh = doc! { "version": layout.version, "keyFingerprints": [&layout.current_key] };
     let claim = meta.find_one_and_update(record.clone(), doc! { "$setOnInsert": fresh });
@@ -143,7 +143,7 @@ pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<F
 }
 
 /// Passes a database that has the format record, or nothing in any of our collections.
-async fn check_ours(database: &Database, layout: &Layout) -> Result<(), StartError> {
+pub(crate) async fn check_ours(database: &Database, collections: &[Collection]) -> Result<(), StartError> {
     let has = async |collection: &str, filter: Document| {
         let found = database.collection::<Document>(collection).find_one(filter).projection(doc! { "_id": 1 }).await;
         found.map(|found| found.is_some())
@@ -153,7 +153,7 @@ async fn check_ours(database: &Database, layout: &Layout) -> Result<(), StartErr
     if has(META, ours.clone()).await? {
         return Ok(());
     }
-    for name in layout.collections.iter().map(|collection| collection.name).chain([META]) {
+    for name in collections.iter().map(|collection| collection.name).chain([META]) {
         // An instance that starts at the same time writes the record before anything else, so look for that again.
         if has(name, doc! {}).await? {
             return if has(META, ours).await? { Ok(()) } else { Err(StartError::Foreign(name)) };

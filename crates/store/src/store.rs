@@ -4,14 +4,19 @@ use std::sync::{
 };
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
-use mongodb::{Client, options::Hint};
+use mongodb::{
+    Client,
+    error::{ErrorKind, InsertManyError},
+    options::Hint,
+};
 use secrecy::{ExposeSecret, SecretString};
 
 use crate::{
     Result, Route, boxed,
     commit::{CommitMode, Committer},
     connection::{Connection, DatabaseObserver, Term},
-    format::{self, Format, Layout, StartError},
+    error::DUPLICATE_KEY,
+    format::{self, Collection, Format, Layout, StartError},
     group::Group,
     keyed_semaphore::KeyedSemaphore,
     lease::Lease,
@@ -141,6 +146,32 @@ impl Store {
     pub async fn insert(&self, collection: &str, document: RawDocumentBuf) -> Result<()> {
         let collection = self.collection(collection);
         self.connection.run("insert", async move { collection.insert_one(document).await.map(drop) }).await
+    }
+
+    /// Outside any transaction. Gives back the documents that were not stored, because another has one of their unique keys.
+    #[boxed]
+    pub async fn insert_many(&self, collection: &str, documents: Vec<RawDocumentBuf>) -> Result<Vec<RawDocumentBuf>> {
+        let collection = self.collection(collection);
+        let call = async move {
+            let Err(error) = collection.insert_many(&documents).ordered(false).await else { return Ok(Vec::new()) };
+            match &*error.kind {
+                ErrorKind::InsertMany(InsertManyError {
+                    write_errors: Some(refused),
+                    write_concern_error: None,
+                    ..
+                }) if refused.iter().all(|one| one.code == DUPLICATE_KEY) => {
+                    Ok(refused.iter().filter_map(|one| documents.get(one.index).cloned()).collect())
+                }
+                _ => Err(error),
+            }
+        };
+        self.connection.run("insert", call).await
+    }
+
+    /// Refuses another service's database, as [`Self::prepare`] does. It writes nothing.
+    #[boxed]
+    pub async fn check_ours(&self, collections: &[Collection]) -> Result<(), StartError> {
+        format::check_ours(self.connection.database(), collections).await
     }
 
     /// Updates every match, outside any transaction.

@@ -5,7 +5,7 @@
 //! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
 //! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
-//! - `upkeep` works on every kind of document alike: it migrates, reseals, shards and purges.
+//! - `upkeep` works on every kind of document alike: it migrates, imports, reseals, shards and purges.
 //! - `report` gathers what the log says of a request.
 
 mod access;
@@ -34,7 +34,7 @@ pub use authority::{By, Reader};
 pub use change::{Change, Direction, MemberEdit};
 pub use clock::{Clock, REQUEST_DEADLINE, SystemClock, TIMED_OUT};
 pub use database::{
-    ById, DATABASE_UNAVAILABLE, Each, Everywhere, IdCursor, Inspection, Inspector, Scope, Sighting, route_to,
+    ById, DATABASE_UNAVAILABLE, Each, Everywhere, Holder, IdCursor, Inspection, Inspector, Scope, Sighting, route_to,
 };
 pub use directory::DirectoryAccess;
 pub use invitee::HeldInvitation;
@@ -44,5 +44,5 @@ pub use page::{
 };
 pub use queue::Patience;
 pub use tenants::{Config, System, Tenants};
-pub use upkeep::ShardingStep;
+pub use upkeep::{Loader, ShardingStep};
 pub use write::{Draft, Intent};

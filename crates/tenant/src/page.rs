@@ -38,6 +38,8 @@ pub struct Total(Count);
 enum Count {
     Known(u64),
     Matching(&'static str, Box<Query>),
+    /// Like `Matching`, for a list that spans organizations. It leaves out those that an import has not finished.
+    MatchingInWhole(&'static str, Box<Query>),
     Listed(Box<VisibleList>),
     OneMore(Box<Total>),
 }
@@ -134,6 +136,12 @@ impl<T> Page<T> {
         self.edges.into_iter().map(|(_, item)| item).collect()
     }
 
+    /// For a list that spans organizations: its total leaves out those that an import has not finished.
+    pub(crate) fn in_whole_organizations(self) -> Self {
+        let Total(Count::Matching(collection, query)) = self.total else { return self };
+        Self { total: Total(Count::MatchingInWhole(collection, query)), ..self }
+    }
+
     /// Spares the count, where a counter already holds it.
     pub fn with_total(self, total: Option<i64>) -> Self {
         let known = total.and_then(|total| total.try_into().ok()).map(|total| Total(Count::Known(total)));
@@ -153,6 +161,13 @@ impl Tenants {
         match &total.0 {
             Count::Known(count) => Ok(*count),
             Count::Matching(collection, query) => self.database().count_list(collection, Query::clone(query)).await,
+            Count::MatchingInWhole(collection, query) => {
+                let (mut query, arriving) = (Query::clone(query), Vec::from_iter(self.database().arriving().await?));
+                if !arriving.is_empty() {
+                    query.filter.insert(orgs_model::document::ORG, bson::doc! { "$nin": arriving });
+                }
+                self.database().count_list(collection, query).await
+            }
             Count::OneMore(rest) => Ok(self.total(rest).await? + 1),
             Count::Listed(list) => self.count_listed(list).await,
         }

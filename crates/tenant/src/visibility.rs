@@ -42,7 +42,11 @@ impl Tenants {
         reader: Reader<'a>,
         slug: &str,
     ) -> Result<Option<Arc<Organization>>> {
-        self.if_visible(reader, self.database().organization_with_slug(&normalized(slug)).await?).await
+        let (database, normal) = (self.database(), normalized(slug));
+        // An imported slug may have capitals.
+        let exact = if normal == slug.trim() { None } else { database.organization_with_slug(slug.trim()).await? };
+        let found = if exact.is_some() { exact } else { database.organization_with_slug(&normal).await? };
+        self.if_visible(reader, found).await
     }
 
     #[boxed]

@@ -15,8 +15,8 @@ const inherited = Object.fromEntries(
 );
 
 /** Starts a program that ends with the scope. */
-export function start(scope, command, args, env = {}) {
-  const child = spawn(command, args, { env: { ...inherited, ...env } });
+export function start(scope, command, args, env = {}, options = {}) {
+  const child = spawn(command, args, { env: { ...inherited, ...env }, ...options });
   const kill = () => child.kill('SIGKILL');
   const program = { stdin: child.stdin, stdout: '', stderr: '', ended: false };
   child.stdout.setEncoding('utf8').on('data', (text) => (program.stdout += text));

@@ -5,6 +5,7 @@ import { chmod, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { tempFolder } from './folder.mjs';
+import { fromCondaForge } from './conda.mjs';
 import { inRepo, start } from './process.mjs';
 import { until } from './wait.mjs';
 
@@ -12,12 +13,6 @@ export const FRONTEND = 'https://shop.example.com';
 
 const run = promisify(execFile);
 const shipped = (name) => inRepo(`examples/front-door/${name}`);
-
-/** Gives the package's bin folder. The first call on a machine installs it. */
-async function fromCondaForge(name, version) {
-  const { stdout } = await run('python3', [inRepo('crates/local-mongo/src/install.py'), name, version]);
-  return stdout.trim();
-}
 
 /** It is named by its path and checked, because another Caddy on PATH would leave this old version untested. */
 async function debianCaddy() {

@@ -2,6 +2,7 @@
 //! `cargo test` leaves them to `scripts/check-mongodb`.
 
 mod backups;
+mod moving_in;
 mod privileges;
 mod routing;
 mod shard_faults;

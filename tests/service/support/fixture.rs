@@ -45,6 +45,11 @@ impl AppWithPeers {
         self.fixture_with_id(None).await
     }
 
+    /// Its organization's id is not 24 hex digits.
+    pub async fn moved_in_fixture(&self) -> Fixture {
+        self.fixture_with_id(Some(&format!("Moved_{:x}-in", rand::random::<u32>()))).await
+    }
+
     /// Every operation with a fixture to run it on. Each mutation has its own, and the queries share one. The organizations
     /// have the ids that `id` makes of a number, if it makes any.
     pub async fn every_operation(&self, id: fn(usize) -> Option<String>) -> Vec<(&'static Operation, Rc<Fixture>)> {

@@ -37,7 +37,7 @@ pub use database::{Database, KEY, OTHER_KEY, is_sharded_run};
 pub use dns::DnsServer;
 pub use failpoint::FaultyMongo;
 pub use nest::Nest;
-pub use process::{Process, orgs_command, terminate};
+pub use process::{Process, orgs_command, signal, terminate};
 pub use provider::{AUDIENCE, Provider};
 pub use proxy::Proxy;
 pub use receiver::{Answer, Receiver};

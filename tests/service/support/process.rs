@@ -19,7 +19,11 @@ pub fn orgs_command(arguments: &[&str]) -> Command {
 
 /// Sends SIGTERM, and does not wait.
 pub async fn terminate(child: &Child) {
-    let kill = format!("kill -TERM {}", child.id().unwrap());
+    signal(child, "TERM").await;
+}
+
+pub async fn signal(child: &Child, name: &str) {
+    let kill = format!("kill -{name} {}", child.id().unwrap());
     assert!(Command::new("sh").args(["-c", &kill]).status().await.unwrap().success());
 }
 

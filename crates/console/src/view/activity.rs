@@ -64,6 +64,7 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
     let has = |key| fill(key, details, catalog).is_some();
     match event.event_type {
         OrgCreated => "{actor} created the organization",
+        OrgImported => "The organization was imported. Any earlier events come from another system",
         OrgUpdated if details.get("repaired").is_some() => "An operator repaired the organization's records",
         OrgUpdated if has("name") => "{actor} renamed the organization to {name}",
         OrgUpdated => "{actor} updated the organization",

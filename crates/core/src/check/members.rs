@@ -35,6 +35,8 @@ impl Expectations {
         let (user, (name, value)) = match (event.event_type, event.target_user_id.clone()) {
             (CustomRoleDeleted, _) => return self.deleted.extend([text("roleId")]),
             (TeamDeleted, _) => return self.deleted.extend([text("teamId")]),
+            // Another system's events say nothing about who arrived.
+            (OrgImported, _) => return *self = Self::default(),
             (OrgUpdated, _) => return self.forgive(&details),
             (_, None) => return,
             (MemberRemoved, Some(user)) => return drop(self.users.insert(user, Expected::Gone)),

@@ -36,7 +36,7 @@ impl Orgs {
         match (&invitation.email, &caller.email) {
             (None, _) => true,
             (Some(invited), Some(own)) => invited == own,
-            (Some(_), None) => !self.config.require_invite_email,
+            (Some(_), None) => !self.config.require_invite_email && !invitation.needs_address,
         }
     }
 

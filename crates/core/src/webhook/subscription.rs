@@ -17,7 +17,7 @@ use serde_json::json;
 use super::{MANAGE, NOUN};
 use crate::{Orgs, malet};
 
-const MAX_SUBSCRIPTIONS: i64 = 50;
+const MAX_SUBSCRIPTIONS: i64 = Subscription::MAX_IN_ORGANIZATION;
 const MAX_RATE: u32 = 10_000;
 const DEFAULT_GRACE_MINUTES: u32 = 24 * 60;
 const MAX_GRACE_MINUTES: u32 = 30 * DEFAULT_GRACE_MINUTES;

@@ -116,6 +116,8 @@ enumeration! {
         SuspensionChanged,
         /// Another service told of something that a person did there. `metadata.action` says what.
         ServiceEvent,
+        /// The organization was imported. The chain vouches for nothing before this event.
+        OrgImported,
     }
 }
 
@@ -143,6 +145,7 @@ impl AuditEventType {
         use AuditEventType::*;
         match self {
             OrgCreated | OrgDeleted => &["name"],
+            OrgImported => &["source"],
             OrgUpdated => &["name", "description", "tagline", "category", "logoUrl", "visibility"],
             OrgStatusChanged => &["oldStatus", "newStatus"],
             MemberInvited | MemberJoined | InvitationResent => &["role"],

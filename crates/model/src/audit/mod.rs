@@ -3,6 +3,7 @@
 mod chain;
 mod erase;
 mod export;
+mod imported;
 mod kind;
 mod service_event;
 
@@ -44,6 +45,9 @@ pub struct AuditEvent {
     /// See [`person_keys`]. It is no part of what is hashed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub person_keys: Option<Vec<String>>,
+    /// Set if an import has put a name or an address into an event whose type is not among the PERSONAL ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    holds_person: Option<bool>,
     /// A SERVICE_EVENT's `metadata.action`, for the index. It is no part of what is hashed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub action: Option<String>,
@@ -73,6 +77,7 @@ impl Stored for AuditEvent {
             Index::new("by_action", &[ORG, "action", "sequence"]).only(doc! { "action": { "$gt": "" } }),
             Index::new("by_request", &[ORG, "requestKey"]).only(doc! { "requestKey": { "$gt": "" } }),
             Index::new("details_by_person", &["personKeys", "_id"]).only(Self::from_services()),
+            Index::new("imported_by_person", &["personKeys", "_id"]).only(Self::imported_with_person()),
         ]
     }
 }
@@ -96,6 +101,11 @@ impl AuditEvent {
     /// A filter for those that tell how a member came by their place and their grants.
     pub fn granting() -> Document {
         doc! { "eventType": { "$in": &AuditEventType::GRANTING[..] } }
+    }
+
+    /// A filter for the imported ones that hold a name or an address, although their type never does here.
+    pub fn imported_with_person() -> Document {
+        doc! { "holdsPerson": true }
     }
 
     /// A filter for those that other services have added.
@@ -132,6 +142,7 @@ impl AuditEvent {
             hash: String::new(),
             erased_by: None,
             person_keys: None,
+            holds_person: None,
             action: None,
             request_key: None,
         };

@@ -11,7 +11,7 @@ use crate::{
 };
 
 const MAX_ID_BYTES: usize = 256;
-const MAX_ACTION_BYTES: usize = 128;
+pub(super) const MAX_ACTION_BYTES: usize = 128;
 const MAX_DETAILS: usize = 50;
 const MAX_DETAILS_BYTES: usize = 8 * 1024;
 
@@ -75,7 +75,7 @@ impl ServiceReport {
     }
 }
 
-fn is_action(text: &str) -> bool {
+pub(super) fn is_action(text: &str) -> bool {
     let is_word =
         |word: &str| !word.is_empty() && word.bytes().all(|c| c.is_ascii_alphanumeric() || b"_-".contains(&c));
     text.len() <= MAX_ACTION_BYTES

@@ -47,11 +47,11 @@ pub struct Organization {
     /// [`text::search_key`] of the name, and the name that it was made from. The first release sets neither.
     search_key: Option<String>,
     search_key_of: Option<String>,
-    created_by: UserId,
+    pub(crate) created_by: UserId,
     /// JSON text, so that no key of it means anything to MongoDB. Parse it, and audit metadata that may hold it, only into
     /// `ConstValue`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
     metadata: Option<String>,
-    settings: Settings,
+    pub(crate) settings: Settings,
     pub webhooks_count: i64,
     /// The directory that is connected.
     pub directory_id: Option<DirectoryId>,
@@ -94,7 +94,7 @@ impl Organization {
     pub fn new(id: OrgId, creator: &UserId, name: String, now: Timestamp) -> Self {
         Self {
             id,
-            reference: format!("ORG-{}", random::characters(b"ABCDEFGHJKLMNPQRSTUVWXYZ23456789", 6)),
+            reference: Self::new_reference(),
             name_key: text::folded(&name),
             search_key: Some(text::search_key(&name)),
             search_key_of: Some(name.clone()),
@@ -120,6 +120,11 @@ impl Organization {
             audit_hash: None,
             audited_at: now,
         }
+    }
+
+    /// A random `orgID`.
+    pub fn new_reference() -> String {
+        format!("ORG-{}", random::characters(b"ABCDEFGHJKLMNPQRSTUVWXYZ23456789", 6))
     }
 
     /// Stands in for a deleted one, so that its log can go on.

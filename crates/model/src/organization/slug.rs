@@ -4,6 +4,7 @@ use crate::{Error, Result, random, text::characters::as_typed};
 
 const MIN: usize = 3;
 const MAX: usize = 50;
+const MAX_IMPORTED: usize = 200;
 const SUFFIX: usize = 5;
 
 /// Words that a frontend is likely to need for its own routes.
@@ -70,6 +71,16 @@ pub fn is_usable(slug: &str) -> bool {
 /// A slug as it is stored, from one that was typed.
 pub fn normalized(text: &str) -> String {
     as_typed(text).trim().to_lowercase()
+}
+
+/// A slug from another system. It need not follow the rules for a new one, but must stand in a URL's path as it is.
+pub(crate) fn imported(text: &str) -> Result<String> {
+    let is_plain = text.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_.~".contains(&c));
+    if is_plain && text.len() <= MAX_IMPORTED && !text.trim_matches('.').is_empty() {
+        return Ok(text.into());
+    }
+    let rule = format!("up to {MAX_IMPORTED} letters from A to Z, digits, and any of - _ . ~");
+    Err(Error::bad_input("slug", format!("The slug \"{text:.100}\" is not safe in a URL. Give one of {rule}")))
 }
 
 pub fn parse(text: &str) -> Result<String> {

@@ -70,6 +70,8 @@ pub struct Outgoing {
 }
 
 impl Subscription {
+    pub const MAX_IN_ORGANIZATION: i64 = 50;
+
     /// It has no name, URL, event type or secret yet.
     pub fn blank(id: SubscriptionId, org: OrgId, now: Timestamp) -> Self {
         Self {

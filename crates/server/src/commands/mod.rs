@@ -2,6 +2,7 @@ mod audit;
 mod catalog;
 mod check;
 mod dev;
+mod import;
 mod shard;
 
 use std::{io::Write, path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
@@ -62,6 +63,8 @@ pub enum Command {
         #[command(flatten)]
         settings: Settings,
     },
+    /// Bring organizations from another system's export, with their ids. Exits with 1 if any is rejected. It can be run again
+    Import(import::Arguments),
     /// Shard the database, and spread it evenly over the cluster's shards. It can be run again
     Shard {
         /// Confirm that no instance of an earlier release runs on this database any more. Once is enough
@@ -109,6 +112,7 @@ impl Command {
             Self::Audit(Audit::Verify { file, head }) => return audit::verify(&file, head.as_deref()),
             Self::Reseal(settings) => block_on(reseal(settings))?,
             Self::Check { repair, settings } => return block_on(check::run(settings, repair)),
+            Self::Import(arguments) => return block_on(import::run(arguments)),
             Self::Shard { old_instances_are_gone, settings } => block_on(shard::run(settings, old_instances_are_gone))?,
         }
         Ok(ExitCode::SUCCESS)

@@ -7,7 +7,7 @@ mod mail;
 mod secrets;
 pub(crate) mod services;
 mod sign_in;
-mod values;
+pub(crate) mod values;
 pub(crate) mod variables;
 
 use std::{net::SocketAddr, time::Duration};

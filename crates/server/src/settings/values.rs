@@ -56,7 +56,7 @@ pub(super) fn timeout(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a duration of up to 5m, such as 15s")
 }
 
-pub(super) fn choice<T: FromStr + VariantNames>(text: &str) -> Result<T, String> {
+pub(crate) fn choice<T: FromStr + VariantNames>(text: &str) -> Result<T, String> {
     text.trim().to_ascii_lowercase().parse().map_err(|_| format!("expected {}", T::VARIANTS.join(" or ")))
 }
 

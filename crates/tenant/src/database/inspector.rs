@@ -69,7 +69,7 @@ pub enum Sighting<T> {
 }
 
 pub struct Inspector {
-    store: Store,
+    pub(super) store: Store,
     format: Option<Format>,
 }
 

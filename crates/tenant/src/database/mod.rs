@@ -8,6 +8,7 @@ pub(crate) mod fields;
 mod inspector;
 pub(crate) mod layout;
 mod lookups;
+mod presence;
 mod reservations;
 mod scope;
 
@@ -33,6 +34,7 @@ pub use everywhere::Everywhere;
 pub use inspector::{IdCursor, Inspection, Inspector, Sighting};
 pub use lookups::ById;
 use lookups::Lookups;
+pub use presence::Holder;
 pub use scope::Scope;
 
 pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable(Dependency::Database);
@@ -141,6 +143,15 @@ impl Database {
 
     pub(crate) async fn insert(&self, collection: &str, document: RawDocumentBuf) -> Result<()> {
         self.store.insert(collection, document).await.map_err(failed)
+    }
+
+    /// Gives back the documents that were not stored, because another has one of their unique keys.
+    pub(crate) async fn insert_many(
+        &self,
+        collection: &str,
+        documents: Vec<RawDocumentBuf>,
+    ) -> Result<Vec<RawDocumentBuf>> {
+        self.store.insert_many(collection, documents).await.map_err(failed)
     }
 
     pub(crate) async fn update(&self, collection: &str, filter: Document, update: Document) -> Result<()> {

@@ -55,6 +55,22 @@ impl Database {
         self.first(query).await
     }
 
+    /// Whether any organization has the name.
+    pub(crate) async fn is_name_taken(&self, name: &UniqueName) -> Result<bool> {
+        let reference = match name {
+            UniqueName::Slug(slug) => return Ok(self.organization_with_slug(slug).await?.is_some()),
+            UniqueName::Host(host) => return Ok(self.verified_domain(host).await?.is_some()),
+            UniqueName::Reference(reference) => reference,
+        };
+        if let Some(holder) = self.reserved_for(name).await?
+            && self.has_name(holder, name).await?
+        {
+            return Ok(true);
+        }
+        let Some(query) = self.in_index(doc! { "orgID": reference }, "by_reference").await? else { return Ok(false) };
+        Ok(self.first::<Organization>(query).await?.is_some())
+    }
+
     /// Stages what keeps any other organization from taking the name. If one has it, the plan is stale.
     pub(crate) async fn reserve(
         &self,

@@ -7,6 +7,7 @@
 
 mod clues;
 mod events;
+mod imported;
 mod record;
 mod request;
 mod run;

@@ -11,7 +11,7 @@ use orgs_model::{
 use orgs_tenant::{KeyedSemaphore, System, boxed};
 use parking_lot::Mutex;
 
-use super::{PAGE, clues, events, record, traces};
+use super::{PAGE, clues, events, imported, record, traces};
 use crate::Orgs;
 
 /// How many erasures run side by side.
@@ -110,10 +110,13 @@ impl Orgs {
     async fn erase_all(&self, system: &System, editors: &Editors, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = self.erase_from_directories(system, erasure).await?;
         let all_clues = [&erasure.clues[..], &[Clue::user(&erasure.user_id)]].concat();
-        for clue in &all_clues {
+        has_erased |= imported::erase_invitations(&self.tenants, system, &erasure.clues).await?;
+        let searches =
+            all_clues.iter().flat_map(|clue| traces::Among::all_for(clue).iter().map(move |&among| (clue, among)));
+        for (clue, among) in searches.collect::<Vec<_>>() {
             let mut after = AuditEventId::LOWEST;
             loop {
-                let found = traces::events_naming(system, clue, after, PAGE).await?;
+                let found = traces::events_naming(system, clue, among, after, PAGE).await?;
                 let Some(&(last, _)) = found.last() else { break };
                 let mut by_org = BTreeMap::<_, Vec<_>>::new();
                 for (id, org) in found.into_iter().filter(|&(_, org)| clue.only_in.is_none_or(|only| only == org)) {

@@ -2,11 +2,12 @@
 
 use bson::{RawDocumentBuf, doc};
 use orgs_model::{
-    AuditEventId, DirectoryUserId, OrgId, OrgRole, Result, UserId,
+    AuditEventId, DirectoryUserId, InvitationId, OrgId, OrgRole, Result, UserId,
     audit::{AuditEvent, AuditEventType},
     directory::DirectoryUser,
     document::{CursorKey, ORG, Stored},
     erasure::Clue,
+    invitation::Invitation,
     membership::{Departure, Membership},
 };
 use orgs_tenant::{Query, System};
@@ -34,22 +35,48 @@ pub(super) async fn decline_by(system: &System, user: &UserId, after: AuditEvent
     Ok(system.everywhere().find(Query::from(next).using("by_decliner").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
 }
 
+/// One of the sets of events that are indexed by the people in them.
+#[derive(Clone, Copy)]
+pub(super) enum Among {
+    PersonalTypes,
+    Imported,
+    FromServices,
+}
+
+impl Among {
+    /// The sets in which a clue can be.
+    pub(super) fn all_for(clue: &Clue) -> &'static [Self] {
+        if clue.is_user() { &[Self::FromServices] } else { &[Self::PersonalTypes, Self::Imported] }
+    }
+}
+
 /// The events that hold this name or address, or details about this user, each with its organization.
 pub(super) async fn events_naming(
     system: &System,
     clue: &Clue,
+    among: Among,
     after: AuditEventId,
     limit: u32,
 ) -> Result<Vec<(AuditEventId, OrgId)>> {
-    let (mut next, index) = if clue.is_user() {
-        (AuditEvent::from_services(), "details_by_person")
-    } else {
-        (AuditEvent::personal(), "by_person")
+    let (mut next, index) = match among {
+        Among::PersonalTypes => (AuditEvent::personal(), "by_person"),
+        Among::Imported => (AuditEvent::imported_with_person(), "imported_by_person"),
+        Among::FromServices => (AuditEvent::from_services(), "details_by_person"),
     };
     next.extend(doc! { "personKeys": &clue.key, "_id": { "$gt": after } });
     let next = Query::from(next).using(index).sort(doc! { "_id": 1 }).only(doc! { ORG: 1 }).limit(limit);
     let found = system.everywhere().find_parts::<AuditEvent, RawDocumentBuf>(next).await?;
     found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), OrgId::of(one)?))).collect()
+}
+
+/// An imported invitation to this address.
+pub(super) async fn imported_invitation_to(
+    system: &System,
+    clue: &Clue,
+    after: InvitationId,
+) -> Result<Option<Invitation>> {
+    let next = Query::from(doc! { "personKey": &clue.key, "_id": { "$gt": after } });
+    Ok(system.everywhere().find(next.using("by_person").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
 }
 
 /// Any directory's record that is bound to the user. The erasure deletes it, and asks again.

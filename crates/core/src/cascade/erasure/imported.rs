@@ -1,0 +1,38 @@
+//! Erases imported invitations, of which no audit event tells.
+
+use futures_util::FutureExt;
+use orgs_model::{
+    Error, InvitationId, Result,
+    audit::{AuditEventType, Vouchers},
+    erasure::Clue,
+    invitation::Invitation,
+};
+use orgs_tenant::{By, Change, System, Tenants};
+
+use super::traces;
+use crate::invitation;
+
+/// Says whether there were any.
+pub(super) async fn erase_invitations(tenants: &Tenants, system: &System, clues: &[Clue]) -> Result<bool> {
+    let mut has_erased = false;
+    for clue in clues.iter().filter(|clue| !clue.is_name()) {
+        let mut after = InvitationId::LOWEST;
+        while let Some(found) = traces::imported_invitation_to(system, clue, after).await? {
+            let (org, found) = (found.organization_id, &found);
+            if clue.only_in.is_none_or(|only| only == org) {
+                match tenants.change(org, By::System(system), |change| erase(change, found).boxed()).await {
+                    Err(Error::NotFound(_)) => system.purge_now(org).await?,
+                    outcome => outcome?,
+                }
+                has_erased = true;
+            }
+            after = found.id;
+        }
+    }
+    Ok(has_erased)
+}
+
+async fn erase(change: &mut Change<'_>, found: &Invitation) -> Result<()> {
+    change.record(AuditEventType::PersonErased, None, Vouchers::default())?;
+    invitation::erase_all_to(change, found.email.iter().map(ToString::to_string).collect()).await
+}

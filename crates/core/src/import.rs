@@ -1,0 +1,11 @@
+//! What the importer is made of: the rules by which rows become documents, and the loader that stores those.
+
+pub use orgs_model::{
+    IdSource,
+    import::{
+        Assembly, ClaimKind, Counts, EventRow, InvitationRow, MemberRow, Note, OrganizationRow, Part, PlaceRow, Row,
+        Rules, SubscriptionRow, TeamRow, kept_id, kept_org_id,
+    },
+    reservation::UniqueName,
+};
+pub use orgs_tenant::{Holder, Loader};

@@ -1,0 +1,72 @@
+//! An imported organization's own document.
+
+use super::{Note, OrganizationRow};
+use crate::{
+    Error, OrgId, Result, Timestamp, UserId,
+    organization::{BillingPatch, NotificationsPatch, Organization, ProfilePatch, SettingsPatch, slug},
+    text,
+};
+
+/// Longer than a new name may be, and still harmless on a page.
+const MAX_NAME: usize = 1000;
+const MAX_REFERENCE: usize = 100;
+
+/// The id under which an organization can be stored, and will be shown exactly as given.
+pub fn kept_org_id(text: &str) -> Result<OrgId> {
+    let refuse =
+        |rule: &str| Err(Error::bad_input("id", format!("{rule} Give it another, here and in the other services.")));
+    match text.parse::<OrgId>() {
+        Err(()) => refuse("An organization's id must be 1 to 40 characters of A-Z, a-z, 0-9, _ and -."),
+        Ok(_) if text.bytes().all(|c| c == b'0') => refuse("An id of all zeros stands for no organization here."),
+        Ok(id) if id.to_string() != text => {
+            refuse("An id of 24 hex digits cannot have capitals, because it is shown without.")
+        }
+        Ok(id) => Ok(id),
+    }
+}
+
+/// It has no members and no log yet.
+pub(super) fn organization(
+    id: OrgId,
+    row: OrganizationRow,
+    now: Timestamp,
+    notes: &mut Vec<Note>,
+) -> Result<Organization> {
+    let blank = || Error::bad_input("name", "name is blank. Give it some text.");
+    let name = text::line("name", &row.name, MAX_NAME)?.ok_or_else(blank)?;
+    let mut org = Organization::new(id, &UserId::nobody(), name, row.created_at.unwrap_or(now));
+    org.slug = slug::imported(&row.slug)?;
+    if let Some(reference) = row.reference {
+        if text::line("orgID", &reference, MAX_REFERENCE)?.as_ref() != Some(&reference) {
+            return Err(Error::bad_input("orgID", "orgID has invisible characters in it. Remove them."));
+        }
+        org.reference = reference;
+    }
+    org.status = row.status.unwrap_or(org.status);
+    org.updated_at = row.updated_at.unwrap_or(org.created_at);
+    // Old events may be older than the organization says that it is.
+    org.audited_at = Timestamp::from_millis(i64::MIN);
+
+    let billing =
+        BillingPatch { email: Some(row.billing_email), company_name: Some(row.company_name), tax_id: Some(row.tax_id) };
+    let notifications = NotificationsPatch {
+        email: Some(row.notifies_by_email),
+        sms: Some(row.notifies_by_sms),
+        phone: Some(row.phone),
+    };
+    let profile = ProfilePatch {
+        description: Some(row.description),
+        tagline: Some(row.tagline),
+        category: Some(row.category),
+        metadata: Some(row.metadata),
+        visibility: row.visibility.map(Some),
+        settings: Some(Some(SettingsPatch { billing: Some(Some(billing)), notifications: Some(Some(notifications)) })),
+        ..ProfilePatch::default()
+    };
+    profile.apply(&mut org)?;
+    // Many systems keep the picture itself there, which is no reason to keep a whole organization out.
+    if let Err(refusal) = (ProfilePatch { logo_url: Some(row.logo_url), ..ProfilePatch::default() }).apply(&mut org) {
+        notes.push(Note::Skipped(format!("The logo is left out. {refusal} Set another after the import.")));
+    }
+    Ok(org)
+}
