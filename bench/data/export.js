@@ -1,4 +1,4 @@
-// An export of a NestJS service, as `mongoexport` writes it. The organizations' rows take turns, as they do in a live collection.
+// An export of a NestJS service, as `mongoexport` writes it. The organizations' rows take turns, as live ones do.
 
 import { createWriteStream } from 'node:fs';
 import { mkdir } from 'node:fs/promises';

@@ -1,4 +1,4 @@
-// `orgs import` beside `mongoimport`, which only loads the same files, and its memory beside that for a tenth of the rows.
+// `orgs import` beside `mongoimport`, which only loads the same files, and its memory beside a tenth of the rows.
 
 import assert from 'node:assert/strict';
 import { readFile, rm } from 'node:fs/promises';
@@ -32,7 +32,7 @@ async function run(bench) {
   await rm(folder, { recursive: true });
 
   const [orgs, rows] = [organizations, organizations * EACH].map((count) => count.toLocaleString('en-US'));
-  const method = `${orgs} organizations, with ${rows} members and ${rows} events. One run each, into empty collections.`;
+  const method = `${orgs} organizations, with ${rows} members and ${rows} events. One run each, into a new database.`;
   printTable('An import', method, ['orgs import', 'Reference'], [
     { work: 'Time, beside mongoimport', unit: 's', figure: whole.seconds, reference, target: { atMost: 2 } },
     { work: 'Peak memory, beside the limit', unit: 'MiB', figure: whole.memory, reference: 256, target: { atMost: 1 } },

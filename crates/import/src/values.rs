@@ -29,6 +29,8 @@ pub(crate) fn plain(value: &mut Value) {
                 Ok(number @ (Bson::Int32(_) | Bson::Int64(_) | Bson::Double(_))) => {
                     *value = number.into_relaxed_extjson()
                 }
+                // Older versions of `mongoexport` write the zone without a colon, which `time` reads.
+                _ if fields.get("$date").is_some_and(Value::is_string) => *value = fields.remove("$date").into(),
                 _ => fields.values_mut().for_each(plain),
             }
         }
@@ -84,10 +86,12 @@ pub(crate) fn time(value: &Value) -> Outcome<Timestamp> {
         let not_millis = "is not a time in Unix milliseconds. If it is in seconds, multiply it by 1000";
         return MILLISECONDS.contains(&number).then(|| Timestamp::from_millis(number)).ok_or(not_millis);
     }
+    // With the year first, the month comes next in every country.
+    let text = if text.find('/') == Some(4) { text.replacen('/', "-", 2) } else { text.into() };
     // A spreadsheet drops the zero before an hour, and a time that is midnight.
     let text = match text.split_once([' ', 'T']) {
         Some((day, hour)) if hour.find(':') == Some(1) => format!("{day}T0{hour}"),
-        Some(_) => text.into(),
+        Some(_) => text,
         None => format!("{text}T00:00"),
     };
     let time = Timestamp::parse(&text).or_else(|| Timestamp::parse(&format!("{text}Z")));
@@ -154,6 +158,7 @@ mod tests {
             for mut spelling in [
                 json!(iso), json!(millis), json!(millis.to_string()), json!(iso.replace('Z', "")),
                 json!({ "$date": iso }), json!({ "$date": { "$numberLong": millis.to_string() } }), json!({ "$numberLong": millis.to_string() }),
+                json!({ "$date": east.replace('Z', "+0530") }), json!(iso.replace('-', "/")),
                 json!({ "$numberDouble": format!("{millis}.0") }),
                 json!(postgres(&iso, "")), json!(postgres(&iso, "+00")), json!(postgres(&iso, "999 UTC")), json!(postgres(&east, "+05:30")),
                 json!(postgres(&iso, "").replacen(" 0", " ", 1)),

@@ -128,6 +128,12 @@ impl App {
             "maletsCount": 0_i64, "webhooksCount": 0_i64, "auditSequence": 0_i64, "auditHash": null,
         });
         self.database.collection("organizations").insert_one(stored).await.unwrap();
+        for name in [format!("slug:moved-{tag}"), format!("orgID:ORG-{tag}")] {
+            if !self.database.shard_uris.is_empty() {
+                let reservation = doc! { "_id": name, "organizationId": org.stored_id(), "stamp": ObjectId::new() };
+                self.database.collection("reservations").insert_one(reservation).await.unwrap();
+            }
+        }
         let membership = doc! {
             "_id": ObjectId::new(), "organizationId": org.stored_id(), "userId": owner, "memberKey": format!("{id}:{owner}"),
             "role": "OWNER", "customRoleIds": [], "teams": [], "joinedAt": self.now(),

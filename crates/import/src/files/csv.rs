@@ -87,6 +87,12 @@ fn fields_of(header: &[String], cells: Vec<String>) -> Result<Vec<(String, serde
         .iter()
         .enumerate()
         .any(|(at, cell)| !cell.trim().is_empty() && header.get(at).is_none_or(String::is_empty));
+    if named == 1 && cells.len() > 1 {
+        return Err(
+            "The file's first row names only one field. If that is a title, remove it: the header must come first."
+                .into(),
+        );
+    }
     if cells.len() < named || has_stray || cells.len() > header.len() {
         let counts = format!("The row has {} fields, and the header names {named}", cells.len());
         return Err(format!("{counts}. Put quotes around a value that has the delimiter in it, or mend the row."));

@@ -73,6 +73,7 @@ fn what_cannot_be_read_is_refused_with_its_line() {
         ("a.csv", &b"sep=|\nid|name\n\n1|Caf\xe9\n"[..], 4, "not UTF-8"),
         ("a.csv", &utf16, 1, "not UTF-8"),
         ("a.csv", b"id,name\n1,a\n2,\"open\n3,c\n", 3, "never closed"),
+        ("a.csv", b"Our members\nid,name\n1,a\n", 2, "the header must come first"),
         ("a.csv", b"id,name\n1,Smith, Sons\n", 2, "has 3 fields"),
         ("a.csv", b"id,name,note\n1,Smith, Sons,\n", 2, "has 4 fields"),
         ("a.csv", b"id,name\r\n1,a\r\n2\r\n", 3, "has 1 fields"),
