@@ -63,7 +63,8 @@ impl<S: Sync> FromRequestParts<S> for OrgRequest {
 }
 
 pub(crate) fn home_of(org: &Organization) -> String {
-    format!("{ROOT}/org/{}", org.slug)
+    // `/org/new` is the page that makes one. An imported organization can have that slug, which is found in any case.
+    format!("{ROOT}/org/{}", if org.slug == "new" { "New" } else { &org.slug })
 }
 
 impl OrgRequest {

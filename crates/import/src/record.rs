@@ -50,9 +50,8 @@ impl Record {
         Ok(first)
     }
 
-    /// Database tools also write a null as `NULL` or `\N`.
     fn get(&self, name: &str) -> Read<Option<&Value>> {
-        Ok(self.any(name)?.filter(|value| !matches!(value.as_str(), Some("NULL" | "\\N"))))
+        Ok(self.any(name)?.filter(|value| !values::is_absent(value)))
     }
 
     /// `read` gives the rest of a sentence that begins with the field's name and value.
@@ -116,6 +115,10 @@ impl Record {
             .filter(|value| !value.is_null()))
     }
 
+    pub(crate) fn json_or_text(&self, name: &str) -> Read<Option<Value>> {
+        self.json(name).or_else(|_| Ok(self.get(name)?.cloned()))
+    }
+
     /// One of an enum's values, in any case.
     pub(crate) fn choice<T: FromStr + Display>(&self, name: &str, all: &[T]) -> Read<Option<T>> {
         let Some(text) = self.text(name)? else { return Ok(None) };
@@ -126,19 +129,13 @@ impl Record {
             .map_err(|_| Refusal(format!("{name} is \"{text:.60}\", which is unknown here. Use one of {}.", known())))
     }
 
-    /// The fields of a nested object. It may be JSON, or columns such as `settings.billing.email`.
+    /// The fields of a nested object.
     pub(crate) fn group(&self, name: &str) -> Read<Self> {
-        let mut fields = match self.json(name)? {
+        let fields = match self.json(name)? {
             Some(Value::Object(fields)) => Vec::from_iter(fields),
             None => Vec::new(),
             Some(_) => return Err(Refusal(format!("{name} is not an object. Correct it, or leave it empty."))),
         };
-        let columns = self.fields.iter().filter_map(|(key, value)| Some((key.split_once('.')?, value)));
-        fields.extend(
-            columns
-                .filter(|((group, _), _)| is_same_name(group, name))
-                .map(|((_, key), value)| (key.into(), value.clone())),
-        );
         Ok(Self { origin: self.origin, fields })
     }
 }

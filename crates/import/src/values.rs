@@ -8,6 +8,7 @@ use serde_json::Value;
 type Outcome<T> = Result<T, &'static str>;
 
 const ROUNDED: &str = "a spreadsheet has rounded. Export the file again, and open it with every column as text";
+const EXACT_IN_A_DOUBLE: f64 = 9e15;
 /// From March 1973 to the end of the year 9999. A smaller number is more likely in seconds, or a spreadsheet's days.
 const MILLISECONDS: std::ops::Range<i64> = 100_000_000_000..253_402_300_800_000;
 
@@ -39,6 +40,11 @@ pub(crate) fn plain(value: &mut Value) {
     }
 }
 
+/// Database tools also write a null as `NULL` or `\N`.
+pub(crate) fn is_absent(value: &Value) -> bool {
+    value.is_null() || value.as_str().is_some_and(|text| matches!(text.trim(), "" | "NULL" | "\\N"))
+}
+
 pub(crate) fn text(value: &Value) -> Outcome<String> {
     match value {
         Value::String(text) => Ok(text.clone()),
@@ -57,7 +63,10 @@ fn is_rounded(text: &str) -> bool {
 
 pub(crate) fn id(value: &Value) -> Outcome<String> {
     match value {
-        Value::Number(number) if number.is_f64() => Err("is not a whole number, or has lost digits. Export it as text"),
+        Value::Number(number) if number.is_f64() => {
+            let whole = number.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < EXACT_IN_A_DOUBLE);
+            whole.map(|number| number.to_string()).ok_or("is not a whole number, or has lost digits. Export it as text")
+        }
         Value::Number(number) => Ok(number.to_string()),
         Value::String(text) if is_rounded(text.trim()) => Err(ROUNDED),
         Value::String(text) if text.contains('\0') => Err("has a zero byte in it. Correct it"),
@@ -144,6 +153,7 @@ mod tests {
         for right in ["65e123456789012345678901", "5e3", "007"] {
             assert_eq!(id(&json!(right)).as_deref(), Ok(right));
         }
+        assert_eq!(id(&json!(42.0)).as_deref(), Ok("42"));
         assert!(flag(&json!("WAHR")).is_err());
     }
 

@@ -52,7 +52,7 @@ async fn old_events_are_chained_by_time_and_id_and_the_chain_goes_on() {
         "PLAN_UPGRADED",
         json!({ "createdAt": "2024-05-01T00:00:00Z", "metadata": { "plan": "gold" } }),
     );
-    export.event("cafe", "MEMBER_INVITED", json!({ "_id": second, "metadata": { "token": "an-old-token" } }));
+    export.event("cafe", "MEMBER_INVITED", json!({ "_id": second, "metadata": { "tokens": ["an-old-token"], "api_key": "an-old-token", "inviteUrl": "https://example.com/an-old-token" } }));
     export.event("cafe", "MEMBER_JOINED", json!({ "_id": first, "actorId": "cy", "targetUserId": "cy" }));
     export.import(&app.database).await;
 
@@ -78,6 +78,26 @@ async fn old_events_are_chained_by_time_and_id_and_the_chain_goes_on() {
 }
 
 #[tokio::test]
+async fn an_old_event_cannot_pose_as_the_import_and_its_metadata_may_be_plain_text() {
+    let (app, mut export) = (App::start().await, Export::from("nestjs"));
+    export.shop("cafe", json!({}));
+    export.event("cafe", "ORG_IMPORTED", json!({ "metadata": "from a spreadsheet" }));
+    export.import(&app.database).await;
+    let events = owned_by_ada(&app, "cafe").read("organizationAuditEvents { eventType metadata }").await;
+    assert_eq!(pluck(&events, "eventType"), json!(["ORG_IMPORTED", "SERVICE_EVENT"]));
+    assert_eq!(events[1]["metadata"]["details"], json!({ "value": "from a spreadsheet" }));
+}
+
+#[tokio::test]
+async fn an_organization_with_the_slug_new_has_its_pages_in_the_console() {
+    let (app, mut export) = (App::with(&["--console", "true"]).await, Export::from("nestjs"));
+    export.shop("cafe", json!({ "slug": "new" }));
+    export.import(&app.database).await;
+    let page = text(&app.user("ada").get("/console/org/New").await.body);
+    assert!(page.contains("<code>new</code>") && page.contains(r#"href="/console/org/New""#), "{page}");
+}
+
+#[tokio::test]
 async fn an_erasure_finds_a_person_in_all_that_was_imported() {
     let (app, mut export) = (App::start().await, Export::from("nestjs"));
     let address = "lee@example.com";
@@ -86,6 +106,12 @@ async fn an_erasure_finds_a_person_in_all_that_was_imported() {
     export.member("cafe", "lee", "MEMBER", json!({ "name": "Lee Park", "email": address }));
     export.event("cafe", "MEMBER_INVITED", json!({ "metadata": { "email": address } }));
     export.event("cafe", "BADGE_PRINTED", json!({ "targetUserId": "lee", "metadata": { "text": "Lee Park" } }));
+    export.event("deli", "INVITE_SENT", json!({ "metadata": { "to": [address] } }));
+    export.event(
+        "cafe",
+        "MEMBER_JOINED",
+        json!({ "metadata": { "user": { "name": "Lee Park", "mail": "Lee@Example.com" }, "by": "ada@example.com" } }),
+    );
     export.invitation("deli", "waiting", json!({ "email": address }));
     export.invitation("deli", "declined", json!({ "email": address, "status": "DECLINED" }));
     export.import(&app.database).await;
@@ -94,6 +120,8 @@ async fn an_erasure_finds_a_person_in_all_that_was_imported() {
     app.anonymous.erase("lee", &[]).await;
     app.anonymous.until_erased("lee").await;
     assert_eq!([app.database.mentions(address).await, app.database.mentions("Lee Park").await], [[], []]);
+    assert_eq!(app.database.mentions("Lee@Example.com").await, []);
+    assert_eq!(app.database.mentions("ada@example.com").await.len(), 1, "another's address stays");
     for id in ["cafe", "deli"] {
         assert_eq!(owned_by_ada(&app, id).read("verifyAuditLog { intact }").await["intact"], true, "{id}");
     }

@@ -53,7 +53,7 @@ fn with_each_fault() -> Export {
     export.member("reserved", "system", "MEMBER", none());
     export.event("bad-date", "ORG_UPDATED", json!({ "createdAt": "3/4/2024" }));
     for (id, slug) in
-        [("one-slug", "shared"), ("same-slug", "shared"), ("taken-slug", "taken"), ("unsafe-slug", "a/../b")]
+        [("one-slug", "shared"), ("same-slug", "Shared"), ("taken-slug", "taken"), ("unsafe-slug", "a/../b")]
     {
         export.shop(id, json!({ "slug": slug }));
     }
@@ -111,7 +111,7 @@ async fn each_fault_rejects_its_organization_alone_and_a_dry_run_says_the_same()
 #[tokio::test]
 async fn what_does_not_fit_is_reported_and_the_rest_goes_in() {
     let (app, mut export) = (App::start().await, Export::from("nestjs"));
-    export.shop("cafe", json!({ "name": "X", "slug": "Admin_1", "__v": 0, "plan": "gold" }));
+    export.shop("cafe", json!({ "name": "X", "slug": "Admin_1", "__v": 0, "plan": "gold", "settings": { "billing": { "email": "n/a", "vat": 1 } } }));
     export.member("cafe", "ada", "OWNER", json!({}));
     export.member("gone", "ada", "OWNER", json!({}));
     export.member("cafe", "bob", "MEMBER", json!({ "verticalRole": "ASTRONAUT", "expiresAt": FAR_AHEAD }));
@@ -122,6 +122,7 @@ async fn what_does_not_fit_is_reported_and_the_rest_goes_in() {
 
     let printed = export.import(&app.database).await;
     for (file, verdict, org, cause) in [
+        ("organizations", "skipped", "cafe", "The billing address is left out"),
         ("memberships", "skipped", "cafe", "repeats another"),
         ("memberships", "skipped", "gone", "not in the files"),
         ("memberships", "skipped", "cafe", "ASTRONAUT"),
@@ -131,8 +132,11 @@ async fn what_does_not_fit_is_reported_and_the_rest_goes_in() {
     ] {
         assert_reported(&printed, file, verdict, org, cause);
     }
-    assert!(printed.contains("organizations.jsonl: these fields are not used: __v, plan\n"), "{printed}");
-    assert!(printed.contains("4 skipped, 3 changed"), "{printed}");
+    assert!(
+        printed.contains("organizations.jsonl: these fields are not used: __v, plan, settings.billing.vat\n"),
+        "{printed}"
+    );
+    assert!(printed.contains("5 skipped, 3 changed"), "{printed}");
 
     let found = app.user("ada").read(r#"organizationBySlug(slug: "Admin_1") { id name membersCount }"#).await;
     assert_eq!(found, json!({ "id": "cafe", "name": "X", "membersCount": 2 }));

@@ -1,6 +1,9 @@
 //! Reads CSV with a header, whether commas, semicolons or tabs are between its fields.
 
-use std::io::{self, BufRead, Chain, Cursor, Read};
+use std::{
+    collections::VecDeque,
+    io::{self, BufRead, Chain, Cursor, Read},
+};
 
 use csv::{ByteRecord, Reader, ReaderBuilder};
 
@@ -9,13 +12,53 @@ use super::{MAX_ROW_BYTES, Parsed, Rows, text::NOT_UTF_8};
 /// It is put after the file's end. If it turns up inside a field, that field's quote was never closed.
 const END: &[u8] = b"\n\x1a\n";
 
+/// The header's line, which was read to find the delimiter, the rest of the file, and [`END`].
+type Whole<R> = Chain<Chain<Cursor<Vec<u8>>, R>, &'static [u8]>;
+
 pub(super) struct CsvRows<R> {
-    reader: Reader<Chain<Chain<Cursor<Vec<u8>>, R>, &'static [u8]>>,
+    reader: Reader<Remembered<Whole<R>>>,
+    delimiter: u8,
+    /// How many bytes the rows before this one have.
+    bytes_before: u64,
     header: Option<Vec<String>>,
     record: ByteRecord,
     /// The blank lines and the `sep=` line before the header, which the reader has not seen.
     lines_before: u64,
     has_failed: bool,
+}
+
+/// Keeps each row's own bytes. The parser passes over a quote that is out of place, and can then take several rows for one cell.
+struct Remembered<R> {
+    text: R,
+    bytes: VecDeque<u8>,
+}
+
+impl<R: Read> Read for Remembered<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.text.read(buffer)?;
+        self.bytes.extend(buffer.get(..count).unwrap_or_default());
+        Ok(count)
+    }
+}
+
+/// Whether any text follows the quote that closes a cell.
+fn has_stray_quote(mut row: impl Iterator<Item = u8>, delimiter: u8) -> bool {
+    enum At {
+        Start,
+        Plain,
+        Quoted,
+        Closed,
+    }
+    let end = row.try_fold(At::Start, |at, byte| match (at, byte) {
+        (At::Start | At::Closed, b'"') => Some(At::Quoted),
+        (At::Quoted, b'"') => Some(At::Closed),
+        (At::Quoted, _) => Some(At::Quoted),
+        _ if byte == delimiter || byte == b'\n' => Some(At::Start),
+        (At::Closed, b' ' | b'\x1a') => Some(At::Closed),
+        (At::Closed, _) => None,
+        _ => Some(At::Plain),
+    });
+    end.is_none()
 }
 
 impl<R: BufRead> CsvRows<R> {
@@ -33,12 +76,28 @@ impl<R: BufRead> CsvRows<R> {
         let commonest =
             || [b'\t', b';', b','].into_iter().max_by_key(|mark| header.iter().filter(|&byte| byte == mark).count());
         let delimiter = named.or_else(commonest).unwrap_or(b',');
-        let whole = Cursor::new(header).chain(text).chain(END);
+        let whole = Remembered { text: Cursor::new(header).chain(text).chain(END), bytes: VecDeque::new() };
         let reader = ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(whole);
-        Ok(Self { reader, header: None, record: ByteRecord::new(), lines_before, has_failed: false })
+        Ok(Self {
+            reader,
+            delimiter,
+            bytes_before: 0,
+            header: None,
+            record: ByteRecord::new(),
+            lines_before,
+            has_failed: false,
+        })
     }
 
-    fn cells(&self) -> Result<Vec<String>, String> {
+    fn cells(&mut self) -> Result<Vec<String>, String> {
+        let end = self.reader.position().byte();
+        let (length, bytes) = (end - std::mem::replace(&mut self.bytes_before, end), &mut self.reader.get_mut().bytes);
+        if has_stray_quote(bytes.drain(..bytes.len().min(length as usize)), self.delimiter) {
+            return Err(
+                "Text follows a closing quote in this row, or its quote is not closed. Write a quote in a value twice."
+                    .into(),
+            );
+        }
         if self.record.as_slice().ends_with(END) {
             return Err("A quote that opens in this row is never closed. Export the file again, or mend it.".into());
         }

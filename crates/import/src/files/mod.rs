@@ -2,6 +2,7 @@
 
 mod csv;
 mod json;
+mod nesting;
 mod text;
 
 use std::{
@@ -18,6 +19,7 @@ use crate::{
     heap::Heap,
     record::{Record, Refusal, is_same_name},
     report::{Origin, printable},
+    values,
 };
 
 const EXTENSIONS: [&str; 3] = ["json", "jsonl", "csv"];
@@ -31,7 +33,7 @@ pub(crate) struct Table {
     /// Its file's name, in the singular.
     pub(crate) name: &'static str,
     pub(crate) is_required: bool,
-    /// The fields that are read.
+    /// The fields that are read. Dots lead to a nested one.
     pub(crate) fields: &'static [&'static str],
 }
 
@@ -60,11 +62,9 @@ impl Table {
             (Origin { file: heap.report.add_file(name.clone()), ..Origin::default() }, BTreeSet::new(), 0);
         while let Some((line, fields)) = rows.next().map_err(unreadable)? {
             (origin.before, origin.line) = (if line == origin.line { origin.before + 1 } else { 0 }, line);
-            let Some(fields) = heap.tied(origin, fields.map_err(Refusal))? else { continue };
-            for (key, _) in fields.iter().filter(|(key, _)| !self.uses(key)) {
-                if unused.len() <= MOST_UNUSED_FIELDS && !unused.contains(key) {
-                    unused.insert(key.clone());
-                }
+            let Some(fields) = heap.tied(origin, fields.and_then(nesting::nested).map_err(Refusal))? else { continue };
+            for (name, value) in &fields {
+                self.find_unused(name, value, &mut unused);
             }
             each(heap, &Record { origin, fields })?;
             count += 1;
@@ -81,9 +81,19 @@ impl Table {
         Ok(true)
     }
 
-    fn uses(&self, key: &str) -> bool {
-        let outermost = key.split('.').next().unwrap_or(key);
-        self.fields.iter().any(|field| is_same_name(field, outermost))
+    fn find_unused(&self, path: &str, value: &Value, unused: &mut BTreeSet<String>) {
+        if unused.len() > MOST_UNUSED_FIELDS
+            || unused.contains(path)
+            || self.fields.iter().any(|field| is_same_name(field, path))
+        {
+            return;
+        }
+        let is_group = |field: &&str| field.match_indices('.').any(|(at, _)| is_same_name(field.split_at(at).0, path));
+        if !self.fields.iter().any(is_group) {
+            unused.insert(path.into());
+        } else if let Some(Value::Object(fields)) = values::json(value) {
+            fields.iter().for_each(|(name, value)| self.find_unused(&format!("{path}.{name}"), value, unused));
+        }
     }
 
     fn find(&self, folder: &Path) -> Result<Option<PathBuf>> {

@@ -73,6 +73,8 @@ fn what_cannot_be_read_is_refused_with_its_line() {
         ("a.csv", &b"sep=|\nid|name\n\n1|Caf\xe9\n"[..], 4, "not UTF-8"),
         ("a.csv", &utf16, 1, "not UTF-8"),
         ("a.csv", b"id,name\n1,a\n2,\"open\n3,c\n", 3, "never closed"),
+        ("a.csv", b"id,name\n1,\"a\"\n2,\"open\n3,c\n4,\"d\"\n", 3, "follows a closing quote"),
+        ("a.csv", b"id,name\n1,\"Bob\"s\n", 2, "follows a closing quote"),
         ("a.csv", b"Our members\nid,name\n1,a\n", 2, "the header must come first"),
         ("a.csv", b"id,name\n1,Smith, Sons\n", 2, "has 3 fields"),
         ("a.csv", b"id,name,note\n1,Smith, Sons,\n", 2, "has 4 fields"),
@@ -84,5 +86,17 @@ fn what_cannot_be_read_is_refused_with_its_line() {
     ] {
         let (at, refusal) = rows_of(name, bytes).into_iter().find_map(|(at, row)| Some((at, row.err()?))).unwrap();
         assert!(at == line && refusal.contains(cause), "{}: {at}: {refusal}", bytes.escape_ascii());
+    }
+}
+
+#[test]
+fn columns_with_dots_are_nested_values() {
+    let row = |text: &str| nesting::nested(rows_of("a.csv", text.as_bytes()).remove(0).1.unwrap()).map(Map::from_iter);
+    let found = row("id,at.$date,until.$date,events.0,events.1,events.2,a.b.c\n7,2024-01-31T09:30:00Z,,A,B,,x\n");
+    let expected =
+        json!({ "id": "7", "at": "2024-01-31T09:30:00.000Z", "events": ["A", "B"], "a": { "b": { "c": "x" } } });
+    assert_eq!(json!(found.unwrap()), expected);
+    for header in ["a.b,a.b.c", "a.b.c,a.b", "a.b,a.b"] {
+        assert!(row(&format!("{header}\n1,2\n")).unwrap_err().contains("overlaps"), "{header}");
     }
 }

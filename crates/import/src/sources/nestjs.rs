@@ -29,7 +29,12 @@ const ORGANIZATIONS: Table = Table {
         "orgID",
         "description",
         "category",
-        "settings",
+        "settings.billing.email",
+        "settings.billing.companyName",
+        "settings.billing.taxId",
+        "settings.notifications.email",
+        "settings.notifications.sms",
+        "settings.notifications.phone",
         "visibility",
         "status",
         "tagline",
@@ -179,7 +184,7 @@ fn event(record: &Record) -> Read<Row> {
         kind: record.needed_id("eventType")?,
         actor: UserId::exact("actorId", &record.needed_id("actorId")?)?,
         target: record.id("targetUserId")?.map(|id| UserId::exact("targetUserId", &id)).transpose()?,
-        metadata: record.json("metadata")?.map(|json| json.to_string()),
+        metadata: record.json_or_text("metadata")?.map(|json| json.to_string()),
         at: required("createdAt", record.time("createdAt"))?,
     }))
 }

@@ -1,5 +1,7 @@
 //! Takes a person's name and address, or a service's details about them, out of an event, which keeps its place and its hash.
 
+use std::collections::BTreeSet;
+
 use async_graphql_value::ConstValue as Value;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +47,30 @@ pub fn person_keys(metadata: &str) -> Vec<String> {
     if keys.is_empty() { vec![String::new()] } else { keys }
 }
 
+/// Puts what `visit` gives, if anything, in place of each text.
+fn each_text(value: &mut Value, visit: &mut impl FnMut(&str) -> Option<Value>) {
+    match value {
+        Value::List(items) => items.iter_mut().for_each(|item| each_text(item, visit)),
+        Value::Object(fields) => fields.values_mut().for_each(|field| each_text(field, visit)),
+        Value::String(text) => {
+            if let Some(replacement) = visit(text) {
+                *value = replacement;
+            }
+        }
+        _ => {}
+    }
+}
+
+/// [`person_keys`] for an imported event: with every address in it, wherever that stands.
+pub(super) fn keys_anywhere_in(metadata: &str) -> Vec<String> {
+    let mut keys = BTreeSet::from_iter(person_keys(metadata));
+    each_text(&mut serde_json::from_str(metadata).unwrap_or_default(), &mut |text| {
+        keys.extend(text.contains('@').then(|| Clue::address(text).key));
+        None
+    });
+    keys.into_iter().collect()
+}
+
 /// The address of the invitation that an event tells of, as it was stored.
 pub fn invited_address(metadata: &str) -> Option<String> {
     text_at(&mut serde_json::from_str(metadata).ok()?, &["email"]).map(str::to_owned)
@@ -66,9 +92,18 @@ impl AuditEvent {
                 is_changed |= at(&mut metadata, path).map(std::mem::take).is_some();
             }
         }
+        let is_imported = self.holds_person == Some(true);
+        if is_imported {
+            each_text(&mut metadata, &mut |text| {
+                let found = [Clue::address(text).key, Clue::name(text).key];
+                let is_theirs = clues.iter().any(|clue| found.contains(&clue.key));
+                is_changed |= is_theirs;
+                is_theirs.then_some(Value::Null)
+            });
+        }
         let metadata = serde_json::to_string(&metadata)?;
         Ok(is_changed.then(|| Self {
-            person_keys: Some(person_keys(&metadata)),
+            person_keys: Some(if is_imported { keys_anywhere_in(&metadata) } else { person_keys(&metadata) }),
             metadata,
             erased_by: Some(by),
             ..self.clone()

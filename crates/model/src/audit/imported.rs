@@ -2,9 +2,11 @@
 
 use async_graphql_value::{ConstValue as Value, Name};
 use serde::Serialize;
+use url::Url;
 
 use super::{
-    AuditEvent, AuditEventType, Vouchers, person_keys,
+    AuditEvent, AuditEventType, Vouchers,
+    erase::keys_anywhere_in,
     service_event::{MAX_ACTION_BYTES, is_action},
 };
 use crate::{
@@ -40,13 +42,13 @@ impl AuditEvent {
             Ok(kind @ AuditEventType::PersonErased) => {
                 Self::append(org, id.into(), kind, &actor, target, &Vouchers::default(), row.at)
             }
-            Ok(AuditEventType::ServiceEvent) | Err(_) => {
+            Ok(AuditEventType::ServiceEvent | AuditEventType::OrgImported) | Err(_) => {
                 let action = action_for(&row.kind);
                 let metadata = Unknown { service: "import", action: &action, malet_id: (), details: &metadata };
                 let event =
                     Self::append(org, id.into(), AuditEventType::ServiceEvent, &actor, target, &metadata, row.at)?;
                 let people = actor.user().into_iter().chain(target).map(|user| Clue::user(user).key);
-                Ok(Self { person_keys: Some(people.collect()), action: Some(action), ..event })
+                Ok(Self { person_keys: Some(people.collect()), action: Some(action), ..event }.found_by_erasures())
             }
             Ok(kind) => {
                 Self::append(org, id.into(), kind, &actor, target, &metadata, row.at).map(Self::found_by_erasures)
@@ -75,14 +77,16 @@ impl AuditEvent {
             .map(Self::found_by_erasures)
     }
 
-    fn found_by_erasures(self) -> Self {
-        let may_hold_person = self.person_keys.is_none()
-            && ["\"email\"", "\"companyName\""].iter().any(|key| self.metadata.contains(key));
-        if may_hold_person {
-            Self { person_keys: Some(person_keys(&self.metadata)), holds_person: Some(true), ..self }
-        } else {
-            self
+    /// Another system may have put an address anywhere in `metadata`.
+    fn found_by_erasures(mut self) -> Self {
+        if !["@", "\"companyName\""].iter().any(|sign| self.metadata.contains(sign)) {
+            return self;
         }
+        let mut keys = keys_anywhere_in(&self.metadata);
+        keys.extend(
+            self.person_keys.take().filter(|_| self.event_type == AuditEventType::ServiceEvent).into_iter().flatten(),
+        );
+        Self { person_keys: Some(keys), holds_person: Some(true), ..self }
     }
 }
 
@@ -104,9 +108,19 @@ fn clear_secrets(value: &mut Value) {
         Value::Object(fields) => {
             for (key, value) in fields {
                 let key = key.to_ascii_lowercase();
+                let has_any = |words: &[&str]| words.iter().any(|word| key.replace(['_', '-'], "").contains(word));
                 match value {
-                    Value::String(_) if ["token", "secret", "password"].iter().any(|end| key.ends_with(end)) => {
+                    Value::Boolean(_) | Value::Null => {}
+                    _ if has_any(&["token", "secret", "password", "apikey", "privatekey", "authorization"]) => {
                         *value = Value::Null
+                    }
+                    // The rest of a webhook's or an invitation's URL is often its secret.
+                    Value::String(text)
+                        if has_any(&["url", "link", "endpoint"]) && !has_any(&["logo"]) && text.contains('/') =>
+                    {
+                        let origin =
+                            Url::parse(text).ok().filter(Url::has_host).map(|url| url.origin().ascii_serialization());
+                        *value = origin.map_or(Value::Null, Value::String);
                     }
                     _ => clear_secrets(value),
                 }

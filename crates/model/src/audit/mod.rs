@@ -45,7 +45,7 @@ pub struct AuditEvent {
     /// See [`person_keys`]. It is no part of what is hashed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub person_keys: Option<Vec<String>>,
-    /// Set if an import has put a name or an address into an event whose type is not among the PERSONAL ones.
+    /// Set on an imported event that may hold a name or an address. Those can be anywhere in it, whatever its type.
     #[serde(skip_serializing_if = "Option::is_none")]
     holds_person: Option<bool>,
     /// A SERVICE_EVENT's `metadata.action`, for the index. It is no part of what is hashed.

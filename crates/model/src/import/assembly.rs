@@ -164,7 +164,11 @@ impl<'a> Assembly<'a> {
 
     fn add_subscription(&mut self, row: SubscriptionRow) -> Result<()> {
         let Rules { catalog, keys, webhook_addresses, now, .. } = self.rules;
-        let (known, unknown): (Vec<_>, Vec<_>) = row.events.iter().partition(|name| catalog.events.get(name).is_some());
+        let (known, unknown): (Vec<_>, Vec<_>) = row
+            .events
+            .iter()
+            .map(|name| name.to_ascii_uppercase())
+            .partition(|name| catalog.events.get(name).is_some());
         let url = match webhook_addresses.check_url(&row.url) {
             Err(refusal) => Err(format!("Its {refusal}")),
             Ok(_) if known.is_empty() => Err("The catalog has none of its events.".into()),

@@ -33,7 +33,10 @@ pub(super) fn organization(
     notes: &mut Vec<Note>,
 ) -> Result<Organization> {
     let blank = || Error::bad_input("name", "name is blank. Give it some text.");
-    let name = text::line("name", &row.name, MAX_NAME)?.ok_or_else(blank)?;
+    let name = text::line("name", &row.name.replace(['\n', '\r', '\t'], " "), MAX_NAME)?.ok_or_else(blank)?;
+    if row.name.trim().contains(['\n', '\r', '\t']) {
+        notes.push(Note::Changed("The name has spaces in place of its line breaks and tabs.".into()));
+    }
     let mut org = Organization::new(id, &UserId::nobody(), name, row.created_at.unwrap_or(now));
     org.slug = slug::imported(&row.slug)?;
     if let Some(reference) = row.reference {
@@ -48,11 +51,11 @@ pub(super) fn organization(
     org.audited_at = Timestamp::from_millis(i64::MIN);
 
     let billing =
-        BillingPatch { email: Some(row.billing_email), company_name: Some(row.company_name), tax_id: Some(row.tax_id) };
+        BillingPatch { company_name: Some(row.company_name), tax_id: Some(row.tax_id), ..BillingPatch::default() };
     let notifications = NotificationsPatch {
         email: Some(row.notifies_by_email),
         sms: Some(row.notifies_by_sms),
-        phone: Some(row.phone),
+        ..NotificationsPatch::default()
     };
     let profile = ProfilePatch {
         description: Some(row.description),
@@ -60,13 +63,28 @@ pub(super) fn organization(
         category: Some(row.category),
         metadata: Some(row.metadata),
         visibility: row.visibility.map(Some),
-        settings: Some(Some(SettingsPatch { billing: Some(Some(billing)), notifications: Some(Some(notifications)) })),
-        ..ProfilePatch::default()
+        ..settings(billing, notifications)
     };
     profile.apply(&mut org)?;
-    // Many systems keep the picture itself there, which is no reason to keep a whole organization out.
-    if let Err(refusal) = (ProfilePatch { logo_url: Some(row.logo_url), ..ProfilePatch::default() }).apply(&mut org) {
-        notes.push(Note::Skipped(format!("The logo is left out. {refusal} Set another after the import.")));
+
+    // Many systems check none of these, and keep the logo's picture itself. That is no reason to keep a whole organization out.
+    let (address, phone) = (
+        BillingPatch { email: Some(row.billing_email), ..BillingPatch::default() },
+        NotificationsPatch { phone: Some(row.phone), ..NotificationsPatch::default() },
+    );
+    for (what, patch) in [
+        ("logo", ProfilePatch { logo_url: Some(row.logo_url), ..ProfilePatch::default() }),
+        ("billing address", settings(address, NotificationsPatch::default())),
+        ("phone number", settings(BillingPatch::default(), phone)),
+    ] {
+        if let Err(refusal) = patch.apply(&mut org) {
+            notes.push(Note::Skipped(format!("The {what} is left out. {refusal} Set another after the import.")));
+        }
     }
     Ok(org)
+}
+
+fn settings(billing: BillingPatch, notifications: NotificationsPatch) -> ProfilePatch {
+    let settings = SettingsPatch { billing: Some(Some(billing)), notifications: Some(Some(notifications)) };
+    ProfilePatch { settings: Some(Some(settings)), ..ProfilePatch::default() }
 }

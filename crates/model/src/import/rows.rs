@@ -1,5 +1,7 @@
 //! What any source is read into. Each row belongs to one organization, which is given beside it.
 
+use std::collections::BTreeSet;
+
 use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
 
@@ -164,10 +166,13 @@ impl Row {
     pub fn claims(&self) -> Vec<(ClaimKind, String)> {
         let id = |kind, id: Option<ObjectId>| id.map(|id| (kind, id.to_hex()));
         let claims = match self {
-            Self::Organization(org) => [
-                Some((ClaimKind::Slug, org.slug.clone())),
-                org.reference.clone().map(|one| (ClaimKind::Reference, one)),
-            ],
+            Self::Organization(org) => {
+                // A slug is also found in lower case, so one with capitals must not hide another.
+                let slugs = BTreeSet::from([org.slug.clone(), org.slug.to_ascii_lowercase()])
+                    .into_iter()
+                    .map(|slug| (ClaimKind::Slug, slug));
+                return slugs.chain(org.reference.clone().map(|one| (ClaimKind::Reference, one))).collect();
+            }
             Self::Team(team) => [id(ClaimKind::TeamId, kept_id(&team.id)), None],
             Self::Member(member) => [id(ClaimKind::MembershipId, member.id), None],
             Self::Place(_) => [None, None],
