@@ -15,21 +15,13 @@ use orgs_model::{
     membership::Membership,
 };
 use orgs_tenant::{Query, System, boxed};
-use serde::{Deserialize, Serialize};
 
-use super::{Collector, FEWEST_IN_A_ROUND, Found, MAX_ROUNDS, Paging, Position};
+use super::paging::{Collector, FEWEST_IN_A_ROUND, Found, MAX_ROUNDS, Paging, Position, Window};
 use crate::Orgs;
 
 const ORGS_IN_A_WINDOW: u32 = 100;
 /// The user may be added to more of a window's organizations while it is being paged through.
 const MOST_IN_A_GROWN_WINDOW: u32 = 5000;
-
-/// A range of organizations' ids. An end that is not set is open.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Window {
-    after: Option<String>,
-    through: Option<String>,
-}
 
 /// One user's search.
 struct Search<'a> {

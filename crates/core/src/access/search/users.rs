@@ -8,7 +8,7 @@ use orgs_model::{
 use orgs_tenant::{Query, Scope, System, boxed};
 use serde::Deserialize;
 
-use super::{Collector, Found, MAX_ROUNDS, Paging, Position, malets::Window};
+use super::paging::{Collector, Found, MAX_ROUNDS, Paging, Position, Window};
 use crate::{
     Orgs,
     access::{Place, Resource},
