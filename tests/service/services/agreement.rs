@@ -172,7 +172,11 @@ impl World {
 async fn searches_batches_authorize_explain_access_and_the_front_door_agree() {
     // Without a poll, a membership that has run out stays stored.
     let (app, mut through_teams, mut expired) = (App::with(&["--no-dispatcher"]).await, 0, 0);
-    for seed in 0..if is_sharded_run() { 1 } else { 3 } {
+    for seed in 0..3 {
+        // A cluster is slow, so it gets only as many worlds as it takes to meet both cases.
+        if is_sharded_run() && through_teams > 0 && expired > 0 {
+            break;
+        }
         let mut random = StdRng::seed_from_u64(seed);
         let world = build(&app, seed, &mut random).await;
         let before = world.by_the_older_ways().await;
