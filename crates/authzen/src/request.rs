@@ -75,9 +75,9 @@ impl<Id> Subject<Id> {
 }
 
 impl Subject {
-    /// `None` for text that is nobody's id.
+    /// `None` for text that is no person's or API key's id.
     pub(crate) fn user(&self) -> Result<Option<UserId>, Failure> {
-        self.check_type().map(|()| UserId::vouched("subject.id", &self.id).ok())
+        self.check_type().map(|()| UserId::of_caller("subject.id", &self.id).ok())
     }
 }
 

@@ -89,6 +89,12 @@ impl Form {
         Ok(self.has(name).then_some(Some(chosen)))
     }
 
+    /// The ticked Malets, and those that were typed because the organization has more than a page offers.
+    pub(crate) fn malet_ids(&self) -> Vec<String> {
+        let typed = self.get("moreMaletIds").lines().map(str::trim).filter(|id| !id.is_empty());
+        self.all("maletIds").chain(typed).map(str::to_owned).collect()
+    }
+
     pub(crate) fn number(&self, name: &'static str) -> Result<Option<i32>> {
         let refuse = |_| Error::bad_input(name, format!("{name} must be a whole number."));
         self.filled(name).map(|text| text.parse().map_err(refuse)).transpose()

@@ -92,6 +92,12 @@ pub(crate) enum Notice {
     Released,
     #[strum(message = "Your suspension of the member is lifted. The directory's still stands.")]
     StillSuspended,
+    #[strum(message = "You are the key's sponsor now, and its secret works.")]
+    KeyAdopted,
+    #[strum(message = "The key is revoked. Its secrets no longer work.")]
+    KeyRevoked,
+    #[strum(message = "The webhooks that the key had set are switched off.")]
+    WebhooksSwitchedOff,
 }
 
 impl Notice {

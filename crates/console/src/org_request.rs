@@ -22,7 +22,7 @@ use crate::{
 /// The most that the core gives in one page.
 const MALETS_OFFERED: i32 = 500;
 
-const SECTIONS: [(&str, &str, Option<Permission>); 9] = [
+const SECTIONS: [(&str, &str, Option<Permission>); 10] = [
     ("", "Overview", None),
     ("/members", "Members", None),
     ("/invites", "Invitations", Some(Permission::ManageMembers)),
@@ -30,6 +30,7 @@ const SECTIONS: [(&str, &str, Option<Permission>); 9] = [
     ("/roles", "Roles", None),
     ("/directory", "Directory", Some(Permission::ManageMembers)),
     ("/webhooks", "Webhooks", Some(Permission::ManageWebhooks)),
+    ("/api-keys", "API keys", Some(Permission::ManageRoles)),
     ("/audit", "Audit log", Some(Permission::ViewAuditLogs)),
     ("/settings", "Settings", Some(Permission::ManageSettings)),
 ];

@@ -1,4 +1,4 @@
-//! Names for the user ids on a page, and links to those people.
+//! Names for the ids of the people and API keys on a page, and links to them.
 
 use std::collections::HashMap;
 
@@ -14,14 +14,14 @@ pub(crate) struct People {
 impl People {
     pub(crate) async fn among<'a>(request: &OrgRequest, users: impl IntoIterator<Item = &'a UserId>) -> Result<Self> {
         let users: Vec<_> = users.into_iter().collect();
-        Ok(Self {
-            names: request.orgs.names(&request.caller, request.org.id, &users).await?,
-            path: request.url("person"),
-        })
+        let mut names = request.orgs.names(&request.caller, request.org.id, &users).await?;
+        // A key can have any name, and must not pass for a person.
+        names.iter_mut().filter(|(id, _)| id.api_key().is_some()).for_each(|(_, name)| name.push_str(" (API key)"));
+        Ok(Self { names, path: request.url("person") })
     }
 
     pub(crate) async fn in_log(request: &OrgRequest, entries: &[AuditEntry]) -> Result<Self> {
-        let mut users: Vec<_> = entries.iter().filter_map(|entry| entry.event.actor_id.user()).collect();
+        let mut users: Vec<_> = entries.iter().filter_map(|entry| entry.event.actor_id.id()).collect();
         users.extend(entries.iter().filter_map(|entry| entry.event.target_user_id.as_ref()));
         Self::among(request, users).await
     }
@@ -32,7 +32,7 @@ impl People {
     }
 
     pub(crate) fn actor_name<'a>(&'a self, actor: &'a Actor) -> &'a str {
-        actor.user().map_or(actor.as_str(), |user| self.name(user))
+        actor.id().map_or(actor.as_str(), |user| self.name(user))
     }
 
     pub(crate) fn link(&self, user: &UserId) -> String {

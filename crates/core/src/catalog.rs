@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use bson::doc;
+use bson::{Document, doc};
 use orgs_model::{
     OrgId, Result,
+    api_key::ApiKey,
     custom_role::CustomRole,
     document::{ORG, Stored},
     membership::Membership,
@@ -16,7 +17,7 @@ use orgs_tenant::{Inspector, Query, boxed};
 use serde::Deserialize;
 
 pub use orgs_model::catalog::{
-    BUILT_IN, Catalog, Entries, Entry, Kind, Mistake, Name, PermissionId, PermissionSet, UNKNOWN, VerticalRole,
+    BUILT_IN, Catalog, Entries, Entry, Kind, Listing, Mistake, Name, PermissionId, PermissionSet, UNKNOWN, VerticalRole,
 };
 
 /// What holds one name.
@@ -44,6 +45,8 @@ struct Place {
     field: &'static str,
     /// An index that has every holder.
     index: &'static str,
+    /// A filter for the holders that count.
+    among: Document,
 }
 
 /// As much of any holder as the census reads. It has one of the two.
@@ -60,18 +63,21 @@ struct Holder {
 #[boxed]
 pub async fn census(inspector: &Inspector, catalog: &Catalog) -> Result<Census> {
     let mut census = Census::new();
-    let place = |sort, kind, field, index| Place { sort, kind, field, index };
+    let place = |sort, kind, field, index| Place { sort, kind, field, index, among: Document::new() };
     let members = place("member", Kind::VerticalRole, "verticalRole", "by_vertical_role");
     count::<Membership>(inspector, catalog, members, &mut census).await?;
     let roles = place("custom role", Kind::Permission, "permissions", "by_name");
     count::<CustomRole>(inspector, catalog, roles, &mut census).await?;
     count::<Team>(inspector, catalog, place("team", Kind::Permission, "permissions", "by_name"), &mut census).await?;
+    let keys =
+        Place { among: ApiKey::unrevoked(), ..place("API key", Kind::Permission, "permissions", "by_revocation") };
+    count::<ApiKey>(inspector, catalog, keys, &mut census).await?;
     count::<Subscription>(inspector, catalog, place("webhook", Kind::Event, "events", "by_org"), &mut census).await?;
     Ok(census)
 }
 
 async fn count<T: Stored>(inspector: &Inspector, catalog: &Catalog, place: Place, census: &mut Census) -> Result<()> {
-    let Place { sort, kind, field, index } = place;
+    let Place { sort, kind, field, index, mut among } = place;
     let known = catalog.entries(kind);
     let unknown = doc! { "$gt": "", "$nin": Vec::from_iter(known.iter().map(|entry| entry.name.as_str())) };
     let filter = if kind == Kind::VerticalRole {
@@ -79,7 +85,8 @@ async fn count<T: Stored>(inspector: &Inspector, catalog: &Catalog, place: Place
     } else {
         doc! { "$elemMatch": unknown }
     };
-    let query = Query::from(doc! { field: filter }).using(index).only(doc! { "_id": 0, ORG: 1, field: 1 });
+    among.insert(field, filter);
+    let query = Query::from(among).using(index).only(doc! { "_id": 0, ORG: 1, field: 1 });
     let note = |holder: Holder| {
         let names = holder.vertical_role.into_iter().chain(holder.permissions);
         for name in names.filter(|name| known.get(name).is_none()) {

@@ -57,7 +57,7 @@ impl Orgs {
         // make everyone else's changes lose.
         let actor = || Actor::User(user.clone());
         if let Some(access) = access
-            && access.grants.membership.with_identity(&caller.identity()).is_some()
+            && access.rights.membership().is_some_and(|own| own.with_identity(&caller.identity()).is_some())
         {
             let org = access.org.id;
             self.tenants
@@ -96,7 +96,10 @@ impl Orgs {
     async fn context_in(&self, caller: &Caller, org: Option<OrgId>) -> Result<Option<MembershipWithOrg>> {
         let Some(org) = org else { return Ok(None) };
         let access = self.tenants.access(caller, org, Requirement::Membership).await?;
-        Ok(Some(MembershipWithOrg { membership: Arc::clone(&access.grants.membership), organization: access.org }))
+        Ok(access
+            .rights
+            .membership()
+            .map(|own| MembershipWithOrg { membership: Arc::clone(own), organization: access.org }))
     }
 }
 

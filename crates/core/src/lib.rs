@@ -7,12 +7,13 @@
 //! Imports point down this list, and never in a circle:
 //!
 //! - `cascade`: the operations that change several features at once.
-//! - The features. `membership`, `malet`, `mail` and `quota` serve the others.
+//! - The features. `membership`, `invitation`, `malet`, `mail` and `quota` serve the others.
 //! - `service`, and what it reaches other servers with: `links`, `dns` and `sender`. `observer` is told how that goes.
 //!
 //! Each feature re-exports its values from `orgs_model`, so that a way in needs only this crate.
 
 pub mod access;
+pub mod api_key;
 pub mod audit;
 mod cascade;
 pub mod catalog;
@@ -44,9 +45,9 @@ pub use cascade::{ErasureAnswer, GroupEdit, Joinable, MemberPatch};
 pub use links::LinkAddresses;
 pub use observer::Observer;
 pub use orgs_model::{
-    Actor, AuditEventId, Caller, CustomRoleId, DeliveryId, Dependency, DirectoryGroupId, DirectoryUserId, Email,
-    EncryptionKeys, Error, InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason, Result,
-    SubscriptionId, TeamId, Timestamp, UserId, text,
+    Actor, ApiKeyId, AuditEventId, Caller, CustomRoleId, DeliveryId, Dependency, DirectoryGroupId, DirectoryUserId,
+    Email, EncryptionKeys, Error, InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason,
+    Result, SubscriptionId, TeamId, Timestamp, UserId, text,
 };
 pub use orgs_tenant::{
     Clock, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, Sharded,

@@ -2,12 +2,17 @@
 
 use std::sync::Arc;
 
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Actor, Caller, Error, MaletId, OrgId, Reason, Result, UserId, access::Requirement, audit::AuditEventType,
-    organization::Organization,
+    Actor, Caller, Error, MaletId, OrgId, Reason, Result, UserId,
+    access::Requirement,
+    audit::AuditEventType,
+    organization::{Organization, Visibility},
 };
-use orgs_tenant::{By, Direction, Draft, Intent, Page, PageRequest, Query, Reader, System, Tenants, boxed};
+use orgs_tenant::{
+    Access, By, Direction, Draft, Intent, Page, PageRequest, Query, Reader, Scope, System, Tenants, boxed,
+};
 use serde_json::json;
 
 use crate::Orgs;
@@ -48,10 +53,7 @@ impl Orgs {
         record: Option<&Malet>,
         said: Option<&str>,
     ) -> Result<Option<Arc<Organization>>> {
-        match owning_organization(record, said) {
-            Some(org) => self.tenants.organization(Reader::Caller(caller), org).await,
-            None => Ok(None),
-        }
+        self.malet_organizations(caller, &[(record, said)]).await?.pop().unwrap_or(Ok(None))
     }
 
     /// Finds the organizations of several Malets. The result has one entry per Malet, in the same order.
@@ -64,15 +66,28 @@ impl Orgs {
         let owners: Vec<_> = malets.iter().map(|&(record, said)| owning_organization(record, said)).collect();
         let ids: Vec<_> = owners.iter().flatten().copied().collect();
         let visible = self.tenants.organizations_among(caller, &ids).await?;
-        Ok(owners.into_iter().map(|id| id.and_then(|id| visible.get(&id)).cloned().unwrap_or(Ok(None))).collect())
+        let key = match caller.api_key() {
+            Some(id) => self.tenants.active_api_key(id).await?,
+            None => None,
+        };
+        // A key for some Malets does not learn which others its private organization owns.
+        let is_out_of_reach =
+            |record: Option<&Malet>| key.as_ref().zip(record).is_some_and(|(key, malet)| !key.reaches(Some(&malet.id)));
+        let each = owners.into_iter().zip(malets).map(|(id, &(record, _))| {
+            let org = id.and_then(|id| visible.get(&id)).cloned().unwrap_or(Ok(None))?;
+            Ok(org.filter(|org| org.visibility == Visibility::Public || !is_out_of_reach(record)))
+        });
+        Ok(each.collect())
     }
 
-    /// For the owning user, or a member of the owning organization.
+    /// For the owning user, and for whoever may read about the Malet in the owning organization.
     pub async fn malet_owner(&self, caller: &Caller, malet: &Malet) -> Result<Option<Owner>> {
         let Some(user) = &caller.user else { return Ok(None) };
         Ok(match malet.organization_id {
             // An import stores members and Malets before their organization.
-            Some(org) if self.tenants.viewer_membership(caller, org).await?.is_some() => {
+            Some(org)
+                if self.tenants.base_rights(caller, org).await?.is_some_and(|own| own.reaches(Some(&malet.id))) =>
+            {
                 self.tenants.organization(Reader::Caller(caller), org).await?.map(|_| Owner::Organization(org))
             }
             Some(_) => None,
@@ -87,13 +102,12 @@ impl Orgs {
         org: &Arc<Organization>,
         page: &PageRequest,
     ) -> Result<Page<Arc<Malet>>> {
-        let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
-        Ok(access
-            .scope
-            .page(Query::default().using("by_org"), page)
-            .await?
-            .with_total(Some(org.malets_count))
-            .map(Arc::new))
+        let Access { scope, rights, .. } = self.tenants.access_to(caller, org, Requirement::Belonging).await?;
+        let (query, total) = match rights.api_key().and_then(|key| key.malet_ids.as_ref()) {
+            Some(own) => (Query::from(doc! { "_id": { "$in": own } }), None),
+            None => (Query::default(), Some(org.malets_count)),
+        };
+        Ok(scope.page(query.using("by_org"), page).await?.with_total(total).map(Arc::new))
     }
 }
 
@@ -138,6 +152,22 @@ pub(crate) async fn named(tenants: &Tenants, text: &str) -> Result<Option<Arc<Ma
         }
     }
     Ok(None)
+}
+
+/// The Malets that a `maletIds` argument names, in the order of their ids. The organization must own each.
+pub(crate) async fn owned_among(scope: &Scope, wanted: &[String]) -> Result<Vec<MaletId>> {
+    let spellings = wanted.iter().map(|id| MaletId::spellings("maletIds", id)).collect::<Result<Vec<_>>>()?;
+    let found = scope.by_ids::<Malet>(&spellings.concat()).await?;
+    let own = |(spellings, typed): (Vec<MaletId>, &String)| {
+        let foreign = || {
+            Error::bad_input("maletIds", format!("The organization does not own the Malet \"{typed}\". Leave it out."))
+        };
+        spellings.into_iter().find(|id| found.iter().any(|malet| malet.id == *id)).ok_or_else(foreign)
+    };
+    let mut ids = spellings.into_iter().zip(wanted).map(own).collect::<Result<Vec<_>>>()?;
+    ids.sort();
+    ids.dedup();
+    Ok(ids)
 }
 
 /// Whether the Malet is registered to someone else.

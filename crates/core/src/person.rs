@@ -7,6 +7,7 @@ use futures_util::future::try_join_all;
 use orgs_model::{
     Caller, Email, Error, OrgId, Patch, Permission, Result, UserId,
     access::Requirement,
+    api_key::ApiKey,
     membership::Membership,
     organization::Organization,
     person::{MemberSearch, Profile, shown_name},
@@ -40,19 +41,19 @@ impl Orgs {
         typed: &str,
         request: &PageRequest,
     ) -> Result<Page<Arc<Membership>>> {
-        let Access { scope, grants, .. } = self.tenants.access_to(caller, org, Requirement::Membership).await?;
+        let Access { scope, rights, .. } = self.tenants.access_to(caller, org, Requirement::Membership).await?;
         let Some(mut search) = text::lines("search", typed, MAX_SEARCH)?.map(|search| MemberSearch::new(&search))
         else {
             return self.members_page(caller, org, None, request).await;
         };
-        let may_see_addresses = grants.allows(Permission::ManageMembers);
+        let may_see_addresses = rights.allows(Permission::ManageMembers);
 
         // Neither of these need be in the index.
         let mut named = Vec::new();
         if UserId::spellings("search", typed).is_ok() {
             named.extend(scope.member_named("search", typed).await?);
         }
-        named.extend(Some(grants.membership).filter(|own| !may_see_addresses && search.finds_address_of(own)));
+        named.extend(rights.membership().cloned().filter(|own| !may_see_addresses && search.finds_address_of(own)));
         named.dedup_by_key(|member| member.id);
 
         let samples: Vec<_> = search.rivals().iter().map(|term| sample_size(&scope, term)).collect();
@@ -76,20 +77,25 @@ impl Orgs {
         if member.email.is_none() {
             return Ok(None);
         }
-        let reader = self.tenants.viewer_grants(caller, member.organization_id).await?;
-        Ok(reader.and_then(|reader| member.email_for(&reader).cloned()))
+        let reader = self.tenants.viewer_rights(caller, member.organization_id).await?;
+        Ok(reader.and_then(|reader| reader.email_of(member).cloned()))
     }
 
-    /// The names that these users, present or former members, have shared. For members and staff.
+    /// The names that these users, present or former members, have shared, and the names of the API keys among them.
+    /// For members and staff.
     #[boxed]
     pub async fn names(&self, caller: &Caller, org: OrgId, users: &[&UserId]) -> Result<HashMap<UserId, String>> {
         let scope = match self.tenants.staff_scope(caller, org) {
             Some(scope) => scope,
             None => self.tenants.access(caller, org, Requirement::Membership).await?.scope,
         };
-        let keys: Vec<_> = users.iter().map(|user| Membership::key_of(org, user)).collect();
-        let profiles = scope.by_ids::<Profile>(&keys).await?;
-        Ok(profiles.iter().filter_map(|profile| Some((profile.user_id.clone(), profile.name.clone()?))).collect())
+        let (api_keys, people): (Vec<&UserId>, Vec<&UserId>) = users.iter().partition(|id| id.api_key().is_some());
+        let people: Vec<_> = people.iter().map(|user| Membership::key_of(org, user)).collect();
+        let api_keys: Vec<_> = api_keys.iter().filter_map(|id| id.api_key()).collect();
+        let (profiles, api_keys) =
+            tokio::try_join!(scope.by_ids::<Profile>(&people), scope.by_ids::<ApiKey>(&api_keys))?;
+        let of_people = profiles.iter().filter_map(|profile| Some((profile.user_id.clone(), profile.name.clone()?)));
+        Ok(of_people.chain(api_keys.iter().map(|key| (key.id.into(), key.name.clone()))).collect())
     }
 }
 

@@ -1,9 +1,11 @@
-use std::{net::SocketAddr, sync::Arc};
+use std::{collections::HashMap, net::SocketAddr, sync::Arc};
 
 use orgs_model::{
-    EncryptionKeys, OrgId, Result, Timestamp, UserId, catalog::Catalog, platform_event::Service, webhook::AddressPolicy,
+    ApiKeyId, EncryptionKeys, OrgId, Result, Timestamp, UserId, catalog::Catalog, platform_event::Service,
+    webhook::AddressPolicy,
 };
 use orgs_tenant::{By, Clock, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
+use parking_lot::Mutex;
 use secrecy::SecretString;
 
 use crate::{
@@ -48,7 +50,7 @@ pub enum DeletePolicy {
     Strict,
 }
 
-/// The service. It remembers nothing between requests, so any number may run on one database.
+/// The service. No answer rests on anything that it remembers, so any number may run on one database.
 pub struct Orgs {
     pub(crate) config: Config,
     pub(crate) tenants: Tenants,
@@ -56,6 +58,8 @@ pub struct Orgs {
     pub(crate) dns: Dns,
     /// Lets one request at a time change a user's name, so that all their organizations end up with the same.
     pub(crate) renamings: KeyedSemaphore<UserId>,
+    /// When each API key was used here, until that is stored.
+    pub(crate) key_uses: Mutex<HashMap<(OrgId, ApiKeyId), Timestamp>>,
 }
 
 impl Orgs {
@@ -75,10 +79,8 @@ impl Orgs {
             patience: config.patience,
         })
         .await?;
-        Ok((
-            Self { dns: Dns::new(config.dns_server), renamings: KeyedSemaphore::new(1), config, tenants, links },
-            system,
-        ))
+        let (dns, renamings) = (Dns::new(config.dns_server), KeyedSemaphore::new(1));
+        Ok((Self { config, tenants, links, dns, renamings, key_uses: Mutex::default() }, system))
     }
 
     pub fn now(&self) -> Timestamp {

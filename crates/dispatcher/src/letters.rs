@@ -31,6 +31,19 @@ pub(crate) fn word(mail: &Mail, letter: &Letter, console_url: &str, now: Timesta
             let outlook = "It gets no events until you switch it on again.".into();
             (format!("The webhook “{name}” was switched off"), vec![fact, outlook])
         }
+        News::ApiKeysPaused { names, sponsor } => {
+            let names: Vec<_> = names.iter().map(|name| format!("“{name}”")).collect();
+            let fact = format!(
+                "{sponsor} can no longer act as an admin of {org}, so each API key that they sponsored is paused: {}.",
+                names.join(", ")
+            );
+            let outlook = "Whatever uses a paused key is refused. Rotate the key to resume it with a new secret, or adopt it to keep the secret that they know.".into();
+            let subject = match &names[..] {
+                [only] => format!("The API key {only} was paused"),
+                several => format!("{} API keys of {org} were paused", several.len()),
+            };
+            (subject, vec![fact, outlook])
+        }
     };
     let (action, link, footer) = match &letter.news {
         News::Invited { token, .. } => (
@@ -42,6 +55,11 @@ pub(crate) fn word(mail: &Mail, letter: &Letter, console_url: &str, now: Timesta
             "See its deliveries",
             format!("{console_url}/org/{}/webhooks/{id}", letter.organization_slug),
             format!("You get this as an owner or admin of {org}. Its settings can switch e-mail notifications off."),
+        ),
+        News::ApiKeysPaused { .. } => (
+            "See the API keys",
+            format!("{console_url}/org/{}/api-keys", letter.organization_slug),
+            format!("You get this as an owner of {org}. Its settings can switch e-mail notifications off."),
         ),
     };
     let date = UNIX_EPOCH + Duration::from_millis(now.millis().try_into().unwrap_or_default());

@@ -9,11 +9,14 @@ use crate::UserId;
 const SYSTEM: &str = "system";
 const DIRECTORY: &str = "directory";
 
-/// The author of an audit event. It is stored, hashed and shown as one string: a user's id, `system` or `directory`.
+/// The author of an audit event. It is stored, hashed and shown as one string: a user's id, an API key's id, `system` or
+/// `directory`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize)]
 #[serde(from = "UserId")]
 pub enum Actor {
     User(UserId),
+    /// An API key, by its id.
+    ApiKey(UserId),
     /// This service itself, or another service that holds a service's token.
     System,
     /// A company's directory, through SCIM.
@@ -25,6 +28,14 @@ impl Actor {
     pub fn user(&self) -> Option<&UserId> {
         match self {
             Self::User(user) => Some(user),
+            Self::ApiKey(_) | Self::System | Self::Directory => None,
+        }
+    }
+
+    /// The id of the person or of the API key.
+    pub fn id(&self) -> Option<&UserId> {
+        match self {
+            Self::User(id) | Self::ApiKey(id) => Some(id),
             Self::System | Self::Directory => None,
         }
     }
@@ -36,7 +47,7 @@ impl Actor {
 
     pub fn as_str(&self) -> &str {
         match self {
-            Self::User(user) => user.as_str(),
+            Self::User(id) | Self::ApiKey(id) => id.as_str(),
             Self::System => SYSTEM,
             Self::Directory => DIRECTORY,
         }
@@ -49,6 +60,7 @@ impl From<UserId> for Actor {
         match id.as_str() {
             SYSTEM => Self::System,
             DIRECTORY => Self::Directory,
+            _ if id.api_key().is_some() => Self::ApiKey(id),
             _ => Self::User(id),
         }
     }
@@ -81,6 +93,13 @@ mod tests {
 
     #[test]
     fn no_person_can_have_the_name_of_another_kind_of_actor() {
-        assert!(UserId::vouched("id", SYSTEM).is_err() && UserId::vouched("id", DIRECTORY).is_err());
+        let (key, in_capitals) = ("apikey_0123456789abcdef01234567", "apikey_0123456789ABCDEF01234567");
+        for name in [SYSTEM, DIRECTORY, key, in_capitals] {
+            assert!(UserId::vouched("id", name).is_err(), "{name}");
+            assert_eq!(UserId::of_caller("id", name).is_ok(), name == key);
+        }
+        for name in ["apikey_", "apikey_ada", "apikey_0123456789abcdef012345678"] {
+            assert!(Actor::from(UserId::vouched("id", name).unwrap()).user().is_some());
+        }
     }
 }

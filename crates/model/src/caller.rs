@@ -1,18 +1,21 @@
 use crate::{
-    Email, Error, OrgId, Result, UserId,
+    ApiKeyId, Email, Error, OrgId, Reason, Result, UserId,
+    api_key::SecretHash,
     person::{Identity, shown_name},
 };
 
 /// What the gateway or the identity provider says about a request.
 #[derive(Clone, Debug, Default)]
 pub struct Caller {
-    /// `None` is anonymous.
+    /// A person or an API key. `None` is anonymous.
     pub user: Option<UserId>,
     /// The organization that the client is working in: a claim, never proof of membership.
     pub claimed_org: Option<OrgId>,
     pub email: Option<Email>,
     pub name: Option<String>,
     pub privileged: bool,
+    /// The secret that an API key has shown to this service. Each check asks again whether it still works.
+    pub secret: Option<SecretHash>,
 }
 
 impl Caller {
@@ -26,11 +29,27 @@ impl Caller {
             email: email.map(Email::vouched),
             name: name.and_then(shown_name),
             privileged: is_staff,
+            secret: None,
         })
     }
 
+    /// A key has no name or address of a person, and is never staff.
+    pub fn of_api_key(id: ApiKeyId, claimed_org: Option<OrgId>) -> Self {
+        Self { user: Some(id.into()), claimed_org, ..Self::default() }
+    }
+
+    /// The id of the person or of the API key.
     pub fn signed_in(&self) -> Result<&UserId> {
         self.user.as_ref().ok_or(Error::Unauthenticated)
+    }
+
+    /// The caller's id, for what no API key may do.
+    pub fn person(&self) -> Result<&UserId> {
+        if self.api_key().is_some() { Err(Error::forbidden(Reason::PersonRequired)) } else { self.signed_in() }
+    }
+
+    pub fn api_key(&self) -> Option<ApiKeyId> {
+        self.user.as_ref()?.api_key()
     }
 
     /// What of it is fit to keep.

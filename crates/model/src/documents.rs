@@ -4,6 +4,7 @@
 use bson::RawDocument;
 
 use crate::{
+    api_key::ApiKey,
     audit::AuditEvent,
     custom_role::CustomRole,
     directory::{Directory, DirectoryGroup, DirectoryUser, GroupMember, PendingRecords},
@@ -66,6 +67,7 @@ documents![
     Domain,
     Malet,
     Subscription,
+    ApiKey,
     Invitation,
     Membership,
     Profile,

@@ -108,6 +108,65 @@ own_ids!(
     TeamId
 );
 
+/// `apikey_` and 24 hex digits in lower case. It stands wherever a caller's [`UserId`] does. MongoDB has the digits alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct ApiKeyId(ObjectId);
+
+impl ApiKeyId {
+    const PREFIX: &str = "apikey_";
+    /// Below every id that is made.
+    pub const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
+
+    /// Text of any other shape gives an id that names nothing, so it is answered like any unknown id.
+    pub fn named(text: &str) -> Self {
+        Self::exact(without_invisibles(text).trim()).unwrap_or(Self::LOWEST)
+    }
+
+    fn exact(text: &str) -> Option<Self> {
+        Self::of_digits(text.strip_prefix(Self::PREFIX)?)
+    }
+
+    pub(crate) fn of_digits(digits: &str) -> Option<Self> {
+        ObjectId::parse_str(digits).ok().filter(|_| !digits.bytes().any(|digit| digit.is_ascii_uppercase())).map(Self)
+    }
+
+    pub(crate) fn digits(self) -> String {
+        self.0.to_hex()
+    }
+}
+
+impl fmt::Display for ApiKeyId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(Self::PREFIX)?;
+        write_hex(self.0, f)
+    }
+}
+
+impl From<ObjectId> for ApiKeyId {
+    fn from(id: ObjectId) -> Self {
+        Self(id)
+    }
+}
+
+impl From<ApiKeyId> for ObjectId {
+    fn from(id: ApiKeyId) -> Self {
+        id.0
+    }
+}
+
+impl From<ApiKeyId> for Bson {
+    fn from(id: ApiKeyId) -> Self {
+        Self::ObjectId(id.0)
+    }
+}
+
+impl From<ApiKeyId> for UserId {
+    fn from(id: ApiKeyId) -> Self {
+        Self(id.to_string())
+    }
+}
+
 macro_rules! foreign_ids {
     ($($name:ident: $max_bytes:literal),*) => {$(
         #[doc = concat!("An id made by another service: opaque text of 1 to ", $max_bytes, " bytes.")]
@@ -168,13 +227,28 @@ impl UserId {
         Self(String::new())
     }
 
-    /// An id that a gateway or a service vouches for. It is not repaired, since it could become someone else's.
+    /// The API key that this id names, unless it is a person's.
+    pub fn api_key(&self) -> Option<ApiKeyId> {
+        ApiKeyId::exact(&self.0)
+    }
+
+    /// The id of a person or of an API key, as a gateway or a service gives it.
+    pub fn of_caller(field: &'static str, text: &str) -> Result<Self> {
+        let id = Self::exact(field, text)?;
+        if id.api_key().is_some() { Ok(id) } else { id.of_person(field) }
+    }
+
+    /// A person's id that a gateway or a service vouches for. It is not repaired, since it could become someone else's.
     pub fn vouched(field: &'static str, text: &str) -> Result<Self> {
         Self::exact(field, text)?.of_person(field)
     }
 
     /// Refuses what no person can be.
     pub fn of_person(self, field: &'static str) -> Result<Self> {
+        let digits = self.0.strip_prefix(ApiKeyId::PREFIX);
+        if digits.is_some_and(|digits| ObjectId::parse_str(digits).is_ok()) {
+            return Err(Error::bad_input(field, format!("{field} has the shape of an API key's id. Name a person.")));
+        }
         if Actor::from(self.clone()).user().is_none() || is_blank(&self.0) {
             return Err(Error::bad_input(
                 field,

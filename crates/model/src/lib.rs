@@ -4,6 +4,7 @@
 
 pub mod access;
 mod actor;
+pub mod api_key;
 pub mod audit;
 mod caller;
 pub mod catalog;
@@ -46,8 +47,8 @@ pub use caller::Caller;
 pub use encryption::{EncryptionKeys, KeyError, Sealed};
 pub use error::{Dependency, Error, Reason, Result};
 pub use id::{
-    AuditEventId, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryId, DirectoryUserId, IdSource, InvitationId,
-    MaletId, MembershipId, SubscriptionId, TeamId, UserId,
+    ApiKeyId, AuditEventId, CustomRoleId, DeliveryId, DirectoryGroupId, DirectoryId, DirectoryUserId, IdSource,
+    InvitationId, MaletId, MembershipId, SubscriptionId, TeamId, UserId,
 };
 pub use org_id::OrgId;
 pub use permission::Permission;

@@ -42,6 +42,15 @@ pub enum Topic {
     Invitation(InvitationId),
     WebhookFailing(Notice),
     WebhookDisabled(Notice),
+    ApiKeysPaused(PauseNotice),
+}
+
+/// Tells one owner about the API keys that were paused when one sponsor fell.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PauseNotice {
+    pub sponsor_id: UserId,
+    pub user_id: UserId,
 }
 
 /// Tells one manager about one webhook.

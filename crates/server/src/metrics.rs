@@ -25,6 +25,7 @@ const LINKS: [Dependency; 4] = [Dependency::Payments, Dependency::Alerts, Depend
 #[derive(Clone, Copy, strum::IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Check {
+    ApiKey,
     Authorize,
     Authzen,
     FrontDoor,

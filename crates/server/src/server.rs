@@ -131,7 +131,12 @@ impl Server {
     pub async fn stop(&mut self) {
         self.app.stopping.cancel();
         let deliveries = futures_util::future::OptionFuture::from(self.app.dispatcher.as_ref().map(Dispatcher::stop));
-        let drained = async { tokio::join!(&mut self.serving, deliveries) };
+        let drained = async {
+            let _ = tokio::join!(&mut self.serving, deliveries);
+            if let Err(error) = self.app.orgs.store_api_key_uses(&self.app.system).await {
+                tracing::warn!(cause = error.detail(), "the last uses of API keys are lost");
+            }
+        };
         if tokio::time::timeout(self.drain_within, drained).await.is_err() {
             tracing::warn!("stopped with work still in flight");
         }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use orgs_admission::ticket;
 use orgs_model::{
-    Caller, Error, OrgId, OrgRole, Result, UserId,
-    access::{Grants, Requirement},
+    ApiKeyId, Caller, Error, OrgId, OrgRole, Result, UserId,
+    access::{Grants, Requirement, Rights},
+    api_key::{ApiKey, SecretHash},
     custom_role::CustomRole,
     membership::Membership,
     organization::Organization,
@@ -18,18 +19,18 @@ use crate::{Scope, Tenants, database::ById, report};
 /// A passed permission check.
 pub struct Access {
     pub org: Arc<Organization>,
-    pub grants: Grants,
+    pub rights: Rights,
     pub scope: Scope,
 }
 
 impl Access {
     /// From here on the request counts against the organization's share of this instance. An owner's does not, so that
     /// members cannot lock their owner out.
-    fn new(org: Arc<Organization>, grants: Grants, scope: Scope) -> Result<Self> {
-        if grants.membership.role != OrgRole::Owner {
+    fn new(org: Arc<Organization>, rights: Rights, scope: Scope) -> Result<Self> {
+        if rights.role() != Some(OrgRole::Owner) {
             ticket::count_against(org.id).map_err(Error::overloaded)?;
         }
-        Ok(Self { org, grants, scope })
+        Ok(Self { org, rights, scope })
     }
 }
 
@@ -38,9 +39,10 @@ impl Tenants {
     pub async fn access(&self, caller: &Caller, org: OrgId, requirement: Requirement) -> Result<Access> {
         report::organization(org);
         let scope = Scope::unchecked(self, org);
-        let (found, grants) = tokio::try_join!(scope.organization(), scope.grants(caller.signed_in()?))?;
+        caller.signed_in()?;
+        let (found, rights) = tokio::try_join!(scope.organization(), scope.rights(caller))?;
         // A deleted organization's memberships outlive it until they are purged.
-        Access::new(found.ok_or_else(|| requirement.refusal())?, requirement.check(grants)?, scope)
+        Access::new(found.ok_or_else(|| requirement.refusal())?, requirement.check(rights)?, scope)
     }
 
     /// Checks the caller's right in an organization that this request has already read.
@@ -52,7 +54,8 @@ impl Tenants {
         requirement: Requirement,
     ) -> Result<Access> {
         let scope = Scope::unchecked(self, org.id);
-        Access::new(org.clone(), requirement.check(scope.grants(caller.signed_in()?).await?)?, scope)
+        caller.signed_in()?;
+        Access::new(org.clone(), requirement.check(scope.rights(caller).await?)?, scope)
     }
 
     /// Finds a document by its id alone, and checks the caller's right in its organization. If they fall short, the
@@ -78,14 +81,32 @@ impl Tenants {
         caller.is_staff().then(|| Scope::unchecked(self, org))
     }
 
-    /// The caller's own membership; `None` for a stranger.
+    /// The caller's own rights; `None` for a stranger.
+    #[boxed]
+    pub async fn viewer_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<Rights>> {
+        Scope::unchecked(self, org).rights(caller).await
+    }
+
+    /// The caller's rights without any custom role or team. That is enough to tell whether they may read what members may.
+    #[boxed]
+    pub async fn base_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<Rights>> {
+        let scope = Scope::unchecked(self, org);
+        match &caller.user {
+            Some(user) if user.api_key().is_none() => {
+                Ok(scope.acting_membership(user).await?.map(|member| Rights::Member(scope.base_grants(member))))
+            }
+            _ => Box::pin(scope.rights(caller)).await,
+        }
+    }
+
+    /// The caller's own membership; `None` for a stranger or an API key.
     #[boxed]
     pub async fn viewer_membership(&self, caller: &Caller, org: OrgId) -> Result<Option<Arc<Membership>>> {
         let Some(user) = &caller.user else { return Ok(None) };
         Scope::unchecked(self, org).acting_membership(user).await
     }
 
-    /// The caller's own grants; `None` for a stranger.
+    /// The caller's own grants; `None` for a stranger or an API key.
     #[boxed]
     pub async fn viewer_grants(&self, caller: &Caller, org: OrgId) -> Result<Option<Grants>> {
         let Some(user) = &caller.user else { return Ok(None) };
@@ -104,20 +125,42 @@ impl Tenants {
 }
 
 impl Scope {
+    async fn rights(&self, caller: &Caller) -> Result<Option<Rights>> {
+        let Some(id) = &caller.user else { return Ok(None) };
+        self.rights_of(id, caller.secret.as_ref()).await
+    }
+
+    /// What a decision about this person or API key rests on. A key that has shown a secret must still accept it.
+    pub(crate) async fn rights_of(&self, id: &UserId, secret: Option<&SecretHash>) -> Result<Option<Rights>> {
+        match id.api_key() {
+            Some(key) => Box::pin(self.rights_of_key(key, secret)).await,
+            None => Ok(self.grants(id).await?.map(Rights::Member)),
+        }
+    }
+
+    async fn rights_of_key(&self, id: ApiKeyId, secret: Option<&SecretHash>) -> Result<Option<Rights>> {
+        let (found, now) = (self.by_id::<ApiKey>(id).await?, self.tenants().now());
+        Ok(found.filter(|key| secret.map_or(key.is_active(now), |hash| key.accepts(hash, now))).map(Rights::ApiKey))
+    }
+
     /// What a decision about this user rests on, in at most four reads whatever their roles and teams.
-    pub(crate) async fn grants(&self, user: &UserId) -> Result<Option<Grants>> {
+    async fn grants(&self, user: &UserId) -> Result<Option<Grants>> {
         let Some(membership) = self.acting_membership(user).await? else { return Ok(None) };
         self.grants_still_held(membership).await
     }
 
-    /// As much of a user's grants as a [`Requirement`] needs. A manager's roles and teams add nothing, so others cannot slow a manager's
+    /// As much of a caller's rights as a [`Requirement`] needs. A manager's roles and teams add nothing, so others cannot slow a manager's
     /// changes by heaping those on them.
-    pub(crate) async fn grants_for_change(&self, user: &UserId) -> Result<Option<Grants>> {
-        match self.acting_membership(user).await? {
-            Some(membership) if membership.role.manages() => Ok(Some(self.base_grants(membership))),
-            Some(membership) => self.grants_still_held(membership).await,
-            None => Ok(None),
+    pub(crate) async fn rights_for_change(&self, caller: &Caller) -> Result<Option<Rights>> {
+        if let Some(key) = caller.api_key() {
+            return Box::pin(self.rights_of_key(key, caller.secret.as_ref())).await;
         }
+        let grants = match self.acting_membership(caller.signed_in()?).await? {
+            Some(membership) if membership.role.manages() => Some(self.base_grants(membership)),
+            Some(membership) => self.grants_still_held(membership).await?,
+            None => None,
+        };
+        Ok(grants.map(Rights::Member))
     }
 
     async fn grants_still_held(&self, membership: Arc<Membership>) -> Result<Option<Grants>> {

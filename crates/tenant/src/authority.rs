@@ -7,6 +7,7 @@ use crate::{DirectoryAccess, HeldInvitation, System};
 /// On whose authority a change is made.
 #[derive(Clone, Copy)]
 pub enum By<'a> {
+    /// A member, or one of the organization's API keys.
     Member(&'a Caller, Requirement),
     /// A member who leaves, which even a suspended organization allows.
     Leaver(&'a Caller),
@@ -26,11 +27,10 @@ impl<'a> By<'a> {
 
     pub(crate) fn actor(self) -> Result<Actor> {
         match self {
-            Self::Member(caller, _)
-            | Self::Leaver(caller)
-            | Self::TokenHolder(caller, _)
-            | Self::Colleague(caller)
-            | Self::Staff(caller) => caller.signed_in().cloned().map(Actor::User),
+            Self::Member(caller, _) => caller.signed_in().cloned().map(Actor::from),
+            Self::Leaver(caller) | Self::TokenHolder(caller, _) | Self::Colleague(caller) | Self::Staff(caller) => {
+                caller.person().cloned().map(Actor::User)
+            }
             Self::Directory(_) => Ok(Actor::Directory),
             Self::System(_) => Ok(Actor::System),
         }

@@ -8,7 +8,7 @@ use orgs_store::boxed;
 use crate::{Reader, Scope, Tenants, report};
 
 impl Tenants {
-    /// What decides whether `user` may do something in the organization or on one of its Malets; `None` for a stranger.
+    /// What decides whether `user`, a person or an API key, may do something in the organization or on one of its Malets; `None` for a stranger.
     ///
     /// Anyone may ask about themselves, since a stranger learns only that they are one. About others it takes
     /// MANAGE_ROLES.
@@ -22,17 +22,18 @@ impl Tenants {
     ) -> Result<Option<Decision>> {
         report::organization(org);
         let scope = Scope::unchecked(self, org);
-        let user = match reader {
+        let (user, secret) = match reader {
             Reader::Caller(caller) if caller.signed_in()?.as_str() != user => {
                 self.access(caller, org, Requirement::Permission(Permission::ManageRoles)).await?;
-                let named = if UserId::spellings("userId", user).is_ok() {
-                    scope.member_named("userId", user).await?
-                } else {
-                    None
+                let named = match UserId::pasted("userId", user) {
+                    Ok(key) if key.api_key().is_some() => Some(key),
+                    _ if UserId::spellings("userId", user).is_err() => None,
+                    _ => scope.member_named("userId", user).await?.map(|member| member.user_id.clone()),
                 };
-                named.map(|member| member.user_id.clone())
+                (named, None)
             }
-            _ => UserId::vouched("userId", user).ok(),
+            Reader::Caller(caller) => (caller.user.clone(), caller.secret.as_ref()),
+            Reader::System(_) => (UserId::of_caller("userId", user).ok(), None),
         };
         let Some(user) = user else { return Ok(None) };
         let target = async {
@@ -40,7 +41,7 @@ impl Tenants {
             let Ok(malet) = MaletId::exact("maletId", malet) else { return Ok(Target::ForeignMalet) };
             Ok(scope.by_id::<Malet>(malet).await?.map_or(Target::ForeignMalet, |malet| Target::Malet(malet.id.clone())))
         };
-        let (found, grants, target) = tokio::try_join!(scope.standing(), scope.grants(&user), target)?;
-        Ok(found.zip(grants).map(|(org, grants)| Decision { org, grants, target }))
+        let (found, rights, target) = tokio::try_join!(scope.standing(), scope.rights_of(&user, secret), target)?;
+        Ok(found.zip(rights).map(|(org, rights)| Decision { org, rights, target }))
     }
 }

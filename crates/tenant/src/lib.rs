@@ -1,7 +1,7 @@
 //! The kernel: it holds the database, and hands it to nobody.
 //!
 //! - A feature reads one organization's data through a [`Scope`]. Only a passed check makes one, and it puts the
-//!   organization into every query. The checks are in `access`, `decision`, `invitee`, `visibility` and `directory`.
+//!   organization into every query. The checks are in `access`, `api_key`, `decision`, `invitee`, `visibility` and `directory`.
 //! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
 //! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
@@ -9,6 +9,7 @@
 //! - `report` gathers what the log says of a request.
 
 mod access;
+mod api_key;
 mod authority;
 mod change;
 mod clock;

@@ -1,5 +1,5 @@
-//! What can be seen of an organization without a [`Scope`]. A private one looks absent to all but its members, staff and
-//! trusted services.
+//! What can be seen of an organization without a [`Scope`]. A private one looks absent to all but its members, its API
+//! keys, staff and trusted services.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -96,7 +96,8 @@ impl Tenants {
         let Some(organization) = Scope::unchecked(self, membership.organization_id).organization().await? else {
             return Ok(None);
         };
-        let is_visible = caller.is_staff() || self.viewer_membership(caller, organization.id).await?.is_some();
+        let is_visible =
+            caller.is_staff() || self.base_rights(caller, organization.id).await?.is_some_and(|own| own.reaches(None));
         Ok(is_visible.then_some(MembershipWithOrg { membership, organization }))
     }
 
@@ -107,7 +108,7 @@ impl Tenants {
     ) -> Result<Option<Arc<Organization>>> {
         match (reader, &org) {
             (Reader::Caller(caller), Some(found)) if found.visibility != Visibility::Public && !caller.is_staff() => {
-                Ok(self.viewer_membership(caller, found.id).await?.and(org))
+                Ok(self.base_rights(caller, found.id).await?.and(org))
             }
             _ => Ok(org),
         }

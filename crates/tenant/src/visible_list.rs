@@ -77,6 +77,10 @@ impl Tenants {
     /// The next ids of the member's organizations, in ascending order. It moves `after` on, to `None` at the end.
     async fn next_own(&self, list: &VisibleList, after: &mut Option<OrgId>) -> Result<Option<Vec<OrgId>>> {
         let (Some(user), Some(last)) = (&list.member, *after) else { return Ok(None) };
+        if let Some(key) = user.api_key() {
+            *after = None;
+            return Ok(self.active_api_key(key).await?.map(|key| vec![key.organization_id]));
+        }
         let ids = self.database().organization_ids_of(user, self.now(), last, IDS_AT_A_TIME).await?;
         *after = ids.last().copied().filter(|_| ids.len() == IDS_AT_A_TIME as usize);
         Ok(Some(ids).filter(|ids| !ids.is_empty()))

@@ -33,6 +33,8 @@ struct Member<'a> {
     back: String,
     access: Option<AccessForm>,
     why: Option<AccessCheck>,
+    /// What their demotion, suspension or removal does to API keys, as a sentence to append. It is empty if nothing.
+    pausing: String,
     is_me: bool,
     may_remove: bool,
     may_transfer: bool,
@@ -109,8 +111,9 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (layout, grants) = tokio::try_join!(request.layout(name), request.orgs.grants_of(&member))?;
     let is_me = request.caller.user.as_ref() == Some(&member.user_id);
     let is_in_reach = member.role != OrgRole::Owner || request.is_owner();
-    let access =
-        if is_in_reach && request.may(Permission::ManageRoles) { Some(access(request, &member).await?) } else { None };
+    let pausing = pausing(request, &member).await?;
+    let may_edit = is_in_reach && request.may(Permission::ManageRoles);
+    let access = if may_edit { Some(access(request, &member, &pausing).await?) } else { None };
     let why = if is_me || request.holds(Permission::ManageRoles) { Some(why(request, &member).await?) } else { None };
     request.render(&Member {
         layout,
@@ -122,6 +125,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         back: back(request),
         access,
         why,
+        pausing,
         is_me,
         may_remove: is_in_reach && request.may(Permission::ManageMembers),
         may_transfer: request.is_owner()
@@ -131,7 +135,23 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     })
 }
 
-async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<AccessForm> {
+async fn pausing(request: &OrgRequest, member: &Membership) -> Result<String> {
+    if !member.role.manages() || !request.holds(Permission::ManageRoles) {
+        return Ok(String::new());
+    }
+    let keys = request.orgs.api_keys(&request.caller, request.org.id).await?;
+    let theirs = keys.iter().filter(|key| key.sponsor_id == member.user_id && key.is_active(request.orgs.now()));
+    Ok(match &theirs.map(|key| format!("“{}”", key.name)).collect::<Vec<_>>()[..] {
+        [] => String::new(),
+        [only] => format!(" This pauses the API key {only}, unless someone else rotates or adopts it first."),
+        several => format!(
+            " This pauses the API keys {}, unless someone else rotates or adopts them first.",
+            several.join(", ")
+        ),
+    })
+}
+
+async fn access(request: &OrgRequest, member: &Arc<Membership>, pausing: &str) -> Result<AccessForm> {
     let (orgs, caller, catalog) = (&request.orgs, &request.caller, request.catalog());
     let kept = if member.role.manages() {
         orgs.grants_after_demotion(caller, member).await?
@@ -140,9 +160,9 @@ async fn access(request: &OrgRequest, member: &Arc<Membership>) -> Result<Access
     };
     let roles = OrgRole::ALL.iter().filter(|&&role| role != OrgRole::Owner || request.is_owner());
     let choice = |&role: &OrgRole| {
-        Choice::new(role, view::humanize(role))
-            .hint(view::role_summary(catalog, &role))
-            .asking(question(catalog, member, role, &kept))
+        Choice::new(role, view::humanize(role)).hint(view::role_summary(catalog, &role)).asking(
+            question(catalog, member, role, &kept).map(|text| if role.manages() { text } else { text + pausing }),
+        )
     };
     Ok(AccessForm {
         form: request.editing("save", &values(member)),

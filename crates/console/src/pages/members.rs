@@ -5,7 +5,7 @@ use std::sync::Arc;
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
 use orgs_core::{
-    Email, Error, Permission, Result, access::OrgRole, custom_role::CustomRole, membership::Membership, text,
+    Email, Error, Permission, Result, UserId, access::OrgRole, custom_role::CustomRole, membership::Membership, text,
 };
 
 use crate::{
@@ -113,16 +113,19 @@ fn mistaken_for_id(text: &str) -> Option<&'static str> {
     (is_name && !key.is_empty()).then_some("a name")
 }
 
-/// Where a person's name leads: to their page or, once they have left, to what the log says of them.
+/// Where the name of a person or an API key leads: to its page or, failing that, to what the log says of it.
 pub(super) async fn person(request: &OrgRequest) -> Result<Response> {
     let (orgs, user) = (&request.orgs, request.query.get("id"));
     let member = if request.grants.is_some() { orgs.member(&request.caller, &request.org, user).await? } else { None };
-    let next = match member {
-        Some(member) => request.url(&format!("members/{}", member.id)),
-        None if request.grants.is_none() || request.holds(Permission::ViewAuditLogs) => {
-            Form::default().with("target", [user]).at(&request.url("audit"))
+    let key = UserId::exact("id", user).ok().and_then(|id| id.api_key());
+    let next = match (member, key) {
+        (_, Some(key)) if request.holds(Permission::ManageRoles) => request.url(&format!("api-keys/{key}")),
+        (Some(member), _) => request.url(&format!("members/{}", member.id)),
+        _ if request.grants.is_none() || request.holds(Permission::ViewAuditLogs) => {
+            Form::default().with(if key.is_some() { "actor" } else { "target" }, [user]).at(&request.url("audit"))
         }
-        None => return Err(Error::NotFound("member")),
+        (_, Some(_)) => return Err(Error::Forbidden { permission: Some(Permission::ManageRoles), reason: None }),
+        (None, None) => return Err(Error::NotFound("member")),
     };
     Ok(Redirect::to(&next).into_response())
 }

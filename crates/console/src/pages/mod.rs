@@ -1,6 +1,8 @@
 //! A module per page, and the routes that lead to them.
 
 mod accept;
+mod api_key;
+mod api_keys;
 mod audit;
 mod deliveries;
 mod delivery;
@@ -82,6 +84,9 @@ pub(crate) fn routes() -> Router {
         .route("/console/org/{slug}/webhooks/deliveries/{delivery}", page!(OrgRequest, delivery::show, delivery::act))
         .route(WEBHOOK, page!(OrgRequest, webhook::show, webhook::act))
         .route("/console/org/{slug}/webhooks/{id}/settings", webhook_settings)
+        .route("/console/org/{slug}/api-keys", page!(OrgRequest, api_keys::show))
+        .route("/console/org/{slug}/api-keys/new", page!(OrgRequest, api_keys::show_form, api_keys::create))
+        .route("/console/org/{slug}/api-keys/{id}", page!(OrgRequest, api_key::show, api_key::act))
         .route("/console/org/{slug}/audit", page!(OrgRequest, audit::show, audit::act))
         .route("/console/org/{slug}/audit/download", page!(OrgRequest, download::show))
         .route("/console/org/{slug}/settings", page!(OrgRequest, settings::show, settings::act))

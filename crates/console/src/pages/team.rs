@@ -133,10 +133,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
 }
 
 fn patch(form: &Form) -> Result<TeamPatch> {
-    let mut malet_ids = form.choices("maletIds")?;
-    if let Some(Some(ids)) = &mut malet_ids {
-        ids.extend(form.get("moreMaletIds").lines().map(str::trim).filter(|id| !id.is_empty()).map(str::to_owned));
-    }
+    let malet_ids = form.has("maletIds").then(|| Some(form.malet_ids()));
     let (name, description) = (form.patch("name"), form.patch("description"));
     Ok(TeamPatch { name, description, malet_ids, permissions: form.choices("permissions")? })
 }

@@ -28,7 +28,7 @@ impl Sentence {
             let (plain, slot) = piece.split_once('{').unwrap_or((piece, ""));
             let (key, otherwise) = slot.split_once('|').unwrap_or((slot, ""));
             let person = match key {
-                "actor" => event.actor_id.user(),
+                "actor" => event.actor_id.id(),
                 "target" => event.target_user_id.as_ref(),
                 _ => None,
             };
@@ -134,6 +134,15 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
         WebhookDisabled => "{actor} switched off {name|a webhook}, whose endpoint is dead",
         WebhookSecretRotated => "{actor} rotated the secret of a webhook",
         WebhookRedelivered => "{actor} queued webhook deliveries again",
+        ApiKeyCreated => "{actor} created the API key {name}",
+        ApiKeyRotated => "{actor} rotated the secret of the API key {name}",
+        ApiKeyAdopted => "{actor} adopted the API key {name}",
+        ApiKeyPaused => "The API key {name} was paused, since its sponsor can no longer act as an admin",
+        ApiKeyUpdated if details.get("endedEarlierSecrets").is_some() => {
+            "An earlier secret of the API key {name} ended, since its sponsor can no longer act as an admin"
+        }
+        ApiKeyUpdated => "The API key {name} lost some of its access",
+        ApiKeyRevoked => "{actor} revoked the API key {name}",
         ServiceEvent if event.target_user_id.is_some() => {
             "{actor} did {action|something} to {target} in {service|another service}"
         }

@@ -41,6 +41,14 @@ impl Picker {
         Self::of(catalog, kind, |_| true)
     }
 
+    /// Gives one entry a hint, and a question that is asked before a form is sent with that entry ticked.
+    pub(crate) fn warning_of(mut self, name: &str, hint: &str, question: &str) -> Self {
+        for choice in self.groups.iter_mut().flat_map(|(_, choices)| choices).filter(|choice| choice.value == name) {
+            *choice = choice.clone().hint(hint).asking(Some(question.into()));
+        }
+        self
+    }
+
     fn of(catalog: &Catalog, kind: Kind, is_offered: impl Fn(&Entry) -> bool) -> Self {
         let mut groups: Vec<(String, Vec<Choice>)> = Vec::new();
         for entry in catalog.entries(kind).iter().filter(|entry| is_offered(entry)) {

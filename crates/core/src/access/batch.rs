@@ -1,18 +1,16 @@
 //! Answers any number of questions in at most six queries: Malets; organizations and memberships; custom roles and teams;
-//! and the memberships that name those, once more.
+//! and the memberships that name those, once more. Questions about API keys add one query.
 
 use std::{
     collections::{BTreeSet, HashMap},
     sync::Arc,
 };
 
-use futures_util::{
-    FutureExt,
-    future::{self, BoxFuture},
-};
+use futures_util::{FutureExt, future::BoxFuture};
 use orgs_model::{
-    MaletId, OrgId, Result, UserId,
-    access::{Decision, Grants, Target},
+    ApiKeyId, MaletId, OrgId, Result, UserId,
+    access::{Decision, Grants, Rights, Target},
+    api_key::ApiKey,
     catalog::PermissionSet,
     custom_role::CustomRole,
     malet::Malet,
@@ -37,11 +35,14 @@ pub struct Place {
     pub within: Option<OrgId>,
 }
 
+/// The rights of each of several callers, in their order. `None` is a stranger.
+type EachRights = Vec<Result<Option<Rights>>>;
+
 /// What decides about one user in one place.
 enum Basis {
     Nothing,
     OwnMalet,
-    /// Their membership of this organization, if they have one.
+    /// Their rights in this organization, as a member or as an API key, if they have any.
     Membership(OrgId, Target),
 }
 
@@ -87,10 +88,15 @@ impl Orgs {
                 members.insert((*org, user));
             }
         }
-        let members = Vec::from_iter(members);
-        let orgs: Vec<_> = members.iter().map(|&(org, _)| org).collect();
-        let decisions = self.decisions(system, &orgs, self.acting(system, &members).boxed()).await?;
-        let mut decisions: HashMap<_, _> = members.into_iter().zip(decisions).collect();
+        let (keys, people): (Vec<_>, Vec<_>) = members.into_iter().partition(|(_, id)| id.api_key().is_some());
+        let orgs: Vec<_> = people.iter().chain(&keys).map(|&(org, _)| org).collect();
+        let rights = async {
+            let of_people = async { self.each_grants(system, self.acting(system, &people).await?).await };
+            let (of_people, of_keys) = tokio::try_join!(of_people, self.rights_of_keys(system, &keys))?;
+            Ok(of_people.into_iter().chain(of_keys).collect())
+        };
+        let decisions = self.decisions(system, &orgs, rights.boxed()).await?;
+        let mut decisions: HashMap<_, _> = people.into_iter().chain(keys).zip(decisions).collect();
 
         let allowed = |(&(user, _), basis): (&(&'a UserId, &Place), Result<Basis>)| match basis? {
             Basis::Nothing => Ok(PermissionSet::default()),
@@ -116,29 +122,49 @@ impl Orgs {
     ) -> Result<Vec<Decision>> {
         let orgs: Vec<_> = members.iter().map(|member| member.organization_id).collect();
         let members = members.into_iter().map(|member| Ok(Some(member))).collect();
-        self.decisions(system, &orgs, future::ok(members).boxed())
+        self.decisions(system, &orgs, self.each_grants(system, members).boxed())
             .await?
             .into_iter()
             .filter_map(Result::transpose)
             .collect()
     }
 
-    /// `members` gives one entry for each of `orgs`, and so does the result. It is `None` for a stranger.
+    /// What decides about an API key across its organization. The list is empty unless the key is active.
+    pub(super) async fn decisions_about_key(
+        &self,
+        system: &System,
+        id: ApiKeyId,
+        within: Option<OrgId>,
+    ) -> Result<Vec<Decision>> {
+        let key = self.tenants.active_api_key(id).await?;
+        let Some(key) = key.filter(|key| within.is_none_or(|only| only == key.organization_id)) else {
+            return Ok(Vec::new());
+        };
+        let org = system.everywhere().standings(&[key.organization_id]).await?.pop().transpose()?.flatten();
+        Ok(Vec::from_iter(org.map(|org| Decision { org, rights: Rights::ApiKey(key), target: Target::Organization })))
+    }
+
+    /// `rights` gives one entry for each of `orgs`, and so does the result. It is `None` for a stranger.
     async fn decisions(
         &self,
         system: &System,
         orgs: &[OrgId],
-        members: BoxFuture<'_, Result<Each<Membership>>>,
+        rights: BoxFuture<'_, Result<EachRights>>,
     ) -> Result<Vec<Result<Option<Decision>>>> {
-        let grants = async { self.each_grants(system, members.await?).await };
-        let (orgs, grants) = tokio::try_join!(system.everywhere().standings(orgs), grants)?;
-        let decide = |(org, grants): (Result<Option<Arc<_>>>, Result<Option<Grants>>)| {
-            Ok(org?.zip(grants?).map(|(org, grants)| Decision { org, grants, target: Target::Organization }))
+        let (orgs, rights) = tokio::try_join!(system.everywhere().standings(orgs), rights)?;
+        let decide = |(org, rights): (Result<Option<Arc<_>>>, Result<Option<Rights>>)| {
+            Ok(org?.zip(rights?).map(|(org, rights)| Decision { org, rights, target: Target::Organization }))
         };
-        Ok(orgs.into_iter().zip(grants).map(decide).collect())
+        Ok(orgs.into_iter().zip(rights).map(decide).collect())
     }
 
-    async fn each_grants(&self, system: &System, members: Each<Membership>) -> Result<Vec<Result<Option<Grants>>>> {
+    async fn rights_of_keys(&self, system: &System, keys: &[(OrgId, &UserId)]) -> Result<EachRights> {
+        let ids: Vec<_> = keys.iter().map(|&(org, id)| (org, id.api_key().unwrap_or(ApiKeyId::LOWEST))).collect();
+        let (found, now) = (system.everywhere().by_ids::<ApiKey>(&ids).await?, self.now());
+        Ok(found.into_iter().map(|key| Ok(key?.filter(|key| key.is_active(now)).map(Rights::ApiKey))).collect())
+    }
+
+    async fn each_grants(&self, system: &System, members: Each<Membership>) -> Result<EachRights> {
         let with_more: Vec<_> = members.iter().flatten().flatten().filter(|one| one.names_roles_or_teams()).collect();
         let (mut role_ids, mut team_ids) = (BTreeSet::new(), BTreeSet::new());
         for member in &with_more {
@@ -162,7 +188,8 @@ impl Orgs {
             let org = membership.organization_id;
             let custom_roles = roles.among(org, membership.custom_role_ids.iter().copied())?;
             let teams = teams.among(org, membership.teams.iter().map(|place| place.team_id))?;
-            Ok(latest.map(|latest| Grants { membership, custom_roles, teams, at }.still_held_by(latest)))
+            Ok(latest
+                .map(|latest| Rights::Member(Grants { membership, custom_roles, teams, at }.still_held_by(latest))))
         };
         Ok(members.into_iter().map(grants_of).collect())
     }

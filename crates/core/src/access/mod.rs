@@ -42,10 +42,10 @@ impl Orgs {
     }
 
     /// The caller's role in an organization, and each permission that [`Self::authorize`] would allow them there. `None`
-    /// for a stranger.
-    pub async fn own_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<(OrgRole, PermissionSet)>> {
+    /// for a stranger. An API key has no role.
+    pub async fn own_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<(Option<OrgRole>, PermissionSet)>> {
         let decision = self.tenants.decision(Reader::Caller(caller), org, caller.signed_in()?.as_str(), None).await?;
-        Ok(decision.map(|decision| (decision.grants.membership.role, decision.allowed(self.catalog()))))
+        Ok(decision.map(|decision| (decision.rights.role(), decision.allowed(self.catalog()))))
     }
 
     pub async fn explain_access(

@@ -107,9 +107,9 @@ impl Orgs {
             let head = scope.durable_audit_head().await?.ok_or(Error::NotFound("organization"))?;
             return Ok(Log { scope, head, in_full: true });
         }
-        let Access { scope, grants, .. } = self.tenants.access(caller, org, requirement).await?;
+        let Access { scope, rights, .. } = self.tenants.access(caller, org, requirement).await?;
         let head = scope.durable_audit_head().await?.unwrap_or_default();
-        Ok(Log { scope, head, in_full: grants.allows(Permission::ViewAuditLogs) })
+        Ok(Log { scope, head, in_full: rights.allows(Permission::ViewAuditLogs) })
     }
 }
 

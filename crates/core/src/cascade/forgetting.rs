@@ -5,6 +5,7 @@ use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
     Error, OrgId, Result,
+    api_key::ApiKey,
     catalog::{Kind, Name},
     custom_role::CustomRole,
     membership::Membership,
@@ -13,7 +14,7 @@ use orgs_model::{
 };
 use orgs_tenant::{By, Change, Query, System, boxed};
 
-use crate::{Orgs, custom_role, membership, team, webhook};
+use crate::{Orgs, api_key, custom_role, membership, team, webhook};
 
 /// How many holders of one sort a change edits, so that the organization's other changes get their turn.
 const PER_CHANGE: u32 = 100;
@@ -48,7 +49,14 @@ async fn forget_some(change: &mut Change<'_>, kind: Kind, name: &Name) -> Result
             for old in &teams {
                 team::save(change, old, &Team { permissions: without(&old.permissions), ..old.clone() })?;
             }
-            Ok(roles.len() + teams.len())
+            let keys: Vec<ApiKey> =
+                change.scope().find(api_key::unrevoked(doc! { "permissions": name.as_str() })).await?;
+            for old in &keys {
+                let mut new = old.clone();
+                new.permissions = without(&old.permissions);
+                api_key::save_reduced(change, old, &new)?;
+            }
+            Ok(roles.len() + teams.len() + keys.len())
         }
         Kind::VerticalRole => {
             // The `$gt` lets the partial index serve.

@@ -24,6 +24,7 @@ impl Orgs {
         org: Option<OrgId>,
         malet_id: Patch<&str>,
     ) -> Result<ViewerContext> {
+        caller.person()?;
         self.remember_context(caller, org, malet_id).await?;
         let context = self.viewer_context(caller).await?;
         let unbound = context.current.as_ref().filter(|own| {

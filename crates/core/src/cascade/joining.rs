@@ -121,7 +121,9 @@ async fn add_by_id(
         Some(member) => member.user_id.clone(),
         None => UserId::pasted(field, user)?.of_person(field)?,
     };
-    let mut member = membership::admit(change, &user, OrgRole::for_newcomer(role)?, plan).await?;
+    let role = OrgRole::for_newcomer(role)?;
+    change.check_may_deal_with(role)?;
+    let mut member = membership::admit(change, &user, role, plan).await?;
     directory::follow(change, &mut member).await?;
     Ok(membership::with_org(change, &member))
 }

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    Actor, Caller, Error, OrgId, Permission, Result,
+    Actor, Caller, Error, MaletId, OrgId, Permission, Result,
     access::Requirement,
     audit::AuditEventType,
     malet::{Malet, Owner, OwnerKind},
     platform_event::Service,
 };
-use orgs_tenant::{By, Direction, Draft, Intent, System, boxed};
+use orgs_tenant::{By, Change, Direction, Draft, Intent, System, boxed};
 use serde_json::json;
 
-use crate::{Orgs, links::BillingPlan, malet, team};
+use crate::{Orgs, api_key, links::BillingPlan, malet, team};
 
 /// An organization, and the right by which the caller changes it.
 type Side<'a> = (OrgId, By<'a>);
@@ -31,7 +31,7 @@ impl Orgs {
 
     #[boxed]
     pub async fn transfer_malet_to_user(&self, caller: &Caller, id: &str) -> Result<Arc<Malet>> {
-        let to = Owner::User(caller.signed_in()?.clone());
+        let to = Owner::User(caller.person()?.clone());
         let source = self.checked_source(caller, id, &to).await?;
         self.transfer(caller, id, &to, &BillingPlan::default(), [source, None]).await
     }
@@ -52,7 +52,7 @@ impl Orgs {
             Err(Error::NotFound(_)) => return Ok(()),
             change => change?,
         };
-        team::drop_malet(&mut change, &malet.id).await?;
+        withdraw_grants(&mut change, &malet.id).await?;
         change.record_for_malet(
             AuditEventType::MaletUnregistered,
             &malet.id,
@@ -70,7 +70,7 @@ impl Orgs {
 
     /// The Malet, and what the caller needs in its organization to give it to that owner.
     async fn giver<'a>(&self, caller: &'a Caller, id: &str, to: &Owner) -> Result<(Arc<Malet>, Option<Side<'a>>)> {
-        let user = caller.signed_in()?;
+        let user = caller.person()?;
         let malet = malet::named(&self.tenants, id).await?.ok_or(Error::NotFound("Malet"))?;
         let side = match malet.organization_id {
             // Whoever moved it in may take it back, or send the same transfer again, but not pass it on.
@@ -92,7 +92,7 @@ impl Orgs {
         billing: &BillingPlan,
         orgs: [Option<OrgId>; 2],
     ) -> Result<Arc<Malet>> {
-        let intent = Intent::new(Actor::User(caller.signed_in()?.clone()), orgs.into_iter().flatten());
+        let intent = Intent::new(Actor::User(caller.person()?.clone()), orgs.into_iter().flatten());
         self.tenants.write(intent, |draft| self.plan_transfer(draft, caller, id, to, billing).boxed()).await
     }
 
@@ -120,10 +120,10 @@ impl Orgs {
             billing.check_malets(target.org().malets_count + 1)?;
         }
         if let Some(source) = &mut source {
-            team::drop_malet(source, &old.id).await?;
+            withdraw_grants(source, &old.id).await?;
         }
 
-        let new = old.moved(caller.signed_in()?, to);
+        let new = old.moved(caller.person()?, to);
         // The record is saved once, by whichever side is an organization.
         if let Some(change) = target.as_mut().or(source.as_mut()) {
             change.move_malet(&old, &new)?;
@@ -142,6 +142,12 @@ impl Orgs {
         }
         Ok(Arc::new(new))
     }
+}
+
+/// For a Malet that leaves the organization.
+async fn withdraw_grants(change: &mut Change<'_>, malet: &MaletId) -> Result<()> {
+    team::drop_malet(change, malet).await?;
+    api_key::drop_malet(change, malet).await
 }
 
 fn receiver(caller: &Caller) -> By<'_> {

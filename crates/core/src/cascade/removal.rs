@@ -4,8 +4,9 @@ use futures_util::FutureExt;
 use orgs_model::{Caller, OrgId, Permission, Result, UserId, membership::Membership, organization::Organization};
 use orgs_tenant::{By, Change, boxed};
 
+use super::fall;
 use crate::{
-    Orgs, directory, invitation,
+    Orgs, directory,
     membership::{self, Ending},
 };
 
@@ -15,7 +16,7 @@ impl Orgs {
     pub async fn remove_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<(Arc<Organization>, bool)> {
         let leaving = self.names_self(caller, org, user).await?;
         let (by, user, ending) = match leaving {
-            true => (By::Leaver(caller), caller.signed_in()?.as_str(), Ending::Leaving),
+            true => (By::Leaver(caller), caller.person()?.as_str(), Ending::Leaving),
             false => (By::holder(caller, Permission::ManageMembers), user, Ending::Removal),
         };
         Ok((self.tenants.shut_out_member(org, by, user, |change| remove(change, user, ending).boxed()).await?, leaving))
@@ -42,7 +43,7 @@ async fn remove(change: &mut Change<'_>, user: &str, ending: Ending) -> Result<A
 pub(super) async fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) -> Result<()> {
     membership::leave_teams(change, member)?;
     if member.role.manages() {
-        invitation::revoke_all_from(change, &[&member.user_id]).await?;
+        fall::depose(change, &[&member.user_id]).await?;
     }
     directory::end_token_of(change, member).await?;
     membership::end(change, member, ending)

@@ -2,18 +2,18 @@ use orgs_model::{Error, OrgRole, Reason, Result, audit::AuditEventType};
 use orgs_tenant::{Change, MemberEdit};
 use serde_json::json;
 
-use super::self_assigned;
-use crate::{custom_role, directory, invitation, membership};
+use super::{fall, self_assigned};
+use crate::{custom_role, directory, membership};
 
 /// Changes a base role, with all that follows from it.
 pub(super) async fn assign(change: &mut Change<'_>, member: &mut MemberEdit, role: OrgRole) -> Result<()> {
     let steps_down = member.role.manages() && !role.manages();
-    assign_but_for_invitations(change, member, role).await?;
-    if steps_down { invitation::revoke_all_from(change, &[&member.user_id]).await } else { Ok(()) }
+    assign_without_deposing(change, member, role).await?;
+    if steps_down { fall::depose(change, &[&member.user_id]).await } else { Ok(()) }
 }
 
-/// For a caller that demotes many, and revokes all their invitations with one read.
-pub(super) async fn assign_but_for_invitations(
+/// For a caller that demotes many, and then deposes them all at once.
+pub(super) async fn assign_without_deposing(
     change: &mut Change<'_>,
     member: &mut MemberEdit,
     role: OrgRole,

@@ -2,9 +2,9 @@ use futures_util::FutureExt;
 use orgs_model::{Caller, Error, OrgId, Permission, Result, membership::MembershipWithOrg};
 use orgs_tenant::{By, Change, boxed};
 
-use super::directory::follow_if_reinstated;
+use super::{directory::follow_if_reinstated, fall};
 use crate::{
-    Orgs, directory, invitation,
+    Orgs, directory,
     links::BillingPlan,
     membership::{self, Suspender},
 };
@@ -36,7 +36,7 @@ async fn suspend(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOr
     let mut suspended = change.edit_member(&member);
     membership::suspend(change, &mut suspended, Suspender::Manager)?;
     if change.has_recorded() && member.role.manages() {
-        invitation::revoke_all_from(change, &[&member.user_id]).await?;
+        fall::depose(change, &[&member.user_id]).await?;
         directory::end_token_of(change, &member).await?;
     }
     Ok(membership::with_org(change, &suspended))

@@ -11,6 +11,7 @@ use std::collections::HashSet;
 
 use orgs_model::{
     OrgId, OrgRole, Result, Timestamp,
+    api_key::ApiKey,
     audit::AuditEvent,
     custom_role::CustomRole,
     domain::Domain,
@@ -93,12 +94,21 @@ async fn check_living(
     seen.each::<Malet>(Query::default(), |_| counts.malets_count += 1).await?;
     seen.each::<Subscription>(Query::default(), |_| counts.webhooks_count += 1).await?;
 
+    let mut unsponsored = Vec::new();
+    seen.each::<ApiKey>(Query::from(ApiKey::unrevoked()), |key| {
+        unsponsored.extend(key.filter(|key| key.is_active(now)))
+    })
+    .await?;
+
     let (mut has_owner, mut contradictions) = (false, Vec::new());
     seen.each::<Membership>(Query::default(), |member| {
         counts.members_count += 1;
         let Some(member) = member else { return };
         counts.suspended_count += i64::from(member.suspended_at.is_some());
         has_owner |= member.role == OrgRole::Owner && member.can_act(now);
+        if member.role.manages() && member.can_act(now) {
+            unsponsored.retain(|key| key.sponsor_id != member.user_id);
+        }
         contradictions.extend(log.members.compare(&member));
         let user = member.user_id.as_str();
         if member.member_key != Membership::key_of(org.id, &member.user_id) {
@@ -115,6 +125,12 @@ async fn check_living(
 
     if !has_owner {
         findings.note("it has no OWNER who can act");
+    }
+    for key in unsponsored {
+        findings.note(format!(
+            "the API key {} is active, and its sponsor is no admin. Rotate it with no grace, or revoke it",
+            key.id
+        ));
     }
     for (name, stored, actual) in Counts::of(org).differences_from(&counts) {
         findings.note_that(format!("{name} is {stored}, and should be {actual}"), log.can_go_on());

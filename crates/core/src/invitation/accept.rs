@@ -42,7 +42,7 @@ impl Orgs {
 
     /// The token's invitation, provided that it is pending and meant for this caller.
     pub(crate) async fn open_invitation(&self, caller: &Caller, token: &str) -> Result<HeldInvitation> {
-        caller.signed_in()?;
+        caller.person()?;
         let held =
             self.tenants.invitation_by_token(token).await?.ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
         if !self.is_meant_for(caller, held.invitation()) {

@@ -9,6 +9,7 @@ mod send;
 use bson::doc;
 use orgs_model::{
     Error, InvitationId, Result, Timestamp,
+    api_key::ApiKey,
     invitation::{InvitationKind, Offer},
 };
 use orgs_tenant::{Change, Query};
@@ -16,7 +17,7 @@ use orgs_tenant::{Change, Query};
 pub(crate) use accept::{check_not_left_since, still_open, use_up, waiting_for};
 pub use link::NewLink;
 pub use orgs_model::invitation::{Invitation, InvitationStatus, Preview};
-pub(crate) use revoke::{erase_all_to, revoke_all_from, revoke_all_to};
+pub(crate) use revoke::{erase_all_to, revoke_all_from, revoke_all_to, revoke_issued_until};
 
 /// Those that can be accepted.
 fn pending(kind: InvitationKind, now: Timestamp) -> Query {
@@ -27,10 +28,26 @@ fn pending(kind: InvitationKind, now: Timestamp) -> Query {
 
 /// An invitation with a new token, from the actor. The next event to be recorded must tell of it.
 fn issue(change: &Change<'_>, id: InvitationId, offer: Offer) -> Result<Invitation> {
-    Invitation::issue(id, change.org(), change.user()?, offer, change.keys(), change.now)
+    change.check_may_deal_with(offer.role)?;
+    let sender = change.actor().id().ok_or_else(|| Error::internal("an invitation has no sender"))?;
+    let mut invitation = Invitation::issue(id, change.org(), sender, offer, change.keys(), change.now)?;
+    // A key's expiry never moves, so this ends the invitation with the key, by the clock alone.
+    if let Some(end) = change.api_key().and_then(|key| key.expires_at) {
+        invitation.expires_at = invitation.expires_at.min(end);
+    }
+    Ok(invitation)
+}
+
+/// A person who manages members sees every invitation, and an API key only those that it has issued.
+fn is_shown_to(key: Option<&ApiKey>, invitation: &Invitation) -> bool {
+    key.is_none_or(|key| invitation.invited_by.api_key() == Some(key.id))
 }
 
 async fn find(change: &Change<'_>, kind: InvitationKind, id: InvitationId) -> Result<Invitation> {
     let found: Invitation = change.scope().get(id, kind.noun()).await?;
-    if found.kind() == kind { Ok(found) } else { Err(Error::NotFound(kind.noun())) }
+    if found.kind() == kind && is_shown_to(change.api_key(), &found) {
+        Ok(found)
+    } else {
+        Err(Error::NotFound(kind.noun()))
+    }
 }

@@ -10,7 +10,7 @@ use orgs_model::{
 use orgs_tenant::{Page, PageRequest, boxed};
 use secrecy::SecretString;
 
-use super::pending;
+use super::{is_shown_to, pending};
 use crate::Orgs;
 
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageMembers);
@@ -50,6 +50,7 @@ impl Orgs {
     #[boxed]
     pub async fn invitation(&self, caller: &Caller, id: InvitationId) -> Result<Option<Arc<Invitation>>> {
         let found = self.tenants.access_by_id::<Invitation>(caller, id, MANAGE).await?;
+        let found = found.filter(|(invitation, access)| is_shown_to(access.rights.api_key(), invitation));
         Ok(found.map(|(invitation, _)| invitation).filter(|invitation| invitation.kind() == InvitationKind::Email))
     }
 
@@ -71,14 +72,17 @@ impl Orgs {
         caller.signed_in()?;
         let found = self.tenants.access_by_id::<Invitation>(caller, id, Requirement::Membership).await?;
         let (invitation, access) = found.ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
-        MANAGE.check(Some(access.grants))?;
-        Ok(invitation)
+        let rights = MANAGE.check(Some(access.rights))?;
+        is_shown_to(rights.api_key(), &invitation)
+            .then_some(invitation)
+            .ok_or(Error::NotFound(InvitationKind::Email.noun()))
     }
 
     /// Newest first.
     async fn pending_of_kind(&self, caller: &Caller, org: OrgId, kind: InvitationKind) -> Result<Vec<Invitation>> {
-        let mut found: Vec<Invitation> =
-            self.tenants.access(caller, org, MANAGE).await?.scope.find(pending(kind, self.now())).await?;
+        let access = self.tenants.access(caller, org, MANAGE).await?;
+        let mut found: Vec<Invitation> = access.scope.find(pending(kind, self.now())).await?;
+        found.retain(|invitation| is_shown_to(access.rights.api_key(), invitation));
         found.sort_by_key(|invitation| std::cmp::Reverse(invitation.id));
         Ok(found)
     }

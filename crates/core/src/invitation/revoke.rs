@@ -1,7 +1,7 @@
 use bson::{Document, doc};
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Email, InvitationId, OrgId, Permission, Result, UserId,
+    Caller, Email, InvitationId, OrgId, Permission, Result, Timestamp, UserId,
     audit::AuditEventType,
     invitation::{Invitation, InvitationKind, InvitationStatus},
 };
@@ -48,6 +48,11 @@ pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]
         return Ok(());
     }
     revoke_pending(change, doc! { "invitedBy": { "$in": senders } }, "by_status").await
+}
+
+/// For an API key whose earlier secret worked until `end`, and whose sponsor has fallen.
+pub(crate) async fn revoke_issued_until(change: &mut Change<'_>, key: &UserId, end: Timestamp) -> Result<()> {
+    revoke_pending(change, doc! { "invitedBy": key, "issuedAt": { "$lte": end } }, "by_status").await
 }
 
 /// For someone who has been dismissed, or has joined by another route than the invitation that is `used`.

@@ -161,6 +161,7 @@ async fn invite_all(
     role: Option<OrgRole>,
 ) -> Result<(Arc<Organization>, Vec<Result<Invitation>>)> {
     let (role, mut obstacles) = (OrgRole::for_newcomer(role)?, obstacles(change, invitees).await?);
+    change.check_may_deal_with(role)?;
     let mut outcomes = Vec::new();
     for invitee in invitees {
         outcomes.push(match invitee.clone().and_then(|invitee| obstacles.admit(&invitee).map(|()| invitee)) {

@@ -3,9 +3,12 @@
 use bson::doc;
 use orgs_model::{
     Email, Error, InvitationId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
+    api_key::{ApiKey, ApiKeyStatus},
     invitation::{Invitation, InvitationStatus},
-    mail::{Mail, MailStatus, Notice, Topic},
+    mail::{Mail, MailStatus, Notice, PauseNotice, Topic},
+    membership::Membership,
     organization::{Organization, OrganizationStatus},
+    person::Profile,
     webhook::Subscription,
 };
 use orgs_tenant::{Draft, Query, Scope, System, boxed};
@@ -26,6 +29,7 @@ pub enum News {
     Invited { by: Option<String>, role: OrgRole, token: SecretString, expires_at: Timestamp },
     WebhookFailing { id: SubscriptionId, name: String, since: Timestamp },
     WebhookDisabled { id: SubscriptionId, name: String, reason: String },
+    ApiKeysPaused { names: Vec<String>, sponsor: String },
 }
 
 impl Letter {
@@ -48,6 +52,7 @@ impl Orgs {
             (Some(org), Topic::Invitation(id)) => self.invitation_letter(&scope, &org, *id, mail).await?,
             (Some(org), Topic::WebhookFailing(notice)) => self.notice_letter(&scope, &org, notice, failing).await?,
             (Some(org), Topic::WebhookDisabled(notice)) => self.notice_letter(&scope, &org, notice, disabled).await?,
+            (Some(org), Topic::ApiKeysPaused(notice)) => self.pause_letter(&scope, &org, notice).await?,
         };
         let Some(letter) = letter else { return self.hold_back(system, mail, MailStatus::Cancelled, None).await };
         if mail.is_counted {
@@ -92,6 +97,24 @@ impl Orgs {
             expires_at: invitation.expires_at,
         };
         Ok(invitation.email.map(|to| Letter { sender: Some(invitation.invited_by), ..Letter::new(org, &to, news) }))
+    }
+
+    /// It names the sponsor's keys that are still paused.
+    async fn pause_letter(&self, scope: &Scope, org: &Organization, notice: &PauseNotice) -> Result<Option<Letter>> {
+        let PauseNotice { sponsor_id, user_id } = notice;
+        let (keys, reader, sponsor) = tokio::try_join!(
+            scope.find::<ApiKey>(
+                Query::from(ApiKey::paused_with(sponsor_id)).using("by_revocation").sort(doc! { "_id": 1 })
+            ),
+            scope.live_membership(user_id),
+            scope.by_id::<Profile>(Membership::key_of(org.id, sponsor_id)),
+        )?;
+        let paused = keys.into_iter().filter(|key| key.status(self.now()) == ApiKeyStatus::Paused);
+        let names: Vec<_> = paused.map(|key| key.name).collect();
+        let owner = reader.filter(|reader| reader.role == OrgRole::Owner && !names.is_empty() && org.wants_mail());
+        let sponsor = sponsor.and_then(|profile| profile.name.clone()).unwrap_or_else(|| sponsor_id.to_string());
+        let to = owner.as_ref().and_then(|owner| owner.address_for_notices(self.now()));
+        Ok(to.map(|to| Letter::new(org, to, News::ApiKeysPaused { names, sponsor })))
     }
 
     async fn notice_letter(

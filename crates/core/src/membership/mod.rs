@@ -21,9 +21,10 @@ pub(crate) use ownership::{check_may_become_owner, check_not_being_erased};
 pub(crate) use suspension::{Suspender, reinstate, suspend};
 pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};
 
-/// The member whom an operation names.
+/// The member whom an operation names. An API key may name no owner or admin.
 pub(crate) async fn named(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
-    change.scope().member_named("userId", user).await?.ok_or(Error::NotFound("member"))
+    let member = change.scope().member_named("userId", user).await?.ok_or(Error::NotFound("member"))?;
+    change.check_may_deal_with(member.role).map(|()| member)
 }
 
 /// The member whom an operation changes or removes. Only an owner may do that to an owner.

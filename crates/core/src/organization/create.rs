@@ -41,7 +41,7 @@ impl Orgs {
 
     #[boxed]
     pub async fn can_create_organization(&self, caller: &Caller) -> Result<bool> {
-        let Some(user) = &caller.user else { return Ok(false) };
+        let Ok(user) = caller.person() else { return Ok(false) };
         Ok(self.config.creation_policy == CreationPolicy::Open
             || caller.is_staff()
             || !self.tenants.memberships_page(caller, None, &PageRequest::default()).await?.edges.is_empty()
@@ -49,7 +49,7 @@ impl Orgs {
     }
 
     async fn found(&self, caller: &Caller, input: &NewOrganization, earlier: Earlier) -> Result<Arc<Organization>> {
-        let user = caller.signed_in()?;
+        let user = caller.person()?;
         if !self.can_create_organization(caller).await? {
             return Err(Error::forbidden(Reason::UpgradeRequired));
         }
@@ -77,7 +77,7 @@ impl Orgs {
             let message = format!("You already have an organization named \"{}\". Choose another name.", org.name);
             return Err(Error::conflict(Reason::NameTaken, message));
         }
-        membership::check_not_being_erased(&change, caller.signed_in()?).await?;
+        membership::check_not_being_erased(&change, caller.person()?).await?;
         org.slug = self.choose_slug(input.slug.as_deref(), &org.name).await?;
         establish(&mut change, org)?;
         let founded = change.organization();

@@ -52,8 +52,8 @@ impl Orgs {
     }
 
     pub async fn creator(&self, caller: &Caller, org: &Organization) -> Result<Option<UserId>> {
-        let member = if caller.is_staff() { None } else { self.tenants.viewer_membership(caller, org.id).await? };
-        Ok(org.creator_for(caller, member.as_deref()).cloned())
+        let reader = if caller.is_staff() { None } else { self.tenants.base_rights(caller, org.id).await? };
+        Ok(org.creator_for(caller, reader.as_ref()).cloned())
     }
 
     pub async fn settings(&self, caller: &Caller, org: &Organization) -> Result<Option<Settings>> {
@@ -65,6 +65,6 @@ impl Orgs {
         if !org.has_metadata() {
             return Ok(None);
         }
-        Ok(org.metadata_for(self.tenants.viewer_membership(caller, org.id).await?.as_deref()).map(String::from))
+        Ok(org.metadata_for(self.tenants.base_rights(caller, org.id).await?.as_ref()).map(String::from))
     }
 }

@@ -11,7 +11,7 @@ impl Orgs {
     /// A message that alerts does not answer counts against the limits too, since it may have been sent.
     #[boxed]
     pub async fn send_test_sms(&self, caller: &Caller, phone: &str, message: &str) -> Result<()> {
-        let (user, phone) = (caller.signed_in()?, text::phone(phone)?);
+        let (user, phone) = (caller.person()?, text::phone(phone)?);
         let message = text::lines("message", message, MAX_MESSAGE)?
             .ok_or_else(|| Error::bad_input("message", "message cannot be empty. Give it some text."))?;
         let alerts = self.links.to(Service::Alerts).ok_or(Error::NotConfigured("alerts"))?;

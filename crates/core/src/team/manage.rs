@@ -5,7 +5,6 @@ use orgs_model::{
     access::Requirement,
     audit::AuditEventType,
     catalog::{Catalog, Name},
-    malet::Malet,
     membership::Membership,
     team::Team,
     text::{self, patch},
@@ -13,7 +12,7 @@ use orgs_model::{
 use orgs_tenant::{By, Change, Query, boxed};
 
 use super::{MANAGE, NOUN, placed_in};
-use crate::Orgs;
+use crate::{Orgs, malet};
 
 const MAX_TEAMS: u64 = 1000;
 const MAX_MALETS: usize = 1000;
@@ -98,18 +97,7 @@ async fn own_malets(change: &Change<'_>, wanted: &[String]) -> Result<Vec<MaletI
     if wanted.len() > MAX_MALETS {
         return Err(Error::limit(MAX_MALETS, format!("A team can have {MAX_MALETS} Malets. Split it in two.")));
     }
-    let spellings = wanted.iter().map(|id| MaletId::spellings("maletIds", id)).collect::<Result<Vec<_>>>()?;
-    let found = change.scope().by_ids::<Malet>(&spellings.concat()).await?;
-    let own = |(spellings, typed): (Vec<MaletId>, &String)| {
-        let foreign = || {
-            Error::bad_input("maletIds", format!("The organization does not own the Malet \"{typed}\". Leave it out."))
-        };
-        spellings.into_iter().find(|id| found.iter().any(|malet| malet.id == *id)).ok_or_else(foreign)
-    };
-    let mut ids = spellings.into_iter().zip(wanted).map(own).collect::<Result<Vec<_>>>()?;
-    ids.sort();
-    ids.dedup();
-    Ok(ids)
+    malet::owned_among(change.scope(), wanted).await
 }
 
 /// Saves an edited team, and records that if it has changed.

@@ -6,9 +6,7 @@ mod places;
 use std::sync::Arc;
 
 use bson::{Document, doc};
-use orgs_model::{
-    Caller, OrgId, Permission, Result, TeamId, UserId, access::Requirement, membership::Membership, text,
-};
+use orgs_model::{Caller, OrgId, Result, TeamId, UserId, access::Requirement, membership::Membership, text};
 use orgs_tenant::{MAX_PLAIN_LIST, Query, boxed, whole_list};
 
 use crate::Orgs;
@@ -19,7 +17,7 @@ pub use orgs_model::team::{Team, TeamRole};
 pub(crate) use places::{assign_place, names, reduce_places};
 
 const NOUN: &str = "team";
-const MANAGE: Requirement = Requirement::Permission(Permission::ManageMembers);
+const MANAGE: Requirement = Requirement::ManageTeams;
 
 #[derive(Debug)]
 pub struct TeamMember {

@@ -93,7 +93,8 @@ impl Orgs {
 
 async fn create(change: &mut Change<'_>, orgs: &Orgs, input: &SubscriptionPatch) -> Result<WithSecret> {
     let blank = Subscription::blank(change.new_id(), change.org().id, change.now);
-    let subscription = edited(orgs, blank, input).await?;
+    let mut subscription = edited(orgs, blank, input).await?;
+    subscription.url_set_by = change.api_key().map(|key| key.id);
     if change.org().webhooks_count >= MAX_SUBSCRIPTIONS {
         let message = format!("An organization can have {MAX_SUBSCRIPTIONS} webhook subscriptions. Delete one first.");
         return Err(Error::limit(MAX_SUBSCRIPTIONS, message));
@@ -114,6 +115,9 @@ async fn update(
 ) -> Result<Subscription> {
     let old: Subscription = change.scope().get(id, NOUN).await?;
     let mut new = edited(orgs, old.clone(), input).await?;
+    if new.url != old.url {
+        new.url_set_by = change.api_key().map(|key| key.id);
+    }
     if new.url != old.url || new.is_active != old.is_active {
         (new.failing, new.warn_at, new.paused_until, new.slowdown) = (None, None, None, 0);
         // The dispatcher writes these outside any change, so they may differ from what was read.

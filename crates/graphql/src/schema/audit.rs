@@ -48,19 +48,20 @@ impl OrgAuditEvent {
         self.0.event.event_type
     }
 
-    /// Who did it: a user's id, `system` or `directory`.
+    /// Who did it: a user's id, an API key's id, `system` or `directory`.
     async fn actor_id(&self) -> &str {
         self.0.event.actor_id.as_str()
     }
 
-    /// Who did it. Null for `system` and `directory`.
+    /// Who did it. Null for an API key, `system` and `directory`.
     async fn actor(&self) -> Option<User> {
         self.0.event.actor_id.user().map(User::from)
     }
 
-    /// The name that the actor last shared with the organization, even if they have left.
+    /// The name that the actor last shared with the organization, even if they have left. An API key has its own
+    /// name, even if it is revoked.
     async fn actor_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
-        self.name_of(ctx, self.0.event.actor_id.user()?).await.transpose()
+        self.name_of(ctx, self.0.event.actor_id.id()?).await.transpose()
     }
 
     /// The name that the member whom it was done to last shared with the organization.

@@ -4,6 +4,7 @@
 //! parent too.
 
 mod access;
+mod api_key;
 mod audit;
 mod catalog;
 mod connection;
@@ -50,6 +51,7 @@ struct Query(
     directory::Queries,
     custom_role::Queries,
     team::Queries,
+    api_key::Queries,
     access::Queries,
     audit::Queries,
     webhook::Queries,
@@ -70,6 +72,7 @@ struct Mutation(
     directory::Mutations,
     custom_role::Mutations,
     team::Mutations,
+    api_key::Mutations,
     malet::Mutations,
     webhook::Mutations,
     delivery::Mutations,

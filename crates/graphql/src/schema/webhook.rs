@@ -29,6 +29,8 @@ struct WebhookSubscription {
     name: Text,
     /// Where deliveries are posted.
     url: Text,
+    /// The id of the API key that set the present URL. Null if a person did.
+    url_set_by_api_key_id: Option<ID>,
     /// Whether it gets anything.
     is_active: bool,
     /// Why the service switched it off, if it did.
@@ -76,6 +78,7 @@ impl From<Subscription> for WebhookSubscription {
             malet_id: subscription.malet_id.map(ID::from),
             name: Text(subscription.name),
             url: Text(subscription.url),
+            url_set_by_api_key_id: subscription.url_set_by.map(ID::from),
             is_active: subscription.is_active,
             disabled_reason: subscription.disabled_reason,
             created_at: subscription.created_at.into(),

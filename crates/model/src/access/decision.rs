@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Grants;
+use super::{Grants, Rights};
 use crate::{
     MaletId, OrgId, OrgRole,
     catalog::{Catalog, Listing, PermissionId, PermissionSet},
@@ -38,12 +38,16 @@ pub struct Standing {
 
 impl Standing {
     pub const FIELDS: &[&str] = &["_id", "status", "category"];
+
+    pub fn allows_permissions(&self) -> bool {
+        self.status.allows_permissions()
+    }
 }
 
-/// What is known about a member when a question is decided.
+/// What is known about a member or an API key when a question is decided.
 pub struct Decision {
     pub org: Arc<Standing>,
-    pub grants: Grants,
+    pub rights: Rights,
     pub target: Target,
 }
 
@@ -57,6 +61,8 @@ pub enum Target {
 
 enum Refusal {
     ForeignMalet,
+    /// The API key is for other Malets.
+    OutOfReach,
     NotGranted,
     Status(OrganizationStatus),
 }
@@ -71,11 +77,12 @@ impl Explanation {
 impl Decision {
     /// Without a permission it asks for membership alone.
     pub fn verdict<'a>(&self, catalog: &'a Catalog, wanted: Option<PermissionId>) -> Verdict<'a> {
-        let (member, held) = (&self.grants.membership, self.permissions(catalog));
-        let vertical_role = member.vertical_role.as_ref().and_then(|name| catalog.vertical_role(name));
+        let held = self.permissions(catalog);
+        let vertical_role =
+            self.rights.membership().and_then(|member| catalog.vertical_role(member.vertical_role.as_ref()?));
         Verdict {
             allowed: self.refusal(held, wanted).is_none(),
-            role: Some(member.role),
+            role: self.rights.role(),
             vertical_role: vertical_role.map(|role| role.name.as_str()),
             permissions: catalog.listing(held),
         }
@@ -86,16 +93,17 @@ impl Decision {
         if self.org.status.allows_permissions() { self.permissions(catalog) } else { PermissionSet::default() }
     }
 
-    /// The Malets on which the member's teams give the permission. Each counts only while the organization owns it.
-    pub fn malets_through_teams<'a>(
-        &'a self,
-        catalog: &'a Catalog,
-        wanted: PermissionId,
-    ) -> impl Iterator<Item = &'a MaletId> {
-        let counts = self.org.status.allows_permissions() && self.grants.counts_additions();
-        let teams = self.grants.teams.iter();
-        let giving = teams.filter(move |team| counts && catalog.permissions_among(&team.permissions).contains(wanted));
-        giving.flat_map(|team| &team.malet_ids)
+    /// The Malets on which a member's teams, or a key's own list, give the permission. Each counts only while the
+    /// organization owns it.
+    pub fn listed_malets(&self, catalog: &Catalog, wanted: PermissionId) -> Vec<&MaletId> {
+        let gives = |names| self.org.status.allows_permissions() && catalog.permissions_among(names).contains(wanted);
+        match &self.rights {
+            Rights::Member(grants) => {
+                let giving = grants.teams.iter().filter(|team| grants.counts_additions() && gives(&team.permissions));
+                giving.flat_map(|team| &team.malet_ids).collect()
+            }
+            Rights::ApiKey(key) => key.malet_ids.iter().filter(|_| gives(&key.permissions)).flatten().collect(),
+        }
     }
 
     pub fn explain(&self, catalog: &Catalog, wanted: PermissionId) -> Explanation {
@@ -110,13 +118,14 @@ impl Decision {
     fn permissions(&self, catalog: &Catalog) -> PermissionSet {
         match self.target {
             Target::ForeignMalet => PermissionSet::default(),
-            _ => self.grants.permissions(catalog, self.org.category.as_deref(), self.malet()),
+            _ => self.rights.permissions(catalog, self.org.category.as_deref(), self.malet()),
         }
     }
 
     fn refusal(&self, held: PermissionSet, wanted: Option<PermissionId>) -> Option<Refusal> {
         match wanted {
             _ if matches!(self.target, Target::ForeignMalet) => Some(Refusal::ForeignMalet),
+            _ if !self.rights.reaches(self.malet()) => Some(Refusal::OutOfReach),
             Some(wanted) if !held.contains(wanted) => Some(Refusal::NotGranted),
             Some(_) if !self.org.status.allows_permissions() => Some(Refusal::Status(self.org.status)),
             _ => None,
@@ -124,23 +133,27 @@ impl Decision {
     }
 
     fn reasons(&self, catalog: &Catalog, id: PermissionId, refusal: Option<Refusal>) -> Vec<String> {
-        let (role, category) = (self.grants.membership.role, self.org.category.as_deref());
-        let wanted = catalog.name_of(id);
-        match refusal {
-            Some(Refusal::ForeignMalet) => vec!["The organization does not own that Malet.".into()],
-            Some(Refusal::Status(status)) => vec![format!("The organization is {status}, so it allows no permission.")],
-            Some(Refusal::NotGranted) if role == OrgRole::Viewer => {
+        let (category, wanted) = (self.org.category.as_deref(), catalog.name_of(id));
+        match (refusal, self.rights.grants()) {
+            (Some(Refusal::ForeignMalet), _) => vec!["The organization does not own that Malet.".into()],
+            (Some(Refusal::Status(status)), _) => {
+                vec![format!("The organization is {status}, so it allows no permission.")]
+            }
+            (Some(Refusal::OutOfReach), _) => vec!["The API key holds its permissions only on its own Malets.".into()],
+            (Some(Refusal::NotGranted), None) => vec![format!("The API key does not hold {wanted}.")],
+            (None, None) => vec![format!("The API key holds {wanted}.")],
+            (Some(Refusal::NotGranted), Some(grants)) if grants.membership.role == OrgRole::Viewer => {
                 vec![format!("The base role VIEWER does not give {wanted}, and nothing adds to it.")]
             }
-            Some(Refusal::NotGranted) => {
-                let teams = self.grants.teams.iter();
+            (Some(Refusal::NotGranted), Some(grants)) => {
+                let (role, teams) = (grants.membership.role, grants.teams.iter());
                 let elsewhere = teams.filter(|team| catalog.permissions_among(&team.permissions).contains(id));
                 std::iter::once(format!("Neither the base role {role} nor any other grant gives {wanted} here."))
                     .chain(elsewhere.map(|team| format!("The team \"{}\" gives it only on its own Malets.", team.name)))
-                    .chain(self.idle_vertical_role(catalog))
+                    .chain(self.idle_vertical_role(catalog, grants))
                     .collect()
             }
-            None => (self.grants.sources(self.malet()))
+            (None, Some(grants)) => (grants.sources(self.malet()))
                 .filter(|source| source.permissions(catalog, category).contains(id))
                 .map(|source| format!("{source} gives {wanted}."))
                 .collect(),
@@ -148,8 +161,8 @@ impl Decision {
     }
 
     /// Why the member's vertical role gives nothing, if it does not.
-    fn idle_vertical_role(&self, catalog: &Catalog) -> Option<String> {
-        let name = self.grants.membership.vertical_role.as_ref()?;
+    fn idle_vertical_role(&self, catalog: &Catalog, grants: &Grants) -> Option<String> {
+        let name = grants.membership.vertical_role.as_ref()?;
         match catalog.vertical_role(name) {
             None => Some("The member's vertical role is not in the catalog, so it gives nothing.".into()),
             Some(role) if self.org.category.as_ref() != Some(&role.category) => {

@@ -118,6 +118,18 @@ enumeration! {
         ServiceEvent,
         /// The organization was imported. The chain vouches for nothing before this event.
         OrgImported,
+        /// An API key was made.
+        ApiKeyCreated,
+        /// An API key got a new secret.
+        ApiKeyRotated,
+        /// An owner became an API key's sponsor.
+        ApiKeyAdopted,
+        /// An API key was paused, since its sponsor can no longer act as an admin.
+        ApiKeyPaused,
+        /// An API key lost a Malet, a permission that the catalog has dropped, or the earlier secrets of a former admin.
+        ApiKeyUpdated,
+        /// An API key was ended for good.
+        ApiKeyRevoked,
     }
 }
 
@@ -160,6 +172,9 @@ impl AuditEventType {
             TeamCreated | TeamUpdated | TeamDeleted => &["teamId", "name"],
             TeamMemberAdded | TeamMemberRemoved | TeamRoleChanged => &["teamId", "name", "role"],
             MaletRegistered | MaletUnregistered | MaletTransferred => &["maletId"],
+            ApiKeyCreated | ApiKeyRotated | ApiKeyAdopted | ApiKeyPaused | ApiKeyUpdated | ApiKeyRevoked => {
+                &["keyId", "name"]
+            }
             DomainVerified => &["host"],
             DomainJoinRoleChanged => &["host", "role"],
             SuspensionChanged => &["byManager", "byDirectory"],

@@ -63,7 +63,7 @@ impl ServiceReport {
             org: OrgId::named(&self.organization_id),
             // This spelling is part of the stored format. No service's name has a colon.
             request_key: format!("{:.32}", hex::encode(Sha256::digest(format!("{service}:{}", self.id)))),
-            actor: UserId::vouched("actorId", &self.actor_id)?,
+            actor: UserId::of_caller("actorId", &self.actor_id)?,
             target: self.target_user_id.map(|id| UserId::vouched("targetUserId", &id)).transpose()?,
             metadata: Metadata {
                 service: service.into(),
@@ -119,7 +119,7 @@ impl ServiceEvent {
 
     /// Makes the organization's next event, and moves its head on to it.
     pub fn append_to(&self, org: &mut Organization, id: AuditEventId, now: Timestamp) -> Result<AuditEvent> {
-        let (kind, actor) = (AuditEventType::ServiceEvent, Actor::User(self.actor.clone()));
+        let (kind, actor) = (AuditEventType::ServiceEvent, Actor::from(self.actor.clone()));
         let event = AuditEvent::append(org, id, kind, &actor, self.target.as_ref(), &self.metadata, now)?;
         let people = std::iter::once(&self.actor).chain(&self.target).map(|user| Clue::user(user).key);
         Ok(AuditEvent {

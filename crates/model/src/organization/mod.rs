@@ -12,15 +12,14 @@ pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Set
 pub use crate::status::OrganizationStatus;
 use crate::{
     Caller, DirectoryId, OrgId, Permission, Result, Timestamp, UserId,
-    access::Grants,
+    access::{Grants, Rights},
     document::{Index, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
     erasure::Clue,
-    membership::Membership,
     random, text,
 };
 
-/// What only members may see is private, and its methods ask for the reader's membership.
+/// What only members may see is private, and its methods ask for the reader's rights.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Organization {
@@ -161,21 +160,22 @@ impl Organization {
     }
 
     /// JSON text, for members.
-    pub fn metadata_for(&self, reader: Option<&Membership>) -> Option<&str> {
-        self.metadata.as_deref().filter(|_| self.has(reader))
+    pub fn metadata_for(&self, reader: Option<&Rights>) -> Option<&str> {
+        self.metadata.as_deref().filter(|_| self.is_open_to(reader))
     }
 
     /// For members and staff, like the rest of who is who.
-    pub fn creator_for(&self, caller: &Caller, reader: Option<&Membership>) -> Option<&UserId> {
-        (caller.is_staff() || self.has(reader)).then_some(&self.created_by)
+    pub fn creator_for(&self, caller: &Caller, reader: Option<&Rights>) -> Option<&UserId> {
+        (caller.is_staff() || self.is_open_to(reader)).then_some(&self.created_by)
     }
 
     pub fn settings_for(&self, reader: &Grants) -> Option<&Settings> {
-        (self.has(Some(&reader.membership)) && reader.allows(Permission::ManageSettings)).then_some(&self.settings)
+        (reader.membership.organization_id == self.id && reader.allows(Permission::ManageSettings))
+            .then_some(&self.settings)
     }
 
-    fn has(&self, member: Option<&Membership>) -> bool {
-        member.is_some_and(|member| member.organization_id == self.id)
+    fn is_open_to(&self, reader: Option<&Rights>) -> bool {
+        reader.is_some_and(|reader| reader.org() == self.id && reader.reaches(None))
     }
 
     fn parsed_metadata(&self) -> Result<async_graphql_value::ConstValue> {

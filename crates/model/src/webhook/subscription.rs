@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Delivery, DeliveryStatus, Failing, Header, Headers, secret::Secrets};
 use crate::{
-    DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
+    ApiKeyId, DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
     catalog::Name,
     document::{Index, Noted, Purge, ShardKey, Stored},
 };
@@ -20,6 +20,8 @@ pub struct Subscription {
     pub malet_id: Option<MaletId>,
     pub name: String,
     pub url: String,
+    /// The API key that set the present URL, unless a person did.
+    pub url_set_by: Option<ApiKeyId>,
     pub events: Vec<Name>,
     pub is_active: bool,
     pub disabled_reason: Option<String>,
@@ -80,6 +82,7 @@ impl Subscription {
             malet_id: None,
             name: String::new(),
             url: String::new(),
+            url_set_by: None,
             events: Vec::new(),
             is_active: true,
             disabled_reason: None,

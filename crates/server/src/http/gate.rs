@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use axum::{
     extract::{Request, State},
-    http::{HeaderMap, Method, StatusCode, header::HOST, uri::Authority},
+    http::{HeaderMap, Method, StatusCode, header::HOST, request::Parts, uri::Authority},
     middleware::Next,
     response::{IntoResponse, Response},
 };
@@ -17,18 +17,26 @@ use super::{App, Secret, identity, internal, problem::Problem};
 use crate::settings::services::Right;
 
 /// How the routes begin that other services ask before they answer a request of their own.
-const CHECKS: [&str; 4] = ["/auth/verify", "/access/v1/evaluation", "/internal/authorize", "/internal/tenants/"];
+const CHECKS: [&str; 5] =
+    [VERIFY, "/access/v1/evaluation", "/internal/authorize", "/internal/api-keys/", "/internal/tenants/"];
+const VERIFY: &str = "/auth/verify";
+
+/// Who a request says that it is from.
+enum Claim {
+    Known(Caller),
+    /// An API key's secret, which only the database can confirm.
+    ApiSecret(Vec<u8>),
+}
 
 /// For `/graphql`, `/auth/verify` and `/console`. Handlers find the caller in the request's extensions.
-pub(super) async fn from_user(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
-    // A request that waits for the provider's keys takes no place from one that does not.
-    let caller = app.identify(request.headers()).await;
-    match caller.and_then(|caller| Ok((app.admit(&request, app.share_of(&caller, &request))?, caller))) {
+pub(super) async fn from_user(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
+    let (mut head, body) = request.into_parts();
+    match app.let_in(&head).await {
         Ok((ticket, caller)) => {
-            request.extensions_mut().insert(caller);
-            ticket.run(next.run(request)).await
+            head.extensions.insert(caller);
+            ticket.run(next.run(Request::from_parts(head, body))).await
         }
-        Err(problem) if request.uri().path() == "/graphql" => app.refuse(&problem, request.headers()),
+        Err(problem) if head.uri.path() == "/graphql" => app.refuse(&problem, &head.headers),
         Err(problem) => problem.into_response(),
     }
 }
@@ -43,37 +51,68 @@ pub(super) async fn from_service(
     app.check_host(request.headers())?;
     let service = app.services.check(request.headers(), right)?;
     request.extensions_mut().insert(service);
-    let ticket = app.admit(&request, admission::Caller::Service)?;
+    let ticket = app.admit(request.uri().path(), admission::Caller::Service)?;
     if request.method() == Method::GET || right == Right::Check {
         report::only_reads();
     }
-    Ok(tokio::time::timeout(REQUEST_DEADLINE, ticket.run(next.run(request))).await.map_err(|_| TIMED_OUT)?)
+    Ok(in_time(ticket.run(next.run(request))).await?)
 }
 
 /// For `/scim/v2`, which checks its own token. No identity header counts there.
 pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request) -> Response {
-    match app.admit(&request, admission::Caller::named(identity::bearer(request.headers()))) {
+    match app.admit(request.uri().path(), admission::Caller::named(identity::bearer(request.headers()))) {
         Ok(ticket) => ticket.run(app.scim.answer(request)).await,
         Err(busy) => ScimError::from(busy).into_response(),
     }
 }
 
 impl App {
+    /// Finds the caller, and takes a place for the request.
+    async fn let_in(&self, head: &Parts) -> Result<(Ticket, Caller), Problem> {
+        // A request that waits for the provider's keys takes no place from one that does not. One that asks the database does.
+        match self.identify(head).await? {
+            Claim::Known(mut caller) => {
+                let ticket = self.admit(head.uri.path(), self.share_of(&caller, head))?;
+                if caller.claimed_org.is_none() && caller.api_key().is_some() {
+                    caller.claimed_org = in_time(self.orgs.organization_of_api_key(&caller)).await??;
+                }
+                Ok((ticket, caller))
+            }
+            Claim::ApiSecret(secret) => {
+                let ticket = self.admit(head.uri.path(), admission::Caller::named(&secret))?;
+                Ok((ticket, in_time(identity::of_api_key(&self.orgs, &secret, &head.headers)).await??))
+            }
+        }
+    }
+
     /// The identity headers are believed from the gateway and, with neither a secret nor a provider, on loopback.
-    async fn identify(&self, headers: &HeaderMap) -> Result<Caller, Problem> {
+    async fn identify(&self, head: &Parts) -> Result<Claim, Problem> {
+        let (headers, path) = (&head.headers, head.uri.path());
         self.check_host(headers)?;
         let given = single_header(headers, "x-gateway-secret")?;
         let has_secret = !self.gateway_secrets.is_empty();
         let is_gateway = || given.is_some_and(|given| self.gateway_secrets.contains(&Secret::of(given)));
-        match &self.provider {
-            Some(provider) if !has_secret || given.is_none() => identity::of_token(provider, headers).await,
+        let is_console = path.starts_with("/console");
+        let api_secret =
+            identity::api_secret(headers).filter(|_| !is_console).map(|secret| Claim::ApiSecret(secret.into()));
+        match (&self.provider, api_secret) {
+            (Some(_), Some(claim)) if !has_secret || given.is_none() => Ok(claim),
+            (Some(provider), None) if !has_secret || given.is_none() => {
+                identity::of_token(provider, headers).await.map(Claim::Known)
+            }
+            // The front door stands before the gateway, and does not have its secret.
+            (None, Some(claim)) if has_secret && given.is_none() && path.starts_with(VERIFY) => Ok(claim),
             // The code is not UNAUTHENTICATED, on which clients would sign their users out for the operator's mistake.
             _ if has_secret && !is_gateway() => Err(Problem::new(
                 StatusCode::UNAUTHORIZED,
                 "FORBIDDEN",
                 "Call through the gateway, which sends x-gateway-secret.",
             )),
-            _ => identity::of_headers(headers),
+            (_, api_secret) => Ok(match (identity::of_headers(headers)?, api_secret) {
+                (Caller { user: None, .. }, Some(claim)) => claim,
+                (caller, _) if is_console && caller.api_key().is_some() => Claim::Known(Caller::default()),
+                (caller, _) => Claim::Known(caller),
+            }),
         }
     }
 
@@ -92,19 +131,19 @@ impl App {
     }
 
     /// Whose share of the instance a user's request counts against. In the console, a cookie may say who the user is.
-    fn share_of(&self, caller: &Caller, request: &Request) -> admission::Caller {
+    fn share_of(&self, caller: &Caller, head: &Parts) -> admission::Caller {
         if let Some(user) = &caller.user {
             return admission::Caller::named(user);
         }
-        let sign_in = self.sign_in.as_ref().filter(|_| request.uri().path().starts_with("/console"));
-        let session = sign_in.and_then(|sign_in| sign_in.caller(request.headers(), self.orgs.now()));
+        let sign_in = self.sign_in.as_ref().filter(|_| head.uri.path().starts_with("/console"));
+        let session = sign_in.and_then(|sign_in| sign_in.caller(&head.headers, self.orgs.now()));
         session
             .and_then(|session| session.user)
             .map_or(admission::Caller::Anonymous, |user| admission::Caller::named(&user))
     }
 
-    fn admit(&self, request: &Request, caller: admission::Caller) -> Result<Ticket, Error> {
-        let work = match request.uri().path() {
+    fn admit(&self, path: &str, caller: admission::Caller) -> Result<Ticket, Error> {
+        let work = match path {
             path if CHECKS.iter().any(|route| path.starts_with(route)) => Work::Check,
             internal::AUDIT => Work::ServiceEvent,
             path if path.starts_with(orgs_scim::ROOT) => Work::Directory,
@@ -112,6 +151,10 @@ impl App {
         };
         self.admission.admit(work, caller).map_err(Error::overloaded)
     }
+}
+
+async fn in_time<T>(work: impl Future<Output = T>) -> Result<T, Error> {
+    tokio::time::timeout(REQUEST_DEADLINE, work).await.map_err(|_| TIMED_OUT)
 }
 
 fn is_loopback(headers: &HeaderMap) -> bool {

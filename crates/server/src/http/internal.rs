@@ -9,14 +9,15 @@ use axum::{
     response::Response,
 };
 use orgs_core::{
-    ErasureAnswer, Error, OrgId, Reason,
-    catalog::{Entries, Entry, Name},
+    ErasureAnswer, Error, MaletId, OrgId, Reason,
+    api_key::VerifiedKey,
+    catalog::{Entries, Entry, Listing, Name},
     malet::OwnerKind,
     organization::OrganizationStatus,
     person::{ErasureStatus, UserDetails},
     webhook::PublishedEvent,
 };
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::json;
 
 use super::{
@@ -58,6 +59,22 @@ struct Addresses {
     emails: Option<Vec<String>>,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Shown {
+    secret: String,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ValidKey<'a> {
+    valid: bool,
+    id: String,
+    organization_id: String,
+    permissions: Listing<'a>,
+    malet_ids: Option<&'a [MaletId]>,
+}
+
 pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     let Question { user_id, org_id, permission, malet_id } = read(&app, request, MAX_OTHER).await?;
     // The reason lets a caller tell a name that this instance lacks from a body that it cannot read.
@@ -68,6 +85,27 @@ pub(super) async fn authorize(State(app): State<Arc<App>>, request: Request) -> 
         app.orgs.authorize(&app.system, &user_id, OrgId::named(&org_id), permission, malet_id.as_deref()).await;
     app.metrics.decided(Check::Authorize, verdict.as_ref().map(|verdict| verdict.allowed));
     Ok(json(StatusCode::OK, JSON, &verdict?))
+}
+
+pub(super) async fn verify_api_key(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
+    // The parser's own message could quote the secret.
+    let malformed = |_| Error::bad_input("body", r#"The body must be {"secret": "…"}, with no other field."#);
+    let (parts, body) = request.into_parts();
+    let Shown { secret } =
+        serde_json::from_slice(&app.read_body(&parts.headers, body, MAX_OTHER).await?).map_err(malformed)?;
+    let verified = app.orgs.verify_api_key(secret.trim()).await;
+    app.metrics.decided(Check::ApiKey, verified.as_ref().map(Option::is_some));
+    let Some(VerifiedKey { key, permissions, .. }) = verified? else {
+        return Ok(json(StatusCode::OK, JSON, &json!({ "valid": false })));
+    };
+    let answer = ValidKey {
+        valid: true,
+        id: key.id.to_string(),
+        organization_id: key.organization_id.to_string(),
+        permissions: app.orgs.catalog().listing(permissions),
+        malet_ids: key.malet_ids.as_deref(),
+    };
+    Ok(json(StatusCode::OK, JSON, &answer))
 }
 
 pub(super) async fn catalog(State(app): State<Arc<App>>) -> Response {

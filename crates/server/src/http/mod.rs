@@ -105,6 +105,7 @@ fn for_services(app: &Arc<App>) -> Router<Arc<App>> {
     });
     let internal = [
         ("/internal/authorize", Right::Check, post(internal::authorize)),
+        ("/internal/api-keys/verify", Right::Check, post(internal::verify_api_key)),
         ("/internal/catalog", Right::Check, get(internal::catalog)),
         ("/internal/tenants/{host}", Right::Check, get(internal::tenant)),
         ("/internal/events", Right::Publish, post(internal::publish)),

@@ -31,7 +31,7 @@ pub(super) async fn verify(
             Problem::new(StatusCode::FORBIDDEN, "FORBIDDEN", "You are not a member of the organization in x-org-id.")
         })?;
         vouch(&mut headers, "x-org-id", Some(org))?;
-        vouch(&mut headers, "x-org-role", Some(role))?;
+        vouch(&mut headers, "x-org-role", role)?;
         vouch(&mut headers, "x-org-permissions", Some(app.orgs.catalog().listing(permissions).with_commas()))?;
     }
     if let Some(user) = &caller.user {

@@ -4,7 +4,7 @@ use std::{collections::HashSet, sync::Arc};
 
 use orgs_model::{
     Actor, Caller, Error, OrgId, Reason, Result,
-    access::Requirement,
+    access::{Requirement, Rights},
     organization::{Organization, OrganizationStatus},
 };
 use orgs_store::{Query, boxed};
@@ -30,32 +30,27 @@ impl Tenants {
         stored: Option<Arc<Organization>>,
     ) -> Result<Change<'a>> {
         let (actor, scope) = (by.actor()?, Scope::of_change(self, org));
-        let (requirement, missing) = match by {
-            By::Member(_, requirement) => (Some(requirement), requirement.refusal()),
-            By::Leaver(_) => (Some(Requirement::Membership), Requirement::Membership.refusal()),
+        let missing = match by {
+            By::Member(_, requirement) => requirement.refusal(),
             By::TokenHolder(_, held) if held.invitation().organization_id != org => {
                 return Err(Error::NotFound("invitation"));
             }
-            By::TokenHolder(..) => (None, Error::NotFound("invitation")),
-            By::Colleague(_) => (None, Requirement::Membership.refusal()),
-            By::Directory(_) => (None, Error::Unauthenticated),
+            By::TokenHolder(..) => Error::NotFound("invitation"),
+            By::Leaver(_) | By::Colleague(_) => Requirement::Membership.refusal(),
+            By::Directory(_) => Error::Unauthenticated,
             By::Staff(caller) if !caller.is_staff() => return Err(Error::forbidden(Reason::StaffRequired)),
-            By::Staff(_) | By::System(_) => (None, Error::NotFound("organization")),
+            By::Staff(_) | By::System(_) => Error::NotFound("organization"),
         };
         let stored = stored.ok_or_else(|| missing.clone())?;
-        match by {
+        let rights = match by {
             By::Colleague(caller) if scope.domain_of(caller).await?.is_none() => return Err(missing),
             By::Directory(access) if !access.holds_in(&scope).await? => return Err(missing),
-            _ => {}
-        }
-        let user = || actor.user().ok_or(Error::Unauthenticated);
-        let grants = match requirement {
             // Leaving is all that a suspended member may do.
-            Some(requirement) if matches!(by, By::Leaver(_)) => {
-                Some(requirement.check(scope.live_membership(user()?).await?.map(|member| scope.base_grants(member)))?)
+            By::Leaver(caller) => {
+                Some(Rights::Member(scope.base_grants(scope.live_membership(caller.person()?).await?.ok_or(missing)?)))
             }
-            Some(requirement) => Some(requirement.check(scope.grants_for_change(user()?).await?)?),
-            None => None,
+            By::Member(caller, requirement) => Some(requirement.check(scope.rights_for_change(caller).await?)?),
+            _ => None,
         };
         if stored.status == OrganizationStatus::Suspended && !matches!(by, By::Leaver(_) | By::Staff(_) | By::System(_))
         {
@@ -66,7 +61,7 @@ impl Tenants {
             By::Member(caller, _) | By::TokenHolder(caller, _) | By::Colleague(caller) => Some(caller.identity()),
             _ => None,
         };
-        Ok(Change { grants, identity, life: Life::Existing(stored), ..change })
+        Ok(Change { rights, identity, life: Life::Existing(stored), ..change })
     }
 }
 
@@ -80,7 +75,7 @@ impl<'a> Change<'a> {
     }
 
     pub(crate) async fn founding(tenants: &'a Tenants, caller: &Caller, name: String) -> Result<Self> {
-        let user = caller.signed_in()?;
+        let user = caller.person()?;
         let org = Organization::new(tenants.new_id(), user, name, tenants.now());
         let mut change = Self::new(tenants, Scope::of_change(tenants, org.id), org, Actor::User(user.clone()));
         change.identity = Some(caller.identity());
@@ -96,7 +91,7 @@ impl<'a> Change<'a> {
             tenants,
             scope,
             actor,
-            grants: None,
+            rights: None,
             identity: None,
             life: Life::Founding,
             events: Vec::new(),

@@ -3,6 +3,7 @@
 use bson::doc;
 use orgs_model::{
     Error, Result,
+    access::Rights,
     document::{ORG, Purge},
     documents,
     organization::{AuditHead, Organization, Tombstone},
@@ -27,7 +28,7 @@ impl Change<'_> {
             return Err(Error::internal("a change recorded no audit event in its organization"));
         }
         if !matches!(self.life, Life::Ending(_)) {
-            if let (Some(identity), Some(grants)) = (&self.identity, &self.grants)
+            if let (Some(identity), Some(Rights::Member(grants))) = (&self.identity, &self.rights)
                 && let Some(renamed) = grants.membership.with_identity(identity)
             {
                 self.staged.save_identity(&grants.membership, &renamed)?;

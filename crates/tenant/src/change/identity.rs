@@ -11,7 +11,7 @@ use crate::{Access, Draft, System, write::Staged};
 impl Draft<'_> {
     /// Takes the caller's name and address into their own membership, which `access` holds.
     pub fn share_identity(&mut self, caller: &Caller, access: &Access) -> Result<()> {
-        let own = &access.grants.membership;
+        let Some(own) = access.rights.membership() else { return Ok(()) };
         let is_own = caller.user.as_ref() == Some(&own.user_id);
         self.save_identity(own, own.with_identity(&caller.identity()).filter(|_| is_own))
     }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use bson::{bson, doc};
-use orgs_model::{Error, OrgRole, Result, UserId, membership::Membership, person::Profile};
+use orgs_model::{Error, OrgRole, Reason, Result, UserId, membership::Membership, person::Profile};
 use parking_lot::Mutex;
 
 use crate::Change;
@@ -68,6 +68,17 @@ impl Change<'_> {
         MemberEdit { before: None, member, finished: Some(self.edited.clone()) }
     }
 
+    /// Refuses an API key that would deal with an owner or an admin, or offer such a role.
+    pub fn check_may_deal_with(&self, role: OrgRole) -> Result<()> {
+        if role.manages() && self.api_key().is_some() { Err(Error::forbidden(Reason::PersonRequired)) } else { Ok(()) }
+    }
+
+    /// The owners among the members whose edits have ended so far. [`Self::scope`] does not show those edits.
+    pub fn edited_owners(&self) -> Vec<UserId> {
+        let edits = self.edited.lock();
+        edits.iter().filter(|(_, after)| after.role == OrgRole::Owner).map(|(_, after)| after.user_id.clone()).collect()
+    }
+
     /// The member's name stays in their profile, for the audit log.
     pub fn delete_member(&mut self, member: &Membership) -> Result<()> {
         if self.is_actor(member) {
@@ -84,6 +95,8 @@ impl Change<'_> {
         let edits = edits.ok_or_else(|| Error::internal("a member's edit outlived its change"))?.into_inner();
         let (are_many, mut replaced) = (edits.len() >= MANY, Vec::new());
         for (before, after) in edits {
+            // The directory can make an admin of someone whom a key has only added or reinstated.
+            self.check_may_deal_with(after.role)?;
             match before {
                 None => {
                     self.insert(&after)?;

@@ -15,7 +15,8 @@ use std::{collections::HashSet, sync::Arc};
 use bson::{Bson, Document, doc, oid::ObjectId};
 use orgs_model::{
     Actor, EncryptionKeys, Error, MaletId, Result, Timestamp, UserId,
-    access::{Grants, Requirement},
+    access::{Requirement, Rights},
+    api_key::ApiKey,
     audit::{AuditEvent, AuditEventType, ServiceEvent},
     document::Stored,
     membership::Membership,
@@ -39,8 +40,8 @@ pub struct Change<'a> {
     pub(crate) tenants: &'a Tenants,
     scope: Scope,
     actor: Actor,
-    /// The actor's own grants, when they act as a member.
-    grants: Option<Grants>,
+    /// The actor's own rights, when they act as a member or are an API key.
+    rights: Option<Rights>,
     /// What the actor's request says about them, unless they are leaving or act for the platform.
     identity: Option<Identity>,
     life: Life,
@@ -88,7 +89,12 @@ impl Change<'_> {
 
     /// `None` unless the actor acts as a member.
     pub fn actor_membership(&self) -> Option<&Membership> {
-        self.grants.as_ref().map(|grants| &*grants.membership)
+        self.rights.as_ref()?.membership().map(Arc::as_ref)
+    }
+
+    /// The API key that has asked for this change, if one has.
+    pub fn api_key(&self) -> Option<&ApiKey> {
+        self.rights.as_ref()?.api_key()
     }
 
     /// Whether only the log is left, as it can be for an erasure.
@@ -106,7 +112,7 @@ impl Change<'_> {
 
     /// Refuses unless the actor meets this too.
     pub fn require(&self, requirement: Requirement) -> Result<()> {
-        let is_met = self.grants.as_ref().is_some_and(|grants| requirement.is_met_by(grants));
+        let is_met = self.rights.as_ref().is_some_and(|rights| requirement.is_met_by(rights));
         is_met.then_some(()).ok_or_else(|| requirement.refusal())
     }
 

@@ -20,7 +20,7 @@ use crate::{Page, PageRequest};
 
 /// Finding an organization.
 impl Database {
-    /// An entity or a Malet is named without its organization. Whoever asks then checks the one that it has.
+    /// An entity, a Malet or an API key is named without its organization. Whoever asks then checks the one that it has.
     pub(crate) async fn in_any_organization<T: ById>(&self, id: T::Id) -> Result<Option<Arc<T>>> {
         let among = if T::SHARD_KEY == ShardKey::Id { Among::Own(Route::to_document(id.clone())) } else { Among::All };
         T::lookup(&self.lookups).one(id, among).await.map_err(failed)

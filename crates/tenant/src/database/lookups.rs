@@ -2,8 +2,9 @@
 
 use bson::doc;
 use orgs_model::{
-    CustomRoleId, DeliveryId, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
+    ApiKeyId, CustomRoleId, DeliveryId, InvitationId, MaletId, MembershipId, OrgId, SubscriptionId, TeamId, UserId,
     access::Standing,
+    api_key::ApiKey,
     custom_role::CustomRole,
     document::{ORG, Stored},
     domain::Domain,
@@ -36,6 +37,7 @@ pub struct Lookups {
     profile: Lookup<String, Profile>,
     custom_role: Lookup<CustomRoleId, CustomRole>,
     team: Lookup<TeamId, Team>,
+    api_key: Lookup<ApiKeyId, ApiKey>,
     malet: Lookup<MaletId, Malet>,
     invitation: Lookup<InvitationId, Invitation>,
     subscription: Lookup<SubscriptionId, Subscription>,
@@ -79,6 +81,7 @@ by_id! {
     Profile, String, profile;
     CustomRole, CustomRoleId, custom_role;
     Team, TeamId, team;
+    ApiKey, ApiKeyId, api_key;
     Malet, MaletId, malet;
     Invitation, InvitationId, invitation;
     Subscription, SubscriptionId, subscription;
@@ -131,6 +134,7 @@ impl Lookups {
             profile: lookup(store, "_id", using("_id_").only(doc! { "terms": 0 }), 5000, |profile| profile.id.clone()),
             custom_role: lookup(store, "_id", using("_id_"), 5000, |role| role.id),
             team: lookup(store, "_id", using("_id_"), 5000, |team| team.id),
+            api_key: lookup(store, "_id", using("_id_"), 5000, |key| key.id),
             malet: lookup(store, "_id", using("_id_"), 5000, |malet| malet.id.clone()),
             invitation: lookup(store, "_id", using("_id_"), 5000, |invitation| invitation.id),
             subscription: lookup(store, "_id", using("_id_"), 5000, |subscription| subscription.id),

@@ -223,6 +223,10 @@ impl Scope {
 
     /// The membership of a user who is not suspended. To every check, anyone else is a stranger.
     pub(crate) async fn acting_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
+        // An earlier release may have stored a member under what is now an API key's id.
+        if user.api_key().is_some() {
+            return Ok(None);
+        }
         Ok(self.stored_membership(user).await?.filter(|membership| membership.can_act(self.tenants.now())))
     }
 

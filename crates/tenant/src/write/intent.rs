@@ -67,7 +67,7 @@ impl<'a> Intent<'a> {
             _ if self.is_service_event => Line::ServiceEvents,
             (Some(By::TokenHolder(..) | By::Colleague(_)), _) => Line::Joining,
             (Some(By::Staff(_)), _) | (_, Actor::System | Actor::Directory) => Line::Platform,
-            (_, Actor::User(_)) => Line::Member,
+            (_, Actor::User(_) | Actor::ApiKey(_)) => Line::Member,
         }
     }
 }

@@ -9,6 +9,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use bson::{Document, RawDocumentBuf, doc};
 use orgs_model::{
     Error, MaletId, OrgId, Result, UserId,
+    access::Decision,
     catalog::PermissionId,
     document::ORG,
     malet::{Malet, OwnerKind},
@@ -44,10 +45,16 @@ impl Orgs {
     ) -> Result<Found> {
         let search = Search { orgs: self, system, user, wanted, within };
         let (mut page, mut from) = (Collector::new(paging), paging.from.clone());
+        if let Some(key) = user.api_key() {
+            let decisions = self.decisions_about_key(system, key, within).await?;
+            page.take(search.next_malets(decisions, false, from.key(), page.wanted()).await?, &Window::default());
+            return Ok(page.finish(None));
+        }
         for _ in 0..MAX_ROUNDS {
             let (members, window) = search.window_at(&from).await?;
             let has_personal = within.is_none() && window.after.is_none();
-            page.take(search.next_malets(members, has_personal, from.key(), page.wanted()).await?, &window);
+            let decisions = self.decisions_about(system, members).await?;
+            page.take(search.next_malets(decisions, has_personal, from.key(), page.wanted()).await?, &window);
             if page.has_more || window.through.is_none() {
                 return Ok(page.finish(None));
             }
@@ -86,31 +93,30 @@ impl Search<'_> {
     /// At least the first `count` ids after `after`, in order.
     async fn next_malets(
         &self,
-        members: Vec<Arc<Membership>>,
+        decisions: Vec<Decision>,
         has_personal: bool,
         after: &str,
         count: u32,
     ) -> Result<BTreeSet<String>> {
-        let decisions = self.orgs.decisions_about(self.system, members).await?;
         let (catalog, mut whole_orgs, mut listed) = (self.orgs.catalog(), Vec::new(), Vec::new());
         for decision in &decisions {
             let org = decision.org.id;
             if decision.allowed(catalog).contains(self.wanted) {
                 whole_orgs.push(org);
             } else {
-                let malets = decision.malets_through_teams(catalog, self.wanted);
+                let malets = decision.listed_malets(catalog, self.wanted).into_iter();
                 listed.extend(malets.filter(|id| id.as_str() > after).map(|id| (id, org)));
             }
         }
         let of_orgs = (!whole_orgs.is_empty()).then(|| doc! { ORG: { "$in": whole_orgs } });
         let personal = (has_personal && catalog.personal_permissions().contains(self.wanted))
             .then(|| doc! { "ownerType": OwnerKind::User, "ownerId": self.user });
-        let (of_orgs, personal, of_teams) = tokio::try_join!(
+        let (of_orgs, personal, of_lists) = tokio::try_join!(
             self.matching(of_orgs, "by_org", after, count),
             self.matching(personal, "by_person", after, count),
             self.still_owned(listed, count)
         )?;
-        Ok(of_orgs.into_iter().chain(personal).chain(of_teams).collect())
+        Ok(of_orgs.into_iter().chain(personal).chain(of_lists).collect())
     }
 
     async fn matching(&self, filter: Option<Document>, index: &str, after: &str, count: u32) -> Result<Vec<String>> {
@@ -121,7 +127,7 @@ impl Search<'_> {
         found.iter().map(|one| Ok(one.get_str("_id")?.to_owned())).collect()
     }
 
-    /// At least the first `count` of the teams' Malets that are registered to the team's organization.
+    /// At least the first `count` of the listed Malets that are registered to the organization that lists them.
     async fn still_owned(&self, mut listed: Vec<(&MaletId, OrgId)>, count: u32) -> Result<Vec<String>> {
         listed.sort_unstable();
         listed.dedup();

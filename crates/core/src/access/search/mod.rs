@@ -6,7 +6,7 @@ mod users;
 
 use std::sync::Arc;
 
-use orgs_model::{OrgId, Result, UserId, catalog::PermissionId, membership::Membership};
+use orgs_model::{OrgId, Result, UserId, access::Decision, catalog::PermissionId, membership::Membership};
 use orgs_tenant::{System, boxed};
 
 use self::paging::{Collector, FEWEST_IN_A_ROUND, MAX_ROUNDS, Window};
@@ -45,13 +45,19 @@ impl Orgs {
     ) -> Result<Found> {
         let (mut page, mut after) =
             (Collector::new(paging), paging.from.after.as_deref().map_or(OrgId::LOWEST, OrgId::named));
+        let allowing = |decisions: Vec<Decision>| {
+            let allowing = decisions.into_iter().filter(|decision| decision.allowed(self.catalog()).contains(wanted));
+            allowing.map(|decision| decision.org.id.to_string())
+        };
+        if let Some(key) = user.api_key() {
+            page.take(allowing(self.decisions_about_key(system, key, within).await?), &Window::default());
+            return Ok(page.finish(None));
+        }
         for _ in 0..MAX_ROUNDS {
             let count = page.wanted().max(FEWEST_IN_A_ROUND);
             let members = self.next_memberships(system, user, within, after, count).await?;
             let last_of_many = members.get(count as usize - 1).map(|member| member.organization_id);
-            let decisions = self.decisions_about(system, members).await?;
-            let allowing = decisions.iter().filter(|decision| decision.allowed(self.catalog()).contains(wanted));
-            page.take(allowing.map(|decision| decision.org.id.to_string()), &Window::default());
+            page.take(allowing(self.decisions_about(system, members).await?), &Window::default());
             match last_of_many {
                 Some(last) if !page.has_more => after = last,
                 _ => return Ok(page.finish(None)),

@@ -1,9 +1,11 @@
-//! Who holds a permission in one place. MongoDB picks the members who have a grant that could give it, and a check decides.
+//! Who holds a permission in one place. MongoDB picks the members and API keys that have a grant that could give it, and a check decides.
+
+use std::collections::BTreeSet;
 
 use bson::{Document, RawDocumentBuf, doc, oid::ObjectId};
 use orgs_model::{
-    OrgRole, Result, UserId, catalog::PermissionId, custom_role::CustomRole, document::Stored, membership::Membership,
-    team::Team,
+    ApiKeyId, OrgRole, Result, UserId, api_key::ApiKey, catalog::PermissionId, custom_role::CustomRole,
+    document::Stored, membership::Membership, team::Team,
 };
 use orgs_tenant::{Query, Scope, System, boxed};
 use serde::Deserialize;
@@ -12,6 +14,7 @@ use super::paging::{Collector, Found, MAX_ROUNDS, Paging, Position, Window};
 use crate::{
     Orgs,
     access::{Place, Resource},
+    api_key,
 };
 
 #[derive(Deserialize)]
@@ -21,7 +24,7 @@ struct Candidate {
 }
 
 impl Orgs {
-    /// The users are in the order of their ids.
+    /// The users and API keys are in the order of their ids.
     #[boxed]
     pub async fn search_users(
         &self,
@@ -43,17 +46,23 @@ impl Orgs {
             page.take(self.holders_among(system, &owner, wanted, place).await?, &Window::default());
             return Ok(page.finish(None));
         };
-        let Some(mut filter) = self.likely_holders(&scope, wanted, &place.resource).await? else {
-            return Ok(Found::default());
-        };
+        let holding = api_key::unrevoked(doc! { "permissions": self.catalog().name_of(wanted) });
+        let (filter, keys) =
+            tokio::try_join!(self.likely_holders(&scope, wanted, &place.resource), ids_in::<ApiKey>(&scope, holding))?;
+        let Some(mut filter) = filter else { return Ok(Found::default()) };
+        let keys: Vec<UserId> = keys.into_iter().map(|id| ApiKeyId::from(id).into()).collect();
         for _ in 0..MAX_ROUNDS {
             filter.insert("userId", doc! { "$gt": &after });
             let (next, count) =
                 (Query::from(filter.clone()).using("one_per_user").sort(doc! { "userId": 1 }), page.wanted());
             let found = scope.find_parts::<Membership, Candidate>(next.only(doc! { "userId": 1 }).limit(count)).await?;
-            let users: Vec<_> = found.into_iter().map(|one| one.user_id).collect();
-            page.take(self.holders_among(system, &users, wanted, place).await?, &Window::default());
-            match users.get(count as usize - 1) {
+            let mut users: BTreeSet<_> = found.into_iter().map(|one| one.user_id).collect();
+            let last_of_many = users.last().filter(|_| users.len() == count as usize).cloned();
+            let is_in_round =
+                |id: &&UserId| id.as_str() > after.as_str() && last_of_many.as_ref().is_none_or(|last| *id < last);
+            users.extend(keys.iter().filter(is_in_round).cloned());
+            page.take(self.holders_among(system, &Vec::from_iter(users), wanted, place).await?, &Window::default());
+            match last_of_many {
                 Some(last) if !page.has_more => after = last.to_string(),
                 _ => return Ok(page.finish(None)),
             }
@@ -111,7 +120,10 @@ impl Orgs {
 }
 
 async fn ids_of<T: Stored>(scope: &Scope, filter: Document) -> Result<Vec<ObjectId>> {
-    let found =
-        scope.find_parts::<T, RawDocumentBuf>(Query::from(filter).using("by_name").only(doc! { "_id": 1 })).await?;
+    ids_in::<T>(scope, Query::from(filter).using("by_name")).await
+}
+
+async fn ids_in<T: Stored>(scope: &Scope, query: Query) -> Result<Vec<ObjectId>> {
+    let found = scope.find_parts::<T, RawDocumentBuf>(query.only(doc! { "_id": 1 })).await?;
     found.iter().map(|one| Ok(one.get_object_id("_id")?)).collect()
 }

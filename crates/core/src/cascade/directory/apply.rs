@@ -14,8 +14,8 @@ use orgs_tenant::{Change, MemberEdit, Query, Scope};
 use serde_json::json;
 
 use crate::{
-    cascade::role_change,
-    custom_role, directory, invitation,
+    cascade::{fall, role_change},
+    custom_role, directory,
     membership::{self, Suspender},
     team,
 };
@@ -26,7 +26,7 @@ pub(super) struct Applier {
     /// In the order of their ids.
     custom_roles: Vec<CustomRole>,
     team_names: HashMap<TeamId, String>,
-    /// Those who have lost the right to invite.
+    /// The managers who have been demoted or suspended.
     deposed: Vec<UserId>,
 }
 
@@ -63,7 +63,7 @@ impl Applier {
         member: &mut MemberEdit,
     ) -> Result<()> {
         let actor = change.record_as(Actor::Directory);
-        let could_invite = may_invite(member);
+        let was_manager = acts_as_manager(member);
         if member.bound_in(change.org()).is_none() || record.account() != Some(&member.user_id) {
             bind_to(change, record, &member.user_id)?;
         }
@@ -84,14 +84,14 @@ impl Applier {
                 membership::suspend(change, member, Suspender::Directory)?;
             }
         }
-        self.deposed.extend((could_invite && !may_invite(member)).then(|| member.user_id.clone()));
+        self.deposed.extend((was_manager && !acts_as_manager(member)).then(|| member.user_id.clone()));
         change.record_as(actor);
         Ok(())
     }
 
     pub(super) async fn finish(self, change: &mut Change<'_>) -> Result<()> {
         let actor = change.record_as(Actor::Directory);
-        invitation::revoke_all_from(change, &self.deposed.iter().collect::<Vec<_>>()).await?;
+        fall::depose(change, &self.deposed.iter().collect::<Vec<_>>()).await?;
         change.record_as(actor);
         Ok(())
     }
@@ -119,7 +119,7 @@ impl Applier {
 
         let has_lost_its_group = before.role.is_some() && member.role.manages();
         match wanted.role.or(has_lost_its_group.then_some(OrgRole::Member)) {
-            Some(role) => role_change::assign_but_for_invitations(change, member, role).await,
+            Some(role) => role_change::assign_without_deposing(change, member, role).await,
             None => Ok(()),
         }
     }
@@ -130,6 +130,6 @@ pub(super) fn bind_to(change: &mut Change<'_>, record: &mut DirectoryUser, user:
     change.record(AuditEventType::DirectoryUserBound, Some(user), json!({ "directoryUserId": record.id.to_string() }))
 }
 
-fn may_invite(member: &Membership) -> bool {
+fn acts_as_manager(member: &Membership) -> bool {
     member.role.manages() && member.suspended_at.is_none()
 }

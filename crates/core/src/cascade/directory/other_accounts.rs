@@ -12,7 +12,7 @@ use serde_json::json;
 
 use super::matching::matches_with;
 use crate::{
-    invitation,
+    cascade::fall,
     links::BillingPlan,
     membership::{self, Suspender},
 };
@@ -24,7 +24,7 @@ pub(super) async fn suspend(change: &mut Change<'_>, member: &mut MemberEdit, mu
     member.directory = Some(Box::new(link));
     if !is_owner {
         membership::suspend(change, member, Suspender::Directory)?;
-        invitation::revoke_all_from(change, &[&member.user_id]).await?;
+        fall::depose(change, &[&member.user_id]).await?;
     }
     record_if_nothing_else(change, member)?;
     change.record_as(actor);
@@ -65,7 +65,7 @@ pub(super) async fn leave_to_managers(
     }
     member.directory = Some(Box::new(DirectoryLink::to_other_account_of(record, Hold::Deleted)));
     membership::suspend(change, &mut member, Suspender::Manager)?;
-    invitation::revoke_all_from(change, &[&member.user_id]).await
+    fall::depose(change, &[&member.user_id]).await
 }
 
 /// Every change needs an audit event, and editing only a member's mark has none of its own.

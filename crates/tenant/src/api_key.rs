@@ -1,0 +1,39 @@
+//! Finds an API key for a caller who has named no organization.
+
+use std::sync::Arc;
+
+use orgs_model::{
+    ApiKeyId, Caller, OrgId, Result,
+    access::Standing,
+    api_key::{ApiKey, ShownSecret},
+};
+use orgs_store::boxed;
+
+use crate::{Scope, Tenants, report};
+
+impl Tenants {
+    /// The key that accepts this secret now, with its organization.
+    #[boxed]
+    pub async fn api_key_by_secret<'a>(
+        &'a self,
+        secret: &'a ShownSecret,
+    ) -> Result<Option<(Arc<ApiKey>, Arc<Standing>)>> {
+        let found = self.database().in_any_organization::<ApiKey>(secret.key).await?;
+        let Some(key) = found.filter(|key| key.accepts(&secret.hash, self.now())) else { return Ok(None) };
+        report::organization(key.organization_id);
+        // A deleted organization's keys outlive it until they are purged.
+        Ok(Scope::unchecked(self, key.organization_id).standing().await?.map(|org| (key, org)))
+    }
+
+    /// The organization of a caller that is an active API key.
+    #[boxed]
+    pub async fn organization_of_api_key(&self, caller: &Caller) -> Result<Option<OrgId>> {
+        let Some(id) = caller.api_key() else { return Ok(None) };
+        Ok(self.active_api_key(id).await?.map(|key| key.organization_id))
+    }
+
+    /// It may be any organization's, so show it only to the key itself or to a trusted service.
+    pub async fn active_api_key(&self, id: ApiKeyId) -> Result<Option<Arc<ApiKey>>> {
+        Ok(self.database().in_any_organization::<ApiKey>(id).await?.filter(|key| key.is_active(self.now())))
+    }
+}
