@@ -8,6 +8,7 @@ import { startMongo } from './harness/mongo.js';
 import { readCommandLine } from './harness/options.js';
 import { stopAll } from './harness/processes.js';
 import { printSetting } from './harness/report.js';
+import { apiKeys } from './suites/api-keys.js';
 import { batches } from './suites/batches.js';
 import { catalog } from './suites/catalog.js';
 import { compare } from './suites/compare/index.js';
@@ -39,7 +40,7 @@ import { webhooks } from './suites/webhooks/index.js';
  */
 
 const suites = [
-  ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search],
+  ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search, apiKeys],
   ...[directory, webhooks, overload, scale, importing, sharded],
 ];
 const { options, plan } = readCommandLine(suites);

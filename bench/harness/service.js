@@ -99,7 +99,7 @@ export function graphqlCall(user, query, variables) {
 export const authzenCall = (route, body) => ({ ...internalCall('authorize', body), path: `/access/v1/${route}` });
 
 /**
- * @param {'authorize' | 'events'} route
+ * @param {'authorize' | 'api-keys/verify' | 'events'} route
  * @param {object} body
  * @returns {Call}
  */

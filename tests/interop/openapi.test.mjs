@@ -85,7 +85,10 @@ test('each operation takes and gives what it describes', async () => {
     { id: 'e1', type: 'ORDER_CREATED', organizationId: org.id, maletId: 'shop', data: { cents: 5 } },
     { id: 'a1', organizationId: org.id, action: 'order.refunded', actorId: 'kim', targetUserId: 'lee', maletId: 'shop', details: { cents: 5 } },
   ];
+  const create = `mutation { createApiKey(input: { orgId: "${org.id}", name: "ERP", permissions: [VIEW_ORDERS] }) { secret } }`;
   const cases = [
+    ['verifyApiKey', 200, { body: (await owner.ask(create)).createApiKey }],
+    ['verifyApiKey', 200, { body: { secret: 'orgs_unknown' } }],
     ['registerMalet', 204, { at: 'shop', body: { ownerType: 'ORGANIZATION', ownerId: org.id } }],
     ['registerMalet', 204, { at: 'stall', body: { ownerType: 'USER', ownerId: 'kim' } }],
     ['registerMalet', 409, { at: 'shop', body: { ownerType: 'USER', ownerId: 'kim' } }],

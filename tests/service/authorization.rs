@@ -46,7 +46,7 @@ fn is_allowed(operation: &Operation, person: &str, state: State) -> bool {
 }
 
 /// A private organization also has an id that an import has kept.
-async fn prepare(world: &AppWithPeers, operation: &Operation, state: State) -> Fixture {
+pub async fn prepare(world: &AppWithPeers, operation: &Operation, state: State) -> Fixture {
     let fixture = if state == State::Private { world.moved_in_fixture().await } else { world.fixture().await };
     if operation.name == "Mutation.deleteOrganization" {
         Reply::to(

@@ -6,7 +6,7 @@ use crate::support::{
     operations::OPERATIONS,
 };
 
-const IDS: [&str; 16] = [
+const IDS: [&str; 17] = [
     "address",
     "suspended",
     "org",
@@ -14,6 +14,7 @@ const IDS: [&str; 16] = [
     "membership",
     "invitation",
     "link",
+    "key",
     "role",
     "team",
     "group",
@@ -40,20 +41,19 @@ pub async fn check_ids_stay_apart(world: &AppWithPeers) {
 
 async fn try_their_ids(world: &AppWithPeers, ours: &Fixture, theirs: &Fixture) {
     theirs.org.does("updateOrganization(input: {visibility: PRIVATE}) { id }").await;
+    let our_key = ours.org.as_user(&ours.values["key"]);
     let (before, mut tried) = (world.app.database.mentions("").await, 0);
 
     for operation in OPERATIONS {
         for id in IDS.into_iter().filter(|id| operation.text.contains(&format!("<{id}>"))) {
             let mut values = ours.values.clone();
             values.insert(id, theirs.values[id].clone());
-            let reply = operation.run(&ours.org, &values).await;
-            assert!(operation.subject_in(&reply).is_none(), "{} with their {id}: {}", operation.name, reply.body);
-            assert!(
-                !reply.body["data"].to_string().contains(&theirs.marker),
-                "{} with their {id}: {}",
-                operation.name,
-                reply.body
-            );
+            for (who, client) in [("the owner", &*ours.org), ("a key", &our_key)] {
+                let reply = operation.run(client, &values).await;
+                let case = format!("{} by {who} with their {id}: {}", operation.name, reply.body);
+                assert!(operation.subject_in(&reply).is_none(), "{case}");
+                assert!(!reply.body["data"].to_string().contains(&theirs.marker), "{case}");
+            }
             tried += 1;
         }
     }
@@ -75,8 +75,10 @@ async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
     for operation in OPERATIONS.iter().filter(|row| {
         ["<org>", "<token>", "<invitation>", "<team>", "<membership>", "<host>"].iter().any(|id| row.text.contains(id))
     }) {
-        let reply = operation.run(&gone.org, &gone.values).await;
-        assert!(operation.subject_in(&reply).is_none(), "{} still works: {}", operation.name, reply.body);
+        for client in [&*gone.org, &gone.org.as_user(&gone.values["key"])] {
+            let reply = operation.run(client, &gone.values).await;
+            assert!(operation.subject_in(&reply).is_none(), "{} still works: {}", operation.name, reply.body);
+        }
     }
 
     let members_kept = kept.org.read("organization { members { id } }").await;

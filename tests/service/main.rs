@@ -6,6 +6,7 @@
 mod support;
 
 mod access_model;
+mod api_keys;
 mod audit;
 mod audit_export;
 mod authorization;

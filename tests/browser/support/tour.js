@@ -5,7 +5,7 @@ import { button, follow, press, signIn } from "./browser.js";
 import { client } from "./client.js";
 
 const ADA = "auth0|65f04c1b9e2d7a0013c4f8a1";
-const SECTIONS = ["members", "invites", "teams", "teams/new", "roles", "roles/new", "directory", "webhooks", "webhooks/deliveries", "malets", "audit", "settings"];
+const SECTIONS = ["members", "invites", "teams", "teams/new", "roles", "roles/new", "directory", "webhooks", "webhooks/deliveries", "api-keys", "malets", "audit", "settings"];
 
 /** Calls `look(name)` whenever `page` shows something new. */
 export async function tour(server, page, look) {

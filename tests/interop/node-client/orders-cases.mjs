@@ -6,9 +6,10 @@ import { parse } from 'graphql';
 import { readSubgraphs } from '../../../schema/subgraphs.mjs';
 import { client } from '../support/client.mjs';
 import { startGateway } from '../support/gateway.mjs';
-import { listen } from '../support/http.mjs';
+import { freePort, listen } from '../support/http.mjs';
 import { copyInto, tsc } from '../support/packed-client.mjs';
 import { start } from '../support/process.mjs';
+import { startFrontDoor } from '../support/proxies.mjs';
 import { until } from '../support/wait.mjs';
 import { ORDERS_TOKEN } from './stage.mjs';
 
@@ -26,11 +27,22 @@ async function startSupergraph({ scope, project, orgs, secret }) {
   return startGateway(scope, { urls: { orgs: orgs.url, orders: url }, secret, subgraphs });
 }
 
+/** Sends the console's form for a new API key, and gives the secret from the page that follows. */
+async function createKeyInConsole({ orgs, secret }, { owner, inOrg }, fields) {
+  const { slug } = (await inOrg('{ organization { slug } }')).organization;
+  const [headers, body] = [{ 'x-user-id': owner.id, 'x-gateway-secret': secret }, new URLSearchParams({ do: 'create', ...fields })];
+  const page = await fetch(`${orgs.origin}/console/org/${slug}/api-keys/new`, { method: 'POST', headers, body });
+  return (await page.text()).match(/<pre id="secret">(\w+)</)[1];
+}
+
 export function ordersCases(stage) {
+  let supergraph;
+  const sharedGateway = () => (supergraph ??= startSupergraph(stage));
+
   test('the orders example names the versions that it is tested with', () => assert.deepEqual(stage.wanted, stage.lent));
 
   test('behind the gateway, the orders example guards, filters by Malet with one request, publishes and audits', async () => {
-    const [gateway, shop, received] = [await startSupergraph(stage), await stage.newShop(), []];
+    const [gateway, shop, received] = [await sharedGateway(), await stage.newShop(), []];
     const { orgId, malets } = shop;
     const [owner, clerk] = [shop.owner, shop.clerk].map(({ id }) => client(gateway, { 'x-user-id': id, 'x-org-id': orgId }));
     const url = await listen(stage.scope, async (request, response) => received.push(await json(request)) && response.end());
@@ -53,5 +65,23 @@ export function ordersCases(stage) {
     const { auditLog } = await owner.ask('{ auditLog(filter: { action: "order.refunded" }) { nodes { actorId metadata } } }');
     const metadata = { service: 'orders', action: 'order.refunded', maletId: malets[0], details: { order: placed[0].id, cents: 1250 } };
     assert.deepEqual(auditLog.nodes, [{ actorId: shop.clerk.id, metadata }]);
+  });
+
+  test('with keys from the console, a script reads orders and invites through nginx and the gateway, and the log names it', async () => {
+    const [router, shop] = [await sharedGateway(), await stage.newShop()];
+    const { orgId, malets, inOrg } = shop;
+    const door = await startFrontDoor(stage.scope, 'nginx', { port: await freePort(), orgs: stage.orgs.origin, router });
+    const script = async (fields) => client(`${door.origin}/graphql`, { authorization: `Bearer ${await createKeyInConsole(stage, shop, fields)}` });
+    const till = await script({ name: 'Till', permissions: 'VIEW_ORDERS', reach: 'malets', maletIds: malets[0] });
+    const [kitchen, payroll] = [await script({ name: 'Kitchen', permissions: 'ACCESS_KDS' }), await script({ name: 'Payroll', permissions: 'MANAGE_MEMBERS' })];
+    const [owner, placed] = [client(router, { 'x-user-id': shop.owner.id }), []];
+    for (const maletId of malets) placed.push((await owner.ask(PLACE, { orgId, maletId })).order);
+
+    assert.deepEqual((await till.ask('{ orders { id } }')).orders, [placed[0]]);
+    assert.deepEqual((await kitchen.ask(QUEUE, { orgId })).kitchenQueue, placed);
+    assert.equal((await till.refusal(QUEUE, { orgId })).code, 'FORBIDDEN');
+    await payroll.ask('mutation { sendInvitation(email: "kim@example.com") { id } }');
+    const { organizationAuditEvents } = await inOrg('{ organizationAuditEvents(limit: 1) { eventType actorName } }');
+    assert.deepEqual(organizationAuditEvents, [{ eventType: 'MEMBER_INVITED', actorName: 'Payroll' }]);
   });
 }

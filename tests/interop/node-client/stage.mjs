@@ -31,7 +31,7 @@ export class Stage {
     await writeFile(services, `[orders]\ntokens = ["${ORDERS_TOKEN}"]\nmay = ["check", "publish", "audit"]\n`);
     this.secret = randomUUID();
     const settings = { ORGS_SERVICES: services, ORGS_GATEWAY_SECRET: this.secret, ORGS_WEBHOOK_ALLOW_NETWORKS: '127.0.0.1/32' };
-    this.orgs = await startOrgs(this.scope, settings);
+    this.orgs = await startOrgs(this.scope, { ...settings, ORGS_CONSOLE: 'true' });
     this.options = { url: this.orgs.origin, token: this.orgs.serviceToken };
   }
 

@@ -46,7 +46,8 @@ async fn check_counts_what_holds_each_name_that_the_file_lacks() {
     let offline = orgs_command(&["catalog", "--check", with.path()]).output().await.unwrap();
     let valid = format!("{} is valid: 17 permission(s), 9 vertical role(s), 14 event(s).\n", with.path());
     assert_eq!((offline.status.code(), str::from_utf8(&offline.stdout).unwrap()), (Some(0), &*valid));
-    let all_known = format!("{valid}It has every name that a member, a custom role, a team or a webhook holds.\n");
+    let all_known =
+        format!("{valid}It has every name that a member, a custom role, a team, an API key or a webhook holds.\n");
     assert_eq!(app.database.run(&["catalog", "--check", with.path()]).await, (0, all_known));
 
     let (code, printed) = app.database.run(&["catalog", "--check", without.path()]).await;
@@ -121,4 +122,19 @@ async fn forgetting_reaches_more_holders_than_one_change_takes_while_the_organiz
     assert_eq!(outcome, (0, "Took the vertical role STYLIST from 121 holder(s).\n".into()));
     assert_eq!(org.tries(r#"updateOrganization(input: {category: "spa"}) { id }"#).await, "OK");
     app.database.assert_in_order().await;
+}
+
+#[tokio::test]
+async fn a_key_holds_a_permission_of_the_file_until_that_is_forgotten() {
+    let (with, without) = (File::salon(), File::with(orgs_core::catalog::BUILT_IN));
+    let app = with.app().await;
+    let org = salon(&app).await;
+    let key = org.create_key("permissions: [MANAGE_APPOINTMENTS, VIEW_ORDERS]").await;
+    assert!(org.allows(&key.id, "MANAGE_APPOINTMENTS").await);
+
+    let (_, printed) = app.database.run(&["catalog", "--check", without.path()]).await;
+    assert!(printed.contains("MANAGE_APPOINTMENTS, which is held by 1 API key(s)"), "{printed}");
+    let (code, printed) =
+        app.database.run(&["catalog", "--forget", "MANAGE_APPOINTMENTS", "--catalog", without.path()]).await;
+    assert_eq!((code, org.key_field(&key, "permissions").await), (0, json!(["VIEW_ORDERS"])), "{printed}");
 }

@@ -70,7 +70,12 @@ async fn make_rare_changes(org: &Org, dns: &DnsServer) {
         verifyOrganizationDomain(host: "shop.example") { host } setDomainJoinRole(host: "shop.example", role: VIEWER) { host }
         transferOwnership(userId: "kim") { id }"#;
     org.does(gql!(steps, team, role)).await;
+    let manages = "permissions: [MANAGE_MEMBERS]";
+    let (rotated, adopted, _paused) =
+        (kim.create_key(manages).await, kim.create_key(manages).await, kim.create_key(manages).await);
     kim.does(r#"transferOwnership(userId: "u0") { id }"#).await;
+    org.rotate_key(&rotated, 60).await.does("createInviteLink(input: {}) { id }").await;
+    org.does(gql!("adoptApiKey(keyId: $0) { id }", adopted.id)).await;
     org.erase("kim", &[]).await;
     org.until_erased("kim").await;
 }

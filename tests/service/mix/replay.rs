@@ -18,12 +18,21 @@ struct Member {
     expires: bool,
 }
 
+#[derive(Debug, PartialEq)]
+struct ApiKey {
+    sponsor: String,
+    permissions: Vec<String>,
+    is_paused: bool,
+}
+
 /// What both the log and the database can tell.
 #[derive(Debug, Default, PartialEq)]
 pub struct Data {
     members: BTreeMap<String, Member>,
     /// The ids of the teams, custom roles, Malets, webhooks and links, and the hosts, each after its collection.
     things: BTreeSet<(&'static str, String)>,
+    /// Those that are not revoked.
+    api_keys: BTreeMap<String, ApiKey>,
     tagline: Option<String>,
     is_under_review: bool,
 }
@@ -42,6 +51,7 @@ impl State {
         let details: Value = serde_json::from_str(details).unwrap();
 
         let follows = ["INVITATION_REVOKED", "INVITE_LINK_REVOKED", "DIRECTORY_TOKEN_ENDED"].contains(&kind)
+            || ["API_KEY_PAUSED", "API_KEY_UPDATED"].contains(&kind)
             || (actor == target
                 && ["VERTICAL_ROLE_CHANGED", "CUSTOM_ROLES_CHANGED", "TEAM_MEMBER_REMOVED", "TEAM_ROLE_CHANGED"]
                     .contains(&kind));
@@ -71,6 +81,7 @@ impl Data {
             self.members.get(target).is_some_and(|member| member.role == "OWNER") || details["newRole"] == "OWNER";
         match kind {
             _ if actor == "system" => true,
+            _ if actor.starts_with("apikey_") => self.allows_key(actor, kind, target, details),
             "ROLE_CHANGED" | "MEMBER_REMOVED" | "MEMBER_SUSPENDED" if actor == "directory" => !concerns_owner,
             _ if actor == "directory" => true,
             "ORG_CREATED" => self.members.is_empty(),
@@ -85,8 +96,26 @@ impl Data {
             "MEMBER_REMOVED" | "TEAM_MEMBER_REMOVED" if actor == target => true,
             "ROLE_CHANGED" | "MEMBER_REMOVED" | "MEMBER_SUSPENDED" | "MEMBER_REINSTATED" if concerns_owner => is_owner,
             "TEAM_MEMBER_ADDED" | "TEAM_MEMBER_REMOVED" | "TEAM_UPDATED" => manages || leads,
-            _ if kind.starts_with("DIRECTORY_") => is_owner,
+            _ if kind.starts_with("DIRECTORY_") || kind == "API_KEY_ADOPTED" => is_owner,
             _ => manages,
+        }
+    }
+
+    fn allows_key(&self, id: &str, kind: &str, target: &str, details: &Value) -> bool {
+        let is_manager = |user: &str| {
+            self.members.get(user).is_some_and(|member| ["OWNER", "ADMIN"].contains(&member.role.as_str()))
+        };
+        let stands =
+            |key: &&ApiKey| !key.is_paused && is_manager(&key.sponsor) && !self.members[&key.sponsor].is_suspended;
+        let holds = |name: &str| {
+            self.api_keys.get(id).filter(stands).is_some_and(|key| key.permissions.iter().any(|held| held == name))
+        };
+        let is_about_members = kind.starts_with("MEMBER")
+            || kind.starts_with("INVIT")
+            || ["SUSPENSION_CHANGED", "TEAM_MEMBER_REMOVED"].contains(&kind);
+        match is_about_members {
+            true => holds("MANAGE_MEMBERS") && !is_manager(target) && details["role"] != "ADMIN",
+            false => holds("MANAGE_WEBHOOKS") && kind.starts_with("WEBHOOK_"),
         }
     }
 
@@ -123,6 +152,13 @@ impl Data {
             "WEBHOOK_DELETED" => self.things.remove(&("webhook_subscriptions", field("webhookId"))),
             "INVITE_LINK_CREATED" => self.things.insert(("invitations", field("linkId"))),
             "INVITE_LINK_REVOKED" => self.things.remove(&("invitations", field("linkId"))),
+            "API_KEY_CREATED" | "API_KEY_ROTATED" | "API_KEY_ADOPTED" => {
+                let permissions = details["permissions"].as_array()?.iter().map(text).collect();
+                let key = ApiKey { sponsor: field("sponsorId"), permissions, is_paused: false };
+                self.api_keys.insert(field("keyId"), key).is_none() == (kind == "API_KEY_CREATED")
+            }
+            "API_KEY_PAUSED" => !std::mem::replace(&mut self.api_keys.get_mut(&field("keyId"))?.is_paused, true),
+            "API_KEY_REVOKED" => self.api_keys.remove(&field("keyId")).is_some(),
             "DOMAIN_ADDED" => self.things.insert(("domains", field("host"))),
             "DOMAIN_REMOVED" => self.things.remove(&("domains", field("host"))),
             _ if kind.starts_with("DIRECTORY_") || user.is_empty() => true,
@@ -183,10 +219,18 @@ pub async fn stored(database: &Database, org: &Org) -> Data {
             database.find(collection, filter).await.iter().map(|one| (collection, id_text(one.get(key).unwrap()))),
         );
     }
+    let keys = database.find("api_keys", doc! { "organizationId": org.stored_id(), "revokedAt": null }).await;
+    let key = |stored: &Document| {
+        let permissions = stored.get_array("permissions").unwrap().iter().map(id_text).collect();
+        let (sponsor, is_paused) =
+            (stored.get_str("sponsorId").unwrap().into(), stored.get_datetime("pausedAt").is_ok());
+        (format!("apikey_{}", id_text(stored.get("_id").unwrap())), ApiKey { sponsor, permissions, is_paused })
+    };
     let document = database.find("organizations", doc! { "_id": org.stored_id() }).await.remove(0);
     Data {
         members: database.find("memberships", own).await.iter().map(Member::of).collect(),
         things,
+        api_keys: keys.iter().map(key).collect(),
         tagline: document.get_str("tagline").ok().map(String::from),
         is_under_review: document.get_str("status").unwrap() == "UNDER_REVIEW",
     }

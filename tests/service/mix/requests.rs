@@ -39,7 +39,7 @@ impl Scene {
         let org = Org::named(&orgs[index].as_user(&owners[0]), &orgs[index].id);
         let scim = org.connect_directory().await;
         let lists = "teams { id } customRoles { id } pendingInvitations { id token } inviteLinks { id token } \
-            webhookSubscriptions { id } organization { domains { txtName txtValue } }";
+            webhookSubscriptions { id } apiKeys { id } organization { domains { txtName txtValue } }";
         let things = org.query(lists).await.body["data"].take();
         things["organization"]["domains"].as_array().unwrap().iter().for_each(|claim| dns.publish_record(claim));
         let ids = async |path| -> Vec<_> {
@@ -108,6 +108,7 @@ impl Scene {
             (thing("teams", "id"), thing("customRoles", "id"), thing("webhookSubscriptions", "id"));
         let (invitation, invitation_token) = (thing("pendingInvitations", "id"), thing("pendingInvitations", "token"));
         let (link, link_token) = (thing("inviteLinks", "id"), thing("inviteLinks", "token"));
+        let key = thing("apiKeys", "id");
         let (n, flag, base) = (
             random.random_range(0..4),
             random.random_bool(0.7),
@@ -121,10 +122,14 @@ impl Scene {
         let owner = client.as_user(&any(&self.owners, random));
         // Mostly someone who had the right when the wave began, and may have lost it since.
         let someone = format!("u{}", random.random_range(0..USERS));
-        let manager = client.as_user(&if random.random_bool(0.8) { any(&self.managers, random) } else { someone });
+        let manager = client.as_user(&match random.random_range(0..10) {
+            0 => someone,
+            1 | 2 => key.clone(),
+            _ => any(&self.managers, random),
+        });
         let status = ["ENABLED", "UNDER_REVIEW"][n % 2];
         let switch = gql!("switchOrganization(orgId: $0) { lastMaletId }", self.org.id);
-        match random.random_range(0..56) {
+        match random.random_range(0..61) {
             0..=4 => (manager, gql!("addMember(userId: $0, role: #1) { id }", user, base)),
             5 => (manager, gql!("removeMember(userId: $0) { id }", user)),
             6 => (person, gql!("removeMember(userId: $0) { id }", user)),
@@ -220,6 +225,17 @@ impl Scene {
             52 => (owner, gql!("releaseFromDirectory(userId: $0) { id }", user)),
             53 if !flag => (owner, "disconnectDirectory { id }".into()),
             53 | 54 => (colleague, gql!("joinOrganization(orgId: $0) { id }", self.org.id)),
+            55 | 56 => {
+                let terms = if flag {
+                    "[MANAGE_MEMBERS, MANAGE_WEBHOOKS]".into()
+                } else {
+                    gql!("[VIEW_ORDERS], maletIds: [$0]", malet)
+                };
+                (manager, format!(r#"createApiKey(input: {{name: "ERP", permissions: {terms}}}) {{ secret }}"#))
+            }
+            57 => (manager, gql!("rotateApiKey(keyId: $0, graceMinutes: $1) { secret }", key, n % 2)),
+            58 => (manager, gql!("adoptApiKey(keyId: $0) { id }", key)),
+            59 => (manager, gql!("revokeApiKey(keyId: $0) { id }", key)),
             _ => (owner, gql!("updateMemberRole(input: {userId: $0, role: OWNER}) { id }", user)),
         }
     }

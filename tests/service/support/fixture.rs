@@ -100,6 +100,7 @@ impl AppWithPeers {
             link: createInviteLink(input: {}) { id }
             role: createCustomRole(input: {name: $0, permissions: [VIEW_ORDERS]}) { id }
             team: createTeam(input: {name: $0, maletIds: [$2], permissions: [VIEW_ORDERS]}) { id }
+            key: createApiKey(input: {name: $0, permissions: [MANAGE_MEMBERS, MANAGE_WEBHOOKS, VIEW_AUDIT_LOGS]}) { apiKey { id } }
             host: addOrganizationDomain(host: $3) { txtName txtValue }
             claim: addOrganizationDomain(host: $4) { txtName txtValue }
             hook: createWebhookSubscription(input: {name: $0, url: $5, events: [AUDIT_EVENT], headers: [{name: "x-key", value: "k3y"}]}) { subscription { id } }"##,
@@ -134,6 +135,7 @@ impl AppWithPeers {
             ("slug", text(&made["org"]["slug"])),
             ("membership", text(&made["org"]["viewerMembership"]["id"])),
             ("invitation", text(&made["invitation"]["id"])),
+            ("key", text(&made["key"]["apiKey"]["id"])),
             ("token", text(&made["invitation"]["token"])),
             ("link", text(&made["link"]["id"])),
             ("delivery", text(&delivery["id"])),

@@ -7,6 +7,7 @@ macro_rules! gql {
     };
 }
 
+mod api_key;
 mod app;
 pub mod authzen;
 mod client;
@@ -30,6 +31,7 @@ mod verifiers;
 
 use std::time::Duration;
 
+pub use api_key::Key;
 pub use app::{App, Org, SERVICE_TOKEN};
 pub use client::{Client, Reply};
 pub use cluster::{Cluster, Host};

@@ -30,7 +30,7 @@ pub(super) async fn check(file: &Path, mut settings: Settings) -> Result<()> {
         println!("It lacks the {kind} {}, which {}.", name.escape_debug(), describe(holders));
     }
     if dropped.is_empty() {
-        println!("It has every name that a member, a custom role, a team or a webhook holds.");
+        println!("It has every name that a member, a custom role, a team, an API key or a webhook holds.");
     } else {
         println!("Such a name gives nothing until it comes back. `orgs catalog --forget NAME` removes one for good.");
     }
