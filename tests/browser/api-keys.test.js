@@ -48,7 +48,7 @@ test("a form that is sent again makes no second key, and ticked Malets are never
   const seen = (await admin.get(`${org}/api-keys/new`)).text.match(/name="seen" value="(\w+)"/)[1];
   const [form, malet] = [{ do: "create", name: "Till", seen, permissions: "VIEW_ORDERS" }, (await script(secret).graphql("{ organization { ownedMalets { nodes { id } } } }")).organization.ownedMalets.nodes[0].id];
   const send = async (reach) => (await admin.post(`${org}/api-keys/new`, { ...form, maletIds: malet, reach })).status;
-  assert.deepEqual([await send("organization"), await send("malets"), await send("malets")], [400, 200, 303]);
+  assert.deepEqual([await send("organization"), await send("malets"), await send("malets")], [422, 200, 303]);
 });
 
 test("the log names the key, and a removal lists the keys that it will pause", async () => {
