@@ -59,7 +59,7 @@ pub(crate) fn word(mail: &Mail, letter: &Letter, console_url: &str, now: Timesta
         News::ApiKeysPaused { .. } => (
             "See the API keys",
             format!("{console_url}/org/{}/api-keys", letter.organization_slug),
-            format!("You get this as an owner of {org}. Its settings can switch e-mail notifications off."),
+            format!("You get this as an owner of {org}."),
         ),
     };
     let date = UNIX_EPOCH + Duration::from_millis(now.millis().try_into().unwrap_or_default());

@@ -1,10 +1,17 @@
 //! Where a secret is accepted, and who can never be a key.
 
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream::FuturesUnordered};
 use serde_json::{Value, json};
 
-use crate::support::{App, Client, Org, Provider, Scim};
+use crate::support::{App, Client, FaultyMongo, Org, Provider, Scim};
 
 const OWN: &str = "organization { id members { userId } }";
+
+fn with_checksum(text: &str) -> String {
+    format!("{text}{:08x}", crc32fast::hash(text.as_bytes()))
+}
 
 /// The status of `/auth/verify`, and its identity headers.
 async fn at_front_door(client: &Client) -> (u16, Value) {
@@ -114,8 +121,7 @@ async fn a_wrong_secret_is_unauthenticated_and_no_error_quotes_it() {
     let (key, gone) = (org.create_key("permissions: []").await, app.org("ada").await);
     let orphan = gone.create_key("permissions: []").await;
     gone.does(gql!("deleteOrganization(id: $0) { id }", gone.id)).await;
-    let guessed = format!("{}{}", &key.secret[..29], "0".repeat(48));
-    let guessed = format!("{guessed}{:08x}", crc32fast::hash(guessed.as_bytes()));
+    let guessed = with_checksum(&format!("{}{}", &key.secret[..29], "0".repeat(48)));
 
     for secret in ["orgs_", "orgs_é", &key.secret[..84], &format!("{}0", key.secret), &guessed, &orphan.secret] {
         let client = app.anonymous.bearing(secret);
@@ -129,4 +135,18 @@ async fn a_wrong_secret_is_unauthenticated_and_no_error_quotes_it() {
         let reply = app.service().post("/internal/api-keys/verify", &body).await;
         assert!(reply.status == 400 && !reply.body.to_string().contains(&key.secret), "{reply:?}");
     }
+}
+
+#[tokio::test]
+async fn made_up_secrets_have_one_share_between_them_and_keep_no_other_check_out() {
+    let mongo = FaultyMongo::start().await;
+    let app = App::on(mongo.database.clone(), &["--max-in-flight", "8", "--no-dispatcher"]).await.unwrap();
+    let org = app.org("ada").await;
+    mongo.slow_down("find api_keys", Duration::from_secs(3)).await;
+
+    let forgers: Vec<_> = (0..24).map(|n| app.anonymous.bearing(&with_checksum(&format!("orgs_{n:072x}")))).collect();
+    let flood: FuturesUnordered<_> = forgers.iter().map(at_front_door).collect();
+    let mut waiting = flood.skip(15);
+    waiting.next().await;
+    assert!(org.allows("ada", "VIEW_ORDERS").await);
 }

@@ -80,6 +80,7 @@ async fn a_key_cannot_have_the_directory_make_an_admin() {
     assert_eq!(key.tries(r#"setMembershipExpiry(userId: "bob") { role }"#).await, "FORBIDDEN PERSON_REQUIRED");
     key.does(r#"removeMember(userId: "bob") { id }"#).await;
     assert_eq!(key.tries(r#"addMember(userId: "bob") { role }"#).await, "FORBIDDEN PERSON_REQUIRED");
+    assert_eq!(app.user("bob").accepts(&link_by(&key).await).await, "FORBIDDEN PERSON_REQUIRED");
     assert_eq!(org.does(r#"addMember(userId: "bob") { role }"#).await["role"], "ADMIN");
 }
 

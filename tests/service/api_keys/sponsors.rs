@@ -194,16 +194,35 @@ async fn whatever_a_key_or_its_sponsor_does_while_the_sponsor_is_removed_nothing
 }
 
 #[tokio::test]
-async fn a_damaged_key_keeps_nobody_from_being_removed_and_the_check_finds_it_once_it_is_mended() {
-    let app = App::start().await;
-    let Shop { org, .. } = Shop::new(&app, false).await;
+async fn a_damaged_key_keeps_nobody_from_being_removed_and_is_paused_all_the_same() {
+    let app = App::with(&["--console", "true"]).await;
+    let Shop { org, bob, key, link, .. } = Shop::new(&app, false).await;
     let keys = app.database.collection("api_keys");
-    let name = async |name: bson::Bson| {
-        keys.update_one(doc! { "organizationId": org.stored_id() }, doc! { "$set": { "name": name } }).await.unwrap()
+    let set = async |fields| {
+        keys.update_one(doc! { "organizationId": org.stored_id() }, doc! { "$set": fields }).await.unwrap()
     };
-    name(7.into()).await;
+    let own = bob.read("organization { slug viewerMembership { id } }").await;
+    set(doc! { "name": 7 }).await;
+    assert_eq!(
+        org.get(&gql!("/console/org/#0/members/#1", own["slug"], own["viewerMembership"]["id"])).await.status,
+        200
+    );
     org.does(r#"removeMember(userId: "bob") { id }"#).await;
-    name("ERP".into()).await;
+    set(doc! { "name": "ERP" }).await;
+    assert_eq!((key.works().await, status_of(&org, &link).await), (false, "REVOKED".into()));
+
+    set(doc! { "pausedAt": null }).await;
     let (code, printed) = app.database.run(&["check"]).await;
     assert!(code == 1 && printed.contains("is active, and its sponsor is no admin"), "{printed}");
+}
+
+#[tokio::test]
+async fn a_keys_mail_counts_against_its_sponsor() {
+    let server = MailServer::start().await;
+    let app = server.app(&[]).await;
+    let key = app.org("ada").await.create_key(MANAGES).await;
+    key.does(r#"sendInvitation(email: "kim@example.com") { id }"#).await;
+    assert_eq!(server.all_from(&app).await.len(), 1);
+    let counted = app.database.find("rate_limits", doc! { "_id": { "$regex": "^mail-by:" } }).await;
+    assert_eq!(counted.iter().map(|one| one.get_str("_id").unwrap()).collect::<Vec<_>>(), ["mail-by:ada"]);
 }

@@ -31,7 +31,7 @@ struct KeyPage<'a> {
     key: &'a ApiKey,
     status: ApiKeyStatus,
     people: People,
-    /// The active webhooks whose URL the key has set.
+    /// The webhooks whose URL the key has set.
     webhooks: Vec<Arc<Subscription>>,
     rotate: Fields,
     graces: Vec<Choice>,
@@ -45,6 +45,11 @@ impl KeyPage<'_> {
     fn may_adopt(&self) -> bool {
         let is_own = self.request.caller.user.as_ref() == Some(&self.key.sponsor_id);
         self.may_renew() && self.request.is_owner() && (!is_own || self.status == ApiKeyStatus::Paused)
+    }
+
+    fn offers_switching_off(&self) -> bool {
+        let is_any_on = self.webhooks.iter().any(|webhook| webhook.is_active);
+        is_any_on && self.status != ApiKeyStatus::Active && !self.request.is_suspended()
     }
 
     fn adoption_warning(&self) -> String {
@@ -68,7 +73,7 @@ async fn find(request: &OrgRequest) -> Result<Arc<ApiKey>> {
 
 async fn webhooks_of(request: &OrgRequest, key: &ApiKey) -> Result<Vec<Arc<Subscription>>> {
     let mut all = request.orgs.webhook_subscriptions(&request.caller, request.org.id).await?;
-    all.retain(|webhook| webhook.is_active && webhook.url_set_by == Some(key.id));
+    all.retain(|webhook| webhook.url_set_by == Some(key.id));
     Ok(all)
 }
 

@@ -79,11 +79,13 @@ pub(super) async fn show_form(request: &OrgRequest) -> Result<Response> {
     let may_hold = |name: &str| !Permission::any_named(ApiKey::BARRED, name);
     let warning =
         "With “Manage webhooks”, this key can have every event of the organization sent to a server of its choice.";
-    let permissions = Picker::editing(request.catalog(), Kind::Permission, &[], may_hold).warning_of(
-        Permission::ManageWebhooks.as_str(),
-        "Lets the key receive every event.",
-        warning,
-    );
+    let permissions = Picker::editing(request.catalog(), Kind::Permission, &[], may_hold)
+        .explaining(
+            Permission::ManageMembers.as_str(),
+            "Invite, add and remove members and viewers, but no admins.",
+            None,
+        )
+        .explaining(Permission::ManageWebhooks.as_str(), "Lets the key receive every event.", Some(warning));
     request.render(&NewKey {
         layout: request.layout("New API key").await?,
         request,

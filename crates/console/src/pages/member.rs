@@ -139,7 +139,11 @@ async fn pausing(request: &OrgRequest, member: &Membership) -> Result<String> {
     if !member.role.manages() || !request.holds(Permission::ManageRoles) {
         return Ok(String::new());
     }
-    let keys = request.orgs.api_keys(&request.caller, request.org.id).await?;
+    let keys = match request.orgs.api_keys(&request.caller, request.org.id).await {
+        // A damaged key must not take away the page on which a member is removed.
+        Err(Error::Internal(_)) => return Ok(" This pauses any API key that they sponsor.".into()),
+        keys => keys?,
+    };
     let theirs = keys.iter().filter(|key| key.sponsor_id == member.user_id && key.is_active(request.orgs.now()));
     Ok(match &theirs.map(|key| format!("“{}”", key.name)).collect::<Vec<_>>()[..] {
         [] => String::new(),

@@ -137,6 +137,7 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
         ApiKeyCreated => "{actor} created the API key {name}",
         ApiKeyRotated => "{actor} rotated the secret of the API key {name}",
         ApiKeyAdopted => "{actor} adopted the API key {name}",
+        ApiKeyPaused if !has("name") => "An API key was paused, since its sponsor can no longer act as an admin",
         ApiKeyPaused => "The API key {name} was paused, since its sponsor can no longer act as an admin",
         ApiKeyUpdated if details.get("endedEarlierSecrets").is_some() => {
             "An earlier secret of the API key {name} ended, since its sponsor can no longer act as an admin"

@@ -41,10 +41,10 @@ impl Picker {
         Self::of(catalog, kind, |_| true)
     }
 
-    /// Gives one entry a hint, and a question that is asked before a form is sent with that entry ticked.
-    pub(crate) fn warning_of(mut self, name: &str, hint: &str, question: &str) -> Self {
+    /// Gives one entry another hint. `question` is asked before a form is sent with that entry ticked.
+    pub(crate) fn explaining(mut self, name: &str, hint: &str, question: Option<&str>) -> Self {
         for choice in self.groups.iter_mut().flat_map(|(_, choices)| choices).filter(|choice| choice.value == name) {
-            *choice = choice.clone().hint(hint).asking(Some(question.into()));
+            *choice = choice.clone().hint(hint).asking(question.map(String::from));
         }
         self
     }

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use bson::doc;
+use bson::{RawDocumentBuf, doc};
 use orgs_model::{
-    OrgRole, Result, UserId,
+    ApiKeyId, OrgRole, Result, UserId,
     api_key::ApiKey,
     audit::AuditEventType,
     mail::{PauseNotice, Topic},
     membership::Membership,
 };
 use orgs_tenant::{Change, Query};
+use serde_json::json;
 
 use super::unrevoked;
 use crate::{invitation, mail};
@@ -19,15 +20,22 @@ const MAX_OWNERS_TOLD: u32 = 100;
 
 /// Pauses the keys that these users sponsor, and ends the earlier secrets that they sponsored.
 pub(crate) async fn end_secrets_of(change: &mut Change<'_>, fallen: &[&UserId]) -> Result<()> {
-    // A damaged key accepts no secret, and must not keep anyone from being removed.
-    let keys = change.scope().find_damaged_too::<ApiKey>(unrevoked(ApiKey::known_to(fallen))).await?;
-    let (now, mut paused, mut sponsors) = (change.now, Vec::new(), BTreeSet::new());
-    for key in keys.iter().flatten().filter(|key| key.is_active(now)) {
+    let stored = change.scope().find_parts::<ApiKey, RawDocumentBuf>(unrevoked(ApiKey::known_to(fallen))).await?;
+    let (now, mut keys, mut paused, mut sponsors) = (change.now, Vec::new(), Vec::new(), BTreeSet::new());
+    for raw in &stored {
+        match bson::deserialize_from_slice::<ApiKey>(raw.as_bytes()) {
+            Ok(key) => keys.push(key),
+            // A damaged key must not keep anyone from being removed, nor work again once it is mended.
+            Err(_) => {
+                let id = ApiKeyId::from(raw.get_object_id("_id")?);
+                paused.extend(pause(change, id, json!({ "keyId": id.to_string() }))?);
+            }
+        }
+    }
+    for key in keys.iter().filter(|key| key.is_active(now)) {
         if fallen.contains(&&key.sponsor_id) {
-            if change.first_visit(key.id) {
-                change.update::<ApiKey>(key.id, ApiKey::pause(now))?;
-                change.record(AuditEventType::ApiKeyPaused, None, key.summary())?;
-                paused.push(UserId::from(key.id));
+            if let Some(id) = pause(change, key.id, key.summary())? {
+                paused.push(id);
                 sponsors.insert(&key.sponsor_id);
             }
         } else if let Some(end) = key.last_earlier_secret_of(fallen) {
@@ -41,9 +49,19 @@ pub(crate) async fn end_secrets_of(change: &mut Change<'_>, fallen: &[&UserId]) 
     tell_owners(change, sponsors).await
 }
 
+/// Gives the key's id as a sender of invitations, unless this change has paused it already.
+fn pause(change: &mut Change<'_>, id: ApiKeyId, summary: serde_json::Value) -> Result<Option<UserId>> {
+    if !change.first_visit(id) {
+        return Ok(None);
+    }
+    change.update::<ApiKey>(id, ApiKey::pause(change.now))?;
+    change.record(AuditEventType::ApiKeyPaused, None, summary)?;
+    Ok(Some(id.into()))
+}
+
 /// Each owner gets one mail for each sponsor, however many keys that one had.
 async fn tell_owners(change: &mut Change<'_>, sponsors: BTreeSet<&UserId>) -> Result<()> {
-    if sponsors.is_empty() || !change.sends_mail() || !change.org().wants_mail() {
+    if sponsors.is_empty() || !change.sends_mail() {
         return Ok(());
     }
     let owners = Query::from(doc! { "role": OrgRole::Owner, "email": { "$gt": "" } }).using("by_role");

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, OrgRole, Permission, Result, UserId,
+    Caller, Error, OrgId, OrgRole, Permission, Reason, Result, UserId,
     access::Requirement,
     invitation::{Invitation, InvitationKind},
     membership::{Membership, MembershipWithOrg},
@@ -102,6 +102,10 @@ async fn accept(
     let stored = change.scope().stored_membership(change.user()?).await?;
     let applicant = Applicant::of(change, caller, stored.as_deref()).await?;
     let membership = join(change, &applicant, invitation.role, plan).await?;
+    // The directory can give more than the invitation offers, and no key may bring an admin in.
+    if membership.role.manages() && invitation.invited_by.api_key().is_some() {
+        return Err(Error::forbidden(Reason::PersonRequired));
+    }
     if invitation.kind() == InvitationKind::Link {
         applicant.check_not_barred()?;
     }

@@ -96,7 +96,12 @@ impl Orgs {
             token: invitation.token(self.tenants.keys())?,
             expires_at: invitation.expires_at,
         };
-        Ok(invitation.email.map(|to| Letter { sender: Some(invitation.invited_by), ..Letter::new(org, &to, news) }))
+        // A key's mail counts as its sponsor's, or each key would raise what one account can send.
+        let sender = match invitation.invited_by.api_key() {
+            Some(key) => scope.by_id::<ApiKey>(key).await?.map(|key| key.sponsor_id.clone()),
+            None => Some(invitation.invited_by),
+        };
+        Ok(invitation.email.map(|to| Letter { sender, ..Letter::new(org, &to, news) }))
     }
 
     /// It names the sponsor's keys that are still paused.
@@ -111,7 +116,7 @@ impl Orgs {
         )?;
         let paused = keys.into_iter().filter(|key| key.status(self.now()) == ApiKeyStatus::Paused);
         let names: Vec<_> = paused.map(|key| key.name).collect();
-        let owner = reader.filter(|reader| reader.role == OrgRole::Owner && !names.is_empty() && org.wants_mail());
+        let owner = reader.filter(|reader| reader.role == OrgRole::Owner && !names.is_empty());
         let sponsor = sponsor.and_then(|profile| profile.name.clone()).unwrap_or_else(|| sponsor_id.to_string());
         let to = owner.as_ref().and_then(|owner| owner.address_for_notices(self.now()));
         Ok(to.map(|to| Letter::new(org, to, News::ApiKeysPaused { names, sponsor })))

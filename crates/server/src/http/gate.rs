@@ -20,6 +20,8 @@ use crate::settings::services::Right;
 const CHECKS: [&str; 5] =
     [VERIFY, "/access/v1/evaluation", "/internal/authorize", "/internal/api-keys/", "/internal/tenants/"];
 const VERIFY: &str = "/auth/verify";
+/// No user's id has a control character, so this names a share of its own.
+const UNCONFIRMED_SECRETS: &str = "\0secrets";
 
 /// Who a request says that it is from.
 enum Claim {
@@ -79,8 +81,11 @@ impl App {
                 Ok((ticket, caller))
             }
             Claim::ApiSecret(secret) => {
-                let ticket = self.admit(head.uri.path(), admission::Caller::named(&secret))?;
-                Ok((ticket, in_time(identity::of_api_key(&self.orgs, &secret, &head.headers)).await??))
+                // Anyone can make secrets up, so all of them have one share until they are confirmed.
+                let unconfirmed = self.admit(head.uri.path(), admission::Caller::named(UNCONFIRMED_SECRETS))?;
+                let caller = in_time(identity::of_api_key(&self.orgs, &secret, &head.headers)).await??;
+                drop(unconfirmed);
+                Ok((self.admit(head.uri.path(), self.share_of(&caller, head))?, caller))
             }
         }
     }
