@@ -18,6 +18,7 @@ import { importing } from './suites/import.js';
 import { inviteLink } from './suites/invite-link.js';
 import { overload } from './suites/overload/index.js';
 import { requestLog } from './suites/request-log.js';
+import { retries } from './suites/retries.js';
 import { scale } from './suites/scale/index.js';
 import { search } from './suites/search.js';
 import { sharded } from './suites/sharded.js';
@@ -40,7 +41,7 @@ import { webhooks } from './suites/webhooks/index.js';
  */
 
 const suites = [
-  ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search, apiKeys],
+  ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search, apiKeys, retries],
   ...[directory, webhooks, overload, scale, importing, sharded],
 ];
 const { options, plan } = readCommandLine(suites);

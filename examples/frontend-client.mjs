@@ -5,13 +5,31 @@ export class OrganizationSwitched extends Error {
   name = 'OrganizationSwitched';
 }
 
+/** The pause before each further try of a mutation, in milliseconds. */
+const PAUSES = [250, 1000, 4000];
+
+/** @type {(error: unknown) => Record<string, unknown>[]} */
+const extensionsOf = (error) =>
+  error instanceof ClientError ? (error.response.errors ?? []).map(({ extensions }) => extensions ?? {}) : [];
+
+/**
+ * Whether no answer came, or one that leaves it open if the change was made.
+ * @param {unknown} error
+ */
+function mayBeRetried(error) {
+  const open = ['UNAVAILABLE', 'SUBREQUEST_HTTP_ERROR', 'GATEWAY_TIMEOUT'];
+  if (!(error instanceof ClientError)) return error instanceof TypeError;
+  return error.response.status >= 502 || extensionsOf(error).some(({ code }) => open.includes(String(code)));
+}
+
 /**
  * @param {object} options
  * @param {string} options.url The gateway's GraphQL endpoint.
  * @param {() => Record<string, string>} options.credentials The headers that sign a request in.
  * @param {() => void} options.signOut
+ * @param {number[]} [options.pauses]
  */
-export function createClient({ url, credentials, signOut }) {
+export function createClient({ url, credentials, signOut, pauses = PAUSES }) {
   const graphql = new GraphQLClient(url);
   /** @type {string | null} Null is the personal context. */
   let current = null;
@@ -23,19 +41,38 @@ export function createClient({ url, credentials, signOut }) {
    * @param {string | null} orgId
    * @param {string} document
    * @param {object} [variables]
-   * @param {AbortSignal} [signal]
+   * @param {{ signal?: AbortSignal, headers?: Record<string, string> }} [more]
    * @returns {Promise<any>}
    */
-  async function send(orgId, document, variables, signal) {
+  async function send(orgId, document, variables, { signal, headers } = {}) {
     // Headers are made for each request: one set on the shared client would move requests already begun.
-    const requestHeaders = { ...credentials(), ...(orgId && { 'x-org-id': orgId }) };
+    const requestHeaders = { ...credentials(), ...(orgId && { 'x-org-id': orgId }), ...headers };
     try {
       return await graphql.request({ document, variables, requestHeaders, signal });
     } catch (error) {
-      const errors = error instanceof ClientError ? (error.response.errors ?? []) : [];
-      if (errors.some(({ extensions }) => extensions?.code === 'UNAUTHENTICATED')) signOut();
+      if (extensionsOf(error).some(({ code }) => code === 'UNAUTHENTICATED')) signOut();
       throw error;
     }
+  }
+
+  /**
+   * Every try has the same key and organization, so the change is made once however many of them arrive.
+   * @param {string | null} orgId
+   * @param {string} document
+   * @param {object} [variables]
+   */
+  async function sendUntilAnswered(orgId, document, variables) {
+    const headers = { 'idempotency-key': crypto.getRandomValues(new Uint32Array(4)).join('-') };
+    for (const pause of pauses) {
+      try {
+        return await send(orgId, document, variables, { headers });
+      } catch (error) {
+        if (!mayBeRetried(error)) throw error;
+        const asked = extensionsOf(error).map(({ retryAfter }) => 1000 * Number(retryAfter ?? 0));
+        await new Promise((resolve) => setTimeout(resolve, Math.max(pause, ...asked)));
+      }
+    }
+    return send(orgId, document, variables, { headers });
   }
 
   /**
@@ -67,14 +104,20 @@ export function createClient({ url, credentials, signOut }) {
     /** @type {(document: string, variables?: object) => Promise<any>} */
     query(document, variables) {
       const { signal } = queries;
-      return send(current, document, variables, signal).finally(() => signal.throwIfAborted());
+      return send(current, document, variables, { signal }).finally(() => signal.throwIfAborted());
     },
 
     /**
-     * Never abandoned: the change may already be made, so its caller needs the answer.
+     * Never abandoned: the change may already be made, so its caller needs the answer. It is sent again if none comes.
      * @type {(document: string, variables?: object) => Promise<any>}
      */
-    mutate: (document, variables) => send(current, document, variables),
+    mutate: (document, variables) => sendUntilAnswered(current, document, variables),
+
+    /**
+     * For a mutation that ignores Idempotency-Key, as those of other subgraphs may.
+     * @type {(document: string, variables?: object) => Promise<any>}
+     */
+    mutateWithoutRetry: (document, variables) => send(current, document, variables),
 
     /** @type {(orgId: string | null, maletId?: string) => Promise<any>} */
     switchOrganization: (orgId, maletId) =>

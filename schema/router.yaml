@@ -29,6 +29,7 @@ headers:
         - propagate: { named: x-org-role }
         - propagate: { named: x-org-permissions }
         - propagate: { named: x-request-id }
+        - propagate: { named: idempotency-key }
   subgraphs:
     # No other subgraph gets the secret: with it, one could call this service as anyone.
     orgs:

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -31,7 +32,7 @@ export async function runWrk({ folder, url, calls, answers, connections, seconds
 
   // One thread keeps the rotation in order, and leaves the most processor time to what is measured.
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', SCRIPT];
-  const args = [...flags, url, '--', callsFile, answersFile, String(ACCEPT_MICROS)];
+  const args = [...flags, url, '--', callsFile, answersFile, String(ACCEPT_MICROS), randomUUID()];
   const output = await runToEnd('wrk', args, seconds + 60);
   const [, result, example] = /^RESULT (.*)\n([^]*)/m.exec(output) ?? [];
   if (!result) throw new Error(`wrk gave no result:\n${output}`);

@@ -1,10 +1,11 @@
 -- Sends prepared requests in rotation, and counts the replies that are not, byte for byte, a known good answer.
--- The arguments are a file of requests and one of answers, each entry ended by a NUL, and a pause in microseconds.
+-- The arguments are a file of requests and one of answers, each entry ended by a NUL, a pause in microseconds, and a
+-- name for the run. The text {fresh} in a request's head becomes a value that no other request has.
 
 local ffi = require("ffi")
 ffi.cdef("int usleep(unsigned int micros);")
 
-local pause
+local pause, run
 local requests, answers, threads = {}, {}, {}
 -- wrk calls request() once without sending the result, so the rotation starts one before the first.
 local position = -2
@@ -27,12 +28,14 @@ function init(args)
   each_entry(args[1], function(entry) requests[#requests + 1] = entry end)
   each_entry(args[2], function(entry) answers[entry] = true end)
   pause = tonumber(args[3])
+  if requests[1]:find("{fresh}", 1, true) then run = args[4] end
 end
 
 function request()
   position = position + 1
   if position == 0 then ffi.C.usleep(pause) end
-  return requests[position % #requests + 1]
+  local text = requests[position % #requests + 1]
+  return run and (text:gsub("{fresh}", run .. position, 1)) or text
 end
 
 function response(status, _, body)

@@ -57,6 +57,7 @@ http:
           - authorization
           - content-encoding
           - content-type
+          - idempotency-key
           - traceparent
           - tracestate
           - x-apollo-operation-name

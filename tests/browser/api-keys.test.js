@@ -45,10 +45,12 @@ test("an admin makes a key, is warned about webhooks, and sees its secret once",
 
 test("a form that is sent again makes no second key, and ticked Malets are never ignored", async () => {
   const admin = client(server, "auth0|65f04c02");
-  const seen = (await admin.get(`${org}/api-keys/new`)).text.match(/name="seen" value="(\w+)"/)[1];
-  const [form, malet] = [{ do: "create", name: "Till", seen, permissions: "VIEW_ORDERS" }, (await script(secret).graphql("{ organization { ownedMalets { nodes { id } } } }")).organization.ownedMalets.nodes[0].id];
+  const once = (await admin.get(`${org}/api-keys/new`)).text.match(/name="once" value="([^"]+)"/)[1];
+  const [form, malet] = [{ do: "create", name: "Till", once, permissions: "VIEW_ORDERS" }, (await script(secret).graphql("{ organization { ownedMalets { nodes { id } } } }")).organization.ownedMalets.nodes[0].id];
   const send = async (reach) => (await admin.post(`${org}/api-keys/new`, { ...form, maletIds: malet, reach })).status;
-  assert.deepEqual([await send("organization"), await send("malets"), await send("malets")], [422, 200, 303]);
+  assert.deepEqual([await send("organization"), await send("malets"), await send("malets")], [422, 200, 200]);
+  const { apiKeys } = await admin.graphql(`{ apiKeys(orgId: "${(await script(secret).graphql("{ organization { id } }")).organization.id}") { name } }`);
+  assert.deepEqual(apiKeys, [{ name: "Warehouse ERP" }, { name: "Till" }]);
 });
 
 test("the log names the key, and a removal lists the keys that it will pause", async () => {

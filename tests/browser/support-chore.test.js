@@ -52,9 +52,11 @@ test("a webhook gets a header and a rate, and reloading its secret makes no seco
 
   await page.reload();
 
+  assert.equal(await page.locator("#secret").innerText(), secret);
+  assert.ok((await ada().post(`${ORG}/webhooks/new`, post.postData())).text.includes(secret));
+  assert.equal((await ada().graphql(`{ all: webhookSubscriptions(orgId: "${orgId}") { id } }`)).all.length, 1);
+  await follow(page, "Continue");
   assert.match(await main(), /Headers\s+authorization\s+Rate\s+At most 50 a second/);
-  const withoutScript = await ada().submit(`${ORG}/webhooks/new`, post.postData());
-  assert.equal(server.url + withoutScript, page.url());
   await follow(page, "Edit webhook");
   assert.ok(!(await page.content()).includes("k3y"));
   await inspect(page, "support-settings");
@@ -108,12 +110,15 @@ test("redelivering from a list keeps the place in it, and the rest is recovered 
   for (const { body, headers } of received) new Webhook(secret).verify(body, headers);
 });
 
-test("a form that makes a secret does nothing when it is sent again", async () => {
+test("a form that makes a secret shows the same one when it is sent again, and a fresh form makes another", async () => {
   const webhook = await ada().follow(`${ORG}/webhooks`, "Warehouse");
   for (const [path, action] of [[`${webhook}/settings`, "rotate"], [`${ORG}/directory`, "connect"]]) {
-    const [, seen] = (await ada().get(path)).text.match(/name="seen" value="(\w+)"/);
-    const send = async () => (await ada().post(path, { do: action, seen })).status;
-    assert.deepEqual([await send(), await send()], [200, 303]);
+    const keyOfPage = async () => (await ada().get(path)).text.match(/name="once" value="([^"]+)"/)[1];
+    const send = async (key) => (await ada().post(path, { do: action, once: key })).text.match(/id="(?:secret|token)"[^>]*>([^<]+)/)[1];
+    const key = await keyOfPage();
+    const shown = await send(key);
+    assert.equal(await send(key), shown);
+    assert.notEqual(await send(await keyOfPage()), shown);
   }
 });
 

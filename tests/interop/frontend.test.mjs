@@ -22,24 +22,25 @@ before(async () => {
 async function signIn(t) {
   const user = newUser(orgs.url, { 'x-gateway-secret': SECRET });
   const [first, second] = [await user.createOrganization('First'), await user.createOrganization('Second')];
-  const world = { first, second, token: user.id, secret: SECRET, isDown: false, signOuts: 0, orgHeaders: [] };
+  const world = { first, second, token: user.id, secret: SECRET, isDown: false, signOuts: 0, orgHeaders: [], losses: [] };
   const holds = [];
 
   const url = await listen(scopeOf(t), async (request, response) => {
-    const [body, { authorization, 'x-org-id': orgId }] = [await text(request), request.headers];
+    const [body, { authorization, 'x-org-id': orgId, 'idempotency-key': key }] = [await text(request), request.headers];
     world.orgHeaders.push(orgId);
     await holds.shift()?.();
     if (world.isDown) return response.writeHead(502).end('Bad gateway');
-    const identity = { 'x-user-id': authorization.slice('Bearer '.length), 'x-org-id': orgId ?? '' };
+    const identity = { 'x-user-id': authorization.slice('Bearer '.length), 'x-org-id': orgId ?? '', ...(key && { 'idempotency-key': key }) };
     const headers = { 'content-type': 'application/json', 'x-gateway-secret': world.secret, ...identity };
     const answer = await fetch(orgs.url, { method: 'POST', headers, body });
+    if (world.losses.length > 0) return world.losses.shift()(response);
     response.writeHead(answer.status, { 'content-type': 'application/json' }).end(await answer.text());
   });
 
   /** Resolves, once the next request has arrived, to the function that lets it go on. */
   world.holdNext = () => new Promise((arrived) => holds.push(() => new Promise(arrived)));
   const credentials = () => ({ authorization: `Bearer ${world.token}` });
-  world.open = () => createClient({ url, credentials, signOut: () => world.signOuts++ });
+  world.open = () => createClient({ url, credentials, signOut: () => world.signOuts++, pauses: [1, 1, 1] });
   return world;
 }
 
@@ -83,6 +84,28 @@ test('a mutation in flight at a switch changes the organization that it was sent
 
   assert.deepEqual(await mutation, { updateOrganization: { name: 'First', tagline: 'Open late' } });
   assert.deepEqual(await app.query('{ organization { tagline } }'), { organization: { tagline: null } });
+});
+
+test('a mutation whose answers are lost is sent again with its key, and is made once', async (t) => {
+  const { open, first, losses, orgHeaders } = await signIn(t);
+  const [app, LINK] = [open(), 'mutation { link: createInviteLink(input: {}) { token } }'];
+  await app.switchOrganization(first.id);
+  const unavailable = JSON.stringify({ errors: [{ message: 'Too slow', extensions: { code: 'UNAVAILABLE' } }] });
+
+  losses.push(
+    (response) => response.destroy(),
+    (response) => response.writeHead(504).end('Gateway time-out'),
+    (response) => response.writeHead(200, { 'content-type': 'application/json' }).end(unavailable),
+  );
+  const links = [(await app.mutate(LINK)).link, (await app.mutate(LINK)).link];
+
+  const tokens = (list) => list.map(({ token }) => token).sort();
+  assert.deepEqual(tokens((await app.query('{ inviteLinks { token } }')).inviteLinks), tokens(links));
+  const sent = orgHeaders.length;
+  await assert.rejects(app.mutate('mutation { removeMember(userId: "nobody") { id } }'), withCode('NOT_FOUND'));
+  losses.push((response) => response.destroy());
+  await assert.rejects(app.mutateWithoutRetry(LINK));
+  assert.equal(orgHeaders.length, sent + 2);
 });
 
 test('of two quick switches the last wins, here and on another device', async (t) => {

@@ -14,8 +14,15 @@ use crate::support::{
 
 /// `stranger` owns another organization, and `suspended` is an admin on record.
 const PEOPLE: [&str; 8] = ["anonymous", "stranger", "suspended", "staff", "viewer", "member", "admin", "owner"];
-const UNTOUCHED_BY_SUSPENSION: [&str; 5] =
-    ["createOrganization", "ensureOrganization", "sendTestSms", "switchOrganization", "setOrganizationStatus"];
+const UNTOUCHED_BY_SUSPENSION: [&str; 7] = [
+    "createOrganization",
+    "ensureOrganization",
+    "sendTestSms",
+    "switchOrganization",
+    "setOrganizationStatus",
+    "assignOwner",
+    "restoreOrganization",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
@@ -41,6 +48,7 @@ fn is_allowed(operation: &Operation, person: &str, state: State) -> bool {
             Admits::Managers => is_manager,
             Admits::ManagersAndStaff => is_manager || is_staff,
             Admits::Owner => person == "owner",
+            Admits::OwnerAndStaff => person == "owner" || is_staff,
             Admits::Staff => is_staff,
         }
 }
@@ -84,6 +92,7 @@ async fn check_refusals(app: &App, fixture: &Fixture, operation: &Operation, sta
             "OK" => !operation.is_mutation(),
             "UNAUTHENTICATED" => person == "anonymous",
             "FORBIDDEN" => person != "anonymous" && reply.message() == "Insufficient permissions",
+            "NOT_FOUND" if operation.text.contains("<deleted>") => person != "anonymous",
             "NOT_FOUND" => {
                 operation.text.contains("<invitation>") && matches!(person, "stranger" | "suspended" | "staff")
             }

@@ -1,12 +1,13 @@
 use serde_json::json;
 
 use crate::support::{
-    MINUTE, eventually,
+    DAY, eventually,
     fixture::{AppWithPeers, Fixture},
     operations::OPERATIONS,
 };
 
-const IDS: [&str; 17] = [
+const IDS: [&str; 18] = [
+    "deleted",
     "address",
     "suspended",
     "org",
@@ -82,7 +83,7 @@ async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
     }
 
     let members_kept = kept.org.read("organization { members { id } }").await;
-    app.pass(2 * MINUTE);
+    app.pass(30 * DAY);
     let alerts = crate::support::Nest::start().await;
     let _janitor = app.second_instance(&["--alerts-addr", &alerts.address]).await;
     eventually("all else is gone", async || {
@@ -93,5 +94,7 @@ async fn a_purged_organization_leaves_only_its_tombstone_and_audit_log() {
     })
     .await;
     assert_eq!(kept.org.read("organization { members { id } }").await, members_kept);
-    assert_eq!(alerts.received("organization_deleted").len(), 1);
+    let told =
+        alerts.received("organization_deleted").iter().filter(|one| one.to_string().contains(&gone.org.id)).count();
+    assert_eq!(told, 1);
 }

@@ -167,7 +167,13 @@ function revealCurrentSection() {
   if (current) current.parentElement.scrollLeft = current.offsetLeft - (innerWidth - current.offsetWidth) / 2;
 }
 
+/** A page that comes back from the browser's memory would send its forms with keys that have been used. */
+function renewKeys({ persisted }) {
+  if (persisted) for (const input of all("input[name=once]")) input.value = crypto.getRandomValues(new Uint32Array(4)).join("-");
+}
+
 tidyAddress();
+addEventListener("pageshow", renewKeys);
 closeMenusOnLeaving();
 guardPosts();
 offerCopies();

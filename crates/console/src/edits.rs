@@ -13,9 +13,6 @@ use crate::form::Form;
 /// The name of the hidden input with the fingerprints.
 pub(crate) const WAS: &str = "was";
 
-/// The name of the hidden input by which a form that makes a secret is known when a reload sends it again.
-pub(crate) const SEEN: &str = "seen";
-
 fn fingerprint(form: &Form, name: &str) -> String {
     let mut values: Vec<_> = form.all(name).map(|value| value.replace('\r', "")).collect();
     values.sort_unstable();

@@ -49,7 +49,9 @@ impl From<Error> for Failure {
             Error::NotFound(_) => StatusCode::NOT_FOUND,
             Error::BadInput { .. } | Error::LimitExceeded { .. } => StatusCode::UNPROCESSABLE_ENTITY,
             Error::Conflict { .. } => StatusCode::CONFLICT,
-            Error::NotConfigured(_) | Error::Unavailable(_) | Error::Overloaded(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::NotConfigured(_) | Error::SwitchedOff(_) | Error::Unavailable(_) | Error::Overloaded(_) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             Error::Internal(_) => {
                 tracing::error!(cause = error.detail(), "a page failed");
                 StatusCode::INTERNAL_SERVER_ERROR

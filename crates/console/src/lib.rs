@@ -11,6 +11,7 @@ mod failure;
 mod form;
 mod middleware;
 mod notice;
+mod once;
 mod org_request;
 mod pages;
 mod people;

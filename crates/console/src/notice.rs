@@ -66,10 +66,6 @@ pub(crate) enum Notice {
     Recovered,
     #[strum(message = "No delivery has failed since then.")]
     NothingToRecover,
-    #[strum(
-        message = "This was done already, and its secret is shown only once. If you have lost that, make a new one."
-    )]
-    AlreadyShown,
     #[strum(message = "The Malet was transferred.")]
     MaletTransferred,
     #[strum(message = "The metadata is saved.")]
@@ -94,6 +90,8 @@ pub(crate) enum Notice {
     StillSuspended,
     #[strum(message = "You are the key's sponsor now, and its secret works.")]
     KeyAdopted,
+    #[strum(message = "They are an owner now.")]
+    OwnerAssigned,
     #[strum(message = "The key is revoked. Its secrets no longer work.")]
     KeyRevoked,
     #[strum(message = "The webhooks that the key had set are switched off.")]

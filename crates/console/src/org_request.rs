@@ -69,6 +69,10 @@ pub(crate) fn home_of(org: &Organization) -> String {
 }
 
 impl OrgRequest {
+    pub(crate) fn org_id(&self) -> Option<orgs_core::OrgId> {
+        Some(self.org.id)
+    }
+
     pub(crate) fn url(&self, rest: &str) -> String {
         format!("{}/{rest}", self.base)
     }

@@ -8,7 +8,9 @@ use axum::{
     http::{StatusCode, request::Parts},
     response::{Html, IntoResponse, Response},
 };
-use orgs_core::{Caller, Error, Orgs, Page, PageRequest, Result, catalog::Catalog, membership::MembershipWithOrg};
+use orgs_core::{
+    Caller, Error, OrgId, Orgs, Page, PageRequest, Result, catalog::Catalog, membership::MembershipWithOrg,
+};
 
 use crate::{
     DevMode, SignIn,
@@ -47,6 +49,11 @@ impl<S: Sync> FromRequestParts<S> for ConsoleRequest {
 impl ConsoleRequest {
     pub(crate) fn catalog(&self) -> &Catalog {
         self.orgs.catalog()
+    }
+
+    /// A page outside an organization has none.
+    pub(crate) fn org_id(&self) -> Option<OrgId> {
+        None
     }
 
     pub(crate) fn param(&self, name: &str) -> Option<&str> {

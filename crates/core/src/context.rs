@@ -22,8 +22,20 @@ pub struct ViewerContext {
 impl Orgs {
     #[boxed]
     pub async fn viewer_context(&self, caller: &Caller) -> Result<ViewerContext> {
+        self.shown_context(caller, self.stored_context(caller.signed_in()?).await?).await
+    }
+
+    /// The context that the caller has switched to, even if another of their requests has switched again since.
+    pub(crate) async fn context_after_switch(&self, caller: &Caller, org: Option<OrgId>) -> Result<ViewerContext> {
+        let mut stored = self.stored_context(caller.signed_in()?).await?;
+        if stored.organization_id != org {
+            (stored.organization_id, stored.malet_id) = (org, None);
+        }
+        self.shown_context(caller, stored).await
+    }
+
+    async fn shown_context(&self, caller: &Caller, stored: UserContext) -> Result<ViewerContext> {
         let user = caller.signed_in()?;
-        let stored = self.stored_context(user).await?;
         let Some(current) = if_allowed(self.context_in(caller, stored.organization_id).await)? else {
             return Ok(ViewerContext::default());
         };
@@ -58,6 +70,7 @@ impl Orgs {
         let actor = || Actor::User(user.clone());
         if let Some(access) = access
             && access.rights.membership().is_some_and(|own| own.with_identity(&caller.identity()).is_some())
+            && !self.tenants.is_repeat(org).await?
         {
             let org = access.org.id;
             self.tenants
@@ -65,7 +78,15 @@ impl Orgs {
                 .await?;
         }
         let intent = Intent::new(actor(), None).queued_as(format!("user:{user}"));
-        self.tenants.write(intent, |draft| self.plan_context(draft, user, org, malet_id).boxed()).await
+        self.tenants
+            .write_once(
+                intent,
+                org,
+                |draft| self.plan_context(draft, user, org, malet_id).boxed(),
+                |(), _| Ok(true.into()),
+                |_| async { Ok(Some(())) }.boxed(),
+            )
+            .await
     }
 
     async fn plan_sharing(&self, draft: &mut Draft<'_>, caller: &Caller, org: OrgId) -> Result<()> {

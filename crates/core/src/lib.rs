@@ -47,7 +47,7 @@ pub use observer::Observer;
 pub use orgs_model::{
     Actor, ApiKeyId, AuditEventId, Caller, CustomRoleId, DeliveryId, Dependency, DirectoryGroupId, DirectoryUserId,
     Email, EncryptionKeys, Error, InvitationId, KeyError, MaletId, MembershipId, OrgId, Patch, Permission, Reason,
-    Result, SubscriptionId, TeamId, Timestamp, UserId, text,
+    Result, SubscriptionId, TeamId, Timestamp, UserId, idempotency, text,
 };
 pub use orgs_tenant::{
     Clock, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, Sharded,

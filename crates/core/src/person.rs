@@ -86,6 +86,8 @@ impl Orgs {
     #[boxed]
     pub async fn names(&self, caller: &Caller, org: OrgId, users: &[&UserId]) -> Result<HashMap<UserId, String>> {
         let scope = match self.tenants.staff_scope(caller, org) {
+            // Staff may read a deleted organization's log, and nothing else that waits for the purge.
+            Some(scope) if scope.organization().await?.is_none() => return Ok(HashMap::new()),
             Some(scope) => scope,
             None => self.tenants.access(caller, org, Requirement::Membership).await?.scope,
         };

@@ -1,8 +1,8 @@
-use std::{collections::HashMap, net::SocketAddr, sync::Arc};
+use std::{collections::HashMap, net::SocketAddr, sync::Arc, time::Duration};
 
 use orgs_model::{
-    ApiKeyId, EncryptionKeys, OrgId, Result, Timestamp, UserId, catalog::Catalog, platform_event::Service,
-    webhook::AddressPolicy,
+    ApiKeyId, EncryptionKeys, Error, OrgId, Result, Timestamp, UserId, catalog::Catalog, idempotency::KeyedMutation,
+    platform_event::Service, webhook::AddressPolicy,
 };
 use orgs_tenant::{By, Clock, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
 use parking_lot::Mutex;
@@ -24,6 +24,10 @@ pub struct Config {
     pub observer: Arc<dyn Observer>,
     pub creation_policy: CreationPolicy,
     pub delete_policy: DeletePolicy,
+    /// How long a deleted organization can be restored.
+    pub restore_window: Duration,
+    /// Whether platform staff may restore an organization, and give one an owner.
+    pub staff_rescue: bool,
     pub require_invite_email: bool,
     /// The slug of the organization that unknown hosts resolve to.
     pub default_organization: Option<String>,
@@ -99,6 +103,14 @@ impl Orgs {
         self.config.delete_policy
     }
 
+    pub fn restore_window(&self) -> Duration {
+        self.config.restore_window
+    }
+
+    pub fn allows_staff_rescue(&self) -> bool {
+        self.config.staff_rescue
+    }
+
     /// How many writes are waiting for their turn on this instance.
     pub fn waiting_writes(&self) -> usize {
         self.tenants.waiting_writes()
@@ -113,6 +125,17 @@ impl Orgs {
     /// mutations through this, together with the reads that make up their answers.
     pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         self.tenants.settled(work).await
+    }
+
+    /// Runs a mutation under its idempotency key, so that it takes effect only once. With `None` it has no key.
+    pub async fn keyed<T>(&self, mutation: Option<KeyedMutation>, work: impl Future<Output = T>) -> T {
+        self.tenants.keyed(mutation, work).await
+    }
+
+    /// Ask this within [`Self::keyed`] if the mutation was refused. It gives the error for a repeat of one that has been made.
+    /// `likely` is the organization that the caller works in.
+    pub async fn in_place_of_refusal(&self, likely: Option<OrgId>) -> Result<Option<Error>> {
+        self.tenants.in_place_of_refusal(likely).await
     }
 
     pub async fn total(&self, total: &Total) -> Result<u64> {

@@ -44,6 +44,13 @@ pub(crate) fn word(mail: &Mail, letter: &Letter, console_url: &str, now: Timesta
             };
             (subject, vec![fact, outlook])
         }
+        News::OwnerAssigned { new_owner } => {
+            let fact = format!(
+                "The platform's staff have made {new_owner} an owner of {org}. The audit log has their reason."
+            );
+            let outlook = "If you did not expect this, contact them at once.".into();
+            (format!("{org} has a new owner"), vec![fact, outlook])
+        }
     };
     let (action, link, footer) = match &letter.news {
         News::Invited { token, .. } => (
@@ -55,6 +62,11 @@ pub(crate) fn word(mail: &Mail, letter: &Letter, console_url: &str, now: Timesta
             "See its deliveries",
             format!("{console_url}/org/{}/webhooks/{id}", letter.organization_slug),
             format!("You get this as an owner or admin of {org}. Its settings can switch e-mail notifications off."),
+        ),
+        News::OwnerAssigned { .. } => (
+            "See the audit log",
+            format!("{console_url}/org/{}/audit", letter.organization_slug),
+            format!("You get this as an owner of {org}."),
         ),
         News::ApiKeysPaused { .. } => (
             "See the API keys",

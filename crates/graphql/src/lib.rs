@@ -62,7 +62,7 @@ impl Api {
         }
         let deadline =
             if prepared.tests_a_webhook { REQUEST_DEADLINE + self.webhook_timeout } else { REQUEST_DEADLINE };
-        let state = Arc::new(RequestState::new(self.orgs.clone(), caller));
+        let state = Arc::new(RequestState::new(self.orgs.clone(), caller, prepared.idempotency_key));
         let recorder = prepared.is_traced.then(|| Recorder::start(self.orgs.now()));
         let (schema, request) = match &recorder {
             Some(recorder) => (self.traced_schema(), prepared.request.data(recorder.clone())),

@@ -7,7 +7,7 @@ use std::sync::{
 
 use async_graphql::{Context, ContextBase};
 use futures_util::{FutureExt, future::BoxFuture};
-use orgs_core::{Caller, Error, OrgId, Orgs, Result, report};
+use orgs_core::{Caller, Error, OrgId, Orgs, Result, idempotency::IdempotencyKey, report};
 use tokio::sync::Semaphore;
 
 use crate::limits::{OBJECTS, TEXT_BYTES, VALUES};
@@ -18,6 +18,7 @@ const LOADING: u32 = 10_000;
 pub(crate) struct RequestState {
     pub(crate) orgs: Arc<Orgs>,
     pub(crate) caller: Caller,
+    pub(crate) idempotency_key: Option<IdempotencyKey>,
     objects: AtomicUsize,
     values: AtomicUsize,
     text_bytes: AtomicUsize,
@@ -25,10 +26,11 @@ pub(crate) struct RequestState {
 }
 
 impl RequestState {
-    pub(crate) fn new(orgs: Arc<Orgs>, caller: Caller) -> Self {
+    pub(crate) fn new(orgs: Arc<Orgs>, caller: Caller, idempotency_key: Option<IdempotencyKey>) -> Self {
         Self {
             orgs,
             caller,
+            idempotency_key,
             objects: 0.into(),
             values: 0.into(),
             text_bytes: 0.into(),

@@ -19,6 +19,9 @@ pub enum Error {
     LimitExceeded { limit: u64, message: String },
     #[error("This needs the {0} service, which this deployment is not linked to. Ask its operator.")]
     NotConfigured(&'static str),
+    /// It names the setting that would switch the feature on.
+    #[error("This deployment has not switched this on. Its operator can, with {0}.")]
+    SwitchedOff(&'static str),
     /// Its text is for a request that only reads. See [`Self::message_after_change`].
     #[error("{0} did not answer in time. Try again shortly.")]
     Unavailable(Dependency),
@@ -68,6 +71,7 @@ impl std::fmt::Display for Dependency {
 #[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
 pub enum Reason {
     ActiveSubscription,
+    AlreadyApplied,
     AlreadyInvited,
     AlreadyMember,
     ApiKeyExpired,
@@ -80,6 +84,7 @@ pub enum Reason {
     ErasureRunning,
     ExportOvertaken,
     HasMembers,
+    IdempotencyKeyReused,
     InvitationDeclined,
     InvitationExpired,
     InvitationRevoked,
@@ -110,7 +115,7 @@ impl Error {
             Self::BadInput { .. } => "BAD_USER_INPUT",
             Self::Conflict { .. } => "CONFLICT",
             Self::LimitExceeded { .. } => "LIMIT_EXCEEDED",
-            Self::NotConfigured(_) => "NOT_CONFIGURED",
+            Self::NotConfigured(_) | Self::SwitchedOff(_) => "NOT_CONFIGURED",
             Self::Unavailable(_) | Self::Overloaded(_) => "UNAVAILABLE",
             Self::Internal(_) => "INTERNAL_SERVER_ERROR",
         }

@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     Email, EncryptionKeys, Error, IdSource, InvitationId, OrgId, OrgRole, Reason, Result, Sealed, Timestamp, UserId,
+    api_key::ApiKey,
     document::{Index, Noted, ORG, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
     erasure::Clue,
@@ -216,11 +217,21 @@ impl Invitation {
         keys.open(self.organization_id, &self.token)
     }
 
+    /// The invitation with a token that it once had, for the repeat of the request that issued that token.
+    pub fn showing_token(self, token: &str, keys: &EncryptionKeys) -> Result<Self> {
+        Ok(Self { token: keys.seal(self.organization_id, token)?, ..self })
+    }
+
     pub fn status(&self, now: Timestamp) -> InvitationStatus {
         match self.status {
             InvitationStatus::Pending if self.expires_at <= now => InvitationStatus::Expired,
             status => status,
         }
+    }
+
+    /// A person who manages members sees every invitation, and an API key only those that it has issued.
+    pub fn is_shown_to(&self, key: Option<&ApiKey>) -> bool {
+        key.is_none_or(|key| self.invited_by.api_key() == Some(key.id))
     }
 
     pub fn kind(&self) -> InvitationKind {

@@ -18,6 +18,7 @@ mod enumeration;
 pub mod erasure;
 mod error;
 mod id;
+pub mod idempotency;
 pub mod import;
 pub mod invitation;
 mod iso8601;

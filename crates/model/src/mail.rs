@@ -43,6 +43,15 @@ pub enum Topic {
     WebhookFailing(Notice),
     WebhookDisabled(Notice),
     ApiKeysPaused(PauseNotice),
+    OwnerAssigned(RescueNotice),
+}
+
+/// Tells one owner that platform staff have made someone else an owner too.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RescueNotice {
+    pub new_owner_id: UserId,
+    pub user_id: UserId,
 }
 
 /// Tells one owner about the API keys that were paused when one sponsor fell.

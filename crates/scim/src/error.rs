@@ -50,7 +50,7 @@ impl From<Error> for ScimError {
                 (StatusCode::CONFLICT, (*reason == Reason::NameTaken).then_some("uniqueness"))
             }
             Error::Forbidden { .. } | Error::LimitExceeded { .. } => (StatusCode::FORBIDDEN, None),
-            Error::NotFound(_) | Error::NotConfigured(_) => (StatusCode::NOT_FOUND, None),
+            Error::NotFound(_) | Error::NotConfigured(_) | Error::SwitchedOff(_) => (StatusCode::NOT_FOUND, None),
             Error::Unavailable(_) | Error::Overloaded(_) => (StatusCode::SERVICE_UNAVAILABLE, None),
             Error::Internal(cause) => {
                 tracing::error!(cause, "a request failed");

@@ -203,6 +203,8 @@ pub(crate) async fn open(
         observer: metrics.clone(),
         creation_policy: settings.creation_policy,
         delete_policy: settings.delete_policy,
+        restore_window: settings.restore_window.unwrap_or_default(),
+        staff_rescue: settings.staff_rescue,
         require_invite_email: settings.require_invite_email,
         default_organization: settings.default_organization.clone(),
         dns_server: settings.dns_server,

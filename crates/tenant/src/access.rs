@@ -14,7 +14,7 @@ use orgs_model::{
 };
 use orgs_store::boxed;
 
-use crate::{Scope, Tenants, database::ById, report};
+use crate::{Scope, Tenants, database::ById, report, write::note_organization};
 
 /// A passed permission check.
 pub struct Access {
@@ -38,6 +38,7 @@ impl Tenants {
     #[boxed]
     pub async fn access(&self, caller: &Caller, org: OrgId, requirement: Requirement) -> Result<Access> {
         report::organization(org);
+        note_organization(org);
         let scope = Scope::unchecked(self, org);
         caller.signed_in()?;
         let (found, rights) = tokio::try_join!(scope.organization(), scope.rights(caller))?;

@@ -10,7 +10,7 @@ use orgs_model::{
 };
 use orgs_store::boxed;
 
-use crate::{MAX_PLAIN_LIST, Scope, Tenants, report, whole_list};
+use crate::{MAX_PLAIN_LIST, Scope, Tenants, report, whole_list, write::note_organization};
 
 /// Proof that a token was shown, with the invitation that it is for.
 pub struct HeldInvitation {
@@ -33,6 +33,7 @@ impl Tenants {
     pub async fn invitation_by_token(&self, token: &str) -> Result<Option<HeldInvitation>> {
         let Some(invitation) = self.database().invitation_with_token(token).await? else { return Ok(None) };
         report::organization(invitation.organization_id);
+        note_organization(invitation.organization_id);
         let org = Scope::unchecked(self, invitation.organization_id).organization().await?;
         Ok(org.map(|org| HeldInvitation { invitation, org }))
     }

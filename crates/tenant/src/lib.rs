@@ -1,7 +1,7 @@
 //! The kernel: it holds the database, and hands it to nobody.
 //!
 //! - A feature reads one organization's data through a [`Scope`]. Only a passed check makes one, and it puts the
-//!   organization into every query. The checks are in `access`, `api_key`, `decision`, `invitee`, `visibility` and `directory`.
+//!   organization into every query. The checks are in `access`, `api_key`, `decision`, `deleted`, `invitee`, `visibility` and `directory`.
 //! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
 //! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
@@ -15,6 +15,7 @@ mod change;
 mod clock;
 mod database;
 mod decision;
+mod deleted;
 mod directory;
 mod invitee;
 mod malet;
@@ -37,6 +38,7 @@ pub use clock::{Clock, REQUEST_DEADLINE, SystemClock, TIMED_OUT};
 pub use database::{
     ById, DATABASE_UNAVAILABLE, Each, Everywhere, Holder, IdCursor, Inspection, Inspector, Scope, Sighting, route_to,
 };
+pub use deleted::Restorer;
 pub use directory::DirectoryAccess;
 pub use invitee::HeldInvitation;
 pub use orgs_store::{DatabaseObserver, KeyedSemaphore, Lease, Query, Sharded, StartError, boxed};
@@ -46,4 +48,4 @@ pub use page::{
 pub use queue::Patience;
 pub use tenants::{Config, System, Tenants};
 pub use upkeep::{Loader, ShardingStep};
-pub use write::{Draft, Intent};
+pub use write::{Answer, Draft, Intent, PlainAnswer, Recalled};

@@ -4,7 +4,7 @@
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use bson::doc;
 use orgs_model::{
-    Error, Result,
+    Error, Result, UserId,
     document::{CursorKey, Paged},
     text,
 };
@@ -38,8 +38,8 @@ pub struct Total(Count);
 enum Count {
     Known(u64),
     Matching(&'static str, Box<Query>),
-    /// Like `Matching`, for a list that spans organizations. It leaves out those that an import has not finished.
-    MatchingInWhole(&'static str, Box<Query>),
+    /// The memberships of this user whose organizations exist.
+    MembershipsOf(UserId),
     Listed(Box<VisibleList>),
     OneMore(Box<Total>),
 }
@@ -136,10 +136,9 @@ impl<T> Page<T> {
         self.edges.into_iter().map(|(_, item)| item).collect()
     }
 
-    /// For a list that spans organizations: its total leaves out those that an import has not finished.
-    pub(crate) fn in_whole_organizations(self) -> Self {
-        let Total(Count::Matching(collection, query)) = self.total else { return self };
-        Self { total: Total(Count::MatchingInWhole(collection, query)), ..self }
+    /// For a list of a user's memberships: its total leaves out the organizations that are deleted, or that an import has not finished.
+    pub(crate) fn of_memberships(self, user: UserId) -> Self {
+        Self { total: Total(Count::MembershipsOf(user)), ..self }
     }
 
     /// Spares the count, where a counter already holds it.
@@ -161,13 +160,7 @@ impl Tenants {
         match &total.0 {
             Count::Known(count) => Ok(*count),
             Count::Matching(collection, query) => self.database().count_list(collection, Query::clone(query)).await,
-            Count::MatchingInWhole(collection, query) => {
-                let (mut query, arriving) = (Query::clone(query), Vec::from_iter(self.database().arriving().await?));
-                if !arriving.is_empty() {
-                    query.filter.insert(orgs_model::document::ORG, bson::doc! { "$nin": arriving });
-                }
-                self.database().count_list(collection, query).await
-            }
+            Count::MembershipsOf(user) => self.count_memberships(user).await,
             Count::OneMore(rest) => Ok(self.total(rest).await? + 1),
             Count::Listed(list) => self.count_listed(list).await,
         }

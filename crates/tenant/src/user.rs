@@ -52,7 +52,7 @@ impl Tenants {
             let page = page.filter_map(self.pair_with_organizations(ids).await?);
             // An empty page would have no cursor to go on from.
             if !page.edges.is_empty() || !page.has_next || next.after.is_none() {
-                return Ok(Page { has_previous: request.cursor().is_some(), ..page.in_whole_organizations() });
+                return Ok(Page { has_previous: request.cursor().is_some(), ..page.of_memberships(user) });
             }
         }
     }

@@ -9,6 +9,7 @@ use orgs_model::{
     domain::{Domain, parse_host},
     membership::{Membership, MembershipWithOrg},
     organization::{Organization, Visibility, slug::normalized},
+    reservation::UniqueName,
 };
 use orgs_store::boxed;
 
@@ -66,6 +67,12 @@ impl Tenants {
         let taken = self.database().taken_slugs(&slugs).await?;
         slugs.retain(|slug| !taken.contains(slug));
         Ok(slugs)
+    }
+
+    /// Whether any organization has this `orgID`, visible or not.
+    #[boxed]
+    pub async fn is_reference_taken(&self, reference: &str) -> Result<bool> {
+        self.database().is_name_taken(&UniqueName::Reference(reference.into())).await
     }
 
     /// Whether any organization has verified it, visible or not. Tell only someone who controls the host.

@@ -65,11 +65,23 @@ impl Tenants {
     }
 
     pub(crate) async fn count_listed(&self, list: &VisibleList) -> Result<u64> {
-        let mut count = self.database().count_list(Organization::COLLECTION, list.open()).await?;
-        let mut after = Some(OrgId::LOWEST);
+        let open = self.database().count_list(Organization::COLLECTION, list.open()).await?;
+        Ok(open + self.count_own(list, doc! { "visibility": Visibility::Private }).await?)
+    }
+
+    /// How many organizations exist in which the user can act.
+    pub(crate) async fn count_memberships(&self, user: &UserId) -> Result<u64> {
+        let own = VisibleList { conditions: Document::new(), is_for_staff: false, member: Some(user.clone()) };
+        self.count_own(&own, Document::new()).await
+    }
+
+    /// How many of the member's organizations are in the list and match the filter.
+    async fn count_own(&self, list: &VisibleList, mut filter: Document) -> Result<u64> {
+        let (mut count, mut after) = (0, Some(OrgId::LOWEST));
         while let Some(ids) = self.next_own(list, &mut after).await? {
-            let private = list.with(doc! { "_id": { "$in": ids }, "visibility": Visibility::Private });
-            count += self.database().count_list(Organization::COLLECTION, private.using("_id_")).await?;
+            filter.insert("_id", doc! { "$in": ids });
+            count +=
+                self.database().count_list(Organization::COLLECTION, list.with(filter.clone()).using("_id_")).await?;
         }
         Ok(count)
     }

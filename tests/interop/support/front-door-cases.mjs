@@ -168,18 +168,25 @@ function casesOf(proxy, shared) {
 
   test('a frontend on the allowed origin can send x-org-id and credentials, and read a refusal', async () => {
     const allowed = ({ headers }) => ['origin', 'credentials'].map((name) => headers.get(`access-control-allow-${name}`));
-    const asks = { 'access-control-request-method': 'POST', 'access-control-request-headers': 'authorization,x-org-id' };
+    const asks = { 'access-control-request-method': 'POST', 'access-control-request-headers': 'authorization,idempotency-key,x-org-id' };
     const from = (origin, more) => client(url, { origin, ...more }).post(OF_ANOTHER_SUBGRAPH);
     toRouter.standIn = (_, response) => response.writeHead(200, { 'access-control-allow-origin': '*' }).end('{}');
 
     const preflight = await fetch(url, { method: 'OPTIONS', headers: { origin: FRONTEND, ...asks } });
     assert.ok(preflight.ok);
-    assert.match(preflight.headers.get('access-control-allow-headers'), /\bauthorization\b.*\bx-org-id\b/);
+    assert.match(preflight.headers.get('access-control-allow-headers'), /\bauthorization\b.*\bidempotency-key\b.*\bx-org-id\b/);
     for (const response of [preflight, await from(FRONTEND), await from(FRONTEND, { 'x-org-id': 'any' })]) {
       assert.deepEqual(allowed(response), [FRONTEND, 'true']);
     }
     assert.equal(allowed(await from('https://other.example.com'))[0], null);
     assert.equal(allowed(await fetch(`${door.origin}/console`, { headers: { origin: FRONTEND } }))[0], null);
+  });
+
+  test('an Idempotency-Key reaches the service', async () => {
+    const ada = await person('Ada Okafor');
+    const found = () => ada.ask('mutation { createOrganization(input: { name: "Once" }) { id } }', {}, { 'idempotency-key': '"k 1"' });
+
+    assert.deepEqual(await found(), await found());
   });
 
   test('a directory reaches /scim/v2 with its own token and a large body, and its filters are not logged', async () => {

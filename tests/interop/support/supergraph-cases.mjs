@@ -58,6 +58,17 @@ export function supergraphCases(startGateway) {
     assert.equal((await owner.ask(MALET, malet)).malet.organization, null);
   });
 
+  test('a request that the gateway splits takes effect once for each field, however often its key is sent', async () => {
+    const owner = newUser(url);
+    const headers = { 'x-org-id': (await owner.createOrganization()).id, 'idempotency-key': randomUUID() };
+    const link = 'createInviteLink(input: {}) { token }';
+    const send = () => owner.ask(`mutation { a: ${link} createMalet(name: "Between") { name } b: ${link} }`, {}, headers);
+
+    assert.deepEqual(await send(), await send());
+
+    assert.equal((await owner.ask('{ inviteLinks { id } }', {}, headers)).inviteLinks.length, 2);
+  });
+
   test('a refusal keeps its code, its message and its details', async () => {
     const owner = newUser(url);
     const [org, { malet }] = [await owner.createOrganization(), await owner.ask(CREATE_MALET)];

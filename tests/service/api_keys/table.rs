@@ -43,7 +43,7 @@ fn is_allowed(operation: &Operation, kind: Kind, state: State) -> bool {
             (Admits::Members | Admits::MembersAndStaff, _) => is_whole,
             (Admits::Managers, _) => kind == Kind::Managing && is_manageable,
             (Admits::ManagersAndStaff, _) => kind == Kind::Managing,
-            (Admits::SignedIn | Admits::Outsiders | Admits::Owner | Admits::Staff, _) => false,
+            (Admits::SignedIn | Admits::Outsiders | Admits::Owner | Admits::OwnerAndStaff | Admits::Staff, _) => false,
         }
 }
 

@@ -27,7 +27,8 @@ const A_WAVE: usize = 150;
 const AT_ONCE: usize = 32;
 
 /// Nothing in the mix causes these. They need days to pass, or begin or end the organization.
-const LEFT_OUT: [&str; 4] = ["ORG_DELETED", "ORG_IMPORTED", "WEBHOOK_DISABLED", "WEBHOOK_REDELIVERED"];
+const LEFT_OUT: [&str; 6] =
+    ["ORG_DELETED", "ORG_RESTORED", "OWNER_ASSIGNED", "ORG_IMPORTED", "WEBHOOK_DISABLED", "WEBHOOK_REDELIVERED"];
 
 /// Queues more changes than one group takes, all of which can share a commit.
 async fn fill_a_group(app: &App, org: &Org) {

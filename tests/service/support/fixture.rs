@@ -14,6 +14,7 @@ use super::{
 /// An instance with every peer that an operation can need.
 pub struct AppWithPeers {
     pub app: App,
+    flags: Vec<String>,
     dns: DnsServer,
     receiver: Receiver,
 }
@@ -35,10 +36,15 @@ impl AppWithPeers {
     pub async fn on(database: Database) -> Self {
         let (dns, alerts) = (DnsServer::start().await, Nest::start().await);
         alerts.answer("send_test_sms", json!(true));
-        let flags =
-            ["--no-dispatcher", "--console", "true", "--dns-server", &dns.address, "--alerts-addr", &alerts.address];
-        let app = App::on(database, &flags).await.unwrap();
-        Self { app, dns, receiver: Receiver::start().await }
+        let peers = ["--dns-server", &dns.address, "--alerts-addr", &alerts.address].map(String::from);
+        let own = ["--no-dispatcher", "--console", "true", "--restore-window", "30d", "--staff-rescue"];
+        let flags: Vec<_> = own.map(String::from).into_iter().chain(peers).collect();
+        let app = App::on(database, &Vec::from_iter(flags.iter().map(String::as_str))).await.unwrap();
+        Self { app, flags, dns, receiver: Receiver::start().await }
+    }
+
+    pub async fn second_instance(&self) -> App {
+        self.app.second_instance(&Vec::from_iter(self.flags.iter().map(String::as_str))).await
     }
 
     pub async fn fixture(&self) -> Fixture {
@@ -129,8 +135,11 @@ impl AppWithPeers {
         let scim = org.connect_directory().await;
         let group = scim.group(&marker, &[&scim.hire(&address).await]).await;
         let delivery = org.deliveries(&webhook).await[0].take();
+        let deleted = text(&org.does(gql!("createOrganization(input: {name: $0}) { id }", named("old"))).await["id"]);
+        org.does(gql!("deleteOrganization(id: $0) { id }", deleted)).await;
 
         let values = BTreeMap::from([
+            ("deleted", deleted),
             ("org", org.id.clone()),
             ("slug", text(&made["org"]["slug"])),
             ("membership", text(&made["org"]["viewerMembership"]["id"])),
@@ -160,15 +169,18 @@ impl AppWithPeers {
 impl Fixture {
     /// Runs the operation as someone who may.
     pub async fn run(&self, app: &App, operation: &Operation) -> Reply {
-        let client = match operation.who {
+        operation.run(&self.someone_who_may(app, operation), &self.values).await
+    }
+
+    pub fn someone_who_may(&self, app: &App, operation: &Operation) -> Client {
+        match operation.who {
             Admits::Staff => app.staff(),
             Admits::Outsiders | Admits::SignedIn => {
                 let invited = format!("{}@{}", self.marker, self.values["host"]);
                 app.user(&format!("{}-stranger", self.marker)).with("x-user-email", &invited)
             }
             _ => Client::clone(&self.org),
-        };
-        operation.run(&client, &self.values).await
+        }
     }
 }
 

@@ -13,6 +13,7 @@ pub enum Admits {
     Managers,
     ManagersAndStaff,
     Owner,
+    OwnerAndStaff,
     Staff,
 }
 
@@ -63,6 +64,7 @@ pub const OPERATIONS: &[Operation] = &[
     row("Query.directory", Managers, "directory(orgId: <org>) { usersCount groups { name skippedMembers } }"),
     row("Query.userOrganizations", Staff, "userOrganizations(userId: <user>) { organization { name } }"),
     nested("Query.userOrganizationsConnection", Staff, "userOrganizationsConnection(userId: <user>) { totalCount nodes { organization { name } } }", "/nodes"),
+    nested("Query.deletedOrganizations", OwnerAndStaff, "deletedOrganizations(search: <name>) { totalCount nodes { name slug deletedBy } }", "/nodes"),
     row("Query.pendingInvitations", Managers, "pendingInvitations(orgId: <org>) { email token mailStatus mailError }"),
     nested("Query.invitations", Managers, "invitations(orgId: <org>, search: <name>) { totalCount nodes { email token } }", "/nodes"),
     row("Query.inviteLinks", Managers, "inviteLinks(orgId: <org>) { token }"),
@@ -113,6 +115,8 @@ pub const OPERATIONS: &[Operation] = &[
     row("Mutation.setOrganizationStatus", Staff, "setOrganizationStatus(orgId: <org>, status: UNDER_REVIEW) { id }"),
     row("Mutation.updateOrganization", Managers, r#"updateOrganization(input: {orgId: <org>, tagline: "New"}) { id }"#),
     row("Mutation.deleteOrganization", Owner, "deleteOrganization(id: <org>) { id }"),
+    row("Mutation.restoreOrganization", OwnerAndStaff, "restoreOrganization(id: <deleted>) { id name }"),
+    row("Mutation.assignOwner", Staff, r#"assignOwner(orgId: <org>, userId: <user>, reason: "Ticket 4711")"#),
     row("Mutation.inviteMember", Managers, r#"inviteMember(input: {orgId: <org>, targetUserId: "newcomer"}) { id }"#),
     row("Mutation.addMember", Managers, r#"addMember(orgId: <org>, userId: "samlp|acme|new@example.com") { id }"#),
     row("Mutation.suspendMember", Managers, "suspendMember(orgId: <org>, userId: <user>) { name }"),

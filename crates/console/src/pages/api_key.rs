@@ -12,9 +12,9 @@ use orgs_core::{
 
 use super::api_keys::{SECRET_TITLE, show_secret, tone};
 use crate::{
-    edits::SEEN,
     form::Form,
     notice::Notice,
+    once,
     org_request::OrgRequest,
     people::People,
     view::{self, Choice, Fields, Layout},
@@ -100,10 +100,6 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let key = find(request).await?;
     let notice = match form.action() {
-        // A reload sends the same form again.
-        "rotate" if form.has(SEEN) && form.get(SEEN) != key.secret_version() && key.is_active(orgs.now()) => {
-            Notice::AlreadyShown
-        }
         "rotate" => {
             // Read before the change: once a secret is made, nothing may fail before it is shown.
             let layout = request.layout(SECRET_TITLE).await?;
@@ -115,7 +111,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         "switch-off" => {
             let off = SubscriptionPatch { is_active: Some(Some(false)), ..Default::default() };
             for webhook in webhooks_of(request, &key).await? {
-                orgs.update_webhook(caller, org, webhook.id, &off).await?;
+                let part = once::mutation_of(request, &webhook.id.to_string());
+                orgs.keyed(part, orgs.update_webhook(caller, org, webhook.id, &off)).await?;
             }
             Notice::WebhooksSwitchedOff
         }

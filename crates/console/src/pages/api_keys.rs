@@ -6,14 +6,11 @@ use orgs_core::{
     ApiKeyId, Error, Permission, Result,
     api_key::{ApiKey, ApiKeyStatus, NewApiKey, WithSecret},
     catalog::Kind,
-    text,
 };
 use secrecy::ExposeSecret;
 
 use crate::{
-    edits::SEEN,
     form::Form,
-    notice::Notice,
     org_request::OrgRequest,
     people::People,
     view::{self, Choice, Fields, Layout, Picker},
@@ -36,8 +33,6 @@ struct NewKey<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
     form: Fields,
-    /// The newest key's id.
-    seen: ApiKeyId,
     permissions: Picker,
     reaches: Vec<Choice>,
     malets: Vec<Choice>,
@@ -53,7 +48,7 @@ struct Secret<'a> {
     next: String,
 }
 
-pub(super) fn path(request: &OrgRequest, id: ApiKeyId) -> String {
+fn path(request: &OrgRequest, id: ApiKeyId) -> String {
     request.url(&format!("api-keys/{id}"))
 }
 
@@ -74,8 +69,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 }
 
 pub(super) async fn show_form(request: &OrgRequest) -> Result<Response> {
-    let (keys, (malets, has_more_malets)) =
-        tokio::try_join!(request.orgs.api_keys(&request.caller, request.org.id), request.malet_choices())?;
+    request.require(Permission::ManageRoles)?;
+    let (malets, has_more_malets) = request.malet_choices().await?;
     let may_hold = |name: &str| !Permission::any_named(ApiKey::BARRED, name);
     let warning =
         "With “Manage webhooks”, this key can have every event of the organization sent to a server of its choice.";
@@ -90,7 +85,6 @@ pub(super) async fn show_form(request: &OrgRequest) -> Result<Response> {
         layout: request.layout("New API key").await?,
         request,
         form: request.fields("create", Form::default().with("reach", ["organization"])),
-        seen: keys.last().map_or(ApiKeyId::LOWEST, |key| key.id),
         permissions,
         reaches: vec![
             Choice::new("organization", "The whole organization").hint("It can also read all that a viewer can."),
@@ -106,14 +100,6 @@ pub(super) async fn create(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     if form.action() != "create" {
         return Err(Form::unknown_action());
-    }
-    // A reload sends the same form again.
-    let (seen, name) = (ApiKeyId::named(form.get(SEEN)), text::name(form.get("name")).ok());
-    let is_same = |key: &&ApiKey| {
-        key.id > seen && Some(&key.name) == name.as_ref() && Some(&key.sponsor_id) == caller.user.as_ref()
-    };
-    if let Some(key) = orgs.api_keys(caller, org).await?.iter().find(is_same).filter(|_| form.has(SEEN)) {
-        return Ok(Notice::AlreadyShown.at(&path(request, key.id)));
     }
     // Read before the change: once a secret is made, nothing may fail before it is shown.
     let layout = request.layout(SECRET_TITLE).await?;

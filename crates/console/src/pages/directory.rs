@@ -12,7 +12,6 @@ use orgs_core::{
 };
 
 use crate::{
-    edits::SEEN,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -28,7 +27,6 @@ struct DirectoryPage<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
     connection: Option<Connection>,
-    seen: String,
     may_change: bool,
 }
 
@@ -74,21 +72,14 @@ impl DirectoryPage<'_> {
     }
 }
 
-/// Changes with each token, and is too short to say anything of one.
-fn token_version(directory: Option<&Directory>) -> String {
-    format!("{:.8}", directory.and_then(|directory| directory.token_hash.as_deref()).unwrap_or("none"))
-}
-
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (layout, directory) =
         tokio::try_join!(request.layout("Directory"), request.orgs.directory(&request.caller, request.org.id))?;
-    let seen = token_version(directory.as_ref());
     let connection = if let Some(directory) = directory { Some(connection(request, directory).await?) } else { None };
     request.render(&DirectoryPage {
         layout,
         request,
         connection,
-        seen,
         may_change: request.is_owner() && !request.is_suspended(),
     })
 }
@@ -119,12 +110,6 @@ async fn members(request: &OrgRequest, attention: Attention, list: &str) -> Resu
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org) = (&request.orgs, &request.caller, request.org.id);
     match request.form.action() {
-        "connect"
-            if request.form.has(SEEN)
-                && request.form.get(SEEN) != token_version(orgs.directory(caller, org).await?.as_ref()) =>
-        {
-            Ok(Notice::AlreadyShown.at(&request.path))
-        }
         "connect" => {
             // Read before the change: once a token is made, nothing may fail before it is shown.
             let layout = request.layout("Copy the directory's token").await?;

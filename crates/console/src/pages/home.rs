@@ -2,7 +2,9 @@
 
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
-use orgs_core::{Error, Joinable, OrgId, Result, invitation::Preview, membership::MembershipWithOrg, text};
+use orgs_core::{
+    Error, Joinable, OrgId, PageRequest, Result, invitation::Preview, membership::MembershipWithOrg, text,
+};
 
 use super::accept;
 use crate::{
@@ -26,6 +28,7 @@ struct Home<'a> {
     invitations: Vec<(String, Preview)>,
     joinable: Vec<Joinable>,
     offers_sample: bool,
+    offers_restoring: bool,
 }
 
 #[derive(Template)]
@@ -38,11 +41,13 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     if request.has_picker() && request.caller.user.is_none() {
         return request.render(&Welcome { layout: Layout::bare(request, "Welcome to orgs") });
     }
-    let (layout, (memberships, pager), mine, joinable) = tokio::try_join!(
+    let any = PageRequest { first: Some(1), after: None };
+    let (layout, (memberships, pager), mine, joinable, deleted) = tokio::try_join!(
         request.layout("Your organizations"),
         organizations(request),
         request.orgs.my_invitations(&request.caller),
         request.orgs.joinable_organizations(&request.caller),
+        request.orgs.deleted_organizations(&request.caller, None, &any),
     )?;
     let invitations =
         mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&request.orgs, &invitation)?, preview)));
@@ -54,6 +59,7 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
         pager,
         joinable,
         offers_sample,
+        offers_restoring: !deleted.edges.is_empty(),
         invitations: invitations.collect::<Result<_>>()?,
     })
 }

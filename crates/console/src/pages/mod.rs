@@ -4,6 +4,7 @@ mod accept;
 mod api_key;
 mod api_keys;
 mod audit;
+mod deleted;
 mod deliveries;
 mod delivery;
 mod directory;
@@ -16,6 +17,7 @@ mod member;
 mod members;
 mod new_org;
 mod overview;
+mod restored;
 mod role;
 mod roles;
 mod settings;
@@ -28,7 +30,7 @@ mod webhooks;
 
 use axum::{Router, response::Redirect, routing::get};
 
-use crate::{ROOT, failure::Failure, form::Form, org_request::OrgRequest, request::ConsoleRequest};
+use crate::{ROOT, failure::Failure, form::Form, once, org_request::OrgRequest, request::ConsoleRequest};
 
 const WEBHOOK: &str = "/console/org/{slug}/webhooks/{id}";
 
@@ -39,12 +41,13 @@ macro_rules! page {
     };
     ($request:ty, $show:path, $act:path) => {
         page!($request, $show).post(async |mut request: $request| {
-            let outcome = $act(&request).await;
+            let outcome = once::act(&request, request.org_id(), $act(&request)).await;
             match outcome {
                 Ok(done) => Ok(done),
                 Err(error) => {
+                    let key = once::key_after(&request, &error);
                     request.form.refuse(error)?;
-                    $show(&request).await.map_err(Failure::from)
+                    once::keeping(key, $show(&request)).await.map_err(Failure::from)
                 }
             }
         })
@@ -58,9 +61,12 @@ pub(crate) fn routes() -> Router {
         .route(ROOT, page!(ConsoleRequest, home::show, home::act))
         .route("/console/", get(async || Redirect::to(ROOT)))
         .route("/console/invites/accept/{token}", page!(ConsoleRequest, accept::show, accept::act))
+        .route("/console/deleted", page!(ConsoleRequest, deleted::list))
+        .route("/console/deleted/{id}", page!(ConsoleRequest, deleted::show, deleted::act))
         .route("/console/slug", page!(ConsoleRequest, new_org::check_slug))
         .route("/console/org/new", page!(ConsoleRequest, new_org::show, new_org::act))
         .route("/console/org/{slug}", page!(OrgRequest, overview::show))
+        .route("/console/org/{slug}/restored", page!(OrgRequest, restored::show))
         .route("/console/org/{slug}/malets", page!(OrgRequest, malets::show, malets::act))
         .route("/console/org/{slug}/status", page!(OrgRequest, status::show, status::act))
         .route("/console/org/{slug}/members", page!(OrgRequest, members::show, members::act))

@@ -1,6 +1,6 @@
 //! The profile, billing and notifications, domains, metadata, and deletion.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use askama::Template;
 use axum::response::Response;
@@ -34,6 +34,18 @@ struct SettingsPage<'a> {
     domains: Vec<Arc<Domain>>,
     categories: Vec<Choice>,
     visibilities: Vec<Choice>,
+}
+
+impl SettingsPage<'_> {
+    fn what_deleting_does(&self) -> String {
+        match self.request.orgs.restore_window() {
+            Duration::ZERO => "Its members, teams, invitations and webhooks go for good. It cannot be restored.".into(),
+            window => format!(
+                "Everyone loses access at once. An owner can restore it for {}, and then it goes for good.",
+                view::span(window)
+            ),
+        }
+    }
 }
 
 /// Each with how it is offered.

@@ -1,4 +1,4 @@
-//! The organization's standing with the platform, for staff.
+//! The organization's standing with the platform, and giving it an owner. Both are for staff.
 
 use askama::Template;
 use axum::response::Response;
@@ -17,6 +17,8 @@ struct Status<'a> {
     layout: Layout<'a>,
     form: Fields,
     statuses: Vec<Choice>,
+    /// `None` unless the operator allows a rescue.
+    rescue: Option<Fields>,
 }
 
 fn choice(status: OrganizationStatus, current: OrganizationStatus) -> Choice {
@@ -40,12 +42,17 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     request.render(&Status {
         layout: request.layout("Status").await?,
         form: request.fields("status", Form::default().with("status", [request.org.status])),
+        rescue: request.orgs.allows_staff_rescue().then(|| request.fields("assign-owner", Form::default())),
         statuses: OrganizationStatus::ALL.iter().map(|&status| choice(status, request.org.status)).collect(),
     })
 }
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let form = &request.form;
+    if form.action() == "assign-owner" {
+        request.orgs.assign_owner(&request.caller, request.org.id, form.get("userId"), form.get("reason")).await?;
+        return Ok(Notice::OwnerAssigned.at(&request.path));
+    }
     let status = form.choice("status")?.filter(|_| form.action() == "status").ok_or_else(Form::unknown_action)?;
     request.orgs.set_status(&request.caller, request.org.id, status, form.filled("reason")).await?;
     Ok(Notice::Saved.at(&request.path))

@@ -3,17 +3,14 @@
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Error, Patch, Result, SubscriptionId,
+    Error, Patch, Permission, Result, SubscriptionId,
     catalog::Kind,
-    text,
     webhook::{Header, OwnEvent, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
-use url::Url;
 
 use super::webhooks;
 use crate::{
-    edits::SEEN,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -33,8 +30,6 @@ struct WebhookSettings<'a> {
     form: Fields,
     rotate: Fields,
     header_names: String,
-    /// The version of its secret or, for a new one, the newest that there is.
-    seen: String,
     events: Picker,
     malets: Vec<Choice>,
     graces: Vec<Choice>,
@@ -63,13 +58,12 @@ fn values(webhook: &Subscription) -> Form {
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut parent, mut current, mut held) = (None, Form::default(), Vec::new());
-    let all = request.orgs.webhook_subscriptions(&request.caller, request.org.id).await?;
-    let newest = all.iter().map(|one| one.id).max().unwrap_or(SubscriptionId::LOWEST);
-    let (mut header_names, mut seen) = (String::new(), newest.to_string());
+    let mut header_names = String::new();
+    request.require(Permission::ManageWebhooks)?;
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
         (current, held) = (values(&webhook), webhook.events.clone());
-        (header_names, seen) = (webhook.headers.names().join(", "), webhook.secret_version());
+        header_names = webhook.headers.names().join(", ");
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
     request.render(&WebhookSettings {
@@ -77,7 +71,6 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         request,
         parent,
         header_names,
-        seen,
         form: request.editing("save", &current),
         rotate: request.fields("rotate", Form::default()),
         events: Picker::editing(request.catalog(), Kind::Event, &held, |name| name != OwnEvent::WebhookTest.as_str()),
@@ -88,9 +81,6 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
-    if let Some(id) = repeated(request).await? {
-        return Ok(Notice::AlreadyShown.at(&path(request, id)));
-    }
     // Read before the change: once a secret is made, nothing may fail before it is shown.
     let layout = request.layout("Copy the signing secret").await?;
     let WithSecret { subscription, secret } = match (form.action(), request.param("id").map(SubscriptionId::named)) {
@@ -113,25 +103,6 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         name: &subscription.name,
         secret: secret.expose_secret(),
         next: path(request, subscription.id),
-    })
-}
-
-/// The webhook for which this very form has been sent before, as a reload sends it.
-async fn repeated(request: &OrgRequest) -> Result<Option<SubscriptionId>> {
-    let form = &request.form;
-    Ok(match (form.action(), request.param("id")) {
-        ("save", None) if form.has(SEEN) => {
-            let (all, seen) =
-                (request.orgs.webhook_subscriptions(&request.caller, request.org.id).await?, form.get(SEEN));
-            let (name, url) = (text::name(form.get("name")).ok(), Url::parse(form.get("url")).ok().map(String::from));
-            let is_same = |one: &Subscription| name.as_ref() == Some(&one.name) && url.as_ref() == Some(&one.url);
-            all.iter().find(|one| one.id > SubscriptionId::named(seen) && is_same(one)).map(|one| one.id)
-        }
-        ("rotate", Some(_)) if form.has(SEEN) => {
-            let webhook = webhooks::find(request).await?;
-            (webhook.secret_version() != form.get(SEEN)).then_some(webhook.id)
-        }
-        _ => None,
     })
 }
 

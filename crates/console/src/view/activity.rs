@@ -69,6 +69,8 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
         OrgUpdated if has("name") => "{actor} renamed the organization to {name}",
         OrgUpdated => "{actor} updated the organization",
         OrgDeleted => "{actor} deleted the organization",
+        OrgRestored => "{actor} restored the organization",
+        OwnerAssigned => "{actor}, of the platform's staff, made {target} an owner",
         OrgStatusChanged => "{actor} set the status to {newStatus}",
         MemberInvited => "{actor} invited {email|someone} as {role}",
         MemberJoined if is_own_doing => "{actor} joined as {role}",

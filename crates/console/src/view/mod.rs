@@ -25,7 +25,7 @@ pub(crate) use json::indented;
 pub(crate) use layout::{Layout, Tab, by_name};
 pub(crate) use pager::Pager;
 pub(crate) use picker::{Picker, label};
-pub(crate) use time::{RelativeTime, input_value, utc};
+pub(crate) use time::{RelativeTime, input_value, span, utc};
 
 /// `MANAGE_ROLES` as "Manage roles".
 pub(crate) fn humanize(name: impl Display) -> String {

@@ -38,6 +38,13 @@ impl RelativeTime {
     }
 }
 
+/// A length of time in whole units, rounded down.
+pub(crate) fn span(length: std::time::Duration) -> String {
+    let units = [(DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")];
+    let (unit, name) = units.into_iter().find(|&(unit, _)| length.as_secs() >= unit).unwrap_or((1, "second"));
+    count(length.as_secs() / unit, name)
+}
+
 fn calendar(time: Timestamp) -> DateTime<Utc> {
     DateTime::from_timestamp_millis(time.millis()).unwrap_or_default()
 }

@@ -2,21 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use bson::{RawDocumentBuf, doc};
+use bson::RawDocumentBuf;
 use orgs_model::{
-    ApiKeyId, OrgRole, Result, UserId,
+    ApiKeyId, Result, UserId,
     api_key::ApiKey,
     audit::AuditEventType,
     mail::{PauseNotice, Topic},
-    membership::Membership,
 };
-use orgs_tenant::{Change, Query};
+use orgs_tenant::Change;
 use serde_json::json;
 
 use super::unrevoked;
-use crate::{invitation, mail};
-
-const MAX_OWNERS_TOLD: u32 = 100;
+use crate::{invitation, mail, membership};
 
 /// Pauses the keys that these users sponsor, and ends the earlier secrets that they sponsored.
 pub(crate) async fn end_secrets_of(change: &mut Change<'_>, fallen: &[&UserId]) -> Result<()> {
@@ -64,10 +61,8 @@ async fn tell_owners(change: &mut Change<'_>, sponsors: BTreeSet<&UserId>) -> Re
     if sponsors.is_empty() || !change.sends_mail() {
         return Ok(());
     }
-    let owners = Query::from(doc! { "role": OrgRole::Owner, "email": { "$gt": "" } }).using("by_role");
-    let stored = change.scope().find_damaged_too::<Membership>(owners.limit(MAX_OWNERS_TOLD)).await?;
-    let owners: BTreeSet<_> =
-        stored.into_iter().flatten().map(|owner| owner.user_id).chain(change.edited_owners()).collect();
+    let mut owners = BTreeSet::from_iter(membership::owners_to_tell(change.scope()).await?);
+    owners.extend(change.edited_owners());
     for sponsor in sponsors {
         for owner in &owners {
             let notice = PauseNotice { sponsor_id: sponsor.clone(), user_id: owner.clone() };

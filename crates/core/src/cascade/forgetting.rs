@@ -12,7 +12,7 @@ use orgs_model::{
     team::Team,
     webhook::Subscription,
 };
-use orgs_tenant::{By, Change, Query, System, boxed};
+use orgs_tenant::{Change, Query, System, boxed};
 
 use crate::{Orgs, api_key, custom_role, membership, team, webhook};
 
@@ -25,7 +25,7 @@ impl Orgs {
     pub async fn forget(&self, system: &System, org: OrgId, kind: Kind, name: &Name) -> Result<usize> {
         let mut edited = 0;
         loop {
-            let some = self.tenants.change(org, By::System(system), |change| forget_some(change, kind, name).boxed());
+            let some = self.tenants.change_unless_purged(org, system, |change| forget_some(change, kind, name).boxed());
             match self.settled(some).await? {
                 // What a deleted organization has left is the purge's to remove.
                 Ok(0) | Err(Error::NotFound(_)) => return Ok(edited),

@@ -26,14 +26,15 @@ impl Orgs {
     ) -> Result<ViewerContext> {
         caller.person()?;
         self.remember_context(caller, org, malet_id).await?;
-        let context = self.viewer_context(caller).await?;
+        let context = self.context_after_switch(caller, org).await?;
         let unbound = context.current.as_ref().filter(|own| {
             own.organization.directory_id.is_some() && own.membership.linked_in(&own.organization).is_none()
         });
         let Some(own) = unbound else { return Ok(context) };
         let by = By::Member(caller, Requirement::Membership);
-        if_allowed(self.bind_member(own.organization.id, by, caller.signed_in()?).await)?;
-        self.viewer_context(caller).await
+        // Binding follows from today's state, so a repeat may do it too.
+        if_allowed(self.keyed(None, self.bind_member(own.organization.id, by, caller.signed_in()?)).await)?;
+        self.context_after_switch(caller, org).await
     }
 
     /// What the Users service tells when an account changes.

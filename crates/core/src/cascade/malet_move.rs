@@ -22,11 +22,11 @@ impl Orgs {
     #[boxed]
     pub async fn transfer_malet_to_organization(&self, caller: &Caller, id: &str, target: OrgId) -> Result<Arc<Malet>> {
         let to = Owner::Organization(target);
-        let source = self.checked_source(caller, id, &to).await?;
+        let source = self.tenants.unless_repeat(Some(target), self.checked_source(caller, id, &to).await).await?;
         // A stranger must not get a turn in the target either.
         self.tenants.trial(target, receiver(caller)).await?;
         let billing = self.billing_plan_of(target, receiver(caller)).await?;
-        self.transfer(caller, id, &to, &billing, [source, Some(target)]).await
+        self.transfer(caller, id, &to, &billing, [source.flatten(), Some(target)]).await
     }
 
     #[boxed]
@@ -93,7 +93,16 @@ impl Orgs {
         orgs: [Option<OrgId>; 2],
     ) -> Result<Arc<Malet>> {
         let intent = Intent::new(Actor::User(caller.person()?.clone()), orgs.into_iter().flatten());
-        self.tenants.write(intent, |draft| self.plan_transfer(draft, caller, id, to, billing).boxed()).await
+        let [_, target] = orgs;
+        self.tenants
+            .write_once(
+                intent,
+                target,
+                |draft| self.plan_transfer(draft, caller, id, to, billing).boxed(),
+                |malet, _| Ok(malet.id.clone().into()),
+                |id| async { self.tenants.malet(bson::deserialize_from_bson(id)?).await }.boxed(),
+            )
+            .await
     }
 
     async fn plan_transfer<'a>(

@@ -8,6 +8,8 @@
 //! - `directory`: members follow the records of the company's directory.
 //! - `identity`: a member who shares an address is bound to the record that has it.
 //! - `erasure`: a person's memberships end, and their name and address leave every feature's data.
+//! - `restoring`: a deleted organization comes back with its invitations, keys, token and webhooks stopped.
+//! - `rescue`: staff make someone an owner, whatever has kept them out.
 //! - `forgetting`: a name that the catalog has dropped leaves members, custom roles, teams, API keys and webhooks.
 //! - `malet_move`: a Malet that leaves an organization leaves its teams and API keys.
 
@@ -21,6 +23,8 @@ mod joining;
 mod malet_move;
 mod member_edit;
 mod removal;
+mod rescue;
+mod restoring;
 mod role_change;
 mod self_assigned;
 mod suspension;

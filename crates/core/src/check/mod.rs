@@ -17,7 +17,7 @@ use orgs_model::{
     domain::Domain,
     malet::Malet,
     membership::Membership,
-    organization::{Organization, Tombstone},
+    organization::{DeletedOrganization, Organization, Tombstone},
     reservation::{Reservation, UniqueName},
     team::Team,
     webhook::Subscription,
@@ -46,7 +46,15 @@ pub struct Report {
 pub async fn check(inspector: &Inspector, id: OrgId, now: Timestamp) -> Result<Report> {
     let (mut seen, mut findings) = (inspector.inspect(id).await?, Findings::default());
     let (mut slug, mut repair) = (None, None);
-    match (seen.by_id::<Organization>(id).await?, seen.by_id::<Tombstone>(id).await?) {
+    let (living, tombstone) = (seen.by_id::<Organization>(id).await?, seen.by_id::<Tombstone>(id).await?);
+    match (&tombstone, seen.by_id::<DeletedOrganization>(id).await?) {
+        (Found(tombstone), Found(kept))
+            if tombstone.is_restorable && tombstone.audit_sequence == kept.organization.audit_head().sequence => {}
+        (Found(Tombstone { is_restorable: false, .. }) | Missing, Missing) | (Damaged, _) | (_, Damaged) => {}
+        _ => findings
+            .note("its documents in org_tombstones and deleted_organizations disagree, so it cannot be restored"),
+    }
+    match (living, tombstone) {
         (Found(org), Missing) => {
             let log = Log::read(&mut seen, org.audit_head(), &mut findings).await?;
             repair = Some(check_living(&mut seen, &org, log, now, &mut findings).await?);

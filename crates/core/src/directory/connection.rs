@@ -1,16 +1,16 @@
 use std::{sync::Arc, time::Duration};
 
-use bson::doc;
+use bson::{Bson, bson, doc};
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, OrgRole, Result,
+    Caller, DirectoryId, Error, OrgId, OrgRole, Result,
     access::Requirement,
     audit::AuditEventType,
     directory::{Directory, Refusal},
     membership::Membership,
     organization::Organization,
 };
-use orgs_tenant::{By, Change, DirectoryAccess, boxed};
+use orgs_tenant::{Answer, By, Change, DirectoryAccess, Draft, Recalled, boxed};
 use serde_json::json;
 
 use crate::Orgs;
@@ -22,7 +22,8 @@ impl Orgs {
     /// Gives the token, which replaces any before it.
     #[boxed]
     pub async fn connect_directory(&self, caller: &Caller, org: OrgId) -> Result<String> {
-        self.tenants.change(org, By::Member(caller, Requirement::Ownership), |change| connect(change).boxed()).await
+        let by = By::Member(caller, Requirement::Ownership);
+        Ok(self.tenants.change(org, by, |change| connect(change).boxed()).await?.token)
     }
 
     /// Members keep what they have, and from then on it is changed by hand.
@@ -54,7 +55,26 @@ async fn current(change: &Change<'_>) -> Result<Option<Directory>> {
     change.scope().get(id, "directory").await.map(Some)
 }
 
-async fn connect(change: &mut Change<'_>) -> Result<String> {
+struct Issued {
+    directory: DirectoryId,
+    token: String,
+}
+
+impl Answer for Issued {
+    fn keep(&self, _: &Draft<'_>) -> Result<Bson> {
+        Ok(bson!([self.directory, &self.token]))
+    }
+
+    fn recall<'c>(kept: Bson, trial: &'c Change<'_>) -> Recalled<'c, Self> {
+        async {
+            let (directory, token) = bson::deserialize_from_bson(kept)?;
+            Ok((trial.org().directory_id == Some(directory)).then_some(Self { directory, token }))
+        }
+        .boxed()
+    }
+}
+
+async fn connect(change: &mut Change<'_>) -> Result<Issued> {
     let before = current(change).await?;
     let owner = change.user()?;
     let mut directory = before.clone().unwrap_or_else(|| Directory::new(change.new_id(), change.org().id, owner));
@@ -67,7 +87,7 @@ async fn connect(change: &mut Change<'_>) -> Result<String> {
     change.record_and_edit(AuditEventType::DirectoryConnected, None, metadata, |org| {
         org.directory_id = Some(directory.id)
     })?;
-    Ok(token)
+    Ok(Issued { directory: directory.id, token })
 }
 
 async fn disconnect(change: &mut Change<'_>) -> Result<Arc<Organization>> {

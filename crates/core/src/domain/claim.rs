@@ -25,11 +25,11 @@ impl Orgs {
 
     #[boxed]
     pub async fn verify_domain(&self, caller: &Caller, org: OrgId, host: &str) -> Result<Arc<Domain>> {
-        let claim = claimed(&self.tenants.trial(org, manager(caller)).await?, host).await?;
-        if claim.verified_at.is_some() {
-            return Ok(claim);
-        }
-        let records = &self.dns.txt(&claim.txt_name()).await?;
+        let claim = claimed(&self.tenants.trial(org, manager(caller)).await?, host).await;
+        let records = &match self.tenants.unless_repeat(Some(org), claim).await? {
+            Some(claim) if claim.verified_at.is_none() => self.dns.txt(&claim.txt_name()).await?,
+            _ => Vec::new(),
+        };
         self.tenants.change(org, manager(caller), |change| verify(change, &self.tenants, host, records).boxed()).await
     }
 

@@ -48,7 +48,8 @@ impl Orgs {
         if !self.is_meant_for(caller, held.invitation()) {
             return Err(Error::forbidden(Reason::EmailMismatch));
         }
-        held.invitation().check_pending(self.now())?;
+        let invitation = held.invitation();
+        self.tenants.unless_repeat(Some(invitation.organization_id), invitation.check_pending(self.now())).await?;
         Ok(held)
     }
 }

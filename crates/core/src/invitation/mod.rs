@@ -2,6 +2,7 @@
 
 mod accept;
 mod link;
+mod obstacles;
 mod queries;
 mod revoke;
 mod send;
@@ -9,7 +10,6 @@ mod send;
 use bson::doc;
 use orgs_model::{
     Error, InvitationId, Result, Timestamp,
-    api_key::ApiKey,
     invitation::{InvitationKind, Offer},
 };
 use orgs_tenant::{Change, Query};
@@ -38,14 +38,9 @@ fn issue(change: &Change<'_>, id: InvitationId, offer: Offer) -> Result<Invitati
     Ok(invitation)
 }
 
-/// A person who manages members sees every invitation, and an API key only those that it has issued.
-fn is_shown_to(key: Option<&ApiKey>, invitation: &Invitation) -> bool {
-    key.is_none_or(|key| invitation.invited_by.api_key() == Some(key.id))
-}
-
 async fn find(change: &Change<'_>, kind: InvitationKind, id: InvitationId) -> Result<Invitation> {
     let found: Invitation = change.scope().get(id, kind.noun()).await?;
-    if found.kind() == kind && is_shown_to(change.api_key(), &found) {
+    if found.kind() == kind && found.is_shown_to(change.api_key()) {
         Ok(found)
     } else {
         Err(Error::NotFound(kind.noun()))

@@ -10,7 +10,7 @@ use orgs_model::{
 use orgs_tenant::{Page, PageRequest, boxed};
 use secrecy::SecretString;
 
-use super::{is_shown_to, pending};
+use super::pending;
 use crate::Orgs;
 
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageMembers);
@@ -50,7 +50,7 @@ impl Orgs {
     #[boxed]
     pub async fn invitation(&self, caller: &Caller, id: InvitationId) -> Result<Option<Arc<Invitation>>> {
         let found = self.tenants.access_by_id::<Invitation>(caller, id, MANAGE).await?;
-        let found = found.filter(|(invitation, access)| is_shown_to(access.rights.api_key(), invitation));
+        let found = found.filter(|(invitation, access)| invitation.is_shown_to(access.rights.api_key()));
         Ok(found.map(|(invitation, _)| invitation).filter(|invitation| invitation.kind() == InvitationKind::Email))
     }
 
@@ -73,7 +73,8 @@ impl Orgs {
         let found = self.tenants.access_by_id::<Invitation>(caller, id, Requirement::Membership).await?;
         let (invitation, access) = found.ok_or(Error::NotFound(InvitationKind::Email.noun()))?;
         let rights = MANAGE.check(Some(access.rights))?;
-        is_shown_to(rights.api_key(), &invitation)
+        invitation
+            .is_shown_to(rights.api_key())
             .then_some(invitation)
             .ok_or(Error::NotFound(InvitationKind::Email.noun()))
     }
@@ -82,7 +83,7 @@ impl Orgs {
     async fn pending_of_kind(&self, caller: &Caller, org: OrgId, kind: InvitationKind) -> Result<Vec<Invitation>> {
         let access = self.tenants.access(caller, org, MANAGE).await?;
         let mut found: Vec<Invitation> = access.scope.find(pending(kind, self.now())).await?;
-        found.retain(|invitation| is_shown_to(access.rights.api_key(), invitation));
+        found.retain(|invitation| invitation.is_shown_to(access.rights.api_key()));
         found.sort_by_key(|invitation| std::cmp::Reverse(invitation.id));
         Ok(found)
     }

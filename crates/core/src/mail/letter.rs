@@ -5,7 +5,7 @@ use orgs_model::{
     Email, Error, InvitationId, OrgRole, Result, SubscriptionId, Timestamp, UserId,
     api_key::{ApiKey, ApiKeyStatus},
     invitation::{Invitation, InvitationStatus},
-    mail::{Mail, MailStatus, Notice, PauseNotice, Topic},
+    mail::{Mail, MailStatus, Notice, PauseNotice, RescueNotice, Topic},
     membership::Membership,
     organization::{Organization, OrganizationStatus},
     person::Profile,
@@ -30,6 +30,7 @@ pub enum News {
     WebhookFailing { id: SubscriptionId, name: String, since: Timestamp },
     WebhookDisabled { id: SubscriptionId, name: String, reason: String },
     ApiKeysPaused { names: Vec<String>, sponsor: String },
+    OwnerAssigned { new_owner: String },
 }
 
 impl Letter {
@@ -53,6 +54,7 @@ impl Orgs {
             (Some(org), Topic::WebhookFailing(notice)) => self.notice_letter(&scope, &org, notice, failing).await?,
             (Some(org), Topic::WebhookDisabled(notice)) => self.notice_letter(&scope, &org, notice, disabled).await?,
             (Some(org), Topic::ApiKeysPaused(notice)) => self.pause_letter(&scope, &org, notice).await?,
+            (Some(org), Topic::OwnerAssigned(notice)) => self.rescue_letter(&scope, &org, notice).await?,
         };
         let Some(letter) = letter else { return self.hold_back(system, mail, MailStatus::Cancelled, None).await };
         if mail.is_counted {
@@ -120,6 +122,16 @@ impl Orgs {
         let sponsor = sponsor.and_then(|profile| profile.name.clone()).unwrap_or_else(|| sponsor_id.to_string());
         let to = owner.as_ref().and_then(|owner| owner.address_for_notices(self.now()));
         Ok(to.map(|to| Letter::new(org, to, News::ApiKeysPaused { names, sponsor })))
+    }
+
+    async fn rescue_letter(&self, scope: &Scope, org: &Organization, notice: &RescueNotice) -> Result<Option<Letter>> {
+        let (reader, new) =
+            tokio::try_join!(scope.live_membership(&notice.user_id), scope.live_membership(&notice.new_owner_id))?;
+        let id = &notice.new_owner_id;
+        let new_owner =
+            new.and_then(|new| new.name.clone()).map_or_else(|| id.to_string(), |name| format!("{name} ({id})"));
+        let to = reader.as_ref().and_then(|reader| reader.address_for_notices(self.now()));
+        Ok(to.map(|to| Letter::new(org, to, News::OwnerAssigned { new_owner })))
     }
 
     async fn notice_letter(

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{Error, MembershipId, Reason, Result, Timestamp, audit::AuditEventType, membership::Membership};
-use orgs_tenant::{By, Change, MemberEdit, Query, System, boxed};
+use orgs_tenant::{Change, MemberEdit, Query, System, boxed};
 use serde_json::json;
 
 use super::leave::expire;
@@ -30,7 +30,7 @@ impl Orgs {
         let changes: Vec<_> =
             by_org.iter().flat_map(|(&org, ids)| ids.chunks(PER_CHANGE).map(move |ids| (org, ids))).collect();
         for (org, ids) in changes {
-            match self.tenants.change(org, By::System(system), |change| expire_all(change, ids).boxed()).await {
+            match self.tenants.change_unless_purged(org, system, |change| expire_all(change, ids).boxed()).await {
                 Ok(count) => removed += count,
                 // A deleted organization's memberships are the purge's to remove.
                 Err(Error::NotFound(_)) => {}

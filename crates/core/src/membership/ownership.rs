@@ -1,10 +1,16 @@
-//! Someone who is being erased must not become an owner, or the erasure would have to wait for another one.
+//! Who the owners are, and who may become one. Someone who is being erased must not, or the erasure would have to wait for
+//! another owner.
 
+use bson::{Document, doc};
 use orgs_model::{
-    Error, Reason, Result, UserId,
+    Error, OrgRole, Reason, Result, UserId,
     erasure::{Erasure, ErasureStatus},
+    membership::Membership,
 };
-use orgs_tenant::Change;
+use orgs_tenant::{Change, MAX_PLAIN_LIST, Query, Scope};
+use serde::Deserialize;
+
+const MAX_OWNERS_TOLD: usize = 100;
 
 /// For a change that makes this user an owner. It cannot commit beside a request for their erasure.
 pub(crate) async fn check_may_become_owner(change: &mut Change<'_>, user: &UserId) -> Result<()> {
@@ -20,4 +26,23 @@ pub(crate) async fn check_not_being_erased(change: &Change<'_>, user: &UserId) -
         )),
         _ => Ok(()),
     }
+}
+
+/// The owners who can act and match the filter.
+pub(crate) async fn acting_owners(scope: &Scope, mut filter: Document) -> Result<Vec<UserId>> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Owner {
+        user_id: UserId,
+    }
+    filter.extend(doc! { "role": OrgRole::Owner, "suspendedAt": null });
+    let query = Query::from(filter).using("by_role").only(doc! { "userId": 1 }).limit(MAX_PLAIN_LIST);
+    Ok(scope.find_parts::<Membership, Owner>(query).await?.into_iter().map(|owner| owner.user_id).collect())
+}
+
+/// The owners to whom a mail can go, as many as should get one.
+pub(crate) async fn owners_to_tell(scope: &Scope) -> Result<Vec<UserId>> {
+    let mut owners = acting_owners(scope, doc! { "email": { "$gt": "" } }).await?;
+    owners.truncate(MAX_OWNERS_TOLD);
+    Ok(owners)
 }

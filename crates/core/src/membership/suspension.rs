@@ -61,6 +61,11 @@ pub(crate) fn reinstate(
     if change.org().seats() > seats { plan.check_members(change.org().seats()) } else { Ok(()) }
 }
 
+/// Whoever suspended them, and whatever the plan's seats.
+pub(crate) fn lift_all_suspensions(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
+    set(change, member, Standing { by_manager: false, by_directory: false })
+}
+
 fn set(change: &mut Change<'_>, member: &mut MemberEdit, standing: Standing) -> Result<()> {
     if standing == Standing::of(member, change.org()) {
         return Ok(());

@@ -54,7 +54,15 @@ impl Orgs {
             return Err(Error::forbidden(Reason::UpgradeRequired));
         }
         let intent = Intent::new(Actor::User(user.clone()), None).queued_as(format!("user:{user}"));
-        self.tenants.write(intent, |draft| self.plan_founding(draft, caller, input, earlier).boxed()).await
+        self.tenants
+            .write_once(
+                intent,
+                None,
+                |draft| self.plan_founding(draft, caller, input, earlier).boxed(),
+                |org, _| Ok(org.id.into()),
+                |id| async { self.organization_if_still_open(caller, bson::deserialize_from_bson(id)?).await }.boxed(),
+            )
+            .await
     }
 
     async fn plan_founding(

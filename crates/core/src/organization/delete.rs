@@ -1,14 +1,19 @@
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
+use bson::doc;
 use futures_util::FutureExt;
 use orgs_model::{
-    Caller, Error, OrgId, Permission, Reason, Result, audit::AuditEventType, organization::Organization,
-    platform_event::Service, text,
+    Caller, Error, OrgId, Permission, Reason, Result,
+    audit::AuditEventType,
+    domain::Domain,
+    organization::{DeletedOrganization, Organization},
+    platform_event::Service,
+    text,
 };
 use orgs_tenant::{By, Change, boxed};
 use serde_json::json;
 
-use crate::{DeletePolicy, Orgs, links::BillingPlan};
+use crate::{Config, DeletePolicy, Orgs, links::BillingPlan, membership};
 
 impl Orgs {
     /// Gives the organization as it last was.
@@ -21,24 +26,39 @@ impl Orgs {
     ) -> Result<Arc<Organization>> {
         let by = By::holder(caller, Permission::DeleteOrg);
         let plan = &self.billing_plan_of(org, by).await?;
-        let policy = self.config.delete_policy;
-        self.tenants.change(org, by, |change| delete(change, policy, plan, confirm_name).boxed()).await
+        self.tenants.change(org, by, |change| delete(change, &self.config, plan, confirm_name).boxed()).await
     }
 }
 
 async fn delete(
     change: &mut Change<'_>,
-    policy: DeletePolicy,
+    config: &Config,
     plan: &BillingPlan,
     confirm_name: Option<&str>,
 ) -> Result<Arc<Organization>> {
-    check_deletable(change.org(), policy, plan, confirm_name)?;
+    check_deletable(change.org(), config.delete_policy, plan, confirm_name)?;
     let (id, name) = (change.org().id, change.org().name.clone());
     change.record(AuditEventType::OrgDeleted, None, json!({ "name": name }))?;
     let alert = json!({ "orgId": id.to_string(), "orgName": name, "userId": change.user()? });
     change.emit(Service::Alerts, "organization_deleted", &alert)?;
-    change.delete_organization();
+    let kept = if config.restore_window.is_zero() { None } else { Some(to_keep(change, config.restore_window).await?) };
+    change.delete_organization(kept);
     Ok(change.organization())
+}
+
+async fn to_keep(change: &Change<'_>, window: Duration) -> Result<DeletedOrganization> {
+    let (owners, domains) =
+        tokio::try_join!(membership::acting_owners(change.scope(), doc! {}), change.scope().all::<Domain>())?;
+    let unverified = |domain: &Arc<Domain>| Domain { verified_at: None, join_role: None, ..Domain::clone(domain) };
+    Ok(DeletedOrganization {
+        id: change.org().id,
+        organization: change.org().clone(),
+        domains: domains.iter().map(unverified).collect(),
+        owners,
+        deleted_by: change.user()?.clone(),
+        deleted_at: change.now,
+        restorable_until: change.now + window,
+    })
 }
 
 fn check_deletable(

@@ -8,8 +8,8 @@ mod update;
 
 pub use create::NewOrganization;
 pub use orgs_model::organization::{
-    Billing, BillingPatch, Notifications, NotificationsPatch, Organization, OrganizationStatus, ProfilePatch, Settings,
-    SettingsPatch, Visibility, json_depth,
+    Billing, BillingPatch, DeletedOrganization, Notifications, NotificationsPatch, Organization, OrganizationStatus,
+    ProfilePatch, Settings, SettingsPatch, Visibility, json_depth,
 };
 pub use queries::OrganizationFilter;
 pub use slug::SlugAvailability;

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use bson::{Document, doc};
 use orgs_model::{
     Caller, OrgId, Result, UserId,
-    organization::{Organization, Settings, parse_category},
+    organization::{DeletedOrganization, Organization, Settings, parse_category},
     text,
 };
 use orgs_tenant::{Page, PageRequest, Reader};
@@ -22,14 +22,19 @@ impl OrganizationFilter {
         if let Some(category) = parse_category(self.category.as_deref().unwrap_or_default())? {
             conditions.insert("category", category);
         }
-        if let Some(search) = text::line("search", self.search.as_deref().unwrap_or_default(), text::MAX_NAME)? {
-            let literal = doc! { "$regex": text::regex_literal(&text::folded(&search)) };
-            let bare = doc! { "$regex": text::regex_literal(&text::search_key(&search)) };
-            conditions
-                .insert("$or", [doc! { "searchKey": bare }, doc! { "nameKey": &literal }, doc! { "slug": &literal }]);
-        }
+        conditions.extend(matching("", self.search.as_deref())?);
         Ok(conditions)
     }
+}
+
+/// The condition for an organization whose name or slug has this text. `path` leads to the organization's fields.
+fn matching(path: &str, search: Option<&str>) -> Result<Document> {
+    let Some(search) = text::line("search", search.unwrap_or_default(), text::MAX_NAME)? else {
+        return Ok(Document::new());
+    };
+    let has = |field: &str, part: String| doc! { format!("{path}{field}"): { "$regex": text::regex_literal(&part) } };
+    let (literal, bare) = (text::folded(&search), text::search_key(&search));
+    Ok(doc! { "$or": [has("searchKey", bare), has("nameKey", literal.clone()), has("slug", literal)] })
 }
 
 impl Orgs {
@@ -49,6 +54,26 @@ impl Orgs {
         request: &PageRequest,
     ) -> Result<Page<Arc<Organization>>> {
         self.tenants.organizations(caller, filter.conditions()?, request).await
+    }
+
+    /// The deleted organizations that the caller could restore or, for staff, all that anyone could.
+    pub async fn deleted_organizations(
+        &self,
+        caller: &Caller,
+        search: Option<&str>,
+        request: &PageRequest,
+    ) -> Result<Page<DeletedOrganization>> {
+        self.tenants.deleted_organizations(caller, matching("organization.", search)?, request).await
+    }
+
+    /// For the repeat of a request that founded or restored the organization. Its caller must still be a member, or staff.
+    pub(crate) async fn organization_if_still_open(
+        &self,
+        caller: &Caller,
+        id: OrgId,
+    ) -> Result<Option<Arc<Organization>>> {
+        let (org, own) = tokio::try_join!(self.organization(caller, id), self.tenants.viewer_membership(caller, id))?;
+        Ok(org.filter(|_| own.is_some() || caller.is_staff()))
     }
 
     pub async fn creator(&self, caller: &Caller, org: &Organization) -> Result<Option<UserId>> {

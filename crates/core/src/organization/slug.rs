@@ -29,7 +29,7 @@ impl Orgs {
     }
 
     /// A slug that is free now. If another takes it first, the commit is stale.
-    pub(super) async fn choose_slug(&self, given: Option<&str>, name: &str) -> Result<String> {
+    pub(crate) async fn choose_slug(&self, given: Option<&str>, name: &str) -> Result<String> {
         let given = given.filter(|text| !text.trim().is_empty()).map(parse).transpose()?;
         let wanted = given.clone().unwrap_or_else(|| derive(name));
         // One at a time, since the first is nearly always free, and on a sharded cluster each costs a transaction.

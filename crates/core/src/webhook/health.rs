@@ -7,7 +7,8 @@ use orgs_model::{
     audit::AuditEventType,
     webhook::{Attempt, BackOff, Failing, Subscription},
 };
-use orgs_tenant::{By, Change, Scope, System};
+use orgs_tenant::{By, Change, PlainAnswer, Scope, System};
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{NOUN, notices};
@@ -72,12 +73,15 @@ fn same_endpoint(tried: &Subscription) -> Document {
     doc! { "_id": tried.id, "url": &tried.url }
 }
 
+#[derive(Serialize, Deserialize)]
 enum Disabling {
     Done,
     AlreadyOff,
     /// An answer from a URL that has since been replaced says nothing about the subscription.
     UrlReplaced,
 }
+
+impl PlainAnswer for Disabling {}
 
 async fn disable(change: &mut Change<'_>, tried: &Subscription, reason: &str) -> Result<Disabling> {
     let old: Subscription = change.scope().get(tried.id, NOUN).await?;

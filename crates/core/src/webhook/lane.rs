@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bson::{RawDocumentBuf, doc};
 use orgs_model::{
-    DeliveryId, Error, OrgId, Result, SubscriptionId, Timestamp,
+    DeliveryId, OrgId, Result, SubscriptionId, Timestamp,
     document::ORG,
     organization::OrganizationStatus,
     webhook::{Delivery, RATE_WINDOW, Subscription},
@@ -69,15 +69,16 @@ impl Orgs {
     /// when they fall due.
     #[boxed]
     pub(super) async fn end_lane_if_closed(&self, scope: &Scope, lane: SubscriptionId) {
-        let end = async {
-            if self.settled(is_closed(scope, lane)).await?? {
-                scope.update_unaudited::<Delivery>(doc! { "lane": lane }, Delivery::abandon(self.now())).await?;
-            }
-            Ok::<_, Error>(())
-        };
-        if let Err(error) = end.await {
+        if let Err(error) = self.try_to_end_lane(scope, lane).await {
             tracing::warn!(%lane, cause = error.detail(), "cannot end a subscription's deliveries yet");
         }
+    }
+
+    pub(crate) async fn try_to_end_lane(&self, scope: &Scope, lane: SubscriptionId) -> Result<()> {
+        if self.settled(is_closed(scope, lane)).await?? {
+            scope.update_unaudited::<Delivery>(doc! { "lane": lane }, Delivery::abandon(self.now())).await?;
+        }
+        Ok(())
     }
 }
 

@@ -17,7 +17,7 @@ use apollo_compiler::{
     validation::Valid,
 };
 use async_graphql::{Variables, parser::types as ast};
-use orgs_core::{Error, Result, report};
+use orgs_core::{Error, Result, idempotency::IdempotencyKey, report};
 use quick_cache::{Weighter, sync::Cache};
 
 pub(crate) use flatten::{ENTITIES, SERVICE};
@@ -34,6 +34,8 @@ pub struct Prepared {
     pub operation_name: Option<apollo_compiler::Name>,
     /// Set it to get an `ftv1` trace in the response.
     pub is_traced: bool,
+    /// Set it to have each mutation take effect only once.
+    pub idempotency_key: Option<IdempotencyKey>,
     pub(crate) tests_a_webhook: bool,
     pub(crate) request: async_graphql::Request,
 }
@@ -103,6 +105,7 @@ impl Pipeline {
             is_mutation,
             operation_name: checked.operation.name.clone(),
             is_traced: false,
+            idempotency_key: None,
             tests_a_webhook,
             request,
         })

@@ -74,7 +74,7 @@ impl ApiKey {
 struct ApiKeyWithSecret {
     /// The key.
     api_key: ApiKey,
-    /// To be sent as `authorization: Bearer …`. It is shown only this once.
+    /// To be sent as `authorization: Bearer …`. It is shown only this once, or again under the same Idempotency-Key.
     secret: String,
 }
 

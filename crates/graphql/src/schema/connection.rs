@@ -11,6 +11,7 @@ use super::{
     malet::Malet,
     membership::Membership,
     organization::Organization,
+    recovery::DeletedOrganization,
 };
 use crate::request_state::{load, request_context};
 
@@ -92,6 +93,7 @@ impl<'a> PageInfo<'a> {
 
 connections! {
     OrganizationConnection, OrganizationEdge, Organization;
+    DeletedOrganizationConnection, DeletedOrganizationEdge, DeletedOrganization;
     MembershipConnection, MembershipEdge, Membership;
     InvitationConnection, InvitationEdge, Invitation;
     OrgAuditEventConnection, OrgAuditEventEdge, OrgAuditEvent;

@@ -23,6 +23,7 @@ mod membership;
 mod mutation_root;
 mod organization;
 mod profile;
+mod recovery;
 mod scalars;
 mod service;
 mod settings;
@@ -43,6 +44,7 @@ pub(crate) type Schema = async_graphql::Schema<Root, MutationRoot, EmptySubscrip
 #[derive(Default, MergedObject)]
 struct Query(
     organization::Queries,
+    recovery::Queries,
     membership::Queries,
     context::Queries,
     invitation::Queries,
@@ -64,6 +66,7 @@ struct Query(
 #[derive(Default, MergedObject)]
 struct Mutation(
     profile::Mutations,
+    recovery::Mutations,
     membership::Mutations,
     context::Mutations,
     invitation::Mutations,

@@ -102,7 +102,8 @@ impl Mutations {
         Ok(orgs.update_organization(caller, org, &profile).await?.into())
     }
 
-    /// Deletes an organization that has no paid plan and no Malets. Only its audit log stays. Needs DELETE_ORG.
+    /// Deletes an organization that has no paid plan and no Malets. Unless it is restored in time, only its audit log stays.
+    /// Needs DELETE_ORG.
     async fn delete_organization(
         &self,
         ctx: &Context<'_>,

@@ -65,7 +65,7 @@ enumeration! {
     pub enum ApiKeyStatus {
         /// Its secret works.
         Active,
-        /// Its sponsor is no longer an owner or an admin who can act. Rotating or adopting the key resumes it.
+        /// Its sponsor stopped being an owner or an admin who can act, or the organization was restored. Rotating or adopting the key resumes it.
         Paused,
         /// Its time has run out.
         Expired,
@@ -216,11 +216,6 @@ impl ApiKey {
     /// The times at which the earlier secrets that still work will stop.
     pub fn graces(&self, now: Timestamp) -> impl Iterator<Item = Timestamp> {
         self.earlier_secrets.iter().map(|earlier| earlier.ends_at).filter(move |&end| now < end && self.is_active(now))
-    }
-
-    /// Changes with each rotation, and says nothing of the secret.
-    pub fn secret_version(&self) -> String {
-        self.secret_hash.as_ref().map(SecretHash::version).unwrap_or_default()
     }
 
     /// For the audit log.

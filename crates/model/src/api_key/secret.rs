@@ -34,10 +34,6 @@ impl SecretHash {
     fn of(text: &str) -> Self {
         Self(hex::encode(Sha256::digest(text)))
     }
-
-    pub(super) fn version(&self) -> String {
-        format!("{:.12}", Self::of(&self.0).0)
-    }
 }
 
 impl ShownSecret {

@@ -130,6 +130,11 @@ enumeration! {
         ApiKeyUpdated,
         /// An API key was ended for good.
         ApiKeyRevoked,
+        /// It was brought back after its deletion. That ended its invitations and its directory's token, switched off its
+        /// webhooks, paused its API keys, and left its domains unverified.
+        OrgRestored,
+        /// Platform staff made someone an owner, for the reason that they gave.
+        OwnerAssigned,
     }
 }
 
@@ -157,6 +162,7 @@ impl AuditEventType {
         use AuditEventType::*;
         match self {
             OrgCreated | OrgDeleted => &["name"],
+            OrgRestored => &["name", "slug"],
             OrgImported => &["source"],
             OrgUpdated => &["name", "description", "tagline", "category", "logoUrl", "visibility"],
             OrgStatusChanged => &["oldStatus", "newStatus"],
@@ -178,7 +184,7 @@ impl AuditEventType {
             DomainVerified => &["host"],
             DomainJoinRoleChanged => &["host", "role"],
             SuspensionChanged => &["byManager", "byDirectory"],
-            DomainAdded | DomainRemoved | PersonErased | ServiceEvent => &[],
+            DomainAdded | DomainRemoved | PersonErased | ServiceEvent | OwnerAssigned => &[],
             DirectoryConnected | DirectoryTokenEnded | DirectoryDisconnected | DirectoryApplied => &[],
             DirectoryUserCreated | DirectoryUserUpdated | DirectoryUserDeleted => &[],
             DirectoryUserBound | DirectoryUserReleased => &[],

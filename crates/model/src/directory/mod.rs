@@ -43,6 +43,10 @@ pub struct Directory {
     pub last_refusal: Option<Refusal>,
     /// Its records wait to be deleted.
     pub is_disconnected: bool,
+    /// Its organization was deleted and restored, so its records may name people who have left. They let nobody in until
+    /// it has a new token.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_out_of_date: bool,
 }
 
 /// It names no person, so an erasure has nothing to find here.
@@ -84,6 +88,7 @@ impl Directory {
             last_request_at: None,
             last_refusal: None,
             is_disconnected: false,
+            is_out_of_date: false,
         }
     }
 
@@ -91,6 +96,7 @@ impl Directory {
     pub fn issue_token(&mut self, owner: &UserId) -> String {
         let token = format!("scim_{}", random::token());
         (self.token_hash, self.connected_by) = (Some(Self::hash_of(&token)), owner.clone());
+        self.is_out_of_date = false;
         token
     }
 

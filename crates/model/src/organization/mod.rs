@@ -1,11 +1,13 @@
 //! An organization's profile, its counters and the head of its audit log.
 
+mod deleted;
 mod profile;
 mod settings;
 pub mod slug;
 
 use serde::{Deserialize, Serialize};
 
+pub use deleted::DeletedOrganization;
 pub use profile::{ProfilePatch, json_depth, parse_category};
 pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Settings, SettingsPatch};
 
@@ -218,7 +220,11 @@ pub struct Tombstone {
     pub audit_sequence: i64,
     pub audit_hash: Option<String>,
     pub deleted_at: Timestamp,
+    /// Whether the purge has nothing to do. That is also so while the organization can be restored.
     pub purged: bool,
+    /// Whether there is a [`DeletedOrganization`].
+    #[serde(default)]
+    pub is_restorable: bool,
 }
 
 impl Stored for Tombstone {

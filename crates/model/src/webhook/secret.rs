@@ -5,7 +5,6 @@ use std::time::Duration;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use crate::{EncryptionKeys, Error, OrgId, Result, Sealed, Timestamp, random};
 
@@ -52,10 +51,6 @@ impl Secrets {
 
     pub(super) fn open(&self, org: OrgId, keys: &EncryptionKeys, now: Timestamp) -> Result<Vec<SecretString>> {
         self.signing_at(now).map(|secret| keys.open(org, &secret.secret)).collect()
-    }
-
-    pub(super) fn version(&self) -> String {
-        format!("{:.12}", hex::encode(Sha256::digest(serde_json::to_vec(self).unwrap_or_default())))
     }
 
     fn signing_at(&self, now: Timestamp) -> impl Iterator<Item = &Secret> {

@@ -131,11 +131,6 @@ impl Subscription {
         delivery.status == DeliveryStatus::Pending && (delivery.is_urgent || !(is_held || is_behind))
     }
 
-    /// Changes with each rotation, and says nothing of the secret.
-    pub fn secret_version(&self) -> String {
-        self.secrets.version()
-    }
-
     pub fn origin(&self) -> Option<String> {
         url::Url::parse(&self.url).ok().map(|url| url.origin().ascii_serialization())
     }

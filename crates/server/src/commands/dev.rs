@@ -5,6 +5,7 @@ use std::{
     io::Write,
     os::unix::fs::DirBuilderExt,
     path::Path,
+    time::Duration,
 };
 
 use anyhow::{Context, Result, ensure};
@@ -13,6 +14,8 @@ use orgs_local_mongo::ReplicaSet;
 use secrecy::SecretString;
 
 use crate::{Environment, Server, Settings};
+
+const RESTORE_WINDOW: Duration = Duration::from_secs(30 * 24 * 3600);
 
 pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
     ensure!(
@@ -43,6 +46,7 @@ pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
     };
     secrets.mongodb_uri = secrets.mongodb_uri.take().or_else(|| Some(mongo.as_ref()?.uri().into()));
     settings.webhook_allow_networks.extend(["127.0.0.0/8".parse::<ipnet::IpNet>()?, "::1/128".parse()?]);
+    settings.restore_window.get_or_insert(RESTORE_WINDOW);
     let has_console = *settings.console.get_or_insert(true);
 
     let environment = Environment { is_dev: true, ..Environment::default() };

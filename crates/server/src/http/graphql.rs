@@ -13,7 +13,7 @@ use axum::{
     },
     response::{Html, IntoResponse, Response},
 };
-use orgs_core::{Caller, Error, report};
+use orgs_core::{Caller, Error, idempotency::IdempotencyKey, report};
 use serde::Deserialize;
 use serde_json::json;
 use tokio::time::Instant;
@@ -93,6 +93,9 @@ async fn run(
         Ok(mut prepared) => {
             prepared.is_traced =
                 parts.headers.get("apollo-federation-include-trace").is_some_and(|kind| kind == "ftv1");
+            if prepared.is_mutation {
+                prepared.idempotency_key = idempotency_key(&parts.headers)?;
+            }
             if app.exports_traces {
                 spans::describe_operation(&prepared);
             }
@@ -118,5 +121,15 @@ impl App {
         self.metrics.failed(problem.extensions.code);
         let body = json!({ "errors": [{ "message": problem.detail, "extensions": problem.extensions }] });
         problem.respond(MediaType::accepted(headers).unwrap_or(MediaType::Json).header(), &body)
+    }
+}
+
+/// An empty one is refused, since its sender counts on a protection that it would not give.
+fn idempotency_key(headers: &HeaderMap) -> Result<Option<IdempotencyKey>, Error> {
+    let mut values = headers.get_all("idempotency-key").iter();
+    match (values.next(), values.next()) {
+        (None, _) => Ok(None),
+        (Some(only), None) => IdempotencyKey::parse(only.as_bytes()).map(Some),
+        (Some(_), Some(_)) => Err(IdempotencyKey::refusal()),
     }
 }

@@ -139,6 +139,7 @@ fn cors(settings: &Settings) -> CorsLayer {
         "authorization",
         "content-encoding",
         "content-type",
+        "idempotency-key",
         "traceparent",
         "tracestate",
         "x-apollo-operation-name",

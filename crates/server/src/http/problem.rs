@@ -103,7 +103,7 @@ impl From<Error> for Problem {
         let status = match &error {
             Error::Unauthenticated => StatusCode::UNAUTHORIZED,
             Error::Forbidden { .. } => StatusCode::FORBIDDEN,
-            Error::NotFound(_) | Error::NotConfigured(_) => StatusCode::NOT_FOUND,
+            Error::NotFound(_) | Error::NotConfigured(_) | Error::SwitchedOff(_) => StatusCode::NOT_FOUND,
             Error::Conflict { .. } => StatusCode::CONFLICT,
             Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
             Error::Overloaded(_) => {

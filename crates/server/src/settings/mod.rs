@@ -68,6 +68,15 @@ pub struct Settings {
     #[arg(value_parser = values::choice::<DeletePolicy>)]
     pub(crate) delete_policy: DeletePolicy,
 
+    /// How long a deleted organization can be restored, such as 30d [default: 0; in `orgs dev`, 30d]
+    #[arg(long, env = "ORGS_RESTORE_WINDOW", value_name = "ORGS_RESTORE_WINDOW", value_parser = values::restore_window)]
+    pub(crate) restore_window: Option<Duration>,
+
+    /// Let platform staff restore any organization, and give any an owner
+    #[arg(long, env = "ORGS_STAFF_RESCUE", value_name = "ORGS_STAFF_RESCUE", default_value = "false")]
+    #[arg(action = ArgAction::Set, num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    pub(crate) staff_rescue: bool,
+
     /// Refuse e-mail invitations to callers without x-user-email
     #[arg(long, env = "ORGS_REQUIRE_INVITE_EMAIL", value_name = "ORGS_REQUIRE_INVITE_EMAIL", default_value = "false")]
     #[arg(action = ArgAction::Set, num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]

@@ -56,6 +56,17 @@ pub(super) fn timeout(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a duration of up to 5m, such as 15s")
 }
 
+/// `30m` is 30 minutes, and `30M` would be 30 months. So a capital M is refused, since either may have been meant.
+pub(super) fn restore_window(text: &str) -> Result<Duration, &'static str> {
+    let longest = Duration::from_secs(3650 * 24 * 3600);
+    let parsed =
+        if text.trim() == "0" { Ok(Duration::ZERO) } else { humantime::parse_duration(&text.trim().to_lowercase()) };
+    parsed
+        .ok()
+        .filter(|&time| time <= longest && !text.contains('M'))
+        .ok_or("expected 0, or a duration of up to 3650d, such as 30d")
+}
+
 pub(crate) fn choice<T: FromStr + VariantNames>(text: &str) -> Result<T, String> {
     text.trim().to_ascii_lowercase().parse().map_err(|_| format!("expected {}", T::VARIANTS.join(" or ")))
 }

@@ -5,12 +5,16 @@ use std::{collections::HashSet, sync::Arc};
 use orgs_model::{
     Actor, Caller, Error, OrgId, Reason, Result,
     access::{Requirement, Rights},
-    organization::{Organization, OrganizationStatus},
+    organization::{DeletedOrganization, Organization, OrganizationStatus},
 };
 use orgs_store::{Query, boxed};
+use parking_lot::Mutex;
 
 use super::Life;
-use crate::{By, Change, Scope, Tenants, report, write::Staged};
+use crate::{
+    By, Change, DATABASE_UNAVAILABLE, Scope, Tenants, report,
+    write::{Staged, note_organization},
+};
 
 impl Tenants {
     /// Checks the actor's right, and gives a change that is never committed. Use it to refuse ahead of slow work, or to
@@ -19,6 +23,7 @@ impl Tenants {
     pub async fn trial<'a>(&'a self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
         by.actor()?;
         report::organization(org);
+        note_organization(org);
         self.check(org, by, Scope::of_change(self, org).organization().await?).await
     }
 
@@ -66,12 +71,27 @@ impl Tenants {
 }
 
 impl<'a> Change<'a> {
-    /// A change by the system to the log that a deleted organization has left.
+    /// A change by the system to what a deleted organization has left.
     pub(crate) async fn of_deleted(tenants: &'a Tenants, org: OrgId) -> Result<Self> {
         let scope = Scope::of_change(tenants, org);
         let tombstone = scope.tombstone(Query::default()).await?.ok_or(Error::NotFound("organization"))?;
-        let org = Organization::of_tombstone(&tombstone);
-        Ok(Self { life: Life::Deleted(Arc::new(org.clone())), ..Self::new(tenants, scope, org, Actor::System) })
+        let (org, life) = if tombstone.is_restorable {
+            // It may have been restored, or handed to the purge, between the two reads.
+            let kept = scope.deleted_organization().await?.ok_or(DATABASE_UNAVAILABLE)?;
+            (kept.organization.clone(), Life::Restorable(Arc::new(kept)))
+        } else {
+            let stand_in = Organization::of_tombstone(&tombstone);
+            (stand_in.clone(), Life::Gone(Arc::new(stand_in)))
+        };
+        Ok(Self { life, ..Self::new(tenants, scope, org, Actor::System) })
+    }
+
+    pub(crate) fn restoring(tenants: &'a Tenants, caller: &Caller, deleted: &Arc<DeletedOrganization>) -> Result<Self> {
+        let (scope, actor) = (Scope::of_change(tenants, deleted.id), Actor::User(caller.person()?.clone()));
+        Ok(Self {
+            life: Life::Restoring(deleted.clone()),
+            ..Self::new(tenants, scope, deleted.organization.clone(), actor)
+        })
     }
 
     pub(crate) async fn founding(tenants: &'a Tenants, caller: &Caller, name: String) -> Result<Self> {
@@ -96,6 +116,8 @@ impl<'a> Change<'a> {
             life: Life::Founding,
             events: Vec::new(),
             visited: HashSet::new(),
+            made: Mutex::default(),
+            leavers: Vec::new(),
         }
     }
 }

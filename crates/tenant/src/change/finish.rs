@@ -6,7 +6,7 @@ use orgs_model::{
     access::Rights,
     document::{ORG, Purge},
     documents,
-    organization::{AuditHead, Organization, Tombstone},
+    organization::{AuditHead, DeletedOrganization, Organization, Tombstone},
     reservation::UniqueName,
 };
 
@@ -27,7 +27,7 @@ impl Change<'_> {
         if self.events.is_empty() || self.org.id != self.scope.org() {
             return Err(Error::internal("a change recorded no audit event in its organization"));
         }
-        if !matches!(self.life, Life::Ending(_)) {
+        if matches!(self.life, Life::Founding | Life::Existing(_)) {
             if let (Some(identity), Some(Rights::Member(grants))) = (&self.identity, &self.rights)
                 && let Some(renamed) = grants.membership.with_identity(identity)
             {
@@ -38,28 +38,46 @@ impl Change<'_> {
         for (event, _) in &self.events {
             self.staged.insert(event)?;
         }
-        match &self.life {
-            Life::Founding => {
-                for name in UniqueName::of_organization(&self.org) {
-                    self.reserve(&name).await?;
-                }
-                self.staged.insert(&self.org)?;
+        match std::mem::replace(&mut self.life, Life::Founding) {
+            Life::Founding => self.insert_organization().await?,
+            Life::Existing(stored) => self.staged.advance(&stored, &self.org)?,
+            Life::Ending(stored, kept) => {
+                self.staged.delete_one::<Organization>(version_of(&stored))?;
+                kept.iter().try_for_each(|kept| self.staged.insert(&**kept))?;
+                self.leave_tombstone(kept.is_some())?;
             }
-            Life::Ending(stored) => {
-                self.staged.delete_one::<Organization>(version_of(stored))?;
-                self.leave_tombstone()?;
+            Life::Restorable(kept) => {
+                let mut edited =
+                    DeletedOrganization { organization: self.org.clone(), ..DeletedOrganization::clone(&kept) };
+                edited.owners.retain(|owner| !self.leavers.contains(owner));
+                self.staged.save(doc! { "_id": kept.id }, &*kept, &edited)?;
+                self.move_tombstones_head(&kept.organization)?;
             }
-            Life::Deleted(stored) => {
-                let AuditHead { sequence, hash } = self.org.audit_head();
-                let head = doc! { "$set": { "auditSequence": sequence, "auditHash": hash } };
-                self.staged.update_one::<Tombstone>(version_of(stored), head)?;
+            Life::Restoring(kept) => {
+                self.staged.delete_one::<Tombstone>(version_of(&kept.organization))?;
+                self.staged.delete_one::<DeletedOrganization>(doc! { "_id": kept.id })?;
+                self.insert_organization().await?;
             }
-            Life::Existing(stored) => self.staged.advance(stored, &self.org)?,
+            Life::Gone(stand_in) => self.move_tombstones_head(&stand_in)?,
         }
         Ok(Some(self.staged))
     }
 
-    fn leave_tombstone(&mut self) -> Result<()> {
+    async fn insert_organization(&mut self) -> Result<()> {
+        for name in UniqueName::of_organization(&self.org) {
+            self.reserve(&name).await?;
+        }
+        self.staged.insert(&self.org)
+    }
+
+    /// While the organization is deleted, its tombstone carries its version.
+    fn move_tombstones_head(&mut self, as_read: &Organization) -> Result<()> {
+        let AuditHead { sequence, hash } = self.org.audit_head();
+        let head = doc! { "$set": { "auditSequence": sequence, "auditHash": hash } };
+        self.staged.update_one::<Tombstone>(version_of(as_read), head)
+    }
+
+    fn leave_tombstone(&mut self, is_restorable: bool) -> Result<()> {
         let (id, AuditHead { sequence, hash }) = (self.org.id, self.org.audit_head());
         for kind in documents::ALL.iter().filter(|kind| kind.purge == Purge::DeleteAtOnce) {
             self.staged.0.delete_many(kind.collection, doc! { ORG: id }).map_err(failed)?;
@@ -69,7 +87,8 @@ impl Change<'_> {
             audit_sequence: sequence,
             audit_hash: hash,
             deleted_at: self.now,
-            purged: false,
+            purged: is_restorable,
+            is_restorable,
         })
     }
 }

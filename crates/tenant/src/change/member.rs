@@ -84,6 +84,7 @@ impl Change<'_> {
         if self.is_actor(member) {
             self.identity = None;
         }
+        self.leavers.push(member.user_id.clone());
         self.staged
             .delete_known::<Membership>(self.scope.within(doc! { "_id": member.id }), self.scope.encode(member)?)?;
         let profile = self.scope.within(doc! { "_id": Membership::key_of(self.scope.org(), &member.user_id) });

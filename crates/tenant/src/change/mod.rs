@@ -20,11 +20,12 @@ use orgs_model::{
     audit::{AuditEvent, AuditEventType, ServiceEvent},
     document::Stored,
     membership::Membership,
-    organization::Organization,
+    organization::{DeletedOrganization, Organization},
     person::Identity,
     platform_event::{PlatformEvent, Service},
     reservation::UniqueName,
 };
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use self::member::FinishedEdits;
@@ -48,6 +49,10 @@ pub struct Change<'a> {
     events: Vec<(AuditEvent, Option<MaletId>)>,
     /// See [`Self::first_visit`].
     visited: HashSet<ObjectId>,
+    /// The ids that [`Self::new_id`] has given out.
+    pub(crate) made: Mutex<Vec<ObjectId>>,
+    /// The users whose memberships this change ends.
+    leavers: Vec<UserId>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,10 +65,14 @@ pub enum Direction {
 enum Life {
     Founding,
     Existing(Arc<Organization>),
-    /// This change deletes it.
-    Ending(Arc<Organization>),
-    /// It has been deleted, and a stand-in holds the head of the log that it left.
-    Deleted(Arc<Organization>),
+    /// This change deletes it, and maybe keeps it for a restore.
+    Ending(Arc<Organization>, Option<Box<DeletedOrganization>>),
+    /// It has been deleted, and can still be restored.
+    Restorable(Arc<DeletedOrganization>),
+    /// This change brings it back.
+    Restoring(Arc<DeletedOrganization>),
+    /// It has been deleted for good, and a stand-in holds the head of the log that it left.
+    Gone(Arc<Organization>),
 }
 
 /// What an operation knows.
@@ -97,13 +106,21 @@ impl Change<'_> {
         self.rights.as_ref()?.api_key()
     }
 
-    /// Whether only the log is left, as it can be for an erasure.
+    /// Whether the organization is deleted, as it can be for an erasure.
     pub fn is_deleted(&self) -> bool {
-        matches!(self.life, Life::Deleted(_))
+        matches!(self.life, Life::Restorable(_) | Life::Gone(_))
     }
 
-    pub(crate) fn is_founding(&self) -> bool {
-        matches!(self.life, Life::Founding)
+    pub(crate) fn is_gone_for_good(&self) -> bool {
+        matches!(self.life, Life::Gone(_))
+    }
+
+    pub(crate) fn inserts_organization(&self) -> bool {
+        matches!(self.life, Life::Founding | Life::Restoring(_))
+    }
+
+    pub(crate) fn deletes_organization(&self) -> bool {
+        matches!(self.life, Life::Ending(..))
     }
 
     pub fn has_recorded(&self) -> bool {
@@ -122,7 +139,9 @@ impl Change<'_> {
     }
 
     pub fn new_id<Id: From<ObjectId>>(&self) -> Id {
-        self.tenants.new_id()
+        let id = self.tenants.new_id();
+        self.made.lock().push(id);
+        id.into()
     }
 
     /// Whether this service sends mail.
@@ -179,10 +198,11 @@ impl Change<'_> {
         self.visited.insert(id.into())
     }
 
-    /// The organization goes with this change, and no webhook tells of it.
-    pub fn delete_organization(&mut self) {
+    /// The organization goes with this change, and no webhook tells of it. With `kept` it can be restored, and otherwise it is
+    /// purged. Call this once everything is recorded.
+    pub fn delete_organization(&mut self, kept: Option<DeletedOrganization>) {
         if let Life::Existing(as_read) = &self.life {
-            self.life = Life::Ending(as_read.clone());
+            self.life = Life::Ending(as_read.clone(), kept.map(Box::new));
         }
     }
 }

@@ -10,7 +10,7 @@ use orgs_model::{
     invitation::Invitation,
     membership::Membership,
     migration::MigrationMark,
-    organization::{Organization, Tombstone},
+    organization::{DeletedOrganization, Organization, Tombstone},
 };
 use orgs_store::{Among, Key, Lookup, Query, Route};
 use serde::de::DeserializeOwned;
@@ -49,6 +49,15 @@ impl Database {
 
     /// The visible organizations, and a founder's earlier ones, are lists of organizations themselves.
     pub(crate) async fn organizations_page(&self, query: Query, request: &PageRequest) -> Result<Page<Organization>> {
+        self.page(query, request).await
+    }
+
+    /// So are the deleted organizations that someone could restore.
+    pub(crate) async fn deleted_organizations_page(
+        &self,
+        query: Query,
+        request: &PageRequest,
+    ) -> Result<Page<DeletedOrganization>> {
         self.page(query, request).await
     }
 
@@ -153,7 +162,14 @@ impl Database {
         self.find_undamaged(Query::from(doc! { "purged": false }).using("unpurged").limit(limit).durable()).await
     }
 
-    /// Nor must a disconnection that a failover takes back cost a directory its records.
+    /// The deleted organizations that can no longer be restored.
+    pub(crate) async fn deleted_organizations_due(&self, now: Timestamp, limit: u32) -> Result<Vec<OrgId>> {
+        let due = Query::from(doc! { "restorableUntil": { "$lte": now } }).using("by_end").only(doc! { "_id": 1 });
+        let found = self.find_parts::<DeletedOrganization, RawDocumentBuf>(due.limit(limit)).await?;
+        Ok(found.iter().filter_map(|one| OrgId::stored(one.get("_id").ok()??)).collect())
+    }
+
+    /// A disconnection that a failover takes back must not cost a directory its records.
     pub(crate) async fn disconnected_directories(&self, limit: u32) -> Result<Vec<Directory>> {
         self.find_undamaged(
             Query::from(doc! { "isDisconnected": true }).using("disconnected").limit(limit).durable().on_live_shards(),

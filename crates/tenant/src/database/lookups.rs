@@ -8,6 +8,7 @@ use orgs_model::{
     custom_role::CustomRole,
     document::{ORG, Stored},
     domain::Domain,
+    idempotency::IdempotencyRecord,
     invitation::Invitation,
     malet::Malet,
     membership::{MemberOutline, Membership},
@@ -38,6 +39,7 @@ pub struct Lookups {
     custom_role: Lookup<CustomRoleId, CustomRole>,
     team: Lookup<TeamId, Team>,
     api_key: Lookup<ApiKeyId, ApiKey>,
+    idempotency_record: Lookup<String, IdempotencyRecord>,
     malet: Lookup<MaletId, Malet>,
     invitation: Lookup<InvitationId, Invitation>,
     subscription: Lookup<SubscriptionId, Subscription>,
@@ -82,6 +84,7 @@ by_id! {
     CustomRole, CustomRoleId, custom_role;
     Team, TeamId, team;
     ApiKey, ApiKeyId, api_key;
+    IdempotencyRecord, String, idempotency_record;
     Malet, MaletId, malet;
     Invitation, InvitationId, invitation;
     Subscription, SubscriptionId, subscription;
@@ -135,6 +138,7 @@ impl Lookups {
             custom_role: lookup(store, "_id", using("_id_"), 5000, |role| role.id),
             team: lookup(store, "_id", using("_id_"), 5000, |team| team.id),
             api_key: lookup(store, "_id", using("_id_"), 5000, |key| key.id),
+            idempotency_record: lookup(store, "_id", using("_id_"), 5000, |record| record.id.clone()),
             malet: lookup(store, "_id", using("_id_"), 5000, |malet| malet.id.clone()),
             invitation: lookup(store, "_id", using("_id_"), 5000, |invitation| invitation.id),
             subscription: lookup(store, "_id", using("_id_"), 5000, |subscription| subscription.id),

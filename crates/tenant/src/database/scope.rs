@@ -6,7 +6,7 @@ use orgs_model::{
     access::Standing,
     document::{Noted, ORG, Paged, ShardKey, Stored, Unaudited},
     membership::{MemberOutline, Membership},
-    organization::{AuditHead, Organization, Tombstone},
+    organization::{AuditHead, DeletedOrganization, Organization, Tombstone},
     text,
 };
 use orgs_store::{Among, Query, boxed};
@@ -261,6 +261,17 @@ impl Scope {
                 .await?
                 .map(|tombstone| Organization::of_tombstone(&tombstone).audit_head())),
         }
+    }
+
+    pub(crate) async fn deleted_organization(&self) -> Result<Option<DeletedOrganization>> {
+        self.database().first(Query::from(doc! { "_id": self.org }).routed(route_to_own(self.org))).await
+    }
+
+    /// It decodes nothing, so a damaged one is found too.
+    pub(crate) async fn has_deleted_organization(&self, mut filter: Document) -> Result<bool> {
+        filter.insert("_id", self.org);
+        let query = Query::from(filter).using("_id_").only(doc! { "_id": 1 }).routed(route_to_own(self.org));
+        Ok(!self.database().find_parts::<DeletedOrganization, RawDocumentBuf>(query).await?.is_empty())
     }
 
     pub(crate) async fn tombstone(&self, mut query: Query) -> Result<Option<Tombstone>> {

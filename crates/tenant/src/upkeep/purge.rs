@@ -9,6 +9,7 @@ use orgs_model::{
     directory::{DIRECTORY, Directory, DirectoryGroup, DirectoryUser, GroupMember, PendingRecords},
     document::{ORG, Purge, Stored},
     documents,
+    idempotency::IdempotencyRecord,
     organization::Tombstone,
     quota::Usage,
     sign_out::SignOutHint,
@@ -34,8 +35,11 @@ impl System {
         let cutoff = now - DAY * RETENTION_DAYS;
         let old = doc! { "$lt": IdSource::floor(cutoff) };
         let finished = Query::from(doc! { "_id": &old, "finishedAt": { "$lte": cutoff } }).using("_id_");
+        let expired = Query::from(doc! { "expiresAt": { "$lte": now } }).using("by_expiry");
 
-        Ok(self.purge_some().await?
+        Ok(self.release_for_purge().await?
+            | self.purge_some().await?
+            | database.delete_some(IdempotencyRecord::COLLECTION, expired).await?
             | database.delete_some(Delivery::COLLECTION, finished).await?
             | database.delete_some(Publication::COLLECTION, doc! { "_id": old }).await?
             | database.delete_some(Usage::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?
@@ -74,10 +78,18 @@ impl System {
         Ok(more)
     }
 
-    /// Does now what the janitor would do for this deleted organization.
+    /// Whether the organization is neither here nor restorable.
+    #[boxed]
+    pub async fn is_to_be_purged(&self, org: OrgId) -> Result<bool> {
+        let scope = self.scope(org);
+        Ok(scope.organization().await?.is_none() && !scope.has_deleted_organization(Document::new()).await?)
+    }
+
+    /// Does now what the janitor would do for this deleted organization. It fails if that can still be restored.
     #[boxed]
     pub async fn purge_now(&self, org: OrgId) -> Result<()> {
-        self.scope(org).tombstone(Query::default().durable()).await?.ok_or(DATABASE_UNAVAILABLE)?;
+        let tombstone = self.scope(org).tombstone(Query::default().durable()).await?;
+        tombstone.filter(|tombstone| !tombstone.is_restorable).ok_or(DATABASE_UNAVAILABLE)?;
         while self.purge_from(org).await? {}
         Ok(())
     }

@@ -5,17 +5,17 @@ use std::{
     sync::Arc,
 };
 
-use bson::Document;
+use bson::{Document, oid::ObjectId};
 use futures_util::future::{join_all, try_join_all};
 use orgs_model::{
     Caller, Error, OrgId, Result, UserId,
     document::{Noted, Unaudited},
-    organization::Organization,
+    organization::{DeletedOrganization, Organization},
 };
 use orgs_store::{Writes, boxed};
 
 use super::Staged;
-use crate::{By, Change, DATABASE_UNAVAILABLE, Scope, System, Tenants, database::fields};
+use crate::{By, Change, DATABASE_UNAVAILABLE, Restorer, Scope, System, Tenants, database::fields};
 
 /// Ends a plan that needs a further turn. No client sees it: the write takes that turn and plans again.
 const PLAN_AGAIN: Error = DATABASE_UNAVAILABLE;
@@ -29,6 +29,9 @@ pub struct Draft<'a> {
     missing_turn: Option<OrgId>,
     /// Users whose memberships this plan or the waiting ones will read.
     members_to_prefetch: Vec<UserId>,
+    /// The ids that its changes have given to new documents.
+    made: Vec<ObjectId>,
+    ends_an_organization: bool,
 }
 
 /// An organization in which the write has the turn.
@@ -62,6 +65,24 @@ impl<'a> Draft<'a> {
         }
     }
 
+    /// Begins a change by the system to an organization that exists, or is deleted and can still be restored.
+    #[boxed]
+    pub async fn begin_unless_purged(&mut self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
+        let change = self.begin_even_if_deleted(org, system).await?;
+        if change.is_gone_for_good() { Err(Error::NotFound("organization")) } else { Ok(change) }
+    }
+
+    /// Checks the caller's right, and begins the change that brings a deleted organization back.
+    #[boxed]
+    pub async fn begin_restoring(
+        &mut self,
+        org: OrgId,
+        by: Restorer<'a>,
+    ) -> Result<(Change<'a>, Arc<DeletedOrganization>)> {
+        let deleted = self.tenants.deleted_organization(org, by).await?;
+        Ok((Change::restoring(self.tenants, by.caller, &deleted)?, deleted))
+    }
+
     /// Begins the change that makes a new organization. It commits only if the caller founds no other in the meantime.
     #[boxed]
     pub async fn begin_founding(&mut self, caller: &Caller, name: String) -> Result<Change<'a>> {
@@ -71,9 +92,11 @@ impl<'a> Draft<'a> {
     /// Adds a change, together with its audit events and their webhooks. One that has done nothing adds nothing.
     #[boxed]
     pub async fn add(&mut self, change: Change<'a>) -> Result<()> {
-        let (org, is_founding) = (change.org().id, change.is_founding());
+        let (org, is_new) = (change.org().id, change.inserts_organization());
+        self.ends_an_organization |= change.deletes_organization();
+        self.made.append(&mut change.made.lock());
         let Some(staged) = change.finish().await? else { return Ok(()) };
-        if !is_founding && std::mem::replace(&mut self.with_turn_in(org)?.is_changed, true) {
+        if !is_new && std::mem::replace(&mut self.with_turn_in(org)?.is_changed, true) {
             return Err(Error::internal("a write made two changes to one organization"));
         }
         self.staged.0.append(staged.0);
@@ -147,7 +170,15 @@ impl Draft<'_> {
 impl<'a> Draft<'a> {
     pub(super) fn new(tenants: &'a Tenants, orgs: &BTreeSet<OrgId>, members_to_prefetch: Vec<UserId>) -> Self {
         let orgs = orgs.iter().map(|&org| (org, Held::default())).collect();
-        Self { tenants, staged: Staged::default(), orgs, missing_turn: None, members_to_prefetch }
+        Self {
+            tenants,
+            staged: Staged::default(),
+            orgs,
+            missing_turn: None,
+            members_to_prefetch,
+            made: Vec::new(),
+            ends_an_organization: false,
+        }
     }
 
     /// This comes first, because a version confirms only what is read after it.
@@ -162,6 +193,15 @@ impl<'a> Draft<'a> {
                 .await;
         }
         Ok(())
+    }
+
+    /// Whether a change in this draft has made the document with this id.
+    pub(super) fn has_made(&self, id: ObjectId) -> bool {
+        self.made.contains(&id)
+    }
+
+    pub(super) fn ends_an_organization(&self) -> bool {
+        self.ends_an_organization
     }
 
     pub(super) fn missing_turn(&self) -> Option<OrgId> {

@@ -10,42 +10,91 @@
 //!    permission check, and all the audited data that the plan read, are still true at that instant. For anything else
 //!    that it relies on, such as a quota or a Malet's record, the plan must put a condition into its own statement.
 //! 5. If the condition fails, nothing is written and the write plans again (`attempts`).
+//!
+//! Under an idempotency key, a write also commits a record of itself (`once`), with what a repeat needs of its result (`answer`).
 
+mod answer;
 mod attempts;
 mod draft;
 mod intent;
+mod once;
 mod staged;
 mod turns;
 
 use std::sync::Arc;
 
+use bson::Bson;
 use futures_util::{FutureExt, future::BoxFuture};
 use orgs_model::{OrgId, Result};
 
+pub use answer::{Answer, PlainAnswer, Recalled};
 pub use draft::Draft;
 pub use intent::Intent;
+pub(crate) use once::note_organization;
 pub(crate) use staged::{Staged, version_of};
 
-use self::attempts::{Attempts, Next};
-use crate::{By, Change, Tenants};
+use self::{
+    attempts::{Attempts, Next},
+    once::Step,
+};
+use crate::{By, Change, System, Tenants};
 
 type Operation<'a, T> = dyn for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync + 'a;
+
+/// Gives what an idempotency record keeps of a write's result.
+type Keep<'k, T> = dyn Fn(&T, &Draft<'_>) -> Result<Bson> + Sync + 'k;
 
 impl Tenants {
     /// Plans and commits a write. `plan` may run more than once, so it must do nothing but read, and stage statements in
     /// its draft. If it stages none, no commit confirms its reads, so the caller must run inside [`Self::settled`]. Every
-    /// way in does that for its mutations.
+    /// way in does that for its mutations. An idempotency key does not cover it, so a mutation's own write is never this one.
     pub async fn write<'a, T: Send>(
         &'a self,
         intent: Intent<'a>,
         plan: impl for<'d> Fn(&'d mut Draft<'a>) -> BoxFuture<'d, Result<T>> + Send + Sync,
+    ) -> Result<T> {
+        self.plan_and_commit(intent, plan, None).await
+    }
+
+    /// A mutation's write that is no [`Self::change`]. It takes effect once for each idempotency key, which belongs to `org` if
+    /// that is given. A repeat is answered by `recall`, from what `keep` has made of the first result. `recall` must check the
+    /// caller's right, and gives `None` if the result is gone.
+    pub async fn write_once<'a, 'r, T: Send>(
+        &'a self,
+        intent: Intent<'a>,
+        org: Option<OrgId>,
+        plan: impl for<'d> Fn(&'d mut Draft<'a>) -> BoxFuture<'d, Result<T>> + Send + Sync,
+        keep: impl Fn(&T, &Draft<'_>) -> Result<Bson> + Send + Sync,
+        recall: impl FnOnce(Bson) -> Recalled<'r, T> + Send,
+    ) -> Result<T> {
+        let step = Step::next(self, org);
+        let write = self.plan_and_commit(intent, plan, step.as_ref().map(|step| (step, &keep as &Keep<'_, T>))).boxed();
+        match &step {
+            Some(step) => step.run(write, recall).await,
+            None => write.await,
+        }
+    }
+
+    async fn plan_and_commit<'a, T: Send>(
+        &'a self,
+        intent: Intent<'a>,
+        plan: impl for<'d> Fn(&'d mut Draft<'a>) -> BoxFuture<'d, Result<T>> + Send + Sync,
+        keyed: Option<(&Step<'_>, &Keep<'_, T>)>,
     ) -> Result<T> {
         let mut attempts = Attempts::new(self, intent);
         loop {
             let (overlay, mut draft) = attempts.begin().await?;
             let planning = async {
                 draft.read_versions().await?;
-                plan(&mut draft).await
+                if let Some((step, _)) = keyed {
+                    step.check_still_open().await?;
+                }
+                let output = plan(&mut draft).await?;
+                if let Some((step, keep)) = keyed {
+                    let kept = keep(&output, &draft)?;
+                    step.stage_record(&mut draft, kept)?;
+                }
+                Ok(output)
             };
             let Some(answer) = overlay.run(attempts.asked_at(), attempts.time_to_read()?, planning).await else {
                 // The plan read something that earlier plans in its group change, or it took too long.
@@ -60,7 +109,7 @@ impl Tenants {
     }
 
     /// The usual write: one change to one organization. Its plan checks the right, and then runs `operation`.
-    pub async fn change<'a, T: Send + 'a>(
+    pub async fn change<'a, T: Answer + 'a>(
         &'a self,
         org: OrgId,
         by: By<'a>,
@@ -71,7 +120,7 @@ impl Tenants {
 
     /// A change to one member, whose user id is as the client sent it. The queue reads the members of all its waiting
     /// changes in one query.
-    pub async fn change_member<'a, T: Send + 'a>(
+    pub async fn change_member<'a, T: Answer + 'a>(
         &'a self,
         org: OrgId,
         by: By<'a>,
@@ -83,7 +132,7 @@ impl Tenants {
 
     /// A change that removes or suspends a member. If an owner asks for it, it passes any backlog, and the queue
     /// never turns it away.
-    pub async fn shut_out_member<'a, T: Send + 'a>(
+    pub async fn shut_out_member<'a, T: Answer + 'a>(
         &'a self,
         org: OrgId,
         by: By<'a>,
@@ -93,17 +142,52 @@ impl Tenants {
         self.change_with(Intent::change(org, by)?.about(member).shutting_out(), org, by, Arc::new(operation)).await
     }
 
-    async fn change_with<'a, T: Send + 'a>(
+    async fn change_with<'a, T: Answer + 'a>(
         &'a self,
         intent: Intent<'a>,
         org: OrgId,
         by: By<'a>,
         operation: Arc<Operation<'a, T>>,
     ) -> Result<T> {
-        self.write(intent, |draft| {
+        // Whoever leaves an organization or deletes it gets no answer again, even if they or it should come back.
+        let keep = |output: &T, draft: &Draft<'_>| match matches!(by, By::Leaver(_)) || draft.ends_an_organization() {
+            true => Ok(Bson::Null),
+            false => output.keep(draft),
+        };
+        let recall = |kept| {
+            async move { if kept == Bson::Null { Ok(None) } else { T::recall(kept, &self.trial(org, by).await?).await } }.boxed()
+        };
+        self.write_once(
+            intent,
+            Some(org),
+            |draft| {
+                let operation = operation.clone();
+                async move {
+                    let mut change = draft.begin(org, by).await?;
+                    let output = operation(&mut change).await?;
+                    draft.add(change).await.map(|()| output)
+                }
+                .boxed()
+            },
+            keep,
+            recall,
+        )
+        .await
+    }
+
+    /// A change by the system that also reaches an organization which is deleted and can still be restored. It is for what
+    /// must not come back with that organization.
+    pub async fn change_unless_purged<'a, T: Send + 'a>(
+        &'a self,
+        org: OrgId,
+        system: &'a System,
+        operation: impl for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync + 'a,
+    ) -> Result<T> {
+        let operation: Arc<Operation<'a, T>> = Arc::new(operation);
+        self.write(Intent::change(org, By::System(system))?, |draft| {
             let operation = operation.clone();
             async move {
-                let mut change = draft.begin(org, by).await?;
+                let mut change = draft.begin_unless_purged(org, system).await?;
                 let output = operation(&mut change).await?;
                 draft.add(change).await.map(|()| output)
             }

@@ -3,13 +3,18 @@
 //! Replaying the log gives the states that the organization really went through. Each answer must fit one of them, at a
 //! position no earlier than that of any change that was answered before it was asked for.
 
-use std::{collections::BTreeSet, ops::Range};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+};
 
 use super::model::{Event, Members, Request, USERS};
 
 #[derive(Debug)]
 pub struct Change {
     pub request: Request,
+    /// The tries that share an idempotency key have the same number. Together they may cause one event.
+    pub number: usize,
     pub time: Range<i64>,
     /// `false` for a refusal, and `None` where the outcome is unknown.
     pub is_done: Option<bool>,
@@ -28,6 +33,10 @@ type EventIds = BTreeSet<(i64, String)>;
 #[derive(Default)]
 pub struct History {
     pub changes: Vec<Change>,
+    /// The keyed changes that have succeeded, each with its number.
+    pub to_repeat: Vec<(Request, usize)>,
+    /// How many repeats of those were answered.
+    pub late_repeats: usize,
     pub checks: Vec<Check>,
     pub shown: EventIds,
     pub sent: EventIds,
@@ -88,17 +97,33 @@ impl History {
 
     fn broken_records(&self, states: &[Members]) -> Vec<String> {
         let event_ids: EventIds = self.log.iter().map(|event| (event.sequence, event.hash.clone())).collect();
-        let unasked = self.log.iter().filter(|event| !self.changes.iter().any(|one| one.may_have_caused(event)));
         let shown = self.shown.iter().filter(|(sequence, _)| *sequence >= self.log[0].sequence);
         let replaced = shown.chain(&self.sent).filter(|event_id| !event_ids.contains(event_id));
-        let mut found: Vec<_> = (unasked.map(|event| format!("a refused change left {event:?}")))
-            .chain(replaced.map(|event_id| format!("{event_id:?} was shown or sent, and then replaced")))
-            .chain(event_ids.difference(&self.sent).map(|event_id| format!("{event_id:?} was never sent")))
-            .collect();
+        let mut found: Vec<_> =
+            (self.unasked().map(|event| format!("a refused change, or one made twice, left {event:?}")))
+                .chain(replaced.map(|event_id| format!("{event_id:?} was shown or sent, and then replaced")))
+                .chain(event_ids.difference(&self.sent).map(|event_id| format!("{event_id:?} was never sent")))
+                .collect();
         if states.last() != Some(&self.members) || self.deliveries != self.log.len() as u64 {
             found.push(format!("{:?} and {} deliveries are not what the log says", self.members, self.deliveries));
         }
         found
+    }
+
+    /// The events that are left when each is given a change of its own. Each takes the one that ends first, which leaves the
+    /// most for later events.
+    fn unasked(&self) -> impl Iterator<Item = &Event> {
+        let (mut ends, mut used) = (BTreeMap::new(), BTreeSet::new());
+        for change in self.changes.iter().filter(|change| change.is_done != Some(false)) {
+            let end = ends.entry(change.number).or_insert(0);
+            *end = change.time.end.max(*end);
+        }
+        self.log.iter().filter(move |event| {
+            let causes = self.changes.iter().filter(|one| one.may_have_caused(event) && !used.contains(&one.number));
+            let cause = causes.map(|one| one.number).min_by_key(|number| ends[number]);
+            used.extend(cause);
+            cause.is_none()
+        })
     }
 
     /// The positions that the organization may have been at, some time in `time`.

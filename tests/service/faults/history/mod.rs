@@ -1,5 +1,5 @@
 //! Clients promote, demote, remove and check through two instances, while the network is cut and healed and processes
-//! are killed. `checker` then holds every answer against the audit log that is left.
+//! are killed. Most changes have an idempotency key, and are sent again with it. `checker` then holds every answer against the audit log that is left.
 //!
 //! `ORGS_TEST_HISTORY_SEEDS=1..50` runs a history for each of those seeds. A seed fixes the requests and the faults, and
 //! the machine decides how they interleave. With `ORGS_TEST_SHARDED` the faults hit one of two shards, while chunks move and
@@ -153,7 +153,10 @@ async fn run(seed: u64) {
         assert_eq!(history.violations(), Vec::<String>::new(), "seed {seed}, {faults:?}");
         unknown += history.changes.iter().filter(|change| change.is_done.is_none()).count();
         shared += history.log.windows(2).filter(|pair| pair[0].commit == pair[1].commit).count();
-        assert!(history.log.len() > 5 && history.checks.len() > 20, "seed {seed} tried too little");
+        assert!(
+            history.log.len() > 5 && history.checks.len() > 20 && history.late_repeats > 5,
+            "seed {seed} tried too little"
+        );
     }
     cluster.database.assert_in_order().await;
     assert!(unknown > 0, "no fault of seed {seed} hit a change");

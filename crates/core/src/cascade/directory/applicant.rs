@@ -4,7 +4,7 @@ use std::slice;
 
 use orgs_model::{
     Actor, Caller, Error, Reason, Result,
-    directory::{Claim, DirectoryUser, Mapping, Matches, Suspension},
+    directory::{Claim, Directory, DirectoryUser, Mapping, Matches, Suspension},
     membership::Membership,
 };
 use orgs_tenant::{Change, MemberEdit};
@@ -29,6 +29,8 @@ pub(in crate::cascade) struct Applicant {
     successor: Option<DirectoryUser>,
     /// Whether they are a member whom the directory alone has suspended.
     is_suspended: bool,
+    /// Whether the records may only keep people out.
+    is_out_of_date: bool,
 }
 
 impl Applicant {
@@ -45,6 +47,8 @@ impl Applicant {
             record_bound_to(change.scope(), directory, user),
             matches_of(change.scope(), directory, caller.email.as_ref())
         )?;
+        let is_out_of_date = (own.is_some() || matches.is_some())
+            && change.scope().get::<Directory>(directory, "directory").await?.is_out_of_date;
         let suspension = member
             .filter(|member| member.is_live(change.now))
             .and_then(|member| member.directory_suspension(change.org()));
@@ -58,7 +62,7 @@ impl Applicant {
         let is_sent_again = is_dismissed && known.any(|address| Some(&address) == caller.email.as_ref());
         let successor = matches.as_ref().and_then(|all| all.successor_for(user));
         let successor = successor.filter(|record| is_sent_again || (own.is_none() && record.is_replaced)).cloned();
-        Ok(Self { own, matches, successor, is_suspended })
+        Ok(Self { own, matches, successor: successor.filter(|_| !is_out_of_date), is_suspended, is_out_of_date })
     }
 
     /// Whether they are a suspended member whom joining again would reinstate.
@@ -83,7 +87,7 @@ impl Applicant {
             (_, _, Some(Claim::Binds(waiting))) => Some(waiting),
             _ => None,
         };
-        let Some(record) = record.filter(|record| record.is_active) else { return Ok(None) };
+        let Some(record) = record.filter(|record| record.is_active && !self.is_out_of_date) else { return Ok(None) };
         Ok(Some(Applier::new(change.scope(), slice::from_ref(record)).await?.mapping_of(record)))
     }
 

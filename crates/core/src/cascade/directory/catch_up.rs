@@ -56,7 +56,11 @@ impl Orgs {
             step.load(Relaxed)
         };
         loop {
-            match self.tenants.change(org, by, |change| catch_up_some(change, next_step()).boxed()).await {
+            // What is left to do is stored, so these steps need no idempotency key, and a repeat finishes them.
+            match self
+                .keyed(None, self.tenants.change(org, by, |change| catch_up_some(change, next_step()).boxed()))
+                .await
+            {
                 Ok(true) => is_retry.store(false, Relaxed),
                 // Halving here too makes sure that this ends, even if no plan got to run.
                 Err(Error::Unavailable(_)) if next_step() > SHORTEST_STEP => {}

@@ -35,7 +35,7 @@ impl Orgs {
         org: OrgId,
         id: DirectoryUserId,
     ) -> Result<()> {
-        match self.tenants.change(org, By::System(system), |change| erase(change, id).boxed()).await {
+        match self.tenants.change_unless_purged(org, system, |change| erase(change, id).boxed()).await {
             Err(Error::NotFound(_)) => system.purge_now(org).await,
             outcome => outcome,
         }

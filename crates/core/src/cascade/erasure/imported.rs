@@ -7,7 +7,7 @@ use orgs_model::{
     erasure::Clue,
     invitation::Invitation,
 };
-use orgs_tenant::{By, Change, System, Tenants};
+use orgs_tenant::{Change, System, Tenants};
 
 use super::traces;
 use crate::invitation;
@@ -20,7 +20,7 @@ pub(super) async fn erase_invitations(tenants: &Tenants, system: &System, clues:
         while let Some(found) = traces::imported_invitation_to(system, clue, after).await? {
             let (org, found) = (found.organization_id, &found);
             if clue.only_in.is_none_or(|only| only == org) {
-                match tenants.change(org, By::System(system), |change| erase(change, found).boxed()).await {
+                match tenants.change_unless_purged(org, system, |change| erase(change, found).boxed()).await {
                     Err(Error::NotFound(_)) => system.purge_now(org).await?,
                     outcome => outcome?,
                 }

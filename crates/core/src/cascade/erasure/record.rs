@@ -4,6 +4,7 @@ use bson::{Document, doc};
 use orgs_model::{
     Result, Timestamp, UserId,
     erasure::{Clue, Erasure, ErasureStatus},
+    idempotency::IdempotencyRecord,
     person::Profile,
     user_context::UserContext,
 };
@@ -42,6 +43,7 @@ pub(super) async fn learn(system: &System, erasure: &mut Erasure, mut clues: Vec
 pub(super) async fn finish(system: &System, erasure: &Erasure) -> Result<()> {
     let (user, all) = (&erasure.user_id, system.everywhere());
     while all.delete_some::<Profile>(Query::from(doc! { "userId": user }).using("by_user")).await? {}
+    while all.delete_some::<IdempotencyRecord>(Query::from(doc! { "callerId": user }).using("by_caller")).await? {}
     all.delete_some::<UserContext>(doc! { "_id": user }.into()).await?;
     let done = doc! { "$set": { "status": ErasureStatus::Done.to_string(), "clues": [] } };
     all.update::<Erasure>(doc! { "_id": user, "round": erasure.round }, done).await

@@ -7,7 +7,7 @@ use orgs_model::{
     erasure::{Clue, Erasure, ErasureStatus},
     person::Profile,
 };
-use orgs_tenant::{By, Draft, Intent, Scope, System, boxed};
+use orgs_tenant::{Draft, Intent, Scope, System, boxed};
 
 use super::{PAGE, record, traces};
 use crate::{
@@ -106,12 +106,13 @@ impl Orgs {
 }
 
 async fn stage_ending<'a>(draft: &mut Draft<'a>, system: &'a System, user: &UserId, org: OrgId) -> Result<bool> {
-    let mut change = match draft.begin(org, By::System(system)).await {
+    let mut change = match draft.begin_unless_purged(org, system).await {
         Err(Error::NotFound(_)) => return Ok(true),
         change => change?,
     };
     let Some(member) = change.scope().stored_membership(user).await? else { return Ok(true) };
-    if membership::is_last_owner(change.scope(), &member).await? {
+    // A deleted organization blocks nothing. Without an owner it cannot be restored.
+    if !change.is_deleted() && membership::is_last_owner(change.scope(), &member).await? {
         return Ok(false);
     }
     removal::end(&mut change, &member, Ending::Erasure).await?;

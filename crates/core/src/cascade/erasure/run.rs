@@ -76,7 +76,7 @@ impl Orgs {
 
     async fn end_remaining_memberships(&self, system: &System, user: &UserId) -> Result<()> {
         while let Some(org) = traces::organizations_of(system, user, OrgRole::ALL, OrgId::LOWEST, 1).await?.pop() {
-            if system.scope(org).organization().await?.is_none() {
+            if system.is_to_be_purged(org).await? {
                 system.purge_now(org).await?;
             } else if !self.end_membership(system, user, org).await? {
                 return Err(Error::conflict(Reason::LastOwner, format!("the organization {org} needs another owner")));

@@ -1,0 +1,65 @@
+//! Makes a form take effect once, however often a reload or a double click sends it. It uses the API's idempotency keys.
+
+use askama::{Template, filters::HtmlSafe};
+use axum::response::Response;
+use orgs_core::{
+    Error, OrgId, Reason, Result,
+    idempotency::{IdempotencyKey, KeyedMutation},
+};
+
+use crate::request::ConsoleRequest;
+
+const INPUT: &str = "once";
+
+tokio::task_local! {
+    static KEPT: Option<IdempotencyKey>;
+}
+
+/// A form's hidden input with its key.
+#[derive(Template)]
+#[template(ext = "html", source = r#"<input type="hidden" name="{{ INPUT }}" value="{{ key }}">"#)]
+pub(crate) struct KeyInput {
+    key: IdempotencyKey,
+}
+
+impl HtmlSafe for KeyInput {}
+
+pub(crate) fn key() -> KeyInput {
+    KeyInput { key: KEPT.try_with(Clone::clone).ok().flatten().unwrap_or_else(IdempotencyKey::random) }
+}
+
+fn sent(request: &ConsoleRequest) -> Option<IdempotencyKey> {
+    IdempotencyKey::parse(request.form.get(INPUT).as_bytes()).ok()
+}
+
+/// The key covers the form as it was sent, so the same form with other values is a new change. `part` tells apart the changes
+/// of a form that makes several.
+pub(crate) fn mutation_of(request: &ConsoleRequest, part: &str) -> Option<KeyedMutation> {
+    let field = format!("{part} {}", request.form.at(&request.path));
+    Some(KeyedMutation::new(request.caller.user.as_ref()?, &sent(request)?, &field, ""))
+}
+
+/// Does what a form asks, under its key. `org` is the page's organization.
+pub(crate) async fn act(
+    request: &ConsoleRequest,
+    org: Option<OrgId>,
+    work: impl Future<Output = Result<Response>>,
+) -> Result<Response> {
+    let acting = async {
+        match work.await {
+            Err(error) if error.is_refusal() => Err(request.orgs.in_place_of_refusal(org).await?.unwrap_or(error)),
+            outcome => outcome,
+        }
+    };
+    request.orgs.keyed(mutation_of(request, ""), acting).await
+}
+
+/// The key for the page that shows this error. It is the one that was sent, since the change may yet have been made.
+pub(crate) fn key_after(request: &ConsoleRequest, error: &Error) -> Option<IdempotencyKey> {
+    sent(request).filter(|_| !matches!(error, Error::Conflict { reason: Reason::AlreadyApplied, .. }))
+}
+
+/// Draws a page whose forms have this key.
+pub(crate) async fn keeping<T>(key: Option<IdempotencyKey>, drawing: impl Future<Output = T>) -> T {
+    KEPT.scope(key, drawing).await
+}
