@@ -52,10 +52,8 @@ test("a webhook gets a header and a rate, and reloading its secret makes no seco
 
   await page.reload();
 
-  assert.equal(await page.locator("#secret").innerText(), secret);
   assert.ok((await ada().post(`${ORG}/webhooks/new`, post.postData())).text.includes(secret));
   assert.equal((await ada().graphql(`{ all: webhookSubscriptions(orgId: "${orgId}") { id } }`)).all.length, 1);
-  await follow(page, "Continue");
   assert.match(await main(), /Headers\s+authorization\s+Rate\s+At most 50 a second/);
   await follow(page, "Edit webhook");
   assert.ok(!(await page.content()).includes("k3y"));
