@@ -47,7 +47,7 @@ function resolve(sources, file, [name, ...rest]) {
   if (next) return resolve(sources, next, rest);
   const code = codeOf(sources[file]);
   const imports = [...code.matchAll(/\buse ([^;]+);/g)].flatMap(([, tree]) => pathsIn(tree));
-  const imported = imports.find((path) => path.length > 1 && path.at(-1) === name);
+  const imported = imports.find((path) => path[0] !== name && path.at(-1) === name);
   if (imported) return resolve(sources, file, [...imported, ...rest]);
   return new RegExp(`\\b(fn|struct|enum|trait|type|const|static) ${name}\\b`).test(code) ? file : undefined;
 }

@@ -55,7 +55,8 @@ impl Writes {
         self.push(collection, Kind::DeleteMany, &doc! { "q": filter, "limit": 0 }, Effect::Unknown)
     }
 
-    /// Sets the top-level fields in which `after` differs from `before`, and says whether there were any.
+    /// Sets the top-level fields in which `after` differs from `before`, and says whether there were any. It removes none, so
+    /// a field that can go back to its default must always be serialized.
     pub fn save(
         &mut self,
         collection: &'static str,

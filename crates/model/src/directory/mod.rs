@@ -45,7 +45,7 @@ pub struct Directory {
     pub is_disconnected: bool,
     /// Its organization was deleted and restored, so its records may name people who have left. They let nobody in until
     /// it has a new token.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default)]
     pub is_out_of_date: bool,
 }
 
