@@ -60,7 +60,7 @@ test("an owner founds a salon, and makes a member its stylist", async () => {
   await press(page, "Save roles");
   await page.getByLabel("Search the list: Check a permission").fill("appoint");
   await press(page, "Explain");
-  assert.match(await main(), /Member · Stylist.*Manage appointments.*The vertical role STYLIST gives MANAGE_APPOINTMENTS/s);
+  assert.match(await main(), /Member · Stylist.*Manage appointments.*The vertical role “Stylist” gives “Manage appointments”/s);
   await inspect(page, "catalog-member");
   await follow(page, "Roles");
   assert.match(await main(), /Stylist\s+Works the chair\s+Manage appointments.*Holds “View analytics” and “View roster”/s);

@@ -117,7 +117,7 @@ test("a role and a vertical role are saved together, an owner is asked about, an
 
   await page.getByRole("radio", { name: /^Owner/ }).check();
   await button(page, "Save roles").click();
-  assert.match(await dialog(), /Greta Müller becomes an owner/);
+  assert.match(await dialog(), /Greta Müller \(staff\d+@example.com\) becomes an owner/);
   await button(page, "Cancel").click();
   await button(page, "Suspend member").click();
   assert.match(await dialog(), /edits under “Roles” are not saved/);

@@ -82,6 +82,8 @@ test("an owner maps a group, and its member holds what it gives", async () => {
   await page.getByLabel("Night shift").check();
   await inspect(page, "directory-group");
   await press(page, "Save mapping");
+  assert.match(await main(), /Lee Park \(lee@harbour.example\) goes from Viewer to Admin/);
+  await press(page, "Save mapping");
   assert.match(await main(), /Kitchen <b>leads<\/b>\s+1 team\s+Admin/);
 
   await lee.goto(`${ORG}/directory`);

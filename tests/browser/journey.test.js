@@ -61,7 +61,7 @@ test("an organization goes from its creation to its deletion with no console err
   await press(ada, "Save roles");
   await ada.getByLabel("Check a permission").selectOption("MANAGE_WEBHOOKS");
   await press(ada, "Explain");
-  assert.match(await notice(ada), /The base role ADMIN gives MANAGE_WEBHOOKS/);
+  assert.match(await notice(ada), /The base role admin gives “Manage webhooks”/);
 
   await switchTo(ben, "Personal");
   assert.match(await ben.locator("#switcher summary").innerText(), /Personal/);

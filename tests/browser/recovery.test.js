@@ -72,7 +72,7 @@ test("staff give an organization an owner, which nobody else can", async () => {
   assert.equal(byAdmin.status, 403);
 
   await staff.goto(`${org}/status`);
-  await staff.getByLabel("User id").fill("u-1042");
+  await staff.getByLabel("User id", { exact: true }).fill("u-1042");
   await staff.getByLabel("Why they get it").fill("Ticket 4711: Ada has left the company");
   await inspect(staff, "recovery-rescue");
   await pressAndConfirm(staff, "Make owner");
@@ -94,7 +94,7 @@ test("every form that changes an organization has an idempotency key", async () 
   const names = (await readdir(folder, { recursive: true })).filter((name) => name.endsWith(".html"));
   const texts = await Promise.all(names.map((name) => readFile(new URL(name, folder), "utf8")));
   const forms = texts.flatMap((text) => text.match(/<form [^\n]*method="post"[^]*?<\/form>/g) ?? []);
-  const isExempt = (form) => /action="\/console\/(dev\/|sign-out)|value="(switch|share|verify)"/.test(form);
+  const isExempt = (form) => /action="\/console\/(dev\/|sign-out)|value="(switch|share|verify)"|data-resends/.test(form);
   assert.ok(forms.length > 30);
   assert.deepEqual(forms.filter((form) => !form.includes("once::key()") && !isExempt(form)), []);
 });

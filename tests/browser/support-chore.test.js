@@ -102,7 +102,7 @@ test("redelivering from a list keeps the place in it, and the rest is recovered 
   await inspect(page, "support-webhook");
   await press(page, "Recover");
 
-  assert.equal(await notice(page), "The failed deliveries are queued again.");
+  assert.match(await notice(page), /^18 deliveries are queued again/);
   await until("all to succeed", async () => (await count("status: SUCCESS")) === 20);
   assert.equal(received.length, 60);
   for (const { body, headers } of received) new Webhook(secret).verify(body, headers);
@@ -129,7 +129,8 @@ test("a Malet is brought in, passed on and taken back", async () => {
     await page.getByLabel(label, { exact: true }).fill("fish-stall");
     if (receiver) await page.getByLabel("New owner").selectOption(receiver);
     await inspect(page, "support-malets");
-    await pressAndConfirm(page, action);
+    await press(page, action);
+    await press(page, action);
     return page.locator("#malets").innerText();
   }
   assert.match(await move(ORG, "Its id", "Transfer here"), /fish-stall/);

@@ -181,3 +181,29 @@ async fn the_status_gates_other_services_and_not_the_role() {
     }
     assert_eq!(bob.tries(r#"removeMember(userId: "bob") { id }"#).await, "OK");
 }
+
+#[tokio::test]
+async fn members_and_staff_see_a_status_notice_and_never_the_reason_until_it_is_enabled_again() {
+    let app = App::start().await;
+    let org = app.org("ada").await;
+    let (viewer, staff) = (org.add("bob", "VIEWER").await, app.staff().with("x-org-id", &org.id));
+    let set = async |arguments: &str| {
+        staff.tries(format!("setOrganizationStatus(orgId: {:?}, {arguments}) {{ id }}", org.id)).await
+    };
+    let seen_by = async |client: &crate::support::Client| {
+        client.read("organization { statusNotice }").await["statusNotice"].take()
+    };
+    assert_eq!(set(r#"status: UNDER_REVIEW, reason: "Suspected fraud", notice: "Please call us.""#).await, "OK");
+    assert_eq!(set("status: SUSPENDED").await, "OK");
+    let stranger = org.as_user("stranger");
+    assert_eq!(
+        [seen_by(&viewer).await, seen_by(&staff).await, seen_by(&stranger).await],
+        [json!("Please call us."), json!("Please call us."), json!(null)]
+    );
+    assert!(!viewer.read("organizationActivityFeed { metadata }").await.to_string().contains("fraud"));
+
+    assert_eq!(set(r#"status: ENABLED, notice: "Welcome back""#).await, "BAD_USER_INPUT notice");
+    assert_eq!(set("status: ENABLED").await, "OK");
+    assert_eq!(set("status: SUSPENDED").await, "OK");
+    assert_eq!(seen_by(&viewer).await, json!(null));
+}

@@ -177,3 +177,16 @@ async fn an_organization_is_found_without_its_accents() {
         assert_eq!(found["nodes"], json!([{ "name": name }]));
     }
 }
+
+#[tokio::test]
+async fn a_name_is_found_without_its_apostrophe() {
+    let app = App::start().await;
+    let org = app.org("ada").await;
+    org.welcome("zoe", "Zoë O’Brien", "z@example.com").await;
+    org.welcome("luca", "Luca Dell'Acqua", "l@example.com").await;
+    for (search, user) in [("obrien", "zoe"), ("zoe obr", "zoe"), ("obrien z", "zoe"), ("dellacqua", "luca")] {
+        let found =
+            org.read(gql!("organization { searchMembers(search: $0) { totalCount nodes { userId } } }", search)).await;
+        assert_eq!(found["searchMembers"], json!({ "totalCount": 1, "nodes": [{ "userId": user }] }), "{search}");
+    }
+}

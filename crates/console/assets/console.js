@@ -6,7 +6,7 @@ const element = (tag, properties) => Object.assign(document.createElement(tag), 
 /** A reload then neither repeats a post nor shows its notice again. From a secret, it leads on and not back to the form. */
 function tidyAddress() {
   const url = new URL(document.querySelector("a[data-on-reload]")?.href ?? location.href);
-  url.searchParams.delete("done");
+  for (const name of ["done", "count", "made", "revoked", "revoked-links", "paused", "ended"]) url.searchParams.delete(name);
   history.replaceState(null, "", url);
 }
 
@@ -27,6 +27,9 @@ function closeMenusOnLeaving() {
 
 /** @type {(input: any) => boolean} */
 function isEdited(input) {
+  // A refused form comes back with what was typed as its defaults.
+  if ("unsaved" in input.dataset) return true;
+  if (!input.name) return false;
   if (input.options) return input.selectedIndex !== Math.max(0, [...input.options].findIndex((one) => one.defaultSelected));
   if (["checkbox", "radio"].includes(input.type)) return input.checked !== input.defaultChecked;
   return input.matches("input, textarea") && input.value !== input.defaultValue;
@@ -38,8 +41,9 @@ function isEdited(input) {
  */
 function questionFor(form, submitter) {
   const options = [...form.querySelectorAll("input[data-confirm]:checked")];
-  const unsaved = all("form[method=post][aria-label]").filter((other) => other !== form && [...other.elements].some(isEdited));
-  const losses = unsaved.map((other) => `Your edits under “${other.ariaLabel}” are not saved, and will be lost.`);
+  const unsaved = all("main form[method=post]").filter((other) => other !== form && [...other.elements].some(isEdited));
+  const nameOf = (other) => other.ariaLabel ?? (other.closest(".card")?.querySelector("h2") ?? all("h1")[0]).textContent;
+  const losses = unsaved.map((other) => `Your edits under “${nameOf(other)}” are not saved, and will be lost.`);
   return [...[submitter, ...options].map((asking) => asking?.dataset.confirm), ...losses].filter(Boolean).join(" ");
 }
 
@@ -127,11 +131,12 @@ function checkSlugAsTyped(form) {
     const text = slug.value.trim() || name.value.trim();
     if (!text) return status.replaceChildren();
     try {
-      const url = `${form.dataset.slugCheck}?${new URLSearchParams({ text })}`;
+      const url = `${form.dataset.slugCheck}?${new URLSearchParams({ text, slug: slug.value })}`;
       const answer = await (await fetch(url, { signal: asking.signal })).json();
       const typed = slug.value.trim().toLowerCase();
       const isFree = answer.available && (!typed || typed === answer.slug);
-      const textContent = isFree ? `${answer.slug} is available` : `${typed || answer.slug || text} is not available`;
+      const obstacle = answer.problem ? `${typed} cannot be used. ${answer.problem}` : `${typed || answer.slug || text} is not available`;
+      const textContent = isFree ? `${answer.slug} is available` : obstacle;
       const others = answer.available && !isFree ? [answer.slug] : answer.suggestions;
       const verdict = element("span", { className: `badge ${isFree ? "good" : "warn"}`, textContent });
       status.replaceChildren(verdict, ...others.map(suggest));
@@ -155,7 +160,7 @@ function checkSlugAsTyped(form) {
  * @param {HTMLInputElement} input
  */
 function narrowAsTyped(input) {
-  const bare = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase().trim();
+  const bare = (text) => text.normalize("NFKD").replace(/[\p{M}’']/gu, "").toLowerCase().trim();
   input.addEventListener("input", () => {
     for (const item of all(input.dataset.narrows)) item.hidden = !bare(item.dataset.name).includes(bare(input.value));
   });

@@ -1,7 +1,8 @@
 //! Keeps a form that was opened earlier from undoing what others have saved since.
 //!
 //! A form that edits something carries a fingerprint of each value that it was drawn with. Only the inputs that differ from
-//! theirs are saved, and none if someone else has changed one of those too.
+//! theirs are saved, and none if someone else has changed one of those too. That check is a [`Condition`](orgs_core::Condition)
+//! of the change, so it also holds against a save at the same instant.
 
 use std::collections::HashMap;
 
@@ -12,6 +13,9 @@ use crate::form::Form;
 
 /// The name of the hidden input with the fingerprints.
 pub(crate) const WAS: &str = "was";
+
+/// See [`Form::check_seen`].
+pub(crate) const SEEN: &str = "seen";
 
 fn fingerprint(form: &Form, name: &str) -> String {
     let mut values: Vec<_> = form.all(name).map(|value| value.replace('\r', "")).collect();
@@ -31,18 +35,40 @@ impl Form {
         self.names().into_iter().fold(Self::default().with(WAS, [1]), each).encoded()
     }
 
-    /// The inputs that the sender has edited, provided that they are still in `current` as the sender saw them.
-    pub(crate) fn edits(&self, current: &Self) -> Result<Self> {
-        let sent = self.resolved(current);
-        let (edits, was) = (sent.edited(), Self::parse(self.get(WAS).as_bytes()));
-        let is_contested =
-            |name: &&str| ![was.get(name), &fingerprint(&sent, name)].contains(&&*fingerprint(current, name));
-        if self.has(WAS) && edits.names().iter().any(is_contested) {
-            let message = "Someone else has changed the same thing since you opened this page, so nothing was saved. \
-                Save again to replace their change with yours, or reload to see it.";
-            return Err(Error::bad_input("form", message));
-        }
-        Ok(edits)
+    /// The inputs that the sender has edited. Save them on condition that [`Self::check_uncontested`] passes.
+    pub(crate) fn edits(&self, current: &Self) -> Self {
+        self.resolved(current).edited()
+    }
+
+    /// What `current` has for each input that both the sender and someone else have changed, to different values.
+    pub(crate) fn contested(&self, current: &Self) -> Self {
+        let (sent, was) = (self.resolved(current), Self::parse(self.get(WAS).as_bytes()));
+        let is_contested = |name: &&str| {
+            self.has(WAS) && ![was.get(name), &fingerprint(&sent, name)].contains(&&*fingerprint(current, name))
+        };
+        let with_theirs = |all: Self, name| all.with(name, current.all(name).chain([""]));
+        sent.edited().names().into_iter().filter(is_contested).fold(Self::default(), with_theirs)
+    }
+
+    pub(crate) fn check_uncontested(&self, current: &Self) -> Result<()> {
+        let message = "Someone else has changed the same thing since you opened this page, so nothing was saved. \
+            Their value is beside the marked field. Save again to replace it with yours.";
+        self.contested(current).names().is_empty().then_some(()).ok_or_else(|| Error::bad_input("form", message))
+    }
+
+    /// [`Self::check_uncontested`] for a thing that `values` turns into this form's inputs.
+    pub(crate) fn guard<T>(&self, values: fn(&T) -> Self) -> impl Fn(&T) -> Result<()> + Clone + Send + Sync + use<T> {
+        let sent = self.clone();
+        move |stored| sent.check_uncontested(&values(stored))
+    }
+
+    /// For something that a form acts on and has no input for. The form carries a [`stand_in`] for it under [`SEEN`].
+    pub(crate) fn check_seen(&self, now: &str, what_happened: &str) -> Result<()> {
+        let message =
+            || format!("{what_happened} since you opened this page, so nothing was changed. Check it, and try again.");
+        (!self.has(SEEN) || self.get(SEEN) == stand_in(now))
+            .then_some(())
+            .ok_or_else(|| Error::bad_input("form", message()))
     }
 
     /// `current` with the sender's edits in place, for a form that is shown again.
@@ -67,4 +93,12 @@ impl Form {
         let is_untouched = |name: &&str| *name == WAS || (self.has(WAS) && was.get(name) == fingerprint(self, name));
         self.clone().without(&self.names().into_iter().filter(is_untouched).collect::<Vec<_>>())
     }
+}
+
+/// For a form that saves more than what was edited, and so must find the thing as it was read a moment ago.
+pub(crate) fn saved_meanwhile() -> Error {
+    Error::bad_input(
+        "form",
+        "Someone else saved this at the same moment, so nothing was saved. Check it, and save again.",
+    )
 }

@@ -7,7 +7,7 @@ use std::{collections::BTreeSet, str::FromStr};
 
 use orgs_core::{Error, PageRequest, Patch, Reason, Result, Timestamp};
 
-use crate::failure::Failure;
+use crate::{failure::Failure, notice::is_of_notice};
 
 /// A query string, or the body of a post.
 #[derive(Clone, Default)]
@@ -67,6 +67,10 @@ impl Form {
         self.pairs.iter().map(|(name, _)| name.as_str()).collect()
     }
 
+    pub(crate) fn pairs(&self) -> &[(String, String)] {
+        &self.pairs
+    }
+
     pub(crate) fn has(&self, name: &str) -> bool {
         self.pairs.iter().any(|(key, _)| key == name)
     }
@@ -123,7 +127,7 @@ impl Form {
 
     /// As a query string, without what is empty and without the notice of the last change.
     pub(crate) fn encoded(&self) -> String {
-        let kept = self.pairs.iter().filter(|(name, text)| name != "done" && !text.is_empty());
+        let kept = self.pairs.iter().filter(|(name, text)| !is_of_notice(name) && !text.is_empty());
         url::form_urlencoded::Serializer::new(String::new()).extend_pairs(kept).finish()
     }
 

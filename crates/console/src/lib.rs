@@ -15,6 +15,7 @@ mod once;
 mod org_request;
 mod pages;
 mod people;
+mod question;
 mod request;
 mod sign_in;
 mod view;

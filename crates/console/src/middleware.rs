@@ -60,6 +60,7 @@ pub(crate) async fn around_page(State(console): State<Arc<Console>>, incoming: R
         path: head.uri.path().to_owned(),
         params: params.iter().flatten().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
         query: Form::parse(head.uri.query().unwrap_or_default().as_bytes()),
+        refused_query: None,
         form: Form::default(),
     };
     let request_id = text(&head.headers, "x-request-id").unwrap_or_default().to_owned();

@@ -1,14 +1,31 @@
 //! What a page says after a change. A redirect names the notice and never carries its text, so that no link can put
-//! words in the console's mouth.
+//! words in the console's mouth. What the change really committed decides whether the notice stands, and what it adds.
 
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::{
+    Extension,
+    response::{IntoResponse, Redirect, Response},
+};
+use orgs_core::audit::Effects;
 use strum::EnumMessage;
+
+use crate::{form::Form, view};
+
+/// The parameters of an address that belong to its notice.
+const PARAMETERS: [&str; 7] = ["done", "count", "made", "revoked", "revoked-links", "paused", "ended"];
+
+pub(crate) fn is_of_notice(parameter: &str) -> bool {
+    PARAMETERS.contains(&parameter)
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString, EnumMessage)]
 #[strum(serialize_all = "kebab-case")]
 pub(crate) enum Notice {
     #[strum(message = "Your changes are saved.")]
     Saved,
+    #[strum(message = "Nothing was changed, because it was like this already.")]
+    Unchanged,
+    #[strum(message = "You are a member of this organization already.")]
+    AlreadyMember,
     #[strum(message = "The profile is saved.")]
     ProfileSaved,
     #[strum(message = "The billing details are saved.")]
@@ -58,13 +75,13 @@ pub(crate) enum Notice {
     RoleDeleted,
     #[strum(message = "The endpoint accepted the test event.")]
     TestDelivered,
-    #[strum(message = "The test event was not delivered. The newest delivery below says why.")]
+    #[strum(message = "The test event was not delivered.")]
     TestFailed,
     #[strum(message = "The delivery is queued again.")]
     Requeued,
-    #[strum(message = "The failed deliveries are queued again.")]
+    #[strum(message = "They go out at the endpoint's pace.")]
     Recovered,
-    #[strum(message = "No delivery has failed since then.")]
+    #[strum(message = "Nothing was queued, because no delivery since then has failed or waits for a retry.")]
     NothingToRecover,
     #[strum(message = "The Malet was transferred.")]
     MaletTransferred,
@@ -72,6 +89,10 @@ pub(crate) enum Notice {
     MetadataSaved,
     #[strum(message = "The webhook was deleted.")]
     WebhookDeleted,
+    #[strum(message = "The webhook is paused.")]
+    WebhookPaused,
+    #[strum(message = "The pause has ended.")]
+    WebhookResumed,
     #[strum(message = "The domain was added. Publish its TXT record, then verify it.")]
     DomainAdded,
     #[strum(message = "The domain is verified.")]
@@ -98,24 +119,83 @@ pub(crate) enum Notice {
     WebhooksSwitchedOff,
 }
 
+/// Where a response leads, and with which notice.
+#[derive(Clone)]
+struct Destination(Notice, String);
+
 impl Notice {
-    /// `count` is the number that the redirect carried beside the notice's name, if any.
-    pub(crate) fn text(self, count: Option<u16>) -> String {
-        let text = self.get_message().unwrap_or_default();
-        match (self, count) {
-            (Self::Invited, Some(count)) => format!("{count} invited. {text}"),
+    /// `query` has the numbers that the redirect carried beside the notice's name.
+    pub(crate) fn text(self, query: &Form) -> String {
+        let (text, number) =
+            (self.get_message().unwrap_or_default(), |name| query.get(name).parse().unwrap_or(0_usize));
+        let mut whole = match (self, number("count")) {
+            (Self::Invited, count @ 1..) => format!("{count} invited. {text}"),
+            (Self::Recovered, 1) => "1 delivery is queued again.".into(),
+            (Self::Recovered, count) => format!("{count} deliveries are queued again. {text}"),
             _ => text.into(),
+        };
+        let revoked = view::invitations_and_links(number("revoked"), number("revoked-links"));
+        let also: Vec<_> = (revoked.map(|what| format!("revoked {what}")).into_iter())
+            .chain((number("paused") > 0).then(|| format!("paused {}", view::count(number("paused"), "API key"))))
+            .chain((number("ended") > 0).then(|| "ended the directory's token".into()))
+            .collect();
+        if !also.is_empty() {
+            whole.push_str(&format!(" That also {}.", view::listed(&also)));
         }
+        whole
     }
 
-    pub(crate) fn is_bad_news(self) -> bool {
-        self == Self::TestFailed
+    /// The class of its banner.
+    pub(crate) fn tone(self) -> &'static str {
+        match self {
+            Self::TestFailed => "bad",
+            Self::Unchanged | Self::AlreadyMember | Self::NothingToRecover | Self::StillSuspended => "warn",
+            _ => "good",
+        }
     }
 
     /// Sends the browser to the page that shows this.
     pub(crate) fn at(self, path: &str) -> Response {
-        let (path, anchor) = path.split_at(path.find('#').unwrap_or(path.len()));
-        let separator = if path.contains('?') { '&' } else { '?' };
-        Redirect::to(&format!("{path}{separator}done={self}{anchor}")).into_response()
+        (Extension(Destination(self, path.into())), self.redirect(path, [])).into_response()
+    }
+
+    /// With a value for the page that shows this. `name` is one of [`PARAMETERS`].
+    pub(crate) fn with(self, name: &str, value: impl std::fmt::Display, path: &str) -> Response {
+        self.at(&extended(path, &format!("{name}={value}")))
+    }
+
+    fn redirect<const N: usize>(self, path: &str, counts: [(&str, usize); N]) -> Redirect {
+        let counts = counts.into_iter().filter(|&(_, count)| count > 0).map(|(name, count)| format!("&{name}={count}"));
+        Redirect::to(&extended(path, &format!("done={self}{}", counts.collect::<String>())))
+    }
+
+    /// Whether it speaks of something that leaves an audit event.
+    fn claims_a_change(self) -> bool {
+        !matches!(
+            self,
+            Self::AlreadyMember | Self::NameShared | Self::NothingToRecover | Self::TestDelivered | Self::TestFailed
+        )
+    }
+}
+
+fn extended(path: &str, parameters: &str) -> String {
+    let (path, anchor) = path.split_at(path.find('#').unwrap_or(path.len()));
+    format!("{path}{}{parameters}{anchor}", if path.contains('?') { '&' } else { '?' })
+}
+
+/// Makes a response's notice say what its request has committed: that nothing changed, or what else did.
+pub(crate) fn true_to(effects: Effects, mut response: Response) -> Response {
+    let Some(Destination(notice, path)) = response.extensions_mut().remove() else { return response };
+    let counts = [
+        ("revoked", effects.revoked_invitations),
+        ("revoked-links", effects.revoked_links),
+        ("paused", effects.paused_api_keys),
+        ("ended", effects.ended_directory_tokens),
+    ];
+    match notice {
+        _ if effects.events == 0 && notice.claims_a_change() => Notice::Unchanged.at(&path),
+        // These revoke the very invitation that they are about.
+        Notice::Revoked | Notice::Joined => response,
+        _ => notice.redirect(&path, counts).into_response(),
     }
 }

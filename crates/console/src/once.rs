@@ -7,7 +7,7 @@ use orgs_core::{
     idempotency::{IdempotencyKey, KeyedMutation},
 };
 
-use crate::request::ConsoleRequest;
+use crate::{notice, request::ConsoleRequest};
 
 const INPUT: &str = "once";
 
@@ -28,6 +28,11 @@ pub(crate) fn key() -> KeyInput {
     KeyInput { key: KEPT.try_with(Clone::clone).ok().flatten().unwrap_or_else(IdempotencyKey::random) }
 }
 
+/// Whether the form comes from one of our pages, and not from a script.
+pub(crate) fn is_from_page(request: &ConsoleRequest) -> bool {
+    request.form.has(INPUT)
+}
+
 fn sent(request: &ConsoleRequest) -> Option<IdempotencyKey> {
     IdempotencyKey::parse(request.form.get(INPUT).as_bytes()).ok()
 }
@@ -46,9 +51,10 @@ pub(crate) async fn act(
     work: impl Future<Output = Result<Response>>,
 ) -> Result<Response> {
     let acting = async {
-        match work.await {
-            Err(error) if error.is_refusal() => Err(request.orgs.in_place_of_refusal(org).await?.unwrap_or(error)),
-            outcome => outcome,
+        match request.orgs.reporting(work).await {
+            (Err(error), _) if error.is_refusal() => Err(request.orgs.in_place_of_refusal(org).await?.unwrap_or(error)),
+            (Ok(response), Some(effects)) => Ok(notice::true_to(effects, response)),
+            (outcome, _) => outcome,
         }
     };
     request.orgs.keyed(mutation_of(request, ""), acting).await

@@ -7,8 +7,8 @@ use std::{
 
 use axum::{extract::FromRequestParts, http::request::Parts};
 use orgs_core::{
-    Error, PageRequest, Permission, Result,
-    access::{Grants, OrgRole},
+    Error, OrgId, PageRequest, Permission, Reason, Result,
+    access::{Grants, OrgRole, Rights},
     organization::{Organization, OrganizationStatus},
 };
 
@@ -54,12 +54,15 @@ impl<S: Sync> FromRequestParts<S> for OrgRequest {
         // The same for an organization that is missing, private or someone else's.
         let stranger = || Error::Forbidden { permission: None, reason: None };
         let slug = request.param("slug").unwrap_or_default();
-        let org = orgs.organization_by_slug(caller, slug).await?.ok_or_else(stranger)?;
-        let grants = orgs.viewer_grants(caller, &org).await?;
-        if grants.is_none() && !caller.is_staff() {
-            return Err(stranger().into());
+        if let Some(org) = orgs.organization_by_slug(caller, slug).await? {
+            let grants = orgs.viewer_grants(caller, &org).await?;
+            if grants.is_some() || caller.is_staff() {
+                return Ok(Self { base: home_of(&org), request, org, grants });
+            }
         }
-        Ok(Self { base: home_of(&org), request, org, grants })
+        let suspended = orgs.suspended_memberships(caller).await?;
+        let is_suspended = suspended.iter().any(|one| one.organization.slug.eq_ignore_ascii_case(slug));
+        Err(if is_suspended { Error::forbidden(Reason::MemberSuspended) } else { stranger() }.into())
     }
 }
 
@@ -69,7 +72,7 @@ pub(crate) fn home_of(org: &Organization) -> String {
 }
 
 impl OrgRequest {
-    pub(crate) fn org_id(&self) -> Option<orgs_core::OrgId> {
+    pub(crate) fn org_id(&self) -> Option<OrgId> {
         Some(self.org.id)
     }
 
@@ -79,6 +82,10 @@ impl OrgRequest {
 
     pub(crate) fn holds(&self, permission: Permission) -> bool {
         self.grants.as_ref().is_some_and(|grants| grants.allows(permission))
+    }
+
+    pub(crate) fn rights(&self) -> Option<Rights> {
+        self.grants.clone().map(Rights::Member)
     }
 
     pub(crate) fn is_suspended(&self) -> bool {
@@ -115,6 +122,7 @@ impl OrgRequest {
         let mut layout = Layout::bare(self, title).with_switcher(self.switcher().await?, Some(self.org.clone()));
         layout.offers_sharing =
             self.caller.name.is_some() && self.grants.as_ref().is_some_and(|own| own.membership.name.is_none());
+        layout.status_notice = self.org.status_notice_for(&self.caller, self.rights().as_ref()).map(String::from);
         // What follows `/console/org/{slug}`.
         let here = self.path.split('/').nth(4).unwrap_or_default();
         layout.tabs = (SECTIONS.into_iter())

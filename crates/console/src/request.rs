@@ -15,11 +15,20 @@ use orgs_core::{
 use crate::{
     DevMode, SignIn,
     failure::Failure,
-    form::Form,
+    form::{Form, Refusal},
     view::{Fields, Layout},
 };
 
 pub(crate) const ORGANIZATIONS_A_PAGE: i32 = 100;
+
+/// The core's names for a filter's fields, each with the input that it comes from.
+const FILTER_INPUTS: [(&str, &str); 5] = [
+    ("actorId", "actor"),
+    ("targetUserId", "target"),
+    ("text", "search"),
+    ("eventId", "search"),
+    ("eventType", "type"),
+];
 
 #[derive(Clone)]
 pub(crate) struct ConsoleRequest {
@@ -34,6 +43,8 @@ pub(crate) struct ConsoleRequest {
     pub(crate) path: String,
     pub(crate) params: Vec<(String, String)>,
     pub(crate) query: Form,
+    /// A query that could not be used, as it was typed. `query` is then empty.
+    pub(crate) refused_query: Option<Form>,
     /// Empty unless this is a post.
     pub(crate) form: Form,
 }
@@ -75,8 +86,27 @@ impl ConsoleRequest {
 
     /// The fields of a form that edits something. See `edits`.
     pub(crate) fn editing(&self, action: &'static str, current: &Form) -> Fields {
-        let values = if self.form.action() == action { self.form.over(current) } else { current.clone() };
-        Fields::editing(action, values, current)
+        Fields::editing(action, Some(&self.form).filter(|sent| sent.action() == action), current)
+    }
+
+    /// What a search or a filter shows in its inputs.
+    pub(crate) fn typed(&self) -> &Form {
+        self.refused_query.as_ref().unwrap_or(&self.query)
+    }
+
+    /// Sets the query aside if it has caused this error, so that its page can be shown without it, and says whether it has.
+    pub(crate) fn refuse_query(&mut self, error: &Error) -> bool {
+        let Error::BadInput { field, message } = error else { return false };
+        let input = FILTER_INPUTS.iter().find(|(name, _)| name == field).map_or(*field, |(_, input)| input);
+        let mut typed = std::mem::take(&mut self.query);
+        let is_refused = !typed.names().is_empty()
+            && typed.refuse(Error::bad_input(input, message.replacen(field, input, 1))).is_ok();
+        self.refused_query = Some(typed);
+        is_refused
+    }
+
+    pub(crate) fn refusal(&self) -> Option<&Refusal> {
+        self.form.refusal.as_ref().or(self.typed().refusal.as_ref())
     }
 
     /// This page's address, with its search and its place in a list.
@@ -108,7 +138,7 @@ impl ConsoleRequest {
     }
 
     pub(crate) fn render(&self, page: &impl Template) -> Result<Response> {
-        let status = self.form.refusal.as_ref().map_or(StatusCode::OK, |refusal| refusal.failure.status);
+        let status = self.refusal().map_or(StatusCode::OK, |refusal| refusal.failure.status);
         Ok((status, Html(page.render().map_err(Error::internal)?)).into_response())
     }
 }

@@ -55,11 +55,6 @@ impl Orgs {
     }
 
     #[boxed]
-    pub async fn delete_custom_role(&self, caller: &Caller, org: OrgId, id: CustomRoleId) -> Result<CustomRole> {
-        self.tenants.change(org, manager(caller), |change| delete(change, id).boxed()).await
-    }
-
-    #[boxed]
     pub async fn set_member_custom_roles(
         &self,
         caller: &Caller,
@@ -134,7 +129,7 @@ async fn edited(
     Ok(role)
 }
 
-async fn delete(change: &mut Change<'_>, id: CustomRoleId) -> Result<CustomRole> {
+pub(crate) async fn delete(change: &mut Change<'_>, id: CustomRoleId) -> Result<CustomRole> {
     let role: CustomRole = change.scope().get(id, NOUN).await?;
     change.delete::<CustomRole>(id)?;
     // The `$type` lets the partial index serve.

@@ -41,7 +41,7 @@ pub mod sign_out;
 pub mod team;
 pub mod webhook;
 
-pub use cascade::{ErasureAnswer, GroupEdit, Joinable, MemberPatch};
+pub use cascade::{ErasureAnswer, GroupEdit, Joinable, MappingPreview, MemberPatch};
 pub use links::LinkAddresses;
 pub use observer::Observer;
 pub use orgs_model::{
@@ -50,8 +50,8 @@ pub use orgs_model::{
     Result, SubscriptionId, TeamId, Timestamp, UserId, idempotency, text,
 };
 pub use orgs_tenant::{
-    Clock, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE, Sharded,
-    ShardingStep, StartError, System, SystemClock, TIMED_OUT, Total, boxed, report,
+    Clock, Condition, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE,
+    Sharded, ShardingStep, StartError, System, SystemClock, TIMED_OUT, Total, boxed, report,
 };
 pub use outbox::{Backlog, Lane};
 pub use sender::WebhookSender;

@@ -95,6 +95,10 @@ impl Orgs {
         })
     }
 
+    pub async fn personal_malets(&self, caller: &Caller, page: &PageRequest) -> Result<Page<Malet>> {
+        self.tenants.personal_malets(caller, page).await
+    }
+
     #[boxed]
     pub async fn owned_malets(
         &self,

@@ -13,7 +13,7 @@ use orgs_model::{
     person::{MemberSearch, Profile, shown_name},
     text,
 };
-use orgs_tenant::{Access, Page, PageRequest, Query, Scope, System, boxed};
+use orgs_tenant::{Access, MAX_PLAIN_LIST, Page, PageRequest, Query, Scope, System, boxed};
 use serde::Deserialize;
 
 use crate::Orgs;
@@ -69,6 +69,21 @@ impl Orgs {
         let mut members: HashMap<_, _> =
             scope.by_ids::<Membership>(&ids).await?.into_iter().map(|one| (one.id, one)).collect();
         Ok(page.filter_map(|profile| members.remove(&profile.membership_id?)))
+    }
+
+    /// The former members whose name this finds, for whoever may read the audit log, which still names them.
+    #[boxed]
+    pub async fn search_former_members(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        typed: &str,
+    ) -> Result<Vec<(UserId, String)>> {
+        let scope = self.tenants.access(caller, org, Requirement::Permission(Permission::ViewAuditLogs)).await?.scope;
+        let search = MemberSearch::new(&text::lines("search", typed, MAX_SEARCH)?.unwrap_or_default());
+        let gone = Query::from(doc! { "terms": [], "membershipId": null }).using("by_term").limit(MAX_PLAIN_LIST);
+        let named = scope.find::<Profile>(gone).await?.into_iter().filter_map(|one| Some((one.user_id, one.name?)));
+        Ok(named.filter(|(_, name)| search.finds_name(name)).collect())
     }
 
     /// For its owner, and for whoever manages the organization's members.

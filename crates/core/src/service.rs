@@ -1,10 +1,10 @@
 use std::{collections::HashMap, net::SocketAddr, sync::Arc, time::Duration};
 
 use orgs_model::{
-    ApiKeyId, EncryptionKeys, Error, OrgId, Result, Timestamp, UserId, catalog::Catalog, idempotency::KeyedMutation,
-    platform_event::Service, webhook::AddressPolicy,
+    ApiKeyId, EncryptionKeys, Error, OrgId, Result, Timestamp, UserId, audit::Effects, catalog::Catalog,
+    idempotency::KeyedMutation, platform_event::Service, webhook::AddressPolicy,
 };
-use orgs_tenant::{By, Clock, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
+use orgs_tenant::{By, Clock, Condition, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
 use parking_lot::Mutex;
 use secrecy::SecretString;
 
@@ -136,6 +136,16 @@ impl Orgs {
     /// `likely` is the organization that the caller works in.
     pub async fn in_place_of_refusal(&self, likely: Option<OrgId>) -> Result<Option<Error>> {
         self.tenants.in_place_of_refusal(likely).await
+    }
+
+    /// Runs an operation that is refused unless the condition holds when it commits.
+    pub async fn provided<T>(&self, condition: Condition, operation: impl Future<Output = T>) -> T {
+        self.tenants.provided(condition, operation).await
+    }
+
+    /// Also gives what the work has committed, unless it was a repeat under an idempotency key.
+    pub async fn reporting<T>(&self, work: impl Future<Output = T>) -> (T, Option<Effects>) {
+        self.tenants.reporting(work).await
     }
 
     pub async fn total(&self, total: &Total) -> Result<u64> {

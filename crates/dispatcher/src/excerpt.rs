@@ -11,6 +11,8 @@ use secrecy::ExposeSecret;
 const KEPT_BYTES: usize = 4096;
 /// Any run of this many bytes from a secret is hidden. That also catches one that is cut short, wrapped or escaped.
 const RUN: usize = 8;
+/// A shorter value, such as a version's number, is no secret, and hiding it would garble the answer.
+const SHORTEST_VALUE: usize = 8;
 const SHORTEST_WORD: usize = 4;
 /// A secret that begins in what is kept must be recognized.
 const READ_BYTES: usize = KEPT_BYTES + RUN;
@@ -54,7 +56,8 @@ fn as_text(bytes: &[u8], secrets: &[Header]) -> String {
 
 /// For each byte, whether it is part of a secret.
 fn hidden_in(bytes: &[u8], secrets: &[Header]) -> Vec<bool> {
-    let spellings: Vec<_> = secrets.iter().flat_map(|header| spellings(header.value.expose_secret())).collect();
+    let values = secrets.iter().map(|header| header.value.expose_secret());
+    let spellings: Vec<_> = values.filter(|value| value.len() >= SHORTEST_VALUE).flat_map(spellings).collect();
     let runs: HashSet<_> = spellings.iter().flat_map(|one| one.as_bytes().windows(one.len().clamp(1, RUN))).collect();
     let (lower, mut hidden) = (bytes.to_ascii_lowercase(), vec![false; bytes.len()]);
     for length in runs.iter().map(|run| run.len()).collect::<HashSet<_>>() {
@@ -94,8 +97,9 @@ mod tests {
     fn a_secret_is_hidden_in_the_spellings_that_servers_echo() {
         for (secret, answer, shown) in [
             ("Bearer s3cr3t", "bad token S3CR3T!", "bad token [hidden]!"),
-            ("a/b\"c", r#"{"got":"a\/b\"c"}"#, r#"{"got":"[hidden]"}"#),
-            ("a+b=", "?key=a%2Bb%3D&", "?key=[hidden]&"),
+            ("1", "error 1001 in line 1", "error 1001 in line 1"),
+            ("abc/def\"g", r#"{"got":"abc\/def\"g"}"#, r#"{"got":"[hidden]"}"#),
+            ("abc+def=", "?key=abc%2Bdef%3D&", "?key=[hidden]&"),
             ("Basic YWRhOmh1bnRlcjI=", "wrong password hunter2 for ada", "wrong password [hidden] for ada"),
             ("0123456789abcdef", "key 0123456789… refused", "key [hidden]… refused"),
         ] {
@@ -107,7 +111,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn no_byte_of_a_secret_is_kept_wherever_the_cut_falls(secret in "[0-9]{1,40}", before in KEPT_BYTES - 50..KEPT_BYTES) {
+        fn no_byte_of_a_secret_is_kept_wherever_the_cut_falls(secret in "[0-9]{8,40}", before in KEPT_BYTES - 50..KEPT_BYTES) {
             let mut answer = format!("{}{secret} and more", "x".repeat(before));
             answer.truncate(READ_BYTES);
             prop_assert!(!kept(&answer, &secret).contains(|c: char| c.is_ascii_digit()));

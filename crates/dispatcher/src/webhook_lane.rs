@@ -72,7 +72,7 @@ impl Shared {
     ) -> Result<()> {
         let (crate::Config { orgs, system, .. }, subscription) = (&self.config, &*lane.subscription);
         let (mut taken, mut due, mut may_have_more) = (HashSet::new(), VecDeque::new(), true);
-        let (mut held_until, mut looked_ahead) = (lane.subscription.pause(orgs.now()), Instant::now());
+        let (mut held_until, mut looked_ahead) = (lane.subscription.held_until(orgs.now()), Instant::now());
         loop {
             may_have_more |= held_until.take_if(|until| *until <= orgs.now()).is_some();
             if due.is_empty() && may_have_more && attempts.len() < TAKEN_PER_SUBSCRIPTION {

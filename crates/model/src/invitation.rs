@@ -55,7 +55,15 @@ pub struct Invitation {
     /// An imported one has no audit event by which an erasure would find it. This is its address as a [`Clue`].
     #[serde(skip_serializing_if = "Option::is_none")]
     person_key: Option<String>,
+    /// The hashes of the latest tokens that a resend has replaced. They open nothing.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    earlier_token_hashes: Vec<String>,
+    /// It was revoked only because its sender lost the right to invite.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_lost_its_sender: bool,
 }
+
+const EARLIER_TOKENS_KEPT: usize = 10;
 
 impl Stored for Invitation {
     const COLLECTION: &'static str = "invitations";
@@ -67,6 +75,8 @@ impl Stored for Invitation {
         vec![
             Index::new("by_status", &[ORG, "status", "expiresAt"]),
             Index::new("by_token", &["tokenHash"]),
+            Index::new("by_earlier_token", &["earlierTokenHashes"])
+                .only(doc! { "earlierTokenHashes": { "$exists": true } }),
             Index::new("by_email", &["email", "status", "expiresAt"]),
             Index::new("by_person", &["personKey", "_id"]).only(doc! { "personKey": { "$gt": "" } }),
         ]
@@ -158,6 +168,8 @@ impl Invitation {
             issued_sequence: org.audit_sequence + 1,
             needs_address: false,
             person_key: None,
+            earlier_token_hashes: Vec::new(),
+            has_lost_its_sender: false,
         })
     }
 
@@ -197,7 +209,16 @@ impl Invitation {
             issued_sequence: 0,
             needs_address: row.is_guessable,
             person_key: Some(Clue::address(row.email.as_str()).key),
+            earlier_token_hashes: Vec::new(),
+            has_lost_its_sender: false,
         })
+    }
+
+    /// As the resend of `old`.
+    #[must_use]
+    pub fn replacing(self, old: &Self) -> Self {
+        let earlier = [&old.token_hash].into_iter().chain(&old.earlier_token_hashes).take(EARLIER_TOKENS_KEPT);
+        Self { created_at: old.created_at, earlier_token_hashes: earlier.cloned().collect(), ..self }
     }
 
     pub fn hash_of(token: &str) -> String {

@@ -38,6 +38,13 @@ impl Tenants {
         Ok(org.map(|org| HeldInvitation { invitation, org }))
     }
 
+    /// Whether a resend has replaced this token, in an organization that still exists.
+    #[boxed]
+    pub async fn is_replaced_token(&self, token: &str) -> Result<bool> {
+        let Some(invitation) = self.database().invitation_with_earlier_token(token).await? else { return Ok(false) };
+        Ok(Scope::unchecked(self, invitation.organization_id).organization().await?.is_some())
+    }
+
     /// The organization that has verified the domain of the caller's address. It is for [`crate::By::Colleague`].
     #[boxed]
     pub async fn employer_of(&self, caller: &Caller) -> Result<Option<OrgId>> {

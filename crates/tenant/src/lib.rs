@@ -48,4 +48,4 @@ pub use page::{
 pub use queue::Patience;
 pub use tenants::{Config, System, Tenants};
 pub use upkeep::{Loader, ShardingStep};
-pub use write::{Answer, Draft, Intent, PlainAnswer, Recalled};
+pub use write::{Answer, Condition, Draft, Intent, PlainAnswer, Recalled};

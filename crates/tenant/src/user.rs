@@ -7,6 +7,7 @@ use futures_util::future::try_join_all;
 use orgs_model::{
     Caller, Error, OrgId, OrgRole, Reason, Result, UserId,
     document::Unscoped,
+    malet::Malet,
     membership::{Membership, MembershipWithOrg},
     organization::Organization,
     text,
@@ -15,6 +16,8 @@ use orgs_model::{
 use orgs_store::{Query, boxed};
 
 use crate::{Change, Draft, MAX_PLAIN_LIST, Page, PageRequest, Tenants, whole_list, write::Staged};
+
+const MAX_SUSPENSIONS_SHOWN: u32 = 100;
 
 impl Tenants {
     /// In the order of joining, for that user or for staff.
@@ -55,6 +58,21 @@ impl Tenants {
                 return Ok(Page { has_previous: request.cursor().is_some(), ..page.of_memberships(user) });
             }
         }
+    }
+
+    /// The first of the caller's memberships that are suspended.
+    #[boxed]
+    pub async fn suspended_memberships(&self, caller: &Caller) -> Result<Vec<MembershipWithOrg>> {
+        let mut found = self.database().suspended_memberships_of(caller.signed_in()?, MAX_SUSPENSIONS_SHOWN).await?;
+        found.retain(|membership| membership.is_live(self.now()));
+        let with_org = self.pair_with_organizations(found.iter().map(|one| one.organization_id).collect()).await?;
+        Ok(found.into_iter().map(Arc::new).filter_map(with_org).collect())
+    }
+
+    /// A page of the Malets that the caller owns in person.
+    #[boxed]
+    pub async fn personal_malets(&self, caller: &Caller, request: &PageRequest) -> Result<Page<Malet>> {
+        self.database().personal_malets(caller.signed_in()?, request).await
     }
 
     /// The oldest organization that the caller created and still owns, among those with a name like `name`. Nobody else can add to that list.

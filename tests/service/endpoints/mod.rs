@@ -2,6 +2,7 @@
 
 mod headers;
 mod pace;
+mod pause;
 mod search;
 
 use serde_json::{Value, json};

@@ -102,3 +102,35 @@ async fn start_up_does_not_wait_for_the_event_ids_of_a_long_log() {
         1201
     );
 }
+
+#[tokio::test]
+async fn text_is_found_however_json_has_spaced_and_escaped_it_and_so_is_a_deliverys_id() {
+    let (app, receiver) =
+        (crate::support::App::with(&["--no-dispatcher"]).await, crate::support::Receiver::start().await);
+    let org = app.org("ada").await;
+    let (webhook, _) = org.subscribe(&receiver, "ORDER_CREATED").await;
+    org.publish_order().await;
+    let data = r#"{"who":"Jos\u00e9 O\u0027Neill \ud83d\ude00", "url" : "https:\/\/shop.example\/a","total":10.50,"note":"say \"hi\"\nbye"}"#;
+    let event = format!(r#"{{"type":"ORDER_CREATED","organizationId":"{}","data":{data}}}"#, org.id);
+    let publishing =
+        app.service().request(reqwest::Method::POST, "/internal/events").header("content-type", "application/json");
+    assert_eq!(publishing.body(event).send().await.unwrap().status(), 202);
+    let id = org.deliveries(&webhook).await[0]["id"].take();
+
+    let found = async |text: &str| {
+        org.read(gql!("findWebhookDeliveries(filter: {text: $0}) { nodes { id } }", text)).await["nodes"].take()
+    };
+    let shown = [
+        "    \"total\": 10.50,",
+        r#""url":"https://shop.example/a""#,
+        r"Jos\u00e9",
+        "JOSÉ o'neill 😀",
+        r#"say "hi" bye"#,
+    ];
+    for text in shown.into_iter().chain([id.as_str().unwrap()]) {
+        assert_eq!(found(text).await, json!([{ "id": id }]), "{text}");
+    }
+    for text in ["Jose", "10 .50", "tot al", "Jos.", "(?:"] {
+        assert_eq!(found(text).await, json!([]), "{text}");
+    }
+}

@@ -94,6 +94,8 @@ impl AppWithPeers {
         };
         let (user, malet, host, claim) = (named("user"), named("malet"), named("shop.example"), named("claim.example"));
         org.own_malet(&malet).await;
+        let review = "setOrganizationStatus(orgId: $0, status: UNDER_REVIEW, notice: $1) { id }";
+        self.app.staff().does(gql!(review, org.id, marker)).await;
         let first = gql!(
             r##"org: updateOrganization(input: {name: $0, metadata: {note: $0}, settings: {billing: {taxId: $0}}}) { slug viewerMembership { id } }
             a: inviteMember(input: {targetUserId: "#0-admin", role: ADMIN}) { id }

@@ -85,6 +85,7 @@ pub const OPERATIONS: &[Operation] = &[
 
     nested("Organization.settings", Managers, "organization(id: <org>) { settings { billing { taxId } } }", "/settings"),
     nested("Organization.metadata", Members, "organization(id: <org>) { metadata }", "/metadata"),
+    nested("Organization.statusNotice", MembersAndStaff, "organization(id: <org>) { statusNotice }", "/statusNotice"),
     nested("Organization.createdByUserId", MembersAndStaff, "organization(id: <org>) { createdByUserId }", "/createdByUserId"),
     nested("Organization.viewerMembership", Members, "organization(id: <org>) { viewerMembership { role } }", "/viewerMembership"),
     nested("Organization.members", Members, "organization(id: <org>) { members { userId customRoles { name } teams { name } } }", "/members"),
@@ -112,7 +113,7 @@ pub const OPERATIONS: &[Operation] = &[
     row("Mutation.ensureOrganization", SignedIn, r#"ensureOrganization(name: "First store") { id }"#),
     row("Mutation.sendTestSms", SignedIn, r#"sendTestSms(phone: "+14155550123", message: "Hello")"#),
     row("Mutation.switchOrganization", Members, "switchOrganization(orgId: <org>, maletId: <malet>) { lastMaletId }"),
-    row("Mutation.setOrganizationStatus", Staff, "setOrganizationStatus(orgId: <org>, status: UNDER_REVIEW) { id }"),
+    row("Mutation.setOrganizationStatus", Staff, "setOrganizationStatus(orgId: <org>, status: PENDING) { id }"),
     row("Mutation.updateOrganization", Managers, r#"updateOrganization(input: {orgId: <org>, tagline: "New"}) { id }"#),
     row("Mutation.deleteOrganization", Owner, "deleteOrganization(id: <org>) { id }"),
     row("Mutation.restoreOrganization", OwnerAndStaff, "restoreOrganization(id: <deleted>) { id name }"),

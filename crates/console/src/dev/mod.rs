@@ -32,6 +32,9 @@ pub(crate) const PEOPLE: [Person; 6] = [
     Person { id: "auth0|6612f0d84a7c39001be05d22", name: "Fay Tanaka", email: "fay@example.com" },
 ];
 
+/// Whoever is picked with this id is platform staff.
+pub(crate) const STAFF: &str = "platform-staff";
+
 const COOKIE: &str = "orgs_dev_user";
 const INBOX: &str = "/console/dev/inbox";
 const BROKEN_INBOX: &str = "/console/dev/broken-inbox";
@@ -61,7 +64,7 @@ fn caller_named(id: &str, name: Option<&str>) -> orgs_core::Result<Caller> {
     let other = if id.contains('@') { user.to_string() } else { format!("{user}@example.com") };
     let email = Email::vouched(known.map_or(&other, |person| person.email));
     let name = name.or(known.map(|person| person.name)).and_then(vouched_name);
-    Ok(Caller { user: Some(user), email: Some(email), name, ..Caller::default() })
+    Ok(Caller { privileged: user.as_str() == STAFF, user: Some(user), email: Some(email), name, ..Caller::default() })
 }
 
 /// With no user, it signs out.

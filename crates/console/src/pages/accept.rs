@@ -27,6 +27,14 @@ struct Accept<'a> {
     fate: Option<&'static str>,
     /// Whether the caller's address is the invited one, or need not be.
     is_for_caller: bool,
+    /// The organization's path, if the caller is a member already.
+    home: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "replaced.html")]
+struct Replaced<'a> {
+    layout: Layout<'a>,
 }
 
 pub(super) fn path(orgs: &Orgs, invitation: &Invitation) -> Result<String> {
@@ -35,8 +43,12 @@ pub(super) fn path(orgs: &Orgs, invitation: &Invitation) -> Result<String> {
 
 pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     let token = request.param("token").unwrap_or_default();
-    let preview = request.orgs.invitation_preview(token).await?;
-    let preview = preview.ok_or(Error::NotFound("invitation"))?;
+    let Some(preview) = request.orgs.invitation_preview(token).await? else {
+        if !request.orgs.is_invitation_replaced(token).await? {
+            return Err(Error::NotFound("invitation"));
+        }
+        return request.render(&Replaced { layout: request.layout("A newer mail was sent").await? });
+    };
     let fate = match preview.status {
         InvitationStatus::Pending => None,
         InvitationStatus::Accepted => Some("has already been used"),
@@ -47,6 +59,7 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     request.render(&Accept {
         layout: request.layout(&format!("Join {}", preview.organization_name)).await?,
         is_for_caller: request.orgs.is_invitation_for(&request.caller, token).await?,
+        home: request.orgs.own_organization_of_token(&request.caller, token).await?.as_deref().map(home_of),
         preview,
         fate,
     })
@@ -55,6 +68,9 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
 pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     let token = request.param("token").unwrap_or_default();
     match request.form.action() {
+        "accept" if let Some(own) = request.orgs.own_organization_of_token(&request.caller, token).await? => {
+            Ok(Notice::AlreadyMember.at(&home_of(&own)))
+        }
         "accept" => {
             let org = request.orgs.accept_invitation(&request.caller, token).await?.organization;
             home::remember(request, org.id).await;

@@ -1,13 +1,10 @@
 //! The audit log: filtering it, and checking its chain.
 
-use std::sync::Arc;
-
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    PageRequest, Result,
+    Error, PageRequest, Result, UserId,
     audit::{AuditEntry, AuditEventType, AuditFilter, Verification},
-    membership::Membership,
 };
 
 use crate::{
@@ -18,7 +15,7 @@ use crate::{
 };
 
 const A_PAGE: i32 = 25;
-const NAMESAKES: i32 = 10;
+const NAMESAKES: u8 = 10;
 
 #[derive(Template)]
 #[template(path = "audit.html")]
@@ -27,7 +24,7 @@ struct Audit<'a> {
     request: &'a OrgRequest,
     entries: Vec<AuditEntry>,
     people: People,
-    /// For each of the two people in the filter whom several members match.
+    /// For each of the two people in the filter whom several people match.
     doubts: Vec<Doubt>,
     pager: Pager,
     filter: Fields,
@@ -38,35 +35,61 @@ struct Audit<'a> {
 
 struct Doubt {
     field: &'static str,
-    members: Vec<Arc<Membership>>,
+    /// The id of each, with what tells them from the others.
+    people: Vec<(UserId, String)>,
     has_more: bool,
 }
 
 impl Audit<'_> {
-    fn choosing(&self, field: &str, member: &Membership) -> String {
-        self.request
-            .query
-            .clone()
-            .without(&[field, "after", "trail"])
-            .with(field, [&member.user_id])
-            .at(&self.request.path)
+    fn choosing(&self, field: &str, user: &UserId) -> String {
+        self.request.query.clone().without(&[field, "after", "trail"]).with(field, [user]).at(&self.request.path)
     }
 }
 
-/// The id of the person whom a filter's field names. What finds no member is taken for an id, as a former member's is.
+/// Whether the log has this very id, as an actor's or a target's.
+async fn is_id_in_log(request: &OrgRequest, typed: &str) -> Result<bool> {
+    let (id, one) = (Some(typed.to_owned()), PageRequest { first: Some(1), after: None });
+    for filter in [
+        AuditFilter { target_user_id: id.clone(), ..Default::default() },
+        AuditFilter { actor_id: id, ..Default::default() },
+    ] {
+        match request.orgs.audit_log(&request.caller, request.org.id, &filter, &one).await {
+            Ok(page) if !page.edges.is_empty() => return Ok(true),
+            Ok(_) | Err(Error::BadInput { .. }) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(false)
+}
+
+/// The id of the person whom a filter's field names. An id comes before a name, and former members are found too.
 async fn person(request: &OrgRequest, field: &'static str, doubts: &mut Vec<Doubt>) -> Result<Option<String>> {
-    let typed = request.query.get(field);
-    if request.query.filled(field).is_none() || request.grants.is_none() || ["system", "directory"].contains(&typed) {
+    let (orgs, caller, typed) = (&request.orgs, &request.caller, request.query.get(field));
+    let cannot_search = request.query.filled(field).is_none() || request.grants.is_none();
+    if cannot_search || ["system", "directory"].contains(&typed) || is_id_in_log(request, typed).await? {
         return Ok(Some(typed.to_owned()));
     }
-    let few = PageRequest { first: Some(NAMESAKES), after: None };
-    let found = request.orgs.search_members(&request.caller, &request.org, typed, &few).await?;
-    let (has_more, members) = (found.has_next, found.into_items());
-    if members.len() > 1 && members.iter().all(|member| member.user_id.as_str() != typed) {
-        doubts.push(Doubt { field, members, has_more });
-        return Ok(Some(typed.to_owned()));
+    let few = PageRequest { first: Some(NAMESAKES.into()), after: None };
+    let found = tokio::try_join!(
+        orgs.search_members(caller, &request.org, typed, &few),
+        orgs.search_former_members(caller, request.org.id, typed)
+    );
+    let (members, former) = found.map_err(|error| match error {
+        Error::BadInput { message, .. } => Error::bad_input(field, message.replacen("search", field, 1)),
+        error => error,
+    })?;
+    let has_more = members.has_next || former.len() > NAMESAKES.into();
+    let present = members.edges.iter().map(|(_, one)| (one.user_id.clone(), view::who(one, request.grants.as_ref())));
+    let former = former
+        .into_iter()
+        .take(NAMESAKES.into())
+        .map(|(id, name)| (id.clone(), format!("{name} ({id}), who has left")));
+    let people: Vec<_> = present.chain(former).collect();
+    if let [(only, _)] = &people[..] {
+        return Ok(Some(only.to_string()));
     }
-    Ok(Some(if let [only] = &members[..] { only.user_id.to_string() } else { typed.to_owned() }))
+    doubts.extend((!people.is_empty()).then_some(Doubt { field, people, has_more }));
+    Ok(Some(typed.to_owned()))
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
@@ -104,7 +127,7 @@ async fn render(request: &OrgRequest, verification: Option<Verification>) -> Res
         doubts,
         people: People::in_log(request, &entries).await?,
         entries,
-        filter: Fields::new("filter", query.clone()),
+        filter: Fields::new("filter", request.typed().clone()),
         is_filtered: ["type", "action", "actor", "target", "since", "until"]
             .iter()
             .any(|name| query.filled(name).is_some()),

@@ -42,7 +42,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     request.render(&Deliveries {
         layout,
         request,
-        filter: Fields::new("filter", query.clone()),
+        filter: Fields::new("filter", request.typed().clone()),
         webhooks: [Choice::new("", "All webhooks")].into_iter().chain(named).collect(),
         any_kind: vec![Choice::new("", "All events")],
         kinds: Picker::all(request.catalog(), Kind::Event),
@@ -70,7 +70,8 @@ async fn search(request: &OrgRequest) -> Result<DeliverySearch> {
         event_type: query.choice("type")?,
         status: query.choice("status")?,
         since: query.time("since", "")?,
-        until: query.time("until", "")?,
+        // The input names a minute, all of which counts.
+        until: query.time("until", if query.get("until").matches(':').count() == 1 { ":59.999" } else { "" })?,
         text: typed.filter(|_| !is_id),
     })
 }

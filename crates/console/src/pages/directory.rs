@@ -5,13 +5,15 @@ use std::sync::Arc;
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Result,
+    Condition, Result,
     directory::{Attention, Directory, DirectoryGroup},
     membership::Membership,
+    organization::Organization,
     text,
 };
 
 use crate::{
+    edits::{SEEN, stand_in},
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -60,7 +62,16 @@ impl OrgRequest {
     }
 }
 
+fn connection_of(org: &Organization) -> String {
+    org.directory_id.map(|id| id.to_string()).unwrap_or_default()
+}
+
 impl DirectoryPage<'_> {
+    /// See [`Form::check_seen`].
+    fn seen(&self) -> String {
+        stand_in(&connection_of(&self.request.org))
+    }
+
     fn why_passed_over(&self, member: &Membership) -> String {
         let cause = member.linked_in(&self.request.org).and_then(|link| link.passed_over);
         cause.map(|cause| cause.to_string()).unwrap_or_default()
@@ -109,13 +120,24 @@ async fn members(request: &OrgRequest, attention: Attention, list: &str) -> Resu
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org) = (&request.orgs, &request.caller, request.org.id);
+    let sent = request.form.clone();
+    let as_seen = Condition::on_organization(move |org| {
+        sent.check_seen(&connection_of(org), "Someone has connected or disconnected the directory")
+    });
     match request.form.action() {
         "connect" => {
             // Read before the change: once a token is made, nothing may fail before it is shown.
             let layout = request.layout("Copy the directory's token").await?;
-            request.render(&Token { layout, request, token: orgs.connect_directory(caller, org).await? })
+            request.render(&Token {
+                layout,
+                request,
+                token: orgs.provided(as_seen, orgs.connect_directory(caller, org)).await?,
+            })
         }
-        "disconnect" => orgs.disconnect_directory(caller, org).await.map(|_| Notice::Disconnected.at(&request.path)),
+        "disconnect" => orgs
+            .provided(as_seen, orgs.disconnect_directory(caller, org))
+            .await
+            .map(|_| Notice::Disconnected.at(&request.path)),
         _ => Err(Form::unknown_action()),
     }
 }

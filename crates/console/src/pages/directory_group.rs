@@ -3,12 +3,14 @@
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    CustomRoleId, DirectoryGroupId, Error, Result, TeamId,
+    Condition, CustomRoleId, DirectoryGroupId, Error, MappingPreview, Permission, Result, TeamId,
     access::OrgRole,
     directory::{DirectoryGroup, Mapping},
+    membership::Membership,
 };
 
 use crate::{
+    edits::saved_meanwhile,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -16,6 +18,8 @@ use crate::{
 };
 
 const NO_ROLE: &str = "none";
+/// How many members a question names.
+const NAMED: usize = 30;
 
 #[derive(Template)]
 #[template(path = "directory_group.html")]
@@ -83,13 +87,70 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let groups = all_groups(request).await?;
     let group = find(request, &groups)?;
     let current = values(&group.mapping);
-    request.form.edits(&current)?;
+    request.form.check_uncontested(&current)?;
     let form = request.form.over(&current);
     let mapping = Mapping {
         role: if form.get("role") == NO_ROLE { None } else { form.choice("role")? },
         custom_role_ids: form.all("customRoleIds").map(CustomRoleId::named).collect(),
         team_ids: form.all("teamIds").map(TeamId::named).collect(),
     };
-    request.orgs.map_directory_group(&request.caller, request.org.id, group.id, &mapping).await?;
+    let (orgs, caller, org) = (&request.orgs, &request.caller, request.org.id);
+    let (preview, roles, teams) = tokio::try_join!(
+        orgs.preview_mapping(caller, org, group.id, &mapping),
+        orgs.custom_roles(caller, org),
+        orgs.teams(caller, org)
+    )?;
+    if let Some(question) = request.ask("Save mapping", &side_effects(request, &preview)).await? {
+        return Ok(question);
+    }
+    // The whole mapping is replaced, so all of it must still be as it was read. A stored one may name what is deleted.
+    let (roles, teams): (Vec<_>, Vec<_>) =
+        (roles.iter().map(|role| role.id).collect(), teams.iter().map(|team| team.id).collect());
+    let as_read = group.mapping.clone();
+    let check = move |stored: &DirectoryGroup| {
+        let mut stored = stored.mapping.clone();
+        stored.custom_role_ids.retain(|id| roles.contains(id));
+        stored.team_ids.retain(|id| teams.contains(id));
+        if stored == as_read { Ok(()) } else { Err(saved_meanwhile()) }
+    };
+    let saving = orgs.map_directory_group(caller, org, group.id, &mapping);
+    orgs.provided(Condition::on("directory group", group.id, check), saving).await?;
     Ok(Notice::GroupMapped.at(&request.url("directory")))
+}
+
+/// Names who changes, those whose base role does first.
+fn side_effects(request: &OrgRequest, MappingPreview { changes, unchecked }: &MappingPreview) -> Vec<String> {
+    let describe = |(before, after): &(Membership, Membership)| {
+        let (who, from, to) =
+            (view::who(before, request.grants.as_ref()), view::humanize(before.role), view::humanize(after.role));
+        if before.role == after.role {
+            format!("{who} gains or loses custom roles or teams.")
+        } else if before.role.manages() && !after.role.manages() {
+            format!("{who} goes from {from} to {to}. That revokes their invitations and pauses their API keys.")
+        } else {
+            format!("{who} goes from {from} to {to}.")
+        }
+    };
+    let mut changes = Vec::from_iter(changes);
+    changes.sort_by_key(|(before, after)| before.role == after.role);
+    let more = changes.len().saturating_sub(NAMED);
+    (changes.into_iter().take(NAMED).map(describe))
+        .chain((more > 0).then(|| format!("This changes {} more.", view::count(more, "member"))))
+        .chain((*unchecked > 0).then(|| format!("The group has {unchecked} more people, who may change too.")))
+        .collect()
+}
+
+/// What to add to the question about deleting a role or a team, if any group's mapping gives it.
+pub(super) async fn mapped_by(request: &OrgRequest, gives: impl Fn(&Mapping) -> bool) -> Result<String> {
+    if request.org.directory_id.is_none() || !request.holds(Permission::ManageMembers) {
+        return Ok(String::new());
+    }
+    let giving = all_groups(request).await?.into_iter().filter(|group| gives(&group.mapping));
+    Ok(match &giving.map(|group| format!("“{}”", group.attributes.display_name)).collect::<Vec<_>>()[..] {
+        [] => String::new(),
+        [only] => format!(" The directory's group {only} is mapped to it, and will no longer give it."),
+        several => {
+            format!(" The directory's groups {} are mapped to it, and will no longer give it.", view::listed(several))
+        }
+    })
 }

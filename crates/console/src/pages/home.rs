@@ -3,10 +3,11 @@
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
 use orgs_core::{
-    Error, Joinable, OrgId, PageRequest, Result, invitation::Preview, membership::MembershipWithOrg, text,
+    Error, Joinable, OrgId, Page, PageRequest, Result, invitation::Preview, malet::Malet,
+    membership::MembershipWithOrg, text,
 };
 
-use super::accept;
+use super::{accept, malets};
 use crate::{
     ROOT, dev,
     form::Form,
@@ -27,6 +28,9 @@ struct Home<'a> {
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Preview)>,
     joinable: Vec<Joinable>,
+    suspended: Vec<MembershipWithOrg>,
+    /// The first of the caller's own.
+    malets: Page<Malet>,
     offers_sample: bool,
     offers_restoring: bool,
 }
@@ -42,12 +46,14 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
         return request.render(&Welcome { layout: Layout::bare(request, "Welcome to orgs") });
     }
     let any = PageRequest { first: Some(1), after: None };
-    let (layout, (memberships, pager), mine, joinable, deleted) = tokio::try_join!(
+    let (layout, (memberships, pager), mine, joinable, deleted, suspended, malets) = tokio::try_join!(
         request.layout("Your organizations"),
         organizations(request),
         request.orgs.my_invitations(&request.caller),
         request.orgs.joinable_organizations(&request.caller),
         request.orgs.deleted_organizations(&request.caller, None, &any),
+        request.orgs.suspended_memberships(&request.caller),
+        malets::personal(request),
     )?;
     let invitations =
         mine.into_iter().map(|(invitation, preview)| Ok((accept::path(&request.orgs, &invitation)?, preview)));
@@ -58,6 +64,8 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
         memberships,
         pager,
         joinable,
+        suspended,
+        malets,
         offers_sample,
         offers_restoring: !deleted.edges.is_empty(),
         invitations: invitations.collect::<Result<_>>()?,
@@ -96,6 +104,13 @@ pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
         let org = request.orgs.join_organization(&request.caller, OrgId::named(form.get("org"))).await?.organization;
         remember(request, org.id).await;
         return Ok(Notice::Joined.at(&home_of(&org)));
+    }
+    if form.action() == "leave" {
+        request
+            .orgs
+            .remove_member(&request.caller, OrgId::named(form.get("org")), request.caller.person()?.as_str())
+            .await?;
+        return Ok(Notice::Left.at(ROOT));
     }
     if !["switch", "share"].contains(&form.action()) {
         return Err(Form::unknown_action());

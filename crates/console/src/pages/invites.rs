@@ -6,6 +6,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     Error, InvitationId, Result,
+    access::OrgRole,
     invitation::{Invitation, NewLink},
     mail::MailStatus,
     text::{self, AddressList},
@@ -21,6 +22,7 @@ use crate::{
 };
 
 const A_PAGE: i32 = 25;
+const AGAIN_AT_A_TIME: usize = 100;
 const LIFETIMES: [(i32, &str); 4] = [(60, "1 hour"), (1440, "1 day"), (10_080, "7 days"), (43_200, "30 days")];
 
 #[derive(Template)]
@@ -31,6 +33,10 @@ struct Invites<'a> {
     /// Each with the path at which it is accepted.
     invitations: Vec<(String, Invitation)>,
     links: Vec<(String, Invitation)>,
+    /// The path of the link that has just been made.
+    new_link: Option<String>,
+    /// Those that were revoked with their sender's right to invite.
+    without_sender: Vec<Invitation>,
     pager: Pager,
     total: u64,
     people: People,
@@ -64,12 +70,16 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 
 async fn render(request: &OrgRequest, invite: Fields, report: Option<InviteReport>) -> Result<Response> {
     let page = request.query.page(A_PAGE);
-    let (layout, invitations, links) = tokio::try_join!(
+    let (layout, invitations, links, mut without_sender) = tokio::try_join!(
         request.layout("Invitations"),
         request.orgs.invitations_page(&request.caller, request.org.id, request.query.filled("search"), &page),
         request.orgs.invite_links(&request.caller, request.org.id),
+        request.orgs.invitations_without_sender(&request.caller, request.org.id),
     )?;
-    let senders: Vec<_> = invitations.edges.iter().map(|(_, one)| &one.invited_by).collect();
+    without_sender.truncate(AGAIN_AT_A_TIME);
+    let senders: Vec<_> =
+        invitations.edges.iter().map(|(_, one)| one).chain(&without_sender).map(|one| &one.invited_by).collect();
+    let new_link = links.iter().find(|link| link.id == InvitationId::named(request.query.get("made")));
     let with_paths = |list: Vec<Invitation>| {
         list.into_iter().map(|one| Ok((accept::path(&request.orgs, &one)?, one))).collect::<Result<Vec<_>>>()
     };
@@ -80,7 +90,9 @@ async fn render(request: &OrgRequest, invite: Fields, report: Option<InviteRepor
         total: request.orgs.total(&invitations.total).await?,
         people: People::among(request, senders).await?,
         invitations: with_paths(invitations.edges.iter().map(|(_, one)| one.clone()).collect())?,
+        new_link: new_link.map(|link| accept::path(&request.orgs, link)).transpose()?,
         links: with_paths(links)?,
+        without_sender,
         invite,
         link: request.fields("link", Form::default().with("maxUses", [1]).with("expiresInMinutes", [10_080])),
         roles: view::newcomer_roles(),
@@ -94,13 +106,18 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let id = InvitationId::named(form.get("id"));
     let notice = match form.action() {
         "invite" => return invite(request).await,
+        "again" => return invite_again(request).await,
         "link" => {
             let link = NewLink {
                 role: form.choice("role")?,
                 expires_in_minutes: form.number("expiresInMinutes")?,
                 max_uses: form.number("maxUses")?,
             };
-            orgs.create_invite_link(caller, org, &link).await.map(|_| Notice::LinkCreated)
+            return Ok(Notice::LinkCreated.with(
+                "made",
+                orgs.create_invite_link(caller, org, &link).await?.id,
+                &request.here(),
+            ));
         }
         "resend" => orgs.resend_invitation(caller, id).await.map(|_| Notice::Resent),
         "revoke" => orgs.revoke_invitation(caller, id).await.map(|_| Notice::Revoked),
@@ -123,11 +140,35 @@ async fn invite(request: &OrgRequest) -> Result<Response> {
     let refused: Vec<_> =
         addresses.into_iter().zip(outcomes).filter_map(|(address, outcome)| Some((address, outcome.err()?))).collect();
     if refused.is_empty() && left_out.is_empty() {
-        return Ok(Notice::Invited.at(&Form::default().with("count", [invited]).at(&request.path)));
+        return Ok(Notice::Invited.with("count", invited, &request.path));
     }
     let mut seen = HashSet::new();
     let left_out = left_out.into_iter().filter(|&piece| seen.insert(piece)).map(str::to_owned).collect();
     let left: Vec<_> = refused.iter().map(|(address, _)| address.as_str()).collect();
     let form = Fields::new("invite", Form::default().with("emails", [left.join("\n")]).with("role", role));
     render(request, form, Some(InviteReport { invited, refused, left_out })).await
+}
+
+/// Each ticked box has the role and the address that the page showed. Each gets a new invitation, with a new token.
+async fn invite_again(request: &OrgRequest) -> Result<Response> {
+    let (orgs, mut report) = (&request.orgs, InviteReport { invited: 0, refused: Vec::new(), left_out: Vec::new() });
+    for role in OrgRole::ALL {
+        let ticked = request.form.all("again").filter_map(|one| one.strip_prefix(&format!("{role} ")));
+        let addresses: Vec<_> = ticked.map(str::to_owned).collect();
+        if addresses.is_empty() {
+            continue;
+        }
+        let outcomes = orgs.send_invitations(&request.caller, request.org.id, &addresses, Some(*role)).await?;
+        for (address, outcome) in addresses.into_iter().zip(outcomes) {
+            match outcome {
+                Ok(_) => report.invited += 1,
+                Err(error) => report.refused.push((address, error)),
+            }
+        }
+    }
+    match (report.invited, report.refused.is_empty()) {
+        (0, true) => Err(Error::bad_input("form", "Nobody was invited, because no box was ticked.")),
+        (invited, true) => Ok(Notice::Invited.with("count", invited, &request.path)),
+        (_, false) => render(request, Fields::new("invite", Form::default()), Some(report)).await,
+    }
 }

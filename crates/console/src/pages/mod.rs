@@ -9,11 +9,13 @@ mod deliveries;
 mod delivery;
 mod directory;
 mod directory_group;
+mod directory_people;
 mod download;
 mod home;
 mod invites;
 mod malets;
 mod member;
+mod member_access;
 mod members;
 mod new_org;
 mod overview;
@@ -21,6 +23,7 @@ mod restored;
 mod role;
 mod roles;
 mod settings;
+mod staff;
 mod status;
 mod team;
 mod teams;
@@ -34,10 +37,23 @@ use crate::{ROOT, failure::Failure, form::Form, once, org_request::OrgRequest, r
 
 const WEBHOOK: &str = "/console/org/{slug}/webhooks/{id}";
 
-/// Answers GET with `$show`, and POST with `$act`. What that refuses is shown again, with the form as it was sent.
-macro_rules! page {
+/// Answers GET with something that is no page.
+macro_rules! answer {
     ($request:ty, $show:path) => {
         get(async |request: $request| $show(&request).await.map_err(Failure::from))
+    };
+}
+
+/// Answers GET with `$show`, and POST with `$act`. A refused form or filter is shown again on its page, as it was sent.
+macro_rules! page {
+    ($request:ty, $show:path) => {
+        get(async |mut request: $request| {
+            let mut outcome = $show(&request).await;
+            if outcome.as_ref().is_err_and(|error| request.refuse_query(error)) {
+                outcome = $show(&request).await;
+            }
+            outcome.map_err(Failure::from)
+        })
     };
     ($request:ty, $show:path, $act:path) => {
         page!($request, $show).post(async |mut request: $request| {
@@ -63,7 +79,8 @@ pub(crate) fn routes() -> Router {
         .route("/console/invites/accept/{token}", page!(ConsoleRequest, accept::show, accept::act))
         .route("/console/deleted", page!(ConsoleRequest, deleted::list))
         .route("/console/deleted/{id}", page!(ConsoleRequest, deleted::show, deleted::act))
-        .route("/console/slug", page!(ConsoleRequest, new_org::check_slug))
+        .route("/console/staff", page!(ConsoleRequest, staff::show))
+        .route("/console/slug", answer!(ConsoleRequest, new_org::check_slug))
         .route("/console/org/new", page!(ConsoleRequest, new_org::show, new_org::act))
         .route("/console/org/{slug}", page!(OrgRequest, overview::show))
         .route("/console/org/{slug}/restored", page!(OrgRequest, restored::show))
@@ -71,7 +88,7 @@ pub(crate) fn routes() -> Router {
         .route("/console/org/{slug}/status", page!(OrgRequest, status::show, status::act))
         .route("/console/org/{slug}/members", page!(OrgRequest, members::show, members::act))
         .route("/console/org/{slug}/members/{id}", page!(OrgRequest, member::show, member::act))
-        .route("/console/org/{slug}/person", page!(OrgRequest, members::person))
+        .route("/console/org/{slug}/person", answer!(OrgRequest, members::person))
         .route("/console/org/{slug}/invites", page!(OrgRequest, invites::show, invites::act))
         .route("/console/org/{slug}/teams", page!(OrgRequest, teams::show))
         .route("/console/org/{slug}/teams/new", team.clone())
@@ -80,6 +97,7 @@ pub(crate) fn routes() -> Router {
         .route("/console/org/{slug}/roles/new", role.clone())
         .route("/console/org/{slug}/roles/{id}", role)
         .route("/console/org/{slug}/directory", page!(OrgRequest, directory::show, directory::act))
+        .route("/console/org/{slug}/directory/people", page!(OrgRequest, directory_people::show))
         .route(
             "/console/org/{slug}/directory/groups/{id}",
             page!(OrgRequest, directory_group::show, directory_group::act),
@@ -94,7 +112,7 @@ pub(crate) fn routes() -> Router {
         .route("/console/org/{slug}/api-keys/new", page!(OrgRequest, api_keys::show_form, api_keys::create))
         .route("/console/org/{slug}/api-keys/{id}", page!(OrgRequest, api_key::show, api_key::act))
         .route("/console/org/{slug}/audit", page!(OrgRequest, audit::show, audit::act))
-        .route("/console/org/{slug}/audit/download", page!(OrgRequest, download::show))
+        .route("/console/org/{slug}/audit/download", answer!(OrgRequest, download::show))
         .route("/console/org/{slug}/settings", page!(OrgRequest, settings::show, settings::act))
 }
 

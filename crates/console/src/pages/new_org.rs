@@ -6,8 +6,8 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use orgs_core::{
-    Result,
-    organization::{NewOrganization, SlugAvailability, Visibility},
+    Error, Result,
+    organization::{NewOrganization, SlugAvailability, Visibility, derive_slug, parse_slug},
 };
 use serde_json::json;
 
@@ -15,6 +15,7 @@ use super::{home, settings};
 use crate::{
     form::Form,
     notice::Notice,
+    once,
     org_request::home_of,
     request::ConsoleRequest,
     view::{self, Choice, Fields, Layout},
@@ -64,7 +65,7 @@ fn category_hint(categories: &[Choice]) -> String {
 pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     let input = NewOrganization {
         name: request.form.get("name").to_owned(),
-        slug: request.form.filled("slug").map(str::to_owned),
+        slug: slug_of(request)?,
         profile: settings::profile(&request.form)?,
     };
     let org = request.orgs.create_organization(&request.caller, &input).await?;
@@ -72,10 +73,27 @@ pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     Ok(Notice::Founded.at(&home_of(&org)))
 }
 
+/// The page has offered others if the name's own slug is taken, so none is picked at random for it.
+fn slug_of(request: &ConsoleRequest) -> Result<Option<String>> {
+    match (request.form.filled("slug"), request.form.filled("name")) {
+        (None, Some(name)) if once::is_from_page(request) => {
+            let unfit = |_| Error::bad_input("slug", "This name gives no slug that can be used. Choose one.");
+            parse_slug(&derive_slug(name)).map(Some).map_err(unfit)
+        }
+        (typed, _) => Ok(typed.map(str::to_owned)),
+    }
+}
+
 /// For the script, as a name or a slug is typed.
 pub(super) async fn check_slug(request: &ConsoleRequest) -> Result<Response> {
     request.caller.signed_in()?;
     let SlugAvailability { slug, available, suggestions } =
         request.orgs.slug_availability(request.query.get("text")).await?;
-    Ok(Json(json!({ "slug": slug, "available": available, "suggestions": suggestions })).into_response())
+    let problem = request
+        .query
+        .filled("slug")
+        .and_then(|typed| parse_slug(typed).err())
+        .map(|error| view::capitalized(&error.to_string()));
+    Ok(Json(json!({ "slug": slug, "problem": problem, "available": available, "suggestions": suggestions }))
+        .into_response())
 }

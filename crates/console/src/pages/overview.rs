@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use askama::Template;
-use axum::response::Response;
+use axum::response::{IntoResponse, Redirect, Response};
 use orgs_core::{Permission, Result, audit::AuditEntry, malet::Malet};
 
 use crate::{
@@ -30,6 +30,9 @@ struct Overview<'a> {
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
+    if request.grants.is_none() {
+        return Ok(Redirect::to(&request.url("status")).into_response());
+    }
     let (orgs, caller, page) = (&request.orgs, &request.caller, request.query.page(MALETS_A_PAGE));
     let (layout, malets, teams, activity) = tokio::try_join!(
         request.layout("Overview"),

@@ -3,11 +3,12 @@
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    CustomRoleId, Error, Permission, Result,
+    Condition, CustomRoleId, Error, Permission, Result,
     catalog::Kind,
     custom_role::{CustomRole, CustomRolePatch},
 };
 
+use super::directory_group::mapped_by;
 use crate::{
     form::Form,
     notice::Notice,
@@ -21,6 +22,8 @@ struct Role<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
     is_new: bool,
+    /// See [`mapped_by`].
+    mapped: String,
     form: Fields,
     permissions: Picker,
 }
@@ -50,6 +53,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         layout: request.layout(&title).await?,
         request,
         is_new: id.is_none(),
+        mapped: mapped_by(request, |mapping| id.is_some_and(|id| mapping.custom_role_ids.contains(&id))).await?,
         form: request.editing("save", &current),
         permissions: Picker::editing(catalog, Kind::Permission, &held, may_hold),
     })
@@ -61,8 +65,11 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         ("save", None) => orgs.create_custom_role(caller, org, &patch(form)?).await.map(|_| Notice::RoleCreated),
         ("save", Some(id)) => {
             let (role, known) = (find(request, id).await?, &request.catalog().permissions);
-            let edits = picker::without_unseen(form.edits(&values(&role))?, "permissions", known, &role.permissions)?;
-            orgs.update_custom_role(caller, org, id, &patch(&edits)?).await.map(|_| Notice::Saved)
+            let edits = picker::without_unseen(form.edits(&values(&role)), "permissions", known, &role.permissions)?;
+            let uncontested = Condition::on("custom role", id, form.guard(values));
+            orgs.provided(uncontested, orgs.update_custom_role(caller, org, id, &patch(&edits)?))
+                .await
+                .map(|_| Notice::Saved)
         }
         ("delete", Some(id)) => orgs.delete_custom_role(caller, org, id).await.map(|_| Notice::RoleDeleted),
         _ => Err(Form::unknown_action()),

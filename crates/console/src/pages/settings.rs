@@ -5,11 +5,11 @@ use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Error, Permission, Result,
-    access::OrgRole,
+    Condition, Error, Permission, Result,
+    access::{OrgRole, Rights},
     catalog::Catalog,
     domain::Domain,
-    organization::{BillingPatch, NotificationsPatch, ProfilePatch, Settings, SettingsPatch, Visibility},
+    organization::{BillingPatch, NotificationsPatch, Organization, ProfilePatch, Settings, SettingsPatch, Visibility},
 };
 
 use crate::{
@@ -31,7 +31,9 @@ struct SettingsPage<'a> {
     metadata: Fields,
     domain: Fields,
     delete: Option<Fields>,
-    domains: Vec<Arc<Domain>>,
+    /// Each with the form for who may join by it.
+    domains: Vec<(Arc<Domain>, Fields)>,
+    join_roles: Vec<Choice>,
     categories: Vec<Choice>,
     visibilities: Vec<Choice>,
 }
@@ -48,12 +50,17 @@ impl SettingsPage<'_> {
     }
 }
 
-/// Each with how it is offered.
-const JOIN_ROLES: [(Option<OrgRole>, &str); 3] = [
-    (None, "Need an invitation"),
-    (Some(OrgRole::Viewer), "May join as viewers"),
-    (Some(OrgRole::Member), "May join as members"),
-];
+fn join_roles() -> Vec<Choice> {
+    vec![
+        Choice::new("", "Need an invitation"),
+        Choice::new(OrgRole::Viewer, "May join as viewers"),
+        Choice::new(OrgRole::Member, "May join as members"),
+    ]
+}
+
+fn joining(domain: &Domain) -> Form {
+    Form::default().with("joinRole", domain.join_role)
+}
 
 /// Suggestions only: a category is free text.
 pub(super) fn categories(catalog: &Catalog) -> Vec<Choice> {
@@ -84,8 +91,8 @@ pub(super) fn profile(form: &Form) -> Result<ProfilePatch> {
 }
 
 /// What the profile, billing, notification and metadata forms hold.
-async fn values(request: &OrgRequest) -> Result<[Form; 4]> {
-    let (org, settings) = (&request.org, request.orgs.settings(&request.caller, &request.org).await?);
+fn values(org: &Organization, reader: Option<&Rights>) -> Result<[Form; 4]> {
+    let settings = reader.and_then(Rights::grants).and_then(|grants| org.settings_for(grants)).cloned();
     let Settings { billing, notifications } =
         settings.ok_or(Error::Forbidden { permission: Some(Permission::ManageSettings), reason: None })?;
     let profile = Form::default()
@@ -103,16 +110,23 @@ async fn values(request: &OrgRequest) -> Result<[Form; 4]> {
         .with("byEmail", notifications.email.then_some("on"))
         .with("bySms", notifications.sms.then_some("on"))
         .with("phone", notifications.phone);
-    let metadata = request.orgs.metadata(&request.caller, org).await?;
-    Ok([profile, billing, notifications, Form::default().with("metadata", metadata.as_deref().map(view::indented))])
+    Ok([
+        profile,
+        billing,
+        notifications,
+        Form::default().with("metadata", org.metadata_for(reader).map(view::indented)),
+    ])
 }
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
-    let (layout, [profile, billing, notifications, metadata], domains) = tokio::try_join!(
-        request.layout("Settings"),
-        values(request),
-        request.orgs.domains(&request.caller, &request.org)
-    )?;
+    let [profile, billing, notifications, metadata] = values(&request.org, request.rights().as_ref())?;
+    let (layout, domains) =
+        tokio::try_join!(request.layout("Settings"), request.orgs.domains(&request.caller, &request.org))?;
+    let with_form = |(number, domain): (usize, Arc<Domain>)| {
+        let sent = Some(&request.form).filter(|sent| sent.action() == "join-role" && sent.get("domain") == domain.host);
+        let form = Fields::editing("join-role", sent, &joining(&domain)).numbered(number);
+        (domain, form)
+    };
     request.render(&SettingsPage {
         layout,
         request,
@@ -122,7 +136,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         metadata: request.editing("metadata", &metadata),
         domain: request.fields("add-domain", Form::default()),
         delete: request.may(Permission::DeleteOrg).then(|| request.fields("delete", Form::default())),
-        domains,
+        domains: domains.into_iter().enumerate().map(with_form).collect(),
+        join_roles: join_roles(),
         categories: categories(request.catalog()),
         visibilities: visibilities(),
     })
@@ -131,23 +146,14 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let (orgs, caller, org, form) = (&request.orgs, &request.caller, request.org.id, &request.form);
     let notice = match form.action() {
-        action @ ("profile" | "billing" | "notifications" | "metadata") => {
-            let [of_profile, of_billing, of_notifications, of_metadata] = values(request).await?;
-            let (patch, notice) = match action {
-                "profile" => (profile(&form.edits(&of_profile)?)?, Notice::ProfileSaved),
-                "billing" => (groups(&form.edits(&of_billing)?), Notice::BillingSaved),
-                "metadata" => (profile(&form.edits(&of_metadata)?)?, Notice::MetadataSaved),
-                _ => (groups(&form.edits(&of_notifications)?), Notice::NotificationsSaved),
-            };
-            orgs.update_organization(caller, org, &patch).await.map(|_| notice)
-        }
+        "profile" => save(request, |[own, ..]| own, profile).await.map(|()| Notice::ProfileSaved),
+        "billing" => save(request, |[_, own, ..]| own, groups).await.map(|()| Notice::BillingSaved),
+        "notifications" => save(request, |[.., own, _]| own, groups).await.map(|()| Notice::NotificationsSaved),
+        "metadata" => save(request, |[.., own]| own, profile).await.map(|()| Notice::MetadataSaved),
         "add-domain" => orgs.add_domain(caller, org, form.get("host")).await.map(|_| Notice::DomainAdded),
         "verify-domain" => orgs.verify_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainVerified),
         "remove-domain" => orgs.remove_domain(caller, org, form.get("domain")).await.map(|_| Notice::DomainRemoved),
-        "join-role" => orgs
-            .set_domain_join_role(caller, org, form.get("domain"), form.choice("joinRole")?)
-            .await
-            .map(|_| Notice::JoinRoleSaved),
+        "join-role" => save_joining(request).await.map(|()| Notice::JoinRoleSaved),
         "delete" => {
             orgs.delete_organization(caller, org, Some(form.get("confirmName"))).await?;
             return Ok(Notice::Dissolved.at(ROOT));
@@ -157,8 +163,33 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(notice?.at(&request.path))
 }
 
+/// `own` picks the sent form's values from those of all four.
+async fn save(
+    request: &OrgRequest,
+    own: fn([Form; 4]) -> Form,
+    patch: fn(&Form) -> Result<ProfilePatch>,
+) -> Result<()> {
+    let (orgs, sent, reader) = (&request.orgs, request.form.clone(), request.rights());
+    let patch = patch(&sent.edits(&own(values(&request.org, reader.as_ref())?)))?;
+    let uncontested =
+        Condition::on_organization(move |org| sent.check_uncontested(&own(values(org, reader.as_ref())?)));
+    orgs.provided(uncontested, orgs.update_organization(&request.caller, request.org.id, &patch)).await.map(drop)
+}
+
+async fn save_joining(request: &OrgRequest) -> Result<()> {
+    let (orgs, form) = (&request.orgs, &request.form);
+    request.require(Permission::ManageSettings)?;
+    let domains = orgs.domains(&request.caller, &request.org).await?;
+    let domain = domains.iter().find(|domain| domain.host == form.get("domain")).ok_or(Error::NotFound("domain"))?;
+    if !form.edits(&joining(domain)).has("joinRole") {
+        return Ok(());
+    }
+    let saving = orgs.set_domain_join_role(&request.caller, request.org.id, &domain.host, form.choice("joinRole")?);
+    orgs.provided(Condition::on("domain", domain.id, form.guard(joining)), saving).await.map(drop)
+}
+
 /// Either form patches only its own inputs.
-fn groups(form: &Form) -> ProfilePatch {
+fn groups(form: &Form) -> Result<ProfilePatch> {
     let billing = BillingPatch {
         email: form.patch("email"),
         company_name: form.patch("companyName"),
@@ -167,5 +198,5 @@ fn groups(form: &Form) -> ProfilePatch {
     let notifications =
         NotificationsPatch { email: form.switch("byEmail"), sms: form.switch("bySms"), phone: form.patch("phone") };
     let settings = SettingsPatch { billing: Some(Some(billing)), notifications: Some(Some(notifications)) };
-    ProfilePatch { settings: Some(Some(settings)), ..Default::default() }
+    Ok(ProfilePatch { settings: Some(Some(settings)), ..Default::default() })
 }

@@ -5,14 +5,16 @@ use std::sync::Arc;
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Error, Permission, Result, TeamId,
+    Condition, Error, Permission, Result, TeamId,
     catalog::Kind,
     membership::Membership,
     team::{Team, TeamMember, TeamPatch, TeamRole},
     text,
 };
 
+use super::directory_group::mapped_by;
 use crate::{
+    edits::saved_meanwhile,
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -32,6 +34,8 @@ struct TeamPage<'a> {
     permissions: Picker,
     malets: Vec<Choice>,
     has_more_malets: bool,
+    /// See [`mapped_by`].
+    mapped: String,
     may_manage: bool,
     /// Renaming it and choosing its ordinary members, which a lead may do too.
     may_run: bool,
@@ -84,6 +88,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     request.render(&TeamPage {
         layout: request.layout(team.as_ref().map_or("New team", |team| &team.name)).await?,
         request,
+        mapped: mapped_by(request, |mapping| team.as_ref().is_some_and(|team| mapping.team_ids.contains(&team.id)))
+            .await?,
         team,
         members,
         form: request.editing("save", &current),
@@ -111,18 +117,15 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     };
     let user = form.get("member");
     match form.action() {
-        "save" => {
-            let (team, known) = (find(request, id).await?, &request.catalog().permissions);
-            let mut edits =
-                picker::without_unseen(form.edits(&values(&team))?, "permissions", known, &team.permissions)?;
-            if edits.has("moreMaletIds") && !edits.has("maletIds") {
-                edits = edits.with("maletIds", form.all("maletIds").chain([""]));
-            }
-            return orgs.update_team(caller, org, id, &patch(&edits)?).await.map(|_| Notice::Saved.at(&request.here()));
-        }
+        "save" => return save(request, id).await,
         "add" => orgs.add_team_member(caller, org, id, user).await?,
         "remove" => orgs.remove_team_member(caller, org, id, user).await?,
-        "promote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Lead).await?,
+        "promote" => {
+            let member = orgs.member(caller, &request.org, user).await?.ok_or(Error::NotFound("team member"))?;
+            let can_lead =
+                Condition::on("member", member.id, |member: &Membership| member.check_not_viewer("lead of a team"));
+            orgs.provided(can_lead, orgs.update_team_member_role(caller, org, id, user, TeamRole::Lead)).await?
+        }
         "demote" => orgs.update_team_member_role(caller, org, id, user, TeamRole::Member).await?,
         "delete" => {
             return orgs.delete_team(caller, org, id).await.map(|_| Notice::TeamDeleted.at(&request.url("teams")));
@@ -130,6 +133,28 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         _ => return Err(Form::unknown_action()),
     };
     Ok(Notice::TeamMembersChanged.at(&request.here()))
+}
+
+async fn save(request: &OrgRequest, id: TeamId) -> Result<Response> {
+    let (orgs, team, known) = (&request.orgs, find(request, id).await?, &request.catalog().permissions);
+    let mut edits =
+        picker::without_unseen(request.form.edits(&values(&team)), "permissions", known, &team.permissions)?;
+    // Typed Malets are added to the stored ones, which must then stay as they were read.
+    let extended = (edits.has("moreMaletIds") && !edits.has("maletIds")).then(|| team.malet_ids.clone());
+    if let Some(stored) = &extended {
+        edits = edits.with("maletIds", stored).with("maletIds", [""]);
+    }
+    let uncontested = request.form.guard(values);
+    let check = move |stored: &Team| match &extended {
+        Some(as_read) if *as_read != stored.malet_ids => Err(saved_meanwhile()),
+        _ => uncontested(stored),
+    };
+    orgs.provided(
+        Condition::on("team", id, check),
+        orgs.update_team(&request.caller, request.org.id, id, &patch(&edits)?),
+    )
+    .await?;
+    Ok(Notice::Saved.at(&request.here()))
 }
 
 fn patch(form: &Form) -> Result<TeamPatch> {

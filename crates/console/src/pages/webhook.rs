@@ -6,7 +6,7 @@ use askama::Template;
 use axum::response::Response;
 use orgs_core::{
     DeliveryId, Error, Result, SubscriptionId,
-    webhook::{DeliveryFilter, DeliveryStatus, Parts, Subscription},
+    webhook::{Delivery, DeliveryFilter, DeliveryStatus, Parts, Subscription, SubscriptionPatch},
 };
 
 use super::{
@@ -29,6 +29,8 @@ struct Webhook<'a> {
     request: &'a OrgRequest,
     webhook: Arc<Subscription>,
     chart: Chart,
+    /// Why the newest test has failed, if it has.
+    test_error: Option<String>,
     waiting: u64,
     entries: Vec<Entry<'a>>,
     recover: Fields,
@@ -60,7 +62,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (chart, pager) = (Chart::of(&recent), Pager::new(&request.query, next.as_deref()));
     let entries = Entry::all(request, deliveries, std::slice::from_ref(&webhook));
     let recover = request.fields("recover", Form::default());
-    request.render(&Webhook { layout, request, webhook, chart, waiting, entries, recover, filter, pager })
+    let test_error = recent.into_iter().find(Delivery::is_test).and_then(|test| test.error);
+    request.render(&Webhook { layout, request, webhook, chart, test_error, waiting, entries, recover, filter, pager })
 }
 
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
@@ -73,8 +76,13 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
                 request.form.time("since", "")?.ok_or_else(|| Error::bad_input("since", "since needs a time."))?;
             match orgs.recover_webhook_deliveries(caller, org, id, since).await? {
                 0 => Notice::NothingToRecover,
-                _ => Notice::Recovered,
+                count => return Ok(Notice::Recovered.with("count", count, &request.path)),
             }
+        }
+        action @ ("pause" | "resume") => {
+            let patch = SubscriptionPatch { is_paused: Some(Some(action == "pause")), ..Default::default() };
+            orgs.update_webhook(caller, org, id, &patch).await?;
+            if action == "pause" { Notice::WebhookPaused } else { Notice::WebhookResumed }
         }
         _ => return delivery::act(request).await,
     };

@@ -3,14 +3,16 @@
 use askama::Template;
 use axum::response::Response;
 use orgs_core::{
-    Error, Patch, Permission, Result, SubscriptionId,
+    Condition, Error, Patch, Permission, Result, SubscriptionId,
     catalog::Kind,
     webhook::{Header, OwnEvent, Subscription, SubscriptionPatch, WithSecret},
 };
 use secrecy::ExposeSecret;
+use url::Url;
 
 use super::webhooks;
 use crate::{
+    edits::{SEEN, stand_in},
     form::Form,
     notice::Notice,
     org_request::OrgRequest,
@@ -30,6 +32,8 @@ struct WebhookSettings<'a> {
     form: Fields,
     rotate: Fields,
     header_names: String,
+    /// See [`Form::check_seen`].
+    seen: String,
     events: Picker,
     malets: Vec<Choice>,
     graces: Vec<Choice>,
@@ -58,12 +62,12 @@ fn values(webhook: &Subscription) -> Form {
 
 pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     let (mut parent, mut current, mut held) = (None, Form::default(), Vec::new());
-    let mut header_names = String::new();
+    let (mut header_names, mut seen) = (String::new(), String::new());
     request.require(Permission::ManageWebhooks)?;
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
         (current, held) = (values(&webhook), webhook.events.clone());
-        header_names = webhook.headers.names().join(", ");
+        (header_names, seen) = (webhook.headers.names().join(", "), stand_in(&sealed_headers(&webhook)));
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
     request.render(&WebhookSettings {
@@ -71,6 +75,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
         request,
         parent,
         header_names,
+        seen,
         form: request.editing("save", &current),
         rotate: request.fields("rotate", Form::default()),
         events: Picker::editing(request.catalog(), Kind::Event, &held, |name| name != OwnEvent::WebhookTest.as_str()),
@@ -86,12 +91,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     let WithSecret { subscription, secret } = match (form.action(), request.param("id").map(SubscriptionId::named)) {
         ("save", None) => orgs.create_webhook(caller, org, &patch(form)?).await?,
         ("rotate", Some(id)) => orgs.rotate_webhook_secret(caller, org, id, form.number("graceMinutes")?).await?,
-        ("save", Some(id)) => {
-            let (webhook, known) = (webhooks::find(request).await?, &request.catalog().events);
-            let edits = picker::without_unseen(form.edits(&values(&webhook))?, "events", known, &webhook.events)?;
-            orgs.update_webhook(caller, org, id, &patch(&edits)?).await?;
-            return Ok(Notice::Saved.at(&path(request, id)));
-        }
+        ("save", Some(_)) => return save(request).await,
         ("delete", Some(id)) => {
             orgs.delete_webhook(caller, org, id).await?;
             return Ok(Notice::WebhookDeleted.at(&request.url("webhooks")));
@@ -104,6 +104,53 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
         secret: secret.expose_secret(),
         next: path(request, subscription.id),
     })
+}
+
+async fn save(request: &OrgRequest) -> Result<Response> {
+    let (orgs, webhook, known) = (&request.orgs, webhooks::find(request).await?, &request.catalog().events);
+    let patch =
+        patch(&picker::without_unseen(request.form.edits(&values(&webhook)), "events", known, &webhook.events)?)?;
+    if let Some(question) = request.ask("Save webhook", &side_effects(&webhook, &patch)).await? {
+        return Ok(question);
+    }
+    let (sent, touches_headers) = (request.form.clone(), patch.headers.is_some() || moves_origin(&webhook, &patch));
+    let check = move |stored: &Subscription| {
+        sent.check_uncontested(&values(stored))?;
+        if touches_headers {
+            sent.check_seen(&sealed_headers(stored), "Someone else has changed the headers")
+        } else {
+            Ok(())
+        }
+    };
+    let saving = orgs.update_webhook(&request.caller, request.org.id, webhook.id, &patch);
+    orgs.provided(Condition::on("webhook", webhook.id, check), saving).await?;
+    Ok(Notice::Saved.at(&path(request, webhook.id)))
+}
+
+/// It differs whenever they have been replaced, and is encrypted.
+fn sealed_headers(webhook: &Subscription) -> String {
+    serde_json::to_string(&webhook.headers).unwrap_or_default()
+}
+
+fn moves_origin(webhook: &Subscription, patch: &SubscriptionPatch) -> bool {
+    let new = patch.url.as_ref().and_then(|url| Url::parse(url.as_ref()?.trim()).ok());
+    new.is_some_and(|url| Some(url.origin().ascii_serialization()) != webhook.origin())
+}
+
+fn side_effects(webhook: &Subscription, patch: &SubscriptionPatch) -> Vec<String> {
+    let (name, headers) = (&webhook.name, webhook.headers.names().join(", "));
+    let drops_headers = !headers.is_empty() && patch.headers.is_none() && moves_origin(webhook, patch);
+    let dropping = format!(
+        "“{name}” moves to another origin, so it stops sending its headers: {headers}. Go back and enter them again to keep them."
+    );
+    let switching_off = format!(
+        "“{name}” is switched off. Its waiting deliveries fail, and events from now on are lost for it. To keep them, pause it instead."
+    );
+    let is_switched_off = webhook.is_active && patch.is_active == Some(Some(false));
+    [(drops_headers, dropping), (is_switched_off, switching_off)]
+        .into_iter()
+        .filter_map(|(holds, text)| holds.then_some(text))
+        .collect()
 }
 
 /// One on each line, as `name: value`. They are never shown again, so leaving the box empty keeps them.
@@ -132,6 +179,7 @@ fn patch(form: &Form) -> Result<SubscriptionPatch> {
         url: form.patch("url"),
         events: form.choices("events")?,
         is_active: form.switch("isActive"),
+        is_paused: None,
         headers: headers(form)?,
         rate_limit: form.has("rateLimit").then(|| form.number("rateLimit")).transpose()?,
     })

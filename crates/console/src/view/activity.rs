@@ -71,6 +71,9 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
         OrgDeleted => "{actor} deleted the organization",
         OrgRestored => "{actor} restored the organization",
         OwnerAssigned => "{actor}, of the platform's staff, made {target} an owner",
+        OrgStatusChanged if details.get("oldStatus") == details.get("newStatus") => {
+            "{actor} changed the notice to members"
+        }
         OrgStatusChanged => "{actor} set the status to {newStatus}",
         MemberInvited => "{actor} invited {email|someone} as {role}",
         MemberJoined if is_own_doing => "{actor} joined as {role}",
@@ -134,8 +137,8 @@ fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static s
         WebhookDeleted if has("name") => "{actor} deleted the webhook {name}",
         WebhookDeleted => "{actor} deleted a webhook",
         WebhookDisabled => "{actor} switched off {name|a webhook}, whose endpoint is dead",
-        WebhookSecretRotated => "{actor} rotated the secret of a webhook",
-        WebhookRedelivered => "{actor} queued webhook deliveries again",
+        WebhookSecretRotated => "{actor} rotated the secret of {name|a webhook}",
+        WebhookRedelivered => "{actor} queued deliveries to {name|a webhook} again",
         ApiKeyCreated => "{actor} created the API key {name}",
         ApiKeyRotated => "{actor} rotated the secret of the API key {name}",
         ApiKeyAdopted => "{actor} adopted the API key {name}",

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 
-use super::{Picker, humanize, picker::SHOWN};
+use super::{Picker, humanize, in_words, picker::SHOWN};
 use crate::{edits::stand_in, form::Form};
 
 /// One form on a page. It draws itself as its hidden inputs.
@@ -15,6 +15,10 @@ pub(crate) struct Fields {
     values: Form,
     /// See `edits`.
     was: Option<String>,
+    /// What someone else has saved meanwhile, in the inputs that the sender has edited too.
+    theirs: Form,
+    /// Tells it from other forms with the same action.
+    number: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -31,6 +35,7 @@ pub(crate) struct Choice {
 #[template(path = "parts/field.html")]
 pub(crate) struct Field<'a> {
     form: &'a Form,
+    theirs: &'a Form,
     id: String,
     name: &'a str,
     label: &'a str,
@@ -87,18 +92,26 @@ impl Choice {
 
 impl Fields {
     pub(crate) fn new(action: &'static str, values: Form) -> Self {
-        Self { action, values, was: None }
+        Self { action, values, was: None, theirs: Form::default(), number: None }
     }
 
-    /// For a form that edits something, which now has the values `current`.
-    pub(crate) fn editing(action: &'static str, values: Form, current: &Form) -> Self {
-        Self { action, values, was: Some(current.fingerprints()) }
+    /// For a form that edits something, which now has the values `current`. `sent` is that form if it has just been refused.
+    pub(crate) fn editing(action: &'static str, sent: Option<&Form>, current: &Form) -> Self {
+        let values = sent.map_or_else(|| current.clone(), |sent| sent.over(current));
+        let theirs = sent.map(|sent| sent.contested(current)).unwrap_or_default();
+        Self { was: Some(current.fingerprints()), theirs, ..Self::new(action, values) }
+    }
+
+    pub(crate) fn numbered(self, number: usize) -> Self {
+        Self { number: Some(number), ..self }
     }
 
     pub(crate) fn input<'a>(&'a self, kind: &'a str, name: &'a str, label: &'a str) -> Field<'a> {
-        let id = format!("{}-{name}", self.action);
+        let id =
+            format!("{}-{name}{}", self.action, self.number.map(|number| format!("-{number}")).unwrap_or_default());
         Field {
             form: &self.values,
+            theirs: &self.theirs,
             id,
             name,
             label,
@@ -147,10 +160,33 @@ impl<'a> Field<'a> {
         self.form.all(self.name).any(|value| value == choice.value)
     }
 
+    /// What someone else has set this to, in the words that the input shows.
+    fn their_value(&self) -> String {
+        let offered = self
+            .choices
+            .iter()
+            .chain(self.picker.iter().flat_map(|picker| &picker.groups).flat_map(|(_, group)| group));
+        let label =
+            |value| offered.clone().find(|choice| choice.value == value).map_or(value, |choice| choice.label.as_str());
+        let mut values: Vec<_> = self.theirs.all(self.name).collect();
+        if values.is_empty() && self.kind == "select" {
+            values.push("");
+        }
+        match (self.kind, &values[..]) {
+            ("checkbox", []) => "off".into(),
+            ("checkbox", _) => "on".into(),
+            (_, []) => "nothing".into(),
+            _ => values.into_iter().map(|value| format!("“{}”", label(value))).collect::<Vec<_>>().join(", "),
+        }
+    }
+
     /// The core's messages open with the API's name for a field, where a person expects its label.
     fn error(&self) -> Option<String> {
+        if self.theirs.has(self.name) {
+            return Some(format!("Someone else has set “{}” to {}.", self.label, self.their_value()));
+        }
         let message = &self.form.refusal.as_ref().filter(|refusal| refusal.field == Some(self.name))?.failure.message;
         let rest = message.strip_prefix(self.name).filter(|rest| rest.starts_with(' '));
-        Some(rest.map_or_else(|| message.clone(), |rest| format!("{}{rest}", self.label)))
+        Some(in_words(&rest.map_or_else(|| message.clone(), |rest| format!("{}{rest}", self.label)), None))
     }
 }

@@ -9,7 +9,7 @@ use orgs_core::{
     text,
 };
 
-use super::time::RelativeTime;
+use super::{capitalized, in_words, time::RelativeTime};
 use crate::{notice::Notice, request::ConsoleRequest};
 
 /// A switcher with more organizations than this has a search.
@@ -27,6 +27,8 @@ pub(crate) struct Layout<'a> {
     pub(crate) tabs: Vec<Tab>,
     /// Whether the caller has a name that this organization does not know.
     pub(crate) offers_sharing: bool,
+    /// What staff tell this organization's members.
+    pub(crate) status_notice: Option<String>,
 }
 
 pub(crate) struct Tab {
@@ -46,6 +48,7 @@ impl<'a> Layout<'a> {
             current: None,
             tabs: Vec::new(),
             offers_sharing: false,
+            status_notice: None,
         }
     }
 
@@ -72,26 +75,35 @@ impl<'a> Layout<'a> {
         self.request.query.get("done").parse().ok().filter(|_| self.request.form.action().is_empty())
     }
 
-    pub(crate) fn notice_count(&self) -> Option<u16> {
-        self.request.query.get("count").parse().ok()
+    /// Where the invitations that the last change has revoked can be sent again, if the caller may do that.
+    pub(crate) fn invitations_to_review(&self) -> Option<String> {
+        let tab = self.tabs.iter().find(|tab| tab.icon == "invites")?;
+        self.request.query.has("revoked").then(|| format!("{}#again", tab.href))
     }
 
-    pub(crate) fn refusal(&self) -> Option<&str> {
-        let refusal = self.request.form.refusal.as_ref()?;
+    pub(crate) fn refusal(&self) -> Option<String> {
+        let refusal = self.request.refusal()?;
+        let message = in_words(&refusal.failure.message, Some(self.request.catalog()));
         Some(match refusal.field {
-            Some(_) => "Nothing was changed. Check the marked field.",
-            None => &refusal.failure.message,
+            _ if self.request.form.refusal.is_none() => {
+                format!("The search or filter was not applied. {}", capitalized(&message))
+            }
+            Some(_) => "Nothing was changed. Check the marked field.".into(),
+            None => message,
         })
     }
 
     pub(crate) fn status_banner(&self) -> Option<&'static str> {
         match self.current.as_ref().filter(|_| !self.tabs.is_empty())?.status {
-            OrganizationStatus::Enabled | OrganizationStatus::UnderReview => None,
-            OrganizationStatus::Pending => {
-                Some("This organization is pending. You can set it up here; other services allow it nothing yet.")
+            OrganizationStatus::Enabled => None,
+            OrganizationStatus::UnderReview => {
+                self.status_notice.as_ref().map(|_| "This organization is under review, and works as usual.")
             }
+            OrganizationStatus::Pending => Some(
+                "This organization is pending. Its members can set it up here; other services allow it nothing yet.",
+            ),
             OrganizationStatus::Suspended => {
-                Some("This organization is suspended. You can read and leave, and change nothing else.")
+                Some("This organization is suspended. Its members can read and leave, and change nothing else.")
             }
         }
     }

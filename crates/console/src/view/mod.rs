@@ -8,14 +8,16 @@ mod layout;
 mod pager;
 pub(crate) mod picker;
 mod time;
+mod words;
 
 use std::fmt::Display;
 
 use askama::{Template, filters::HtmlSafe};
 use orgs_core::{
-    access::OrgRole,
+    access::{Grants, OrgRole},
     catalog::{Catalog, Entry},
     membership::Membership,
+    organization::OrganizationStatus,
 };
 
 pub(crate) use activity::Sentence;
@@ -26,6 +28,7 @@ pub(crate) use layout::{Layout, Tab, by_name};
 pub(crate) use pager::Pager;
 pub(crate) use picker::{Picker, label};
 pub(crate) use time::{RelativeTime, input_value, span, utc};
+pub(crate) use words::in_words;
 
 /// `MANAGE_ROLES` as "Manage roles".
 pub(crate) fn humanize(name: impl Display) -> String {
@@ -52,6 +55,37 @@ pub(crate) fn name_of(member: &Membership) -> &str {
 pub(crate) fn count(number: impl Display, noun: &str) -> String {
     let number = number.to_string();
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}
+
+/// "a, b and c".
+pub(crate) fn listed(parts: &[String]) -> String {
+    match parts {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => parts.concat(),
+    }
+}
+
+/// "2 invitations and 1 link", or `None` if there are none.
+pub(crate) fn invitations_and_links(invitations: usize, links: usize) -> Option<String> {
+    let counts = [(invitations, "invitation"), (links, "link")].into_iter().filter(|&(number, _)| number > 0);
+    Some(listed(&counts.map(|(number, noun)| count(number, noun)).collect::<Vec<_>>())).filter(|text| !text.is_empty())
+}
+
+/// Tells a member from a namesake: by their address if the reader may see that, and otherwise by their id.
+pub(crate) fn who(member: &Membership, reader: Option<&Grants>) -> String {
+    match (&member.name, reader.and_then(|reader| member.email_for(reader))) {
+        (_, Some(email)) => format!("{} ({email})", name_of(member)),
+        (Some(name), None) => format!("{name} ({})", member.user_id),
+        (None, None) => member.user_id.to_string(),
+    }
+}
+
+pub(crate) fn status_tone(status: &OrganizationStatus) -> &'static str {
+    match status {
+        OrganizationStatus::Enabled => "good",
+        OrganizationStatus::UnderReview | OrganizationStatus::Pending => "warn",
+        OrganizationStatus::Suspended => "bad",
+    }
 }
 
 pub(crate) fn role_summary(catalog: &Catalog, role: &OrgRole) -> String {

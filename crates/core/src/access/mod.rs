@@ -24,7 +24,7 @@ pub use self::{
 };
 pub use orgs_model::{
     OrgRole,
-    access::{Explanation, Grants, Verdict},
+    access::{Explanation, Grants, Rights, Verdict},
 };
 
 impl Orgs {

@@ -8,6 +8,6 @@ mod verify;
 
 pub use export::ExportPage;
 pub use file::{FileError, FileVerdict, verify_file};
-pub use orgs_model::audit::{AuditEntry, AuditEvent, AuditEventType, Break, ExportFormat, ServiceReport};
+pub use orgs_model::audit::{AuditEntry, AuditEvent, AuditEventType, Break, Effects, ExportFormat, ServiceReport};
 pub use queries::AuditFilter;
 pub use verify::Verification;

@@ -1,7 +1,24 @@
-use orgs_model::{Result, UserId};
-use orgs_tenant::Change;
+use orgs_model::{Caller, Permission, Result, UserId, audit::Effects, membership::Membership};
+use orgs_tenant::{By, Change, boxed};
 
-use crate::{api_key, invitation};
+use crate::{Orgs, api_key, directory, invitation, membership};
+
+impl Orgs {
+    /// What else would end if this manager left, or were demoted, suspended or removed. It is `None` if they are the last owner,
+    /// to whom none of that can happen. Nothing is changed.
+    #[boxed]
+    pub async fn preview_fall(&self, caller: &Caller, member: &Membership) -> Result<Option<Effects>> {
+        let is_own = caller.user.as_ref() == Some(&member.user_id);
+        let by = if is_own { By::Leaver(caller) } else { By::holder(caller, Permission::ManageMembers) };
+        let mut trial = self.tenants.trial(member.organization_id, by).await?;
+        if membership::is_last_owner(trial.scope(), member).await? {
+            return Ok(None);
+        }
+        depose(&mut trial, &[&member.user_id]).await?;
+        directory::end_token_of(&mut trial, member).await?;
+        Ok(Some(trial.effects()))
+    }
+}
 
 /// Ends what rests on the standing of these managers: their pending invitations, and the API secrets that they know. Every
 /// change in which a manager is demoted, is suspended or goes must call this.

@@ -29,7 +29,7 @@ mod role_change;
 mod self_assigned;
 mod suspension;
 
-pub use directory::GroupEdit;
+pub use directory::{GroupEdit, MappingPreview};
 pub use erasure::ErasureAnswer;
 pub use joining::Joinable;
 pub use member_edit::MemberPatch;

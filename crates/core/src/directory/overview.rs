@@ -40,6 +40,37 @@ impl Orgs {
         scope.count::<DirectoryUser>(records(directory.id, doc! {}).using("by_directory")).await
     }
 
+    /// A page of the directory's people whose name or `userName` has this text, each with their membership if they have one.
+    #[boxed]
+    pub async fn directory_people(
+        &self,
+        caller: &Caller,
+        org: OrgId,
+        search: &str,
+        page: &PageRequest,
+    ) -> Result<Page<(DirectoryUser, Option<Membership>)>> {
+        let Access { org, scope, .. } = self.oversee(caller, org).await?;
+        let mut filter = doc! {};
+        if let Some(search) = text::line("search", search, text::MAX_URL)? {
+            let has = |field| doc! { format!("attributes.{field}"): { "$regex": text::regex_literal(&search), "$options": "i" } };
+            filter.insert(
+                "$or",
+                ["userName", "displayName", "name.givenName", "name.familyName", "emails.value"].map(has).to_vec(),
+            );
+        }
+        let page: Page<DirectoryUser> =
+            scope.page(records(connected(&org)?, filter).using("by_directory"), page).await?;
+        let users: Vec<_> = page.edges.iter().filter_map(|(_, record)| record.user_id.as_ref()).collect();
+        let members: Vec<Membership> =
+            scope.find(Query::from(doc! { "userId": { "$in": users } }).using("one_per_user")).await?;
+        Ok(page.map(|record| {
+            let is_theirs =
+                |member: &&Membership| Some(&member.user_id) == record.user_id.as_ref() && member.is_live(self.now());
+            let member = members.iter().find(is_theirs).cloned();
+            (record, member)
+        }))
+    }
+
     /// By name. Their mappings name only the roles and teams that still exist.
     #[boxed]
     pub async fn directory_groups(&self, caller: &Caller, directory: &Directory) -> Result<Vec<DirectoryGroup>> {

@@ -1,13 +1,15 @@
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
+use bson::doc;
 use orgs_model::{
-    Caller, Error, InvitationId, OrgId, Permission, Result,
+    Caller, Email, Error, InvitationId, OrgId, Permission, Result,
     access::Requirement,
-    invitation::{Invitation, InvitationKind, Preview},
+    invitation::{Invitation, InvitationKind, InvitationStatus, Preview},
+    organization::Organization,
     person::address_prefix,
     text,
 };
-use orgs_tenant::{Page, PageRequest, boxed};
+use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, Reader, boxed};
 use secrecy::SecretString;
 
 use super::pending;
@@ -52,6 +54,48 @@ impl Orgs {
         let found = self.tenants.access_by_id::<Invitation>(caller, id, MANAGE).await?;
         let found = found.filter(|(invitation, access)| invitation.is_shown_to(access.rights.api_key()));
         Ok(found.map(|(invitation, _)| invitation).filter(|invitation| invitation.kind() == InvitationKind::Email))
+    }
+
+    /// Some of the e-mail invitations that were revoked with their sender's right to invite, would still be good otherwise, and
+    /// have had no successor.
+    #[boxed]
+    pub async fn invitations_without_sender(&self, caller: &Caller, org: OrgId) -> Result<Vec<Invitation>> {
+        caller.person()?;
+        let scope = self.tenants.access(caller, org, MANAGE).await?.scope;
+        let orphaned = doc! {
+            "status": InvitationStatus::Revoked, "expiresAt": { "$gt": self.now() }, "hasLostItsSender": true, "email": { "$ne": null },
+        };
+        let mut found: Vec<Invitation> =
+            scope.find(Query::from(orphaned).using("by_status").limit(MAX_PLAIN_LIST)).await?;
+        if found.is_empty() {
+            return Ok(found);
+        }
+        let addresses: Vec<_> = found.iter().filter_map(|one| Some(one.email.as_ref()?.as_str())).collect();
+        let to_them: Vec<Invitation> =
+            scope.find(Query::from(doc! { "email": { "$in": addresses } }).using("by_email")).await?;
+        let mut latest = HashMap::new();
+        for one in &to_them {
+            let end = latest.entry(one.email.as_ref().map(Email::as_str)).or_insert((one.expires_at, one.id));
+            *end = (one.expires_at, one.id).max(*end);
+        }
+        found.retain(|one| latest.get(&one.email.as_ref().map(Email::as_str)).is_some_and(|&(_, id)| id == one.id));
+        Ok(found)
+    }
+
+    /// Whether a resend has replaced this token.
+    pub async fn is_invitation_replaced(&self, token: &str) -> Result<bool> {
+        self.tenants.is_replaced_token(token).await
+    }
+
+    /// The token's organization, if the caller is a member of it already.
+    #[boxed]
+    pub async fn own_organization_of_token(&self, caller: &Caller, token: &str) -> Result<Option<Arc<Organization>>> {
+        let Some(held) = self.tenants.invitation_by_token(token).await? else { return Ok(None) };
+        let org = held.invitation().organization_id;
+        match self.tenants.viewer_membership(caller, org).await? {
+            Some(_) => self.tenants.organization(Reader::Caller(caller), org).await,
+            None => Ok(None),
+        }
     }
 
     pub fn invitation_token(&self, invitation: &Invitation) -> Result<SecretString> {

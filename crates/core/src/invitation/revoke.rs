@@ -11,6 +11,13 @@ use serde_json::json;
 use super::find;
 use crate::Orgs;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Cause {
+    /// Its sender has lost the right to invite.
+    Sender,
+    Other,
+}
+
 impl Orgs {
     #[boxed]
     pub async fn revoke_invitation(&self, caller: &Caller, id: InvitationId) -> Result<Invitation> {
@@ -39,7 +46,7 @@ impl Orgs {
 async fn revoke_by_id(change: &mut Change<'_>, kind: InvitationKind, id: InvitationId) -> Result<Invitation> {
     let invitation = find(change, kind, id).await?;
     invitation.check_pending(change.now)?;
-    revoke(change, &invitation)
+    revoke(change, &invitation, Cause::Other)
 }
 
 /// For senders who lose the right to invite.
@@ -47,12 +54,12 @@ pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]
     if senders.is_empty() {
         return Ok(());
     }
-    revoke_pending(change, doc! { "invitedBy": { "$in": senders } }, "by_status").await
+    revoke_pending(change, doc! { "invitedBy": { "$in": senders } }, "by_status", Cause::Sender).await
 }
 
 /// For an API key whose earlier secret worked until `end`, and whose sponsor has fallen.
 pub(crate) async fn revoke_issued_until(change: &mut Change<'_>, key: &UserId, end: Timestamp) -> Result<()> {
-    revoke_pending(change, doc! { "invitedBy": key, "issuedAt": { "$lte": end } }, "by_status").await
+    revoke_pending(change, doc! { "invitedBy": key, "issuedAt": { "$lte": end } }, "by_status", Cause::Sender).await
 }
 
 /// For someone who has been dismissed, or has joined by another route than the invitation that is `used`.
@@ -61,14 +68,14 @@ pub(crate) async fn revoke_all_to(change: &mut Change<'_>, emails: &[Email], use
     if emails.is_empty() {
         return Ok(());
     }
-    revoke_pending(change, doc! { "email": { "$in": emails }, "_id": { "$ne": used } }, "by_email").await
+    revoke_pending(change, doc! { "email": { "$in": emails }, "_id": { "$ne": used } }, "by_email", Cause::Other).await
 }
 
-async fn revoke_pending(change: &mut Change<'_>, mut filter: Document, index: &str) -> Result<()> {
+async fn revoke_pending(change: &mut Change<'_>, mut filter: Document, index: &str, cause: Cause) -> Result<()> {
     filter.extend(Invitation::pending(change.now));
     for invitation in change.scope().find::<Invitation>(Query::from(filter).using(index)).await? {
         if change.first_visit(invitation.id) {
-            revoke(change, &invitation)?;
+            revoke(change, &invitation, cause)?;
         }
     }
     Ok(())
@@ -89,8 +96,9 @@ pub(crate) async fn erase_all_to(change: &mut Change<'_>, mut addresses: Vec<Str
     Ok(())
 }
 
-fn revoke(change: &mut Change<'_>, invitation: &Invitation) -> Result<Invitation> {
-    let revoked = invitation.revoked(change.now);
+fn revoke(change: &mut Change<'_>, invitation: &Invitation, cause: Cause) -> Result<Invitation> {
+    let mut revoked = invitation.revoked(change.now);
+    revoked.has_lost_its_sender = cause == Cause::Sender;
     change.save(invitation.id, invitation, &revoked)?;
     let (id, role) = (invitation.id.to_string(), invitation.role);
     match &invitation.email {

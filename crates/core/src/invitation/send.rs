@@ -160,8 +160,7 @@ async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<In
         obstacles.overlook(&invitee.email);
     }
     obstacles.admit(invitee).map_err(|obstacle| obstacle.refusal(&invitee.email))?;
-    let mut renewed = issue_and_mail(change, id, invitee, old.role)?;
-    renewed.created_at = old.created_at;
+    let renewed = issue_and_mail(change, id, invitee, old.role)?.replacing(&old);
     change.save(id, &old, &renewed)?;
     announce(change, AuditEventType::InvitationResent, &renewed, invitee)?;
     Ok(renewed)

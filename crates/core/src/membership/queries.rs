@@ -80,6 +80,11 @@ impl Orgs {
         self.tenants.membership(caller, id).await
     }
 
+    /// The first of the caller's memberships that are suspended.
+    pub async fn suspended_memberships(&self, caller: &Caller) -> Result<Vec<MembershipWithOrg>> {
+        self.tenants.suspended_memberships(caller).await
+    }
+
     /// In the order of joining, for that user or for staff.
     pub async fn user_organizations(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
         self.tenants.memberships_of(caller, user).await

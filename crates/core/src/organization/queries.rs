@@ -3,7 +3,7 @@ use std::sync::Arc;
 use bson::{Document, doc};
 use orgs_model::{
     Caller, OrgId, Result, UserId,
-    organization::{DeletedOrganization, Organization, Settings, parse_category},
+    organization::{DeletedOrganization, Organization, OrganizationStatus, Settings, parse_category},
     text,
 };
 use orgs_tenant::{Page, PageRequest, Reader};
@@ -83,6 +83,13 @@ impl Orgs {
 
     pub async fn settings(&self, caller: &Caller, org: &Organization) -> Result<Option<Settings>> {
         Ok(self.tenants.viewer_grants(caller, org.id).await?.and_then(|grants| org.settings_for(&grants).cloned()))
+    }
+
+    /// For members and staff.
+    pub async fn status_notice(&self, caller: &Caller, org: &Organization) -> Result<Option<String>> {
+        let is_needed = org.status != OrganizationStatus::Enabled && !caller.is_staff();
+        let reader = if is_needed { self.tenants.base_rights(caller, org.id).await? } else { None };
+        Ok(org.status_notice_for(caller, reader.as_ref()).map(String::from))
     }
 
     /// JSON text.

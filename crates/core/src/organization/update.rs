@@ -16,6 +16,16 @@ use crate::Orgs;
 
 const MAX_REASON: usize = 500;
 
+/// What is left out stays as it is.
+#[derive(Debug)]
+pub struct StatusPatch {
+    pub status: Option<OrganizationStatus>,
+    /// For the audit log.
+    pub reason: Option<String>,
+    /// For the members. Empty text clears it.
+    pub notice: Option<String>,
+}
+
 impl Orgs {
     #[boxed]
     pub async fn update_organization(
@@ -30,14 +40,8 @@ impl Orgs {
     }
 
     #[boxed]
-    pub async fn set_status(
-        &self,
-        caller: &Caller,
-        org: OrgId,
-        status: OrganizationStatus,
-        reason: Option<&str>,
-    ) -> Result<Arc<Organization>> {
-        self.tenants.change(org, By::Staff(caller), |change| set_status(change, status, reason).boxed()).await
+    pub async fn set_status(&self, caller: &Caller, org: OrgId, patch: &StatusPatch) -> Result<Arc<Organization>> {
+        self.tenants.change(org, By::Staff(caller), |change| set_status(change, patch).boxed()).await
     }
 }
 
@@ -61,18 +65,21 @@ async fn edit_profile(change: &mut Change<'_>, patch: &ProfilePatch) -> Result<A
     Ok(change.organization())
 }
 
-async fn set_status(
-    change: &mut Change<'_>,
-    status: OrganizationStatus,
-    reason: Option<&str>,
-) -> Result<Arc<Organization>> {
-    let reason = text::line("reason", reason.unwrap_or_default(), MAX_REASON)?;
-    let (old, now) = (change.org().status, change.now);
-    if old != status {
-        let metadata = json!({ "oldStatus": old, "newStatus": status, "reason": reason });
-        change.record_and_edit(AuditEventType::OrgStatusChanged, None, metadata, |org| {
-            (org.status, org.updated_at) = (status, now)
-        })?;
+async fn set_status(change: &mut Change<'_>, patch: &StatusPatch) -> Result<Arc<Organization>> {
+    let reason = text::line("reason", patch.reason.as_deref().unwrap_or_default(), MAX_REASON)?;
+    let notice = patch.notice.as_deref().map(|notice| text::line("notice", notice, MAX_REASON)).transpose()?;
+    let (old, mut edited) = (change.org().status, change.org().clone());
+    let status = patch.status.unwrap_or(old);
+    if status == OrganizationStatus::Enabled && matches!(notice, Some(Some(_))) {
+        return Err(Error::bad_input("notice", "notice cannot go with an enabled organization. Leave it empty."));
+    }
+    let mut metadata = json!({ "oldStatus": old, "newStatus": status, "reason": reason });
+    if let (Some(notice), Some(fields)) = (&notice, metadata.as_object_mut()) {
+        fields.insert("notice".into(), json!(notice));
+    }
+    if edited.set_status(status, notice) {
+        edited.updated_at = change.now;
+        change.record_and_edit(AuditEventType::OrgStatusChanged, None, metadata, |org| *org = edited)?;
     }
     Ok(change.organization())
 }

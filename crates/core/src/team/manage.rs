@@ -41,11 +41,6 @@ impl Orgs {
             })
             .await
     }
-
-    #[boxed]
-    pub async fn delete_team(&self, caller: &Caller, org: OrgId, id: TeamId) -> Result<Team> {
-        self.tenants.change(org, By::Member(caller, MANAGE), |change| delete(change, id).boxed()).await
-    }
 }
 
 async fn create(change: &mut Change<'_>, catalog: &Catalog, input: &TeamPatch) -> Result<Team> {
@@ -108,7 +103,7 @@ pub(crate) fn save(change: &mut Change<'_>, old: &Team, team: &Team) -> Result<(
     Ok(())
 }
 
-async fn delete(change: &mut Change<'_>, id: TeamId) -> Result<Team> {
+pub(crate) async fn delete(change: &mut Change<'_>, id: TeamId) -> Result<Team> {
     let team: Team = change.scope().get(id, NOUN).await?;
     change.delete::<Team>(id)?;
     change.update_many::<Membership>(placed_in(id), doc! { "$pull": { "teams": { "teamId": id } } })?;

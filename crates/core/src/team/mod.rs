@@ -12,7 +12,7 @@ use orgs_tenant::{MAX_PLAIN_LIST, Query, boxed, whole_list};
 use crate::Orgs;
 
 pub use manage::TeamPatch;
-pub(crate) use manage::{drop_malet, save};
+pub(crate) use manage::{delete, drop_malet, save};
 pub use orgs_model::team::{Team, TeamRole};
 pub(crate) use places::{assign_place, names, reduce_places};
 
@@ -24,6 +24,8 @@ pub struct TeamMember {
     pub user_id: UserId,
     pub name: Option<String>,
     pub is_suspended: bool,
+    /// A VIEWER gains nothing by a team, even as its lead.
+    pub is_viewer: bool,
     pub role: TeamRole,
 }
 
@@ -57,6 +59,7 @@ impl Orgs {
             Some(TeamMember {
                 role: member.role_in_team(team.id)?,
                 is_suspended: member.suspended_at.is_some(),
+                is_viewer: member.role == orgs_model::OrgRole::Viewer,
                 name: member.name,
                 user_id: member.user_id,
             })

@@ -93,6 +93,7 @@ async fn disable(change: &mut Change<'_>, tried: &Subscription, reason: &str) ->
     }
     let mut disabled = old.clone();
     (disabled.is_active, disabled.disabled_reason) = (false, Some(reason.into()));
+    disabled.keeps_events_until = Some(change.now + Subscription::LONGEST_WAIT);
     change.save(old.id, &old, &disabled)?;
     let metadata = json!({ "webhookId": old.id.to_string(), "name": old.name, "reason": reason });
     change.record(AuditEventType::WebhookDisabled, None, metadata)?;

@@ -37,11 +37,24 @@ impl Orgs {
             }
             return Ok(None);
         };
-        let is_paused = subscription.pause(self.now() + RATE_WINDOW).is_some();
-        if is_paused && self.urgent_deliveries(system, &subscription, 1).await?.is_empty() {
+        if subscription.is_paused {
+            self.end_longest_waiting(&system.scope(org.id), lane).await?;
+        }
+        let is_held = subscription.held_until(self.now() + RATE_WINDOW).is_some();
+        if is_held && self.urgent_deliveries(system, &subscription, 1).await?.is_empty() {
             return Ok(None);
         }
         Ok(Some(subscription).filter(|_| org.status != OrganizationStatus::Suspended))
+    }
+
+    async fn end_longest_waiting(&self, scope: &Scope, lane: SubscriptionId) -> Result<()> {
+        let overdue = doc! { "lane": lane, "nextAttemptAt": { "$lte": self.now() - Subscription::LONGEST_WAIT } };
+        let any = Query::from(overdue.clone()).using("queue").only(doc! { "_id": 1 }).limit(1);
+        if scope.find_parts::<Delivery, RawDocumentBuf>(any).await?.is_empty() {
+            return Ok(());
+        }
+        let ending = Delivery::give_up("The subscription was paused, and this has waited for 30 days.", self.now());
+        scope.update_unaudited::<Delivery>(overdue, ending).await
     }
 
     /// The longest due first.

@@ -3,10 +3,10 @@
 use bson::{doc, oid::ObjectId};
 use futures_util::FutureExt;
 use orgs_model::{
-    Error, MaletId, OrgId, Reason, Result, SubscriptionId,
+    Error, MaletId, OrgId, Reason, Result,
     catalog::{Catalog, Name},
     malet::Owner,
-    webhook::{Delivery, Envelope, LargeEvent, Listener, Message, Publication, Subscription},
+    webhook::{Envelope, LargeEvent, Listener, Message, Publication, Subscription},
 };
 use orgs_tenant::{Draft, Intent, Query, Scope, System, boxed};
 use serde::{Deserialize, Serialize};
@@ -94,8 +94,9 @@ impl Orgs {
             malet_id,
             data: &event.data,
         };
-        let wanting = Listener::wanting(&Listener::among(&subscriptions), &envelope);
-        let deliveries = wanting.len().try_into().map_err(Error::internal)?;
+        let listeners = Listener::among(&subscriptions, self.now());
+        let wanting = Listener::wanting(&listeners, &envelope);
+        let deliveries = wanting.iter().filter(|one| !one.is_off).count().try_into().map_err(Error::internal)?;
         self.stage_deliveries(draft, scope.org(), Message::of(&envelope)?, wanting)?;
         if let Some(event_id) = event.id.clone() {
             let publication =
@@ -105,24 +106,16 @@ impl Orgs {
         Ok(Published { id: envelope.id, deliveries })
     }
 
-    fn stage_deliveries(
-        &self,
-        draft: &mut Draft<'_>,
-        org: OrgId,
-        message: Message,
-        to: Vec<SubscriptionId>,
-    ) -> Result<()> {
+    fn stage_deliveries(&self, draft: &mut Draft<'_>, org: OrgId, message: Message, to: Vec<&Listener>) -> Result<()> {
         let (tenants, now) = (&self.tenants, self.now());
         if message.payload.len() * to.len() <= MAX_COPIED_BYTES {
-            return to
-                .into_iter()
-                .try_for_each(|to| draft.insert(&Delivery::new(tenants.new_id(), org, to, &message, now)));
+            return to.into_iter().try_for_each(|to| draft.insert(&to.delivery(tenants.new_id(), org, &message, now)));
         }
         draft.insert(&LargeEvent {
             id: tenants.new_id(),
             organization_id: org,
             message,
-            subscription_ids: to,
+            subscription_ids: to.iter().map(|one| one.subscription_id).collect(),
             created_at: now,
         })
     }

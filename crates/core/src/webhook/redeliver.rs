@@ -23,7 +23,7 @@ impl Orgs {
         self.tenants.change(org, By::Member(caller, MANAGE), |change| redeliver(change, id).boxed()).await
     }
 
-    /// Each batch is a change of its own, so a call that is cut short can simply be repeated.
+    /// Makes the FAILED and RETRYING deliveries due now. Each batch is a change of its own, so a call that is cut short can simply be repeated.
     #[boxed]
     pub async fn recover_webhook_deliveries(
         &self,
@@ -54,7 +54,7 @@ async fn redeliver(change: &mut Change<'_>, id: DeliveryId) -> Result<Delivery> 
         return Ok(delivery);
     }
     change.update::<Delivery>(id, requeue(subscription.id, true, change.now))?;
-    let metadata = json!({ "webhookId": subscription.id.to_string(), "deliveryId": id.to_string(), "count": 1 });
+    let metadata = json!({ "webhookId": subscription.id.to_string(), "name": subscription.name, "deliveryId": id.to_string(), "count": 1 });
     change.record(AuditEventType::WebhookRedelivered, None, metadata)?;
     (delivery.status, delivery.next_attempt_at) = (DeliveryStatus::Pending, Some(change.now));
     Ok(delivery)
@@ -66,10 +66,11 @@ async fn recover(
     since: Timestamp,
     after: ObjectId,
 ) -> Result<Vec<ObjectId>> {
-    let lane = active_subscription(change, id).await?.id;
+    let Subscription { id: lane, name, .. } = active_subscription(change, id).await?;
+    let undelivered = doc! { "$in": [DeliveryStatus::Failed, DeliveryStatus::Retrying] };
     let failed = Query::from(doc! {
         "subscriptionId": id,
-        "status": DeliveryStatus::Failed,
+        "status": &undelivered,
         "_id": { "$gt": after },
         "createdAt": { "$gte": since },
         "eventType": { "$ne": OwnEvent::WebhookTest.as_str() },
@@ -78,8 +79,12 @@ async fn recover(
     let found = change.scope().find_parts::<Delivery, RawDocumentBuf>(failed).await?;
     let ids = found.iter().map(|delivery| delivery.get_object_id("_id")).collect::<Result<Vec<_>, _>>()?;
     if !ids.is_empty() {
-        change.update_many::<Delivery>(doc! { "_id": { "$in": &ids } }, requeue(lane, false, change.now))?;
-        let metadata = json!({ "webhookId": id.to_string(), "since": since.to_string(), "count": ids.len() });
+        change.update_many::<Delivery>(
+            doc! { "_id": { "$in": &ids }, "status": undelivered },
+            requeue(lane, false, change.now),
+        )?;
+        let metadata =
+            json!({ "webhookId": id.to_string(), "name": name, "since": since.to_string(), "count": ids.len() });
         change.record(AuditEventType::WebhookRedelivered, None, metadata)?;
     }
     Ok(ids)

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use bson::{Document, doc};
 use orgs_model::{
-    Caller, Error, IdSource, OrgId, Result, SubscriptionId, Timestamp,
+    Caller, DeliveryId, Error, IdSource, OrgId, Result, SubscriptionId, Timestamp,
     catalog::Name,
     text,
-    webhook::{Delivery, DeliveryStatus, Parts},
+    webhook::{Delivery, DeliveryStatus, Parts, payload_pattern},
 };
 use orgs_tenant::{Access, Page, PageRequest, Query, boxed};
 
@@ -27,7 +27,7 @@ pub struct DeliverySearch {
     pub status: Option<DeliveryStatus>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
-    /// Anywhere in the payload, without regard to case. No index serves it.
+    /// The delivery's own id, or text anywhere in the payload, without regard to case, spacing or escapes. No index serves it.
     pub text: Option<String>,
 }
 
@@ -64,7 +64,8 @@ impl DeliverySearch {
         all.extend(self.since.map(|time| within("$gte", time, time - SLACK)));
         all.extend(self.until.map(|time| within("$lte", time, time + SLACK)));
         if let Some(text) = text::lines("text", self.text.as_deref().unwrap_or_default(), MAX_TEXT)? {
-            all.push(doc! { "payload": { "$regex": text::regex_literal(&text), "$options": "i" } });
+            let in_payload = doc! { "payload": { "$regex": payload_pattern(&text), "$options": "i" } };
+            all.push(doc! { "$or": [{ "_id": DeliveryId::named(&text.to_lowercase()) }, in_payload] });
         }
         let is_rare_status = self.status.is_some_and(|status| status != DeliveryStatus::Success);
         let index = match (event_id, &self.event_type) {

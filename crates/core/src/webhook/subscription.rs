@@ -29,6 +29,7 @@ pub struct SubscriptionPatch {
     pub url: Patch<String>,
     pub events: Patch<Vec<Name>>,
     pub is_active: Patch<bool>,
+    pub is_paused: Patch<bool>,
     pub headers: Patch<Vec<Header>>,
     pub rate_limit: Patch<i32>,
 }
@@ -124,7 +125,9 @@ async fn update(
         let reset = doc! { "failing": null, "warnAt": null, "pausedUntil": null, "slowdown": 0 };
         change.update::<Subscription>(id, doc! { "$set": reset })?;
     }
-    new.disabled_reason.take_if(|_| new.is_active);
+    if new.is_active {
+        (new.disabled_reason, new.keeps_events_until) = (None, None);
+    }
     save(change, &old, &new)?;
     Ok(new)
 }
@@ -174,6 +177,7 @@ async fn edited(orgs: &Orgs, mut subscription: Subscription, input: &Subscriptio
         None => {}
     }
     subscription.is_active = required("isActive", &input.is_active)?.copied().unwrap_or(subscription.is_active);
+    subscription.is_paused = required("isPaused", &input.is_paused)?.copied().unwrap_or(subscription.is_paused);
     Ok(subscription)
 }
 
@@ -185,7 +189,7 @@ async fn rotate_secret(change: &mut Change<'_>, id: SubscriptionId, grace_minute
     change.record(
         AuditEventType::WebhookSecretRotated,
         None,
-        json!({ "webhookId": id.to_string(), "graceMinutes": grace }),
+        json!({ "webhookId": id.to_string(), "name": old.name, "graceMinutes": grace }),
     )?;
     Ok(rotated)
 }

@@ -116,7 +116,8 @@ struct WebhookDeliveryFilter {
     since: Option<DateTime>,
     /// Made at this time or earlier.
     until: Option<DateTime>,
-    /// Anywhere in the payload, without regard to case. It reads each delivery that the rest of the filter leaves.
+    /// The delivery's own id, or text anywhere in the payload, without regard to case, JSON's spacing or its escapes.
+    /// It reads each delivery that the rest of the filter leaves.
     text: Option<String>,
 }
 
@@ -227,7 +228,7 @@ impl Mutations {
         Ok(orgs.redeliver_webhook(caller, org, DeliveryId::named(&delivery_id)).await?.into())
     }
 
-    /// Queues every FAILED delivery since then again, and returns how many. Needs MANAGE_WEBHOOKS.
+    /// Makes every FAILED or RETRYING delivery since then due now, and returns how many. Needs MANAGE_WEBHOOKS.
     async fn recover_webhook_deliveries(
         &self,
         ctx: &Context<'_>,

@@ -107,6 +107,15 @@ impl Organization {
         self.org.status
     }
 
+    /// What platform staff tell its members about that status. Null to all but members and staff.
+    async fn status_notice(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
+        let read = async || {
+            let (orgs, caller) = request_context(ctx)?;
+            Ok(orgs.status_notice(caller, &self.org).await?.map(Text))
+        };
+        self.members_only(None, read).await.transpose()
+    }
+
     /// How many members it has, suspended ones too.
     async fn members_count(&self) -> i64 {
         self.org.members_count

@@ -3,7 +3,7 @@
 use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object};
 use orgs_core::{
     OrgId, Result,
-    organization::{NewOrganization, OrganizationStatus, ProfilePatch, Visibility},
+    organization::{NewOrganization, OrganizationStatus, ProfilePatch, StatusPatch, Visibility},
 };
 
 use super::{
@@ -116,15 +116,20 @@ impl Mutations {
             .map(Organization::after_leaving)
     }
 
-    /// For platform staff. The reason goes into the audit log.
+    /// For platform staff. The reason goes into the audit log. The notice is shown to members: if it is left out it stays,
+    /// and empty text or the status ENABLED clears it.
     async fn set_organization_status(
         &self,
         ctx: &Context<'_>,
         org_id: ID,
         status: OrganizationStatus,
         reason: Option<String>,
+        notice: Option<String>,
     ) -> Result<Organization> {
         let (orgs, caller) = request_context(ctx)?;
-        Ok(orgs.set_status(caller, OrgId::named(&org_id), status, reason.as_deref()).await?.into())
+        Ok(orgs
+            .set_status(caller, OrgId::named(&org_id), &StatusPatch { status: Some(status), reason, notice })
+            .await?
+            .into())
     }
 }

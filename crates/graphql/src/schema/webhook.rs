@@ -33,6 +33,8 @@ struct WebhookSubscription {
     url_set_by_api_key_id: Option<ID>,
     /// Whether it gets anything.
     is_active: bool,
+    /// Whether its deliveries wait, because its owner has asked for that.
+    is_paused: bool,
     /// Why the service switched it off, if it did.
     disabled_reason: Option<String>,
     /// When it was made.
@@ -80,6 +82,7 @@ impl From<Subscription> for WebhookSubscription {
             url: Text(subscription.url),
             url_set_by_api_key_id: subscription.url_set_by.map(ID::from),
             is_active: subscription.is_active,
+            is_paused: subscription.is_paused,
             disabled_reason: subscription.disabled_reason,
             created_at: subscription.created_at.into(),
         }
@@ -148,8 +151,10 @@ struct UpdateWebhookSubscriptionInput {
     url: MaybeUndefined<String>,
     /// Replaces the whole set, but for any that this instance's catalog lacks.
     events: MaybeUndefined<Vec<EventType>>,
-    /// Switching it off ends its waiting deliveries as FAILED.
+    /// Switching it off ends its waiting deliveries as FAILED, and later events make none.
     is_active: MaybeUndefined<bool>,
+    /// Under a pause its deliveries wait, each for up to 30 days, and are then FAILED.
+    is_paused: MaybeUndefined<bool>,
     /// Replaces them all. If it is left out and `url` moves to another origin, they are dropped.
     headers: MaybeUndefined<Vec<WebhookHeaderInput>>,
     /// Caps its attempts a second, from 1 to 10,000.
@@ -186,6 +191,7 @@ impl Mutations {
             url: set(input.url),
             events: names(set(input.events)),
             is_active: None,
+            is_paused: None,
             headers: Some(headers(input.headers)),
             rate_limit: Some(input.rate_limit),
         };
@@ -205,6 +211,7 @@ impl Mutations {
             url: patch(input.url),
             events: names(patch(input.events)),
             is_active: patch(input.is_active),
+            is_paused: patch(input.is_paused),
             headers: patch(input.headers).map(headers),
             rate_limit: patch(input.rate_limit),
         };

@@ -165,7 +165,7 @@ impl AuditEventType {
             OrgRestored => &["name", "slug"],
             OrgImported => &["source"],
             OrgUpdated => &["name", "description", "tagline", "category", "logoUrl", "visibility"],
-            OrgStatusChanged => &["oldStatus", "newStatus"],
+            OrgStatusChanged => &["oldStatus", "newStatus", "notice"],
             MemberInvited | MemberJoined | InvitationResent => &["role"],
             MemberRemoved | MemberSuspended | MemberReinstated => &["userId", "erased"],
             RoleChanged => &["oldRole", "newRole"],

@@ -1,6 +1,7 @@
 //! The audit log: one chain of events per organization, each hashed over its content and the hash before it.
 
 mod chain;
+mod effects;
 mod erase;
 mod export;
 mod imported;
@@ -13,6 +14,7 @@ use bson::{Document, doc};
 use serde::{Deserialize, Serialize};
 
 pub use chain::{Break, Broken, Chain};
+pub use effects::Effects;
 pub use erase::{Voucher, Vouchers, invited_address, person_keys};
 pub use export::{ExportFormat, csv_rows};
 pub use kind::AuditEventType;

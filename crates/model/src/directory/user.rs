@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{DIRECTORY, Directory, check_required, check_text, key};
 use crate::{
     DirectoryGroupId, DirectoryId, DirectoryUserId, Email, Error, OrgId, Result, Timestamp, UserId,
-    document::{Index, Noted, ORG, Purge, ShardKey, Stored},
+    document::{Index, Noted, ORG, Paged, Purge, ShardKey, Stored},
     erasure::Clue,
 };
 
@@ -104,6 +104,14 @@ impl Stored for DirectoryUser {
             Index::new("by_matching", &["matchedAsActive", "isActive", "_id"]),
             Index::new("pending", &["isPending", ORG]).only(doc! { "isPending": true }),
         ]
+    }
+}
+
+impl Paged for DirectoryUser {
+    type Key = bson::oid::ObjectId;
+
+    fn key(&self) -> Self::Key {
+        self.id.into()
     }
 }
 

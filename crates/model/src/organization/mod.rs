@@ -13,7 +13,7 @@ pub use settings::{Billing, BillingPatch, Notifications, NotificationsPatch, Set
 
 pub use crate::status::OrganizationStatus;
 use crate::{
-    Caller, DirectoryId, OrgId, Permission, Result, Timestamp, UserId,
+    Caller, DirectoryId, OrgId, Patch, Permission, Result, Timestamp, UserId,
     access::{Grants, Rights},
     document::{Index, Paged, Purge, ShardKey, Stored},
     enumeration::enumeration,
@@ -37,6 +37,8 @@ pub struct Organization {
     pub logo_url: Option<String>,
     pub visibility: Visibility,
     pub status: OrganizationStatus,
+    /// What staff tell the members about that status.
+    status_notice: Option<String>,
     pub members_count: i64,
     /// How many of those are suspended.
     #[serde(default)]
@@ -107,6 +109,7 @@ impl Organization {
             logo_url: None,
             visibility: Visibility::Public,
             status: OrganizationStatus::Enabled,
+            status_notice: None,
             members_count: 0,
             suspended_count: 0,
             malets_count: 0,
@@ -169,6 +172,19 @@ impl Organization {
     /// For members and staff, like the rest of who is who.
     pub fn creator_for(&self, caller: &Caller, reader: Option<&Rights>) -> Option<&UserId> {
         (caller.is_staff() || self.is_open_to(reader)).then_some(&self.created_by)
+    }
+
+    /// For members and staff.
+    pub fn status_notice_for(&self, caller: &Caller, reader: Option<&Rights>) -> Option<&str> {
+        self.status_notice.as_deref().filter(|_| caller.is_staff() || self.is_open_to(reader))
+    }
+
+    /// Sets the status and, if one is given, the notice. An enabled organization has none. Says whether either has changed.
+    pub fn set_status(&mut self, status: OrganizationStatus, notice: Patch<String>) -> bool {
+        let before = (self.status, self.status_notice.clone());
+        self.status = status;
+        self.status_notice = notice.unwrap_or(before.1.clone()).filter(|_| status != OrganizationStatus::Enabled);
+        before != (self.status, self.status_notice.clone())
     }
 
     pub fn settings_for(&self, reader: &Grants) -> Option<&Settings> {

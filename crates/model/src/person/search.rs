@@ -16,6 +16,8 @@ use crate::{
 const NAME_CHARACTERS: usize = 24;
 const ADDRESS_CHARACTERS: usize = 80;
 const MAX_WORDS: usize = 8;
+/// How far into a word an apostrophe may be left out, as in O'Brien or Dell'Acqua.
+const APOSTROPHE_WITHIN: usize = 4;
 
 pub(super) fn terms(name: Option<&str>, email: Option<&Email>) -> Vec<String> {
     let (name, mut terms) = (search_key(name.unwrap_or_default()), BTreeSet::new());
@@ -45,6 +47,15 @@ fn term(kind: char, text: &str, length: usize) -> String {
     [kind, ':'].into_iter().chain(text.chars().take(length)).collect()
 }
 
+/// A word's term, and those that it would be with an apostrophe which was not typed.
+fn spellings(plain: &str) -> Vec<String> {
+    let word = plain.strip_prefix("n:").unwrap_or(plain);
+    let places = word.char_indices().skip(1).take(APOSTROPHE_WITHIN).filter(|_| !word.contains('\''));
+    let with_one =
+        |(at, _)| word.split_at_checked(at).map(|(start, rest)| term('n', &format!("{start}'{rest}"), NAME_CHARACTERS));
+    std::iter::once(plain.to_owned()).chain(places.filter_map(with_one)).collect()
+}
+
 /// What an address's [`search_key`] must begin with, for the start of one or a whole pasted one.
 pub fn address_prefix(search: &str) -> String {
     search_key(Email::parse("search", search).as_ref().map_or(search, Email::as_str))
@@ -71,12 +82,17 @@ impl MemberSearch {
     pub fn filter(&self, may_see_addresses: bool) -> Document {
         let address = Some(&self.address).filter(|address| may_see_addresses && !address.contains(' '));
         match (&self.words[..], address.map(|address| term('a', address, ADDRESS_CHARACTERS))) {
-            ([word], Some(address)) => doc! { "terms": { "$in": [word, address] } },
+            ([word], Some(address)) => {
+                doc! { "terms": { "$in": Vec::from_iter(spellings(word).into_iter().chain([address])) } }
+            }
             (_, Some(address)) if address.contains('@') => doc! { "terms": address },
             ([], _) => doc! { "terms": "n:" },
-            ([word], _) => doc! { "terms": word },
-            // As an expression, so that the index is read by the first word and no other.
-            ([first, others @ ..], _) => doc! { "terms": first, "$expr": { "$setIsSubset": [others, "$terms"] } },
+            ([word], _) => doc! { "terms": { "$in": spellings(word) } },
+            // The others are an expression, so that the index is read by the first word and no other.
+            ([first, others @ ..], _) => {
+                let has = |word: &String| doc! { "$size": { "$setIntersection": [spellings(word), "$terms"] } };
+                doc! { "terms": { "$in": spellings(first) }, "$expr": { "$and": others.iter().map(has).collect::<Vec<_>>() } }
+            }
         }
     }
 
@@ -92,6 +108,12 @@ impl MemberSearch {
         }
     }
 
+    /// For someone who has left, and whose terms are no longer stored.
+    pub fn finds_name(&self, name: &str) -> bool {
+        let terms = terms(Some(name), None);
+        !self.words.is_empty() && self.words.iter().all(|word| spellings(word).iter().any(|one| terms.contains(one)))
+    }
+
     /// Everyone may find themselves by their own address.
     pub fn finds_address_of(&self, own: &Membership) -> bool {
         own.email.as_ref().is_some_and(|email| search_key(email.0.as_str()).starts_with(&self.address))
@@ -105,13 +127,13 @@ mod tests {
     use super::*;
 
     fn finds(search: &str, name: &str) -> bool {
-        let terms = terms(Some(name), None);
-        MemberSearch::new(search).words.iter().all(|word| terms.contains(word))
+        MemberSearch::new(search).finds_name(name)
     }
 
     #[test]
     fn a_name_is_found_by_the_start_of_any_of_its_words() {
-        for search in ["jean", "LUC", "jean-l", "o'br", "O’Brien", "brien", "brien, je", "j. o"] {
+        for search in ["jean", "LUC", "jean-l", "o'br", "obr", "obrien jean", "O’Brien", "brien", "brien, je", "j. o"]
+        {
             assert!(finds(search, "Jean‑Luc O’Briën"), "{search}");
         }
         for search in ["ean", "rien", "jean x", ".*"] {

@@ -156,7 +156,7 @@ impl Delivery {
             if !subscriptions.is_empty() {
                 let message = Message::of(&envelope)?;
                 all.extend(
-                    subscriptions.into_iter().map(|to| Self::new(new_id(), event.organization_id, to, &message, now)),
+                    subscriptions.into_iter().map(|to| to.delivery(new_id(), event.organization_id, &message, now)),
                 );
             }
         }
@@ -215,6 +215,20 @@ impl Delivery {
         }
     }
 
+    /// As one for a subscription that is switched off.
+    #[must_use]
+    pub fn never_sent(self) -> Self {
+        let error = Some("The subscription was switched off when this happened.".into());
+        Self {
+            status: DeliveryStatus::Failed,
+            error,
+            next_attempt_at: None,
+            lane: None,
+            finished_at: Some(self.created_at),
+            ..self
+        }
+    }
+
     pub fn event_id(&self) -> String {
         self.event_id.clone().unwrap_or_else(|| Self::event_id_in(&self.payload))
     }
@@ -237,7 +251,11 @@ impl Delivery {
 
     /// The update that ends the deliveries of a lane that is closed for good.
     pub fn abandon(now: Timestamp) -> Document {
-        let error = "The subscription was switched off or deleted before this was delivered.";
+        Self::give_up("The subscription was switched off or deleted before this was delivered.", now)
+    }
+
+    /// The update that ends deliveries as FAILED.
+    pub fn give_up(error: &str, now: Timestamp) -> Document {
         doc! {
             "$set": { "status": DeliveryStatus::Failed, "error": error, "nextAttemptAt": null, "finishedAt": now },
             "$unset": { "lane": 1 },

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
 
-use super::{OwnEvent, Subscription};
+use super::{Delivery, OwnEvent, Subscription};
 use crate::{
-    Actor, MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
+    Actor, DeliveryId, MaletId, OrgId, Result, SubscriptionId, Timestamp, UserId,
     audit::{AuditEvent, AuditEventType},
     catalog::Name,
     document::{Index, Purge, ShardKey, Stored, Unaudited},
@@ -82,28 +82,37 @@ impl<'a> AuditData<'a> {
     }
 }
 
-/// What an active subscription listened to when an event happened.
+/// What a subscription listened to when an event happened.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Listener {
     pub subscription_id: SubscriptionId,
     events: Vec<Name>,
     malet_id: Option<MaletId>,
+    /// Its deliveries are FAILED from the start, and wait to be recovered.
+    #[serde(default)]
+    pub is_off: bool,
 }
 
 impl Listener {
-    pub fn among(subscriptions: &[Arc<Subscription>]) -> Vec<Self> {
+    pub fn among(subscriptions: &[Arc<Subscription>], now: Timestamp) -> Vec<Self> {
         let of = |one: &Arc<Subscription>| Self {
             subscription_id: one.id,
             events: one.events.clone(),
             malet_id: one.malet_id.clone(),
+            is_off: !one.is_active,
         };
-        subscriptions.iter().filter(|one| one.is_active).map(of).collect()
+        subscriptions.iter().filter(|one| one.gets_events(now)).map(of).collect()
     }
 
-    /// The subscriptions that get this event.
-    pub fn wanting<D>(listeners: &[Self], event: &Envelope<D>) -> Vec<SubscriptionId> {
-        listeners.iter().filter(|one| one.wants(&event.kind, event.malet_id)).map(|one| one.subscription_id).collect()
+    /// Those that get this event.
+    pub fn wanting<'a, D>(listeners: &'a [Self], event: &Envelope<D>) -> Vec<&'a Self> {
+        listeners.iter().filter(|one| one.wants(&event.kind, event.malet_id)).collect()
+    }
+
+    pub fn delivery(&self, id: DeliveryId, org: OrgId, event: &Message, now: Timestamp) -> Delivery {
+        let delivery = Delivery::new(id, org, self.subscription_id, event, now);
+        if self.is_off { delivery.never_sent() } else { delivery }
     }
 
     fn wants(&self, kind: &str, malet: Option<&MaletId>) -> bool {

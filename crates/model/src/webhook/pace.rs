@@ -59,7 +59,11 @@ impl Pacer {
         let in_the_way = rate.and_then(|rate| self.starts.get(self.starts.len().checked_sub(rate)?));
         let heard = self.pause.as_ref().filter(|(url, _)| *url == subscription.url).map(|(_, until)| *until);
         let one_at_a_time = (subscription.slowdown > 0 && self.in_flight > 0).then_some(&now);
-        match in_the_way.max(one_at_a_time).map(|start| *start + RATE_WINDOW).max(heard).max(subscription.paused_until)
+        match in_the_way
+            .max(one_at_a_time)
+            .map(|start| *start + RATE_WINDOW)
+            .max(heard)
+            .max(subscription.held_until(now))
         {
             Some(until) if now < until && !is_urgent => Err(until),
             _ => {

@@ -9,6 +9,7 @@ use crate::{
     ApiKeyId, DeliveryId, EncryptionKeys, MaletId, OrgId, Result, SubscriptionId, Timestamp,
     catalog::Name,
     document::{Index, Noted, Purge, ShardKey, Stored},
+    time::DAY,
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,7 +25,12 @@ pub struct Subscription {
     pub url_set_by: Option<ApiKeyId>,
     pub events: Vec<Name>,
     pub is_active: bool,
+    /// Its owner has asked that its deliveries wait.
+    #[serde(default)]
+    pub is_paused: bool,
     pub disabled_reason: Option<String>,
+    /// This service has switched it off, and until then stores its events as FAILED deliveries.
+    pub keeps_events_until: Option<Timestamp>,
     pub created_at: Timestamp,
     secrets: Secrets,
     pub failing: Option<Failing>,
@@ -73,6 +79,8 @@ pub struct Outgoing {
 
 impl Subscription {
     pub const MAX_IN_ORGANIZATION: i64 = 50;
+    /// How long deliveries wait under `is_paused`, and how long events are kept after this service has switched it off.
+    pub const LONGEST_WAIT: Duration = DAY.saturating_mul(30);
 
     /// It has no name, URL, event type or secret yet.
     pub fn blank(id: SubscriptionId, org: OrgId, now: Timestamp) -> Self {
@@ -85,7 +93,9 @@ impl Subscription {
             url_set_by: None,
             events: Vec::new(),
             is_active: true,
+            is_paused: false,
             disabled_reason: None,
+            keeps_events_until: None,
             created_at: now,
             secrets: Secrets::default(),
             failing: None,
@@ -124,9 +134,19 @@ impl Subscription {
         self.paused_until.filter(|&until| now < until)
     }
 
+    /// Until when only attempts that a person asks for may start. Under `is_paused`, that is always far off.
+    pub fn held_until(&self, now: Timestamp) -> Option<Timestamp> {
+        if self.is_paused { Some(now + DAY) } else { self.pause(now) }
+    }
+
+    /// Whether events make deliveries for it.
+    pub fn gets_events(&self, now: Timestamp) -> bool {
+        self.is_active || self.keeps_events_until.is_some_and(|until| now < until)
+    }
+
     /// Whether a redelivery would come no sooner than the attempt that is about to be made anyway.
     pub fn is_about_to_send(&self, delivery: &Delivery, now: Timestamp) -> bool {
-        let is_held = self.current_rate().is_some() || self.pause(now).is_some();
+        let is_held = self.current_rate().is_some() || self.held_until(now).is_some();
         let is_behind = delivery.next_attempt_at.is_some_and(|due| due + Duration::from_secs(5) < now);
         delivery.status == DeliveryStatus::Pending && (delivery.is_urgent || !(is_held || is_behind))
     }
@@ -144,6 +164,7 @@ impl Subscription {
             "events": self.events,
             "maletId": self.malet_id,
             "isActive": self.is_active,
+            "isPaused": self.is_paused,
             "headerNames": self.headers.names(),
             "rateLimit": self.rate_limit,
         })

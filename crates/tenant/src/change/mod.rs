@@ -17,7 +17,7 @@ use orgs_model::{
     Actor, EncryptionKeys, Error, MaletId, Result, Timestamp, UserId,
     access::{Requirement, Rights},
     api_key::ApiKey,
-    audit::{AuditEvent, AuditEventType, ServiceEvent},
+    audit::{AuditEvent, AuditEventType, Effects, ServiceEvent},
     document::Stored,
     membership::Membership,
     organization::{DeletedOrganization, Organization},
@@ -125,6 +125,13 @@ impl Change<'_> {
 
     pub fn has_recorded(&self) -> bool {
         !self.events.is_empty()
+    }
+
+    /// What it has recorded so far.
+    pub fn effects(&self) -> Effects {
+        let mut effects = Effects::default();
+        self.events.iter().for_each(|(event, _)| effects.count(event.event_type));
+        effects
     }
 
     /// Refuses unless the actor meets this too.

@@ -25,7 +25,8 @@ impl Scope {
 impl Change<'_> {
     /// The subscriptions are those from before the change, so a new one does not hear of its own creation.
     pub(super) async fn stage_webhooks(&mut self) -> Result<()> {
-        let (listeners, tenants) = (Listener::among(&self.scope.subscriptions(&self.org).await?), self.tenants);
+        let (listeners, tenants) =
+            (Listener::among(&self.scope.subscriptions(&self.org).await?, self.now), self.tenants);
         let counts = (self.events.iter())
             .flat_map(|(event, malet)| listeners.iter().map(|one| one.deliveries_of(event, malet.as_ref())));
         match counts.sum() {

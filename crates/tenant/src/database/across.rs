@@ -8,6 +8,7 @@ use orgs_model::{
     directory::Directory,
     document::{CursorKey, ORG, ShardKey, Stored, Unscoped, greater_than},
     invitation::Invitation,
+    malet::{Malet, OwnerKind},
     membership::Membership,
     migration::MigrationMark,
     organization::{DeletedOrganization, Organization, Tombstone},
@@ -40,6 +41,12 @@ impl Database {
             .await
             .map_err(failed)?
             .pop())
+    }
+
+    /// The holder of a token that a resend has replaced is told so.
+    pub(crate) async fn invitation_with_earlier_token(&self, token: &str) -> Result<Option<Invitation>> {
+        let earlier = doc! { "earlierTokenHashes": { "$eq": Invitation::hash_of(token), "$exists": true } };
+        self.first(Query::from(earlier).using("by_earlier_token")).await
     }
 
     /// A company's directory, too, has nothing but its token.
@@ -87,6 +94,18 @@ impl Database {
         request: &PageRequest,
     ) -> Result<Page<Membership>> {
         self.page(acting_memberships(user, now), request).await
+    }
+
+    /// A suspended member is told where they are suspended.
+    pub(crate) async fn suspended_memberships_of(&self, user: &UserId, limit: u32) -> Result<Vec<Membership>> {
+        let suspended = Query::from(doc! { "userId": user, "suspendedAt": { "$ne": null } }).using("by_user");
+        self.find_undamaged(suspended.sort(doc! { "_id": 1 }).limit(limit).queued(format!("user:{user}"))).await
+    }
+
+    /// A user's own Malets belong to no organization.
+    pub(crate) async fn personal_malets(&self, user: &UserId, request: &PageRequest) -> Result<Page<Malet>> {
+        let own = Query::from(doc! { "ownerType": OwnerKind::User, "ownerId": user }).using("by_person");
+        self.page(own.queued(format!("user:{user}")), request).await
     }
 
     /// The visible organizations include a user's private ones. The ids are in ascending order.

@@ -9,6 +9,7 @@ use bson::{Document, oid::ObjectId};
 use futures_util::future::{join_all, try_join_all};
 use orgs_model::{
     Caller, Error, OrgId, Result, UserId,
+    audit::Effects,
     document::{Noted, Unaudited},
     organization::{DeletedOrganization, Organization},
 };
@@ -32,6 +33,7 @@ pub struct Draft<'a> {
     /// The ids that its changes have given to new documents.
     made: Vec<ObjectId>,
     ends_an_organization: bool,
+    pub(super) effects: Effects,
 }
 
 /// An organization in which the write has the turn.
@@ -94,6 +96,7 @@ impl<'a> Draft<'a> {
     pub async fn add(&mut self, change: Change<'a>) -> Result<()> {
         let (org, is_new) = (change.org().id, change.inserts_organization());
         self.ends_an_organization |= change.deletes_organization();
+        self.effects = self.effects + change.effects();
         self.made.append(&mut change.made.lock());
         let Some(staged) = change.finish().await? else { return Ok(()) };
         if !is_new && std::mem::replace(&mut self.with_turn_in(org)?.is_changed, true) {
@@ -178,6 +181,7 @@ impl<'a> Draft<'a> {
             members_to_prefetch,
             made: Vec::new(),
             ends_an_organization: false,
+            effects: Effects::default(),
         }
     }
 

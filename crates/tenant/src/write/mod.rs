@@ -12,6 +12,7 @@
 //! 5. If the condition fails, nothing is written and the write plans again (`attempts`).
 //!
 //! Under an idempotency key, a write also commits a record of itself (`once`), with what a repeat needs of its result (`answer`).
+//! The console adds conditions to a plan, and asks what was committed (`watch`).
 
 mod answer;
 mod attempts;
@@ -20,6 +21,7 @@ mod intent;
 mod once;
 mod staged;
 mod turns;
+mod watch;
 
 use std::sync::Arc;
 
@@ -32,6 +34,7 @@ pub use draft::Draft;
 pub use intent::Intent;
 pub(crate) use once::note_organization;
 pub(crate) use staged::{Staged, version_of};
+pub use watch::Condition;
 
 use self::{
     attempts::{Attempts, Next},
@@ -101,8 +104,9 @@ impl Tenants {
                 attempts.abandon_plan().await?;
                 continue;
             };
+            let effects = draft.effects;
             match attempts.finish(draft, answer.as_ref().err()).await? {
-                Next::Answer => return answer,
+                Next::Answer => return answer.inspect(|_| watch::note_committed(effects)),
                 Next::PlanAgain => {}
             }
         }
@@ -157,13 +161,17 @@ impl Tenants {
         let recall = |kept| {
             async move { if kept == Bson::Null { Ok(None) } else { T::recall(kept, &self.trial(org, by).await?).await } }.boxed()
         };
+        let condition = Condition::take().map(Arc::new);
         self.write_once(
             intent,
             Some(org),
             |draft| {
-                let operation = operation.clone();
+                let (operation, condition) = (operation.clone(), condition.clone());
                 async move {
                     let mut change = draft.begin(org, by).await?;
+                    if let Some(condition) = condition {
+                        condition.check(&change).await?;
+                    }
                     let output = operation(&mut change).await?;
                     draft.add(change).await.map(|()| output)
                 }

@@ -117,6 +117,7 @@ impl<'a> Step<'a> {
                 outcome => return outcome.inspect(|_| end_step()),
             },
         };
+        super::watch::note_repeat();
         match recall(kept).await {
             Ok(Some(answer)) => Ok(answer).inspect(|_| end_step()),
             Err(error) if !error.is_refusal() => Err(error),

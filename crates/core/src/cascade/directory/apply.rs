@@ -42,6 +42,12 @@ impl Applier {
         Ok(Self { mappings, custom_roles, team_names, deposed: Vec::new() })
     }
 
+    /// As if the group had this mapping.
+    pub(super) fn supposing(mut self, group: DirectoryGroupId, mapping: &Mapping) -> Self {
+        self.mappings.insert(group, mapping.clone());
+        self
+    }
+
     /// What a record's groups give.
     pub(super) fn mapping_of(&self, record: &DirectoryUser) -> Mapping {
         let mut mapping = Mapping::of_all(record.group_ids.iter().filter_map(|id| self.mappings.get(id)));

@@ -138,7 +138,10 @@ async fn follow_shared_address(change: &mut Change<'_>, record: &DirectoryUser) 
     bind(change, user).await
 }
 
-async fn members_bound_to(change: &Change<'_>, records: &[DirectoryUser]) -> Result<HashMap<UserId, Membership>> {
+pub(super) async fn members_bound_to(
+    change: &Change<'_>,
+    records: &[DirectoryUser],
+) -> Result<HashMap<UserId, Membership>> {
     let users: Vec<_> = records.iter().filter_map(DirectoryUser::account).collect();
     let found = change
         .scope()

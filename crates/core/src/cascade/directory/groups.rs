@@ -56,7 +56,7 @@ impl Orgs {
     }
 }
 
-async fn find(change: &Change<'_>, id: DirectoryGroupId) -> Result<DirectoryGroup> {
+pub(super) async fn find(change: &Change<'_>, id: DirectoryGroupId) -> Result<DirectoryGroup> {
     let query = records(connected(change.org())?, doc! { "_id": id }).using("_id_");
     change.scope().first(query).await?.ok_or(Error::NotFound(GROUP))
 }
