@@ -144,9 +144,25 @@ test("suspending a manager counts their invitations, and another manager invites
   const renewed = (await ada().graphql("{ all: pendingInvitations { email token } }")).all.find(({ email }) => email === "ivo@example.com");
   assert.notEqual(renewed.token, made.a.token);
 
+  const { createInviteLink: link } = await ada().graphql("mutation { createInviteLink(input: {}) { token } }");
+  const accepting = `/console/invites/accept/${link.token}`;
+  assert.match((await ben.get(accepting)).text, /^(?![^]*value="accept")[^]*Your membership of this organization is suspended/);
+  await client(server, "jo", { "x-user-email": "jo@example.com" }).post(accepting, { do: "accept" });
+  await page.goto(`${org}/invites`);
+  assert.doesNotMatch(await main(), /jo@example.com/);
+
   await press(page, "Create link");
   assert.ok((await page.getByRole("region", { name: "The new link" }).boundingBox()).y < 400);
   await inspect(page, "outcome-new-link");
+});
+
+test("a form that is sent again is not said to have worked again, and deleting is not offered while there are Malets", async () => {
+  const form = { do: "link", role: "MEMBER", once: "sent-twice" };
+  const send = async () => (await ada().post(`${org}/invites`, form)).headers.get("location");
+  const [first, second] = [await send(), await send()];
+  assert.match((await ada().get(first)).text, /banner good/);
+  assert.match((await ada().get(second)).text, /^(?![^]*banner good)[^]*had been sent before/);
+  assert.match((await ada().get(`${org}/settings`)).text, /^(?![^]*confirmName)[^]*cannot be deleted while it owns a Malet/);
 });
 
 test("the last owner is not offered to leave, and a transfer names the heir and the token that it ends", async () => {

@@ -117,6 +117,7 @@ test("a form that makes a secret shows the same one when it is sent again, and a
     const shown = await send(key);
     assert.equal(await send(key), shown);
     assert.notEqual(await send(await keyOfPage()), shown);
+    assert.match((await ada().post(path, { do: action, once: key })).text, /had been sent before.*may have been replaced since/);
   }
 });
 

@@ -11,7 +11,9 @@ use strum::EnumMessage;
 use crate::{form::Form, view};
 
 /// The parameters of an address that belong to its notice.
-const PARAMETERS: [&str; 7] = ["done", "count", "made", "revoked", "revoked-links", "paused", "ended"];
+const PARAMETERS: [&str; 8] = ["done", "count", "made", "repeat", "revoked", "revoked-links", "paused", "ended"];
+
+const SENT_BEFORE: &str = "This form had been sent before, so it was not carried out again.";
 
 pub(crate) fn is_of_notice(parameter: &str) -> bool {
     PARAMETERS.contains(&parameter)
@@ -22,7 +24,7 @@ pub(crate) fn is_of_notice(parameter: &str) -> bool {
 pub(crate) enum Notice {
     #[strum(message = "Your changes are saved.")]
     Saved,
-    #[strum(message = "Nothing was changed, because it was like this already.")]
+    #[strum(message = "Nothing was changed. The page shows how things stand now.")]
     Unchanged,
     #[strum(message = "You are a member of this organization already.")]
     AlreadyMember,
@@ -134,21 +136,25 @@ impl Notice {
             (Self::Recovered, count) => format!("{count} deliveries are queued again. {text}"),
             _ => text.into(),
         };
-        let revoked = view::invitations_and_links(number("revoked"), number("revoked-links"));
-        let also: Vec<_> = (revoked.map(|what| format!("revoked {what}")).into_iter())
-            .chain((number("paused") > 0).then(|| format!("paused {}", view::count(number("paused"), "API key"))))
-            .chain((number("ended") > 0).then(|| "ended the directory's token".into()))
-            .collect();
-        if !also.is_empty() {
-            whole.push_str(&format!(" That also {}.", view::listed(&also)));
+        if query.has("repeat") {
+            whole.insert_str(0, &format!("{SENT_BEFORE} The first time, it said: "));
         }
+        let effects = Effects {
+            events: 0,
+            revoked_invitations: number("revoked"),
+            revoked_links: number("revoked-links"),
+            paused_api_keys: number("paused"),
+            ended_directory_tokens: number("ended"),
+        };
+        whole.extend(side_effects(effects).map(|also| format!(" {also}")));
         whole
     }
 
     /// The class of its banner.
-    pub(crate) fn tone(self) -> &'static str {
+    pub(crate) fn tone(self, query: &Form) -> &'static str {
         match self {
             Self::TestFailed => "bad",
+            _ if query.has("repeat") => "warn",
             Self::Unchanged | Self::AlreadyMember | Self::NothingToRecover | Self::StillSuspended => "warn",
             _ => "good",
         }
@@ -183,9 +189,32 @@ fn extended(path: &str, parameters: &str) -> String {
     format!("{path}{}{parameters}{anchor}", if path.contains('?') { '&' } else { '?' })
 }
 
-/// Makes a response's notice say what its request has committed: that nothing changed, or what else did.
-pub(crate) fn true_to(effects: Effects, mut response: Response) -> Response {
+/// A sentence about what else a change has ended, if it has ended anything.
+fn side_effects(effects: Effects) -> Option<String> {
+    let (revoked, paused) =
+        (view::invitations_and_links(effects.revoked_invitations, effects.revoked_links), effects.paused_api_keys);
+    let also: Vec<_> = (revoked.map(|what| format!("revoked {what}")).into_iter())
+        .chain((paused > 0).then(|| format!("paused {}", view::count(paused, "API key"))))
+        .chain((effects.ended_directory_tokens > 0).then(|| "ended the directory's token".into()))
+        .collect();
+    (!also.is_empty()).then(|| format!("That also {}.", view::listed(&also)))
+}
+
+/// The warning on a page that shows a new secret. Such a page is the form's own answer, so no redirect can carry a notice to it.
+pub(crate) fn beside_secret(effects: Option<Effects>) -> Option<String> {
+    match effects {
+        Some(effects) => side_effects(Effects { ended_directory_tokens: 0, ..effects }),
+        None => Some(format!(
+            "{SENT_BEFORE} This is the secret that it made then, which may have been replaced since. For a new one, continue and ask again."
+        )),
+    }
+}
+
+/// Makes a response's notice say what its request has committed: that nothing changed, or what else did. `effects` is `None`
+/// for a form that had been sent before.
+pub(crate) fn true_to(effects: Option<Effects>, mut response: Response) -> Response {
     let Some(Destination(notice, path)) = response.extensions_mut().remove() else { return response };
+    let Some(effects) = effects else { return notice.redirect(&path, [("repeat", 1)]).into_response() };
     let counts = [
         ("revoked", effects.revoked_invitations),
         ("revoked-links", effects.revoked_links),

@@ -51,13 +51,12 @@ pub(crate) async fn act(
     work: impl Future<Output = Result<Response>>,
 ) -> Result<Response> {
     let acting = async {
-        match request.orgs.reporting(work).await {
-            (Err(error), _) if error.is_refusal() => Err(request.orgs.in_place_of_refusal(org).await?.unwrap_or(error)),
-            (Ok(response), Some(effects)) => Ok(notice::true_to(effects, response)),
-            (outcome, _) => outcome,
+        match work.await {
+            Err(error) if error.is_refusal() => Err(request.orgs.in_place_of_refusal(org).await?.unwrap_or(error)),
+            outcome => outcome.map(|response| notice::true_to(request.orgs.reported(), response)),
         }
     };
-    request.orgs.keyed(mutation_of(request, ""), acting).await
+    request.orgs.keyed(mutation_of(request, ""), request.orgs.reporting(acting)).await
 }
 
 /// The key for the page that shows this error. It is the one that was sent, since the change may yet have been made.

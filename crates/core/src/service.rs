@@ -143,9 +143,14 @@ impl Orgs {
         self.tenants.provided(condition, operation).await
     }
 
-    /// Also gives what the work has committed, unless it was a repeat under an idempotency key.
-    pub async fn reporting<T>(&self, work: impl Future<Output = T>) -> (T, Option<Effects>) {
+    /// See [`Tenants::reporting`].
+    pub async fn reporting<T>(&self, work: impl Future<Output = T>) -> T {
         self.tenants.reporting(work).await
+    }
+
+    /// See [`Tenants::reported`].
+    pub fn reported(&self) -> Option<Effects> {
+        self.tenants.reported()
     }
 
     pub async fn total(&self, total: &Total) -> Result<u64> {

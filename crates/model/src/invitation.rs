@@ -58,8 +58,8 @@ pub struct Invitation {
     /// The hashes of the latest tokens that a resend has replaced. They open nothing.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     earlier_token_hashes: Vec<String>,
-    /// It was revoked only because its sender lost the right to invite.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    /// It was revoked only because its sender lost the right to invite, and its addressee has neither joined nor been dismissed since.
+    #[serde(default)]
     pub has_lost_its_sender: bool,
 }
 

@@ -29,6 +29,7 @@ struct Accept<'a> {
     is_for_caller: bool,
     /// The organization's path, if the caller is a member already.
     home: Option<String>,
+    is_suspended: bool,
 }
 
 #[derive(Template)]
@@ -60,6 +61,8 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
         layout: request.layout(&format!("Join {}", preview.organization_name)).await?,
         is_for_caller: request.orgs.is_invitation_for(&request.caller, token).await?,
         home: request.orgs.own_organization_of_token(&request.caller, token).await?.as_deref().map(home_of),
+        is_suspended: request.caller.user.is_some()
+            && request.orgs.is_suspended_at_token(&request.caller, token).await?,
         preview,
         fate,
     })

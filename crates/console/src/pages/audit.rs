@@ -41,6 +41,11 @@ struct Doubt {
 }
 
 impl Audit<'_> {
+    /// Staff who are not members cannot search the members.
+    fn person_example(&self) -> &'static str {
+        if self.request.grants.is_some() { "Name, address or id" } else { "User id" }
+    }
+
     fn choosing(&self, field: &str, user: &UserId) -> String {
         self.request.query.clone().without(&[field, "after", "trail"]).with(field, [user]).at(&self.request.path)
     }

@@ -67,7 +67,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     if request.param("id").is_some() {
         let webhook = webhooks::find(request).await?;
         (current, held) = (values(&webhook), webhook.events.clone());
-        (header_names, seen) = (webhook.headers.names().join(", "), stand_in(&sealed_headers(&webhook)));
+        (header_names, seen) = (webhook.headers.names().join(", "), stand_in(&headers_and_origin(&webhook)));
         parent = Some((path(request, webhook.id), webhook.name.clone()));
     }
     request.render(&WebhookSettings {
@@ -117,7 +117,7 @@ async fn save(request: &OrgRequest) -> Result<Response> {
     let check = move |stored: &Subscription| {
         sent.check_uncontested(&values(stored))?;
         if touches_headers {
-            sent.check_seen(&sealed_headers(stored), "Someone else has changed the headers")
+            sent.check_seen(&headers_and_origin(stored), "Someone else has changed the headers or where they go")
         } else {
             Ok(())
         }
@@ -127,9 +127,9 @@ async fn save(request: &OrgRequest) -> Result<Response> {
     Ok(Notice::Saved.at(&path(request, webhook.id)))
 }
 
-/// It differs whenever they have been replaced, and is encrypted.
-fn sealed_headers(webhook: &Subscription) -> String {
-    serde_json::to_string(&webhook.headers).unwrap_or_default()
+/// A text that differs whenever the headers have been replaced, or would go to another origin. The headers in it are encrypted.
+fn headers_and_origin(webhook: &Subscription) -> String {
+    serde_json::to_string(&(&webhook.headers, webhook.origin())).unwrap_or_default()
 }
 
 fn moves_origin(webhook: &Subscription, patch: &SubscriptionPatch) -> bool {

@@ -98,6 +98,14 @@ impl Orgs {
         }
     }
 
+    /// Whether the caller is a suspended member of the token's organization, and so cannot accept.
+    #[boxed]
+    pub async fn is_suspended_at_token(&self, caller: &Caller, token: &str) -> Result<bool> {
+        let Some(held) = self.tenants.invitation_by_token(token).await? else { return Ok(false) };
+        let org = held.invitation().organization_id;
+        Ok(self.suspended_memberships(caller).await?.iter().any(|one| one.organization.id == org))
+    }
+
     pub fn invitation_token(&self, invitation: &Invitation) -> Result<SecretString> {
         invitation.token(self.tenants.keys())
     }

@@ -54,12 +54,12 @@ pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]
     if senders.is_empty() {
         return Ok(());
     }
-    revoke_pending(change, doc! { "invitedBy": { "$in": senders } }, "by_status", Cause::Sender).await
+    revoke_with_sender(change, doc! { "invitedBy": { "$in": senders } }).await
 }
 
 /// For an API key whose earlier secret worked until `end`, and whose sponsor has fallen.
 pub(crate) async fn revoke_issued_until(change: &mut Change<'_>, key: &UserId, end: Timestamp) -> Result<()> {
-    revoke_pending(change, doc! { "invitedBy": key, "issuedAt": { "$lte": end } }, "by_status", Cause::Sender).await
+    revoke_with_sender(change, doc! { "invitedBy": key, "issuedAt": { "$lte": end } }).await
 }
 
 /// For someone who has been dismissed, or has joined by another route than the invitation that is `used`.
@@ -68,14 +68,25 @@ pub(crate) async fn revoke_all_to(change: &mut Change<'_>, emails: &[Email], use
     if emails.is_empty() {
         return Ok(());
     }
-    revoke_pending(change, doc! { "email": { "$in": emails }, "_id": { "$ne": used } }, "by_email", Cause::Other).await
+    let theirs = doc! { "email": { "$in": emails }, "_id": { "$ne": used }, "expiresAt": { "$gt": change.now } };
+    for invitation in change.scope().find::<Invitation>(Query::from(theirs).using("by_email")).await? {
+        if invitation.status(change.now) == InvitationStatus::Pending && change.first_visit(invitation.id) {
+            revoke(change, &invitation, Cause::Other)?;
+        } else if invitation.has_lost_its_sender && change.first_visit(invitation.id) {
+            // Managers should no longer be offered to send it again.
+            let mut settled = invitation.clone();
+            settled.has_lost_its_sender = false;
+            change.save(invitation.id, &invitation, &settled)?;
+        }
+    }
+    Ok(())
 }
 
-async fn revoke_pending(change: &mut Change<'_>, mut filter: Document, index: &str, cause: Cause) -> Result<()> {
+async fn revoke_with_sender(change: &mut Change<'_>, mut filter: Document) -> Result<()> {
     filter.extend(Invitation::pending(change.now));
-    for invitation in change.scope().find::<Invitation>(Query::from(filter).using(index)).await? {
+    for invitation in change.scope().find::<Invitation>(Query::from(filter).using("by_status")).await? {
         if change.first_visit(invitation.id) {
-            revoke(change, &invitation, cause)?;
+            revoke(change, &invitation, Cause::Sender)?;
         }
     }
     Ok(())

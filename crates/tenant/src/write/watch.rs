@@ -52,9 +52,14 @@ impl Tenants {
         CONDITION.scope(Cell::new(Some(condition)), operation).await
     }
 
-    /// Also gives what the work has committed. That is `None` for a repeat under an idempotency key, whose first try did the work.
-    pub async fn reporting<T>(&self, work: impl Future<Output = T>) -> (T, Option<Effects>) {
-        EFFECTS.scope(Cell::new(Some(Effects::default())), async { (work.await, EFFECTS.with(Cell::get)) }).await
+    /// Runs work within which [`Self::reported`] counts what has been committed.
+    pub async fn reporting<T>(&self, work: impl Future<Output = T>) -> T {
+        EFFECTS.scope(Cell::new(Some(Effects::default())), work).await
+    }
+
+    /// What the running work has committed so far. It is `None` for a repeat under an idempotency key, whose first try did the work.
+    pub fn reported(&self) -> Option<Effects> {
+        EFFECTS.try_with(Cell::get).unwrap_or(Some(Effects::default()))
     }
 }
 
