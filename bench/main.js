@@ -19,6 +19,7 @@ import { inviteLink } from './suites/invite-link.js';
 import { overload } from './suites/overload/index.js';
 import { requestLog } from './suites/request-log.js';
 import { retries } from './suites/retries.js';
+import { reuse } from './suites/reuse.js';
 import { scale } from './suites/scale/index.js';
 import { search } from './suites/search.js';
 import { sharded } from './suites/sharded.js';
@@ -41,7 +42,7 @@ import { webhooks } from './suites/webhooks/index.js';
  */
 
 const suites = [
-  ...[compare, requestLog, inviteLink, frontDoor, catalog, batches, search, apiKeys, retries],
+  ...[compare, reuse, requestLog, inviteLink, frontDoor, catalog, batches, search, apiKeys, retries],
   ...[directory, webhooks, overload, scale, importing, sharded],
 ];
 const { options, plan } = readCommandLine(suites);

@@ -65,6 +65,19 @@ export async function shard(bench, db) {
 
 /**
  * Starts a Node server in production mode. It listens once it is ready.
+ * @param {string} script Relative to `peers/`.
+ * @param {Record<string, string>} settings
+ * @param {number} [processes]
+ * @returns {Promise<import('./processes.js').Server>}
+ */
+export function startNode(script, settings, processes = availableParallelism()) {
+  const [cluster, path] = ['cluster.js', script].map((file) => fileURLToPath(new URL(file, PEERS)));
+  const args = processes > 1 ? [cluster, path, String(processes)] : [path];
+  return startServer(process.execPath, args, { NODE_ENV: 'production', ...settings });
+}
+
+/**
+ * Starts a Node server that keeps its data in `db`.
  * @param {Bench} bench
  * @param {Db} db
  * @param {string} name
@@ -72,11 +85,9 @@ export async function shard(bench, db) {
  * @param {number} [processes]
  * @returns {Promise<Side>}
  */
-export async function startPeer({ mongo }, db, name, script, processes = availableParallelism()) {
-  const [cluster, path] = ['cluster.js', script].map((file) => fileURLToPath(new URL(file, PEERS)));
-  const settings = { NODE_ENV: 'production', MONGODB_URI: mongo.uri, DATABASE: db.databaseName, GATEWAY_SECRET };
-  const args = processes > 1 ? [cluster, path, String(processes)] : [path];
-  return { ...(await startServer(process.execPath, args, settings)), name, db };
+export async function startPeer({ mongo }, db, name, script, processes) {
+  const settings = { MONGODB_URI: mongo.uri, DATABASE: db.databaseName, GATEWAY_SECRET };
+  return { ...(await startNode(script, settings, processes)), name, db };
 }
 
 /**

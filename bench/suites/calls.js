@@ -10,6 +10,7 @@ import { graphqlCall, internalCall } from '../harness/service.js';
 const ORGANIZATION = `query ($id: ID) { organization(id: $id) {
   id name slug description logoUrl membersCount createdAt viewerMembership { role permissions } } }`;
 const USER_ORGANIZATIONS = '{ userOrganizations { id role joinedAt organization { id name slug logoUrl } } }';
+const MEMBERS = 'query ($id: ID) { organization(id: $id) { id members { id userId role joinedAt } } }';
 const UPDATE_ROLE = 'mutation ($input: UpdateMemberRoleInput!) { updateMemberRole(input: $input) { id name slug } }';
 
 /** @type {(seat: Seat) => KeyedCall} */
@@ -20,6 +21,9 @@ export const organizationCall = ({ org, userId, role }) => ({
 
 /** @type {(userId: string) => KeyedCall} */
 export const userOrganizationsCall = (userId) => ({ ...graphqlCall(userId, USER_ORGANIZATIONS), answerKey: userId });
+
+/** @type {(seat: Seat) => KeyedCall} */
+export const membersCall = ({ org, userId }) => ({ ...graphqlCall(userId, MEMBERS, { id: org.id }), answerKey: org.id });
 
 /** @type {(seat: Seat) => KeyedCall} */
 export const authorizeCall = ({ org, userId, role }) => ({

@@ -51,6 +51,7 @@ mod races;
 mod recovery;
 mod releases;
 mod retries;
+mod reuse;
 mod router_options;
 mod self_assigned;
 mod services;

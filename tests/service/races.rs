@@ -11,6 +11,7 @@ use crate::support::{App, Client, DnsServer, Nest, Receiver, length, pluck, tall
 const ROUNDS: usize = 10;
 
 async fn pair(flags: &[&str]) -> [App; 2] {
+    let flags = &[flags, &["--reuse-eagerly"]].concat();
     let one = App::with(flags).await;
     let two = one.second_instance(flags).await;
     [one, two]

@@ -18,8 +18,8 @@ import { WORKLOADS, busy, world } from './workloads.js';
 const CONNECTIONS = 32;
 const METHOD = `wrk at ${CONNECTIONS} connections, over ${world.length} organizations of ${USUAL_SIZE.members} \
 members, each user in ${ORGANIZATIONS_PER_USER}. The peer is NestJS with Apollo Federation and Mongoose, in a \
-process per core. For \`/internal/authorize\` it is Better Auth's \`has-permission\`, in one process and then in one \
-per core. The last column is processor time a request, the service's and MongoDB's.`;
+process per core. For \`/internal/authorize\` it is Better Auth's \`has-permission\`, in a process per core \
+too. The last column is processor time a request, the service's and MongoDB's.`;
 
 /** @type {Suite} */
 export const compare = { name: 'compare', workloads: WORKLOADS.map(({ name }) => name), run };
@@ -46,8 +46,8 @@ async function run(bench, names) {
       writes,
       calls: () => calls(side.db),
     }));
-    const sizes = !options.solo && peer === 'Better Auth' ? [...new Set([1, availableParallelism()])] : [];
-    const betterAuths = await Promise.all(sizes.map((processes) => enterBetterAuth(bench, processes)));
+    const needsBetterAuth = !options.solo && peer === 'Better Auth';
+    const betterAuths = needsBetterAuth ? [await enterBetterAuth(bench, availableParallelism())] : [];
     rows.push(...(await measure(bench, workload, [...entrants, ...betterAuths])));
     await Promise.all(betterAuths.map(({ side }) => side.stop()));
   }
@@ -73,12 +73,11 @@ async function measure({ folder, options }, { name, title, rate, p99, meaning, i
     });
   };
   const pace = { ...options, connections: CONNECTIONS };
-  const [ours, theirs, ...more] = await runContest({ name, folder, pace, entrants, check });
+  const [ours, theirs] = await runContest({ name, folder, pace, entrants, check });
   const own = { unit: 'req/s', figure: ours.rate };
   const cost = `${number(ours.own)} + ${number(ours.mongo)}`;
   return [
     { ...own, work: title, reference: theirs?.rate, target: { atLeast: rate }, cost },
     { work: '… its p99', unit: 'ms', figure: ours.p99, reference: theirs?.p99, target: { atMost: p99 } },
-    ...more.map((peer) => ({ ...own, work: '… beside a process per core', reference: peer.rate })),
   ];
 }

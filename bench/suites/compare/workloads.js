@@ -4,7 +4,7 @@ import { ORGANIZATIONS_PER_USER, USUAL_ORGANIZATIONS, USUAL_SIZE, idOf, makeWorl
 import { range } from '../../harness/flow.js';
 import { dataOf } from '../../harness/http.js';
 import { graphqlCall } from '../../harness/service.js';
-import { authorizeCall, organizationCall, roleChangeCalls, userOrganizationsCall } from '../calls.js';
+import { authorizeCall, membersCall, organizationCall, roleChangeCalls, userOrganizationsCall } from '../calls.js';
 
 /** @import { KeyedCall } from '../../harness/contest.js' */
 
@@ -22,7 +22,6 @@ import { authorizeCall, organizationCall, roleChangeCalls, userOrganizationsCall
  */
 
 const MALETS = 100;
-const MEMBERS = 'query ($id: ID) { organization(id: $id) { id members { id userId role joinedAt } } }';
 const ENTITIES = `query ($representations: [_Any!]!) { _entities(representations: $representations) {
   ... on Malet { organization { id name slug logoUrl } } } }`;
 
@@ -82,16 +81,15 @@ export const WORKLOADS = [
     ...againstNest,
     name: 'members',
     title: `${USUAL_SIZE.members} \`members\``,
-    rate: 10,
-    calls: () =>
-      seats.map(({ org, userId }) => ({ ...graphqlCall(userId, MEMBERS, { id: org.id }), answerKey: org.id })),
+    rate: 12,
+    calls: () => seats.map(membersCall),
     isWhole: (data) => data.organization.members.length === USUAL_SIZE.members,
   },
   {
     ...againstNest,
     name: 'entities',
     title: `\`_entities\`, ${MALETS} Malets with their organizations`,
-    rate: 7,
+    rate: 10,
     calls: () => users.map(entitiesCall),
     isWhole: (data) => range(MALETS).every((index) => data._entities[index]?.organization),
   },
@@ -99,7 +97,7 @@ export const WORKLOADS = [
     name: 'authorize',
     title: '`/internal/authorize`',
     peer: 'Better Auth',
-    rate: 50,
+    rate: 40,
     p99: 0.5,
     calls: () => seats.map(authorizeCall),
     meaning: (text) => JSON.parse(text).allowed ?? JSON.parse(text).success,
@@ -110,7 +108,7 @@ export const WORKLOADS = [
     ...againstNest,
     name: 'update-role',
     title: `\`updateMemberRole\`, over ${world.length} organizations`,
-    rate: 3,
+    rate: 3.5,
     p99: 1,
     writes: true,
     calls: (db) => roleChangeCalls(db, seats),

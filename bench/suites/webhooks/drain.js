@@ -6,6 +6,7 @@ import { number, printTable, progress } from '../../harness/report.js';
 import { startService } from '../../harness/service.js';
 import { median } from '../../harness/statistics.js';
 import { runWrk } from '../../harness/wrk.js';
+import { drainByBullMq } from './bullmq.js';
 import { checkArrivals, delivered, publish, subscribe, world } from './endpoints.js';
 import { parse } from './receiver.js';
 
@@ -23,7 +24,7 @@ const CONNECTIONS = 32;
 export async function drain(bench, receiver) {
   const { runs, seconds, shrink, solo } = bench.options;
   const count = Math.round(DELIVERIES / shrink);
-  const [ours, ceiling] = /** @type {number[][]} */ ([[], []]);
+  const [ours, ceiling, bullMq] = /** @type {number[][]} */ ([[], [], []]);
   for (const run of range(runs)) {
     // A database for each run, so that none inherits leases or finished deliveries.
     const db = await seed(bench, `drain_${run}`, world);
@@ -46,16 +47,23 @@ export async function drain(bench, receiver) {
       ceiling.push((await runWrk(load)).rate);
       receiver.arrivals.length = 0;
       progress(`drain, wrk, run ${run + 1}: ${number(ceiling[run])}/s`);
+      await drainByBullMq(bench, endpoints, arrivals);
+      bullMq.push(rateOf(receiver.arrivals.splice(0), endpoints, count));
+      progress(`drain, BullMQ, run ${run + 1}: ${number(bullMq[run])}/s`);
     }
     await db.dropDatabase();
   }
   const method = `The events are queued with no dispatcher running, then one starts cold. The rate is from the first \
 arrival to the last, and the median of ${runs} run(s). wrk sends some of the same requests to the same receiver, \
-at ${CONNECTIONS} connections, and neither signs nor stores anything.`;
+at ${CONNECTIONS} connections, and neither signs nor stores anything. BullMQ signs alike, in a process per core, on a Redis \
+that flushes its log before it answers.`;
   const work = `${number(count)} deliveries to ${world.length} endpoints`;
-  const [figure, reference] = [median(ours), solo ? undefined : median(ceiling)];
-  const row = { work, unit: 'a second', figure, reference, target: { atLeast: 0.3 } };
-  printTable('Draining webhooks', method, ['orgs', 'wrk'], [row]);
+  /** @type {(peer: string, rates: number[], atLeast: number) => import('../../harness/report.js').Row} */
+  const beside = (peer, rates, atLeast) => {
+    const reference = solo ? undefined : median(rates);
+    return { work: `${work}, beside ${peer}`, unit: 'a second', figure: median(ours), reference, target: { atLeast } };
+  };
+  printTable('Draining webhooks', method, ['orgs', 'Peer'], [beside('wrk', ceiling, 0.25), beside('BullMQ', bullMq, 1)]);
 }
 
 /**

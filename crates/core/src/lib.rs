@@ -51,7 +51,7 @@ pub use orgs_model::{
 };
 pub use orgs_tenant::{
     Clock, Condition, IdCursor, Inspector, KeyedSemaphore, Lease, Page, PageRequest, Patience, REQUEST_DEADLINE,
-    Sharded, ShardingStep, StartError, System, SystemClock, TIMED_OUT, Total, boxed, report,
+    ReusePolicy, Sharded, ShardingStep, StartError, System, SystemClock, TIMED_OUT, Total, boxed, report,
 };
 pub use outbox::{Backlog, Lane};
 pub use sender::WebhookSender;

@@ -84,11 +84,9 @@ impl Orgs {
     pub async fn malet_owner(&self, caller: &Caller, malet: &Malet) -> Result<Option<Owner>> {
         let Some(user) = &caller.user else { return Ok(None) };
         Ok(match malet.organization_id {
-            // An import stores members and Malets before their organization.
-            Some(org)
-                if self.tenants.base_rights(caller, org).await?.is_some_and(|own| own.reaches(Some(&malet.id))) =>
-            {
-                self.tenants.organization(Reader::Caller(caller), org).await?.map(|_| Owner::Organization(org))
+            Some(id) if let Some(org) = self.organization(caller, id).await? => {
+                let own = self.tenants.base_rights(caller, &org).await?;
+                own.filter(|own| own.reaches(Some(&malet.id))).map(|_| Owner::Organization(id))
             }
             Some(_) => None,
             None => Some(Owner::User(user.clone())).filter(|owner| malet.belongs_to(owner)),

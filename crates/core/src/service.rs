@@ -4,7 +4,9 @@ use orgs_model::{
     ApiKeyId, EncryptionKeys, Error, OrgId, Result, Timestamp, UserId, audit::Effects, catalog::Catalog,
     idempotency::KeyedMutation, platform_event::Service, webhook::AddressPolicy,
 };
-use orgs_tenant::{By, Clock, Condition, KeyedSemaphore, Patience, StartError, System, Tenants, Total, boxed};
+use orgs_tenant::{
+    By, Clock, Condition, KeyedSemaphore, Patience, ReusePolicy, StartError, System, Tenants, Total, boxed,
+};
 use parking_lot::Mutex;
 use secrecy::SecretString;
 
@@ -38,6 +40,7 @@ pub struct Config {
     /// Whether changes queue mail.
     pub sends_mail: bool,
     pub patience: Patience,
+    pub reuse: ReusePolicy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
@@ -81,6 +84,7 @@ impl Orgs {
             linked_services: links.event_takers(),
             sends_mail: config.sends_mail,
             patience: config.patience,
+            reuse: config.reuse,
         })
         .await?;
         let (dns, renamings) = (Dns::new(config.dns_server), KeyedSemaphore::new(1));
@@ -151,6 +155,11 @@ impl Orgs {
     /// See [`Tenants::reported`].
     pub fn reported(&self) -> Option<Effects> {
         self.tenants.reported()
+    }
+
+    /// See [`Tenants::reused_bytes`].
+    pub fn reused_bytes(&self) -> u64 {
+        self.tenants.reused_bytes()
     }
 
     pub async fn total(&self, total: &Total) -> Result<u64> {

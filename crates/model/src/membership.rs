@@ -40,23 +40,6 @@ pub struct Membership {
     pub member_key: String,
 }
 
-/// As much of a membership as most lists show. An index holds it all, so MongoDB reads no document for it.
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct MemberOutline {
-    pub organization_id: OrgId,
-    #[serde(rename = "_id")]
-    pub id: MembershipId,
-    pub user_id: UserId,
-    pub role: OrgRole,
-    pub joined_at: Timestamp,
-    pub name: Option<String>,
-}
-
-impl MemberOutline {
-    pub const FIELDS: &[&str] = &[ORG, "_id", "userId", "role", "joinedAt", "name"];
-}
-
 /// A place in a team.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -80,7 +63,6 @@ impl Stored for Membership {
     fn indexes() -> Vec<Index> {
         vec![
             Index::by_org(),
-            Index::new("outline", MemberOutline::FIELDS),
             Index::new("one_per_user", &[ORG, "userId"]).unique(),
             Index::new("by_role", &[ORG, "role", "_id"]),
             Index::new("by_vertical_role", &[ORG, "verticalRole"]).only(doc! { "verticalRole": { "$gt": "" } }),

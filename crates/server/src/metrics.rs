@@ -47,6 +47,7 @@ pub(crate) struct Metrics {
     disabled_webhooks: Counter,
     mail_attempts: Family<Label, Counter>,
     waiting_changes: Gauge,
+    reused_bytes: Gauge,
     outbox_depth: Family<Label, Gauge>,
     outbox_age: Family<Label, Gauge>,
 }
@@ -105,6 +106,7 @@ impl Metrics {
             disabled_webhooks: add(to, "webhooks_disabled", "Subscriptions switched off as dead", Counter::default()),
             mail_attempts: add(to, "mail_attempts", "Tries to hand mail to the mail server", mail_attempts),
             waiting_changes: add(to, "waiting_changes", "Changes that wait on this instance", Gauge::default()),
+            reused_bytes: add(to, "reused_bytes", "Memory for the rosters of busy organizations", Gauge::default()),
             outbox_depth: add(to, "outbox_depth", "Entries that wait, over all instances", Family::default()),
             outbox_age: add(to, "outbox_age_seconds", "How long the longest-due entry has been due", Family::default()),
             registry,
@@ -145,6 +147,7 @@ impl Metrics {
     /// While the database is away the outbox's gauges are left out, and the rest still answers.
     pub(crate) async fn render(&self, orgs: &Orgs, system: &System) -> Result<String, std::fmt::Error> {
         self.waiting_changes.set(orgs.waiting_writes().try_into().unwrap_or(i64::MAX));
+        self.reused_bytes.set(orgs.reused_bytes().try_into().unwrap_or(i64::MAX));
         let (ping, outbox) = tokio::join!(
             tokio::time::timeout(MEASURE_WITHIN, orgs.ping()),
             tokio::time::timeout(MEASURE_WITHIN, self.measure_outbox(orgs, system))

@@ -5,7 +5,9 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 use anyhow::{Context, Result, anyhow, ensure};
 use orgs_admission::Admission;
 use orgs_console::{Console, DevMode, SignIn};
-use orgs_core::{Clock, Config, LinkAddresses, Orgs, Patience, System, SystemClock, webhook::AddressPolicy};
+use orgs_core::{
+    Clock, Config, LinkAddresses, Orgs, Patience, ReusePolicy, System, SystemClock, webhook::AddressPolicy,
+};
 use orgs_dispatcher::{Dispatcher, MailConfig, Sender};
 use orgs_graphql::Api;
 use orgs_mail::Mailer;
@@ -218,6 +220,7 @@ pub(crate) async fn open(
         },
         sends_mail: environment.is_dev || settings.secrets.smtp_url.is_some(),
         patience: environment.patience,
+        reuse: ReusePolicy { bytes: settings.reuse_mib << 20, is_eager: settings.reuse_eagerly },
     };
     let (orgs, system) = Orgs::open(config).await?;
     Ok((Arc::new(orgs), system, sender))

@@ -1,4 +1,4 @@
-//! Lets concurrent callers share one call to the database, with no timer and no cache.
+//! Lets concurrent callers share one call to the database, with no timer.
 //!
 //! Items gather while the previous batch is in flight, and leave together when it returns. An item never joins a batch
 //! that has already left, so a read sees everything that was committed before it was asked for.

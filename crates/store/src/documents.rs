@@ -20,6 +20,11 @@ impl Documents {
         self.batches.iter().any(|batch| is_partial(batch).unwrap_or(false))
     }
 
+    /// The size of MongoDB's answer.
+    pub fn bytes(&self) -> usize {
+        self.batches.iter().map(|batch| batch.as_raw_document().as_bytes().len()).sum()
+    }
+
     pub fn raw(&self) -> Result<Vec<&RawDocument>> {
         let mut documents = Vec::new();
         for batch in &self.batches {

@@ -46,6 +46,7 @@ pub use mongos::{
     sharding::{Sharded, ShardingError, Shards},
 };
 pub use query::Query;
+pub use settle::is_writing;
 pub use shared_updates::SharedUpdates;
 pub use snapshot::Snapshot;
 pub use store::Store;

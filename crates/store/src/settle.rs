@@ -14,7 +14,7 @@ use bson::Document;
 use mongodb::options::ReadConcern;
 
 use crate::{
-    Error, Result,
+    Error, Overlay, Result,
     batcher::Batcher,
     boxed,
     connection::{Connection, DEADLINE, Term},
@@ -40,6 +40,11 @@ pub(crate) fn note_read() {
 /// Whether this task runs inside [`Barrier::settled`].
 pub(crate) fn is_under_way() -> bool {
     PROGRESS.try_with(|_| ()).is_ok()
+}
+
+/// Whether this task works on a mutation or on a write's plan, and so must see what those have written.
+pub fn is_writing() -> bool {
+    is_under_way() || Overlay::current().is_some()
 }
 
 pub(crate) fn note_commit(term: Term) {

@@ -1,13 +1,13 @@
-//! Reads that all see the database as it was at one instant. They are for an operator's command, so they have no deadline
-//! but MongoDB's own: it keeps a snapshot for five minutes by default.
+//! Reads that all see the database as it was at one instant. No failover takes back what they have seen.
 
 use bson::RawDocument;
 use futures_util::TryStreamExt;
 use mongodb::ClientSession;
 
-use crate::{Error, Query, Result, Store, boxed};
+use crate::{DEADLINE, Documents, Error, Query, Result, Store, boxed};
 
-/// Its instant is that of its first read.
+/// For an operator's command. Its instant is that of its first read, and it has no deadline but MongoDB's own, which keeps
+/// a snapshot for five minutes by default.
 pub struct Snapshot {
     store: Store,
     session: ClientSession,
@@ -18,6 +18,23 @@ impl Store {
     pub async fn snapshot(&self) -> Result<Snapshot> {
         let session = self.connection.database().client().start_session().snapshot(true).await?;
         Ok(Snapshot { store: self.clone(), session })
+    }
+
+    /// Runs each query on its collection, all at one instant and within [`DEADLINE`]. The result is in the same order.
+    #[boxed]
+    pub async fn find_together(&self, queries: Vec<(&'static str, Query)>) -> Result<Vec<Documents>> {
+        let (Snapshot { store, mut session }, mut found) = (self.snapshot().await?, Vec::new());
+        let call = async move {
+            for (name, Query { filter, options, .. }) in queries {
+                let collection = store.collection(name);
+                let find = collection.find(filter).with_options(options).batch_size(100_000).max_time(DEADLINE);
+                let mut cursor = find.session(&mut session).batch().await?;
+                let batches = cursor.stream(&mut session).try_collect().await?;
+                found.push(Documents { collection: name.into(), batches, time: None });
+            }
+            mongodb::error::Result::Ok(found)
+        };
+        self.connection.run("snapshot", call).await
     }
 }
 

@@ -41,9 +41,10 @@ impl Tenants {
         note_organization(org);
         let scope = Scope::unchecked(self, org);
         caller.signed_in()?;
-        let (found, rights) = tokio::try_join!(scope.organization(), scope.rights(caller))?;
+        let found = scope.read_with(scope.organization(), |scope| async move { scope.rights(caller).await }).await?;
         // A deleted organization's memberships outlive it until they are purged.
-        Access::new(found.ok_or_else(|| requirement.refusal())?, requirement.check(rights)?, scope)
+        let (org, scope, rights) = found.ok_or_else(|| requirement.refusal())?;
+        Access::new(org, requirement.check(rights)?, scope)
     }
 
     /// Checks the caller's right in an organization that this request has already read.
@@ -54,8 +55,8 @@ impl Tenants {
         org: &Arc<Organization>,
         requirement: Requirement,
     ) -> Result<Access> {
-        let scope = Scope::unchecked(self, org.id);
         caller.signed_in()?;
+        let scope = Scope::at(self, &**org);
         Access::new(org.clone(), requirement.check(scope.rights(caller).await?)?, scope)
     }
 
@@ -90,8 +91,8 @@ impl Tenants {
 
     /// The caller's rights without any custom role or team. That is enough to tell whether they may read what members may.
     #[boxed]
-    pub async fn base_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<Rights>> {
-        let scope = Scope::unchecked(self, org);
+    pub async fn base_rights(&self, caller: &Caller, org: &Organization) -> Result<Option<Rights>> {
+        let scope = Scope::at(self, org);
         match &caller.user {
             Some(user) if user.api_key().is_none() => {
                 Ok(scope.acting_membership(user).await?.map(|member| Rights::Member(scope.base_grants(member))))
@@ -102,21 +103,24 @@ impl Tenants {
 
     /// The caller's own membership; `None` for a stranger or an API key.
     #[boxed]
-    pub async fn viewer_membership(&self, caller: &Caller, org: OrgId) -> Result<Option<Arc<Membership>>> {
+    pub async fn viewer_membership(&self, caller: &Caller, org: &Organization) -> Result<Option<Arc<Membership>>> {
         let Some(user) = &caller.user else { return Ok(None) };
-        Scope::unchecked(self, org).acting_membership(user).await
+        Scope::at(self, org).acting_membership(user).await
     }
 
     /// The caller's own grants; `None` for a stranger or an API key.
     #[boxed]
-    pub async fn viewer_grants(&self, caller: &Caller, org: OrgId) -> Result<Option<Grants>> {
+    pub async fn viewer_grants(&self, caller: &Caller, org: &Organization) -> Result<Option<Grants>> {
         let Some(user) = &caller.user else { return Ok(None) };
-        Scope::unchecked(self, org).grants(user).await
+        Scope::at(self, org).grants(user).await
     }
 
     /// The custom roles and teams that a membership names, for whoever has been shown that membership.
     #[boxed]
     pub async fn grants_of(&self, membership: &Arc<Membership>) -> Result<Grants> {
+        if let Some(grants) = self.reused_grants_of(membership) {
+            return Ok(grants);
+        }
         let scope = Scope::unchecked(self, membership.organization_id);
         let team_ids: Vec<_> = membership.teams.iter().map(|place| place.team_id).collect();
         let (custom_roles, teams) =
@@ -146,6 +150,9 @@ impl Scope {
 
     /// What a decision about this user rests on, in at most four reads whatever their roles and teams.
     async fn grants(&self, user: &UserId) -> Result<Option<Grants>> {
+        if let Some(grants) = self.reused_grants(user) {
+            return Ok(grants);
+        }
         let Some(membership) = self.acting_membership(user).await? else { return Ok(None) };
         self.grants_still_held(membership).await
     }

@@ -41,7 +41,8 @@ impl Tenants {
             let Ok(malet) = MaletId::exact("maletId", malet) else { return Ok(Target::ForeignMalet) };
             Ok(scope.by_id::<Malet>(malet).await?.map_or(Target::ForeignMalet, |malet| Target::Malet(malet.id.clone())))
         };
-        let (found, rights, target) = tokio::try_join!(scope.standing(), scope.rights_of(&user, secret), target)?;
-        Ok(found.zip(rights).map(|(org, rights)| Decision { org, rights, target }))
+        let rights = |scope: Scope| async move { scope.rights_of(&user, secret).await };
+        let (found, target) = tokio::try_join!(scope.read_with(scope.standing(), rights), target)?;
+        Ok(found.and_then(|(org, _, rights)| Some(Decision { org, rights: rights?, target })))
     }
 }

@@ -36,7 +36,8 @@ pub use authority::{By, Reader};
 pub use change::{Change, Direction, MemberEdit};
 pub use clock::{Clock, REQUEST_DEADLINE, SystemClock, TIMED_OUT};
 pub use database::{
-    ById, DATABASE_UNAVAILABLE, Each, Everywhere, Holder, IdCursor, Inspection, Inspector, Scope, Sighting, route_to,
+    ById, DATABASE_UNAVAILABLE, Each, Everywhere, Holder, IdCursor, Inspection, Inspector, ReusePolicy, Scope,
+    Sighting, route_to,
 };
 pub use deleted::Restorer;
 pub use directory::DirectoryAccess;

@@ -7,7 +7,7 @@ use secrecy::SecretString;
 
 use crate::{
     Clock, Patience, Scope,
-    database::Database,
+    database::{Database, Reuse, ReusePolicy},
     queue::{Key, Queues},
 };
 
@@ -21,9 +21,10 @@ pub struct Config {
     pub linked_services: Vec<Service>,
     pub sends_mail: bool,
     pub patience: Patience,
+    pub reuse: ReusePolicy,
 }
 
-/// All organizations, behind their checks. It remembers nothing between requests, and a clone is cheap.
+/// All organizations, behind their checks. A clone is cheap.
 #[derive(Clone)]
 pub struct Tenants(Arc<Inner>);
 
@@ -31,6 +32,7 @@ struct Inner {
     config: Config,
     database: Database,
     queues: Queues,
+    reuse: Reuse,
     /// Each write that waits for a turn holds a clone.
     waiting: Arc<()>,
     ids: IdSource,
@@ -48,7 +50,8 @@ impl Tenants {
         let Config { mongodb_uri, database, keys, observer, .. } = &config;
         let database = Database::open(mongodb_uri, database, keys, observer.clone()).await?;
         let (queues, waiting, ids) = (Queues::new(config.patience), Arc::new(()), IdSource::default());
-        let tenants = Self(Arc::new(Inner { config, database, queues, waiting, ids }));
+        let reuse = Reuse::new(config.reuse);
+        let tenants = Self(Arc::new(Inner { config, database, queues, reuse, waiting, ids }));
         let system = System(tenants.clone());
         system.begin_migration().await.map_err(|error| StartError::Migration(error.detail()))?;
         Ok((tenants, system))
@@ -102,6 +105,10 @@ impl Tenants {
 
     pub(crate) fn database(&self) -> &Database {
         &self.0.database
+    }
+
+    pub(crate) fn reuse(&self) -> &Reuse {
+        &self.0.reuse
     }
 
     pub(crate) fn queues(&self) -> &Queues {

@@ -95,7 +95,7 @@ impl Tenants {
             request.after = page.edges.last().filter(|_| page.has_next).map(|(cursor, _)| cursor.clone());
             let mut orgs = page.into_items();
             orgs.retain(|org| name.is_none_or(|name| text::likeness_key(name) == text::likeness_key(&org.name)));
-            let memberships: Vec<_> = orgs.iter().map(|org| self.viewer_membership(caller, org.id)).collect();
+            let memberships: Vec<_> = orgs.iter().map(|org| self.viewer_membership(caller, org)).collect();
             let roles = try_join_all(memberships).await?.into_iter().map(|one| one.map(|one| one.role));
             let oldest = roles.zip(orgs).find_map(|(role, org)| (role == Some(OrgRole::Owner)).then_some(org));
             if oldest.is_some() || request.after.is_none() {

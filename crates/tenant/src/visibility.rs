@@ -86,10 +86,7 @@ impl Tenants {
     pub async fn domains(&self, caller: &Caller, org: &Organization) -> Result<Vec<Arc<Domain>>> {
         let mut domains = Scope::unchecked(self, org.id).all::<Domain>().await?;
         if domains.iter().any(|domain| domain.verified_at.is_none())
-            && !self
-                .viewer_grants(caller, org.id)
-                .await?
-                .is_some_and(|grants| grants.allows(Permission::ManageSettings))
+            && !self.viewer_grants(caller, org).await?.is_some_and(|grants| grants.allows(Permission::ManageSettings))
         {
             domains.retain(|domain| domain.verified_at.is_some());
         }
@@ -104,7 +101,7 @@ impl Tenants {
             return Ok(None);
         };
         let is_visible =
-            caller.is_staff() || self.base_rights(caller, organization.id).await?.is_some_and(|own| own.reaches(None));
+            caller.is_staff() || self.base_rights(caller, &organization).await?.is_some_and(|own| own.reaches(None));
         Ok(is_visible.then_some(MembershipWithOrg { membership, organization }))
     }
 
@@ -115,7 +112,7 @@ impl Tenants {
     ) -> Result<Option<Arc<Organization>>> {
         match (reader, &org) {
             (Reader::Caller(caller), Some(found)) if found.visibility != Visibility::Public && !caller.is_staff() => {
-                Ok(self.base_rights(caller, found.id).await?.and(org))
+                Ok(self.base_rights(caller, found).await?.and(org))
             }
             _ => Ok(org),
         }

@@ -188,7 +188,7 @@ async fn run_sequence(apps: [&App; 2], seed: u64) -> HashSet<std::mem::Discrimin
 #[tokio::test]
 async fn random_sequences_agree_with_the_model_and_nobody_raises_their_own_rights() {
     let one = App::start().await;
-    let (two, mut succeeded) = (one.second_instance(&[]).await, HashSet::new());
+    let (two, mut succeeded) = (one.second_instance(&["--reuse-eagerly"]).await, HashSet::new());
     for seed in 0..6 {
         succeeded.extend(run_sequence([&one, &two], seed).await);
     }

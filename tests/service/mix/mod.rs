@@ -93,7 +93,7 @@ async fn run(seed: u64, instances: usize) -> BTreeSet<String> {
 
 async fn run_on(database: &Database, seed: u64, instances: usize) -> BTreeSet<String> {
     let (dns, receiver) = (DnsServer::start().await, Receiver::start().await);
-    let flags = ["--dns-server", &dns.address];
+    let flags = ["--dns-server", &dns.address, "--reuse-eagerly"];
     let mut apps = vec![App::on(database.clone(), &flags).await.unwrap()];
     for _ in 1..instances {
         apps.push(apps[0].second_instance(&flags).await);

@@ -171,7 +171,7 @@ impl World {
 #[tokio::test]
 async fn searches_batches_authorize_explain_access_and_the_front_door_agree() {
     // Without a poll, a membership that has run out stays stored.
-    let (app, mut through_teams, mut expired) = (App::with(&["--no-dispatcher"]).await, 0, 0);
+    let (app, mut through_teams, mut expired) = (App::with(&["--no-dispatcher", "--reuse-eagerly"]).await, 0, 0);
     for seed in 0..3 {
         // A cluster is slow, so it gets only as many worlds as it takes to meet both cases.
         if is_sharded_run() && through_teams > 0 && expired > 0 {

@@ -1,15 +1,14 @@
-//! Answers any number of questions in at most six queries: Malets; organizations and memberships; custom roles and teams;
-//! and the memberships that name those, once more. Questions about API keys add one query.
+//! Answers any number of questions in at most six queries: Malets; organizations; memberships; custom roles and teams; and the
+//! memberships that name those, once more. The last four leave out whom a roster knows. Questions about API keys add one query.
 
 use std::{
     collections::{BTreeSet, HashMap},
     sync::Arc,
 };
 
-use futures_util::{FutureExt, future::BoxFuture};
 use orgs_model::{
     ApiKeyId, MaletId, OrgId, Result, UserId,
-    access::{Decision, Grants, Rights, Target},
+    access::{Decision, Grants, Rights, Standing, Target},
     api_key::ApiKey,
     catalog::PermissionSet,
     custom_role::CustomRole,
@@ -88,15 +87,7 @@ impl Orgs {
                 members.insert((*org, user));
             }
         }
-        let (keys, people): (Vec<_>, Vec<_>) = members.into_iter().partition(|(_, id)| id.api_key().is_some());
-        let orgs: Vec<_> = people.iter().chain(&keys).map(|&(org, _)| org).collect();
-        let rights = async {
-            let of_people = async { self.each_grants(system, self.acting(system, &people).await?).await };
-            let (of_people, of_keys) = tokio::try_join!(of_people, self.rights_of_keys(system, &keys))?;
-            Ok(of_people.into_iter().chain(of_keys).collect())
-        };
-        let decisions = self.decisions(system, &orgs, rights.boxed()).await?;
-        let mut decisions: HashMap<_, _> = people.into_iter().chain(keys).zip(decisions).collect();
+        let mut decisions = self.decisions_by_caller(system, members).await?;
 
         let allowed = |(&(user, _), basis): (&(&'a UserId, &Place), Result<Basis>)| match basis? {
             Basis::Nothing => Ok(PermissionSet::default()),
@@ -113,6 +104,34 @@ impl Orgs {
         Ok(questions.iter().zip(bases).map(allowed).collect())
     }
 
+    /// What decides about each person or API key across an organization. `None` is a stranger.
+    async fn decisions_by_caller<'a>(
+        &self,
+        system: &System,
+        callers: BTreeSet<(OrgId, &'a UserId)>,
+    ) -> Result<HashMap<(OrgId, &'a UserId), Result<Option<Decision>>>> {
+        let orgs: Vec<_> = callers.iter().map(|&(org, _)| org).collect();
+        let (mut decisions, mut people, mut keys) = (HashMap::with_capacity(orgs.len()), Vec::new(), Vec::new());
+        for (caller @ (_, id), org) in callers.into_iter().zip(system.everywhere().standings(&orgs).await?) {
+            match org {
+                Ok(Some(org)) if id.api_key().is_some() => keys.push((caller, org)),
+                Ok(Some(org)) => match system.reused_grants(&org, id) {
+                    Some(grants) => {
+                        drop(decisions.insert(caller, decide(Ok(Some(org)), Ok(grants.map(Rights::Member)))))
+                    }
+                    None => people.push((caller, org)),
+                },
+                absent => drop(decisions.insert(caller, absent.map(|_| None))),
+            }
+        }
+        let [of_people, of_keys] = [&people, &keys].map(|all| Vec::from_iter(all.iter().map(|&(caller, _)| caller)));
+        let of_people = async { self.each_grants(system, self.acting(system, &of_people).await?).await };
+        let (of_people, of_keys) = tokio::try_join!(of_people, self.rights_of_keys(system, &of_keys))?;
+        let read = people.into_iter().zip(of_people).chain(keys.into_iter().zip(of_keys));
+        decisions.extend(read.map(|((caller, org), rights)| (caller, decide(Ok(Some(org)), rights))));
+        Ok(decisions)
+    }
+
     /// What decides about each member across their organization. It keeps the order, and leaves out anyone who
     /// has turned out to be a stranger.
     pub(super) async fn decisions_about(
@@ -122,11 +141,8 @@ impl Orgs {
     ) -> Result<Vec<Decision>> {
         let orgs: Vec<_> = members.iter().map(|member| member.organization_id).collect();
         let members = members.into_iter().map(|member| Ok(Some(member))).collect();
-        self.decisions(system, &orgs, self.each_grants(system, members).boxed())
-            .await?
-            .into_iter()
-            .filter_map(Result::transpose)
-            .collect()
+        let (orgs, rights) = tokio::try_join!(system.everywhere().standings(&orgs), self.each_grants(system, members))?;
+        orgs.into_iter().zip(rights).filter_map(|(org, rights)| decide(org, rights).transpose()).collect()
     }
 
     /// What decides about an API key across its organization. The list is empty unless the key is active.
@@ -142,20 +158,6 @@ impl Orgs {
         };
         let org = system.everywhere().standings(&[key.organization_id]).await?.pop().transpose()?.flatten();
         Ok(Vec::from_iter(org.map(|org| Decision { org, rights: Rights::ApiKey(key), target: Target::Organization })))
-    }
-
-    /// `rights` gives one entry for each of `orgs`, and so does the result. It is `None` for a stranger.
-    async fn decisions(
-        &self,
-        system: &System,
-        orgs: &[OrgId],
-        rights: BoxFuture<'_, Result<EachRights>>,
-    ) -> Result<Vec<Result<Option<Decision>>>> {
-        let (orgs, rights) = tokio::try_join!(system.everywhere().standings(orgs), rights)?;
-        let decide = |(org, rights): (Result<Option<Arc<_>>>, Result<Option<Rights>>)| {
-            Ok(org?.zip(rights?).map(|(org, rights)| Decision { org, rights, target: Target::Organization }))
-        };
-        Ok(orgs.into_iter().zip(rights).map(decide).collect())
     }
 
     async fn rights_of_keys(&self, system: &System, keys: &[(OrgId, &UserId)]) -> Result<EachRights> {
@@ -199,6 +201,10 @@ impl Orgs {
         let (found, now) = (system.everywhere().memberships(of).await?, self.now());
         Ok(found.into_iter().map(|member| Ok(member?.filter(|member| member.can_act(now)))).collect())
     }
+}
+
+fn decide(org: Result<Option<Arc<Standing>>>, rights: Result<Option<Rights>>) -> Result<Option<Decision>> {
+    Ok(org?.zip(rights?).map(|(org, rights)| Decision { org, rights, target: Target::Organization }))
 }
 
 type Key<T> = (OrgId, <T as ById>::Id);

@@ -63,7 +63,7 @@ impl Orgs {
 
     /// The caller's grants in an organization; `None` for a stranger.
     pub async fn viewer_grants(&self, caller: &Caller, org: &Organization) -> Result<Option<Grants>> {
-        self.tenants.viewer_grants(caller, org.id).await
+        self.tenants.viewer_grants(caller, org).await
     }
 
     /// The custom roles and teams that a membership names.

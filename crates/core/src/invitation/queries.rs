@@ -9,7 +9,7 @@ use orgs_model::{
     person::address_prefix,
     text,
 };
-use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, Reader, boxed};
+use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, boxed};
 use secrecy::SecretString;
 
 use super::pending;
@@ -91,11 +91,8 @@ impl Orgs {
     #[boxed]
     pub async fn own_organization_of_token(&self, caller: &Caller, token: &str) -> Result<Option<Arc<Organization>>> {
         let Some(held) = self.tenants.invitation_by_token(token).await? else { return Ok(None) };
-        let org = held.invitation().organization_id;
-        match self.tenants.viewer_membership(caller, org).await? {
-            Some(_) => self.tenants.organization(Reader::Caller(caller), org).await,
-            None => Ok(None),
-        }
+        let Some(org) = self.organization(caller, held.invitation().organization_id).await? else { return Ok(None) };
+        Ok(self.tenants.viewer_membership(caller, &org).await?.map(|_| org))
     }
 
     /// Whether the caller is a suspended member of the token's organization, and so cannot accept.

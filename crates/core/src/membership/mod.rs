@@ -16,7 +16,7 @@ use orgs_tenant::Change;
 pub(crate) use expiry::{assign_expiry, check_future};
 pub(crate) use join::{admit, check_has_run_out, past_of_actor};
 pub(crate) use leave::{Ending, dismiss_departed, end, is_last_owner, keep_an_owner_besides, leave_teams};
-pub use orgs_model::membership::{MemberOutline, Membership, MembershipWithOrg, TeamPlace};
+pub use orgs_model::membership::{Membership, MembershipWithOrg, TeamPlace};
 pub(crate) use ownership::{acting_owners, check_may_become_owner, check_not_being_erased, owners_to_tell};
 pub(crate) use suspension::{Suspender, lift_all_suspensions, reinstate, suspend};
 pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};

@@ -4,7 +4,7 @@ use bson::doc;
 use orgs_model::{
     Caller, MembershipId, OrgRole, Result,
     access::Requirement,
-    membership::{MemberOutline, Membership, MembershipWithOrg},
+    membership::{Membership, MembershipWithOrg},
     organization::Organization,
 };
 use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, boxed, too_long, whole_list};
@@ -17,13 +17,16 @@ const USE_PAGES: &str = "Page through membersConnection instead.";
 
 impl Orgs {
     pub async fn viewer_membership(&self, caller: &Caller, org: &Organization) -> Result<Option<Arc<Membership>>> {
-        self.tenants.viewer_membership(caller, org.id).await
+        self.tenants.viewer_membership(caller, org).await
     }
 
     /// In the order of joining.
     #[boxed]
     pub async fn members(&self, caller: &Caller, org: &Arc<Organization>) -> Result<Vec<Arc<Membership>>> {
         let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
+        if let Some(reused) = access.scope.reused_members() {
+            return Ok(reused);
+        }
         if org.members_count <= MAX_SHARED_LIST {
             return access.scope.all().await;
         }
@@ -32,19 +35,6 @@ impl Orgs {
         }
         let all = Query::default().using("by_org").limit(MAX_PLAIN_LIST + 1);
         Ok(whole_list(access.scope.find(all).await?, USE_PAGES)?.into_iter().map(Arc::new).collect())
-    }
-
-    /// The members in outline, which costs far less. `None` if the list is too long for that.
-    #[boxed]
-    pub async fn member_outlines(
-        &self,
-        caller: &Caller,
-        org: &Arc<Organization>,
-    ) -> Result<Option<Vec<Arc<MemberOutline>>>> {
-        if org.members_count > MAX_SHARED_LIST {
-            return Ok(None);
-        }
-        self.tenants.access_to(caller, org, Requirement::Membership).await?.scope.member_outlines().await.map(Some)
     }
 
     #[boxed]

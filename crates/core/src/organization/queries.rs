@@ -72,23 +72,23 @@ impl Orgs {
         caller: &Caller,
         id: OrgId,
     ) -> Result<Option<Arc<Organization>>> {
-        let (org, own) = tokio::try_join!(self.organization(caller, id), self.tenants.viewer_membership(caller, id))?;
-        Ok(org.filter(|_| own.is_some() || caller.is_staff()))
+        let Some(org) = self.organization(caller, id).await? else { return Ok(None) };
+        Ok((caller.is_staff() || self.tenants.viewer_membership(caller, &org).await?.is_some()).then_some(org))
     }
 
     pub async fn creator(&self, caller: &Caller, org: &Organization) -> Result<Option<UserId>> {
-        let reader = if caller.is_staff() { None } else { self.tenants.base_rights(caller, org.id).await? };
+        let reader = if caller.is_staff() { None } else { self.tenants.base_rights(caller, org).await? };
         Ok(org.creator_for(caller, reader.as_ref()).cloned())
     }
 
     pub async fn settings(&self, caller: &Caller, org: &Organization) -> Result<Option<Settings>> {
-        Ok(self.tenants.viewer_grants(caller, org.id).await?.and_then(|grants| org.settings_for(&grants).cloned()))
+        Ok(self.tenants.viewer_grants(caller, org).await?.and_then(|grants| org.settings_for(&grants).cloned()))
     }
 
     /// For members and staff.
     pub async fn status_notice(&self, caller: &Caller, org: &Organization) -> Result<Option<String>> {
         let is_needed = org.status != OrganizationStatus::Enabled && !caller.is_staff();
-        let reader = if is_needed { self.tenants.base_rights(caller, org.id).await? } else { None };
+        let reader = if is_needed { self.tenants.base_rights(caller, org).await? } else { None };
         Ok(org.status_notice_for(caller, reader.as_ref()).map(String::from))
     }
 
@@ -97,6 +97,6 @@ impl Orgs {
         if !org.has_metadata() {
             return Ok(None);
         }
-        Ok(org.metadata_for(self.tenants.base_rights(caller, org.id).await?.as_ref()).map(String::from))
+        Ok(org.metadata_for(self.tenants.base_rights(caller, org).await?.as_ref()).map(String::from))
     }
 }

@@ -18,7 +18,6 @@ mod invitation;
 mod invite_link;
 mod list;
 mod malet;
-mod member_list;
 mod membership;
 mod mutation_root;
 mod organization;

@@ -18,7 +18,6 @@ use super::{
     domain::OrganizationDomain,
     list::{List, list},
     malet::Malet,
-    member_list::{MemberList, Outline},
     membership::Membership,
     scalars::{DateTime, Json},
     settings::OrgSettings,
@@ -154,16 +153,10 @@ impl Organization {
     }
 
     /// All members in the order of joining, up to 10,000. Needs membership.
-    async fn members(&self, ctx: &Context<'_>) -> Result<MemberList> {
+    async fn members(&self, ctx: &Context<'_>) -> Result<List<Membership>> {
         let ((orgs, caller), size) = (request_context(ctx)?, self.org.members_count);
-        if Outline::is_enough(ctx) {
-            let read = async || load(ctx, size, orgs.member_outlines(caller, &self.org)).await;
-            if let Some(outlines) = self.members_only(None, read).await? {
-                return Ok(MemberList::Outlined(list(outlines, Outline)));
-            }
-        }
         let read = async || load(ctx, size, orgs.members(caller, &self.org)).await;
-        Ok(MemberList::Whole(list(self.members_only(Vec::new(), read).await?, |membership| self.member(membership))))
+        Ok(list(self.members_only(Vec::new(), read).await?, |membership| self.member(membership)))
     }
 
     /// The members, a page at a time. Needs membership.

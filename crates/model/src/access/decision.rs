@@ -8,6 +8,7 @@ use super::{Grants, Rights};
 use crate::{
     MaletId, OrgId, OrgRole,
     catalog::{Catalog, Listing, PermissionId, PermissionSet},
+    organization::{Revised, Revision},
     status::OrganizationStatus,
 };
 
@@ -29,15 +30,26 @@ pub struct Explanation {
 
 /// As much of an organization as a decision needs. It takes far less time to read than the whole document.
 #[derive(Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Standing {
     #[serde(rename = "_id")]
     pub id: OrgId,
     status: OrganizationStatus,
     category: Option<String>,
+    members_count: i64,
+    audit_hash: Option<String>,
+    stamp: Option<i64>,
+}
+
+impl Revised for Standing {
+    fn revision(&self) -> Revision<'_> {
+        let (org, audit_hash) = (self.id, self.audit_hash.as_deref());
+        Revision { org, stamp: self.stamp, audit_hash, members_count: self.members_count }
+    }
 }
 
 impl Standing {
-    pub const FIELDS: &[&str] = &["_id", "status", "category"];
+    pub const FIELDS: &[&str] = &["_id", "status", "category", "membersCount", "auditHash", "stamp"];
 
     pub fn allows_permissions(&self) -> bool {
         self.status.allows_permissions()

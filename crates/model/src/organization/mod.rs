@@ -58,10 +58,12 @@ pub struct Organization {
     pub webhooks_count: i64,
     /// The directory that is connected.
     pub directory_id: Option<DirectoryId>,
-    /// The newest audit event's sequence and hash, and thereby the version of all the organization's data.
+    /// The newest audit event's sequence and hash. Every change to the organization's audited data moves them.
     pub(crate) audit_sequence: i64,
     pub(crate) audit_hash: Option<String>,
     pub(crate) audited_at: Timestamp,
+    /// A random number that every commit in the organization replaces. Releases before format 3 neither set nor replace it.
+    stamp: Option<i64>,
 }
 
 impl Stored for Organization {
@@ -123,7 +125,14 @@ impl Organization {
             audit_sequence: 0,
             audit_hash: None,
             audited_at: now,
+            stamp: Some(rand::random()),
         }
+    }
+
+    /// A copy with a new stamp, for a commit to store.
+    #[must_use]
+    pub fn restamped(&self) -> Self {
+        Self { stamp: Some(rand::random()), ..self.clone() }
     }
 
     /// A random `orgID`.
@@ -198,6 +207,29 @@ impl Organization {
 
     fn parsed_metadata(&self) -> Result<async_graphql_value::ConstValue> {
         Ok(serde_json::from_str(self.metadata.as_deref().unwrap_or("null"))?)
+    }
+}
+
+/// Names one state of an organization's members, custom roles and teams. No other state has an equal value, even after a
+/// rollback or a restored backup.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Revision<'a> {
+    pub org: OrgId,
+    pub stamp: Option<i64>,
+    /// Instances of an earlier format move only this.
+    pub audit_hash: Option<&'a str>,
+    pub members_count: i64,
+}
+
+/// An organization's document, or a part of it that has its [`Revision`].
+pub trait Revised {
+    fn revision(&self) -> Revision<'_>;
+}
+
+impl Revised for Organization {
+    fn revision(&self) -> Revision<'_> {
+        let (org, audit_hash) = (self.id, self.audit_hash.as_deref());
+        Revision { org, stamp: self.stamp, audit_hash, members_count: self.members_count }
     }
 }
 

@@ -133,6 +133,16 @@ pub struct Settings {
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     pub(crate) max_in_flight: u32,
 
+    /// The memory, in MiB, for busy organizations' members, roles and teams. With 0, every request reads them from MongoDB
+    #[arg(long, env = "ORGS_REUSE_MIB", value_name = "ORGS_REUSE_MIB", default_value = "32")]
+    #[arg(value_parser = clap::value_parser!(u64).range(0..=1_000_000))]
+    pub(crate) reuse_mib: u64,
+
+    /// Read those into memory at an organization's first request, and not only once it has proved busy
+    #[arg(long, env = "ORGS_REUSE_EAGERLY", value_name = "ORGS_REUSE_EAGERLY", default_value = "false")]
+    #[arg(action = ArgAction::Set, num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    pub(crate) reuse_eagerly: bool,
+
     /// What to log: error, warn, info (a line per request) or debug
     #[arg(long, env = "ORGS_LOG", value_name = "ORGS_LOG", default_value = "info", value_parser = values::log_level)]
     pub(crate) log: tracing::level_filters::LevelFilter,

@@ -67,7 +67,7 @@ impl Change<'_> {
         for name in UniqueName::of_organization(&self.org) {
             self.reserve(&name).await?;
         }
-        self.staged.insert(&self.org)
+        self.staged.insert(&self.org.restamped())
     }
 
     /// While the organization is deleted, its tombstone carries its version.

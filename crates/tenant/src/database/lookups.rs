@@ -11,7 +11,7 @@ use orgs_model::{
     idempotency::IdempotencyRecord,
     invitation::Invitation,
     malet::Malet,
-    membership::{MemberOutline, Membership},
+    membership::Membership,
     organization::Organization,
     person::Profile,
     team::Team,
@@ -28,7 +28,6 @@ pub struct Lookups {
     /// By [`Membership::key_of`].
     pub(super) member: Lookup<String, Membership>,
     pub(super) memberships_of_user: LimitedLookup<UserId, Membership>,
-    pub(super) member_outlines: Lookup<OrgId, MemberOutline>,
     pub(super) invitations_by_token: Lookup<String, Invitation>,
     /// These two see only what a failover cannot take back. On a new primary they may briefly lag behind what was
     /// answered, so no permission rests on them.
@@ -121,15 +120,12 @@ impl Lookups {
     pub(super) fn new(store: &Store) -> Self {
         let using = |index| Query::default().using(index);
         let by_user = using("by_user").sort(doc! { "userId": 1, "_id": 1 }).limit(MAX_SHARED_MEMBERSHIPS);
-        let only = |fields: &[&str]| fields.iter().map(|&field| (field.into(), 1.into())).collect();
-        let (outline, standing) =
-            (using("outline").only(only(MemberOutline::FIELDS)), using("_id_").only(only(Standing::FIELDS)));
+        let standing = using("_id_").only(Standing::FIELDS.iter().map(|&field| (field.into(), 1.into())).collect());
         Self {
             organization: lookup(store, "_id", using("_id_"), 5000, |org| org.id),
             standing: Lookup::new(store, Organization::COLLECTION, "_id", standing, 5000, |org| org.id),
             member: lookup(store, "memberKey", using("by_key"), 5000, |member| member.member_key.clone()),
             memberships_of_user: lookup(store, "userId", by_user, 500, |one: &Membership| one.user_id.clone()).into(),
-            member_outlines: Lookup::new(store, Membership::COLLECTION, ORG, outline, 100, |one| one.organization_id),
             invitations_by_token: lookup(store, "tokenHash", using("by_token"), 5000, |one| one.token_hash().into()),
             durable_organization: lookup(store, "_id", using("_id_").durable(), 5000, |org| org.id),
             durable_subscription: lookup(store, "_id", using("_id_").durable(), 5000, |subscription| subscription.id),

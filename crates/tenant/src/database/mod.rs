@@ -10,6 +10,8 @@ pub(crate) mod layout;
 mod lookups;
 mod presence;
 mod reservations;
+mod reuse;
+mod roster;
 mod scope;
 
 use std::{collections::BTreeSet, sync::Arc};
@@ -35,6 +37,8 @@ pub use inspector::{IdCursor, Inspection, Inspector, Sighting};
 pub use lookups::ById;
 use lookups::Lookups;
 pub use presence::Holder;
+pub(crate) use reuse::Reuse;
+pub use reuse::ReusePolicy;
 pub use scope::Scope;
 
 pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable(Dependency::Database);

@@ -3,10 +3,10 @@ use std::sync::Arc;
 use bson::{Bson, Document, RawDocumentBuf, doc};
 use orgs_model::{
     Error, OrgId, Reason, Result, UserId,
-    access::Standing,
+    access::{Grants, Standing},
     document::{Noted, ORG, Paged, ShardKey, Stored, Unaudited},
-    membership::{MemberOutline, Membership},
-    organization::{AuditHead, DeletedOrganization, Organization, Tombstone},
+    membership::Membership,
+    organization::{AuditHead, DeletedOrganization, Organization, Revised, Tombstone},
     text,
 };
 use orgs_store::{Among, Query, boxed};
@@ -15,6 +15,8 @@ use serde::de::DeserializeOwned;
 use super::{
     Database, failed, fields,
     lookups::{ById, ByOrg},
+    reuse::{COST_OF_A_QUERY, Entry},
+    roster::Roster,
     route_to, route_to_own,
 };
 use crate::{Page, PageRequest, Tenants};
@@ -26,12 +28,14 @@ pub struct Scope {
     org: OrgId,
     /// An organization's changes come one at a time anyway, and must not wait behind its members' reads.
     is_of_change: bool,
+    /// What this instance knows of the revision that the request has read.
+    known: Option<Arc<Entry>>,
 }
 
 impl Scope {
     /// For the checks themselves. It leaves this crate only once one has passed.
     pub(crate) fn unchecked(tenants: &Tenants, org: OrgId) -> Self {
-        Self { tenants: tenants.clone(), org, is_of_change: false }
+        Self { tenants: tenants.clone(), org, is_of_change: false, known: None }
     }
 
     pub(crate) fn of_change(tenants: &Tenants, org: OrgId) -> Self {
@@ -189,11 +193,6 @@ impl Scope {
         T::lookup(&self.database().lookups).all(&[self.org], self.place_of::<T>()).await.map_err(failed)
     }
 
-    /// All the members, in outline. It is for a list that is known to be short.
-    pub async fn member_outlines(&self) -> Result<Vec<Arc<MemberOutline>>> {
-        self.database().lookups.member_outlines.all(&[self.org], self.place_of::<Membership>()).await.map_err(failed)
-    }
-
     pub async fn organization(&self) -> Result<Option<Arc<Organization>>> {
         self.database().lookups.organization.one(self.org, self.own_place()).await.map_err(failed)
     }
@@ -209,6 +208,9 @@ impl Scope {
 
     /// The user's membership, even one that has expired and waits to be removed.
     pub async fn stored_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
+        if let Some(roster) = self.roster() {
+            return Ok(roster.member(user).cloned());
+        }
         self.database()
             .lookups
             .member
@@ -277,5 +279,47 @@ impl Scope {
     pub(crate) async fn tombstone(&self, mut query: Query) -> Result<Option<Tombstone>> {
         query.filter = doc! { "_id": self.org };
         self.database().first(query.routed(route_to_own(self.org))).await
+    }
+}
+
+/// Answering from a roster in place of MongoDB. `reuse` says when that is right.
+impl Scope {
+    /// For an organization that the running request has read. Members and grants may then be as they were at that read.
+    pub(crate) fn at(tenants: &Tenants, org: &impl Revised) -> Self {
+        let revision = org.revision();
+        let known = tenants.entry_at(revision).inspect(|entry| tenants.note_demand(entry, COST_OF_A_QUERY));
+        Self { known, ..Self::unchecked(tenants, revision.org) }
+    }
+
+    /// Reads the organization, and something more in a scope at its revision. Unless a roster is likely to have the second
+    /// answer, both reads leave at once. `None` means that there is no such organization.
+    pub(crate) async fn read_with<Org: Revised, T, More: Future<Output = Result<T>>>(
+        &self,
+        org: impl Future<Output = Result<Option<Arc<Org>>>>,
+        more: impl FnOnce(Self) -> More,
+    ) -> Result<Option<(Arc<Org>, Self, T)>> {
+        let with_scope = async { Ok(org.await?.map(|org| (Self::at(&self.tenants, &*org), org))) };
+        if self.tenants.has_roster_of(self.org) {
+            let Some((scope, org)) = with_scope.await? else { return Ok(None) };
+            return Ok(Some((org, scope.clone(), more(scope).await?)));
+        }
+        let (found, more) = tokio::try_join!(with_scope, more(self.clone()))?;
+        Ok(found.map(|(scope, org)| (org, scope, more)))
+    }
+
+    fn roster(&self) -> Option<&Roster> {
+        self.known.as_ref()?.roster().filter(|_| !orgs_store::is_writing())
+    }
+
+    /// What a decision about this person rests on, if a roster can tell. The inner `None` is a stranger.
+    pub(crate) fn reused_grants(&self, user: &UserId) -> Option<Option<Grants>> {
+        Some(self.roster()?.grants(user, self.tenants.now()))
+    }
+
+    /// All the members in the order of joining, if a roster has them.
+    pub fn reused_members(&self) -> Option<Vec<Arc<Membership>>> {
+        let entry = self.known.as_ref()?;
+        self.tenants.note_demand(entry, entry.members_count());
+        Some(self.roster()?.members.clone())
     }
 }

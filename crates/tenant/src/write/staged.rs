@@ -60,9 +60,9 @@ impl Staged {
         self.0.save(T::COLLECTION, filter, &before, &after).map_err(failed)
     }
 
-    /// Saves the organization on condition that its version is still that of `before`.
+    /// Saves the organization with a new stamp, on condition that its version is still that of `before`.
     pub(crate) fn advance(&mut self, before: &Organization, after: &Organization) -> Result<()> {
-        let (id, version) = (before.id.into(), version_of(before));
+        let (id, version, after) = (before.id.into(), version_of(before), &after.restamped());
         let (before, after) =
             (bson::serialize_to_raw_document_buf(before)?, bson::serialize_to_raw_document_buf(after)?);
         self.0.advance(Organization::COLLECTION, id, version, &before, &after).map_err(failed)

@@ -52,7 +52,7 @@ struct FaultInjector<'a> {
 }
 
 async fn serve(cluster: &Cluster, instance: usize) -> Process {
-    Process::serve(&cluster.database_for(instance), &[("ORGS_LOG", "info")]).await
+    Process::serve(&cluster.database_for(instance), &[("ORGS_LOG", "info"), ("ORGS_REUSE_EAGERLY", "true")]).await
 }
 
 impl FaultInjector<'_> {

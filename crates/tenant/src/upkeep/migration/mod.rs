@@ -32,6 +32,8 @@ struct Step {
     fixes: fn(&RawDocument) -> Result<Vec<Fix>>,
 }
 
+/// An update outside any transaction. It gives no organization a new stamp, so it must not edit what a roster holds: members,
+/// custom roles and teams. Migrate those in a change.
 struct Fix {
     collection: &'static str,
     filter: Document,
