@@ -10,9 +10,7 @@ use orgs_model::{
     audit::AuditEventType,
     organization::{Organization, Visibility},
 };
-use orgs_tenant::{
-    Access, By, Direction, Draft, Intent, Page, PageRequest, Query, Reader, Scope, System, Tenants, boxed,
-};
+use orgs_tenant::{Access, By, Direction, Draft, Intent, Page, PageRequest, Query, Scope, System, Tenants, boxed};
 use serde_json::json;
 
 use crate::Orgs;
