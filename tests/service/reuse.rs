@@ -147,6 +147,16 @@ async fn an_older_instances_change_and_a_restored_backup_show_at_once_and_an_edi
         assert!(org.allows("ada", "DELETE_ORG").await);
     }
     assert!(reused_bytes(&org).await < SMALLEST_ROSTER);
+    set("organizations", &own, doc! { "stamp": 0.5, "membersCount": "damaged" }).await;
+    assert!(org.allows("ada", "DELETE_ORG").await);
+}
+
+#[tokio::test]
+async fn a_roster_that_nobody_asks_for_leaves_the_memory() {
+    let app = App::with(&["--reuse-eagerly"]).await;
+    until_reused(&app.org("ada").await).await;
+    app.pass(2 * MINUTE);
+    eventually("it is gone", async || reused_bytes(&app.anonymous).await == 0).await;
 }
 
 #[tokio::test]

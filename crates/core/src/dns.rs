@@ -7,6 +7,7 @@ use hickory_resolver::{
     proto::rr::RData,
 };
 use orgs_model::{Dependency, Error, Result};
+use orgs_tenant::boxed;
 
 const PER_TRY: Duration = Duration::from_secs(2);
 const IN_ALL: Duration = Duration::from_secs(5);
@@ -21,6 +22,7 @@ impl Dns {
     }
 
     /// The TXT records at a name. Each call has a resolver of its own, so no "no such record" is remembered.
+    #[boxed]
     pub(crate) async fn txt(&self, name: &str) -> Result<Vec<String>> {
         let lookup = async { self.resolver()?.txt_lookup(format!("{name}.")).await };
         match tokio::time::timeout(IN_ALL, lookup).await.unwrap_or(Err(NetError::Timeout)) {

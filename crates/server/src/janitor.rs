@@ -17,6 +17,10 @@ pub(crate) async fn run(orgs: Arc<Orgs>, system: System, provider: Option<Arc<Pr
         repeat(tick * 5, || orgs.warn_of_failing_webhooks(&system)),
         repeat(tick * 10, || orgs.store_api_key_uses(&system).map_ok(|()| false)),
         repeat(tick * 10, || system.tidy()),
+        repeat(tick * 10, || async {
+            system.forget_old_rosters();
+            Ok(false)
+        }),
         repeat(tick * 10, || system.follow_sharding().map_ok(|()| false)),
         OptionFuture::from(provider.as_ref().map(|provider| provider.keep_fresh(tick))),
     );

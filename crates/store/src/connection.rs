@@ -7,7 +7,7 @@ use mongodb::Database;
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout};
 
-use crate::{Error, Result};
+use crate::{Error, Opaque, Result};
 
 /// Nobody waits longer for a call to the database, which leaves time to answer within a request's ten seconds.
 pub const DEADLINE: Duration = Duration::from_secs(8);
@@ -26,7 +26,7 @@ pub type DatabaseObserver = Arc<dyn Fn(&'static str, Duration) + Send + Sync>;
 pub struct Term(Option<ObjectId>);
 
 #[derive(Clone)]
-pub(crate) struct Connection(Arc<Inner>);
+pub(crate) struct Connection(Arc<Opaque<Inner>>);
 
 struct Inner {
     database: Database,
@@ -39,7 +39,7 @@ impl Connection {
     /// `hello` is the server's reply to that command.
     pub(crate) fn new(database: Database, observer: DatabaseObserver, hello: &Document) -> Self {
         let is_mongos = hello.get_str("msg").is_ok_and(|message| message == "isdbgrid");
-        let connection = Self(Arc::new(Inner { database, observer, term: Mutex::default(), is_mongos }));
+        let connection = Self(Arc::new(Opaque::new(Inner { database, observer, term: Mutex::default(), is_mongos })));
         connection.note_term(hello);
         connection
     }

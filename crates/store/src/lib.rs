@@ -15,6 +15,7 @@ mod keyed_semaphore;
 mod lease;
 mod lookup;
 mod mongos;
+mod opaque;
 mod query;
 mod reads;
 mod reaper;
@@ -45,6 +46,7 @@ pub use mongos::{
     Route,
     sharding::{Sharded, ShardingError, Shards},
 };
+pub use opaque::Opaque;
 pub use query::Query;
 pub use settle::is_writing;
 pub use shared_updates::SharedUpdates;

@@ -8,6 +8,7 @@
 use std::{collections::HashMap, hash::Hash, sync::Arc, time::Duration};
 
 use bson::{Bson, Timestamp, doc};
+use futures_util::FutureExt;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, timeout};
 
@@ -196,10 +197,10 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
 
     async fn ask(&self, keys: &[K], among: Among) -> Result<Arc<Found<K, T>>> {
         if self.finder.store.is_mongos() {
-            return Box::pin(self.ask_mongos(keys, among)).await;
+            return self.ask_mongos(keys, among).boxed().await;
         }
         if keys.len() > MAX_SHARED_KEYS {
-            return Box::pin(self.finder.find(None, self.finder.query(None), keys.to_vec())).await.map(Arc::new);
+            return self.finder.find(None, self.finder.query(None), keys.to_vec()).boxed().await.map(Arc::new);
         }
         self.on_replica_set.submit(keys.iter().cloned()).await.inspect(|_| settle::note_read())
     }

@@ -33,6 +33,12 @@ impl Query {
         self
     }
 
+    /// Makes MongoDB send at most so many documents at a time to [`crate::Store::find_together`].
+    pub fn in_batches_of(mut self, count: u32) -> Self {
+        self.options.batch_size = Some(count);
+        self
+    }
+
     /// Names the index, which spares the planner's trial runs and its surprises.
     pub fn using(mut self, index: &str) -> Self {
         self.options.hint = Some(Hint::Name(index.into()));

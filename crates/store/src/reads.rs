@@ -48,6 +48,7 @@ impl Store {
     }
 
     /// It may run in another task than that of the caller, who sees to the overlay and the level.
+    #[boxed]
     pub(crate) async fn find_at(&self, level: Option<Level>, collection: &str, query: Query) -> Result<Documents> {
         // A transaction cannot leave a shard out.
         let can_leave_out = matches!(level, Some(Level::Newest | Level::DurableFrom(_)));

@@ -21,18 +21,30 @@ impl Store {
     }
 
     /// Runs each query on its collection, all at one instant and within [`DEADLINE`]. The result is in the same order.
+    /// It stops, and gives `None`, once the answers have more than `max_bytes`.
     #[boxed]
-    pub async fn find_together(&self, queries: Vec<(&'static str, Query)>) -> Result<Vec<Documents>> {
-        let (Snapshot { store, mut session }, mut found) = (self.snapshot().await?, Vec::new());
+    pub async fn find_together(
+        &self,
+        queries: Vec<(&'static str, Query)>,
+        max_bytes: usize,
+    ) -> Result<Option<Vec<Documents>>> {
+        let (Snapshot { store, mut session }, mut found, mut bytes) = (self.snapshot().await?, Vec::new(), 0);
         let call = async move {
             for (name, Query { filter, options, .. }) in queries {
                 let collection = store.collection(name);
-                let find = collection.find(filter).with_options(options).batch_size(100_000).max_time(DEADLINE);
+                let find = collection.find(filter).with_options(options).max_time(DEADLINE);
                 let mut cursor = find.session(&mut session).batch().await?;
-                let batches = cursor.stream(&mut session).try_collect().await?;
+                let (mut stream, mut batches) = (cursor.stream(&mut session), Vec::new());
+                while let Some(batch) = stream.try_next().await? {
+                    bytes += batch.as_raw_document().as_bytes().len();
+                    if bytes > max_bytes {
+                        return Ok(None);
+                    }
+                    batches.push(batch);
+                }
                 found.push(Documents { collection: name.into(), batches, time: None });
             }
-            mongodb::error::Result::Ok(found)
+            mongodb::error::Result::Ok(Some(found))
         };
         self.connection.run("snapshot", call).await
     }

@@ -13,7 +13,7 @@ use mongodb::{
 };
 
 use crate::{
-    Error, Result,
+    Error, Opaque, Result,
     connection::{Connection, Term},
     error::{DUPLICATE_KEY, code_of, has_moved, is_overload},
     statement::{Kind, Target},
@@ -80,14 +80,14 @@ impl Proposal {
 /// Dropping it aborts it.
 pub struct Transaction {
     connection: Connection,
-    session: ClientSession,
+    session: Opaque<ClientSession>,
 }
 
 impl Transaction {
     pub(crate) async fn begin(connection: Connection) -> Result<Self> {
         let mut session = connection.database().client().start_session().await?;
         session.start_transaction().await?;
-        Ok(Self { connection, session })
+        Ok(Self { connection, session: Opaque::new(session) })
     }
 
     /// An `Internal` error means that nothing was written; only `Unavailable` leaves the outcome unknown.
@@ -166,7 +166,7 @@ impl Transaction {
             Kind::UpdateIfAny | Kind::UpdateOne | Kind::UpdateMany => rawdoc! { "update": collection, "updates": list },
             Kind::DeleteOne | Kind::DeleteMany => rawdoc! { "delete": collection, "deletes": list },
         };
-        let reply = self.connection.database().run_raw_command(command).session(&mut self.session).await?;
+        let reply = self.connection.database().run_raw_command(command).session(&mut *self.session).await?;
         if let Some(Bson::Document(failure)) = reply.get_array("writeErrors").ok().and_then(|errors| errors.first()) {
             let failure: CommandError =
                 bson::deserialize_from_document(failure.clone()).map_err(mongodb::error::Error::from)?;

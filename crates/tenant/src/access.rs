@@ -92,12 +92,11 @@ impl Tenants {
     /// The caller's rights without any custom role or team. That is enough to tell whether they may read what members may.
     #[boxed]
     pub async fn base_rights(&self, caller: &Caller, org: &Organization) -> Result<Option<Rights>> {
+        let Some(user) = &caller.user else { return Ok(None) };
         let scope = Scope::at(self, org);
-        match &caller.user {
-            Some(user) if user.api_key().is_none() => {
-                Ok(scope.acting_membership(user).await?.map(|member| Rights::Member(scope.base_grants(member))))
-            }
-            _ => Box::pin(scope.rights(caller)).await,
+        match user.api_key() {
+            None => Ok(scope.acting_membership(user).await?.map(|member| Rights::Member(scope.base_grants(member)))),
+            Some(_) => Box::pin(scope.rights(caller)).await,
         }
     }
 

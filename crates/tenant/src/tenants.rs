@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use bson::oid::ObjectId;
 use orgs_model::{EncryptionKeys, IdSource, OrgId, Result, Timestamp, platform_event::Service};
-use orgs_store::{DatabaseObserver, Lease, StartError, boxed};
+use orgs_store::{DatabaseObserver, Lease, Opaque, StartError, boxed};
 use secrecy::SecretString;
 
 use crate::{
@@ -26,7 +26,7 @@ pub struct Config {
 
 /// All organizations, behind their checks. A clone is cheap.
 #[derive(Clone)]
-pub struct Tenants(Arc<Inner>);
+pub struct Tenants(Arc<Opaque<Inner>>);
 
 struct Inner {
     config: Config,
@@ -51,7 +51,7 @@ impl Tenants {
         let database = Database::open(mongodb_uri, database, keys, observer.clone()).await?;
         let (queues, waiting, ids) = (Queues::new(config.patience), Arc::new(()), IdSource::default());
         let reuse = Reuse::new(config.reuse);
-        let tenants = Self(Arc::new(Inner { config, database, queues, reuse, waiting, ids }));
+        let tenants = Self(Arc::new(Opaque::new(Inner { config, database, queues, reuse, waiting, ids })));
         let system = System(tenants.clone());
         system.begin_migration().await.map_err(|error| StartError::Migration(error.detail()))?;
         Ok((tenants, system))

@@ -87,7 +87,9 @@ impl Orgs {
                 members.insert((*org, user));
             }
         }
-        let mut decisions = self.decisions_by_caller(system, members).await?;
+        let members = Vec::from_iter(members);
+        let mut decisions: HashMap<_, _> =
+            members.iter().copied().zip(self.decisions(system, &members).await?).collect();
 
         let allowed = |(&(user, _), basis): (&(&'a UserId, &Place), Result<Basis>)| match basis? {
             Basis::Nothing => Ok(PermissionSet::default()),
@@ -104,32 +106,41 @@ impl Orgs {
         Ok(questions.iter().zip(bases).map(allowed).collect())
     }
 
-    /// What decides about each person or API key across an organization. `None` is a stranger.
-    async fn decisions_by_caller<'a>(
-        &self,
-        system: &System,
-        callers: BTreeSet<(OrgId, &'a UserId)>,
-    ) -> Result<HashMap<(OrgId, &'a UserId), Result<Option<Decision>>>> {
-        let orgs: Vec<_> = callers.iter().map(|&(org, _)| org).collect();
-        let (mut decisions, mut people, mut keys) = (HashMap::with_capacity(orgs.len()), Vec::new(), Vec::new());
-        for (caller @ (_, id), org) in callers.into_iter().zip(system.everywhere().standings(&orgs).await?) {
-            match org {
-                Ok(Some(org)) if id.api_key().is_some() => keys.push((caller, org)),
-                Ok(Some(org)) => match system.reused_grants(&org, id) {
-                    Some(grants) => {
-                        drop(decisions.insert(caller, decide(Ok(Some(org)), Ok(grants.map(Rights::Member)))))
-                    }
-                    None => people.push((caller, org)),
-                },
-                absent => drop(decisions.insert(caller, absent.map(|_| None))),
-            }
+    /// What decides about each person or API key across an organization, in the same order. `None` is a stranger.
+    async fn decisions(&self, system: &System, callers: &[(OrgId, &UserId)]) -> Result<Vec<Result<Option<Decision>>>> {
+        let ids: Vec<_> = callers.iter().map(|&(org, _)| org).collect();
+        let from_rosters = |orgs: &Each<Standing>| -> Vec<_> {
+            let each = orgs.iter().zip(callers);
+            each.map(|(org, (_, user))| system.reused_grants(org.as_ref().ok()?.as_ref()?, user)).collect()
+        };
+        if !ids.iter().any(|&org| self.tenants.has_roster_of(org)) {
+            let (orgs, rights) =
+                tokio::try_join!(system.everywhere().standings(&ids), self.read_rights(system, callers))?;
+            // Asking is what tells an instance that these organizations are busy.
+            from_rosters(&orgs);
+            return Ok(orgs.into_iter().zip(rights).map(|(org, rights)| decide(org, rights)).collect());
         }
-        let [of_people, of_keys] = [&people, &keys].map(|all| Vec::from_iter(all.iter().map(|&(caller, _)| caller)));
-        let of_people = async { self.each_grants(system, self.acting(system, &of_people).await?).await };
-        let (of_people, of_keys) = tokio::try_join!(of_people, self.rights_of_keys(system, &of_keys))?;
-        let read = people.into_iter().zip(of_people).chain(keys.into_iter().zip(of_keys));
-        decisions.extend(read.map(|((caller, org), rights)| (caller, decide(Ok(Some(org)), rights))));
-        Ok(decisions)
+        let orgs = system.everywhere().standings(&ids).await?;
+        let reused = from_rosters(&orgs);
+        let others: Vec<_> =
+            callers.iter().zip(&reused).filter(|(_, one)| one.is_none()).map(|(&one, _)| one).collect();
+        let mut read = self.read_rights(system, &others).await?.into_iter();
+        let rights = reused.into_iter().map(|one| match one {
+            Some(grants) => Ok(grants.map(Rights::Member)),
+            None => read.next().unwrap_or(Ok(None)),
+        });
+        Ok(orgs.into_iter().zip(rights).map(|(org, rights)| decide(org, rights)).collect())
+    }
+
+    /// Reads the rights of people and API keys from MongoDB. The result has one entry per caller, in the same order.
+    #[boxed]
+    async fn read_rights<'a>(&'a self, system: &'a System, callers: &'a [(OrgId, &'a UserId)]) -> Result<EachRights> {
+        let (keys, people): (Vec<_>, Vec<_>) = callers.iter().copied().partition(|(_, id)| id.api_key().is_some());
+        let of_people = async { self.each_grants(system, self.acting(system, &people).await?).await };
+        let (of_people, of_keys) = tokio::try_join!(of_people, self.rights_of_keys(system, &keys))?;
+        let (mut of_people, mut of_keys) = (of_people.into_iter(), of_keys.into_iter());
+        let next = |(_, id): &(OrgId, &UserId)| if id.api_key().is_some() { of_keys.next() } else { of_people.next() };
+        Ok(callers.iter().map(next).map(|rights| rights.unwrap_or(Ok(None))).collect())
     }
 
     /// What decides about each member across their organization. It keeps the order, and leaves out anyone who

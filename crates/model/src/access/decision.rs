@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
 
 use super::{Grants, Rights};
 use crate::{
@@ -36,9 +36,17 @@ pub struct Standing {
     pub id: OrgId,
     status: OrganizationStatus,
     category: Option<String>,
+    #[serde(default, deserialize_with = "default_if_damaged")]
     members_count: i64,
+    #[serde(default, deserialize_with = "default_if_damaged")]
     audit_hash: Option<String>,
+    #[serde(default, deserialize_with = "default_if_damaged")]
     stamp: Option<i64>,
+}
+
+/// For the fields of the revision. No decision rests on them, so damage there must not fail a check.
+fn default_if_damaged<'de, D: Deserializer<'de>, T: DeserializeOwned + Default>(field: D) -> Result<T, D::Error> {
+    Ok(bson::deserialize_from_bson(bson::Bson::deserialize(field)?).unwrap_or_default())
 }
 
 impl Revised for Standing {

@@ -24,8 +24,8 @@ use orgs_model::{
     webhook::Delivery,
 };
 use orgs_store::{
-    CommitMode, DatabaseObserver, Group, Lease, Query, Route, ShardingError, Shards, SharedUpdates, StartError, Store,
-    Term,
+    CommitMode, DatabaseObserver, Group, Lease, Opaque, Query, Route, ShardingError, Shards, SharedUpdates, StartError,
+    Store, Term,
 };
 use secrecy::SecretString;
 use serde::de::DeserializeOwned;
@@ -47,9 +47,9 @@ pub const DATABASE_UNAVAILABLE: Error = Error::Unavailable(Dependency::Database)
 pub type Each<T> = Vec<Result<Option<Arc<T>>>>;
 
 pub(crate) struct Database {
-    store: Store,
-    lookups: Lookups,
-    delivery_updates: SharedUpdates,
+    store: Opaque<Store>,
+    lookups: Opaque<Lookups>,
+    delivery_updates: Opaque<SharedUpdates>,
 }
 
 pub(crate) fn failed(error: orgs_store::Error) -> Error {
@@ -78,9 +78,9 @@ impl Database {
     ) -> Result<Self, StartError> {
         let store = Store::connect(uri, name, observer).await?.prepare(layout::of(keys)).await?;
         Ok(Self {
-            lookups: Lookups::new(&store),
-            delivery_updates: SharedUpdates::new(&store, Delivery::COLLECTION),
-            store,
+            lookups: Opaque::new(Lookups::new(&store)),
+            delivery_updates: Opaque::new(SharedUpdates::new(&store, Delivery::COLLECTION)),
+            store: Opaque::new(store),
         })
     }
 

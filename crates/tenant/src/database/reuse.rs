@@ -4,8 +4,8 @@
 //! is of that very revision. So nothing is trusted without asking, and no instance has to tell another of a change.
 //!
 //! Reading a roster costs as much as dozens of checks. An instance therefore first counts the reads that a roster would have
-//! saved at the present revision, and reads one in the background once they have cost about ten times as much. An organization
-//! that is seldom read, or that changes often, never gets that far. Mutations use no roster.
+//! saved at the present revision. If within a minute those have cost about ten times as much, it reads one in the background.
+//! An organization that is seldom read, or that changes often, never gets that far. Mutations use no roster.
 
 use std::{
     sync::{
@@ -16,7 +16,7 @@ use std::{
 };
 
 use orgs_model::{
-    OrgId, Timestamp, UserId,
+    Error, OrgId, Timestamp, UserId,
     access::{Grants, Standing},
     membership::Membership,
     organization::{Revised, Revision},
@@ -64,11 +64,13 @@ pub(super) struct Entry {
     stamp: Option<i64>,
     audit_hash: Option<String>,
     members_count: i64,
-    /// With the time until which it may be used.
-    roster: Option<(Roster, Timestamp)>,
+    roster: Option<Roster>,
+    /// When the roster may no longer be used or, without one, when the count of the demand begins anew.
+    until: Timestamp,
     /// The cost of the reads that a roster has saved, or would have.
     demand: AtomicUsize,
-    is_being_read: AtomicBool,
+    /// Whether a roster is being read, or has been found unfit to keep.
+    is_asked_for: AtomicBool,
 }
 
 #[derive(Clone)]
@@ -81,7 +83,7 @@ impl Weighter<OrgId, Arc<Entry>> for ByMemory {
 }
 
 impl Entry {
-    fn new(revision: Revision<'_>, roster: Option<(Roster, Timestamp)>, demand: usize) -> Arc<Self> {
+    fn new(revision: Revision<'_>, roster: Option<Roster>, until: Timestamp, demand: usize) -> Arc<Self> {
         let Revision { org, stamp, audit_hash, members_count } = revision;
         let audit_hash = audit_hash.map(String::from);
         Arc::new(Self {
@@ -90,8 +92,9 @@ impl Entry {
             audit_hash,
             members_count,
             roster,
+            until,
             demand: demand.into(),
-            is_being_read: false.into(),
+            is_asked_for: false.into(),
         })
     }
 
@@ -101,7 +104,7 @@ impl Entry {
     }
 
     pub(super) fn roster(&self) -> Option<&Roster> {
-        self.roster.as_ref().map(|(roster, _)| roster)
+        self.roster.as_ref()
     }
 
     pub(super) fn members_count(&self) -> usize {
@@ -120,6 +123,11 @@ impl Reuse {
         Self { policy, entries, reading: Semaphore::new(READS_AT_A_TIME) }
     }
 
+    /// The cache takes no entry that would nearly fill its shard.
+    fn largest_roster(&self) -> usize {
+        usize::try_from(self.policy.bytes).unwrap_or(usize::MAX) / SHARDS / 10 * 9
+    }
+
     /// `None` if the running task may reuse nothing.
     fn entries(&self) -> Option<&Cache<OrgId, Arc<Entry>, ByMemory>> {
         self.entries.as_ref().filter(|_| !orgs_store::is_writing())
@@ -133,20 +141,21 @@ impl Tenants {
     }
 
     /// Whether a roster of the organization is at hand. Only its revision can tell whether that is still current.
-    pub(super) fn has_roster_of(&self, org: OrgId) -> bool {
-        self.reuse().entries().and_then(|entries| entries.peek(&org)).is_some_and(|entry| entry.roster.is_some())
+    pub fn has_roster_of(&self, org: OrgId) -> bool {
+        let entry = self.reuse().entries().and_then(|entries| entries.peek(&org));
+        entry.is_some_and(|entry| entry.roster.is_some() && self.now() < entry.until)
     }
 
     /// The entry for a revision that the running request has read. An entry for any other revision is dropped.
     pub(super) fn entry_at(&self, revision: Revision<'_>) -> Option<Arc<Entry>> {
-        let entries = self.reuse().entries().filter(|_| revision.members_count <= MAX_MEMBERS.into())?;
+        let (entries, now) = (self.reuse().entries()?, self.now());
         let demand = match entries.get(&revision.org).filter(|entry| entry.revision() == revision) {
-            Some(entry) if entry.roster.as_ref().is_none_or(|&(_, until)| self.now() < until) => return Some(entry),
-            // A roster that has been in demand until its end is read again at once.
-            Some(expired) => expired.demand.load(Relaxed),
-            None => 0,
+            Some(entry) if now < entry.until => return Some(entry),
+            // A roster that has been in demand is read again at once.
+            Some(expired) if expired.roster.is_some() => expired.demand.load(Relaxed),
+            _ => 0,
         };
-        let entry = Entry::new(revision, None, demand);
+        let entry = Entry::new(revision, None, now + MAX_AGE, demand);
         entries.insert(revision.org, entry.clone());
         Some(entry)
     }
@@ -156,7 +165,8 @@ impl Tenants {
         let demand = entry.demand.fetch_add(cost, Relaxed) + cost;
         let is_worth_it =
             self.reuse().policy.is_eager || demand >= WORTH_A_ROSTER + AND_FOR_EACH_MEMBER * entry.members_count();
-        if entry.roster.is_none() && is_worth_it && !entry.is_being_read.swap(true, Relaxed) {
+        let is_wanted = entry.roster.is_none() && entry.members_count <= MAX_MEMBERS.into() && is_worth_it;
+        if is_wanted && !entry.is_asked_for.swap(true, Relaxed) {
             tokio::spawn(self.clone().keep_roster(entry.clone()));
         }
     }
@@ -169,13 +179,14 @@ impl Tenants {
         if !entries.peek(&wanted.org).is_some_and(|entry| Arc::ptr_eq(&entry, &wanted)) {
             return;
         }
-        match Roster::read(self.database(), wanted.revision()).await {
-            Ok(Some(roster)) => entries.insert(wanted.org, Entry::new(wanted.revision(), Some((roster, until)), 0)),
-            Ok(None) => {}
-            Err(error) => tracing::debug!(org = %wanted.org, cause = error.detail(), "cannot read a roster"),
+        match Roster::read(self.database(), wanted.revision(), reuse.largest_roster()).await {
+            Ok(Some(roster)) => entries.insert(wanted.org, Entry::new(wanted.revision(), Some(roster), until, 0)),
+            Ok(None) | Err(Error::Unavailable(_)) => {
+                wanted.demand.store(0, Relaxed);
+                wanted.is_asked_for.store(false, Relaxed);
+            }
+            Err(unfit) => tracing::debug!(org = %wanted.org, cause = unfit.detail(), "a roster is not kept"),
         }
-        wanted.demand.store(0, Relaxed);
-        wanted.is_being_read.store(false, Relaxed);
     }
 
     /// The grants of a membership that came out of a roster, from that same roster. The request that was handed the membership
@@ -188,10 +199,17 @@ impl Tenants {
 }
 
 impl System {
+    /// Drops the entries that no request has wanted for a minute since their end, so that no erased name stays in memory.
+    pub fn forget_old_rosters(&self) {
+        let now = self.0.now();
+        self.0.reuse().entries.iter().for_each(|entries| entries.retain(|_, entry| now < entry.until + MAX_AGE));
+    }
+
     /// What a decision about this person rests on, if a roster at the revision of `org` can tell. The inner `None` is a stranger.
+    /// Each call counts as the demand of one check in a batch.
     pub fn reused_grants(&self, org: &Standing, user: &UserId) -> Option<Option<Grants>> {
         let entry = self.0.entry_at(org.revision())?;
         self.0.note_demand(&entry, 1);
-        Some(entry.roster()?.grants(user, self.0.now()))
+        Some(entry.roster().filter(|_| user.api_key().is_none())?.grants(user, self.0.now()))
     }
 }

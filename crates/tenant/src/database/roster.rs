@@ -4,7 +4,7 @@ use std::{collections::HashMap, sync::Arc};
 
 use bson::doc;
 use orgs_model::{
-    CustomRoleId, OrgId, Result, TeamId, Timestamp, UserId,
+    CustomRoleId, Error, OrgId, Result, TeamId, Timestamp, UserId,
     access::Grants,
     custom_role::CustomRole,
     document::{ORG, Stored},
@@ -33,16 +33,19 @@ pub(super) struct Roster {
 
 impl Roster {
     /// Reads the organization and the rest from one snapshot, so that they belong together whatever commits or fails over
-    /// meanwhile. It gives `None` unless that snapshot has the wanted revision.
-    pub(super) async fn read(database: &Database, wanted: Revision<'_>) -> Result<Option<Self>> {
+    /// meanwhile. It gives `None` unless that snapshot has the wanted revision, and fails if the roster would take
+    /// more than `max_bytes` or has a damaged document.
+    pub(super) async fn read(database: &Database, wanted: Revision<'_>, max_bytes: usize) -> Result<Option<Self>> {
         let own = |index| Query::from(doc! { ORG: wanted.org }).using(index);
         let queries = vec![
             (Organization::COLLECTION, Query::from(doc! { "_id": wanted.org })),
-            (Membership::COLLECTION, own("by_org").sort(doc! { "_id": 1 }).limit(MAX_MEMBERS + 1)),
+            (Membership::COLLECTION, own("by_org").sort(doc! { "_id": 1 }).limit(MAX_MEMBERS + 1).in_batches_of(500)),
             (CustomRole::COLLECTION, own("by_name")),
-            (Team::COLLECTION, own("by_name")),
+            // One team can have 140 KB of Malets' ids.
+            (Team::COLLECTION, own("by_name").in_batches_of(20)),
         ];
-        let found = database.store.find_together(queries).await.map_err(failed)?;
+        let found = database.store.find_together(queries, max_bytes / GROWTH).await.map_err(failed)?;
+        let found = found.ok_or_else(|| Error::internal("it is too large"))?;
         let [org, members, roles, teams] = &found[..] else { return Ok(None) };
         if !decode::<Organization>(org)?.any(|org| org.revision() == wanted) {
             return Ok(None);
@@ -55,7 +58,10 @@ impl Roster {
             teams: decode::<Team>(teams)?.map(|team| (team.id, team)).collect(),
             bytes: GROWTH * found.iter().map(Documents::bytes).sum::<usize>(),
         };
-        Ok(Some(roster).filter(|roster| roster.is_whole(wanted.org)))
+        roster
+            .is_whole(wanted.org)
+            .then_some(Some(roster))
+            .ok_or_else(|| Error::internal("its members are not in order"))
     }
 
     /// Whether it has every member, and finds each just as a query would.

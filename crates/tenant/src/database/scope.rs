@@ -291,8 +291,8 @@ impl Scope {
         Self { known, ..Self::unchecked(tenants, revision.org) }
     }
 
-    /// Reads the organization, and something more in a scope at its revision. Unless a roster is likely to have the second
-    /// answer, both reads leave at once. `None` means that there is no such organization.
+    /// Reads the organization and something more, and gives a scope at the organization's revision too. If a roster is at hand,
+    /// `more` waits for that scope. Otherwise both reads leave at once. `None` means that there is no such organization.
     pub(crate) async fn read_with<Org: Revised, T, More: Future<Output = Result<T>>>(
         &self,
         org: impl Future<Output = Result<Option<Arc<Org>>>>,
