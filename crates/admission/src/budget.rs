@@ -8,7 +8,8 @@ use std::{
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-/// A caller or an organization. It is a keyed hash of their id, so that charging a budget allocates nothing.
+/// Identifies the caller or organization that holds part of a budget. The value is a keyed hash of their id, so that
+/// charging a budget allocates nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Holder(u64);
 
@@ -35,7 +36,7 @@ struct Used {
 /// A holder, and the most that they may hold at once.
 pub(crate) type Share = (Holder, usize);
 
-/// Which limit an amount would exceed.
+/// The limit that taking an amount would exceed: the budget's total, or the holder's share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Exceeded {
     Total,
@@ -72,7 +73,7 @@ impl Budget {
         Ok(Taken { budget: self.clone(), holder: share.map(|(holder, _)| holder), amount })
     }
 
-    /// Waits until there is room. The amount must fit the share and the total, or it waits for ever.
+    /// Takes an amount, waiting until there is room. An amount larger than the share or the total waits forever.
     pub(crate) async fn take(self: &Arc<Self>, amount: usize, share: Option<Share>) -> Taken {
         loop {
             let mut freed = pin!(self.freed.notified());

@@ -7,19 +7,19 @@ use crate::{
     budget::{Budget, Exceeded, Holder, Share, Taken},
 };
 
-/// What a client who is turned away is told to wait.
+/// How long a client whose request is turned away is told to wait before retrying.
 pub const RETRY_AFTER_SECONDS: u16 = 1;
 
 const MIB: usize = 1024 * 1024;
-/// For bodies as they were sent. One caller may hold half.
+/// The memory budget for raw request bodies. One caller may hold half of it.
 const BODY_BYTES: usize = 96 * MIB;
-/// For the bodies of services, which users' large ones must not keep out.
+/// The memory budget for services' raw request bodies. It is separate, so that users' large bodies cannot block services.
 const SERVICE_BODY_BYTES: usize = 256 * MIB;
-/// For bodies once they are parsed, by an estimate. One caller may hold half.
+/// The memory budget for parsed request bodies, whose size is estimated. One caller may hold half of it.
 const PARSED_BYTES: usize = 128 * MIB;
 const WAIT_TO_PARSE: Duration = Duration::from_secs(5);
 
-/// Why a request is turned away. It has changed nothing, and may be sent again.
+/// The reason why a request is turned away. The request has changed nothing, and may be sent again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Full {
     #[error("Too many requests are in flight (ORGS_MAX_IN_FLIGHT).")]
@@ -35,7 +35,7 @@ pub enum Full {
 /// Whose share a request counts against.
 #[derive(Clone, Copy, Debug)]
 pub enum Caller {
-    /// It holds a service's token and speaks for many users, so it has no share.
+    /// A caller with a service token. A service acts for many users, so no per-caller share limits it.
     Service,
     Named(Holder),
     /// All who have not signed in count as one caller, with a larger share.
@@ -60,9 +60,10 @@ impl Caller {
 pub enum Work {
     /// A permission check. Checks have slots of their own, so that no other request can keep one out.
     Check,
-    /// A request from a company's directory. Anyone can make any number of tokens, so these too have their own slots.
+    /// A SCIM request from a company's directory. Anyone can create any number of SCIM tokens, so these requests have their
+    /// own slots.
     Directory,
-    /// Another service's audit event. A flood of these takes no slot from a person.
+    /// An audit event from another service. These requests have their own slots, so a flood of them cannot block users.
     ServiceEvent,
     Other,
 }
@@ -73,9 +74,10 @@ pub struct Admission {
     directories: Arc<Budget>,
     service_events: Arc<Budget>,
     requests: Arc<Budget>,
-    /// The requests that are known to come from an organization's members. Only its shares limit anything.
+    /// Counts the requests that are known to come from an organization's members. The total is unlimited, so only each
+    /// organization's share applies.
     organizations: Arc<Budget>,
-    /// Changes that wait for their organization. They cost little, and hold no slot among `requests`.
+    /// Slots for changes that wait in their organization's queue. Waiting costs little, so they hold no slot in `requests`.
     waiting: Arc<Budget>,
     bodies: Arc<Budget>,
     service_bodies: Arc<Budget>,
@@ -139,7 +141,8 @@ impl Admission {
         })
     }
 
-    /// A share is at least two, so that a page can still load two things at once on the smallest instance.
+    /// The size of a share: `max_in_flight / divisor`, but at least two, so that a page can still load two things at once on
+    /// the smallest instance.
     fn part(&self, divisor: usize) -> usize {
         (self.max_in_flight / divisor).max(2)
     }

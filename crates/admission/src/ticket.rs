@@ -1,5 +1,5 @@
-//! What one request holds. The functions here charge the request that the current task is answering. In a task that
-//! answers none, they charge nothing and succeed.
+//! The capacity that one request holds. The functions here charge the request that the current task is handling. In a task
+//! that handles no request, they charge nothing and succeed.
 
 use std::{cell::RefCell, hash::Hash, sync::Arc};
 
@@ -8,7 +8,7 @@ use crate::{
     budget::{Holder, Taken},
 };
 
-/// So much memory comes with a request's slot, and is not charged. Large bodies thus never keep out small ones.
+/// A body up to this size is covered by the request's slot and is not charged, so large bodies never block small ones.
 const FREE_BODY_BYTES: usize = 64 * 1024;
 const FREE_PARSED_BYTES: usize = 256 * 1024;
 
@@ -24,7 +24,7 @@ pub struct Ticket {
     is_waiting: bool,
     has_committed: bool,
     body_bytes: usize,
-    /// A part for each time that the body has grown.
+    /// The memory charged for the raw body, with one entry for each time that the body grew.
     body: Vec<Taken>,
     parsed: Vec<Taken>,
 }
@@ -45,7 +45,7 @@ impl Ticket {
         }
     }
 
-    /// Answers a request, and then gives back all that it was charged.
+    /// Runs `request` with this ticket as the task's current one, and then releases everything that was charged to it.
     pub fn run<F: Future>(self, request: F) -> impl Future<Output = F::Output> {
         CURRENT.scope(RefCell::new(self), request)
     }
@@ -66,7 +66,7 @@ pub fn count_against(org: impl Hash) -> Result<(), Full> {
     })
 }
 
-/// Exchanges the request's slot for one among those that wait in a queue. If that fails, it keeps the slot that it has.
+/// Exchanges the request's slot for a slot in the budget for queued changes. On failure, the request keeps its old slot.
 pub fn start_waiting() -> Result<(), Full> {
     charge(|ticket| {
         if !ticket.is_waiting {
@@ -77,7 +77,8 @@ pub fn start_waiting() -> Result<(), Full> {
     })
 }
 
-/// Notes that the request has changed something, or may have. Turning away a later step would leave it half done.
+/// Notes that the request has changed something, or may have. From now on it is not turned away, because that would leave it
+/// half done.
 pub fn note_commit() {
     let _ = CURRENT.try_with(|ticket| ticket.borrow_mut().has_committed = true);
 }
@@ -87,13 +88,13 @@ pub fn begin_mutation() {
     let _ = CURRENT.try_with(|ticket| ticket.borrow_mut().has_committed = false);
 }
 
-/// Whether this is a request that can still be told that nothing was done.
+/// Whether the current task is handling a request that has committed nothing, and so can still be turned away.
 pub fn may_be_turned_away() -> bool {
     CURRENT.try_with(|ticket| !ticket.borrow().has_committed).unwrap_or(false)
 }
 
-/// Charges for a body that has grown to this size. It does not wait, because senders who each held a part would block
-/// each other. If it fails, the caller must drop the body: what was charged for it is given back at once.
+/// Charges for a raw body that has grown to `bytes`. It never waits, because senders who each held part of the budget would
+/// block each other. On failure the body's whole charge is released at once, so the caller must drop the body.
 pub fn hold_body(bytes: usize) -> Result<(), Full> {
     charge(|ticket| {
         if bytes > ticket.body_bytes.max(FREE_BODY_BYTES) {
@@ -106,7 +107,7 @@ pub fn hold_body(bytes: usize) -> Result<(), Full> {
     })
 }
 
-/// Waits a few seconds at most until there is this much memory for the parsed body.
+/// Charges `bytes` of memory for the parsed body, waiting at most a few seconds for room.
 pub async fn hold_parsed(bytes: usize) -> Result<(), Full> {
     if bytes <= FREE_PARSED_BYTES {
         return Ok(());
@@ -134,7 +135,7 @@ mod tests {
         iter::from_fn(|| admission.admit(work, caller).ok()).collect()
     }
 
-    /// Takes a step of a request, and leaves the request in flight.
+    /// Runs one step of a request under `ticket`, and returns the ticket so that the request stays in flight.
     fn step(ticket: Ticket, step: impl FnOnce() -> Result<(), Full>) -> (Result<(), Full>, Ticket) {
         CURRENT.sync_scope(RefCell::new(ticket), || {
             let spare = Admission::new(1).admit(Work::Other, Caller::Service).unwrap();

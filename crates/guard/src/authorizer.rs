@@ -26,7 +26,7 @@ pub enum AuthorizerError {
     BadToken,
     #[error("the Organizations service gave no answer")]
     NoAnswer(#[source] Box<dyn std::error::Error + Send + Sync>),
-    /// The name is misspelt, or the instance that answered does not have the catalog that defines it yet.
+    /// The permission's name is misspelled, or the instance that answered does not yet have the catalog that defines it.
     #[error("the Organizations service's catalog has no permission {0:?}")]
     UnknownPermission(String),
 }
@@ -51,7 +51,7 @@ struct Problem {
 }
 
 impl Authorizer {
-    /// `base_url` is where the Organizations service listens, such as `http://orgs:3006`.
+    /// Creates a client. `base_url` is where the Organizations service listens, such as `http://orgs:3006`.
     pub fn new(base_url: &str, service_token: &str) -> Result<Self, AuthorizerError> {
         let url = Url::parse(&format!("{}/internal/authorize", base_url.trim_end_matches('/')))
             .ok()
@@ -73,7 +73,7 @@ impl Authorizer {
         Ok(Self { client, url, timeout: DEFAULT_TIMEOUT })
     }
 
-    /// How long to wait for an answer; 3 seconds unless set.
+    /// Sets how long to wait for an answer. The default is 3 seconds.
     #[must_use]
     pub fn with_timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }

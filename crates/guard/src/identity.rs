@@ -4,17 +4,17 @@ use http::HeaderMap;
 
 const MAX_USER_ID_BYTES: usize = 255;
 
-/// Who the gateway says is calling, and where the client says it is working.
+/// The caller according to the gateway, and the organization that the client says it is working in.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Identity {
-    /// `x-user-id`; `None` is an anonymous caller.
+    /// The `x-user-id` header, or `None` for an anonymous caller.
     pub user_id: Option<String>,
-    /// `x-org-id`: a claim by the client, never proof of membership.
+    /// The `x-org-id` header. It is a claim by the client, never proof of membership.
     pub org_id: Option<String>,
 }
 
-/// Headers that do not name one caller. Answer these with status 400.
+/// The request's headers do not identify a single caller. Respond with status 400.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum IdentityError {
@@ -25,8 +25,8 @@ pub enum IdentityError {
 }
 
 impl Identity {
-    /// Reads `x-user-id` and `x-org-id`. A malformed `x-org-id` is kept: it names nothing, and so breaks only the
-    /// fields that need it.
+    /// Reads `x-user-id` and `x-org-id`. A malformed `x-org-id` is kept: it matches no organization, so only the fields that
+    /// need an organization fail.
     pub fn from_headers(headers: &HeaderMap) -> Result<Self, IdentityError> {
         let user_id = header_text(headers, "x-user-id")?.map(Cow::into_owned);
         if user_id.as_ref().is_some_and(|id| id.len() > MAX_USER_ID_BYTES) {
@@ -46,7 +46,8 @@ pub fn single_header<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<O
     }
 }
 
-/// A header's only value, as text: UTF-8 or, failing that, Latin-1, in which Node writes headers.
+/// The value of a header that may be sent at most once, decoded as UTF-8 or, failing that, as Latin-1, which is how Node
+/// writes headers.
 pub fn header_text<'a>(headers: &'a HeaderMap, name: &'static str) -> Result<Option<Cow<'a, str>>, IdentityError> {
     let latin_1 = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect();
     Ok(single_header(headers, name)?.map(|bytes| str::from_utf8(bytes).map_or_else(|_| latin_1(bytes), Cow::Borrowed)))

@@ -2,10 +2,11 @@ use async_graphql::{Context, Error, ErrorExtensions, Guard, Result, Value};
 
 use crate::{Authorizer, AuthorizerError, Identity, Permission};
 
-/// Admits callers who hold the permission in the organization that the field acts on: its `orgId` argument, else
-/// `input.orgId`, else the `x-org-id` header. With no answer from the Organizations service it refuses.
+/// A field guard that admits callers who hold the permission in the organization that the field acts on. That organization
+/// is taken from the `orgId` argument, else `input.orgId`, else the `x-org-id` header. The guard refuses if the
+/// Organizations service does not answer.
 ///
-/// A guard's error passes over a nullable field and nulls its parent. To null only the field, call
+/// A guard's error nulls the field's parent, even if the field is nullable. To null only the field, call
 /// [`RequirePermission::organization`] in the resolver instead.
 #[derive(Clone, Copy, Debug)]
 pub struct RequirePermission(pub Permission);
@@ -16,14 +17,14 @@ pub struct RequirePermission(pub Permission);
 pub struct RequireNamedPermission<'a>(pub &'a str);
 
 impl RequirePermission {
-    /// Checks the permission, and gives the id of the organization that was checked: the one to act on.
+    /// Checks the permission, and returns the id of the organization that was checked. The resolver should act on that id.
     pub async fn organization(self, ctx: &Context<'_>) -> Result<String> {
         RequireNamedPermission(&self.0.to_string()).organization(ctx).await
     }
 }
 
 impl RequireNamedPermission<'_> {
-    /// Checks the permission, and gives the id of the organization that was checked: the one to act on.
+    /// Checks the permission, and returns the id of the organization that was checked. The resolver should act on that id.
     pub async fn organization(self, ctx: &Context<'_>) -> Result<String> {
         let (Some(authorizer), Some(identity)) = (ctx.data_opt::<Authorizer>(), ctx.data_opt::<Identity>()) else {
             return Err(coded("INTERNAL_SERVER_ERROR", "The permission guard needs an Authorizer and an Identity."));

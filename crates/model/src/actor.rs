@@ -54,7 +54,7 @@ impl Actor {
     }
 }
 
-/// Reads the stored form, in which the names of the actors who are not people stand in the place of an id.
+/// Reads the stored form of an actor, in which `system` and `directory` take the place of an id.
 impl From<UserId> for Actor {
     fn from(id: UserId) -> Self {
         match id.as_str() {

@@ -7,20 +7,20 @@ use crate::{
 /// What the gateway or the identity provider says about a request.
 #[derive(Clone, Debug, Default)]
 pub struct Caller {
-    /// A person or an API key. `None` is anonymous.
+    /// The id of a person or an API key, or `None` for an anonymous caller.
     pub user: Option<UserId>,
     /// The organization that the client is working in: a claim, never proof of membership.
     pub claimed_org: Option<OrgId>,
     pub email: Option<Email>,
     pub name: Option<String>,
     pub privileged: bool,
-    /// The secret that an API key has shown to this service. Each check asks again whether it still works.
+    /// The hash of the secret that an API key presented. Every permission check verifies again that the secret still works.
     pub secret: Option<SecretHash>,
 }
 
 impl Caller {
-    /// Someone whom the identity provider vouches for. `None` if their id could not pass through a header unchanged, since
-    /// it might then be read as another's.
+    /// A caller whom the identity provider has authenticated. Returns `None` if the id could not pass through a header
+    /// unchanged, because it might then be read as another user's id.
     pub fn of_account(id: &str, email: Option<&str>, name: Option<&str>, is_staff: bool) -> Option<Self> {
         let is_plain = id == id.trim() && !id.contains(char::is_control);
         Some(Self {
@@ -33,17 +33,17 @@ impl Caller {
         })
     }
 
-    /// A key has no name or address of a person, and is never staff.
+    /// A caller who is an API key. A key has no personal name or e-mail address, and is never staff.
     pub fn of_api_key(id: ApiKeyId, claimed_org: Option<OrgId>) -> Self {
         Self { user: Some(id.into()), claimed_org, ..Self::default() }
     }
 
-    /// The id of the person or of the API key.
+    /// The id of the person or the API key. Fails for an anonymous caller.
     pub fn signed_in(&self) -> Result<&UserId> {
         self.user.as_ref().ok_or(Error::Unauthenticated)
     }
 
-    /// The caller's id, for what no API key may do.
+    /// The caller's id, for operations that only a person may perform. Fails for an API key or an anonymous caller.
     pub fn person(&self) -> Result<&UserId> {
         if self.api_key().is_some() { Err(Error::forbidden(Reason::PersonRequired)) } else { self.signed_in() }
     }
@@ -52,23 +52,23 @@ impl Caller {
         self.user.as_ref()?.api_key()
     }
 
-    /// What of it is fit to keep.
+    /// The caller's name and e-mail address as they may be stored. A malformed address is left out.
     pub fn identity(&self) -> Identity {
         Identity { name: self.name.clone(), email: self.email.clone().filter(Email::is_well_formed) }
     }
 
-    /// Platform staff. The flag means nothing without a user to hold to account.
+    /// Whether the caller is platform staff. The `privileged` flag counts only with a user who can be held to account.
     pub fn is_staff(&self) -> bool {
         self.privileged && self.user.is_some()
     }
 
-    /// The organization that a field is about: the one that it names, else the one in `x-org-id`.
+    /// The organization that a GraphQL field acts on: the one in its argument, else the one in `x-org-id`.
     pub fn named_org(&self, field: &'static str, argument: Option<&str>) -> Result<OrgId> {
         let missing = || Error::bad_input(field, format!("Name an organization, with {field} or the x-org-id header."));
         argument.map(OrgId::named).or(self.claimed_org).ok_or_else(missing)
     }
 
-    /// The organization of a field that needs a signed-in caller. An anonymous caller is told to sign in first.
+    /// The organization that a GraphQL field acts on, for fields that need a signed-in caller. Sign-in is checked first.
     pub fn working_org(&self, argument: Option<&str>) -> Result<OrgId> {
         self.signed_in()?;
         self.named_org("orgId", argument)

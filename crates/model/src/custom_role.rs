@@ -33,11 +33,11 @@ impl Stored for CustomRole {
 }
 
 impl CustomRole {
-    /// The permissions that a custom role cannot hold, since its holders could get others with them.
+    /// The permissions that a custom role cannot hold, because its holders could use them to gain other permissions.
     pub const BARRED: &[Permission] =
         &[Permission::DeleteOrg, Permission::ManageMembers, Permission::ManageRoles, Permission::ManageWebhooks];
 
-    /// For the audit log.
+    /// The role's details, as metadata for an audit event.
     pub fn summary(&self) -> serde_json::Value {
         let Self { name, description, permissions, .. } = self;
         json!({ "roleId": self.id.to_string(), "name": name, "description": description, "permissions": permissions })

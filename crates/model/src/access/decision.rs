@@ -1,4 +1,4 @@
-//! "May they?" for other services, and "why?" for people: two views of one decision.
+//! One permission decision in two forms: a verdict for other services, and an explanation for people.
 
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ pub struct Explanation {
     pub reasons: Vec<String>,
 }
 
-/// As much of an organization as a decision needs. It takes far less time to read than the whole document.
+/// The fields of an organization that a permission decision needs. They are much faster to read than the whole document.
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Standing {
@@ -56,24 +56,24 @@ impl Standing {
     }
 }
 
-/// What is known about a member or an API key when a question is decided.
+/// The inputs to a permission decision about a member or an API key.
 pub struct Decision {
     pub org: Arc<Standing>,
     pub rights: Rights,
     pub target: Target,
 }
 
-/// Where the permission is wanted.
+/// What a permission check is about: the whole organization, or one Malet.
 pub enum Target {
     Organization,
     Malet(MaletId),
-    /// One that the organization does not own.
+    /// A Malet that the organization does not own.
     ForeignMalet,
 }
 
 enum Refusal {
     ForeignMalet,
-    /// The API key is for other Malets.
+    /// The API key is restricted to Malets that do not include the target.
     OutOfReach,
     NotGranted,
     Status(OrganizationStatus),
@@ -87,7 +87,7 @@ impl Explanation {
 }
 
 impl Decision {
-    /// Without a permission it asks for membership alone.
+    /// Decides whether the member or key holds `wanted`. If `wanted` is `None`, only membership is checked.
     pub fn verdict<'a>(&self, catalog: &'a Catalog, wanted: Option<PermissionId>) -> Verdict<'a> {
         let held = self.permissions(catalog);
         let vertical_role =
@@ -100,13 +100,13 @@ impl Decision {
         }
     }
 
-    /// Each permission for which the verdict is yes.
+    /// Every permission that [`Self::verdict`] would allow.
     pub fn allowed(&self, catalog: &Catalog) -> PermissionSet {
         if self.org.status.allows_permissions() { self.permissions(catalog) } else { PermissionSet::default() }
     }
 
-    /// The Malets on which a member's teams, or a key's own list, give the permission. Each counts only while the
-    /// organization owns it.
+    /// The Malets on which a member's teams, or an API key's list of Malets, grant `wanted`. Ownership is not checked here:
+    /// each Malet counts only while the organization owns it.
     pub fn listed_malets(&self, catalog: &Catalog, wanted: PermissionId) -> Vec<&MaletId> {
         let gives = |names| self.org.status.allows_permissions() && catalog.permissions_among(names).contains(wanted);
         match &self.rights {
@@ -172,7 +172,8 @@ impl Decision {
         }
     }
 
-    /// Why the member's vertical role gives nothing, if it does not.
+    /// Explains why the member's vertical role grants nothing. Returns `None` if they have no vertical role, or if it
+    /// applies.
     fn idle_vertical_role(&self, catalog: &Catalog, grants: &Grants) -> Option<String> {
         let name = grants.membership.vertical_role.as_ref()?;
         match catalog.vertical_role(name) {

@@ -19,7 +19,7 @@ pub struct Grants {
     pub at: Timestamp,
 }
 
-/// Where some permissions come from.
+/// A role or team from which a member gets permissions.
 pub(super) enum Source<'a> {
     Base(OrgRole),
     Vertical(&'a Name),
@@ -28,7 +28,7 @@ pub(super) enum Source<'a> {
 }
 
 impl Grants {
-    /// Each grant that counts across the organization or, with `malet`, on that Malet.
+    /// The member's roles and teams that apply across the organization or, if `malet` is given, on that Malet.
     pub(super) fn sources<'a>(&'a self, malet: Option<&'a MaletId>) -> impl Iterator<Item = Source<'a>> {
         let member = &self.membership;
         let on_malet = move |team: &&Arc<Team>| malet.is_some_and(|malet| team.malet_ids.contains(malet));
@@ -44,7 +44,8 @@ impl Grants {
         self.membership.role != OrgRole::Viewer && self.membership.can_act(self.at)
     }
 
-    /// All that the member holds across the organization or, with `malet`, on that Malet. `category` is the organization's.
+    /// Every permission that the member holds across the organization or, if `malet` is given, on that Malet. `category` is
+    /// the organization's category.
     pub fn permissions(&self, catalog: &Catalog, category: Option<&str>, malet: Option<&MaletId>) -> PermissionSet {
         let each = self.sources(malet).map(|source| source.permissions(catalog, category));
         each.fold(PermissionSet::default(), PermissionSet::union)
@@ -59,7 +60,7 @@ impl Grants {
         })
     }
 
-    /// Leaves out the roles and teams that a later reading of the membership no longer names.
+    /// Replaces the membership with a more recent copy, and drops the custom roles and teams that the copy no longer lists.
     pub fn still_held_by(mut self, membership: Arc<Membership>) -> Self {
         self.custom_roles.retain(|role| membership.custom_role_ids.contains(&role.id));
         self.teams.retain(|team| membership.role_in_team(team.id).is_some());

@@ -4,7 +4,8 @@ use crate::{Error, OrgRole, Permission, Reason, Result, TeamId};
 /// What an operation asks of its caller.
 #[derive(Clone, Copy, Debug)]
 pub enum Requirement {
-    /// Any member or API key, even a key for some Malets only. The operation must keep to what that key reaches.
+    /// Any member or API key, even a key that is restricted to some Malets. The operation itself must enforce that
+    /// restriction.
     Belonging,
     /// Any member, or an API key for the whole organization.
     Membership,
@@ -12,7 +13,7 @@ pub enum Requirement {
     Ownership,
     /// A person with MANAGE_MEMBERS. Teams grant permissions, so no API key may change them.
     ManageTeams,
-    /// What [`Self::ManageTeams`] asks, or leading this team.
+    /// A person with MANAGE_MEMBERS, or a lead of this team.
     RunTeam(TeamId),
 }
 
@@ -40,7 +41,8 @@ impl Requirement {
         }
     }
 
-    /// The error is the same for a non-member, a member who falls short, and an organization that does not exist.
+    /// The error for a caller who does not meet the requirement. It is the same for a non-member, a member who lacks the
+    /// right, and an organization that does not exist.
     pub fn refusal(self) -> Error {
         match self {
             Self::Belonging | Self::Membership => Error::Forbidden { permission: None, reason: None },

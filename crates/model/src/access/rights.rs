@@ -8,7 +8,7 @@ use crate::{
     membership::Membership,
 };
 
-/// What a caller has in one organization, unless they are a stranger to it.
+/// A caller's rights in one organization, as a member or as an API key. An outsider has no `Rights`.
 #[derive(Clone, Debug)]
 pub enum Rights {
     Member(Grants),
@@ -25,7 +25,7 @@ impl Rights {
         self.grants().map(|grants| &grants.membership)
     }
 
-    /// An API key has no role.
+    /// The member's base role, or `None` for an API key.
     pub fn role(&self) -> Option<OrgRole> {
         self.membership().map(|member| member.role)
     }
@@ -54,7 +54,8 @@ impl Rights {
         }
     }
 
-    /// All that the caller holds across the organization or, with `malet`, on that Malet. `category` is the organization's.
+    /// Every permission that the caller holds across the organization or, if `malet` is given, on that Malet. `category` is
+    /// the organization's category.
     pub fn permissions(&self, catalog: &Catalog, category: Option<&str>, malet: Option<&MaletId>) -> PermissionSet {
         match self {
             Self::Member(grants) => grants.permissions(catalog, category, malet),
@@ -62,7 +63,7 @@ impl Rights {
         }
     }
 
-    /// A member's address, if the caller may see it.
+    /// A member's e-mail address, if the caller may see it.
     pub fn email_of<'a>(&self, member: &'a Membership) -> Option<&'a Email> {
         let manages = || self.org() == member.organization_id && self.allows(Permission::ManageMembers);
         match self {

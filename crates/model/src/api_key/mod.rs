@@ -1,7 +1,7 @@
-//! API keys, with which an organization's scripts call without a person's account.
+//! API keys, which let an organization's scripts call the API without a person's account.
 //!
-//! Whoever made a secret knows it, and is its *sponsor*. A secret works only while its sponsor is an owner or an admin who
-//! can act, so that nobody keeps rights through a key.
+//! The person who created a secret knows it, and is called its *sponsor*. A secret works only while its sponsor is an owner
+//! or an admin who can act, so that nobody can use a key to keep rights that they have lost.
 
 mod secret;
 
@@ -23,10 +23,10 @@ use crate::{
 };
 
 const MAX_IN_GRACE: usize = 20;
-/// No invitation or link is pending for longer.
+/// The longest time for which an invitation or an invite link can be pending.
 const LONGEST_INVITATION: Duration = DAY.saturating_mul(30);
 
-/// A revoked key stays stored, so that the audit log can show its name.
+/// An organization's API key. A revoked key stays stored, so that the audit log can show its name.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ApiKey {
@@ -35,12 +35,13 @@ pub struct ApiKey {
     pub organization_id: OrgId,
     pub name: String,
     pub permissions: Vec<Name>,
-    /// `None` if the key is for the whole organization. The list is empty once all its Malets have left.
+    /// The Malets that the key is restricted to, or `None` if it is for the whole organization. The list is empty once all
+    /// of those Malets have left the organization.
     pub malet_ids: Option<Vec<MaletId>>,
     pub sponsor_id: UserId,
     /// The last characters of the newest secret.
     pub hint: String,
-    /// `None` once the key is revoked.
+    /// The hash of the current secret, or `None` once the key is revoked.
     secret_hash: Option<SecretHash>,
     earlier_secrets: Vec<EarlierSecret>,
     pub created_at: Timestamp,
@@ -50,8 +51,8 @@ pub struct ApiKey {
     pub last_used_at: Option<Timestamp>,
 }
 
-/// A secret that a rotation has replaced. It stays on record after its grace, while an invitation from that time can still
-/// be pending, because its sponsor may know that invitation's token.
+/// A secret that a rotation has replaced. It stays on record after its grace period for as long as an invitation issued
+/// during that period can be pending, because the secret's sponsor may know that invitation's token.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct EarlierSecret {
@@ -61,20 +62,21 @@ struct EarlierSecret {
 }
 
 enumeration! {
-    /// Where an API key stands.
+    /// The status of an API key.
     pub enum ApiKeyStatus {
-        /// Its secret works.
+        /// The key's secret is accepted.
         Active,
-        /// Its sponsor stopped being an owner or an admin who can act, or the organization was restored. Rotating or adopting the key resumes it.
+        /// The key does not work, because its sponsor is no longer an active owner or admin, or because the organization was
+        /// restored after a deletion. Rotating or adopting the key resumes it.
         Paused,
-        /// Its time has run out.
+        /// The key has passed its expiry time, and no longer works.
         Expired,
-        /// It has been ended for good.
+        /// The key was revoked, and will never work again.
         Revoked,
     }
 }
 
-/// What a new key is to be. None of it can be changed later.
+/// The properties of a new API key. None of them can be edited later.
 pub struct Terms {
     pub name: String,
     pub permissions: Vec<Name>,
@@ -118,7 +120,7 @@ impl ApiKey {
         }
     }
 
-    /// To every check, a key that is not active is a stranger.
+    /// Whether the key works at `now`. Every check treats an inactive key like a non-member.
     pub fn is_active(&self, now: Timestamp) -> bool {
         self.status(now) == ApiKeyStatus::Active
     }
@@ -129,12 +131,12 @@ impl ApiKey {
         self.is_active(now) && (self.secret_hash.as_ref() == Some(hash) || is_in_grace())
     }
 
-    /// Whether the key is for the whole organization or, with `malet`, at least for that Malet.
+    /// Whether the key is for the whole organization or, if `malet` is given, at least for that Malet.
     pub fn reaches(&self, malet: Option<&MaletId>) -> bool {
         self.malet_ids.as_ref().is_none_or(|own| malet.is_some_and(|malet| own.contains(malet)))
     }
 
-    /// What an active key holds across the organization or, with `malet`, on that Malet.
+    /// The permissions that an active key holds across the organization or, if `malet` is given, on that Malet.
     pub fn permissions_on(&self, catalog: &Catalog, malet: Option<&MaletId>) -> PermissionSet {
         if self.reaches(malet) { catalog.permissions_among(&self.permissions) } else { PermissionSet::default() }
     }
@@ -145,7 +147,7 @@ impl ApiKey {
     }
 }
 
-/// A key's life.
+/// A key's lifecycle: issuing, rotation, adoption and revocation.
 impl ApiKey {
     pub fn issue(id: ApiKeyId, org: OrgId, sponsor: &UserId, terms: Terms, now: Timestamp) -> WithSecret {
         let (Terms { name, permissions, malet_ids, expires_at }, secret) = (terms, NewSecret::of(id));
@@ -168,7 +170,7 @@ impl ApiKey {
         WithSecret { key, secret: secret.text }
     }
 
-    /// Gives the key a new secret and resumes it. The secret of a paused key has stopped, and gets no grace.
+    /// Gives the key a new secret and resumes it. The old secret keeps working for `grace`, unless the key was paused.
     pub fn rotated(&self, sponsor: &UserId, grace: Duration, now: Timestamp) -> Result<WithSecret> {
         let (mut key, secret) = (self.resumed_by(sponsor, now)?, NewSecret::of(self.id));
         let replaced = key.secret_hash.replace(secret.hash).filter(|_| self.is_active(now) && !grace.is_zero());
@@ -185,7 +187,8 @@ impl ApiKey {
         Ok(WithSecret { key, secret: secret.text })
     }
 
-    /// Makes an owner the sponsor of the present secret, and resumes the key. The owner accepts all that the former sponsor knows.
+    /// Makes an owner the sponsor of the current secret, and resumes the key. The owner thereby accepts that the former
+    /// sponsor still knows the secret and any token issued with it.
     pub fn adopted_by(&self, owner: &UserId, now: Timestamp) -> Result<Self> {
         let mut key = self.resumed_by(owner, now)?;
         let is_replaced = |sponsor: &UserId| *sponsor == self.sponsor_id && sponsor != owner;
@@ -207,7 +210,7 @@ impl ApiKey {
         }
     }
 
-    /// The latest end of an earlier secret that one of these users sponsored.
+    /// The latest time at which an earlier secret sponsored by one of `users` stops, or stopped, working.
     pub fn last_earlier_secret_of(&self, users: &[&UserId]) -> Option<Timestamp> {
         let theirs = self.earlier_secrets.iter().filter(|earlier| users.contains(&&earlier.sponsor_id));
         theirs.map(|earlier| earlier.ends_at).max()
@@ -218,7 +221,7 @@ impl ApiKey {
         self.earlier_secrets.iter().map(|earlier| earlier.ends_at).filter(move |&end| now < end && self.is_active(now))
     }
 
-    /// For the audit log.
+    /// The key's details, as metadata for an audit event.
     pub fn summary(&self) -> serde_json::Value {
         json!({
             "keyId": self.id.to_string(),
@@ -230,7 +233,7 @@ impl ApiKey {
         })
     }
 
-    /// The summary, with one more detail of an event.
+    /// [`Self::summary`] with one extra field.
     pub fn summary_with(&self, name: &str, value: impl Into<serde_json::Value>) -> serde_json::Value {
         let mut summary = self.summary();
         if let Some(fields) = summary.as_object_mut() {
@@ -240,20 +243,21 @@ impl ApiKey {
     }
 }
 
-/// Filters and updates. Several sponsors can fall in separate steps of one change, so the updates give the same result in
-/// any order.
+/// MongoDB filters and updates. Several sponsors can lose their rights in separate steps of one change, so the updates give
+/// the same result in any order.
 impl ApiKey {
     pub fn unrevoked() -> Document {
         doc! { "revokedAt": null }
     }
 
-    /// A filter for the keys that are not paused, and of which one of these users has sponsored any secret on record.
+    /// A filter for the keys that are neither revoked nor paused, and that have a current or earlier secret sponsored by one
+    /// of `users`.
     pub fn known_to(users: &[&UserId]) -> Document {
         let theirs = [doc! { "sponsorId": { "$in": users } }, doc! { "earlierSecrets.sponsorId": { "$in": users } }];
         doc! { "revokedAt": null, "pausedAt": null, "$or": theirs }
     }
 
-    /// A filter for the keys that were paused when this sponsor fell.
+    /// A filter for the keys that were paused when `sponsor` stopped being an owner or an admin who can act.
     pub fn paused_with(sponsor: &UserId) -> Document {
         doc! { "revokedAt": null, "pausedAt": { "$ne": null }, "sponsorId": sponsor }
     }
@@ -269,7 +273,8 @@ impl ApiKey {
     }
 }
 
-/// The secrets that still work, and each sponsor's last one while an invitation from its time can be pending.
+/// Selects the earlier secrets to keep on record: those that still work, and each sponsor's latest one for as long as an
+/// invitation issued with it can be pending.
 fn worth_keeping(all: Vec<EarlierSecret>, now: Timestamp) -> Vec<EarlierSecret> {
     let is_last = |one: &EarlierSecret| {
         all.iter().all(|other| other.sponsor_id != one.sponsor_id || other.ends_at <= one.ends_at)

@@ -1,5 +1,5 @@
-//! A key's secret: `orgs_` and 80 hex digits. The first 24 are the key's id, 48 are random, and the last 8 are the CRC-32 of
-//! all the text before them. With the checksum, a scanner can tell a secret from a lookalike without asking anyone.
+//! An API key's secret: `orgs_` and 80 hex digits. The first 24 digits are the key's id, 48 are random, and the last 8 are
+//! the CRC-32 of all the text before them. The checksum lets a secret scanner tell a real secret from a lookalike offline.
 
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,8 @@ const RANDOM_BYTES: usize = 24;
 const CHECKED_LENGTH: usize = SECRET_PREFIX.len() + ID_DIGITS + 2 * RANDOM_BYTES;
 const HINT_LENGTH: usize = 4;
 
-/// All that is stored of a secret. A secret has 192 random bits, so a fast hash without a salt is enough.
+/// The SHA-256 of a secret, which is stored in its place. A secret has 192 random bits, so a fast hash without a salt is
+/// enough.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct SecretHash(String);
@@ -37,7 +38,7 @@ impl SecretHash {
 }
 
 impl ShownSecret {
-    /// `None` if the text has the wrong shape or the wrong checksum.
+    /// Parses a secret. Returns `None` if the text has the wrong shape or the wrong checksum.
     pub fn parse(text: &str) -> Option<Self> {
         let (checked, sum) = text.split_at_checked(CHECKED_LENGTH)?;
         let key = ApiKeyId::of_digits(checked.strip_prefix(SECRET_PREFIX)?.get(..ID_DIGITS)?)?;

@@ -1,5 +1,5 @@
-//! The bytes that are hashed, and the check of one event against those before it. The stored log and an exported file
-//! are verified by the same code.
+//! The audit log's hash chain: which bytes are hashed, and how an event is verified against the events before it. The stored
+//! log and an exported file are verified by the same code.
 
 use std::collections::BTreeMap;
 
@@ -21,7 +21,7 @@ fn json(text: Option<&str>) -> serde_json::Value {
 }
 
 impl AuditEvent {
-    /// This spelling is part of the stored format.
+    /// The JSON text that is hashed, without its closing brace. The exact bytes are part of the stored format.
     pub(super) fn content(&self) -> String {
         format!(
             r#"{{"id":"{}","organizationId":"{}","sequence":{},"eventType":"{}","actorId":{},"targetUserId":{},"metadata":{},"createdAt":"{}","previousHash":{}{}"#,
@@ -38,7 +38,7 @@ impl AuditEvent {
         )
     }
 
-    /// A line of a JSONL export, without its end.
+    /// The event as a line of a JSONL export, without the line break.
     pub fn line(&self) -> String {
         format!("{},\"hash\":{}}}", self.content(), json(Some(&self.hash)))
     }
@@ -65,17 +65,17 @@ pub enum Break {
 #[derive(Debug, PartialEq, Eq)]
 pub struct Broken {
     pub sequence: i64,
-    /// In a file, that event's line where it is still known.
+    /// The line of the failing event, if a file is being verified and the line is still known.
     pub line: Option<u64>,
     pub cause: Break,
 }
 
-/// The events that have been found intact so far.
+/// The state of a verification: the length and the last hash of the events found intact so far.
 #[derive(Default)]
 pub struct Chain {
     pub length: i64,
     pub head: Option<String>,
-    /// The erased events that wait for the event that vouches for them, by their sequence.
+    /// The erased events whose PERSON_ERASED event has not been reached yet, keyed by sequence.
     erased: BTreeMap<i64, Erased>,
 }
 
@@ -85,20 +85,20 @@ struct Erased {
     line: Option<u64>,
 }
 
-/// What ties an event into the chain.
+/// The parts of an event that verification needs.
 struct Link<'a> {
     content: &'a str,
     sequence: i64,
     previous: Option<String>,
     hash: String,
     erased_by: Option<i64>,
-    /// The metadata of a PERSON_ERASED.
+    /// The metadata of a PERSON_ERASED event. It is `None` for other event types, and `Some(None)` if it cannot be parsed.
     vouchers: Option<Option<Vouchers>>,
     line: Option<u64>,
 }
 
 impl Chain {
-    /// Takes it on trust that the log is intact up to this head.
+    /// Starts a verification after `head`, assuming that the log is intact up to there.
     pub fn after(head: &AuditHead) -> Self {
         Self { length: head.sequence, head: head.hash.clone(), erased: BTreeMap::new() }
     }
@@ -121,7 +121,7 @@ impl Chain {
         #[serde(rename_all = "camelCase")]
         struct Members {
             sequence: i64,
-            /// As text, since a later release may add types.
+            /// The event type is read as text, because a later release may add types.
             event_type: String,
             previous_hash: Option<String>,
             erased_by: Option<i64>,
@@ -143,14 +143,14 @@ impl Chain {
         })
     }
 
-    /// Fails if an erased event has had nothing to vouch for it.
+    /// Finishes the verification. Fails if no PERSON_ERASED event has vouched for one of the erased events.
     pub fn end(&self) -> Result<(), Broken> {
         self.erased.first_key_value().map_or(Ok(()), |(&sequence, erased)| {
             Err(Broken { sequence, line: erased.line, cause: Break::Unvouched(erased.by) })
         })
     }
 
-    /// A failure where the next event belongs.
+    /// Builds a failure at the position of the next expected event.
     pub fn broken_next(&self, cause: Break, line: Option<u64>) -> Broken {
         Broken { sequence: self.length + 1, line, cause }
     }

@@ -1,4 +1,5 @@
-//! Takes a person's name and address, or a service's details about them, out of an event, which keeps its place and its hash.
+//! Erases personal data from an audit event: a person's name and address, or another service's details about them. The event
+//! keeps its sequence and its hash.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{AuditEvent, AuditEventType, chain};
 use crate::{Result, erasure::Clue};
 
-/// Where in `metadata` a person can be, and how they are named there.
+/// A path in `metadata` that can hold personal data, and the function that turns the text there into a [`Clue`].
 type Place = (&'static [&'static str], fn(&str) -> Clue);
 
 const PLACES: [Place; 3] = [
@@ -23,11 +24,11 @@ pub struct Vouchers {
     pub events: Vec<Voucher>,
 }
 
-/// Says exactly what an erased event now holds.
+/// Records exactly what an event contains after an erasure, so that the edited event can still be verified.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Voucher {
     pub sequence: i64,
-    /// The hash that the event would have, were it hashed as it stands.
+    /// The hash of the event's content after the erasure.
     pub digest: String,
 }
 
@@ -40,14 +41,15 @@ fn text_at<'a>(metadata: &'a mut Value, path: &[&str]) -> Option<&'a str> {
     if let Value::String(text) = at(metadata, path)? { Some(text) } else { None }
 }
 
-/// The keys by which an erasure finds an event. It is never empty, so that the index tells it from a missing one.
+/// The keys by which an erasure finds an event with this metadata. The list is never empty, so that the index can tell it
+/// from a missing field.
 pub fn person_keys(metadata: &str) -> Vec<String> {
     let mut metadata = serde_json::from_str(metadata).unwrap_or_default();
     let keys: Vec<_> = PLACES.iter().filter_map(|(path, clue)| Some(clue(text_at(&mut metadata, path)?).key)).collect();
     if keys.is_empty() { vec![String::new()] } else { keys }
 }
 
-/// Puts what `visit` gives, if anything, in place of each text.
+/// Calls `visit` on every string in `value`, and replaces the string if `visit` returns a value.
 fn each_text(value: &mut Value, visit: &mut impl FnMut(&str) -> Option<Value>) {
     match value {
         Value::List(items) => items.iter_mut().for_each(|item| each_text(item, visit)),
@@ -61,7 +63,7 @@ fn each_text(value: &mut Value, visit: &mut impl FnMut(&str) -> Option<Value>) {
     }
 }
 
-/// [`person_keys`] for an imported event: with every address in it, wherever that stands.
+/// Like [`person_keys`], but for an imported event: it also has a key for every e-mail address anywhere in the metadata.
 pub(super) fn keys_anywhere_in(metadata: &str) -> Vec<String> {
     let mut keys = BTreeSet::from_iter(person_keys(metadata));
     each_text(&mut serde_json::from_str(metadata).unwrap_or_default(), &mut |text| {
@@ -71,13 +73,14 @@ pub(super) fn keys_anywhere_in(metadata: &str) -> Vec<String> {
     keys.into_iter().collect()
 }
 
-/// The address of the invitation that an event tells of, as it was stored.
+/// The invited address in an invitation event's metadata, exactly as it was stored.
 pub fn invited_address(metadata: &str) -> Option<String> {
     text_at(&mut serde_json::from_str(metadata).ok()?, &["email"]).map(str::to_owned)
 }
 
 impl AuditEvent {
-    /// With null in place of each of these, if it has any. `by` is the sequence of the event that is to vouch for it.
+    /// A copy of the event with null in place of the personal data that matches `clues`, or `None` if nothing matches. `by`
+    /// is the sequence of the PERSON_ERASED event that will vouch for the copy.
     pub fn without(&self, clues: &[Clue], by: i64) -> Result<Option<Self>> {
         if self.event_type == AuditEventType::ServiceEvent {
             let is_theirs = self.person_keys.iter().flatten().any(|key| clues.iter().any(|clue| clue.key == *key));
@@ -121,8 +124,8 @@ impl AuditEvent {
         Voucher { sequence: self.sequence, digest: chain::hash(&self.content()) }
     }
 
-    /// Whether it is as it was written or, where `erasure` is the event that it names, as that left it. An erasure vouches
-    /// for no other, or it would make a forgery good.
+    /// Whether the event is unchanged since it was written or, if `erasure` is the event that `erased_by` names, since that
+    /// erasure. An erasure must vouch only for intact events, or it would make a forged event verify.
     pub fn is_intact(&self, erasure: Option<&Self>) -> bool {
         match erasure {
             None => self.erased_by.is_none() && self.voucher().digest == self.hash,

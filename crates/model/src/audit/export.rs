@@ -1,23 +1,23 @@
-//! The forms of an export, and audit events as spreadsheet rows.
+//! The formats of an audit log export, and the encoding of audit events as CSV rows.
 
 use csv::{QuoteStyle, Terminator, WriterBuilder};
 
 use super::AuditEvent;
 use crate::{Error, Result, enumeration::enumeration};
 
-/// Without it, Excel reads the file in the system's legacy encoding.
+/// Starts a CSV export. Without the mark, Excel reads the file in the system's legacy encoding.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 /// A spreadsheet shows a number of this many digits with an exponent.
 const SHOWN_DIGITS: usize = 12;
 const HEADER: [&str; 8] = ["sequence", "createdAt", "eventType", "actorId", "targetUserId", "metadata", "id", "hash"];
 
 enumeration! {
-    /// The form of an exported audit log.
+    /// The file format of an exported audit log.
     #[cfg_attr(feature = "graphql", graphql(name = "AuditExportFormat"))]
     pub enum ExportFormat {
-        /// One JSON object a line, with all that is needed to verify the chain.
+        /// JSON Lines: one JSON object per line, with everything that is needed to verify the log's hash chain.
         Jsonl,
-        /// For spreadsheets: UTF-8 with a byte-order mark, and no cell that is a formula.
+        /// CSV for spreadsheets: UTF-8 with a byte-order mark, escaped so that no cell is read as a formula.
         Csv,
     }
 }
@@ -52,8 +52,8 @@ fn as_text(id: &str) -> String {
     if is_number && !is_kept { format!("'{id}") } else { id.to_owned() }
 }
 
-/// Puts an apostrophe before whatever could begin a formula: at the start of the cell, and after a semicolon or tab,
-/// where a spreadsheet in another locale would split it.
+/// Puts an apostrophe before any character that could begin a formula: at the start of the cell, and after a semicolon or
+/// tab, where a spreadsheet in another locale would split the cell.
 fn inert(cell: &str) -> String {
     let (mut safe, mut at_start) = (String::with_capacity(cell.len()), true);
     for c in cell.chars() {

@@ -1,4 +1,4 @@
-//! Puts another system's audit events into a chain.
+//! Appends audit events that were imported from another system to an organization's hash chain.
 
 use async_graphql_value::{ConstValue as Value, Name};
 use serde::Serialize;
@@ -30,7 +30,7 @@ struct Unknown<'a> {
 }
 
 impl AuditEvent {
-    /// Makes an old event the organization's next, and moves its head on to it.
+    /// Appends an imported event to the organization's log, and makes it the organization's audit head.
     pub(crate) fn append_old(org: &mut Organization, row: &EventRow) -> Result<Self> {
         let mut metadata = checked(row.metadata.as_deref())?;
         clear_secrets(&mut metadata);
@@ -56,7 +56,8 @@ impl AuditEvent {
         }
     }
 
-    /// The event that ends an import. It names the billing contact, because an erasure finds that only through the log.
+    /// Appends the ORG_IMPORTED event that ends an import. The event includes the billing contact, because an erasure finds
+    /// billing contacts only through the log.
     pub(crate) fn append_imported(
         org: &mut Organization,
         id: AuditEventId,
@@ -77,7 +78,7 @@ impl AuditEvent {
             .map(Self::found_by_erasures)
     }
 
-    /// Another system may have put an address anywhere in `metadata`.
+    /// Indexes an imported event for erasures. Another system may have put an e-mail address anywhere in `metadata`.
     fn found_by_erasures(mut self) -> Self {
         if !["@", "\"companyName\""].iter().any(|sign| self.metadata.contains(sign)) {
             return self;
@@ -90,7 +91,8 @@ impl AuditEvent {
     }
 }
 
-/// Always an object, as readers of `metadata` expect.
+/// Parses an imported event's metadata, and checks its size and depth. Anything but an object is wrapped in one, because
+/// readers of `metadata` expect an object.
 fn checked(json: Option<&str>) -> Result<Value> {
     let refusal =
         || Error::bad_input("metadata", format!("metadata can have 64 KiB, nested {MAX_DEPTH} deep. Shorten it."));
@@ -101,7 +103,8 @@ fn checked(json: Option<&str>) -> Result<Value> {
     }
 }
 
-/// No token or secret may reach the log, and another system may have logged them.
+/// Nulls the fields that look like tokens or secrets, and reduces URLs to their origin. No secret may reach the log, and
+/// another system may have logged some.
 fn clear_secrets(value: &mut Value) {
     match value {
         Value::List(items) => items.iter_mut().for_each(clear_secrets),

@@ -1,22 +1,22 @@
 use crate::enumeration::enumeration;
 
 enumeration! {
-    /// What an audit event tells of. Later releases may add values.
+    /// The kind of change that an audit event records. Later releases may add values.
     #[cfg_attr(feature = "graphql", graphql(name = "OrgAuditEventType"))]
     pub enum AuditEventType {
         /// The organization was founded.
         OrgCreated,
-        /// Its profile or settings changed, or an operator repaired its records.
+        /// The organization's profile or settings changed, or an operator repaired its records.
         OrgUpdated,
-        /// It was deleted.
+        /// The organization was deleted.
         OrgDeleted,
-        /// Platform staff changed its status.
+        /// Platform staff changed the organization's status.
         OrgStatusChanged,
-        /// An address was invited.
+        /// An invitation was issued to an e-mail address.
         MemberInvited,
-        /// Someone joined, by any route.
+        /// Someone joined the organization, by any route.
         MemberJoined,
-        /// Someone left, was removed, or their membership expired or was erased.
+        /// A member left or was removed, or their membership expired or was erased.
         MemberRemoved,
         /// A member was suspended.
         MemberSuspended,
@@ -64,11 +64,11 @@ enumeration! {
         MaletUnregistered,
         /// A Malet moved into or out of the organization.
         MaletTransferred,
-        /// A host was claimed.
+        /// The organization claimed a domain.
         DomainAdded,
-        /// A host was proved through DNS.
+        /// A domain was verified through DNS.
         DomainVerified,
-        /// A host was given up.
+        /// The organization gave up a domain.
         DomainRemoved,
         /// A webhook subscription was made.
         WebhookCreated,
@@ -76,47 +76,50 @@ enumeration! {
         WebhookUpdated,
         /// A webhook subscription was deleted.
         WebhookDeleted,
-        /// The service switched off a subscription whose endpoint is dead.
+        /// This service switched off a webhook subscription because its endpoint is dead.
         WebhookDisabled,
-        /// A subscription got a new secret.
+        /// A webhook subscription got a new signing secret.
         WebhookSecretRotated,
-        /// Deliveries were queued again.
+        /// Webhook deliveries were queued again.
         WebhookRedelivered,
-        /// A person's name or address was erased from earlier events, for which this one vouches.
+        /// A person's name or address was erased from earlier events. This event records their new digests, so that the log
+        /// can still be verified.
         PersonErased,
-        /// The role with which a domain's people may join was set or cleared.
+        /// The role with which people who have an e-mail address at a verified domain may join was set or cleared.
         DomainJoinRoleChanged,
-        /// A directory was connected, or got a new token.
+        /// A SCIM directory was connected, or got a new token.
         DirectoryConnected,
-        /// The directory's token ended, since whoever made it can no longer act as an owner.
+        /// The SCIM directory's token stopped working, because the person who created it can no longer act as an owner.
         DirectoryTokenEnded,
-        /// The directory was disconnected, and all members released from it.
+        /// The SCIM directory was disconnected, and no longer manages any member.
         DirectoryDisconnected,
-        /// The directory made a record of a person.
+        /// The SCIM directory created a user record.
         DirectoryUserCreated,
-        /// The directory changed such a record.
+        /// The SCIM directory changed a user record.
         DirectoryUserUpdated,
-        /// The directory deleted such a record, or an erasure did.
+        /// A SCIM user record was deleted, by the directory or by the erasure of a person.
         DirectoryUserDeleted,
-        /// A member was bound to the record that has their address.
+        /// A member was bound to the SCIM user record that has their e-mail address.
         DirectoryUserBound,
-        /// An owner released a member from the directory.
+        /// An owner released a member from management by the SCIM directory.
         DirectoryUserReleased,
-        /// The directory made a group.
+        /// The SCIM directory created a group.
         DirectoryGroupCreated,
-        /// A group's name or members changed.
+        /// A SCIM group's name or members changed.
         DirectoryGroupUpdated,
-        /// The directory deleted a group.
+        /// The SCIM directory deleted a group.
         DirectoryGroupDeleted,
-        /// An owner set what a group gives.
+        /// An owner set which roles and teams a SCIM group grants.
         DirectoryGroupMapped,
-        /// Members were held against the directory, and were found to hold what it gives.
+        /// Members were checked against the SCIM directory, and their roles, teams and suspensions needed no change.
         DirectoryApplied,
-        /// A manager's or the directory's suspension began or ended, while the other's stood.
+        /// A suspension by a manager or by the SCIM directory began or ended, but the member stays suspended by the other of
+        /// the two.
         SuspensionChanged,
-        /// Another service told of something that a person did there. `metadata.action` says what.
+        /// Another service reported something that a person did there. `metadata.action` names the action.
         ServiceEvent,
-        /// The organization was imported. The chain vouches for nothing before this event.
+        /// The organization was imported from another system. For earlier events, the hash chain proves only that they have
+        /// not changed since the import.
         OrgImported,
         /// An API key was made.
         ApiKeyCreated,
@@ -126,20 +129,22 @@ enumeration! {
         ApiKeyAdopted,
         /// An API key was paused, since its sponsor can no longer act as an admin.
         ApiKeyPaused,
-        /// An API key lost a Malet, a permission that the catalog has dropped, or the earlier secrets of a former admin.
+        /// An API key lost a Malet, a permission that the catalog no longer has, or the earlier secrets that a former admin
+        /// created.
         ApiKeyUpdated,
-        /// An API key was ended for good.
+        /// An API key was permanently revoked.
         ApiKeyRevoked,
-        /// It was brought back after its deletion. That ended its invitations and its directory's token, switched off its
-        /// webhooks, paused its API keys, and left its domains unverified.
+        /// The organization was restored after its deletion. The restore ended its invitations and its SCIM directory's
+        /// token, switched off its webhooks, paused its API keys, and left its domains unverified.
         OrgRestored,
-        /// Platform staff made someone an owner, for the reason that they gave.
+        /// Platform staff made someone an owner. The event records the reason that staff gave.
         OwnerAssigned,
     }
 }
 
 impl AuditEventType {
-    /// Those whose `metadata` can hold a person's name or address. An index names them, so a change needs a new index.
+    /// The event types whose `metadata` can hold a person's name or address. A partial index lists them, so changing this
+    /// list requires a new index.
     pub const PERSONAL: [Self; 5] = [
         Self::OrgUpdated,
         Self::MemberInvited,
@@ -148,7 +153,8 @@ impl AuditEventType {
         Self::InvitationDeclined,
     ];
 
-    /// Those that tell how a member came by their place and their grants. An index names them, so a change needs a new index.
+    /// The event types that record how a member joined and got their grants. A partial index lists them, so changing this
+    /// list requires a new index.
     pub const GRANTING: [Self; 5] = [
         Self::MemberJoined,
         Self::VerticalRoleChanged,

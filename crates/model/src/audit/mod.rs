@@ -36,24 +36,25 @@ pub struct AuditEvent {
     pub event_type: AuditEventType,
     pub actor_id: Actor,
     pub target_user_id: Option<UserId>,
-    /// JSON text, kept as the very bytes that were hashed.
+    /// The event's details as JSON text, stored as exactly the bytes that were hashed.
     pub metadata: String,
     pub created_at: Timestamp,
     previous_hash: Option<String>,
     pub hash: String,
-    /// The sequence of the PERSON_ERASED event that vouches for what this one now says.
+    /// If personal data was erased from this event, the sequence of the PERSON_ERASED event that vouches for its new
+    /// content.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub erased_by: Option<i64>,
-    /// See [`person_keys`]. It is no part of what is hashed.
+    /// The keys by which an erasure finds this event: see [`person_keys`]. They are not hashed with the event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub person_keys: Option<Vec<String>>,
-    /// Set on an imported event that may hold a name or an address. Those can be anywhere in it, whatever its type.
+    /// Set on an imported event that may hold a name or an address anywhere in its metadata, whatever the event's type.
     #[serde(skip_serializing_if = "Option::is_none")]
     holds_person: Option<bool>,
-    /// A SERVICE_EVENT's `metadata.action`, for the index. It is no part of what is hashed.
+    /// A copy of a SERVICE_EVENT's `metadata.action`, for the index. It is not hashed with the event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub action: Option<String>,
-    /// See [`ServiceEvent::request_key`]. It is no part of what is hashed.
+    /// Identifies a repeat of a SERVICE_EVENT: see [`ServiceEvent::request_key`]. It is not hashed with the event.
     #[serde(skip_serializing_if = "Option::is_none")]
     request_key: Option<String>,
 }
@@ -95,32 +96,33 @@ impl Paged for AuditEvent {
 }
 
 impl AuditEvent {
-    /// A filter for those that can hold a person's name or address.
+    /// A filter for the events whose type can hold a person's name or address.
     pub fn personal() -> Document {
         doc! { "eventType": { "$in": &AuditEventType::PERSONAL[..] } }
     }
 
-    /// A filter for those that tell how a member came by their place and their grants.
+    /// A filter for the events that record how a member joined and got their grants.
     pub fn granting() -> Document {
         doc! { "eventType": { "$in": &AuditEventType::GRANTING[..] } }
     }
 
-    /// A filter for the imported ones that hold a name or an address, although their type never does here.
+    /// A filter for the imported events that may hold a name or an address, even if this service's own events of that type
+    /// never do.
     pub fn imported_with_person() -> Document {
         doc! { "holdsPerson": true }
     }
 
-    /// A filter for those that other services have added.
+    /// A filter for the events that other services have added.
     pub fn from_services() -> Document {
         doc! { "eventType": AuditEventType::ServiceEvent }
     }
 
-    /// Whether the actor did this to themselves.
+    /// Whether the event's actor is also its target.
     pub fn is_own_doing(&self) -> bool {
         self.target_user_id.as_ref().is_some_and(|target| self.actor_id.is(target))
     }
 
-    /// Makes the organization's next event, and moves its head on to it.
+    /// Creates the organization's next event, and makes it the audit head of `org`.
     pub fn append(
         org: &mut Organization,
         id: AuditEventId,
@@ -164,7 +166,7 @@ impl AuditEvent {
 #[derive(Debug)]
 pub struct AuditEntry {
     pub event: AuditEvent,
-    /// Hidden along with the metadata, which it would let a reader guess at.
+    /// The event's hash, or `None` if the metadata is redacted, because a reader could use the hash to guess the metadata.
     pub hash: Option<String>,
 }
 
@@ -173,7 +175,7 @@ impl AuditEntry {
         Self { hash: Some(event.hash.clone()), event }
     }
 
-    /// What any member may see of it.
+    /// The event as any member may see it: with only the harmless metadata keys, and without hashes.
     pub fn redacted(mut event: AuditEvent) -> Self {
         let mut fields: BTreeMap<String, async_graphql_value::ConstValue> =
             serde_json::from_str(&event.metadata).unwrap_or_default();

@@ -28,11 +28,11 @@ pub struct ServiceReport {
     details: Option<IndexMap<String, Box<RawValue>>>,
 }
 
-/// A report that has passed its checks.
+/// A [`ServiceReport`] that has been validated.
 #[derive(Debug)]
 pub struct ServiceEvent {
     pub org: OrgId,
-    /// A hash of the service's name and the report's id. It tells a repeat from a new event.
+    /// A hash of the service's name and the report's id, which tells a repeated report from a new one.
     pub request_key: String,
     actor: UserId,
     target: Option<UserId>,
@@ -49,7 +49,7 @@ struct Metadata {
 }
 
 impl ServiceReport {
-    /// `service` is the name of the token that sent it.
+    /// Validates the report. `service` is the name of the service token that sent it.
     pub fn check(self, service: &str) -> Result<ServiceEvent> {
         if !(1..=MAX_ID_BYTES).contains(&self.id.len()) {
             return Err(Error::bad_input("id", format!("id must be 1 to {MAX_ID_BYTES} bytes.")));
@@ -117,7 +117,7 @@ impl ServiceEvent {
         self.metadata.malet_id.as_ref()
     }
 
-    /// Makes the organization's next event, and moves its head on to it.
+    /// Creates the organization's next audit event from this report, and makes it the audit head of `org`.
     pub fn append_to(&self, org: &mut Organization, id: AuditEventId, now: Timestamp) -> Result<AuditEvent> {
         let (kind, actor) = (AuditEventType::ServiceEvent, Actor::from(self.actor.clone()));
         let event = AuditEvent::append(org, id, kind, &actor, self.target.as_ref(), &self.metadata, now)?;

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::Name;
 use crate::{Error, Result, text};
 
-/// The three kinds of entry. Each has names of its own, so an event may be named like a permission.
+/// The three kinds of catalog entry. Each kind has its own namespace, so an event may have the same name as a permission.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display)]
 pub enum Kind {
     #[strum(to_string = "permission")]
@@ -25,13 +25,13 @@ impl Kind {
 pub struct Entry {
     pub name: Name,
     pub description: Option<String>,
-    /// What the console calls it, where its name would not do.
+    /// The text that the console shows for the entry, if its name is not suitable.
     pub label: Option<String>,
-    /// The heading under which the console offers it.
+    /// The heading under which the console lists the entry.
     pub group: Option<String>,
-    /// Why it should no longer be used. It works all the same.
+    /// The reason why the entry should no longer be used. A deprecated entry still works.
     pub deprecated: Option<String>,
-    /// Whether it is the service's own, and so in every catalog.
+    /// Whether the entry is one of the service's own, which every catalog has.
     pub is_own: bool,
 }
 
@@ -54,7 +54,7 @@ impl Entries {
         Self { kind, by_name: IndexMap::default() }
     }
 
-    /// Gives the entry's place.
+    /// Adds an entry, and returns its index.
     pub(super) fn add(&mut self, entry: Entry) -> usize {
         self.by_name.insert_full(entry.name.clone(), entry).0
     }
@@ -80,12 +80,12 @@ impl Entries {
         self.by_name.get(name)
     }
 
-    /// The entry that a request names in `field`.
+    /// Looks up an entry by name. If there is none, the error refers to the request's `field`.
     pub fn require(&self, field: &'static str, name: &str) -> Result<&Entry> {
         self.get(name).ok_or_else(|| self.unknown(field, name))
     }
 
-    /// The error for a request whose `field` has a name that is not among these.
+    /// The error for a request whose `field` holds an unknown name. It suggests a similar name if there is one.
     pub fn unknown(&self, field: &'static str, name: &str) -> Error {
         let advice = match text::nearest(name, self.by_name.keys().map(Name::as_str)) {
             Some(nearest) => format!("Did you mean {nearest}?"),
@@ -102,8 +102,8 @@ impl Entries {
         places.into_iter().filter_map(|place| self.at(place))
     }
 
-    /// The list to store when an editor asks for `wanted` in place of `stored`. It keeps each stored name that the catalog
-    /// lacks, since the editor could not see it.
+    /// The list to store when a user replaces the list `stored` with `wanted`. Stored names that the catalog lacks are kept,
+    /// because the user could not see them.
     pub fn replace(&self, field: &'static str, stored: &[Name], wanted: &[Name]) -> Result<Vec<Name>> {
         wanted.iter().try_for_each(|name| self.require(field, name).map(drop))?;
         let unseen = stored.iter().filter(|name| self.get(name).is_none());

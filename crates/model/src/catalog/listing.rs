@@ -1,4 +1,4 @@
-//! A set of permissions as a check's answer lists it.
+//! A set of permissions in the form in which the response to a permission check lists it.
 
 use std::borrow::Cow;
 
@@ -12,11 +12,11 @@ use crate::OrgRole;
 #[derive(Debug, Default)]
 pub struct Listing<'a> {
     names: Vec<&'a str>,
-    /// With this, `names` is left empty.
+    /// The listing in serialized form, if it was prepared in advance. `names` is then left empty.
     prepared: Option<&'a Prepared>,
 }
 
-/// A listing that has been written out beforehand. Writing an admin's 200 names for each check would slow it by a tenth.
+/// A listing that was serialized in advance. Serializing an admin's 200 names would slow each check by a tenth.
 #[derive(Debug)]
 pub(super) struct Prepared {
     set: PermissionSet,
@@ -34,7 +34,7 @@ impl Catalog {
         }
     }
 
-    /// The listing of what each base role gives.
+    /// Serializes in advance the listing of each base role's permissions.
     pub(super) fn prepare_listings(&self) -> Vec<Prepared> {
         let prepare = |set| {
             let listing = self.listing(set);

@@ -1,7 +1,8 @@
-//! The catalog: the permissions, vertical roles and events that a platform has defined, beside the service's own.
+//! The catalog: the permissions, vertical roles and events that a platform has defined, in addition to the service's own.
 //!
-//! Documents store a [`Name`], and never a place in a catalog, because two instances may have different files. A stored name
-//! that this instance's catalog lacks grants nothing and is not shown, and an edit of the list that holds it keeps it.
+//! Documents store a [`Name`], and never an index into a catalog, because two instances may have different catalog files. A
+//! stored name that this instance's catalog lacks grants nothing and is not shown, but it survives edits of the list that
+//! holds it.
 
 mod entries;
 mod file;
@@ -27,11 +28,11 @@ pub const UNKNOWN: &str = "UNKNOWN";
 
 #[derive(Debug)]
 pub struct Catalog {
-    /// The service's own come first, so that each has the same [`PermissionId`] in every catalog.
+    /// All permissions. The service's own come first, so that each of those has the same [`PermissionId`] in every catalog.
     pub permissions: Entries,
     pub vertical_roles: Entries,
     pub events: Entries,
-    /// What each of `vertical_roles` gives, in the same order.
+    /// The category and permissions of each entry of `vertical_roles`, in the same order.
     jobs: Vec<VerticalRole>,
     for_owners: PermissionSet,
     for_members: PermissionSet,
@@ -39,7 +40,7 @@ pub struct Catalog {
     prepared: Vec<listing::Prepared>,
 }
 
-/// A job in one category of business, which adds to the base role.
+/// A job role in one category of business. Its permissions add to those of the member's base role.
 #[derive(Debug)]
 pub struct VerticalRole {
     pub name: Name,
@@ -57,7 +58,7 @@ impl Catalog {
         Self::parse(BUILT_IN.as_bytes()).map_err(|mistakes| Error::internal(format!("{mistakes:?}")))
     }
 
-    /// Has the service's own permissions, and nothing else yet.
+    /// A catalog that has only the service's own permissions. The file's entries are added to it.
     fn start() -> Self {
         let mut catalog = Self {
             permissions: Entries::new(Kind::Permission),
@@ -75,7 +76,7 @@ impl Catalog {
         catalog
     }
 
-    /// Adds the service's own events, which follow the file's, and prepares what checks will answer.
+    /// Adds the service's own events after the file's, and prepares the permission listings that checks return.
     fn finish(mut self) -> Self {
         for own in OwnEvent::ALL {
             self.events.add(Entry::own(own.as_str(), own.get_documentation()));
@@ -91,7 +92,7 @@ impl Catalog {
         }
     }
 
-    /// The permission that a request names in `field`.
+    /// Looks up a permission by name. If there is none, the error refers to the request's `field`.
     pub fn permission(&self, field: &'static str, name: &str) -> Result<PermissionId> {
         self.permission_named(name).ok_or_else(|| self.permissions.unknown(field, name))
     }
@@ -143,8 +144,8 @@ impl Catalog {
         self.jobs.iter().filter(move |role| category == Some(&role.category))
     }
 
-    /// What a custom role or a team stores when its editor asks for `wanted` in place of `stored`. `holder` is the word for
-    /// it, and `barred` is what it cannot hold.
+    /// The permissions to store when a user replaces those of a custom role or a team, `stored`, with `wanted`. Fails if
+    /// `wanted` has one of `barred`. `holder` is the noun for the error message, such as "team".
     pub fn replace_permissions(
         &self,
         stored: &[Name],

@@ -3,8 +3,8 @@ use std::{borrow::Borrow, convert::Infallible, fmt, ops::Deref, str::FromStr};
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
-/// The name of a permission, a vertical role or an event, as it is stored or asked for. Any text is one, so that reading a
-/// document never depends on the catalog. Only the catalog says whether it means anything.
+/// The name of a permission, a vertical role or an event, as it is stored or requested. Any text is a valid `Name`, so that
+/// reading a document never depends on the catalog. Only the catalog says whether a name is defined.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Name(SmolStr);

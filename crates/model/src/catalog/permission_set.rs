@@ -1,6 +1,6 @@
 use crate::Permission;
 
-/// A permission's place in one catalog. It means nothing to another, so it is never stored or sent.
+/// A permission's index in one catalog. It means nothing in another catalog, so it is never stored or sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PermissionId(u8);
 

@@ -1,4 +1,4 @@
-//! What a search of a directory's records asks for, and the query that finds it.
+//! Search conditions on a directory's records, and their translation into MongoDB filters.
 
 use bson::{Bson, Document, doc};
 
@@ -10,15 +10,15 @@ pub enum Condition {
     All(Vec<Self>),
     Any(Vec<Self>),
     Not(Box<Self>),
-    /// One and the same entry of `emails` meets it.
+    /// A single entry of `emails` meets the whole inner condition.
     OneEmail(Box<Self>),
     Present(Field),
     Text(Field, Operator, String),
     Flag(Field, bool),
     Time(Field, Operator, Timestamp),
-    /// An id, or a list of them, has this one.
+    /// The field is this id, or is a list of ids that contains it.
     HasId(Field, String),
-    /// For groups.
+    /// The group has this user as a member. This condition applies only to groups.
     HasMember(DirectoryUserId),
 }
 
@@ -51,7 +51,7 @@ pub enum Operator {
 }
 
 impl Condition {
-    /// `members` are the records that [`Self::members`] names.
+    /// The MongoDB filter for this condition. `members` must be the user records whose ids [`Self::members`] returns.
     pub fn filter(&self, members: &[DirectoryUser]) -> Document {
         self.filter_within("keys.emails.", members)
     }
@@ -83,7 +83,7 @@ impl Condition {
         }
     }
 
-    /// For one that is about the parts of an entry of `emails`.
+    /// Evaluates the condition against one entry of `emails`. It is only for conditions on the parts of such an entry.
     pub fn holds_for(&self, entry: &EmailEntry) -> bool {
         let text = |field| if field == Field::Email("type") { entry.kind.as_deref() } else { entry.value.as_deref() };
         match self {
@@ -100,7 +100,7 @@ impl Condition {
         }
     }
 
-    /// The users whose groups it asks about.
+    /// The ids of the users that the condition's [`Self::HasMember`] clauses name.
     pub fn members(&self) -> Vec<DirectoryUserId> {
         match self {
             Self::All(all) | Self::Any(all) => all.iter().flat_map(Self::members).collect(),
@@ -110,7 +110,8 @@ impl Condition {
         }
     }
 
-    /// An index that leads straight to all that can meet it. `name` is the field that is unique.
+    /// The name of an index that directly finds every record that can meet the condition, if there is one. `name` is the
+    /// collection's unique name field.
     pub fn index(&self, name: Field) -> Option<&'static str> {
         match self {
             Self::All(all) => all.iter().find_map(|one| one.index(name)),

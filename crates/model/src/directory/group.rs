@@ -17,16 +17,16 @@ pub struct DirectoryGroup {
     pub directory_id: DirectoryId,
     pub attributes: GroupAttributes,
     pub mapping: Mapping,
-    /// The members that the directory lists in it and that are no users here, up to [`Self::MAX_SKIPPED`] of them.
+    /// The members that the directory lists in the group but that have no user record here, up to [`Self::MAX_SKIPPED`].
     #[serde(default)]
     pub skipped_members: BTreeSet<String>,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
-    /// The attributes as filters compare them.
+    /// The attributes, normalized for comparison in filters.
     keys: GroupAttributes,
 }
 
-/// What is kept of SCIM's Group beside its members.
+/// The attributes of a SCIM Group that are stored, apart from its members.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct GroupAttributes {
@@ -34,11 +34,11 @@ pub struct GroupAttributes {
     pub external_id: Option<String>,
 }
 
-/// What a group gives its members. It may still name a role or a team that has been deleted.
+/// The roles and teams that a group grants its members. It may still name a custom role or a team that has been deleted.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Mapping {
-    /// Never OWNER.
+    /// The base role that the group grants, which is never OWNER.
     pub role: Option<OrgRole>,
     pub custom_role_ids: Vec<CustomRoleId>,
     pub team_ids: Vec<TeamId>,
@@ -62,7 +62,7 @@ impl Stored for DirectoryGroup {
 impl DirectoryGroup {
     pub const MAX_SKIPPED: usize = 100;
 
-    /// It has no name yet.
+    /// Creates an empty group without a name. [`Self::with`] sets its attributes.
     pub fn new(id: DirectoryGroupId, directory: &Directory, now: Timestamp) -> Self {
         Self {
             id,
@@ -84,14 +84,14 @@ impl DirectoryGroup {
         Ok(Self { attributes, keys, ..self.clone() })
     }
 
-    /// No two groups of a directory have the same.
+    /// The normalized `displayName`, which is unique among a directory's groups.
     pub fn name_key(&self) -> &str {
         &self.keys.display_name
     }
 }
 
 impl Mapping {
-    /// What several give together: the highest base role, and each custom role and team once, in order.
+    /// Combines several mappings: the highest base role, and all custom roles and teams, sorted and without duplicates.
     pub fn of_all<'a>(mappings: impl IntoIterator<Item = &'a Self>) -> Self {
         let mut all = Self::default();
         for mapping in mappings {

@@ -1,5 +1,5 @@
-//! What lets a large group change quickly. In a transaction, MongoDB takes over ten times as long to update an indexed
-//! field as another, and several times as long as to insert or delete a small document.
+//! Documents that let a large group change quickly. In a transaction, MongoDB takes over ten times as long to update an
+//! indexed field as an unindexed one, and several times as long as to insert or delete a small document.
 
 use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use crate::{
     document::{Index, ORG, Purge, ShardKey, Stored},
 };
 
-/// Finds a group's users, in place of an index on their `groupIds`.
+/// Links a group to one of its user records. These documents find a group's users, in place of an index on `groupIds`.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct GroupMember {
@@ -31,7 +31,8 @@ impl Stored for GroupMember {
     }
 }
 
-/// Records whose groups have changed, and whose members have yet to follow. One commit takes on one of these.
+/// A batch of user records whose groups have changed, and whose members have not been updated yet. Each commit processes one
+/// batch.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct PendingRecords {
@@ -43,7 +44,8 @@ pub struct PendingRecords {
 }
 
 impl PendingRecords {
-    /// Keeps a commit short enough for the organization's other changes to take their turns.
+    /// The most records in one batch. It keeps a commit short enough for the organization's other changes to take their
+    /// turns.
     pub const MAX: usize = 1000;
 }
 

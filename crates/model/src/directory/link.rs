@@ -3,22 +3,23 @@ use serde::{Deserialize, Serialize};
 use super::{DirectoryUser, Mapping};
 use crate::{DirectoryId, DirectoryUserId, Error, OrgRole, Reason, membership::Membership};
 
-/// What about a membership is the directory's doing.
+/// The part of a membership that the directory controls.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct DirectoryLink {
     pub directory_id: DirectoryId,
-    /// What the member holds by their groups, which nobody can change by hand.
+    /// The roles and teams that the member holds through their groups. Nobody can change these by hand.
     pub given: Mapping,
     pub passed_over: Option<PassedOver>,
-    /// With `None`, any suspension is a manager's.
+    /// Set if the directory has suspended the member. If it is `None`, any suspension was made by a manager.
     pub suspension: Option<Suspension>,
-    /// With `None`, a record is bound to the member.
+    /// Set if the member only shares an address with an inactive record. If it is `None`, a record is bound to the member.
     pub other_account: Option<OtherAccount>,
 }
 
-/// Marks a member who has an address of an inactive record that is not theirs, such as a leaver's second account. While they
-/// have the mark, no record is bound to them by their address alone, since it may have been given to someone new.
+/// Marks a member who shares an address with an inactive record that is not bound to them, such as a former employee's
+/// second account. No record is bound to a marked member by address alone, because the address may have been reassigned to
+/// someone new.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct OtherAccount {
@@ -26,15 +27,15 @@ pub struct OtherAccount {
     pub hold: Hold,
 }
 
-/// What that record does to the member.
+/// The effect of an inactive record on a member who is marked as an [`OtherAccount`] of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Hold {
-    /// It suspends them, unless they are an owner.
+    /// The record suspends the member, unless they are an owner.
     Suspends,
-    /// It does nothing, because an owner has released the member.
+    /// The record has no effect, because an owner has released the member.
     Released,
-    /// It has been deleted, and has left the member suspended. A manager can reinstate them, which ends the mark.
+    /// The record has been deleted, and the member is still suspended. A manager can reinstate them, which removes the mark.
     Deleted,
 }
 
@@ -45,7 +46,7 @@ pub enum Suspension {
     ByBoth,
 }
 
-/// Why a member is not as the directory would have them.
+/// The reason why the directory's settings were not fully applied to a member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum PassedOver {
@@ -69,7 +70,7 @@ impl DirectoryLink {
         Self { other_account: Some(OtherAccount { record_id: record.id, hold }), ..Self::to(record) }
     }
 
-    /// `None` if a record is bound to the member.
+    /// The effect of the inactive record that shares the member's address, or `None` if a record is bound to the member.
     pub fn hold(&self) -> Option<Hold> {
         self.other_account.map(|mark| mark.hold)
     }
@@ -79,7 +80,7 @@ impl DirectoryLink {
         matches!(self.hold(), None | Some(Hold::Suspends))
     }
 
-    /// The refusal to change `what` by hand.
+    /// The error for an attempt to change `what` by hand while the directory manages it.
     pub fn refusal(what: &str) -> Error {
         let message = format!("The directory manages {what}. Change it there, or ask an owner to release the member.");
         Error::conflict(Reason::DirectoryManaged, message)
@@ -87,8 +88,8 @@ impl DirectoryLink {
 }
 
 impl Mapping {
-    /// As much of it as the usual rules let this member have, and why that is not all. `below_admin` is the role
-    /// that their other groups give.
+    /// Reduces the mapping to what the usual rules allow this member, and returns the reason if it could not be applied in
+    /// full. `below_admin` is the base role that the member's groups grant if those that grant ADMIN are ignored.
     pub fn for_member(
         mut self,
         member: &Membership,

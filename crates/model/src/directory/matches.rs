@@ -1,9 +1,9 @@
-//! What the records that have an address mean for someone who has it too.
+//! How the directory records that have an e-mail address affect a person with the same address.
 
 use super::DirectoryUser;
 use crate::{Email, UserId};
 
-/// The records of one directory that have an address.
+/// The records of one directory that have a given e-mail address.
 pub struct Matches {
     address: Email,
     records: Vec<DirectoryUser>,
@@ -12,9 +12,9 @@ pub struct Matches {
 /// What a record does to a member who has no record of their own.
 #[derive(Clone, Copy, Debug)]
 pub enum Claim<'a> {
-    /// It becomes theirs.
+    /// The record is bound to the member.
     Binds(&'a DirectoryUser),
-    /// It cannot become theirs, but it is inactive, so they are suspended.
+    /// The record cannot be bound to the member, but it is inactive, so the member is suspended.
     Suspends(&'a DirectoryUser),
 }
 
@@ -25,7 +25,7 @@ impl Matches {
         Self { address: address.clone(), records }
     }
 
-    /// Puts this state of a record, which a change has yet to store, in place of the stored one.
+    /// Replaces the stored version of a record with `record`, which a change has edited but not stored yet.
     #[must_use]
     pub fn with(mut self, record: &DirectoryUser) -> Self {
         self.records.retain(|other| other.id != record.id);
@@ -38,10 +38,11 @@ impl Matches {
         waiting.map(Claim::Binds).or_else(|| self.barring().map(Claim::Suspends))
     }
 
-    /// The inactive record that bars the address, if any does.
+    /// The inactive record that bars the address, if there is one.
     ///
-    /// None does while an active record could be bound by the address. Having it among its other addresses is not enough, since
-    /// a leaver's mail is often passed to a colleague that way, unless the two records have the same `externalId`.
+    /// An address is not barred while an active record could be bound by it. An active record that merely lists it as a
+    /// secondary address does not lift the bar, because a former employee's mail is often forwarded to a colleague that way.
+    /// The exception is an active record with the same `externalId` as the inactive one.
     pub fn barring(&self) -> Option<&DirectoryUser> {
         let is_in_use = self.binding().any(|record| record.is_active);
         let is_sent_again = |id| self.records.iter().any(|other| other.is_active && other.external_id() == Some(id));
@@ -55,7 +56,8 @@ impl Matches {
         self.binding().find(|record| record.may_take_over(user))
     }
 
-    /// Those that the address could bind. Active ones come first, and then those whose primary address it is.
+    /// The records that could be bound by the address. Active records come first, and then those whose primary address it
+    /// is.
     fn binding(&self) -> impl Iterator<Item = &DirectoryUser> {
         self.records.iter().filter(|record| record.binding_addresses().any(|own| own == self.address))
     }
@@ -71,7 +73,7 @@ mod tests {
         directory::{Directory, EmailEntry, UserAttributes},
     };
 
-    /// The first of `emails` is the primary one.
+    /// Builds a user's attributes. The first of `emails` is the primary address.
     fn attributes(user_name: &str, emails: &[&str], active: bool) -> UserAttributes {
         let entry = |&value: &&str| EmailEntry { value: Some(value.into()), ..EmailEntry::default() };
         let emails = emails.iter().map(entry).collect();

@@ -28,32 +28,33 @@ use crate::{
 pub const DIRECTORY: &str = "directoryId";
 const MAX_TEXT: usize = 256;
 
-/// It counts only while its organization names it. So disconnecting is one small change, however many records there are.
+/// An organization's connection to a SCIM directory. It is in effect only while the organization's `directory_id` names it,
+/// so disconnecting is one small change, however many records there are.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Directory {
     #[serde(rename = "_id")]
     pub id: DirectoryId,
     pub organization_id: OrgId,
-    /// `None` once the token has ended.
+    /// The hash of the SCIM token, or `None` once the token has ended.
     pub token_hash: Option<String>,
     /// The owner who made the token.
     pub connected_by: UserId,
     pub last_request_at: Option<Timestamp>,
     pub last_refusal: Option<Refusal>,
-    /// Its records wait to be deleted.
+    /// Whether the directory has been disconnected, so that its records are waiting to be deleted.
     pub is_disconnected: bool,
-    /// Its organization was deleted and restored, so its records may name people who have left. They let nobody in until
-    /// it has a new token.
+    /// Whether the organization was deleted and restored, so that the records may name people who have left. The records let
+    /// nobody join until the directory has a new token.
     #[serde(default)]
     pub is_out_of_date: bool,
 }
 
-/// It names no person, so an erasure has nothing to find here.
+/// A SCIM request that was refused. It names no person, so an erasure has nothing to remove from it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Refusal {
     pub at: Timestamp,
-    /// Such as `PATCH /Users`.
+    /// The request's method and resource, such as `PATCH /Users`.
     pub request: String,
     pub cause: String,
 }
@@ -78,7 +79,7 @@ impl Noted for Directory {
 }
 
 impl Directory {
-    /// It has no token yet.
+    /// Creates a directory without a token. [`Self::issue_token`] gives it one.
     pub fn new(id: DirectoryId, org: OrgId, owner: &UserId) -> Self {
         Self {
             id,
@@ -92,7 +93,7 @@ impl Directory {
         }
     }
 
-    /// Replaces the token, and gives the new one.
+    /// Replaces the token, and returns the new one.
     pub fn issue_token(&mut self, owner: &UserId) -> String {
         let token = format!("scim_{}", random::token());
         (self.token_hash, self.connected_by) = (Some(Self::hash_of(&token)), owner.clone());
@@ -105,7 +106,8 @@ impl Directory {
     }
 }
 
-/// A directory's text is served back as it came, so it is checked and never cleaned.
+/// Checks an attribute's length and characters. A directory's text is served back exactly as it came, so it is never
+/// cleaned.
 fn check_text(attribute: &'static str, text: Option<&str>) -> Result<()> {
     match text {
         Some(text) if text.chars().count() > MAX_TEXT => {
@@ -125,7 +127,7 @@ fn check_required(attribute: &'static str, text: &str) -> Result<()> {
     check_text(attribute, Some(text))
 }
 
-/// The spelling in which a directory's text is compared.
+/// Normalizes a directory's text for comparison, by trimming it and folding its case.
 fn key(text: &str) -> String {
     crate::text::folded(text.trim())
 }

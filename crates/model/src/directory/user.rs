@@ -13,7 +13,7 @@ use crate::{
 const MAX_EMAILS: usize = 20;
 const MAX_FORMER_ADDRESSES: usize = 50;
 
-/// A directory's record of a person. It is no account, and gives nothing until a member is bound to it.
+/// A directory's record of a person. A record is not an account, and grants nothing until a member is bound to it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct DirectoryUser {
@@ -22,38 +22,40 @@ pub struct DirectoryUser {
     pub organization_id: OrgId,
     pub directory_id: DirectoryId,
     pub attributes: UserAttributes,
-    /// What the directory last said. Removing the attribute reinstates nobody.
+    /// The last value of `active` that the directory sent. Removing the attribute does not reinstate anyone.
     pub is_active: bool,
-    /// Its primary address.
+    /// The record's primary e-mail address.
     pub address: Option<Email>,
-    /// The addresses that it has lost since it was last active. A directory may clear or change them as it deactivates
-    /// someone, and that must not let the person back in.
+    /// The addresses that the record has lost since it was last active. A directory may clear or change addresses when it
+    /// deactivates someone, and that must not let the person back in.
     #[serde(default)]
     former_addresses: Vec<Email>,
-    /// No index has it: see [`super::GroupMember`].
+    /// The groups that the user is in. This field is not indexed: see [`super::GroupMember`].
     pub group_ids: Vec<DirectoryGroupId>,
-    /// The account that it is bound to, which is set once.
+    /// The account that the record is bound to. It is set only once.
     pub user_id: Option<UserId>,
-    /// It no longer speaks for that account, because an owner has released the account. A replaced record has it set too, so
-    /// that instances of format 2 leave the account alone.
+    /// Whether the record no longer applies to its account, because an owner has released the account. It is also set on a
+    /// replaced record, so that instances of format 2 leave the account alone.
     pub is_released: bool,
-    /// Another record has taken over its account.
+    /// Whether another record has taken over this record's account.
     #[serde(default)]
     pub is_replaced: bool,
-    /// A member has shared one of its addresses, and has yet to be bound or suspended.
+    /// Whether a member has shared one of the record's addresses with the organization, and has yet to be bound or
+    /// suspended.
     pub is_pending: bool,
-    /// Whether it was active when it was last matched with the members by all its addresses. Instances of format 2 go by the
-    /// primary address alone and never set this, so the janitor matches each record in which it differs from `is_active`.
+    /// Whether the record was active when it was last matched against the members by all its addresses. Instances of format
+    /// 2 match by the primary address alone and never set this field, so the janitor matches each record in which it differs
+    /// from `is_active`.
     matched_as_active: Option<bool>,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
-    /// The attributes as filters compare them.
+    /// The attributes, normalized for comparison in filters.
     keys: UserAttributes,
-    /// The [`Clue`] of each address in it.
+    /// The [`Clue`] key of each e-mail address in the record.
     person_keys: Vec<String>,
 }
 
-/// What is kept of SCIM's User, under SCIM's names.
+/// The attributes of a SCIM User that are stored, under their SCIM names.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct UserAttributes {
@@ -168,7 +170,7 @@ impl DirectoryUser {
         Ok(next)
     }
 
-    /// Every address by which it matches a member, each once. Those that bind come first.
+    /// Every address by which the record matches a member, without duplicates. The [`Self::binding_addresses`] come first.
     pub fn addresses(&self) -> Vec<Email> {
         let others = self.attributes.emails.iter().filter_map(|entry| address_in(entry.value.as_deref()?));
         let mut seen = HashSet::new();
@@ -176,39 +178,42 @@ impl DirectoryUser {
         all.filter(|address| seen.insert(address.clone())).collect()
     }
 
-    /// The addresses by which it can be bound to an account: its primary one, and then its `userName` if that is one.
+    /// The addresses by which the record can be bound to an account: its primary address, and then its `userName` if that is
+    /// an e-mail address.
     pub fn binding_addresses(&self) -> impl Iterator<Item = Email> + use<> {
         self.address.clone().into_iter().chain(address_in(&self.attributes.user_name))
     }
 
-    /// A filter for the records that may have this address. Check [`Self::addresses`] of each.
+    /// A filter for the records that may have this address. It can match too many, so check [`Self::addresses`] of each
+    /// result.
     pub fn may_have(address: &Email) -> Document {
         doc! { "personKeys": Clue::address(address.as_str()).key }
     }
 
-    /// `None` if it is blank, and so says nothing about who the person is.
+    /// The record's `externalId`, or `None` if that is missing or blank, and so does not identify the person.
     pub fn external_id(&self) -> Option<&str> {
         self.attributes.external_id.as_deref().filter(|id| !id.trim().is_empty())
     }
 
-    /// Whether it could become this account's record in place of an inactive one.
+    /// Whether this record could replace an inactive record as the one bound to `user`.
     pub fn may_take_over(&self, user: &UserId) -> bool {
         self.is_active && self.user_id.as_ref().is_none_or(|own| own == user && self.is_replaced)
     }
 
-    /// No two records of a directory have the same.
+    /// The normalized `userName`, which is unique among a directory's users.
     pub fn name_key(&self) -> &str {
         &self.keys.user_name
     }
 
-    /// The account that it speaks for.
+    /// The account that the record is bound to, unless the account has been released.
     pub fn account(&self) -> Option<&UserId> {
         self.user_id.as_ref().filter(|_| !self.is_released)
     }
 }
 
 impl UserAttributes {
-    /// The primary one, else the first, else a `userName` that is one.
+    /// The user's e-mail address: the primary entry of `emails`, else the first entry, else `userName` if that is an
+    /// address.
     fn address(&self) -> Option<Email> {
         let primary = self.emails.iter().filter(|entry| entry.primary == Some(true));
         let first = primary.chain(&self.emails).find_map(|entry| entry.value.as_deref());
@@ -225,7 +230,7 @@ impl UserAttributes {
         texts.try_for_each(|text| check_text("emails", text.as_deref()))
     }
 
-    /// SCIM compares `externalId` exactly, and the rest without regard to case.
+    /// The attributes, normalized for comparison. SCIM compares `externalId` exactly, and the rest without regard to case.
     fn keys(&self) -> Self {
         let mut keys = Self { user_name: key(&self.user_name), ..self.clone() };
         let emails = keys.emails.iter_mut().flat_map(|entry| [&mut entry.value, &mut entry.kind]);
@@ -244,14 +249,15 @@ impl EmailEntry {
 }
 
 impl PersonName {
-    /// In the order in which they are declared.
+    /// The name's six fields, in the order in which they are declared.
     pub fn parts(&mut self) -> [&mut Option<String>; 6] {
         let Self { formatted, family_name, given_name, middle_name, honorific_prefix, honorific_suffix } = self;
         [formatted, family_name, given_name, middle_name, honorific_prefix, honorific_suffix]
     }
 }
 
-/// One that is well formed as it stands is not repaired, since it could become someone else's.
+/// Reads an e-mail address from a directory's text. An address that is already well formed is not repaired, because a repair
+/// could turn it into someone else's.
 fn address_in(text: &str) -> Option<Email> {
     Some(Email::vouched(text)).filter(Email::is_well_formed).or_else(|| Email::parse("emails", text).ok())
 }

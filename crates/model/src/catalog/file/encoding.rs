@@ -1,10 +1,10 @@
-//! The text of a file, however an editor or a shell has saved it.
+//! Decodes a catalog file, in whichever encoding an editor or a shell has saved it.
 
 use std::ops::Range;
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// Gives text without byte-order marks, whose lines end in `\n`.
+/// Decodes a file into text that has no byte-order marks, and whose lines end in `\n`.
 pub(super) fn decode(bytes: &[u8]) -> String {
     let Range { start, end } = utf16_part(bytes).unwrap_or_default();
     let [before, wide, after] =
@@ -16,14 +16,15 @@ pub(super) fn decode(bytes: &[u8]) -> String {
     text.replace(['\u{feff}', '\u{1a}'], "").replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// Goes line by line, since an editor that knows no UTF-8 may have added to a file that has some.
+/// Decodes each line as UTF-8 or, failing that, as Windows-1252. Lines are decoded separately because an editor without
+/// UTF-8 support may have added to a UTF-8 file.
 fn narrow(bytes: &[u8]) -> String {
     let line = |line| str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode(line).0, Into::into);
     bytes.split_inclusive(|&byte| byte == b'\n').map(line).collect()
 }
 
-/// Windows PowerShell's `>` and `>>` write UTF-16, and other programs add to its files in UTF-8. So a file may have both,
-/// and only the UTF-16 has zero bytes.
+/// Finds the range of a file that is UTF-16, by its zero bytes. A file may mix encodings, because Windows PowerShell's `>`
+/// and `>>` write UTF-16, and other programs append to the same files in UTF-8.
 fn utf16_part(bytes: &[u8]) -> Option<Range<usize>> {
     let (first, last) = (bytes.iter().position(|&byte| byte == 0)?, bytes.iter().rposition(|&byte| byte == 0)?);
     let mark = bytes.windows(2).take(first).position(|pair| matches!(pair, [0xff, 0xfe] | [0xfe, 0xff]));

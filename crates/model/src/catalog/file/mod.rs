@@ -1,4 +1,4 @@
-//! A catalog's file: what it may say, and what is a mistake.
+//! Reads and validates a catalog file.
 
 mod encoding;
 mod source;
@@ -17,7 +17,7 @@ const MAX_NAME: usize = 40;
 /// What is wrong on one line of a catalog's file.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Mistake {
-    /// Counted from 1.
+    /// The line number, counted from 1.
     pub line: usize,
     pub cause: String,
 }
@@ -37,7 +37,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Catalog, Vec<Mistake>> {
     if mistakes.is_empty() { Ok(reader.catalog.finish()) } else { Err(mistakes) }
 }
 
-/// Goes on after a mistake, so that one run reports them all.
+/// Builds a catalog from a file. It continues after a mistake, so that one run reports every mistake.
 struct Reader<'a> {
     source: Source<'a>,
     catalog: Catalog,
@@ -62,7 +62,7 @@ impl Reader<'_> {
         }
     }
 
-    /// Whether a permission is given to MEMBER, and whether to VIEWER.
+    /// Reads a permission's `base_roles`, and returns whether it lists MEMBER and whether it lists VIEWER.
     fn base_roles(&mut self, permission: &Table) -> (bool, bool) {
         let names = self.source.names(permission.get("base_roles"));
         for &(name, at) in names.iter().filter(|(name, _)| !["MEMBER", "VIEWER"].contains(name)) {
@@ -111,7 +111,7 @@ impl Reader<'_> {
         }
     }
 
-    /// A vertical's name, spelt as an organization's category is stored.
+    /// Reads a vertical's name, normalized in the same way as an organization's category.
     fn category(&mut self, vertical: Item) -> String {
         let problem = match parse_category(vertical.key) {
             Ok(Some(category)) => return category,
@@ -163,7 +163,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Reads what every kind of entry has. `heading` is the table that it stands in, and `more_keys` are its kind's own.
+    /// Reads the keys that every kind of entry has. `heading` names the entry's parent table, and `more_keys` are the
+    /// additional keys that this kind of entry allows.
     fn entry<'t>(&mut self, kind: Kind, item: Item<'t>, heading: &str, more_keys: &[&str]) -> (Entry, Table<'t>) {
         let source = &mut self.source;
         if let Some(cause) = fault_in_name(kind, item.key) {

@@ -12,7 +12,7 @@ use crate::{Result, text};
 #[derive(Clone, Copy)]
 pub(super) struct Item<'a> {
     pub(super) key: &'a str,
-    /// Where the key first stands in the text.
+    /// The byte offset at which the key first appears in the text.
     pub(super) at: usize,
     value: &'a DeValue<'a>,
 }
@@ -54,14 +54,14 @@ impl<'a> Source<'a> {
         self.mistakes.push(Mistake { line: self.line_at(at), cause: cause.into() });
     }
 
-    /// `None` if the text is not TOML.
+    /// Parses the text. If it is not valid TOML, notes the first mistake and returns `None`.
     pub(super) fn parse(&mut self) -> Option<DeTable<'a>> {
         let (document, faults) = DeTable::parse_recoverable(self.text);
         self.mistakes.extend(syntax::first_mistake(self.text, &faults));
         faults.is_empty().then(|| document.into_inner())
     }
 
-    /// The table that an item must be. `example` is a heading that would make it one.
+    /// Reads an item as a table, and notes a mistake if it is not one. The message suggests `example` as a valid heading.
     pub(super) fn table<'t>(&mut self, item: Option<Item<'t>>, example: &str) -> Table<'t> {
         let Some(Item { key, at, value }) = item else { return Table::default() };
         value.as_table().map(Table::of).unwrap_or_else(|| {
@@ -73,8 +73,8 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// Notes each key of the table that is not among the `known` ones. `owner` is what the table describes. If such a key
-    /// is a table itself, `heading_for` may give the heading that was meant.
+    /// Notes a mistake for each key of the table that is not in `known`. `owner` names what the table describes, for the
+    /// message. If an unknown key holds a table, `heading_for` may suggest the heading that was meant.
     pub(super) fn check_keys(
         &mut self,
         table: &Table,
@@ -93,7 +93,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// An optional text, which `clean` checks and tidies.
+    /// Reads an optional string, which `clean` validates and normalizes.
     pub(super) fn text(
         &mut self,
         item: Option<Item>,
@@ -110,7 +110,7 @@ impl<'a> Source<'a> {
         None
     }
 
-    /// An optional list of names, each with the place where it stands.
+    /// Reads an optional list of names, and returns each name with its byte offset in the text.
     pub(super) fn names<'t>(&mut self, item: Option<Item<'t>>) -> Vec<(&'t str, usize)> {
         let Some(Item { key, at, value }) = item else { return Vec::new() };
         let name = |one: &'t Spanned<DeValue>| Some((one.get_ref().as_str()?, one.span().start));
@@ -121,7 +121,7 @@ impl<'a> Source<'a> {
     }
 }
 
-/// Text from the file as a message shows it: in quotes, cut short, and with anything invisible spelt out.
+/// Formats text from the file for a message: quoted, truncated, and with invisible characters escaped.
 pub(super) fn quoted(text: &str) -> String {
     format!("{:?}", format!("{text:.100}"))
 }

@@ -33,7 +33,8 @@ pub(super) fn first_mistake(text: &str, faults: &[toml::de::Error]) -> Option<Mi
     Some(Mistake { line, cause })
 }
 
-/// The line of a list that opens by `last_line`, and has no `]` before the next key or heading.
+/// Looks for a list that opens on or before `last_line` and has no `]` before the next key or heading. Returns the line on
+/// which it opens.
 fn list_left_open(text: &str, last_line: usize) -> Option<usize> {
     let lines: Vec<_> = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim()).collect();
     let begins_something = |line: &str| line.contains('=') || line.starts_with('[');
@@ -43,7 +44,8 @@ fn list_left_open(text: &str, last_line: usize) -> Option<usize> {
     (!lines.get(start).into_iter().chain(rest).any(|line| line.contains(']'))).then_some(start + 1)
 }
 
-/// What may be wrong with a line that TOML cannot read, if it is hard to see.
+/// A hint about a hard-to-see cause of a line's syntax error, such as curly quotes. Returns an empty string if there is
+/// none.
 fn advice_on(line: &str) -> String {
     let is_unseen = |&c: &char| characters::is_invisible(c) || (c.is_whitespace() && !c.is_ascii());
     let heading = line.trim().strip_prefix('[').and_then(|rest| rest.split_once(']')).map(|(heading, _)| heading);
