@@ -1,4 +1,4 @@
-//! How a stored type declares itself.
+//! The traits with which a stored type declares its collection, indexes, encrypted fields, purge rule and shard key.
 
 use bson::{Bson, Document, doc, oid::ObjectId};
 use serde::{Serialize, de::DeserializeOwned};
@@ -6,17 +6,19 @@ use serde::{Serialize, de::DeserializeOwned};
 /// The field by which a document belongs to an organization.
 pub const ORG: &str = "organizationId";
 
-/// A type that is kept in MongoDB. A new one must say what is sealed, how it is purged and how it is sharded.
+/// A type that is stored in MongoDB. Each one must declare its encrypted (sealed) fields, how it is purged and how it is
+/// sharded.
 pub trait Stored: private::Listed + Serialize + DeserializeOwned + Send + Sync + 'static {
     const COLLECTION: &'static str;
-    /// The path of each [`crate::Sealed`] field, for `orgs reseal`. A dot leads into a document, or each of a list.
+    /// The path of each [`crate::Sealed`] field, for `orgs reseal`. A dot descends into a subdocument, or into each element
+    /// of a list.
     const SEALED: &'static [&'static str];
     const PURGE: Purge;
     const SHARD_KEY: ShardKey;
     /// Stored fields that queries name, but that the type does not read.
     const OTHER_FIELDS: &'static [&'static str] = &[];
 
-    /// Queries name them, so a name is part of the stored format.
+    /// The collection's indexes. Queries refer to indexes by name, so the names are part of the stored format.
     fn indexes() -> Vec<Index>;
 }
 
@@ -28,11 +30,11 @@ pub(crate) mod private {
 /// What becomes of a document when its organization is deleted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purge {
-    /// In the background, a piece at a time.
+    /// The documents are deleted in the background, in batches.
     Delete,
-    /// In the deletion's own commit. An organization must have few of these.
+    /// The documents are deleted in the commit that deletes the organization, so an organization must have few of them.
     DeleteAtOnce,
-    /// It stays, without these fields.
+    /// The document is kept, but these fields are cleared.
     Clear(&'static [&'static str]),
     Keep,
 }
@@ -40,18 +42,20 @@ pub enum Purge {
 /// What decides a document's shard, once `orgs shard` has run. The first field is hashed, because ids grow with time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ShardKey {
-    /// It lies with its organization.
+    /// Sharded by the organization's id, so that the document is on its organization's shard.
     Org,
-    /// It lies with its organization, which may have more of them than one chunk holds. This field divides those.
+    /// Sharded by the organization's id and then by this field, for collections in which one organization may outgrow a
+    /// chunk.
     OrgAnd(&'static str),
-    /// Its own id. An organization's id hashes alike in every collection, so it too lies with its documents.
+    /// Sharded by the document's own id. An organization's id has the same hash in every collection, so the organization's
+    /// own document is on the same shard as its other documents.
     Id,
     /// The collection is tiny, and stays on the database's primary shard.
     None,
 }
 
 impl ShardKey {
-    /// A write must name this field, or MongoDB sends it to every shard.
+    /// The shard key's first field. A write must name this field, or MongoDB sends the write to every shard.
     pub fn first_field(self) -> Option<&'static str> {
         match self {
             Self::Org | Self::OrgAnd(_) => Some(ORG),
@@ -60,7 +64,7 @@ impl ShardKey {
         }
     }
 
-    /// As `shardCollection` takes it.
+    /// The key pattern for MongoDB's `shardCollection` command, or `None` if the collection is not sharded.
     pub fn pattern(self) -> Option<Document> {
         let mut pattern = doc! { self.first_field()?: "hashed" };
         if let Self::OrgAnd(second) = self {
@@ -121,12 +125,12 @@ impl Index {
         )
     }
 
-    /// An organization's documents in the order of their ids.
+    /// An index on an organization's documents, in the order of their ids.
     pub(crate) fn by_org() -> Self {
         Self::new("by_org", &[ORG, "_id"])
     }
 
-    /// For documents whose `nameKey` is unique in their organization.
+    /// An index that makes `nameKey` unique within an organization.
     pub(crate) fn by_name() -> Self {
         Self::new("by_name", &[ORG, "nameKey"]).unique()
     }
@@ -136,7 +140,8 @@ impl Index {
         self
     }
 
-    /// Whether it is unique over all organizations, which no shard key can keep. See [`crate::reservation`].
+    /// Whether the index is unique across all organizations, which a sharded collection cannot enforce. See
+    /// [`crate::reservation`].
     pub fn spans_organizations(&self) -> bool {
         self.0.contains_key("unique") && !self.begins_with_org()
     }
@@ -145,13 +150,13 @@ impl Index {
         self.0.get_document("key").is_ok_and(|key| key.keys().next().is_some_and(|first| first == ORG))
     }
 
-    /// Leaves out the documents that do not match.
+    /// Makes this a partial index of the documents that match `filter`.
     pub(crate) fn only(mut self, filter: Document) -> Self {
         self.0.insert("partialFilterExpression", filter);
         self
     }
 
-    /// Leaves out the documents that have no date in this field.
+    /// Makes this a partial index of the documents that have a date in `field`.
     pub(crate) fn only_dated(self, field: &str) -> Self {
         self.only(doc! { field: { "$gte": bson::DateTime::MIN } })
     }

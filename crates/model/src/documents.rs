@@ -1,5 +1,5 @@
-//! The one list of stored types, which start-up, the purge and the operator's commands go by. A type that is not in it cannot
-//! implement [`Stored`].
+//! The list of all stored types, which start-up, the purge and the operator's commands use. A type that is not in the list
+//! cannot implement [`Stored`].
 
 use bson::RawDocument;
 
@@ -29,7 +29,8 @@ use crate::{
     webhook::{Delivery, FanOut, LargeEvent, Publication, Subscription},
 };
 
-/// Raise this, and add a step to `orgs_tenant`'s migration, whenever an older release would misread what is stored.
+/// The version of the stored format. Raise it, and add a step to `orgs_tenant`'s migration, whenever an older release would
+/// misread what is stored.
 pub const FORMAT_VERSION: i32 = 3;
 
 /// What one [`Stored`] type declares.
@@ -39,7 +40,7 @@ pub struct Declaration {
     pub purge: Purge,
     pub shard_key: ShardKey,
     pub indexes: fn() -> Vec<Index>,
-    /// Fails if the document is damaged.
+    /// Tries to deserialize a document as this type, and fails if the document is damaged.
     pub decode: fn(&RawDocument) -> bson::error::Result<()>,
 }
 
@@ -47,7 +48,7 @@ macro_rules! documents {
     ($($name:ty),* $(,)?) => {
         $(impl Listed for $name {})*
 
-        /// In the order in which they are purged.
+        /// The declarations of all stored types, in the order in which they are purged.
         pub const ALL: &[Declaration] = &[$(
             Declaration {
                 collection: <$name>::COLLECTION,

@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{Error, OrgId, Result, random};
 
-/// The first key encrypts, and all decrypt.
+/// The configured encryption keys. The first key encrypts, and any of them can decrypt.
 #[derive(Clone)]
 pub struct EncryptionKeys {
     first: Key,
@@ -30,13 +30,14 @@ struct Key {
 #[error("each key must be the base64 of 32 bytes; make one with `openssl rand -base64 32`")]
 pub struct KeyError;
 
-/// `<key fingerprint>.<base64 of nonce and ciphertext>`, bound to the organization that it belongs to.
+/// An encrypted secret, stored as `<key fingerprint>.<base64 of nonce and ciphertext>`. It can be decrypted only for the
+/// organization that it belongs to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Sealed(String);
 
 impl EncryptionKeys {
-    /// The text of a new random key.
+    /// Generates a random key, encoded as base64.
     pub fn generate() -> String {
         STANDARD.encode(random::bytes::<32>())
     }
@@ -62,7 +63,8 @@ impl EncryptionKeys {
         opened.ok_or_else(|| Error::internal("no configured key opens a stored secret"))
     }
 
-    /// For a secret that is no organization's, such as a cookie. It opens only for the same purpose.
+    /// Encrypts a secret that belongs to no organization, such as a cookie. It can be decrypted only with the same
+    /// `purpose`.
     pub fn seal_for(&self, purpose: &[u8], secret: &str) -> Result<String> {
         let nonce = random::bytes::<24>();
         let payload = Payload { msg: secret.as_bytes(), aad: purpose };

@@ -1,5 +1,6 @@
-/// Declares an enum with one spelling, `LIKE_THIS`, in the schema, in MongoDB, in JSON and in messages. Its doc comments
-/// are the schema's descriptions. Only the `graphql` feature makes it a GraphQL type, so the rules build without a server.
+/// Declares an enum whose values are spelled `LIKE_THIS` in the schema, in MongoDB, in JSON and in messages. The enum's doc
+/// comments become the schema's descriptions. It is a GraphQL type only with the `graphql` feature, so that this crate
+/// builds without a GraphQL server.
 macro_rules! enumeration {
     ($(#[$attribute:meta])* pub enum $name:ident { $($variants:tt)* }) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]

@@ -26,16 +26,16 @@ pub struct Erasure {
     pub user_id: UserId,
     pub status: ErasureStatus,
     pub requested_at: Timestamp,
-    /// Raised by each request, so that a run which began before one does not count for it.
+    /// Incremented by each erasure request, so that a run which began before a request does not count as fulfilling it.
     pub round: i64,
-    /// Empty once it is done.
+    /// The hashed names, addresses and ids to erase. The list is emptied when the erasure is done.
     pub clues: Vec<Clue>,
 }
 
 impl Stored for Erasure {
     const COLLECTION: &'static str = "erasures";
     const SEALED: &'static [&'static str] = &[];
-    /// It is a person's, and no organization's.
+    /// An erasure belongs to a person, so deleting an organization does not affect it.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Id;
 
@@ -48,18 +48,19 @@ impl Unscoped for Erasure {}
 
 impl Unaudited for Erasure {}
 
-/// A name, an address or a user to erase, as a hash by which audit events are indexed.
+/// A name, an e-mail address or a user id to erase, in the form of the hash by which audit events are indexed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Clue {
     pub key: String,
-    /// Set for an address that is the person's only by an invitation's token. Anyone can get such a token for any address,
-    /// so it counts in that organization alone.
+    /// Limits the clue to one organization. It is set for an address that is tied to the person only by an invitation's
+    /// token, because anyone can get such a token for any address.
     pub only_in: Option<OrgId>,
 }
 
 impl Clue {
-    /// Any spelling that a release has stored.
+    /// The clue for an e-mail address. The text is normalized first, so every spelling that was ever stored gives the same
+    /// clue.
     pub fn address(text: &str) -> Self {
         Self::of("address:", Email::parse("email", text).as_ref().map_or(text, Email::as_str))
     }
@@ -68,7 +69,7 @@ impl Clue {
         Self::of("name:", &likeness_key(text))
     }
 
-    /// For the events of other services, whose details go with their actor or target.
+    /// The clue for a user id. It finds other services' events, whose details are erased when their actor or target is.
     pub fn user(id: &UserId) -> Self {
         Self::of("user:", id.as_str())
     }
@@ -86,7 +87,7 @@ impl Clue {
         self.key.starts_with("user:")
     }
 
-    /// This spelling is part of the stored format.
+    /// Hashes `text` into a clue. The form of the key is part of the stored format.
     fn of(kind: &str, text: &str) -> Self {
         Self { key: format!("{kind}{:.32}", hex::encode(Sha256::digest(text))), only_in: None }
     }

@@ -19,10 +19,11 @@ pub enum Error {
     LimitExceeded { limit: u64, message: String },
     #[error("This needs the {0} service, which this deployment is not linked to. Ask its operator.")]
     NotConfigured(&'static str),
-    /// It names the setting that would switch the feature on.
+    /// A feature is switched off. The value names the setting that would switch it on.
     #[error("This deployment has not switched this on. Its operator can, with {0}.")]
     SwitchedOff(&'static str),
-    /// Its text is for a request that only reads. See [`Self::message_after_change`].
+    /// A dependency did not answer. The message suits a request that only reads: for a change, use
+    /// [`Self::message_after_change`].
     #[error("{0} did not answer in time. Try again shortly.")]
     Unavailable(Dependency),
     /// The request was turned away before it changed anything. The text says what is full.
@@ -33,7 +34,7 @@ pub enum Error {
     Internal(String),
 }
 
-/// What a request needed, and did not get an answer from. As a `&str` it is a label for metrics.
+/// Something that a request needed and got no answer from. Converted to `&str`, it is a label for metrics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
 #[strum(serialize_all = "snake_case")]
 pub enum Dependency {
@@ -121,7 +122,8 @@ impl Error {
         }
     }
 
-    /// The message for a client that asked for a change. It says whether the change can have been made all the same.
+    /// The error's message for a client that asked for a change. It says whether the change may have been made despite the
+    /// error.
     pub fn message_after_change(&self) -> String {
         let Self::Unavailable(dependency) = self else { return self.to_string() };
         let outcome = match dependency {
@@ -143,7 +145,7 @@ impl Error {
         }
     }
 
-    /// What to do about a FORBIDDEN, whose own message is always the same.
+    /// Advice on what to do about a FORBIDDEN error, whose own message is always the same. Returns `None` for other errors.
     pub fn hint(&self) -> Option<String> {
         let Self::Forbidden { permission, reason } = self else { return None };
         Some(match (reason, permission) {
@@ -188,7 +190,7 @@ impl Error {
         Self::Forbidden { permission: None, reason: Some(reason) }
     }
 
-    /// Whether the rules said no, as opposed to something having failed.
+    /// Whether the request was refused by a rule, as opposed to failing because of an outage, overload or a bug.
     pub fn is_refusal(&self) -> bool {
         !matches!(self, Self::Unavailable(_) | Self::Overloaded(_) | Self::Internal(_))
     }

@@ -24,13 +24,14 @@ impl IdSource {
         compose(self.last_micros.fetch_add(1, Ordering::Relaxed), rand::random())
     }
 
-    /// An id for something from the past. It sorts by `time`, and the same `seed` always gives the same one.
+    /// An id for something that was created in the past. It sorts by `time`, and the same `time` and `seed` always give the
+    /// same id.
     pub fn derived(time: Timestamp, seed: &str) -> ObjectId {
         let noise = Sha256::digest(seed).first_chunk().copied().map_or(0, u64::from_be_bytes);
         compose(micros(time).saturating_add(noise % 1000), noise)
     }
 
-    /// An id below all that are made from `time` on.
+    /// A lower bound for all ids that are generated at or after `time`.
     pub fn floor(time: Timestamp) -> ObjectId {
         compose(micros(time), 0)
     }
@@ -60,10 +61,10 @@ macro_rules! own_ids {
         pub struct $name(ObjectId);
 
         impl $name {
-            /// Below every id that is made.
+            /// A value that sorts before every generated id.
             pub const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
 
-            /// Text of any other shape gives an id that names nothing, so it is answered like any unknown id.
+            /// Parses an id. Malformed text gives an id that matches nothing, so it is treated like any unknown id.
             pub fn named(text: &str) -> Self {
                 Self(ObjectId::parse_str(text).or_else(|_| ObjectId::parse_str(without_invisibles(text).trim())).unwrap_or(ObjectId::from_bytes([0; 12])))
             }
@@ -108,17 +109,18 @@ own_ids!(
     TeamId
 );
 
-/// `apikey_` and 24 hex digits in lower case. It stands wherever a caller's [`UserId`] does. MongoDB has the digits alone.
+/// An API key's id: `apikey_` and 24 lower-case hex digits. It can appear wherever a caller's [`UserId`] does. The key's own
+/// document stores only the digits, as an ObjectId.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct ApiKeyId(ObjectId);
 
 impl ApiKeyId {
     const PREFIX: &str = "apikey_";
-    /// Below every id that is made.
+    /// A value that sorts before every generated id.
     pub const LOWEST: Self = Self(ObjectId::from_bytes([0; 12]));
 
-    /// Text of any other shape gives an id that names nothing, so it is answered like any unknown id.
+    /// Parses an id. Malformed text gives an id that matches nothing, so it is treated like any unknown id.
     pub fn named(text: &str) -> Self {
         Self::exact(without_invisibles(text).trim()).unwrap_or(Self::LOWEST)
     }
@@ -175,7 +177,7 @@ macro_rules! foreign_ids {
         pub struct $name(String);
 
         impl $name {
-            /// The id as it stands, as another service gives it.
+            /// Validates an id from another service, and keeps it exactly as given.
             pub fn exact(field: &'static str, text: &str) -> Result<Self> {
                 if (1..=$max_bytes).contains(&text.len()) && !text.contains(|c: char| c.is_ascii_control() && c != '\t') {
                     return Ok(Self(text.to_owned()));
@@ -183,7 +185,7 @@ macro_rules! foreign_ids {
                 Err(Error::bad_input(field, format!("{field} must be 1 to {} bytes, without control characters.", $max_bytes)))
             }
 
-            /// The id without the spaces and invisible characters that come with a paste.
+            /// Validates an id that a person pasted, after removing surrounding spaces and invisible characters.
             pub fn pasted(field: &'static str, text: &str) -> Result<Self> {
                 if is_blank(text) {
                     return Err(Error::bad_input(field, format!("{field} is blank. Give an id.")));
@@ -191,7 +193,8 @@ macro_rules! foreign_ids {
                 Self::exact(field, without_invisibles(text).trim())
             }
 
-            /// What typed text may name, in the order in which to look: an id that is stored exactly as given wins.
+            /// The ids that typed text may mean, in the order in which to look them up: the exact text first, then the
+            /// cleaned text.
             pub fn spellings(field: &'static str, text: &str) -> Result<Vec<Self>> {
                 match (Self::exact(field, text), Self::pasted(field, text)) {
                     (Ok(exact), Ok(pasted)) if exact != pasted => Ok(vec![exact, pasted]),
@@ -222,28 +225,29 @@ macro_rules! foreign_ids {
 foreign_ids!(MaletId: 128, UserId: 255);
 
 impl UserId {
-    /// Fills a field that needs an id where no person is known. No account can have it.
+    /// A placeholder for a field that needs a user id when no person is known. No account can have this id.
     pub(crate) fn nobody() -> Self {
         Self(String::new())
     }
 
-    /// The API key that this id names, unless it is a person's.
+    /// This id as an API key's id, or `None` if it is a person's.
     pub fn api_key(&self) -> Option<ApiKeyId> {
         ApiKeyId::exact(&self.0)
     }
 
-    /// The id of a person or of an API key, as a gateway or a service gives it.
+    /// Validates the id of a person or an API key that a gateway or a service has sent.
     pub fn of_caller(field: &'static str, text: &str) -> Result<Self> {
         let id = Self::exact(field, text)?;
         if id.api_key().is_some() { Ok(id) } else { id.of_person(field) }
     }
 
-    /// A person's id that a gateway or a service vouches for. It is not repaired, since it could become someone else's.
+    /// Validates a person's id that a gateway or a service vouches for. The id is not cleaned, because cleaning could turn
+    /// it into someone else's.
     pub fn vouched(field: &'static str, text: &str) -> Result<Self> {
         Self::exact(field, text)?.of_person(field)
     }
 
-    /// Refuses what no person can be.
+    /// Rejects ids that no person can have: a blank id, `system`, `directory`, and anything shaped like an API key's id.
     pub fn of_person(self, field: &'static str) -> Result<Self> {
         let digits = self.0.strip_prefix(ApiKeyId::PREFIX);
         if digits.is_some_and(|digits| ObjectId::parse_str(digits).is_ok()) {

@@ -51,17 +51,18 @@ impl fmt::Display for IdempotencyKey {
     }
 }
 
-/// One mutation of a request that has a key. The key itself is kept nowhere, so nothing stored can be guessed from its hashes.
+/// One mutation of a request that has an idempotency key. The key itself is never stored, so the stored hashes cannot be
+/// used to guess their inputs.
 #[derive(Debug)]
 pub struct KeyedMutation {
     caller: UserId,
-    /// A hash of the caller, the key and the field.
+    /// A hash of the caller, the idempotency key and the GraphQL field.
     name: String,
-    /// A hash of those and of the arguments.
+    /// A hash of `name` and the mutation's arguments.
     request: String,
 }
 
-/// Says that a keyed mutation has been made. It commits with the change.
+/// Records that a mutation with an idempotency key has been applied. It commits in the same transaction as the change.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct IdempotencyRecord {
@@ -71,23 +72,26 @@ pub struct IdempotencyRecord {
     pub organization_id: OrgId,
     caller_id: UserId,
     request: String,
-    /// What a repeat needs for its answer: ids, secrets, and a thing as it was. It has no person's name or address.
+    /// The data needed to answer a repeat: ids, secrets, and an object's state at the time. It holds no person's name or
+    /// address.
     answer: Sealed,
     expires_at: Timestamp,
 }
 
-/// Where the record of one write of a keyed mutation is.
+/// The id and location of the [`IdempotencyRecord`] for one write of a mutation.
 #[derive(Clone, Debug)]
 pub struct RecordPlace {
     pub id: String,
-    /// The organization on whose shard it lies. For a mutation in none, this is an id made from the caller's.
+    /// The organization on whose shard the record is stored. For a mutation outside any organization, this is an id derived
+    /// from the caller's id.
     pub home: OrgId,
 }
 
 impl Stored for IdempotencyRecord {
     const COLLECTION: &'static str = "idempotency_records";
     const SEALED: &'static [&'static str] = &["answer"];
-    /// It goes when its time is up, so that the repeat of a deletion is still known for one.
+    /// A record is deleted only when it expires, so that a repeated deletion of the organization is still recognized as a
+    /// repeat.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Org;
 
@@ -99,13 +103,15 @@ impl Stored for IdempotencyRecord {
 impl Unaudited for IdempotencyRecord {}
 
 impl KeyedMutation {
-    /// `field` tells the mutations of one request apart. `arguments` is all that decides what this one does.
+    /// Identifies a mutation. `field` tells the mutations of one request apart, and `arguments` must hold everything that
+    /// decides what the mutation does.
     pub fn new(caller: &UserId, key: &IdempotencyKey, field: &str, arguments: &str) -> Self {
         let name = digest(&[caller.as_str(), &key.0, field]);
         Self { caller: caller.clone(), request: digest(&[&name, arguments]), name }
     }
 
-    /// `step` counts the mutation's writes from 0. Nearly all have only one.
+    /// Where to store the record for one of the mutation's writes. `step` numbers the writes from 0, and nearly all
+    /// mutations have only one.
     pub fn place(&self, org: Option<OrgId>, step: usize) -> RecordPlace {
         let of_caller = || Sha256::digest(self.caller.as_str()).first_chunk().copied().unwrap_or_default();
         let home = org.unwrap_or_else(|| ObjectId::from_bytes(of_caller()).into());
@@ -129,7 +135,7 @@ impl KeyedMutation {
         })
     }
 
-    /// The answer in an earlier record, provided that it was made for these very arguments.
+    /// Decrypts the answer in an earlier record. Fails if that record was made for different arguments.
     pub fn answer_in(&self, record: &IdempotencyRecord, keys: &EncryptionKeys) -> Result<Bson> {
         if record.request != self.request {
             let message = "This Idempotency-Key was used with other arguments. Give each new change a key of its own.";
@@ -141,13 +147,13 @@ impl KeyedMutation {
     }
 }
 
-/// The answer to a repeat that cannot have the first one's.
+/// The error for a repeated mutation whose original result can no longer be returned.
 pub fn already_applied() -> Error {
     let message = "This change was made already. Its result is gone, or is no longer yours to see.";
     Error::conflict(Reason::AlreadyApplied, message)
 }
 
-/// Each part comes with its length, so no two lists give the same.
+/// Hashes a list of strings. Each is prefixed with its length, so that different lists never give the same input.
 fn digest(parts: &[&str]) -> String {
     let with_part = |hash: Sha256, part: &&str| hash.chain_update((part.len() as u64).to_be_bytes()).chain_update(part);
     format!("{:.32}", hex::encode(parts.iter().fold(Sha256::new(), with_part).finalize()))

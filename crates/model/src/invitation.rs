@@ -21,14 +21,14 @@ use crate::{
     text::characters::visible,
 };
 
-/// Whoever is given one of these may see its token.
+/// An e-mail invitation or an invite link. Only return one to a caller who may see its token.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Invitation {
     #[serde(rename = "_id")]
     pub id: InvitationId,
     pub organization_id: OrgId,
-    /// `None` makes it a link.
+    /// The invited address, or `None` for an invite link.
     pub email: Option<Email>,
     pub role: OrgRole,
     pub max_uses: i32,
@@ -36,29 +36,32 @@ pub struct Invitation {
     pub invited_by: UserId,
     pub expires_at: Timestamp,
     pub accepted_at: Option<Timestamp>,
-    /// Who used it up. This and `revoked_at` are null where the first release did that, which recorded neither.
+    /// The user who took the last use. This field and `revoked_at` are null if an instance of format 1 accepted or revoked
+    /// the invitation, because format 1 records neither.
     pub accepted_by: Option<UserId>,
     pub revoked_at: Option<Timestamp>,
     pub created_at: Timestamp,
-    /// `None` unless this service mails it.
+    /// The state of the invitation's mail, or `None` if this service does not send it.
     pub mail: Option<Mailing>,
-    /// Never EXPIRED: the clock says that.
+    /// The stored status, which is never EXPIRED. [`Self::status()`] derives expiry from `expires_at`.
     status: InvitationStatus,
     token: Sealed,
     token_hash: String,
-    /// When the present token was made, and the audit event that tells of it.
+    /// When the current token was issued. `issued_sequence` is the sequence of the audit event that records it.
     issued_at: Timestamp,
     issued_sequence: i64,
     /// Whether only a caller with the invited address may use the token, because it may be guessable.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub needs_address: bool,
-    /// An imported one has no audit event by which an erasure would find it. This is its address as a [`Clue`].
+    /// The [`Clue`] key of an imported invitation's address. An imported invitation has no audit event by which an erasure
+    /// could find it.
     #[serde(skip_serializing_if = "Option::is_none")]
     person_key: Option<String>,
-    /// The hashes of the latest tokens that a resend has replaced. They open nothing.
+    /// The hashes of the most recent tokens that resends have replaced. Those tokens no longer work.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     earlier_token_hashes: Vec<String>,
-    /// It was revoked only because its sender lost the right to invite, and its addressee has neither joined nor been dismissed since.
+    /// Whether the invitation was revoked only because its sender lost the right to invite, and the invited person has
+    /// neither joined nor been dismissed since.
     #[serde(default)]
     pub has_lost_its_sender: bool,
 }
@@ -97,17 +100,17 @@ impl Paged for Invitation {
 }
 
 enumeration! {
-    /// Where an invitation or a link stands.
+    /// The status of an invitation or an invite link.
     pub enum InvitationStatus {
-        /// It can be accepted.
+        /// The invitation or link can be accepted.
         Pending,
-        /// It was accepted; a link, as often as it can be.
+        /// The invitation was accepted, or the link has reached its maximum number of uses.
         Accepted,
-        /// A manager withdrew it, or its sender lost the right to invite.
+        /// A manager withdrew the invitation or link, or its sender lost the right to invite.
         Revoked,
-        /// Its time ran out.
+        /// The invitation or link has passed its expiry time.
         Expired,
-        /// The invited person turned it down.
+        /// The invited person declined the invitation.
         Declined,
     }
 }
@@ -129,7 +132,7 @@ impl InvitationKind {
 
 /// What a new invitation offers.
 pub struct Offer {
-    /// `None` makes it a link.
+    /// The address to invite, or `None` for an invite link.
     pub email: Option<Email>,
     pub role: OrgRole,
     pub max_uses: i32,
@@ -137,7 +140,7 @@ pub struct Offer {
 }
 
 impl Invitation {
-    /// With a new token. The organization's next audit event must tell of it.
+    /// Creates an invitation with a new token. The organization's next audit event must be the one that records it.
     pub fn issue(
         id: InvitationId,
         org: &Organization,
@@ -173,7 +176,8 @@ impl Invitation {
         })
     }
 
-    /// One from another system, with its token. `made_at` stands in for a time that the row lacks.
+    /// Creates an invitation from another system's row, keeping its token. `made_at` is used if the row has no creation
+    /// time.
     pub(crate) fn imported(
         row: &InvitationRow,
         org: OrgId,
@@ -214,7 +218,7 @@ impl Invitation {
         })
     }
 
-    /// As the resend of `old`.
+    /// Makes this invitation the resend of `old`: it keeps the creation time of `old`, and remembers its token hashes.
     #[must_use]
     pub fn replacing(self, old: &Self) -> Self {
         let earlier = [&old.token_hash].into_iter().chain(&old.earlier_token_hashes).take(EARLIER_TOKENS_KEPT);
@@ -229,7 +233,7 @@ impl Invitation {
         &self.token_hash
     }
 
-    /// A filter for those that can be accepted.
+    /// A filter for the invitations and links that can be accepted at `now`.
     pub fn pending(now: Timestamp) -> Document {
         doc! { "status": InvitationStatus::Pending, "expiresAt": { "$gt": now } }
     }
@@ -238,7 +242,7 @@ impl Invitation {
         keys.open(self.organization_id, &self.token)
     }
 
-    /// The invitation with a token that it once had, for the repeat of the request that issued that token.
+    /// The invitation with one of its former tokens, to answer a repeat of the request that issued that token.
     pub fn showing_token(self, token: &str, keys: &EncryptionKeys) -> Result<Self> {
         Ok(Self { token: keys.seal(self.organization_id, token)?, ..self })
     }
@@ -250,7 +254,8 @@ impl Invitation {
         }
     }
 
-    /// A person who manages members sees every invitation, and an API key only those that it has issued.
+    /// Whether a caller who manages members may see this invitation. A person (`key` is `None`) sees every invitation, and
+    /// an API key sees only those that it issued.
     pub fn is_shown_to(&self, key: Option<&ApiKey>) -> bool {
         key.is_none_or(|key| self.invited_by.api_key() == Some(key.id))
     }
@@ -270,8 +275,8 @@ impl Invitation {
         Err(Error::conflict(reason, format!("This {} {fate}. A manager can issue a new one.", self.kind().noun())))
     }
 
-    /// Whether a user's membership has ended since this was issued, by their last departure and by the membership that
-    /// is still stored for them.
+    /// Whether a user's membership has ended since this invitation's token was issued. The answer comes from their last
+    /// `departure`, and from `member`, a membership that is still stored but may have expired.
     pub fn predates_departure(
         &self,
         departure: Option<&Departure>,
@@ -304,7 +309,7 @@ impl Invitation {
     }
 }
 
-/// What a token is for, as far as its holder may know.
+/// The details of an invitation that anyone who holds its token may see.
 #[derive(Debug)]
 pub struct Preview {
     pub organization_name: String,

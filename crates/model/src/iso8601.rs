@@ -1,6 +1,7 @@
-//! Instants in any spelling of ISO 8601 that has a zone.
+//! Parses instants in any ISO 8601 notation that has a time zone.
 //!
-//! chrono reads the usual one, RFC 3339. The rest is here because the API takes spellings that chrono does not.
+//! chrono parses the usual notation, RFC 3339. The rest is written here because the API accepts notations that chrono does
+//! not.
 
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, TimeDelta, Utc};
 
@@ -21,7 +22,7 @@ pub(crate) fn parse(text: &str) -> Option<DateTime<Utc>> {
     Some(local.and_local_timezone(offset(zone)?).single()?.to_utc())
 }
 
-/// By month, by week or by the day of the year, with or without hyphens.
+/// Parses a calendar date, a week date or an ordinal date, with or without hyphens.
 fn date(text: &str) -> Option<NaiveDate> {
     let (year, rest) = text.split_at_checked(4)?;
     let shape: String = rest.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
@@ -34,7 +35,8 @@ fn date(text: &str) -> Option<NaiveDate> {
     NaiveDate::parse_from_str(&format!("{year} {}", rest.replace('-', "")), format).ok()
 }
 
-/// Hours, and maybe minutes and seconds. The last of them may have a fraction, and 24:00 ends the day.
+/// Parses a time of day: hours, with optional minutes and seconds. The last part may have a fraction, and 24:00 is the end
+/// of the day.
 fn since_midnight(text: &str) -> Option<TimeDelta> {
     let (whole, fraction) = text.split_once(['.', ',']).unwrap_or((text, "0"));
     let parts = pairs(whole).filter(|parts| parts.len() <= 3 && parts.iter().skip(1).all(|&part| part < 60))?;
@@ -60,7 +62,7 @@ fn offset(text: &str) -> Option<FixedOffset> {
     FixedOffset::east_opt((sign * minutes * 60).try_into().ok()?)
 }
 
-/// `0930` or `09:30` as 9 and 30.
+/// Splits digits into two-digit numbers, so that `0930` and `09:30` both give 9 and 30.
 fn pairs(text: &str) -> Option<Vec<i64>> {
     let groups = text.split(':').map(|group| Some(group).filter(|group| is_digits(group) && group.len() % 2 == 0));
     let digits: String = groups.collect::<Option<_>>()?;

@@ -1,5 +1,5 @@
-//! Mail that waits to be sent. An entry holds only ids: the address, the names and the token are read when it is sent. So
-//! it keeps no secret, an erasure has nothing to find in it, and what is no longer true is not sent.
+//! The queue of outgoing mail. An entry holds only ids: the address, the names and the token are read at the time of
+//! sending. So an entry holds no secret and nothing to erase, and outdated information is not sent.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use crate::{
     time::{DAY, MINUTE},
 };
 
-/// In any 24 hours, for each organization and for each sender.
+/// The most mails that each organization, and each sender, may send in any 24 hours.
 pub const MAX_SENT: usize = 2000;
 const MAX_RECEIVED: usize = 20;
 const FIRST_PAUSE: Duration = Duration::from_secs(5);
@@ -30,7 +30,7 @@ pub struct Mail {
     pub organization_id: OrgId,
     pub topic: Topic,
     pub failures: i32,
-    /// Whether the caps have counted it, which they do once however often it is tried.
+    /// Whether the mail has been counted against the daily limits. It is counted once, however often it is attempted.
     pub is_counted: bool,
     pub next_attempt_at: Timestamp,
     pub created_at: Timestamp,
@@ -54,7 +54,7 @@ pub struct RescueNotice {
     pub user_id: UserId,
 }
 
-/// Tells one owner about the API keys that were paused when one sponsor fell.
+/// Tells one owner about the API keys that were paused when their sponsor stopped being an owner or an admin who can act.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct PauseNotice {
@@ -86,32 +86,32 @@ impl Unaudited for Mail {}
 /// What became of an invitation's latest mail.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mailing {
-    /// The id of the latest [`Mail`]. An earlier one is not sent.
+    /// The id of the invitation's latest [`Mail`]. Any earlier mail that is still queued is not sent.
     pub id: ObjectId,
     pub status: MailStatus,
     pub error: Option<String>,
 }
 
 enumeration! {
-    /// What became of an invitation's mail. The invitation stands in any case.
+    /// The delivery status of an invitation's e-mail. It does not affect whether the invitation can be accepted.
     pub enum MailStatus {
-        /// It waits to be sent, or to be tried again.
+        /// The e-mail is waiting to be sent or retried.
         Queued,
-        /// The mail server took it.
+        /// The mail server accepted the e-mail.
         Sent,
-        /// The mail server refused it for good.
+        /// The mail server permanently refused the e-mail.
         Refused,
-        /// It was not sent, because a daily limit had been reached.
+        /// The e-mail was not sent, because a daily limit had been reached.
         Capped,
-        /// It could not be sent in three days of trying.
+        /// The e-mail could not be sent in three days of retries.
         Failed,
-        /// It was not sent, because the invitation had ended by then.
+        /// The e-mail was not sent, because the invitation was no longer pending by then.
         Cancelled,
     }
 }
 
 impl Mail {
-    /// The filter for this one.
+    /// A filter that matches only this mail.
     pub fn itself(&self) -> Document {
         doc! { "_id": self.id, ORG: self.organization_id }
     }
@@ -120,13 +120,13 @@ impl Mail {
         Self { id, organization_id: org, topic, failures: 0, is_counted: false, next_attempt_at: now, created_at: now }
     }
 
-    /// When to try again after one more failure, if at all.
+    /// When to retry after another failure, or `None` if it is time to give up.
     pub fn retry_at(&self, now: Timestamp) -> Option<Timestamp> {
         let pause = FIRST_PAUSE.saturating_mul(1 << self.failures.clamp(0, 16)).min(LONGEST_PAUSE);
         (now < self.created_at + GIVE_UP_AFTER).then(|| now + pause)
     }
 
-    /// The caps that it counts against.
+    /// The daily limits that this mail counts against.
     pub fn quotas(&self, sender: Option<&UserId>, to: &Email) -> Vec<Quota> {
         let daily = |key, uses, unit| Quota { key, uses, window: DAY, unit };
         let mut quotas = vec![
@@ -138,7 +138,8 @@ impl Mail {
     }
 }
 
-/// Most servers deliver `ada+1` and `"a\da"` to `ada`, and some `a.da`. It is hashed, so that no address is stored with its count.
+/// A key that is equal for addresses which probably reach the same inbox. Most servers deliver `ada+1` and `"a\da"` to
+/// `ada`, and some deliver `a.da` there too. The key is a hash, so that no address is stored with its count.
 fn inbox_key(address: &Email) -> String {
     let (user, domain) = address.as_str().rsplit_once('@').unwrap_or_default();
     let user = user.replace(['"', '\\', '.'], "");

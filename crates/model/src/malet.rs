@@ -18,9 +18,9 @@ pub struct Malet {
     owner_type: OwnerKind,
     owner_id: String,
     pub organization_id: Option<OrgId>,
-    /// Raised by each transfer, so that the Malets service can put events in order.
+    /// Incremented by each transfer, so that the Malets service can put events in order.
     version: i64,
-    /// Null unless the last transfer is known to have come from a personal owner.
+    /// The user who made the last transfer. It is null unless that transfer is known to have come from a personal owner.
     brought_by: Option<BroughtBy>,
 }
 
@@ -28,14 +28,15 @@ pub struct Malet {
 #[serde(rename_all = "camelCase")]
 struct BroughtBy {
     user_id: UserId,
-    /// The first release transfers a Malet without clearing this, so it counts only at the version that it was set for.
+    /// The Malet's version after the transfer. Instances of format 1 transfer a Malet without clearing `brought_by`, so it
+    /// counts only while the Malet is at this version.
     version: i64,
 }
 
 impl Stored for Malet {
     const COLLECTION: &'static str = "malets";
     const SEALED: &'static [&'static str] = &[];
-    /// An organization that owns one cannot be deleted.
+    /// An organization that owns a Malet cannot be deleted, so there is nothing to purge.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Id;
 
@@ -56,9 +57,9 @@ enumeration! {
     /// What kind of owner a Malet has.
     #[cfg_attr(feature = "graphql", graphql(name = "MaletOwnerKind"))]
     pub enum OwnerKind {
-        /// One person owns it.
+        /// One person owns the Malet.
         User,
-        /// An organization owns it.
+        /// An organization owns the Malet.
         Organization,
     }
 }
@@ -99,7 +100,7 @@ impl Malet {
         Self { version, brought_by, ..Self::new(self.id.clone(), to) }
     }
 
-    /// Whether it was this user's own until they moved it to where it is.
+    /// Whether `user` owned the Malet personally until they transferred it to its current owner.
     pub fn was_brought_by(&self, user: &UserId) -> bool {
         self.brought_by.as_ref().is_some_and(|by| by.user_id == *user && by.version == self.version)
     }
@@ -108,7 +109,7 @@ impl Malet {
         self.owner_type == owner.kind() && self.owner_id == owner.id()
     }
 
-    /// The id of the user who owns it, unless an organization does.
+    /// The id of the user who owns the Malet, or `None` if an organization owns it.
     pub fn personal_owner(&self) -> Option<&str> {
         (self.owner_type == OwnerKind::User).then_some(&self.owner_id)
     }
@@ -118,7 +119,7 @@ impl Malet {
         doc! { "_id": &self.id, "version": self.version, "ownerType": self.owner_type, "ownerId": &self.owner_id }
     }
 
-    /// A transfer, for the audit log.
+    /// The transfer from `before` to this state, as metadata for an audit event.
     pub fn transfer_summary(&self, before: &Self) -> serde_json::Value {
         let owner = |malet: &Self| json!({ "ownerType": malet.owner_type, "ownerId": malet.owner_id });
         json!({ "maletId": self.id, "from": owner(before), "to": owner(self) })

@@ -17,7 +17,7 @@ use crate::{
     team::TeamRole,
 };
 
-/// It names all of a member's grants, so that one read finds them.
+/// A user's membership of an organization. It lists all of the member's roles and teams, so that one read finds them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Membership {
@@ -34,13 +34,14 @@ pub struct Membership {
     pub joined_at: Timestamp,
     pub name: Option<String>,
     pub email: Option<PrivateEmail>,
-    /// It may be left from a directory that has been disconnected, so read it through [`Self::linked_in`].
+    /// The member's link to a directory. It may be left over from a disconnected directory, so read it through
+    /// [`Self::linked_in`].
     pub directory: Option<Box<DirectoryLink>>,
-    /// The organization and the user in one field, so that many can be looked up with one `$in`.
+    /// The organization's id and the user's id in one field, so that many memberships can be looked up with one `$in`.
     pub member_key: String,
 }
 
-/// A place in a team.
+/// A team that a member belongs to, and their role in it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct TeamPlace {
@@ -115,47 +116,48 @@ impl Membership {
         format!("{org}:{user}")
     }
 
-    /// Whether it has not run out. A suspended one is live too.
+    /// Whether the membership has not expired. A suspended membership is still live.
     pub fn is_live(&self, now: Timestamp) -> bool {
         self.expires_at.is_none_or(|end| now < end)
     }
 
-    /// Whether it gives any rights.
+    /// Whether the membership gives any rights, which it does while it is neither expired nor suspended.
     pub fn can_act(&self, now: Timestamp) -> bool {
         self.is_live(now) && self.suspended_at.is_none()
     }
 
-    /// A filter for those for which [`Self::can_act`] is true.
+    /// A filter for the memberships for which [`Self::can_act`] is true.
     pub fn acting(now: Timestamp) -> Document {
         doc! { "suspendedAt": null, "expiresAt": { "$not": { "$lte": now } } }
     }
 
-    /// Whether a decision about this member must read more than the membership.
+    /// Whether the member has custom roles or teams, which a permission decision must read in addition to the membership.
     pub fn names_roles_or_teams(&self) -> bool {
         !self.custom_role_ids.is_empty() || !self.teams.is_empty()
     }
 
-    /// For its owner, and for whoever manages the organization's members.
+    /// The member's e-mail address, if `reader` is that member or manages the organization's members.
     pub fn email_for(&self, reader: &Grants) -> Option<&Email> {
         let may_see = reader.membership.id == self.id
             || (reader.membership.organization_id == self.organization_id && reader.allows(Permission::ManageMembers));
         self.email.as_ref().filter(|_| may_see).map(|email| &email.0)
     }
 
-    /// Where this service may write to an owner or an admin about their organization.
+    /// The address for notices about the organization. Returns `None` unless the member is an owner or an admin who can act.
     pub fn address_for_notices(&self, now: Timestamp) -> Option<&Email> {
         let is_manager = matches!(self.role, OrgRole::Owner | OrgRole::Admin) && self.can_act(now);
         self.email.as_ref().filter(|_| is_manager).map(|email| &email.0)
     }
 
-    /// With what its owner's request says about them, if that is news.
+    /// A copy with the name and address from the member's own request, or `None` if nothing would change.
     pub fn with_identity(&self, Identity { name, email }: &Identity) -> Option<Self> {
         let name = name.as_ref().or(self.name.as_ref());
         let email = email.as_ref().or(self.email.as_ref().map(|email| &email.0));
         self.with_details(name.cloned(), email.cloned())
     }
 
-    /// With what the Users service says, if that is news. It adds nothing that the member has not shared here.
+    /// A copy with the name and address that the Users service reports, or `None` if nothing would change. Only details that
+    /// the member has already shared with this organization are updated.
     pub fn refreshed(&self, name: &Patch<String>, email: &Patch<Email>) -> Option<Self> {
         let name = self.name.clone().and_then(|old| name.clone().unwrap_or(Some(old)));
         self.with_details(name, self.email.clone().and_then(|old| email.clone().unwrap_or(Some(old.0))))
@@ -166,27 +168,27 @@ impl Membership {
         ((&name, &email) != (&self.name, &self.email)).then(|| Self { name, email, ..self.clone() })
     }
 
-    /// Its link to the organization's directory, of any kind.
+    /// The member's link to the organization's current directory, whether or not a record is bound to them.
     pub fn linked_in(&self, org: &Organization) -> Option<&DirectoryLink> {
         self.directory.as_deref().filter(|link| Some(link.directory_id) == org.directory_id)
     }
 
-    /// Its link to the organization's directory, if a record there is bound to it.
+    /// The member's link to the organization's current directory, if a record there is bound to them.
     pub fn bound_in(&self, org: &Organization) -> Option<&DirectoryLink> {
         self.linked_in(org).filter(|link| link.other_account.is_none())
     }
 
-    /// `None` unless the directory has suspended this member. An owner's suspension is never the directory's.
+    /// The directory's suspension of this member, if there is one. An owner's suspension never counts as the directory's.
     pub fn directory_suspension(&self, org: &Organization) -> Option<Suspension> {
         self.linked_in(org)?.suspension.filter(|_| self.role != OrgRole::Owner)
     }
 
-    /// Its link to the directory, if the directory can change this member. It never can change an owner.
+    /// The member's link to the directory, if the directory can change this member. A directory can never change an owner.
     pub fn managed_in(&self, org: &Organization) -> Option<&DirectoryLink> {
         self.bound_in(org).filter(|_| self.role != OrgRole::Owner)
     }
 
-    /// For finding its record in the directory. Nobody is shown it that way.
+    /// The member's e-mail address, only for finding their record in the directory. Do not show the result to anyone.
     pub fn address_for_directory(&self) -> Option<&Email> {
         self.email.as_ref().map(|email| &email.0)
     }
@@ -195,7 +197,7 @@ impl Membership {
         self.teams.iter().find(|place| place.team_id == team).map(|place| place.role)
     }
 
-    /// A VIEWER gains nothing by a team, a lead's powers included.
+    /// Whether the member has a lead's powers in `team`. A VIEWER never has, because a team grants a VIEWER nothing.
     pub fn leads(&self, team: TeamId) -> bool {
         self.role_in_team(team) == Some(TeamRole::Lead) && self.role != OrgRole::Viewer
     }
@@ -211,27 +213,30 @@ impl Membership {
     }
 }
 
-/// When a user's last membership ended. Nothing issued before then lets them back in.
+/// Records when a user's last membership of an organization ended. No invitation or link issued before then lets them back
+/// in.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Departure {
-    /// The audit log's sequence, which orders events whatever the instances' clocks say.
+    /// The audit log's sequence at the departure. It orders events even if the instances' clocks disagree.
     pub sequence: i64,
-    /// Set for a membership that ran out, and so ended before its removal was recorded.
+    /// The expiry time, if the membership expired and so ended before its removal was recorded.
     pub expired_at: Option<Timestamp>,
-    /// With `None`, only a manager can bring them back.
+    /// The conditions under which the user may rejoin. If it is `None`, only a manager can bring them back.
     pub way_back: Option<WayBack>,
 }
 
-/// How someone whom no manager has put out may join again.
+/// The conditions under which a former member may rejoin, if no manager removed them.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct WayBack {
-    /// Whom the directory has removed, only the directory lets back in.
+    /// Whether the directory removed the member, in which case only the directory can let them back in.
     pub needs_directory: bool,
-    /// They come back as one, or leaving would be a way to raise their own role.
+    /// Whether the member was a VIEWER. They then rejoin as a VIEWER, or else leaving would be a way to raise their own
+    /// role.
     pub was_viewer: bool,
-    /// Its departure's. The first release records another departure without clearing this.
+    /// The sequence of the departure that this belongs to. Instances of format 1 record a new departure without clearing
+    /// `way_back`, so it counts only while the sequences match.
     pub sequence: i64,
 }
 

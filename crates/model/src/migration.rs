@@ -11,9 +11,10 @@ use crate::{
 pub struct MigrationMark {
     #[serde(rename = "_id")]
     pub step: String,
-    /// When it first found nothing left to do.
+    /// When the step first found nothing left to migrate.
     pub completed_at: Option<Timestamp>,
-    /// What older instances write after this time is still to be looked for.
+    /// When the step last noted that nothing was left to migrate. What older instances write after this time is still to be
+    /// checked.
     pub checked_at: Timestamp,
 }
 

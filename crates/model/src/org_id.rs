@@ -1,4 +1,4 @@
-//! An organization's id. Those made here are ObjectIds, and an organization that has moved in keeps the id that it had.
+//! An organization's id. Ids that this service generates are ObjectIds, and an imported organization keeps its old id.
 
 use std::{fmt, str::FromStr};
 
@@ -16,24 +16,24 @@ use crate::{
 
 const MAX_LENGTH: usize = 40;
 
-/// 1 to 40 characters of `A-Za-z0-9_-`. Ids sort as MongoDB sorts them.
+/// An organization's id: 1 to 40 characters of `A-Za-z0-9_-`. Ids sort in the same order as in MongoDB.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct OrgId(Form);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Form {
-    /// Stored as a string, and case counts. Zeros fill the rest.
+    /// A case-sensitive id that is stored as a string. The array is padded with zero bytes.
     Text([u8; MAX_LENGTH]),
-    /// 24 hex digits, which have always been read in either case.
+    /// An id of 24 hex digits, which is stored as an ObjectId and accepted in either case.
     Object(ObjectId),
 }
 
 impl OrgId {
-    /// Below every id.
+    /// A value that sorts before every id.
     pub const LOWEST: Self = Self(Form::Text([0; MAX_LENGTH]));
     const NOBODY: Self = Self(Form::Object(ObjectId::from_bytes([0; 12])));
 
-    /// Text that is no id gives one that names nothing, so it is answered like any unknown id.
+    /// Parses an id. Malformed text gives an id that matches nothing, so it is treated like any unknown id.
     pub fn named(text: &str) -> Self {
         text.parse().or_else(|()| without_invisibles(text).trim().parse()).unwrap_or(Self::NOBODY)
     }
@@ -43,7 +43,7 @@ impl OrgId {
         document.get(ORG)?.and_then(Self::stored).ok_or_else(|| Error::internal("a document names no organization"))
     }
 
-    /// `None` unless the value is an id in the form in which it is stored.
+    /// Reads an id from BSON. Returns `None` unless the value is in the form in which that id is stored.
     pub fn stored(value: RawBsonRef<'_>) -> Option<Self> {
         match value {
             RawBsonRef::ObjectId(id) => Some(id.into()),
@@ -52,7 +52,7 @@ impl OrgId {
         }
     }
 
-    /// What the organization's secrets are sealed for. No two ids give the same.
+    /// The associated data with which the organization's secrets are encrypted. It differs for every id.
     pub(crate) fn purpose(self) -> Vec<u8> {
         match self.0 {
             Form::Text(padded) => padded.into(),

@@ -1,6 +1,6 @@
 /// One of the permissions that this service's own operations ask for. The platform's other permissions are in its catalog.
 ///
-/// The doc comments are the schema's descriptions.
+/// The doc comments on the variants are the schema's descriptions.
 #[derive(
     Clone,
     Copy,
@@ -39,7 +39,7 @@ impl Permission {
         self.into()
     }
 
-    /// Whether one of these permissions has that name.
+    /// Whether one of `permissions` is called `name`.
     pub fn any_named(permissions: &[Self], name: &str) -> bool {
         permissions.iter().any(|own| own.as_str() == name)
     }

@@ -1,4 +1,4 @@
-//! Events for other services. They are stored with the change that caused them, and wait out a service that is down.
+//! Events for other services. Each is stored with the change that caused it, and stays queued while its service is down.
 
 use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
@@ -26,7 +26,7 @@ pub struct PlatformEvent {
     pub organization_id: OrgId,
     pub service: Service,
     pub pattern: String,
-    /// JSON, which may hold a token.
+    /// The event's payload as JSON. It is encrypted because it may hold a token.
     pub data: Sealed,
     pub created_at: Timestamp,
 }
@@ -34,7 +34,8 @@ pub struct PlatformEvent {
 impl Stored for PlatformEvent {
     const COLLECTION: &'static str = "platform_events";
     const SEALED: &'static [&'static str] = &["data"];
-    /// The last one tells of the deletion. Each goes once it is sent.
+    /// An organization's last event announces its deletion, so the purge must keep it. Each event is deleted once it is
+    /// sent.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Org;
 

@@ -1,4 +1,4 @@
-//! Rate limits that hold over all instances: so many uses in any window of a given length.
+//! Rate limits that all instances share. Each allows a number of uses in any sliding window of a given length.
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ pub struct Quota {
     pub key: String,
     pub uses: usize,
     pub window: Duration,
-    /// Completes "The limit is 5 …".
+    /// The words that follow the number in the error message "The limit is 5 …".
     pub unit: &'static str,
 }
 
@@ -29,7 +29,7 @@ pub struct Usage {
 impl Stored for Usage {
     const COLLECTION: &'static str = "rate_limits";
     const SEALED: &'static [&'static str] = &[];
-    /// It goes when it expires.
+    /// A usage record is deleted when it expires.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Id;
 
@@ -43,7 +43,7 @@ impl Unscoped for Usage {}
 impl Unaudited for Usage {}
 
 impl Quota {
-    /// The usage after one more use, if there is one left.
+    /// Returns the usage with one more use recorded, or an error if the limit has been reached.
     pub fn spend(&self, before: Option<&Usage>, now: Timestamp) -> Result<Usage> {
         let Self { key, uses, window, unit } = self;
         let earlier = before.iter().flat_map(|usage| &usage.used_at);

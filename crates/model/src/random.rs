@@ -6,7 +6,7 @@ pub fn bytes<const N: usize>() -> [u8; N] {
     rand::random()
 }
 
-/// 32 URL-safe characters.
+/// A random token of 32 URL-safe characters.
 pub fn token() -> String {
     URL_SAFE_NO_PAD.encode(bytes::<24>())
 }

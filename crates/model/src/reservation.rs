@@ -1,7 +1,8 @@
 //! Keeps slugs, `orgID`s and verified hosts unique on a sharded cluster, where no index can.
 //!
-//! A reservation has the name for its id, so there is only one, and it says which organization to ask. It counts only while
-//! that organization has the name. So giving a name up writes no reservation, and the next taker overwrites the old one.
+//! A reservation's id is the name, so each name has at most one reservation, which points to the organization that last took
+//! the name. A reservation counts only while that organization still has the name. So releasing a name writes nothing here,
+//! and the next organization to take it overwrites the old reservation.
 
 use bson::oid::ObjectId;
 use serde::{Deserialize, Serialize};
@@ -32,7 +33,7 @@ impl UniqueName {
         domain.verified_at.map(|_| Self::Host(domain.host.clone()))
     }
 
-    /// The id of its reservation.
+    /// The id of this name's [`Reservation`].
     pub fn id(&self) -> String {
         match self {
             Self::Slug(slug) => format!("slug:{slug}"),
@@ -48,7 +49,8 @@ pub struct Reservation {
     #[serde(rename = "_id")]
     pub id: String,
     pub organization_id: OrgId,
-    /// It is new each time that the name is taken, even by the same organization. Of two takers, only one can replace it.
+    /// A value that changes each time the name is taken, even by the same organization. If two writers race to take the
+    /// name, only one can replace the stamp that both read.
     pub stamp: ObjectId,
 }
 

@@ -3,13 +3,14 @@ use crate::{Error, Permission, Result, enumeration::enumeration, text::character
 enumeration! {
     /// A member's base role.
     pub enum OrgRole {
-        /// Holds every permission, and alone may make or unmake an owner.
+        /// An owner holds every permission. Only an owner may promote someone to owner or demote an owner.
         Owner,
-        /// Holds every permission but DELETE_ORG.
+        /// An admin holds every permission except DELETE_ORG.
         Admin,
-        /// Holds what the platform's catalog gives to every MEMBER, and what a vertical role, custom roles and teams add.
+        /// A member holds the permissions that the platform's catalog gives to every MEMBER, plus those of their vertical
+        /// role, custom roles and teams.
         Member,
-        /// Holds what the platform's catalog gives to every VIEWER, and can be given nothing more.
+        /// A viewer holds the permissions that the platform's catalog gives to every VIEWER, and cannot be granted more.
         Viewer,
     }
 }
@@ -26,7 +27,7 @@ impl OrgRole {
         visible(text).trim().to_ascii_uppercase().parse().map_err(unknown)
     }
 
-    /// The role that someone is invited or added with.
+    /// Validates the role that someone is invited or added with. The default is MEMBER, and OWNER is refused.
     pub fn for_newcomer(role: Option<Self>) -> Result<Self> {
         match role.unwrap_or(Self::Member) {
             Self::Owner => {
@@ -36,7 +37,7 @@ impl OrgRole {
         }
     }
 
-    /// Higher for the role that can do more.
+    /// A number for comparing roles, which is higher for a role that can do more.
     pub const fn rank(self) -> u8 {
         match self {
             Self::Owner => 3,

@@ -18,9 +18,9 @@ pub struct SignOutHint {
 
 impl Stored for SignOutHint {
     const COLLECTION: &'static str = "sign_out_hints";
-    /// `ORGS_ENCRYPTION_KEY` has no part in it.
+    /// The token is not encrypted with `ORGS_ENCRYPTION_KEY`, so there is nothing to reseal.
     const SEALED: &'static [&'static str] = &[];
-    /// It goes when it expires.
+    /// A hint is deleted when it expires.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Id;
 

@@ -3,13 +3,14 @@ use crate::enumeration::enumeration;
 enumeration! {
     /// An organization's standing with the platform, which only staff set.
     pub enum OrganizationStatus {
-        /// It works as usual.
+        /// The organization works as usual.
         Enabled,
-        /// It works as usual while staff look at it.
+        /// The organization works as usual while platform staff review it.
         UnderReview,
-        /// Members may set it up, and other services allow them nothing yet.
+        /// Members may set the organization up, but other services do not allow them anything yet.
         Pending,
-        /// Members may only read and leave, other services allow them nothing, and webhooks wait.
+        /// Members may only read and leave the organization. Other services allow them nothing, and webhook deliveries are
+        /// held.
         Suspended,
     }
 }

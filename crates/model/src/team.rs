@@ -10,7 +10,7 @@ use crate::{
     enumeration::enumeration,
 };
 
-/// Who is in it is kept on the memberships.
+/// A team of an organization. Its members are not listed here: each membership lists its teams.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Team {
@@ -36,10 +36,10 @@ impl Stored for Team {
 }
 
 impl Team {
-    /// The permissions that a team cannot hold. None of the service's own means anything on a single Malet.
+    /// The permissions that a team cannot hold: all of the service's own, because none of them applies to a single Malet.
     pub const BARRED: &[Permission] = Permission::ALL;
 
-    /// For the audit log.
+    /// The team's details, as metadata for an audit event.
     pub fn summary(&self) -> serde_json::Value {
         let Self { name, description, malet_ids, permissions, .. } = self;
         let id = self.id.to_string();
@@ -48,11 +48,12 @@ impl Team {
 }
 
 enumeration! {
-    /// A member's part in a team.
+    /// A member's role in a team.
     pub enum TeamRole {
-        /// May also rename the team, and add or remove its ordinary members.
+        /// A lead holds the team's permissions on the team's Malets, and may also rename the team and add or remove its
+        /// ordinary members.
         Lead,
-        /// Holds the team's permissions on its Malets.
+        /// An ordinary member holds the team's permissions on the team's Malets.
         Member,
     }
 }

@@ -33,7 +33,7 @@ impl Timestamp {
     }
 }
 
-/// Straight from the bytes: `bson::DateTime`'s own goes by way of extended JSON.
+/// Reads the date straight from the BSON bytes, because `bson::DateTime`'s own implementation goes through extended JSON.
 impl<'de> Deserialize<'de> for Timestamp {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let date = bson::RawBsonRef::deserialize(deserializer)?.as_datetime();

@@ -11,7 +11,8 @@ use crate::{
 pub struct UserContext {
     pub organization_id: Option<OrgId>,
     pub malet_id: Option<MaletId>,
-    /// Raised when the user founds an organization, becomes an owner or is to be erased, so that no two of these race.
+    /// A counter that is incremented when the user founds an organization, becomes an owner or is to be erased, so that no
+    /// two of these operations can race.
     pub foundings: Option<i64>,
 }
 

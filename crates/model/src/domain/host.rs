@@ -6,11 +6,11 @@ use crate::{
     text::{MAX_URL, characters::as_typed},
 };
 
-/// The TXT record is published under this label of the host.
+/// The DNS label under the host at which the verification TXT record is published.
 pub(super) const CHALLENGE_LABEL: &str = "_orgs-challenge";
 const MAX_HOST: usize = 253 - CHALLENGE_LABEL.len() - 1;
 
-/// The one spelling of a host: lower-case ASCII, without port or trailing dot. A pasted http(s) URL gives its host.
+/// Normalizes a host to lower-case ASCII, without a port or a trailing dot. A pasted http(s) URL is reduced to its host.
 pub fn parse_host(text: &str) -> Result<String> {
     // First, since punycode takes quadratic time.
     if text.len() > MAX_URL {

@@ -1,4 +1,4 @@
-//! Hosts that organizations claim, prove through DNS, and are then found by.
+//! Domains that an organization claims and verifies through DNS. The organization can then be looked up by host.
 
 mod host;
 
@@ -19,18 +19,18 @@ pub struct Domain {
     #[serde(rename = "_id")]
     pub id: ObjectId,
     pub organization_id: OrgId,
-    /// In lower-case ASCII.
+    /// The host name, in lower-case ASCII.
     pub host: String,
     pub txt_value: String,
     pub verified_at: Option<Timestamp>,
-    /// With which anyone whose address is at this host may join. Only a verified one has it.
+    /// The role with which anyone whose e-mail address is at this host may join. Only a verified domain has one.
     pub join_role: Option<OrgRole>,
 }
 
 impl Stored for Domain {
     const COLLECTION: &'static str = "domains";
     const SEALED: &'static [&'static str] = &[];
-    /// Its hosts are free at once, like its slug.
+    /// A deleted organization's hosts become available at once, as its slug does.
     const PURGE: Purge = Purge::DeleteAtOnce;
     const SHARD_KEY: ShardKey = ShardKey::Org;
 

@@ -21,27 +21,27 @@ use crate::{
     webhook::{AddressPolicy, Subscription},
 };
 
-/// What an import goes by, beside its rows.
+/// The configuration and context that an import needs in addition to its rows.
 #[derive(Clone, Copy)]
 pub struct Rules<'a> {
     pub catalog: &'a Catalog,
     pub keys: &'a EncryptionKeys,
     pub webhook_addresses: &'a AddressPolicy,
-    /// For the ORG_IMPORTED event.
+    /// The name of the system that is imported from, for the ORG_IMPORTED event.
     pub source: &'a str,
     pub now: Timestamp,
 }
 
-/// Something to report about a row that does not keep its organization out.
+/// A warning about a row. It does not stop the row's organization from being imported.
 #[derive(Debug)]
 pub enum Note {
     /// The row, or a value in it, is left out.
     Skipped(String),
-    /// The row goes in, but not quite as it was.
+    /// The row is imported with a change.
     Changed(String),
 }
 
-/// How many of each an import has brought.
+/// How many documents of each kind an import has created.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Counts {
     pub members: i64,
@@ -52,17 +52,18 @@ pub struct Counts {
     pub events: i64,
 }
 
-/// One organization on its way in. A refusal from any method rejects it, and the caller may go on to find more.
+/// Builds the documents of one imported organization. An error from any method rejects the organization, but the caller may
+/// continue in order to find more errors.
 pub struct Assembly<'a> {
     pub(super) rules: Rules<'a>,
     pub(super) org: Organization,
-    /// What has been made since the caller last took it.
+    /// The documents that have been built since the caller last emptied this list.
     pub parts: Vec<Part>,
     pub notes: Vec<Note>,
     pub(super) counts: Counts,
     pub(super) person: Option<Person>,
     pub(super) founder: Option<Founder>,
-    /// By the id that the old system has.
+    /// The new id of each team, keyed by its id in the old system.
     pub(super) teams: HashMap<String, TeamId>,
     team_names: HashSet<String>,
     malets_expected: i64,
@@ -85,7 +86,7 @@ impl<'a> Assembly<'a> {
         })
     }
 
-    /// Rows must come in the order of [`Row::sort_key`], without exact repeats.
+    /// Adds one row. Rows must arrive in the order of [`Row::sort_key`], without exact duplicates.
     pub fn add(&mut self, row: Row) -> Result<()> {
         match row {
             Row::Organization(_) => {
@@ -108,7 +109,7 @@ impl<'a> Assembly<'a> {
         }
     }
 
-    /// Makes the last parts, and gives the organization's own document. Store that once all its parts are.
+    /// Builds the last parts, and returns the organization's own document. Store that document only after all of its parts.
     pub fn finish(&mut self, ids: &IdSource) -> Result<(Organization, Counts)> {
         self.end_person()?;
         let no_owner = "It has no OWNER who can act. Make a member an OWNER who is not suspended or banned.";

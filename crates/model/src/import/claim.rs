@@ -12,7 +12,7 @@ pub enum ClaimKind {
     Slug,
     Reference,
     Malet,
-    /// By its hash.
+    /// An invitation's token, which is claimed by its hash.
     Token,
     MembershipId,
     TeamId,
@@ -44,7 +44,7 @@ impl ClaimKind {
         }
     }
 
-    /// Begins a sentence. It does not show a token.
+    /// Names the claimed value at the start of an error message. It never shows a token.
     pub fn describe(self, value: &str) -> String {
         match self {
             Self::Slug => format!("The slug {value:?}"),

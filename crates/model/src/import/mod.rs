@@ -29,14 +29,14 @@ use crate::{
     webhook::Subscription,
 };
 
-/// A document that is stored before its organization is.
+/// An imported document, such as a membership or a team, that is stored before its organization's own document.
 pub struct Part {
     pub collection: &'static str,
     pub bytes: RawDocumentBuf,
 }
 
 impl Part {
-    /// Where parts are, and so where a killed import has left some.
+    /// The collections that hold parts, and therefore those in which an interrupted import may have left some.
     pub const COLLECTIONS: [&str; 7] = [
         Membership::COLLECTION,
         Profile::COLLECTION,
@@ -53,12 +53,12 @@ impl Part {
     }
 }
 
-/// Says that an import is storing an organization's parts. The commit that stores the organization itself deletes it.
+/// Marks an organization whose parts an import is storing. The commit that stores the organization itself deletes the mark.
 #[derive(Serialize, Deserialize)]
 pub struct Arrival {
     #[serde(rename = "_id")]
     pub id: OrgId,
-    /// Only this run may finish it.
+    /// The id of the import run. Only that run may finish importing the organization.
     pub run: ObjectId,
 }
 

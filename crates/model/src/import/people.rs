@@ -1,4 +1,4 @@
-//! One person's rows: their membership, their places in teams, and the invitations that they sent.
+//! Imports one person's rows: their membership, their team memberships, and the invitations that they sent.
 
 use super::{Assembly, InvitationRow, MemberRow, Note, PlaceRow};
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
 /// The member whose rows are being read.
 pub(super) struct Person {
     member: Membership,
-    /// The vertical role as their row has it, even if it does not fit.
+    /// The vertical role as the member's row gives it, even if they cannot hold that role.
     vertical_role: Option<String>,
 }
 
@@ -64,7 +64,8 @@ impl Assembly<'_> {
         Ok(())
     }
 
-    /// The vertical role, if a member with this base role can hold it in this organization.
+    /// Looks up a vertical role. If a member with base role `role` cannot hold it in this organization, notes that it is
+    /// skipped and returns `None`.
     fn fitting(&mut self, name: &str, role: OrgRole) -> Option<Name> {
         let cause = match self.rules.catalog.vertical_role(&name.to_ascii_uppercase()) {
             None => "The catalog lacks it. Add it to ORGS_CATALOG".into(),

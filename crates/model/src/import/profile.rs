@@ -7,11 +7,11 @@ use crate::{
     text,
 };
 
-/// Longer than a new name may be, and still harmless on a page.
+/// The longest imported name. It is above the limit for new names, but still harmless on a page.
 const MAX_NAME: usize = 1000;
 const MAX_REFERENCE: usize = 100;
 
-/// The id under which an organization can be stored, and will be shown exactly as given.
+/// Parses an imported organization's id. Fails unless the id can be stored and later shown exactly as given.
 pub fn kept_org_id(text: &str) -> Result<OrgId> {
     let refuse =
         |rule: &str| Err(Error::bad_input("id", format!("{rule} Give it another, here and in the other services.")));
@@ -25,7 +25,7 @@ pub fn kept_org_id(text: &str) -> Result<OrgId> {
     }
 }
 
-/// It has no members and no log yet.
+/// Builds an organization's own document from its row. The organization has no members and no audit events yet.
 pub(super) fn organization(
     id: OrgId,
     row: OrganizationRow,

@@ -1,4 +1,4 @@
-//! What any source is read into. Each row belongs to one organization, which is given beside it.
+//! The rows into which every import source is read. Each row belongs to one organization, whose id is passed separately.
 
 use std::collections::BTreeSet;
 
@@ -35,7 +35,7 @@ pub struct OrganizationRow {
     pub tagline: Option<String>,
     pub category: Option<String>,
     pub logo_url: Option<String>,
-    /// JSON text.
+    /// The organization's metadata, as JSON text.
     pub metadata: Option<String>,
     pub visibility: Option<Visibility>,
     pub status: Option<OrganizationStatus>,
@@ -45,7 +45,7 @@ pub struct OrganizationRow {
     pub notifies_by_email: Option<bool>,
     pub notifies_by_sms: Option<bool>,
     pub phone: Option<String>,
-    /// How many the old system thought that it owns.
+    /// The number of Malets that the organization owns, according to the old system.
     pub malets_count: Option<i64>,
     pub created_at: Option<Timestamp>,
     pub updated_at: Option<Timestamp>,
@@ -53,7 +53,7 @@ pub struct OrganizationRow {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct TeamRow {
-    /// As the old system has it, and as its places name it.
+    /// The team's id in the old system, by which [`PlaceRow::team`] refers to it.
     pub id: String,
     pub name: String,
     pub created_at: Option<Timestamp>,
@@ -72,7 +72,7 @@ pub struct MemberRow {
     pub email: Option<String>,
 }
 
-/// A user's place in a team.
+/// A user's membership of a team.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct PlaceRow {
     pub user: UserId,
@@ -85,7 +85,7 @@ pub struct InvitationRow {
     pub email: Email,
     pub role: OrgRole,
     pub status: InvitationStatus,
-    /// Only a pending one needs it.
+    /// The invitation's token. Only a pending invitation needs one.
     pub token: Option<String>,
     pub is_guessable: bool,
     pub invited_by: UserId,
@@ -106,17 +106,18 @@ pub struct SubscriptionRow {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct EventRow {
-    /// As the old system has it. It orders the events of one instant.
+    /// The event's id in the old system. It orders events that have the same time.
     pub id: Option<String>,
     pub kind: String,
     pub actor: UserId,
     pub target: Option<UserId>,
-    /// JSON text.
+    /// The event's metadata, as JSON text.
     pub metadata: Option<String>,
     pub at: Timestamp,
 }
 
-/// The id of anything but an organization is kept only if it is 24 hex digits. All zeros stands for no id here.
+/// The id that an imported document other than an organization can keep. Returns `None` unless the text is 24 hex digits,
+/// and also for all zeros, which this service uses to mean no id.
 pub fn kept_id(text: &str) -> Option<ObjectId> {
     ObjectId::parse_str(text).ok().filter(|id| id.bytes() != [0; 12])
 }
@@ -136,8 +137,9 @@ impl Row {
         Ok(bson::deserialize_from_slice(bytes)?)
     }
 
-    /// Puts the organization first, then its teams, then for each person their membership, their places and the invitations
-    /// that they sent. Events come last, by time. No key begins with a zero, or is the start of another.
+    /// The key by which an organization's rows are sorted. The organization comes first, then its teams, then for each
+    /// person their membership, their team memberships and the invitations that they sent. Events come last, by time. No key
+    /// begins with a zero byte, or is a prefix of another key.
     pub fn sort_key(&self) -> Vec<u8> {
         let time = |time: Option<Timestamp>| (time.map_or(i64::MAX, Timestamp::millis) ^ i64::MIN).to_be_bytes();
         let person = |user: &UserId, part: u8, rest: &[u8]| [&[3], user.as_str().as_bytes(), &[0, part], rest].concat();
@@ -162,7 +164,7 @@ impl Row {
         key
     }
 
-    /// What this row wants that nothing else may have.
+    /// The values in this row that must be unique across all organizations.
     pub fn claims(&self) -> Vec<(ClaimKind, String)> {
         let id = |kind, id: Option<ObjectId>| id.map(|id| (kind, id.to_hex()));
         let claims = match self {

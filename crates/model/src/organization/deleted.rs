@@ -7,19 +7,20 @@ use crate::{
     domain::Domain,
 };
 
-/// A deleted organization that can still be restored. Its members, roles and the rest stay where they were, and nothing
-/// reaches them, since every check asks for the organization's own document.
+/// A deleted organization that can still be restored. Its members, roles and other documents stay in place but are
+/// unreachable, because every check needs the organization's own document.
 ///
-/// A restore deletes this, and so does the step that hands the organization to the purge. Only one of the two can commit.
+/// A restore deletes this document, and so does the step that hands the organization to the purge, so only one of the two
+/// can commit.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct DeletedOrganization {
     #[serde(rename = "_id")]
     pub id: OrgId,
     pub organization: Organization,
-    /// Its claims to hosts, none of them verified any more.
+    /// The organization's domains, none of which is verified any more.
     pub domains: Vec<Domain>,
-    /// Who could act as an owner when it was deleted, less any who have been erased since.
+    /// The users who could act as owners at the time of the deletion, except any who have been erased since.
     pub owners: Vec<UserId>,
     pub deleted_by: UserId,
     pub deleted_at: Timestamp,
@@ -29,7 +30,7 @@ pub struct DeletedOrganization {
 impl Stored for DeletedOrganization {
     const COLLECTION: &'static str = "deleted_organizations";
     const SEALED: &'static [&'static str] = &[];
-    /// It is gone before the purge begins.
+    /// This document is deleted before the purge begins.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Id;
 

@@ -21,7 +21,7 @@ use crate::{
     random, text,
 };
 
-/// What only members may see is private, and its methods ask for the reader's rights.
+/// An organization's own document. Fields that only members may see are private, and their getters take the reader's rights.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Organization {
@@ -37,39 +37,42 @@ pub struct Organization {
     pub logo_url: Option<String>,
     pub visibility: Visibility,
     pub status: OrganizationStatus,
-    /// What staff tell the members about that status.
+    /// The message from platform staff to the members about `status`.
     status_notice: Option<String>,
     pub members_count: i64,
-    /// How many of those are suspended.
+    /// How many of the members in `members_count` are suspended.
     #[serde(default)]
     pub suspended_count: i64,
     pub malets_count: i64,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     pub name_key: String,
-    /// [`text::search_key`] of the name, and the name that it was made from. The first release sets neither.
+    /// The [`text::search_key`] of the name. `search_key_of` is the name that it was computed from. Instances of format 1
+    /// set neither field.
     search_key: Option<String>,
     search_key_of: Option<String>,
     pub(crate) created_by: UserId,
-    /// JSON text, so that no key of it means anything to MongoDB. Parse it, and audit metadata that may hold it, only into
-    /// `ConstValue`: serde_json's own `Value` and `RawValue` each keep a key for themselves.
+    /// The organization's metadata, stored as JSON text so that MongoDB interprets none of its keys. Parse it, and any audit
+    /// metadata that may contain it, only into `ConstValue`, because serde_json's `Value` and `RawValue` each treat one key
+    /// as special.
     metadata: Option<String>,
     pub(crate) settings: Settings,
     pub webhooks_count: i64,
     /// The directory that is connected.
     pub directory_id: Option<DirectoryId>,
-    /// The newest audit event's sequence and hash. Every change to the organization's audited data moves them.
+    /// The sequence of the newest audit event, whose hash is `audit_hash`. Every change to the organization's audited data
+    /// updates both.
     pub(crate) audit_sequence: i64,
     pub(crate) audit_hash: Option<String>,
     pub(crate) audited_at: Timestamp,
-    /// A random number that every commit in the organization replaces. Releases before format 3 neither set nor replace it.
+    /// A random number that every commit in the organization replaces. Instances before format 3 neither set nor replace it.
     stamp: Option<i64>,
 }
 
 impl Stored for Organization {
     const COLLECTION: &'static str = "organizations";
     const SEALED: &'static [&'static str] = &[];
-    /// The deletion itself replaces it with a [`Tombstone`].
+    /// The deletion itself replaces this document with a [`Tombstone`], so there is nothing to purge.
     const PURGE: Purge = Purge::Keep;
     const SHARD_KEY: ShardKey = ShardKey::Id;
 
@@ -95,7 +98,7 @@ impl Paged for Organization {
 }
 
 impl Organization {
-    /// It has no slug and no member yet.
+    /// Creates an organization that has no slug and no members yet.
     pub fn new(id: OrgId, creator: &UserId, name: String, now: Timestamp) -> Self {
         Self {
             id,
@@ -140,18 +143,19 @@ impl Organization {
         format!("ORG-{}", random::characters(b"ABCDEFGHJKLMNPQRSTUVWXYZ23456789", 6))
     }
 
-    /// Stands in for a deleted one, so that its log can go on.
+    /// A placeholder for a deleted organization, so that events can still be appended to its audit log.
     pub fn of_tombstone(tombstone: &Tombstone) -> Self {
         let blank = Self::new(tombstone.id, &UserId::nobody(), String::new(), tombstone.deleted_at);
         Self { audit_sequence: tombstone.audit_sequence, audit_hash: tombstone.audit_hash.clone(), ..blank }
     }
 
-    /// The members who take a seat of the plan.
+    /// The number of members who count against the billing plan's seats: all who are not suspended.
     pub fn seats(&self) -> i64 {
         self.members_count - self.suspended_count
     }
 
-    /// Clears the billing address and the company name where they are among these, and gives the settings if any was.
+    /// Clears the billing e-mail address and the company name if they match `clues`. Returns the new settings if either was
+    /// cleared.
     pub fn erase_billing(&mut self, clues: &[Clue]) -> Option<Settings> {
         let is_meant = |found: Clue| clues.iter().any(|clue| clue.key == found.key);
         let billing = &mut self.settings.billing;
@@ -160,7 +164,7 @@ impl Organization {
         (email.is_some() || name.is_some()).then(|| self.settings.clone())
     }
 
-    /// Whether its e-mail notifications are on.
+    /// Whether the organization's e-mail notifications are on.
     pub fn wants_mail(&self) -> bool {
         self.settings.notifications.email
     }
@@ -173,22 +177,25 @@ impl Organization {
         self.metadata.is_some()
     }
 
-    /// JSON text, for members.
+    /// The organization's metadata as JSON text, if `reader` is a member or an API key for the whole organization.
     pub fn metadata_for(&self, reader: Option<&Rights>) -> Option<&str> {
         self.metadata.as_deref().filter(|_| self.is_open_to(reader))
     }
 
-    /// For members and staff, like the rest of who is who.
+    /// The user who created the organization. Only members, API keys for the whole organization and staff may see who that
+    /// is.
     pub fn creator_for(&self, caller: &Caller, reader: Option<&Rights>) -> Option<&UserId> {
         (caller.is_staff() || self.is_open_to(reader)).then_some(&self.created_by)
     }
 
-    /// For members and staff.
+    /// The staff's notice about the organization's status. Only members, API keys for the whole organization and staff may
+    /// see it.
     pub fn status_notice_for(&self, caller: &Caller, reader: Option<&Rights>) -> Option<&str> {
         self.status_notice.as_deref().filter(|_| caller.is_staff() || self.is_open_to(reader))
     }
 
-    /// Sets the status and, if one is given, the notice. An enabled organization has none. Says whether either has changed.
+    /// Sets the status and, if one is given, the notice. An enabled organization has no notice. Returns whether either
+    /// changed.
     pub fn set_status(&mut self, status: OrganizationStatus, notice: Patch<String>) -> bool {
         let before = (self.status, self.status_notice.clone());
         self.status = status;
@@ -210,13 +217,13 @@ impl Organization {
     }
 }
 
-/// Names one state of an organization's members, custom roles and teams. No other state has an equal value, even after a
-/// rollback or a restored backup.
+/// Identifies one state of an organization's members, custom roles and teams. No other state has an equal revision, even
+/// after a rollback or the restore of a backup.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Revision<'a> {
     pub org: OrgId,
     pub stamp: Option<i64>,
-    /// Instances of an earlier format move only this.
+    /// The hash of the newest audit event. It reveals changes by instances before format 3, which do not replace `stamp`.
     pub audit_hash: Option<&'a str>,
     pub members_count: i64,
 }
@@ -268,7 +275,8 @@ pub struct Tombstone {
     pub audit_sequence: i64,
     pub audit_hash: Option<String>,
     pub deleted_at: Timestamp,
-    /// Whether the purge has nothing to do. That is also so while the organization can be restored.
+    /// Whether the purge has nothing to do, either because it has finished or because the organization can still be
+    /// restored.
     pub purged: bool,
     /// Whether there is a [`DeletedOrganization`].
     #[serde(default)]
@@ -290,9 +298,9 @@ enumeration! {
     /// Who can see that an organization exists.
     #[cfg_attr(feature = "graphql", graphql(name = "OrganizationVisibility"))]
     pub enum Visibility {
-        /// Anyone can read its profile.
+        /// Anyone can read the organization's profile.
         Public,
-        /// It looks absent to all but its members and platform staff.
+        /// Only members and platform staff can see the organization. To everyone else it appears not to exist.
         Private,
     }
 }

@@ -23,7 +23,7 @@ pub struct ProfilePatch {
     pub tagline: Patch<String>,
     pub category: Patch<String>,
     pub logo_url: Patch<String>,
-    /// JSON text.
+    /// The organization's metadata, as JSON text.
     pub metadata: Patch<String>,
     pub visibility: Patch<Visibility>,
     pub settings: Patch<SettingsPatch>,

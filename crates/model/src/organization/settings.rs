@@ -35,7 +35,7 @@ impl Default for Notifications {
     }
 }
 
-/// Clearing a group or a switch puts it back to its default.
+/// An edit of an organization's settings. Clearing a group of settings or an on/off setting resets it to its default.
 #[derive(Debug, Default)]
 pub struct SettingsPatch {
     pub billing: Patch<BillingPatch>,

@@ -47,7 +47,7 @@ const RESERVED: &[&str] = &[
     "www",
 ];
 
-/// The slug that a name or any other text comes to. It may be too short or reserved.
+/// Derives a slug from a name or any other text. The result may be too short, or reserved.
 pub fn derive(text: &str) -> String {
     let opening: String = unicode_normalization::UnicodeNormalization::nfc(text.trim()).take(10 * MAX).collect();
     let ascii = deunicode::deunicode_with_tofu(&opening, " ").to_ascii_lowercase().replace('\'', "");
@@ -68,12 +68,13 @@ pub fn is_usable(slug: &str) -> bool {
     slug.len() >= MIN && !RESERVED.contains(&slug)
 }
 
-/// A slug as it is stored, from one that was typed.
+/// Normalizes a typed slug to the form in which slugs are stored.
 pub fn normalized(text: &str) -> String {
     as_typed(text).trim().to_lowercase()
 }
 
-/// A slug from another system. It need not follow the rules for a new one, but must stand in a URL's path as it is.
+/// Validates a slug from another system. It need not follow the rules for new slugs, but must be safe in a URL's path
+/// unescaped.
 pub(crate) fn imported(text: &str) -> Result<String> {
     let is_plain = text.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_.~".contains(&c));
     if is_plain && text.len() <= MAX_IMPORTED && !text.trim_matches('.').is_empty() {

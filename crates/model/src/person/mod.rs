@@ -15,20 +15,21 @@ use crate::{
     text::{self, MAX_NAME},
 };
 
-/// What a request says about its caller. What it leaves out stays as it is known.
+/// The name and e-mail address that a request gives for its caller. A field that is `None` leaves the stored value
+/// unchanged.
 #[derive(Clone, Debug, Default)]
 pub struct Identity {
     pub name: Option<String>,
     pub email: Option<Email>,
 }
 
-/// A name from `x-user-name`, plain or percent-encoded. No request fails for it: one that is too long is cut.
+/// Reads a name from `x-user-name`, plain or percent-encoded. A bad name never fails the request: a long one is truncated.
 pub fn vouched_name(header: &str) -> Option<String> {
     let decoded = percent_encoding::percent_decode_str(header).decode_utf8().unwrap_or(header.into());
     shown_name(&decoded)
 }
 
-/// A name as its owner's provider gives it.
+/// Cleans a name from an identity provider for display, and truncates it if it is too long. Returns `None` if it is blank.
 pub fn shown_name(text: &str) -> Option<String> {
     let text = text::characters::visible(text);
     let words: Vec<_> =
@@ -42,21 +43,21 @@ pub fn shown_name(text: &str) -> Option<String> {
 #[serde(transparent)]
 pub struct PrivateEmail(pub(crate) Email);
 
-/// How an organization finds a member by name, and names them in its log after they have left. It stands apart from the
-/// membership, which every permission check reads.
+/// A member's search entry, which also lets the audit log show their name after they have left. It is stored separately from
+/// the membership, which every permission check reads.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Profile {
-    /// [`Membership::key_of`].
+    /// The membership's key: see [`Membership::key_of`].
     #[serde(rename = "_id")]
     pub id: String,
     pub organization_id: OrgId,
     pub user_id: UserId,
-    /// `None` once they have left.
+    /// The id of the membership, or `None` once the member has left.
     pub membership_id: Option<MembershipId>,
     pub name: Option<String>,
     email: Option<PrivateEmail>,
-    /// Each text that finds them. It is only ever written.
+    /// The search terms that find the member. They are written and queried, but never read back.
     #[serde(skip_deserializing)]
     terms: Vec<String>,
 }
@@ -97,12 +98,12 @@ impl Profile {
         }
     }
 
-    /// The update for someone who leaves: no search finds them, and the log keeps their name.
+    /// The update for a member who leaves. Searches no longer find them, but their name is kept for the audit log.
     pub fn leave() -> bson::Document {
         doc! { "$set": { "membershipId": null, "terms": [] } }
     }
 
-    /// What an erasure learns from it.
+    /// The clues for the profile's name and e-mail address, which an erasure then looks for elsewhere.
     pub fn clues(&self) -> impl Iterator<Item = Clue> {
         self.name
             .as_deref()

@@ -1,5 +1,5 @@
-//! Finding members. Every start of a word is stored as a term, so a search is an equality in an index, whose matches are
-//! already in the list's order.
+//! Member search. Every prefix of a word is stored as a term, so a search is an equality match on an index, whose results
+//! are already in the member list's order.
 
 use std::collections::BTreeSet;
 
@@ -12,11 +12,11 @@ use crate::{
     text::{characters::is_mark, search_key},
 };
 
-/// How many characters of a word, and of an address, tell people apart.
+/// The longest prefix of a word in a name that is indexed. `ADDRESS_CHARACTERS` is the limit for an e-mail address.
 const NAME_CHARACTERS: usize = 24;
 const ADDRESS_CHARACTERS: usize = 80;
 const MAX_WORDS: usize = 8;
-/// How far into a word an apostrophe may be left out, as in O'Brien or Dell'Acqua.
+/// A search may omit an apostrophe that follows at most this many characters of a word, as in O'Brien or Dell'Acqua.
 const APOSTROPHE_WITHIN: usize = 4;
 
 pub(super) fn terms(name: Option<&str>, email: Option<&Email>) -> Vec<String> {
@@ -29,7 +29,7 @@ pub(super) fn terms(name: Option<&str>, email: Option<&Email>) -> Vec<String> {
     terms.into_iter().collect()
 }
 
-/// The word, and the rest of it from each part on: after a hyphen or an apostrophe, and at each Chinese character.
+/// The word, and each suffix of it that begins a new part: after a hyphen or an apostrophe, and at each Chinese character.
 fn word_starts(word: &str) -> impl Iterator<Item = &str> {
     let is_ideograph = |c| CodePointSetData::new::<Ideographic>().contains(c);
     let before = std::iter::once(None).chain(word.chars().map(Some));
@@ -47,7 +47,7 @@ fn term(kind: char, text: &str, length: usize) -> String {
     [kind, ':'].into_iter().chain(text.chars().take(length)).collect()
 }
 
-/// A word's term, and those that it would be with an apostrophe which was not typed.
+/// A typed word's term, followed by its variants with an apostrophe that the user may have left out.
 fn spellings(plain: &str) -> Vec<String> {
     let word = plain.strip_prefix("n:").unwrap_or(plain);
     let places = word.char_indices().skip(1).take(APOSTROPHE_WITHIN).filter(|_| !word.contains('\''));
@@ -56,14 +56,15 @@ fn spellings(plain: &str) -> Vec<String> {
     std::iter::once(plain.to_owned()).chain(places.filter_map(with_one)).collect()
 }
 
-/// What an address's [`search_key`] must begin with, for the start of one or a whole pasted one.
+/// The prefix that an address's [`search_key`] must have to match `search`, which may be the start of an address or a whole
+/// pasted one.
 pub fn address_prefix(search: &str) -> String {
     search_key(Email::parse("search", search).as_ref().map_or(search, Email::as_str))
 }
 
 /// What someone typed to find a member.
 pub struct MemberSearch {
-    /// Each must begin a word of the name.
+    /// The terms of the typed words. Each must match the start of a word in the member's name.
     words: Vec<String>,
     address: String,
 }
@@ -78,7 +79,7 @@ impl MemberSearch {
         Self { words, address: address_prefix(search) }
     }
 
-    /// For profiles.
+    /// The MongoDB filter for the profiles that match the search.
     pub fn filter(&self, may_see_addresses: bool) -> Document {
         let address = Some(&self.address).filter(|address| may_see_addresses && !address.contains(' '));
         match (&self.words[..], address.map(|address| term('a', address, ADDRESS_CHARACTERS))) {
@@ -96,25 +97,27 @@ impl MemberSearch {
         }
     }
 
-    /// The terms among which the rarest must be chosen. With one word there are none.
+    /// The terms whose matches should be counted for [`Self::lead_with_rarest`]. The list is empty for a search of one word.
     pub fn rivals(&self) -> &[String] {
         if self.words.len() > 1 { &self.words } else { &[] }
     }
 
-    /// `counts` says how many members each of [`Self::rivals`] finds.
+    /// Moves the rarest term to the front, so that the index is read by that term. `counts` says how many members each of
+    /// [`Self::rivals`] finds.
     pub fn lead_with_rarest(&mut self, counts: &[usize]) {
         if let Some((rarest, _)) = (0..self.words.len()).zip(counts).min_by_key(|(_, count)| **count) {
             self.words.swap(0, rarest);
         }
     }
 
-    /// For someone who has left, and whose terms are no longer stored.
+    /// Whether the search matches `name`. This is for former members, whose terms are no longer stored.
     pub fn finds_name(&self, name: &str) -> bool {
         let terms = terms(Some(name), None);
         !self.words.is_empty() && self.words.iter().all(|word| spellings(word).iter().any(|one| terms.contains(one)))
     }
 
-    /// Everyone may find themselves by their own address.
+    /// Whether the search matches the address in `own`, the caller's membership. Everyone may find themselves by their own
+    /// address.
     pub fn finds_address_of(&self, own: &Membership) -> bool {
         own.email.as_ref().is_some_and(|email| search_key(email.0.as_str()).starts_with(&self.address))
     }

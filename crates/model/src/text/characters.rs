@@ -1,4 +1,4 @@
-//! What mail programs, word processors and chat put into text without showing it.
+//! Handles the invisible and typographic characters that mail programs, word processors and chat apps put into text.
 
 use icu_properties::{
     CodePointMapData, CodePointSetData,
@@ -7,7 +7,7 @@ use icu_properties::{
 use unicode_normalization::UnicodeNormalization;
 
 const BLANK_BRAILLE: char = '\u{2800}';
-/// Latin, Greek and Cyrillic come before it, and need no joiners.
+/// The first code point of the scripts that may need joiners. Latin, Greek and Cyrillic come before it, and need none.
 const FIRST_JOINING: char = '\u{590}';
 
 pub(crate) fn is_invisible(c: char) -> bool {
@@ -18,17 +18,18 @@ pub(crate) fn is_mark(c: char) -> bool {
     GeneralCategoryGroup::Mark.contains(CodePointMapData::<GeneralCategory>::new().get(c))
 }
 
-/// The letters that spell a region's flag.
+/// Whether `c` is a Unicode tag character. Tags spell out the region in a flag emoji.
 pub(crate) fn is_tag(c: char) -> bool {
     matches!(c, '\u{e0020}'..='\u{e007f}')
 }
 
-/// Whether it shows nothing.
+/// Whether the text has no visible character.
 pub fn is_blank(text: &str) -> bool {
     text.chars().all(|c| c.is_whitespace() || is_invisible(c) || is_mark(c) || c == BLANK_BRAILLE)
 }
 
-/// In NFC, and with only the invisible characters that shape what stands before them, as in emoji and Persian.
+/// Normalizes text to NFC and removes invisible characters, except those that shape the character before them, as in emoji
+/// and Persian.
 pub(crate) fn visible(text: &str) -> String {
     if text.is_ascii() {
         return text.to_owned();
@@ -36,7 +37,7 @@ pub(crate) fn visible(text: &str) -> String {
     without_invisibles(&text.nfc().collect::<String>()).nfc().collect()
 }
 
-/// Removes invisible characters and does not normalize. It is for ids.
+/// Removes invisible characters, except those that shape the character before them. It does not normalize, so it suits ids.
 pub(crate) fn without_invisibles(text: &str) -> String {
     let mut kept = String::with_capacity(text.len());
     for c in text.chars() {
@@ -56,7 +57,7 @@ fn shapes(before: char, invisible: char) -> bool {
     }
 }
 
-/// The keyboard's character for a typesetter's quote or dash.
+/// Maps a typographic quote or dash to its ASCII equivalent, and leaves other characters unchanged.
 pub(crate) fn plain(c: char) -> char {
     match c {
         '‘' | '’' | '‚' | '‛' | '′' | '´' | 'ʼ' => '\'',
@@ -66,7 +67,8 @@ pub(crate) fn plain(c: char) -> char {
     }
 }
 
-/// As a keyboard would have typed it: also without full-width forms and ligatures.
+/// The text as a keyboard would have typed it: [`visible`], with ASCII quotes and dashes, and without full-width forms or
+/// ligatures.
 pub(crate) fn as_typed(text: &str) -> String {
     let mut typed = String::with_capacity(text.len());
     for c in visible(text).chars() {

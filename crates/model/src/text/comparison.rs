@@ -1,4 +1,4 @@
-//! When two names are the same, when one is found, and which comes first.
+//! How names are compared: for equality, for search and for sorting.
 
 use std::sync::LazyLock;
 
@@ -14,12 +14,13 @@ static COLLATOR: LazyLock<Option<CollatorBorrowed<'static>>> = LazyLock::new(|| 
     Collator::try_new(preferences, Default::default()).ok()
 });
 
-/// The form in which two texts are equal without regard to case. Stored `nameKey`s have it.
+/// Folds the case of a text, for case-insensitive comparison. Stored `nameKey` fields are in this form.
 pub fn folded(text: &str) -> String {
     caseless::default_case_fold_str(&text.nfd().collect::<String>()).nfc().collect()
 }
 
-/// Equal for names that a reader could take for each other. Accents still tell two apart.
+/// A key that is equal for names that a reader could mistake for each other. Names that differ in accents have different
+/// keys.
 pub fn likeness_key(text: &str) -> String {
     folded_words(text, in_one_script)
 }
@@ -29,7 +30,7 @@ fn folded_words(text: &str, each: fn(&str) -> String) -> String {
     folded(&shown.split_whitespace().map(each).collect::<Vec<_>>().join(" "))
 }
 
-/// A word of Latin letters, with the Cyrillic and Greek ones in it replaced by those that they look like.
+/// In a word that has ASCII letters, replaces Cyrillic and Greek letters with their Latin lookalikes.
 fn in_one_script(word: &str) -> String {
     if word.is_ascii() || !word.contains(|c: char| c.is_ascii_alphabetic()) {
         return word.to_owned();
@@ -41,7 +42,8 @@ fn in_one_script(word: &str) -> String {
     word.chars().map(latin).collect()
 }
 
-/// What is searched, and searched for: also without accents, in any script. It is stored, so a change needs a migration.
+/// Normalizes text in any script for searching, by folding its case and removing accents. The keys are stored, so changing
+/// this function requires a migration.
 pub fn search_key(text: &str) -> String {
     let mut key = String::with_capacity(text.len());
     // Each letter keeps its script, or a part of a word such as "Кафе-Bar" would not find the whole.
@@ -65,7 +67,7 @@ fn script(c: char) -> Script {
     CodePointMapData::<Script>::new().get(c)
 }
 
-/// As a dictionary has them, with numbers by their value.
+/// Sorts items by name in dictionary order, comparing numbers by their value.
 pub fn sort_by_name<T>(items: &mut [T], name: impl Fn(&T) -> &str) {
     items.sort_by(|a, b| {
         COLLATOR.as_ref().map_or_else(|| name(a).cmp(name(b)), |order| order.compare(name(a), name(b)))

@@ -13,7 +13,7 @@ const WRAPPERS: [(char, char); 8] =
 pub(super) const BRACKETS: [(char, char); 3] = [('<', '>'), ('[', ']'), ('(', ')')];
 const LABELS: [&str; 8] = ["to:", "cc:", "bcc:", "from:", "reply-to:", "email:", "e-mail:", "smtp:"];
 pub(super) const LONG_DASHES: [char; 2] = ['—', '―'];
-/// Lower-casing turns it into the letter k.
+/// The Kelvin sign, which lower-casing turns into the ASCII letter k.
 const KELVIN_SIGN: char = '\u{212a}';
 
 /// An e-mail address in the one spelling that is stored and compared.
@@ -22,7 +22,7 @@ const KELVIN_SIGN: char = '\u{212a}';
 pub struct Email(String);
 
 impl Email {
-    /// Takes one address as people paste it from mail, chat, documents and spreadsheets.
+    /// Parses one address in the forms in which people paste it from mail, chat, documents and spreadsheets.
     pub fn parse(field: &'static str, text: &str) -> Result<Self> {
         let refuse = |message: &str| Error::bad_input(field, message);
         let invalid = || refuse("This is not an e-mail address. Give one, such as ada@example.com.");
@@ -52,8 +52,9 @@ impl Email {
         }
     }
 
-    /// An address that a gateway or a service vouches for. It is not repaired, since it could become someone else's. Nor is
-    /// it dropped for being malformed, since no address passes more checks than a wrong one.
+    /// An address that a gateway or a service vouches for. It is not repaired, because a repair could turn it into someone
+    /// else's. A malformed address is kept too, because a caller with no address passes more checks than one with a wrong
+    /// address.
     pub fn vouched(text: &str) -> Self {
         if text.contains(KELVIN_SIGN) {
             return Self(text.to_owned());
@@ -80,7 +81,7 @@ impl Email {
                 .is_ok_and(|parsed| is_host(parsed.domain()))
     }
 
-    /// Its domain as a host is stored. `None` unless it is well formed.
+    /// The address's domain in the ASCII form in which hosts are stored, or `None` if the address is malformed.
     pub fn host(&self) -> Option<String> {
         idna::domain_to_ascii(self.0.rsplit_once('@').filter(|_| self.is_well_formed())?.1).ok()
     }
@@ -96,8 +97,9 @@ impl fmt::Display for Email {
     }
 }
 
-/// Whether it is like `Kim—kim@example.com` or `Kim/kim@example.com`. Each is a well-formed address once its dash is a
-/// hyphen, and would be invited. A hyphen can turn into a short dash, as in `jean–luc`, but not into a long one.
+/// Whether a name is joined to the address, as in `Kim—kim@example.com` or `Kim/kim@example.com`. Both would be well-formed
+/// addresses once dashes are normalized to hyphens, and would be invited. A real hyphen can turn into a short dash, as in
+/// `jean–luc`, but not into a long one.
 fn has_name_stuck_on(text: &str) -> bool {
     let is_stuck = |word: &str| {
         let local = word.split(['@', '＠']).next().unwrap_or_default();
@@ -117,7 +119,7 @@ fn has_name_stuck_on(text: &str) -> bool {
         .any(is_stuck)
 }
 
-/// Whether a top-level domain is like `com-kim`, `com2` or `com様`.
+/// Whether a top-level domain has other text stuck to its end, as in `com-kim`, `com2` or `com様`.
 fn has_text_stuck_on(top: &str) -> bool {
     const LAST_LATIN_LETTER: char = '\u{24f}';
     let rest = top.trim_start_matches(|c: char| c.is_ascii_alphabetic());
@@ -126,18 +128,18 @@ fn has_text_stuck_on(top: &str) -> bool {
         || (rest != top && rest.contains(|c| c > LAST_LATIN_LETTER))
 }
 
-/// Such as a bullet or an emoji.
+/// Whether `c` is a non-ASCII symbol, such as a bullet or an emoji.
 fn is_symbol(c: char) -> bool {
     !c.is_ascii() && !c.is_alphanumeric() && !is_mark(c) && !is_invisible(c)
 }
 
-/// Such as `1.` and `-`, where a space follows.
+/// Whether the word marks a list item, as `1.` and `-` do when a space follows.
 pub(super) fn is_list_marker(word: &str) -> bool {
     let number = word.strip_suffix(['.', ')']).filter(|number| number.len() <= 4 && number.parse::<u16>().is_ok());
     number.is_some() || !word.contains(char::is_alphanumeric)
 }
 
-/// Without the quotes, bullets, labels and punctuation around it.
+/// Strips the quotes, bullets, labels and punctuation around an address.
 fn unwrapped(mut text: &str) -> &str {
     let is_stray = |c: char| c.is_whitespace() || is_symbol(c) || is_invisible(c) || ",;|".contains(c);
     loop {
@@ -153,8 +155,8 @@ fn unwrapped(mut text: &str) -> &str {
     }
 }
 
-/// The address of `Ada <address>`, `Ada (address)`, `address (Ada)` and the like. `None` if the name is another address,
-/// which would be lost in silence.
+/// Extracts the address from `Ada <address>`, `Ada (address)`, `address (Ada)` and similar forms. Returns `None` if the name
+/// is a different address, which would otherwise be dropped silently.
 fn without_name(text: &str) -> Option<&str> {
     let Some((name, inner)) = before_and_within_last_brackets(text) else { return Some(text) };
     if !inner.contains('@') && !inner.starts_with("mailto:") {
@@ -179,7 +181,8 @@ fn before_and_within_last_brackets(text: &str) -> Option<(&str, &str)> {
     })
 }
 
-/// The address of a `mailto:` link. Chat puts the link's text after a bar.
+/// Extracts the address from a `mailto:` link, and returns other text unchanged. Chat apps append the link's text after a
+/// `|`.
 fn without_link(text: &str) -> String {
     let Some(link) = text.strip_prefix("mailto:").filter(|link| !link.contains(['<', '>'])) else {
         return text.to_owned();

@@ -1,4 +1,4 @@
-//! Text that people type or paste, brought to one spelling or refused with the cause. Cleaning twice changes nothing.
+//! Cleans text that people type or paste: it is either normalized, or refused with a reason. Cleaning is idempotent.
 
 mod address_list;
 pub(crate) mod characters;
@@ -37,7 +37,7 @@ pub fn patch<T>(
     Ok(())
 }
 
-/// The new value in a [`Patch`] of a field that cannot be cleared.
+/// The new value in a [`Patch`] of a field that cannot be cleared. Fails if the patch clears the field.
 pub fn required<'a, T>(field: &'static str, patch: &'a Patch<T>) -> Result<Option<&'a T>> {
     let cleared = || Error::bad_input(field, format!("{field} cannot be cleared. Give a value, or leave it out."));
     patch.as_ref().map(|value| value.as_ref().ok_or_else(cleared)).transpose()
@@ -47,7 +47,8 @@ pub fn name(text: &str) -> Result<String> {
     line("name", text, MAX_NAME)?.ok_or_else(|| Error::bad_input("name", "name cannot be empty. Give it some text."))
 }
 
-/// The name after a [`Patch`]. One that is left as it was stored is not cleaned again, so that it cannot stand in the way.
+/// The name after applying a [`Patch`]. An unchanged name is not validated again, so that a stored name which breaks the
+/// current rules cannot block an edit.
 pub fn renamed(before: &str, patch: &Patch<String>) -> Result<String> {
     match required("name", patch)?.map_or(before, String::as_str) {
         same if same == before && !same.is_empty() => Ok(same.to_owned()),
@@ -55,7 +56,8 @@ pub fn renamed(before: &str, patch: &Patch<String>) -> Result<String> {
     }
 }
 
-/// One line of text, trimmed, in NFC and without invisible characters that serve nothing. Blank text is no text.
+/// Cleans one line of text: trims it, normalizes it to NFC and removes needless invisible characters. Blank text gives
+/// `None`.
 pub fn line(field: &'static str, text: &str, max: usize) -> Result<Option<String>> {
     clean(field, &characters::visible(text), max, &[])
 }
@@ -79,23 +81,23 @@ fn clean(field: &'static str, text: &str, max: usize, allowed: &[char]) -> Resul
     Ok(Some(text).filter(|text| !is_blank(text)))
 }
 
-/// A whole number within bounds, or the default when there is none.
+/// Checks that a number is between `min` and `max`, inclusive. If none is given, `default` is used.
 pub fn bounded(field: &'static str, given: Option<i32>, default: u32, min: u32, max: u32) -> Result<u32> {
     let number = given.map_or(Some(default), |number| number.try_into().ok()).filter(|n| (min..=max).contains(n));
     number.ok_or_else(|| Error::bad_input(field, format!("{field} must be between {min} and {max}.")))
 }
 
-/// Whether `typed` is `name`, as far as a keyboard can give it.
+/// Whether `typed` matches `name`, ignoring spacing and the typographic characters that a keyboard cannot easily produce.
 pub fn is_retyped(typed: &str, name: &str) -> bool {
     characters::as_typed(typed).split_whitespace().eq(characters::as_typed(name).split_whitespace())
 }
 
-/// Text for a filter or a cursor, where an empty one is as good as none.
+/// Treats blank text as absent, for arguments such as a filter or a cursor.
 pub fn given(text: Option<&str>) -> Option<&str> {
     text.filter(|text| !is_blank(text))
 }
 
-/// A pattern for MongoDB that matches this text and nothing else.
+/// Escapes text so that a MongoDB regular expression matches it literally.
 pub fn regex_literal(text: &str) -> String {
     let escaped = |c: char| match c.is_ascii() && !c.is_ascii_alphanumeric() {
         true => format!(r"\x{:02x}", c as u8),

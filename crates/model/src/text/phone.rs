@@ -4,12 +4,13 @@ use super::characters::as_typed;
 use crate::{Error, Result};
 
 const MAX_PASTED_BYTES: usize = 200;
-/// Italy, Côte d'Ivoire, Benin, Gabon, the Republic of the Congo, and San Marino: their zero is dialled from abroad too.
+/// The country codes whose numbers keep their leading zero when dialled from abroad: Italy, Côte d'Ivoire, Benin, Gabon, the
+/// Republic of the Congo, and San Marino.
 const ZERO_BEGINS_NUMBERS: [u16; 6] = [39, 225, 229, 241, 242, 378];
 const HUNGARY: u16 = 36;
 const HUNGARIAN_PREFIX: &str = "06";
 
-/// An E.164 number, from any spelling that has its country code.
+/// Parses a phone number in any notation that includes its country code, and returns it in E.164 form.
 pub fn phone(text: &str) -> Result<String> {
     let refusal = || {
         Error::bad_input(
@@ -22,7 +23,7 @@ pub fn phone(text: &str) -> Result<String> {
     e164(typed, has_bracketed_zero).ok_or_else(refusal)
 }
 
-/// `+` and digits. A spreadsheet's apostrophe and a link's scheme may stand before them.
+/// Reduces a typed number to `+` and digits. The number may follow a spreadsheet's apostrophe or a link's `tel:` scheme.
 fn digits(text: &str) -> Option<String> {
     let text = as_typed(text).replace(|c: char| c.is_whitespace() || "-.()/'\"".contains(c), "").to_ascii_lowercase();
     let digit = |c: char| deunicode::deunicode_char(c).filter(|ascii| c.is_numeric() && ascii.len() == 1);
@@ -31,7 +32,8 @@ fn digits(text: &str) -> Option<String> {
     digits.bytes().all(|byte| byte.is_ascii_digit()).then(|| format!("+{digits}"))
 }
 
-/// Drops the prefix that is dialled only within the country, as in +49 (0)30. A number need not be in use yet.
+/// Formats a number as E.164, dropping a prefix that is dialled only within the country, as in +49 (0)30. The number need
+/// not be in a range that is in use yet.
 fn e164(typed: String, has_bracketed_zero: bool) -> Option<String> {
     let number = phonenumber::parse(None, &typed).ok()?;
     let (read, country) = (number.format().mode(Mode::E164).to_string(), number.code().value());

@@ -1,6 +1,6 @@
-//! Which known name someone may have meant.
+//! Suggests the known name that a misspelled name was meant to be.
 
-/// Comparing takes time by the square of the length.
+/// How many characters of the typed text are compared. It is limited because the comparison takes quadratic time.
 const COMPARED: usize = 100;
 
 fn distances<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> impl Iterator<Item = (usize, &'a str)> {

@@ -1,4 +1,5 @@
-//! Where a delivery may connect. Subscribers choose the URL, so it must never lead into the operator's network.
+//! The addresses that a webhook delivery may connect to. Subscribers choose the URL, so it must never lead into the
+//! operator's network.
 
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr},
@@ -34,7 +35,7 @@ impl AddressPolicy {
         self.exceptions.iter().any(|network| network.contains(&address)) || (over_tls && is_public(address))
     }
 
-    /// Checks all that can be checked without a lookup.
+    /// Parses a webhook URL, and checks everything that can be checked without a DNS lookup.
     pub fn check_url(&self, text: &str) -> Result<Url> {
         let refuse = |rule: &str| Error::bad_input("url", format!("url must {rule}."));
         let url = Url::parse(&text::line("url", text, MAX_URL)?.unwrap_or_default())

@@ -1,4 +1,4 @@
-//! A delivery is both an entry of the outbox, while it has a lane, and a line of the delivery log.
+//! Webhook deliveries. A delivery is an entry in the delivery log and, for as long as it has a lane, an entry in the outbox.
 
 use bson::{Document, bson, doc, oid::ObjectId};
 use serde::{Deserialize, Serialize};
@@ -21,11 +21,12 @@ pub struct Delivery {
     pub id: DeliveryId,
     pub organization_id: OrgId,
     pub subscription_id: SubscriptionId,
-    /// The `id` in the payload. Null until the migration has reached what the first release stored.
+    /// The `id` in the payload. It is null in a delivery stored in format 1 until the migration reaches it.
     event_id: Option<String>,
     pub event_type: Name,
     pub status: DeliveryStatus,
-    /// In a delivery that was read for a list, this may be only the opening. See [`Self::whole_payload`].
+    /// The request body. In a delivery that was read for a list, this may be only the beginning: see
+    /// [`Self::whole_payload`].
     pub payload: String,
     /// The size of the whole payload. It is not stored: the projection of a list computes it.
     #[serde(default, skip_serializing)]
@@ -39,15 +40,15 @@ pub struct Delivery {
     /// The subscription's id while the delivery is unfinished. Only such deliveries are in the queue's index.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lane: Option<SubscriptionId>,
-    /// Failures since it was last queued: its place in the retry schedule.
+    /// The number of failures since the delivery was last queued, which is its position in the retry schedule.
     pub failures: i32,
     pub finished_at: Option<Timestamp>,
-    /// A person has asked for its next attempt, which waits for neither a pause nor the rate.
+    /// Whether a person has asked for the next attempt, which then ignores pauses and the rate limit.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_urgent: bool,
 }
 
-/// How much of each delivery a list reads. The default is the least.
+/// Which parts of each delivery a list reads. The default reads the least.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Parts {
     pub payload: PayloadPart,
@@ -99,27 +100,27 @@ pub struct Attempt {
     pub duration_ms: i32,
     pub http_status: Option<i32>,
     pub response_excerpt: Option<String>,
-    /// `None` is a success.
+    /// Why the attempt failed, or `None` if it succeeded.
     pub error: Option<String>,
 }
 
 enumeration! {
-    /// Where a delivery stands.
+    /// The status of a webhook delivery.
     #[cfg_attr(feature = "graphql", graphql(name = "WebhookDeliveryStatus"))]
     pub enum DeliveryStatus {
-        /// It waits for its first attempt since it was queued.
+        /// The delivery is waiting for its first attempt since it was last queued.
         Pending,
-        /// An attempt failed, and another is planned.
+        /// An attempt to deliver failed, and another is scheduled.
         Retrying,
-        /// The endpoint answered with a 2xx.
+        /// The endpoint answered with a 2xx status.
         Success,
-        /// No further attempt is planned.
+        /// The delivery did not succeed, and no further attempt is scheduled.
         Failed,
     }
 }
 
 impl Delivery {
-    /// Due at once.
+    /// Creates a pending delivery that is due immediately.
     pub fn new(id: DeliveryId, org: OrgId, subscription: SubscriptionId, event: &Message, now: Timestamp) -> Self {
         Self {
             id,
@@ -142,7 +143,8 @@ impl Delivery {
         }
     }
 
-    /// One for each listener and each type under which they want an audit event.
+    /// Creates the deliveries for an audit event: one for each listener and each event type under which the listener wants
+    /// it.
     pub fn all_of(
         event: &AuditEvent,
         malet: Option<&MaletId>,
@@ -182,7 +184,7 @@ impl Delivery {
         fields
     }
 
-    /// Whether an erasure may rewrite its payload.
+    /// Whether an erasure may rewrite this delivery's payload.
     pub fn may_be_erased(&self) -> bool {
         OwnEvent::named(&self.event_type).is_some_and(OwnEvent::may_be_erased)
     }
@@ -195,12 +197,12 @@ impl Delivery {
         self.payload_bytes.unwrap_or(self.payload.len())
     }
 
-    /// `None` if a list has read only its opening.
+    /// The payload, or `None` if the delivery was read for a list with only the beginning of it.
     pub fn whole_payload(&self) -> Option<&str> {
         (self.payload_bytes() == self.payload.len()).then_some(&self.payload)
     }
 
-    /// As one that got this attempt at once, and gets no other.
+    /// Finishes the delivery with `attempt` as its only attempt. It is not retried.
     #[must_use]
     pub fn ended_by(self, attempt: Attempt) -> Self {
         Self {
@@ -215,7 +217,7 @@ impl Delivery {
         }
     }
 
-    /// As one for a subscription that is switched off.
+    /// Marks the delivery as FAILED without an attempt, because its subscription is switched off.
     #[must_use]
     pub fn never_sent(self) -> Self {
         let error = Some("The subscription was switched off when this happened.".into());
@@ -233,13 +235,13 @@ impl Delivery {
         self.event_id.clone().unwrap_or_else(|| Self::event_id_in(&self.payload))
     }
 
-    /// The id comes first in a payload, so its opening is enough.
+    /// Reads the event's id from a payload. The id comes first, so the beginning of the payload is enough.
     pub fn event_id_in(payload: &str) -> String {
         let rest = payload.strip_prefix(PAYLOAD_START).unwrap_or_default();
         serde_json::Deserializer::from_str(rest).into_iter().next().and_then(|id| id.ok()).unwrap_or_default()
     }
 
-    /// A filter for an event's deliveries, those that the migration has not reached included.
+    /// A filter for an event's deliveries, including those that the migration has not given an `eventId` yet.
     pub fn of_event(id: &str) -> Document {
         let opening = format!("{PAYLOAD_START}{}", serde_json::Value::from(id));
         doc! { "eventId": { "$in": [id, null] }, "payload": { "$gte": format!("{opening},"), "$lt": format!("{opening}-") } }
@@ -249,7 +251,7 @@ impl Delivery {
         self.attempt_log.last()?.http_status
     }
 
-    /// The update that ends the deliveries of a lane that is closed for good.
+    /// The update that fails the unfinished deliveries of a subscription that was switched off or deleted.
     pub fn abandon(now: Timestamp) -> Document {
         Self::give_up("The subscription was switched off or deleted before this was delivered.", now)
     }

@@ -1,4 +1,4 @@
-//! Which subscriptions get an event, and in what words.
+//! Which subscriptions receive an event, and the payload that they receive.
 
 use std::sync::Arc;
 
@@ -33,7 +33,7 @@ pub struct Message {
     pub id: String,
     #[serde(rename = "type")]
     pub kind: Name,
-    /// Its envelope, as JSON.
+    /// The event's [`Envelope`], as JSON.
     pub payload: String,
 }
 
@@ -70,7 +70,7 @@ impl<'a> AuditData<'a> {
         })
     }
 
-    /// One for each type under which the event is sent.
+    /// The event's envelopes, one for each event type under which it is sent.
     pub fn envelopes(&'a self, malet_id: Option<&'a MaletId>) -> impl Iterator<Item = Envelope<'a, &'a Self>> {
         let event = self.event;
         types_of(event).map(move |kind| {
@@ -82,14 +82,14 @@ impl<'a> AuditData<'a> {
     }
 }
 
-/// What a subscription listened to when an event happened.
+/// A snapshot of which events a subscription listened to at the time of an event.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Listener {
     pub subscription_id: SubscriptionId,
     events: Vec<Name>,
     malet_id: Option<MaletId>,
-    /// Its deliveries are FAILED from the start, and wait to be recovered.
+    /// Whether the subscription was switched off. Its deliveries are then created as FAILED, and can be recovered later.
     #[serde(default)]
     pub is_off: bool,
 }
@@ -105,7 +105,7 @@ impl Listener {
         subscriptions.iter().filter(|one| one.gets_events(now)).map(of).collect()
     }
 
-    /// Those that get this event.
+    /// The listeners that should receive `event`.
     pub fn wanting<'a, D>(listeners: &'a [Self], event: &Envelope<D>) -> Vec<&'a Self> {
         listeners.iter().filter(|one| one.wants(&event.kind, event.malet_id)).collect()
     }
@@ -120,7 +120,7 @@ impl Listener {
             && self.malet_id.as_ref().is_none_or(|only| malet == Some(only))
     }
 
-    /// How many deliveries an audit event makes for this one.
+    /// How many deliveries an audit event creates for this listener.
     pub fn deliveries_of(&self, event: &AuditEvent, malet: Option<&MaletId>) -> usize {
         types_of(event).filter(|&kind| self.wants(kind.as_str(), malet)).count()
     }
@@ -131,17 +131,19 @@ fn types_of(event: &AuditEvent) -> impl Iterator<Item = OwnEvent> + use<> {
     OwnEvent::of(event.event_type).into_iter().chain([OwnEvent::AuditEvent])
 }
 
-/// The outbox entry that a change with very many deliveries commits in their place.
+/// An outbox entry that a change commits in place of its deliveries when there are very many. The deliveries are created
+/// later.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct FanOut {
     #[serde(rename = "_id")]
     pub id: ObjectId,
     pub organization_id: OrgId,
-    /// The audit events that still lack their deliveries: those after the first of these, up to the second.
+    /// The sequence up to which deliveries have been created. The audit events after it, up to and including
+    /// `last_sequence`, still lack theirs.
     pub done_sequence: i64,
     pub last_sequence: i64,
-    /// Which of the events are about one Malet.
+    /// The events that are about a single Malet, each with that Malet's id.
     malets: Vec<MaletEvent>,
     pub listeners: Vec<Listener>,
     created_at: Timestamp,
@@ -168,7 +170,7 @@ impl Stored for FanOut {
 impl Unaudited for FanOut {}
 
 impl FanOut {
-    /// `events` are the organization's newest.
+    /// Creates the entry for `events`, which must be the organization's newest audit events.
     pub fn new(
         id: ObjectId,
         org: &Organization,

@@ -25,7 +25,7 @@ const OF_THE_CONNECTION: [&str; 13] = [
     "upgrade",
 ];
 
-/// In the clear: as it is given, or as it is sent.
+/// A header with its value in plain text, as a user gives it or as it is sent.
 #[derive(Clone, Debug)]
 pub struct Header {
     pub name: String,
@@ -38,13 +38,14 @@ pub struct Headers(Vec<SealedHeader>);
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct SealedHeader {
-    /// In lower case.
+    /// The header's name, in lower case.
     name: String,
     value: Sealed,
 }
 
 impl Headers {
-    /// What is the same as before keeps its ciphertext, so that giving it again is no change.
+    /// Validates and encrypts a new list of headers. An unchanged header keeps its ciphertext, so that submitting it again
+    /// does not count as a change.
     pub fn replaced_by(&self, given: &[Header], org: OrgId, keys: &EncryptionKeys) -> Result<Self> {
         if given.len() > MAX_HEADERS {
             return Err(Error::bad_input("headers", format!("headers can be {MAX_HEADERS} at most. Leave some out.")));
@@ -73,7 +74,8 @@ impl Headers {
     }
 }
 
-/// A refusal counts the header and does not quote it, since a secret may have been pasted into either half.
+/// Validates a header, and returns its normalized name and value. An error identifies the header by its `number` and does
+/// not quote it, because a secret may have been pasted into either the name or the value.
 fn parse(number: usize, header: &Header) -> Result<(String, &str)> {
     let refuse = |rule: String| Err(Error::bad_input("headers", format!("Header {number} {rule}.")));
     let name = header.name.trim_matches([' ', '\t']).to_ascii_lowercase();

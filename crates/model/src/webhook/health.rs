@@ -17,12 +17,14 @@ const DEAD_AFTER: Duration = DAY.saturating_mul(5);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failing {
     pub since: Timestamp,
-    /// To the hour, so that not every failure writes the subscription.
+    /// The time of the latest failure. It is updated at most once an hour, so that not every failure writes the
+    /// subscription.
     latest: Timestamp,
 }
 
 impl Failing {
-    /// The run after one more attempt. A long silence says nothing about the endpoint, so it begins a new run.
+    /// The run of failures after one more attempt, or `None` if the attempt succeeded. A long gap without attempts says
+    /// nothing about the endpoint, so a failure after such a gap begins a new run.
     pub fn after(earlier: Option<Self>, attempt: &Attempt) -> Option<Self> {
         let failure = attempt.error.as_ref().map(|_| attempt.started_at)?;
         Some(match earlier {
@@ -32,12 +34,12 @@ impl Failing {
         })
     }
 
-    /// When it will have lasted long enough to tell someone.
+    /// When the run of failures will have lasted long enough to warn the organization's managers.
     pub fn warn_at(self) -> Timestamp {
         self.since + HOUR
     }
 
-    /// Why to switch the subscription off, if this run's latest attempt calls for that.
+    /// The reason to switch the subscription off, if `attempt`, the latest in this run, calls for that.
     pub fn reason_to_disable(self, attempt: &Attempt) -> Option<&'static str> {
         if attempt.http_status == Some(GONE) {
             return Some("The endpoint answered 410 Gone.");

@@ -1,8 +1,9 @@
 use crate::{audit::AuditEventType, catalog::Name};
 
-/// A type of event that this service raises, so that no other may. The platform's other types are in its catalog.
+/// An event type that this service raises, and that no other service may publish. The platform's other types are in its
+/// catalog.
 ///
-/// The doc comments are the schema's descriptions.
+/// The doc comments on the variants are the schema's descriptions.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, strum::EnumMessage, strum::EnumString, strum::IntoStaticStr, strum::VariantArray,
 )]
@@ -10,11 +11,11 @@ use crate::{audit::AuditEventType, catalog::Name};
 pub enum OwnEvent {
     /// The organization's profile or settings changed.
     OrgUpdated,
-    /// An address was invited.
+    /// An invitation was issued to an e-mail address.
     MemberInvited,
-    /// Someone joined.
+    /// Someone joined the organization.
     MemberJoined,
-    /// Someone left or was removed.
+    /// A member left or was removed from the organization.
     MemberRemoved,
     /// A member was suspended.
     MemberSuspended,
@@ -28,7 +29,7 @@ pub enum OwnEvent {
     MaletTransferred,
     /// Any audit event of the organization.
     AuditEvent,
-    /// Sent by `testWebhookSubscription`, whatever the subscription lists.
+    /// A test event, which `testWebhookSubscription` sends whichever event types the subscription lists.
     WebhookTest,
 }
 
@@ -47,7 +48,7 @@ impl OwnEvent {
         self.as_str().into()
     }
 
-    /// The type of its own that an audit event has, beside AUDIT_EVENT.
+    /// The specific webhook event type under which an audit event is sent in addition to AUDIT_EVENT, if it has one.
     pub(super) fn of(kind: AuditEventType) -> Option<Self> {
         Some(match kind {
             AuditEventType::OrgUpdated => Self::OrgUpdated,
@@ -63,7 +64,7 @@ impl OwnEvent {
         })
     }
 
-    /// Whether an erasure may rewrite its payload.
+    /// Whether an erasure may rewrite the payload of an event of this type.
     pub(super) fn may_be_erased(self) -> bool {
         self == Self::AuditEvent || AuditEventType::PERSONAL.iter().any(|&kind| Self::of(kind) == Some(self))
     }

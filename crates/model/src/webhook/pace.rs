@@ -1,22 +1,22 @@
-//! How fast an endpoint is called: what its answers ask for, and the rate that its owner has set.
+//! How fast an endpoint is called. The pace follows the endpoint's responses, and the rate limit that its owner has set.
 
 use std::{collections::VecDeque, time::Duration};
 
 use super::{Attempt, Subscription};
 use crate::{Timestamp, time::MINUTE};
 
-/// A second, and some room for requests that take unequal times to arrive.
+/// The window to which a rate limit applies: one second, plus a margin for requests that take unequal times to arrive.
 pub const RATE_WINDOW: Duration = Duration::from_millis(1050);
 const LONGEST_SLOWDOWN: Duration = MINUTE;
 
-/// An attempt, and how long its answer asks to be left alone.
+/// A finished attempt, and the delay that its response asked for in `Retry-After`.
 #[derive(Clone, Debug)]
 pub struct Sent {
     pub attempt: Attempt,
     pub retry_after: Option<Duration>,
 }
 
-/// What an answer does to its whole subscription.
+/// A pause that one response imposes on its whole subscription.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BackOff {
     pub until: Timestamp,
@@ -25,7 +25,8 @@ pub struct BackOff {
 }
 
 impl Sent {
-    /// `subscription` is as it was before the attempt, so that answers which were in flight together count once.
+    /// The pause that this response calls for, if any. `subscription` must be its state from before the attempt, so that
+    /// attempts which were in flight together raise the slowdown only once.
     pub fn back_off(&self, subscription: &Subscription, now: Timestamp) -> Option<BackOff> {
         let slowdown = subscription.slowdown;
         match (self.attempt.http_status?, self.retry_after) {
@@ -39,19 +40,20 @@ impl Sent {
     }
 }
 
-/// Admits one subscription's attempts. Only the holder of its lease has one, so it sees them all.
+/// Decides when one subscription's attempts may start. Only the instance that holds the subscription's lease has a pacer, so
+/// the pacer sees every attempt.
 #[derive(Default)]
 pub struct Pacer {
-    /// Those within the last [`RATE_WINDOW`], oldest first.
+    /// The start times of the attempts within the last [`RATE_WINDOW`], oldest first.
     starts: VecDeque<Timestamp>,
-    /// A URL's pause, known here before it is stored.
+    /// A URL and the end of the pause that it asked for. The pacer applies the pause before it has been stored.
     pause: Option<(String, Timestamp)>,
     has_rate: bool,
     in_flight: usize,
 }
 
 impl Pacer {
-    /// Counts an attempt that starts now, or says when to ask again. An urgent one is never held back.
+    /// Counts an attempt that starts now, or returns the time at which to ask again. An urgent attempt is never held back.
     pub fn start(&mut self, subscription: &Subscription, is_urgent: bool, now: Timestamp) -> Result<(), Timestamp> {
         while self.starts.pop_front_if(|start| *start + RATE_WINDOW <= now).is_some() {}
         let rate = subscription.current_rate();
@@ -74,7 +76,8 @@ impl Pacer {
         }
     }
 
-    /// For each attempt that has started. Its answer holds back those that were prepared beside it, before it is recorded.
+    /// Notes that an attempt has ended, and must be called for each one that started. If the response asks for a pause, that
+    /// holds back attempts which are already prepared, even before the response is recorded.
     pub fn end(&mut self, subscription: &Subscription, sent: &Sent, now: Timestamp) {
         self.in_flight = self.in_flight.saturating_sub(1);
         if let Some(BackOff { until, .. }) = sent.back_off(subscription, now) {
@@ -83,7 +86,8 @@ impl Pacer {
         }
     }
 
-    /// How long the lease's next holder, who knows nothing of these attempts, must wait.
+    /// The time until which the lease's next holder must wait, if any, because it knows nothing of this pacer's recent
+    /// attempts.
     pub fn hand_over(&self, now: Timestamp) -> Option<Timestamp> {
         self.starts.back().map(|last| *last + RATE_WINDOW).filter(|&until| self.has_rate && now < until)
     }

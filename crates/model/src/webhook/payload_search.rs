@@ -2,7 +2,7 @@
 
 use crate::text::regex_literal;
 
-/// JSON allows space around these.
+/// The characters around which JSON allows whitespace.
 const PUNCTUATION: [char; 6] = [':', ',', '{', '}', '[', ']'];
 
 /// A regular expression for the text, to be matched without regard to case.
@@ -24,7 +24,7 @@ pub fn payload_pattern(text: &str) -> String {
     pattern
 }
 
-/// The character itself, or an escape for it in either case.
+/// A pattern that matches the character itself, or the JSON escape of its lower-case or upper-case form.
 fn spellings(c: char) -> String {
     let plain = regex_literal(&c.to_string());
     if c.is_ascii_alphanumeric() || PUNCTUATION.contains(&c) {

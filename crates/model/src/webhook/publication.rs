@@ -9,7 +9,7 @@ use crate::{
     document::{Index, ORG, Purge, ShardKey, Stored, Unaudited},
 };
 
-/// Remembers the answer to an event that came with an id.
+/// Records the response to a published event that had an id, so that a repeat gets the same response.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Publication {

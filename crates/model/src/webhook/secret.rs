@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{EncryptionKeys, Error, OrgId, Result, Sealed, Timestamp, random};
 
-/// Each one adds a signature to a header that receivers limit.
+/// The most secrets that may sign at once. Each adds a signature to a header whose size receivers limit.
 const MAX_SECRETS: usize = 10;
 
-/// Newest first.
+/// A subscription's signing secrets, newest first.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub(super) struct Secrets(Vec<Secret>);
@@ -20,12 +20,13 @@ pub(super) struct Secrets(Vec<Secret>);
 #[serde(rename_all = "camelCase")]
 struct Secret {
     secret: Sealed,
-    /// `None` for the current one.
+    /// The end of the secret's grace period, or `None` for the current secret.
     expires_at: Option<Timestamp>,
 }
 
 impl Secrets {
-    /// Adds a new secret, and gives its text. Those already in their grace period keep it, unless the new grace is 0.
+    /// Adds a new secret, and returns its text. The previous secret keeps signing for `grace`, and older secrets keep their
+    /// own grace periods. A `grace` of zero ends all earlier secrets at once.
     pub(super) fn rotate(
         &mut self,
         org: OrgId,

@@ -21,26 +21,27 @@ pub struct Subscription {
     pub malet_id: Option<MaletId>,
     pub name: String,
     pub url: String,
-    /// The API key that set the present URL, unless a person did.
+    /// The API key that set the current URL, or `None` if a person set it.
     pub url_set_by: Option<ApiKeyId>,
     pub events: Vec<Name>,
     pub is_active: bool,
-    /// Its owner has asked that its deliveries wait.
+    /// Whether a user has paused the subscription, so that its deliveries wait.
     #[serde(default)]
     pub is_paused: bool,
     pub disabled_reason: Option<String>,
-    /// This service has switched it off, and until then stores its events as FAILED deliveries.
+    /// Set when this service switches the subscription off. Until this time, its events are still stored as FAILED
+    /// deliveries.
     pub keeps_events_until: Option<Timestamp>,
     pub created_at: Timestamp,
     secrets: Secrets,
     pub failing: Option<Failing>,
-    /// When to tell the managers of that run of failures, unless they have been told.
+    /// When to warn the managers about the run of failures in `failing`. It is `None` once they have been warned.
     pub warn_at: Option<Timestamp>,
     #[serde(default)]
     pub headers: Headers,
-    /// Attempts a second.
+    /// The most attempts per second.
     pub rate_limit: Option<i32>,
-    /// No attempt starts before then, unless a person asks for it.
+    /// No attempt starts before this time, unless a person asks for it.
     pub paused_until: Option<Timestamp>,
     /// How many times in a row the endpoint has seemed overloaded since it last succeeded.
     #[serde(default)]
@@ -62,7 +63,7 @@ impl Noted for Subscription {
     const NOTES: &'static [&'static str] = &["failing", "warnAt", "pausedUntil", "slowdown"];
 }
 
-/// The only time that a secret is shown.
+/// A subscription with its new signing secret, which is shown only this once.
 pub struct WithSecret {
     pub subscription: Subscription,
     pub secret: SecretString,
@@ -79,10 +80,11 @@ pub struct Outgoing {
 
 impl Subscription {
     pub const MAX_IN_ORGANIZATION: i64 = 50;
-    /// How long deliveries wait under `is_paused`, and how long events are kept after this service has switched it off.
+    /// How long deliveries wait under `is_paused`, and how long events are kept after this service switches a subscription
+    /// off.
     pub const LONGEST_WAIT: Duration = DAY.saturating_mul(30);
 
-    /// It has no name, URL, event type or secret yet.
+    /// Creates a subscription that has no name, URL, event types or secret yet.
     pub fn blank(id: SubscriptionId, org: OrgId, now: Timestamp) -> Self {
         Self {
             id,
@@ -107,7 +109,7 @@ impl Subscription {
         }
     }
 
-    /// The earlier secrets go on signing for `grace`.
+    /// Gives the subscription a new signing secret. The previous secret keeps signing for `grace`.
     pub fn with_new_secret(mut self, grace: Duration, keys: &EncryptionKeys, now: Timestamp) -> Result<WithSecret> {
         let secret = self.secrets.rotate(self.organization_id, grace, keys, now)?;
         Ok(WithSecret { subscription: self, secret })
@@ -124,7 +126,7 @@ impl Subscription {
         (&self.url, &self.secrets, &self.headers) == (&other.url, &other.secrets, &other.headers)
     }
 
-    /// Attempts a second, where they are capped.
+    /// The current limit on attempts per second, if there is one. It is 1 while the endpoint seems overloaded.
     pub fn current_rate(&self) -> Option<usize> {
         if self.slowdown > 0 { Some(1) } else { self.rate_limit.and_then(|rate| rate.try_into().ok()) }
     }
@@ -134,12 +136,13 @@ impl Subscription {
         self.paused_until.filter(|&until| now < until)
     }
 
-    /// Until when only attempts that a person asks for may start. Under `is_paused`, that is always far off.
+    /// The time until which only attempts that a person asks for may start. Under `is_paused`, it is always a day from
+    /// `now`.
     pub fn held_until(&self, now: Timestamp) -> Option<Timestamp> {
         if self.is_paused { Some(now + DAY) } else { self.pause(now) }
     }
 
-    /// Whether events make deliveries for it.
+    /// Whether events create deliveries for this subscription.
     pub fn gets_events(&self, now: Timestamp) -> bool {
         self.is_active || self.keeps_events_until.is_some_and(|until| now < until)
     }
@@ -155,7 +158,8 @@ impl Subscription {
         url::Url::parse(&self.url).ok().map(|url| url.origin().ascii_serialization())
     }
 
-    /// The URL's path and query often hold a credential, so the audit log gets only its origin.
+    /// The subscription's details, as metadata for an audit event. Only the URL's origin is included, because its path and
+    /// query often hold a credential.
     pub fn summary(&self) -> serde_json::Value {
         json!({
             "webhookId": self.id.to_string(),

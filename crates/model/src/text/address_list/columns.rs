@@ -1,4 +1,5 @@
-//! Tells whether a list is a table. If it is, `kim,lee@example.com` is a name and an address, and otherwise it may be a typo.
+//! Detects whether a pasted list is a table. In a table, `kim,lee@example.com` is a name and an address. Elsewhere it may be
+//! a mistyped address.
 
 use std::collections::HashMap;
 
@@ -7,11 +8,12 @@ use super::{
     words::{Joint, Word},
 };
 
-/// How the heading of a column of addresses may be worded, in part.
+/// Substrings that identify the heading of a column of e-mail addresses.
 const ADDRESS_HEADINGS: [&str; 8] = ["mail", "addr", "adres", "correo", "courriel", "posta", "почт", "メール"];
-/// The same for other columns. They tell `Name Email` from a title, such as `Team Emails`.
+/// Substrings that identify the headings of other columns. They tell a heading row such as `Name Email` from a title such as
+/// `Team Emails`.
 const OTHER_HEADINGS: [&str; 9] = ["name", "nom", "naam", "first", "last", "user", "rol", "rôle", "title"];
-/// In words. Each row is compared with the heading.
+/// The most words that a heading row may have. It is limited because every row is compared with the heading.
 const LONGEST_HEADING: usize = 400;
 
 /// A side of a row's first address.
@@ -29,17 +31,18 @@ impl Side {
     }
 }
 
-/// What a row has on one side of its address. Rows of one table have the same.
+/// The shape of a row on one side of its address. All rows of one table have the same layout.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Layout {
     side: Side,
     joint: Joint,
-    /// Names have any number of words, so with spaces between them it is always 1.
+    /// The number of cells on this side. It is always 1 if spaces separate the columns, because a name can have any number
+    /// of words.
     cells: usize,
 }
 
 impl Layout {
-    /// `None` unless another column could be on that side.
+    /// The row's layout on one side of its first address, or `None` if there cannot be another column on that side.
     fn of(row: &[Word<'_>], side: Side) -> Option<Self> {
         let at = row.iter().position(Word::has_at_sign)?;
         let (address, others) = (row.get(at).filter(|address| !address.is_bracketed())?, side.of(row, at));
@@ -63,7 +66,7 @@ impl Layout {
 #[derive(Default)]
 pub(super) struct Columns<'a> {
     heading: &'a [Word<'a>],
-    /// Which of the heading's words is over the addresses.
+    /// The index of the word in `heading` that labels the column of addresses.
     address_heading: Option<usize>,
     rows: usize,
     /// How many rows have each layout.
@@ -87,7 +90,8 @@ impl<'a> Columns<'a> {
         columns
     }
 
-    /// The joint that separates the row's columns on this side, if the heading or half of the other rows show that one does.
+    /// The joint that separates the row's columns on this side, if the heading or at least half of the other rows confirm
+    /// it.
     pub(super) fn separator(&self, row: &[Word<'_>], side: Side) -> Option<Joint> {
         let layout = Layout::of(row, side)?;
         let others_alike = self.layouts.get(&layout).map_or(0, |count| count - 1);
@@ -95,7 +99,7 @@ impl<'a> Columns<'a> {
         self.fits_heading(row, layout).unwrap_or(is_like_others).then_some(layout.joint)
     }
 
-    /// `None` if the heading does not tell.
+    /// Whether the heading confirms the row's layout, or `None` if the heading is no evidence either way.
     fn fits_heading(&self, row: &[Word<'_>], layout: Layout) -> Option<bool> {
         let heading = self.heading;
         let has_joint = heading.iter().any(|word| word.joint == layout.joint);
@@ -110,7 +114,8 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// `Emails to invite:` introduces a list, and says nothing of its columns.
+/// Whether a line can be a heading row. A line such as `Emails to invite:` only introduces a list, and says nothing of its
+/// columns.
 fn is_heading(line: &[Word<'_>]) -> bool {
     line.len() <= LONGEST_HEADING && line.last().is_some_and(|last| !last.text.ends_with(':'))
 }

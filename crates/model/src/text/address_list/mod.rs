@@ -24,9 +24,9 @@ use super::Email;
 
 #[derive(Debug, Default)]
 pub struct AddressList<'a> {
-    /// Each is an address, or looks like a broken one.
+    /// The entries of the list. Each is an address, or looks like a broken one.
     pub entries: Vec<&'a str>,
-    /// Names, headings and other cells.
+    /// The text that is not an entry: names, headings and other cells.
     pub left_out: Vec<&'a str>,
 }
 
@@ -42,7 +42,7 @@ pub fn address_list(pasted: &str) -> AddressList<'_> {
     list
 }
 
-/// A list that is copied from code or from a sentence has brackets around all of it.
+/// Removes brackets around the whole list, which it may have if it was copied from code or from a sentence.
 fn without_outer_brackets(pasted: &str) -> &str {
     let inside = |[open, close]: [char; 2]| {
         let inside = pasted.trim().strip_prefix(open)?.strip_suffix(close)?;
@@ -54,7 +54,8 @@ fn without_outer_brackets(pasted: &str) -> &str {
 struct Row<'r, 'a> {
     line: &'a str,
     words: &'r [Word<'a>],
-    /// The joint that is shown to separate columns on each side of an address. Any other joint may be a typo.
+    /// The joint that is known to separate columns before the address, as `separator_after` is after it. Any other joint may
+    /// be a typo.
     separator_before: Option<Joint>,
     separator_after: Option<Joint>,
 }
@@ -70,7 +71,7 @@ impl<'a> Row<'_, 'a> {
         self.add_other_words(done..self.words.len(), list);
     }
 
-    /// The words of each entry that has an `@`.
+    /// The range of words of each entry that has an `@`.
     fn entries(&self) -> Vec<Range<usize>> {
         let (mut entries, mut cell_start) = (Vec::<Range<usize>>::new(), 0);
         for cell in self.words.chunk_by(|_, next| next.joint == Joint::Space) {
@@ -96,7 +97,8 @@ impl<'a> Row<'_, 'a> {
         entries
     }
 
-    /// An address in brackets right after another claims to be the same one.
+    /// Whether the word at `at` is in brackets and follows a space. Such an address is taken to repeat the address before
+    /// it.
     fn repeats_address_before(&self, at: usize) -> bool {
         self.words.get(at).is_some_and(|word| word.is_bracketed() && word.joint == Joint::Space)
     }
@@ -160,14 +162,15 @@ impl<'a> Row<'_, 'a> {
     }
 }
 
-/// `Ann (annexample.com) Bob <bob@example.com>` is one address with a long name, and is meant as two people.
+/// Whether a cell parses as one address with a long name, but is meant as two people, as in
+/// `Ann (annexample.com) Bob <bob@example.com>`.
 fn hides_a_person(cell: &[Word<'_>]) -> bool {
     cell.windows(2).any(|pair| {
         matches!(pair, [lost, name] if lost.is_bracketed() && !lost.has_at_sign() && is_like_host(lost.text) && !name.has_at_sign())
     })
 }
 
-/// The address of `An:kim@example.com`, whose label has no space after it.
+/// Removes a label that has no space after it, as in `An:kim@example.com`.
 fn without_label(entry: &str) -> &str {
     let is_label = |word: &str| word.starts_with(char::is_uppercase) && word.chars().all(char::is_alphabetic);
     let labelled = entry.split_once(':').filter(|(label, _)| is_label(label) && Email::parse("emails", entry).is_err());

@@ -3,7 +3,7 @@
 use super::words::Word;
 use crate::text::{characters::as_typed, email::is_list_marker};
 
-/// What may stand between the last two addresses of a sentence, in some languages.
+/// Words that may stand between the last two addresses of a sentence, in several languages.
 const CONJUNCTIONS: [&str; 11] = ["and", "or", "und", "oder", "et", "ou", "y", "e", "en", "og", "och"];
 const USUAL_ENDINGS: [&str; 9] = ["com", "org", "net", "edu", "gov", "info", "biz", "io", "example"];
 
@@ -19,7 +19,8 @@ pub(super) fn is_fragment(word: &Word<'_>, address: &Word<'_>) -> bool {
         && !is_lost_address
 }
 
-/// Whether the address may have taken in the rest of a name: `Kim Lee@example.com`, or `Kim Lee-kim@example.com`.
+/// Whether `word` may be the first half of a name whose second half is stuck to the address, as in `Kim Lee@example.com` or
+/// `Kim Lee-kim@example.com`.
 pub(super) fn is_half_a_name(word: &Word<'_>, address: &Word<'_>) -> bool {
     let (name, local) = (bare(word.text), address.text.split(['@', '＠']).next().unwrap_or_default());
     let (first, rest) = local.split_once(['-', '–']).unwrap_or((local, ""));
@@ -29,7 +30,7 @@ pub(super) fn is_half_a_name(word: &Word<'_>, address: &Word<'_>) -> bool {
         && (rest.is_empty() || rest.to_lowercase().starts_with(&name.to_lowercase()))
 }
 
-/// A bullet, a number, or a label such as `Cc:`.
+/// Whether the word is a bullet, a list number, or a label such as `Cc:`.
 pub(super) fn is_marker(word: &Word<'_>) -> bool {
     is_list_marker(word.text) || word.text.ends_with(':')
 }
@@ -38,12 +39,12 @@ pub(super) fn is_conjunction(word: &str) -> bool {
     CONJUNCTIONS.iter().any(|conjunction| word.eq_ignore_ascii_case(conjunction))
 }
 
-/// Whether it could be the last label of a host.
+/// Whether the word could be a top-level domain.
 pub(super) fn is_ending(word: &str) -> bool {
     word.len() == 2 || USUAL_ENDINGS.contains(&word)
 }
 
-/// Whether it is probably an address without its `@`. A name such as `J.Park` is not.
+/// Whether the word is probably an address that has lost its `@`. A name such as `J.Park` does not count.
 pub(super) fn is_like_host(word: &str) -> bool {
     let spells_out = ["(at)", "[at]"].iter().any(|at| word.to_lowercase().contains(at));
     spells_out
@@ -57,13 +58,13 @@ pub(super) fn is_like_host(word: &str) -> bool {
         })
 }
 
-/// Without the label, the bullet, the quote or the invisible character that is stuck on its front.
+/// The word without any label, bullet, quote or invisible character that is stuck to its front.
 fn bare(word: &str) -> &str {
     let unlabelled = word.split_once(':').map_or(word, |(_, rest)| rest);
     unlabelled.trim_start_matches(|c: char| !c.is_alphanumeric() && c != '/')
 }
 
-/// Like `Kim`.
+/// Whether the word is one capital followed by lower-case letters, like `Kim`.
 fn is_capitalized(word: &str) -> bool {
     let mut letters = word.chars();
     letters.next().is_some_and(char::is_uppercase) && !letters.as_str().is_empty() && letters.all(char::is_lowercase)

@@ -2,7 +2,7 @@ use proptest::{prelude::*, sample::select};
 
 use super::*;
 
-/// The address of each entry, or the entry after a `!` if it is refused.
+/// Parses a pasted list. Each entry gives its address or, if it is refused, `!` and the entry's text.
 fn read(pasted: &str) -> Vec<String> {
     let read = |entry| Email::parse("emails", entry).map_or_else(|_| format!("!{entry}"), |email| email.to_string());
     address_list(pasted).entries.into_iter().map(read).collect()

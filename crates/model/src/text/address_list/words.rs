@@ -35,7 +35,7 @@ impl Word<'_> {
     }
 }
 
-/// What stands in brackets with an `@`, and a quoted name before those, each stay within one word.
+/// Splits a line into words. Bracketed text that contains an `@` is never split, and neither is a quoted name before it.
 pub(super) fn words(line: &str) -> Vec<Word<'_>> {
     let (mut words, mut at, mut joint) = (Vec::new(), 0, Joint::Apart);
     while let Some(rest) = line.get(at..).filter(|rest| !rest.is_empty()) {
@@ -64,7 +64,8 @@ fn joint_of(gap: &str) -> Joint {
     }
 }
 
-/// Whether the character at this place stands between words. A quote does, unless it is inside a word or around a name.
+/// Whether the character at byte offset `at` separates words. A double quote does, unless it is inside a word or around a
+/// name.
 fn is_gap(line: &str, at: usize) -> bool {
     let Some((before, rest)) = line.split_at_checked(at) else { return false };
     let mut after = rest.chars();
@@ -91,7 +92,7 @@ fn word_end(line: &str, start: usize) -> usize {
     at
 }
 
-/// The length of `"Park, Lee"` at the start, if an address in brackets comes next.
+/// The length of a quoted name such as `"Park, Lee"` at the start of `text`, if an address in brackets follows it.
 fn quoted_name(text: &str) -> Option<usize> {
     let inside = text.strip_prefix('"')?;
     let (length, _) = inside.char_indices().take(LONGEST_GROUP).find(|&(_, c)| c == '"')?;
@@ -101,7 +102,7 @@ fn quoted_name(text: &str) -> Option<usize> {
     bracketed_address(rest.trim_start_matches(' ')).filter(|_| is_name).map(|_| length + 2)
 }
 
-/// The length of the brackets at the start, if what they hold is meant as one address.
+/// The length of the bracketed group at the start of `text`, if its content is meant as one address.
 fn bracketed_address(text: &str) -> Option<usize> {
     let (open, close) = BRACKETS.into_iter().find(|&(open, _)| text.starts_with(open))?;
     let mut depth = 0;
