@@ -77,8 +77,8 @@ pub fn start_waiting() -> Result<(), Full> {
     })
 }
 
-/// Notes that the request has changed something, or may have. From now on it is not turned away, because that would leave it
-/// half done.
+/// Notes that the request has changed something, or may have. [`may_be_turned_away`] is then false, because turning away a
+/// later step would leave the change half done.
 pub fn note_commit() {
     let _ = CURRENT.try_with(|ticket| ticket.borrow_mut().has_committed = true);
 }

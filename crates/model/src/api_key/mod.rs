@@ -187,8 +187,8 @@ impl ApiKey {
         Ok(WithSecret { key, secret: secret.text })
     }
 
-    /// Makes an owner the sponsor of the current secret, and resumes the key. The owner thereby accepts that the former
-    /// sponsor still knows the secret and any token issued with it.
+    /// Makes an owner the sponsor of the current secret, and resumes the key. By adopting the key, the owner accepts the
+    /// risk of everything that the former sponsor still knows.
     pub fn adopted_by(&self, owner: &UserId, now: Timestamp) -> Result<Self> {
         let mut key = self.resumed_by(owner, now)?;
         let is_replaced = |sponsor: &UserId| *sponsor == self.sponsor_id && sponsor != owner;

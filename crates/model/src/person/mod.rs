@@ -1,4 +1,5 @@
-//! A member's name and address. They come only from that person's own requests in the organization.
+//! A member's name and e-mail address. They are first stored from that person's own requests in the organization, or by an
+//! import. The Users service can only update what is already stored.
 
 mod search;
 
@@ -38,7 +39,8 @@ pub fn shown_name(text: &str) -> Option<String> {
     text::line("name", &name, MAX_NAME).ok().flatten()
 }
 
-/// A member's address, which only [`Membership::email_for`] gives out.
+/// A member's e-mail address, wrapped so that other crates can read it only through methods such as
+/// [`Membership::email_for`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct PrivateEmail(pub(crate) Email);
