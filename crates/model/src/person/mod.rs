@@ -1,4 +1,5 @@
-//! A member's name and address. They come only from that person's own requests in the organization.
+//! A member's name and e-mail address. They are first stored from that person's own requests in the organization, or by an
+//! import. The Users service can only update what is already stored.
 
 mod search;
 
@@ -15,20 +16,21 @@ use crate::{
     text::{self, MAX_NAME},
 };
 
-/// What a request says about its caller. What it leaves out stays as it is known.
+/// The name and e-mail address that a request gives for its caller. A field that is `None` leaves the stored value
+/// unchanged.
 #[derive(Clone, Debug, Default)]
 pub struct Identity {
     pub name: Option<String>,
     pub email: Option<Email>,
 }
 
-/// A name from `x-user-name`, plain or percent-encoded. No request fails for it: one that is too long is cut.
+/// Reads a name from `x-user-name`, plain or percent-encoded. A bad name never fails the request: a long one is truncated.
 pub fn vouched_name(header: &str) -> Option<String> {
     let decoded = percent_encoding::percent_decode_str(header).decode_utf8().unwrap_or(header.into());
     shown_name(&decoded)
 }
 
-/// A name as its owner's provider gives it.
+/// Cleans a name from an identity provider for display, and truncates it if it is too long. Returns `None` if it is blank.
 pub fn shown_name(text: &str) -> Option<String> {
     let text = text::characters::visible(text);
     let words: Vec<_> =
@@ -37,26 +39,27 @@ pub fn shown_name(text: &str) -> Option<String> {
     text::line("name", &name, MAX_NAME).ok().flatten()
 }
 
-/// A member's address, which only [`Membership::email_for`] gives out.
+/// A member's e-mail address, wrapped so that other crates can read it only through methods such as
+/// [`Membership::email_for`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct PrivateEmail(pub(crate) Email);
 
-/// How an organization finds a member by name, and names them in its log after they have left. It stands apart from the
-/// membership, which every permission check reads.
+/// A member's search entry, which also lets the audit log show their name after they have left. It is stored separately from
+/// the membership, which every permission check reads.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Profile {
-    /// [`Membership::key_of`].
+    /// The membership's key: see [`Membership::key_of`].
     #[serde(rename = "_id")]
     pub id: String,
     pub organization_id: OrgId,
     pub user_id: UserId,
-    /// `None` once they have left.
+    /// The id of the membership, or `None` once the member has left.
     pub membership_id: Option<MembershipId>,
     pub name: Option<String>,
     email: Option<PrivateEmail>,
-    /// Each text that finds them. It is only ever written.
+    /// The search terms that find the member. They are written and queried, but never read back.
     #[serde(skip_deserializing)]
     terms: Vec<String>,
 }
@@ -97,12 +100,12 @@ impl Profile {
         }
     }
 
-    /// The update for someone who leaves: no search finds them, and the log keeps their name.
+    /// The update for a member who leaves. Searches no longer find them, but their name is kept for the audit log.
     pub fn leave() -> bson::Document {
         doc! { "$set": { "membershipId": null, "terms": [] } }
     }
 
-    /// What an erasure learns from it.
+    /// The clues for the profile's name and e-mail address, which an erasure then looks for elsewhere.
     pub fn clues(&self) -> impl Iterator<Item = Clue> {
         self.name
             .as_deref()
