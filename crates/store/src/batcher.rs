@@ -18,7 +18,8 @@ use crate::{Error, Result};
 
 const WORTH_A_ROUND_TRIP: usize = 16;
 const STALLED_AFTER: Duration = Duration::from_millis(100);
-/// Past this many, the database itself is the trouble, and more calls would only add to it.
+/// The most stalled batches that may be left behind at once. Past this many the database itself is the problem, and more
+/// calls would only add to it.
 const MAX_STALLED: usize = 16;
 
 type Answer<R> = Arc<SetOnce<Result<Arc<R>>>>;
@@ -37,7 +38,7 @@ struct Inner<T, R> {
 
 struct State<T, R> {
     waiting: VecDeque<(Vec<T>, Answer<R>)>,
-    /// Tasks that send batches, and how many of them have one in flight.
+    /// The number of tasks that send batches. `in_flight` counts how many of them are waiting for a batch to return.
     senders: usize,
     in_flight: usize,
 }
@@ -63,7 +64,7 @@ impl<T: Send + 'static, R: Send + Sync + 'static> Batcher<T, R> {
         Self(Arc::new(Inner { run, max_items, max_in_flight, stalled, state }))
     }
 
-    /// Adds the items to the next batch, and gives that whole batch's result.
+    /// Adds the items to the next batch, and returns the result of that whole batch.
     pub(crate) async fn submit(&self, items: impl IntoIterator<Item = T>) -> Result<Arc<R>> {
         let answer = self.join(items);
         answer.wait().await.clone()

@@ -1,9 +1,11 @@
 //! Commits [`Writes`].
 //!
-//! Writes of different organizations that are ready at the same time share one transaction, and so its round trips and
-//! its flush to disk. If that transaction cannot commit, each is tried alone, so that nobody fails for another's conflict.
+//! Writes of different organizations that are ready at the same time share one transaction, and with it the round trips and
+//! the flush to disk. If the shared transaction cannot commit, each set of writes is tried alone, so that none fails because
+//! of another's conflict.
 //!
-//! Through `mongos` nothing is shared, because a transaction on several shards is slower, and fails with any of them.
+//! Through `mongos` no transaction is shared, because a transaction on several shards is slower, and fails if any of them
+//! does.
 
 use std::sync::Arc;
 
@@ -20,24 +22,24 @@ use crate::{
 };
 
 const MAX_SHARED: usize = 64;
-/// A subscriber that is further behind misses commits.
+/// The capacity of the channel that announces commits. A subscriber that falls further behind misses some.
 const MAX_UNHEARD: usize = 256;
 
-/// Which transaction some writes go in.
+/// Which transaction a group's writes commit in.
 pub enum CommitMode {
-    /// One that other writes may share.
+    /// A transaction that other groups may share.
     Shared,
     Alone,
-    /// The one that [`crate::Store::lock`] began.
+    /// The open transaction that [`crate::Store::lock`] began.
     Locked(Box<Transaction>),
 }
 
 #[derive(Clone)]
 pub(crate) struct Committer {
     connection: Connection,
-    /// Gives `None` when each proposal of the batch is to be tried alone.
+    /// Batches proposals into one transaction. A result of `None` means that each proposal must be tried again alone.
     shared: Batcher<Arc<Proposal>, Option<Outcome>>,
-    /// What has committed through `mongos`.
+    /// Announces each proposal that this instance has committed through `mongos`.
     committed: broadcast::Sender<Arc<Proposal>>,
 }
 

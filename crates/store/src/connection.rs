@@ -1,4 +1,4 @@
-//! The connection to MongoDB: every call's time limit, and which primary is at the other end.
+//! The connection to MongoDB. It puts a time limit on every call, and tracks which primary is at the other end.
 
 use std::{sync::Arc, time::Duration};
 
@@ -9,19 +9,19 @@ use tokio::time::{Instant, timeout};
 
 use crate::{Error, Result};
 
-/// Nobody waits longer for a call to the database, which leaves time to answer within a request's ten seconds.
+/// The longest that a caller waits for a database call. It leaves time to answer within a request's ten seconds.
 pub const DEADLINE: Duration = Duration::from_secs(8);
-/// When a call that nobody waits for is dropped after all, so that a dead connection does not keep its place in the pool.
-/// By then `reaper` has ended any transaction that it had open.
+/// How long a call may run in all, even after its caller has stopped waiting. It is then dropped, so that a dead connection
+/// does not keep its place in the pool. By then `reaper` has ended any transaction that the call had open.
 const ABANDON_AFTER: Duration = Duration::from_secs(12);
-/// A call that takes this long gets a warning, although it succeeds.
+/// A call that takes this long is logged with a warning, even though it succeeds.
 const SLOW: Duration = Duration::from_secs(3);
 
-/// Told the kind and duration of each call to the database.
+/// A callback that receives the kind and duration of each database call.
 pub type DatabaseObserver = Arc<dyn Fn(&'static str, Duration) + Send + Sync>;
 
-/// One node's unbroken time as primary. Within a term nothing is rolled back, and writes replicate in order. `mongos` names
-/// no term, so there all are equal, and the reads see to their own durability.
+/// One node's unbroken time as primary. Within a term nothing is rolled back, and writes replicate in order. `mongos`
+/// reports no term, so through it all terms compare equal, and each read ensures its own durability.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Term(Option<ObjectId>);
 
@@ -36,7 +36,7 @@ struct Inner {
 }
 
 impl Connection {
-    /// `hello` is the server's reply to that command.
+    /// `hello` is the server's reply to the `hello` command.
     pub(crate) fn new(database: Database, observer: DatabaseObserver, hello: &Document) -> Self {
         let is_mongos = hello.get_str("msg").is_ok_and(|message| message == "isdbgrid");
         let connection = Self(Arc::new(Inner { database, observer, term: Mutex::default(), is_mongos }));
@@ -52,8 +52,9 @@ impl Connection {
         &self.0.database
     }
 
-    /// Runs a call in a task of its own, and stops waiting at the deadline. The driver's futures must not be dropped
-    /// halfway, as a request's are whenever its client goes away.
+    /// Runs a database call in a task of its own, and stops waiting for it at [`DEADLINE`]. The separate task is needed
+    /// because the driver's futures must not be dropped halfway, and a request's future is dropped whenever its client
+    /// disconnects.
     pub(crate) async fn run<T: Send + 'static, E: Into<Error> + Send + 'static>(
         &self,
         kind: &'static str,
@@ -78,19 +79,20 @@ impl Connection {
         }
     }
 
-    /// The term that was last heard of. If a later reply names the same, one primary served everything in between.
+    /// The most recent term that a reply has named. If a later reply names the same term, one primary served everything in
+    /// between.
     pub(crate) fn term(&self) -> Term {
         *self.0.term.lock()
     }
 
-    /// Takes note of the term in a primary's reply to `hello` or to a write.
+    /// Records and returns the term in a primary's reply to `hello` or to a write.
     pub(crate) fn note_term(&self, reply: &Document) -> Term {
         let term = Term(reply.get_object_id("electionId").ok().filter(|_| !self.is_mongos()));
         *self.0.term.lock() = term;
         term
     }
 
-    /// Asks for the present term. A node that is not the primary is UNAVAILABLE.
+    /// Asks the server for the current term. Fails as UNAVAILABLE if the node is not the primary.
     pub(crate) async fn hello(&self) -> Result<Term> {
         let admin = self.database().client().database("admin");
         let reply = self.run("ping", async move { admin.run_command(doc! { "hello": 1 }).await }).await?;

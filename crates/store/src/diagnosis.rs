@@ -1,4 +1,4 @@
-//! The driver's errors, in words for an operator.
+//! Rewords the driver's errors for an operator.
 
 use mongodb::error::{Error, ErrorKind};
 
@@ -10,8 +10,8 @@ const TLS_ADVICE: [(&str, &str); 4] = [
     ("corrupt message", "Check that the server uses TLS, or take tls=true out of the URI"),
 ];
 
-/// When no server can be used, the driver prints all that it knows of each, and labels any failure to connect as overload.
-/// This keeps each server's address and what is wrong with it.
+/// Describes a driver error. When no server can be used, the driver prints all that it knows of each server, and labels any
+/// failure to connect as overload. Of that text, this keeps only each server's address and what is wrong with it.
 pub(crate) fn describe(error: &Error) -> String {
     match &*error.kind {
         ErrorKind::ServerSelection { message, .. } => describe_servers(message),

@@ -4,11 +4,11 @@ use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
-/// What a query found, still in the bytes that MongoDB sent.
+/// The documents that a query found, still as the raw bytes that MongoDB sent.
 pub struct Documents {
     pub(crate) collection: String,
     pub(crate) batches: Vec<RawBatch>,
-    /// The cluster time of a read through `mongos`.
+    /// The cluster time of the read, if it went through `mongos`.
     pub(crate) time: Option<Timestamp>,
 }
 
@@ -35,18 +35,18 @@ impl Documents {
         Ok(documents)
     }
 
-    /// Fails if any document is damaged, which means that it does not have the shape of a `T`.
+    /// Decodes every document. Fails if any is damaged, which means that it does not have the shape of a `T`.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
         self.raw()?.into_iter().map(|document| self.decode_one(document)).collect()
     }
 
-    /// Logs the damaged documents and leaves them out. It is for work that serves many organizations at once.
+    /// Decodes the documents, but logs and skips the damaged ones. Use it for work that serves many organizations at once.
     pub fn decode_undamaged<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
         let log = |error: &Error| tracing::error!(cause = %error, "a damaged document is passed over");
         Ok(self.raw()?.into_iter().filter_map(|document| self.decode_one(document).inspect_err(log).ok()).collect())
     }
 
-    /// The error names the document, so that an operator can find and mend it.
+    /// Decodes one document. The error names the document, so that an operator can find and repair it.
     pub(crate) fn decode_one<T: DeserializeOwned>(&self, document: &RawDocument) -> Result<T> {
         bson::deserialize_from_slice(document.as_bytes())
             .map_err(|cause| Error::Internal(describe_damage(&self.collection, document, &cause)))

@@ -1,4 +1,4 @@
-//! Tells a database that is away or overloaded from one that was asked something wrong.
+//! The store's errors. They distinguish a database that is unreachable or overloaded from a call that is itself wrong.
 
 use mongodb::error::{self, ErrorKind, WriteFailure};
 
@@ -11,7 +11,7 @@ pub enum Error {
     /// Trying again may help. A write may or may not have been made.
     #[error("MongoDB is unavailable")]
     Unavailable,
-    /// A bug, or a document that has not the shape that it should.
+    /// A bug, or a stored document that does not have the expected shape.
     #[error("{0}")]
     Internal(String),
 }
@@ -25,10 +25,10 @@ const PASSING: &[i32] = &[
     6, 7, 24, 43, 46, 50, 64, 83, 89, 90, 91, 112, 133, 134, 175, 187, 189, 202, 237, 251, 262, 290, 9001, 10107,
     11600, 11601, 11602, 13435, 13436,
 ];
-/// Its codes for too many sessions, a full cache, full queues and rate limits.
+/// The server's codes for too many sessions, a full cache, full queues and rate limits.
 const OVERLOADED: &[i32] = &[261, 365, 433, 449, 450, 462];
 
-/// Its codes for a chunk or a collection that has just moved, or is moving.
+/// The server's codes for a chunk or a collection that has just moved, or is moving.
 const MOVED: &[i32] = &[63, 117, 150, 239, 246, 249, 272, 13388];
 
 pub(crate) fn code_of(error: &error::Error) -> Option<i32> {

@@ -8,29 +8,29 @@ use sha2::{Digest, Sha256};
 
 use crate::{connection::Connection, diagnosis::describe};
 
-/// MongoDB 6.0.
+/// The wire version of MongoDB 6.0, the oldest supported server.
 const MIN_WIRE_VERSION: i32 = 17;
 const CHECK_INDEXES_WITHIN_MS: i32 = 5000;
 pub(crate) const META: &str = "meta";
 
-/// What the database must be fit for.
+/// What the service needs of its database: the format version, the collections and the encryption keys.
 pub struct Layout {
-    /// An older format is raised to this one, and a newer one refused.
+    /// The format version that this release writes. Start-up raises an older database to it, and refuses a newer one.
     pub version: i32,
     pub collections: Vec<Collection>,
     /// The fingerprint of the key that encrypts.
     pub current_key: String,
-    /// Those of all the keys that decrypt.
+    /// The fingerprints of all the keys that can decrypt.
     pub known_keys: Vec<String>,
 }
 
 pub struct Collection {
     pub name: &'static str,
-    /// As `createIndexes` takes them.
+    /// Index specifications, in the form that `createIndexes` takes.
     pub indexes: Vec<Document>,
-    /// The unique indexes that the shard key cannot keep. A sharded database does without them.
+    /// The unique indexes that MongoDB cannot enforce under the shard key. A sharded database does without them.
     pub unsharded_indexes: Vec<Document>,
-    /// Its first field is hashed. `None` if the collection is never sharded.
+    /// The shard key, whose first field is hashed. `None` if the collection is never sharded.
     pub shard_key: Option<Document>,
 }
 
@@ -71,18 +71,19 @@ impl From<mongodb::error::Error> for StartError {
     }
 }
 
-/// What the database records about itself.
+/// The format record: the document in `meta` in which the database describes itself.
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Format {
     pub version: i32,
-    /// Every key that may have sealed something that is still stored.
+    /// The fingerprint of every key that may have encrypted something that is still stored.
     key_fingerprints: Vec<String>,
-    /// Set when the version is raised. Only the operator can know that the earlier release's instances have gone.
+    /// Whether instances of an older format may still be running. It is set when the version is raised, and only the
+    /// operator can know when they have all stopped.
     pub may_have_old_instances: bool,
-    /// Whether [`Collection::unsharded_indexes`] are no longer needed, and may be gone.
+    /// Whether `orgs shard` has made [`Collection::unsharded_indexes`] unnecessary, and so may have dropped them.
     pub is_sharded: bool,
-    /// Over how many shards the data was last spread.
+    /// The number of shards over which the data was last spread.
     pub(crate) shard_count: usize,
     /// A hash of the indexes that the last start-up has built.
     indexes: Option<i64>,
@@ -94,8 +95,8 @@ impl Format {
     }
 }
 
-/// Every step is idempotent, so instances may start at once, and after a crash at any point. Gives the format as it
-/// was found.
+/// Checks the format and the keys, builds the indexes and updates the format record. Returns the record as it was found.
+/// Every step is idempotent, so several instances may start at once, and one may start after a crash at any point.
 pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<Format, StartError> {
     let database = connection.database();
     check_ours(database, &layout.collections).await?;
@@ -142,7 +143,8 @@ pub(crate) async fn prepare(connection: &Connection, layout: Layout) -> Result<F
     Ok(format)
 }
 
-/// Passes a database that has the format record, or nothing in any of our collections.
+/// Refuses a database that seems to be another service's: one that lacks the format record, and yet has documents in one of
+/// our collections.
 pub(crate) async fn check_ours(database: &Database, collections: &[Collection]) -> Result<(), StartError> {
     let has = async |collection: &str, filter: Document| {
         let found = database.collection::<Document>(collection).find_one(filter).projection(doc! { "_id": 1 }).await;

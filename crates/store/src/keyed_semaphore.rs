@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const PRUNE_FROM: usize = 1024;
 
-/// A value for each key, which lives while someone holds it. Keys that nobody uses take no lasting room.
+/// A map whose values live only while someone holds them. Unused keys are pruned, so they take no lasting memory.
 pub struct WeakMap<K, V>(Mutex<HashMap<K, Weak<V>>>);
 
 impl<K, V> Default for WeakMap<K, V> {

@@ -1,5 +1,5 @@
-//! Work that one instance at a time may do. Leases run on the database's clock, so instances need not agree on the
-//! time, and stay out of transactions, so a dead holder blocks nothing but its lease.
+//! Leases, for work that only one instance at a time may do. They use the database's clock, so instances need not agree on
+//! the time. They stay out of transactions, so a dead holder blocks nothing but its own lease.
 
 use std::time::Duration;
 
@@ -15,22 +15,23 @@ use crate::{
 
 const LEASES: &str = "leases";
 
-/// How long a dead holder's work waits for another.
+/// How long a lease lasts unless it is renewed, and so how long a dead holder's work waits for another instance.
 const DURATION: Duration = Duration::from_secs(10);
 const RENEW_EVERY: Duration = Duration::from_secs(3);
 
 pub struct Lease {
     connection: Connection,
     name: String,
-    /// Finds its document. Through `mongos` that lies on the shard of the work that it is for.
+    /// The filter that finds the lease's document. Through `mongos` it includes the route, so that the document is on the
+    /// same shard as the work that the lease covers.
     named: Document,
     holder: String,
     held_until: Instant,
 }
 
 impl Lease {
-    /// The collection, with the index by which MongoDB removes the leases that dead holders left. `route` is the field of
-    /// the leases' routes.
+    /// Declares the collection of leases, with a TTL index that removes the ones that dead holders left. `route` names the
+    /// field that the leases are routed and sharded by.
     pub fn collection_by(route: &str) -> Collection {
         let indexes = vec![doc! { "name": "abandoned", "key": { "until": 1 }, "expireAfterSeconds": 3600 }];
         Collection { name: LEASES, indexes, unsharded_indexes: Vec::new(), shard_key: Some(doc! { route: "hashed" }) }
@@ -45,7 +46,8 @@ impl Lease {
         Ok(lease.claim().await?.then_some(lease))
     }
 
-    /// Does the work while renewing the lease, then frees it. If the lease is lost, the work is dropped where it stands.
+    /// Runs `work` while renewing the lease, and then releases the lease. If the lease is lost, `work` is cancelled and the
+    /// result is `None`.
     pub async fn during<T>(mut self, work: impl Future<Output = T>) -> Option<T> {
         let output = tokio::select! {
             output = work => output,
@@ -88,7 +90,7 @@ impl Lease {
         let run_out = doc! { "_id": &self.name, "$expr": { "$lte": ["$until", "$$NOW"] } };
         let claim = async move {
             match leases.find_one_and_update(named, update).upsert(true).return_document(ReturnDocument::After).await {
-                // An instance of format 2 has made it, without a route.
+                // An instance of format 2 has stored this lease, without a route.
                 Err(error) if code_of(&error) == Some(DUPLICATE_KEY) => leases.delete_one(run_out).await.map(|_| None),
                 outcome => outcome,
             }

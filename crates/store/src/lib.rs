@@ -28,8 +28,8 @@ mod uri;
 mod watch;
 mod writes;
 
-/// Goes on a public `async fn`, and makes it return a boxed future. Rust compiles an unboxed one again in each crate that
-/// awaits it, together with all that it awaits, down to the driver.
+/// An attribute for a public `async fn`, which makes it return a boxed future. Rust compiles an unboxed future again in each
+/// crate that awaits it, together with everything that the future awaits, down to the driver.
 pub use async_recursion::async_recursion as boxed;
 
 pub use commit::CommitMode;

@@ -1,7 +1,8 @@
 //! Point reads by one indexed field. Concurrent ones share a `$in` query; see `batcher`.
 //!
-//! Through `mongos`, no caller should wait for a shard that it does not need. So queries and checks share with others for the
-//! same shard, and ask by themselves if that takes long. A mutation's reads share only within their organization.
+//! Through `mongos`, no caller should wait for a shard that it does not need. So the lookups of queries and permission
+//! checks share a query only with others for the same shard, and fall back to their own route if that query is slow. A
+//! mutation's lookups share a query only within their organization.
 //!
 //! A damaged document fails only the callers that asked for its key.
 
@@ -19,9 +20,10 @@ use crate::{
     settle,
 };
 
-/// More keys get a query of their own, so that they hold up nobody else's.
+/// A caller with more keys than this gets a query of its own, so that it holds up no other caller.
 const MAX_SHARED_KEYS: usize = 500;
-/// After this, a query that organizations share through `mongos` is given up. One of them may lie on another shard after all.
+/// The time limit of a query that several organizations share through `mongos`. One of them may be on another shard after
+/// all, and the rest should not wait for it.
 const SHARED_BY_SHARD_FOR: Duration = Duration::from_millis(500);
 
 pub trait Key: Clone + Ord + Hash + Into<Bson> + Send + Sync + 'static {}
@@ -34,7 +36,7 @@ struct Found<K, T> {
     damaged: Vec<(Bson, Error)>,
     /// Whether the query stopped at its limit.
     is_cut: bool,
-    /// The cluster time of a read through `mongos`.
+    /// The cluster time of the read, if it went through `mongos`.
     time: Option<Timestamp>,
 }
 
@@ -58,7 +60,7 @@ impl<K: Key, T> Found<K, T> {
     }
 }
 
-/// The query of a lookup, less its keys.
+/// Everything that a lookup needs to build its query, except the keys.
 struct Finder<K, T> {
     store: Store,
     index: Index,
@@ -111,13 +113,13 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Finder<K, T> {
     }
 }
 
-/// Where a lookup's matches are.
+/// Which shards may hold a lookup's matches.
 pub enum Among {
-    /// They are all where this route leads.
+    /// All matches are on the shards that this route leads to.
     Own(Route),
-    /// Each key has at most one, in any organization.
+    /// Each key has at most one match, which may be in any organization.
     All,
-    /// Each key has any number, so every shard has to answer.
+    /// Each key has any number of matches, so every shard has to answer.
     EveryShard,
 }
 
@@ -131,7 +133,8 @@ pub struct Lookup<K, T> {
 }
 
 impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
-    /// `query` names the index on `field`, and `key_of` reads that field. A batch takes about `max_keys`.
+    /// Creates a lookup by `field`. `query` names the index on that field, and `key_of` reads the field from a document. One
+    /// batch takes about `max_keys` keys.
     pub fn new(
         store: &Store,
         collection: &'static str,
@@ -149,7 +152,7 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         }
     }
 
-    /// For a field that is unique, and never changes.
+    /// Finds the document with this key. Use it only for a field that is unique and never changes.
     pub async fn one(&self, key: K, among: Among) -> Result<Option<Arc<T>>> {
         match self.overlay().map(|overlay| overlay.document(self.finder.index, key.clone().into())).transpose()? {
             Some(Written::Becomes(document)) => Ok(Some(Arc::new(bson::deserialize_from_slice(document.as_bytes())?))),
@@ -158,7 +161,7 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         }
     }
 
-    /// Every match of each key, in the keys' order and then the index's.
+    /// Finds every match of each key. The result is in the order of the keys, and within a key in the order of the index.
     pub async fn all(&self, keys: &[K], among: Among) -> Result<Vec<Arc<T>>> {
         let (found, mut all) = (self.find(keys, among).await?, Vec::new());
         for key in keys {
@@ -167,18 +170,18 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         Ok(all)
     }
 
-    /// The match of each key. The result has one entry per key, in the same order.
+    /// Finds the first match of each key. The result has one entry per key, in the same order.
     pub async fn each(&self, keys: &[K], among: Among) -> Result<Vec<Result<Option<Arc<T>>>>> {
         let found = self.find(keys, among).await?;
         Ok(keys.iter().map(|key| found.first(key)).collect())
     }
 
-    /// A durable lookup ignores the writes of a group.
+    /// The current plan's overlay. A durable lookup has none, because it ignores a group's uncommitted writes.
     fn overlay(&self) -> Option<Overlay> {
         Overlay::current().filter(|_| !self.finder.query.is_durable())
     }
 
-    /// The result may also hold other callers' keys.
+    /// Looks up the keys, after consulting the overlay. The result may also hold the matches of other callers' keys.
     async fn find(&self, keys: &[K], among: Among) -> Result<Arc<Found<K, T>>> {
         if keys.is_empty() {
             return Ok(Arc::new(Found::with_capacity(0)));
@@ -226,7 +229,8 @@ impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> Lookup<K, T> {
         Ok(found)
     }
 
-    /// `None` if the caller is to ask by itself.
+    /// Joins the query that is shared by the lookups for the route's likely shard. Returns `None` if that shard seems to be
+    /// down, or if the query fails or is slow. The caller then queries by its own route.
     async fn ask_with_shard(&self, keys: &[K], route: &Route) -> Option<Arc<Found<K, T>>> {
         let shared = self.by_shard.get_or_make(self.finder.store.likely_shard(route)?, || self.finder.shard_batcher());
         let items: Vec<_> = keys.iter().map(|key| (route.clone(), key.clone())).collect();
@@ -244,7 +248,7 @@ impl<K, T> From<Lookup<K, T>> for LimitedLookup<K, T> {
 }
 
 impl<K: Key, T: DeserializeOwned + Send + Sync + 'static> LimitedLookup<K, T> {
-    /// Every match, or `None` if the shared query had too many to be sure of that.
+    /// Finds every match of the key. Returns `None` if the shared query reached its limit, so that some may be missing.
     pub async fn all(&self, key: &K) -> Result<Option<Vec<Arc<T>>>> {
         let found = self.0.find(std::slice::from_ref(key), Among::EveryShard).await?;
         Ok(Some(found.all(key)?.to_vec()).filter(|_| !found.is_cut))

@@ -13,7 +13,7 @@ pub struct Query {
 }
 
 impl Query {
-    /// The parts that name fields: the filter, the order and the projection.
+    /// The parts of the query that name fields: the filter, the sort order and the projection.
     pub fn documents(&self) -> impl Iterator<Item = &Document> {
         [&self.filter].into_iter().chain(&self.options.sort).chain(&self.options.projection)
     }
@@ -33,7 +33,7 @@ impl Query {
         self
     }
 
-    /// Names the index, which spares the planner's trial runs and its surprises.
+    /// Names the index to use, which avoids the query planner's trial runs and its surprising choices.
     pub fn using(mut self, index: &str) -> Self {
         self.options.hint = Some(Hint::Name(index.into()));
         self
@@ -44,13 +44,14 @@ impl Query {
         self
     }
 
-    /// Only a few queries with the same key run at once, so that slow ones cannot take all the connections.
+    /// Puts the query in the queue for `key`. Only a few queries with the same key run at once, so that slow ones cannot
+    /// take all the connections.
     pub fn queued(mut self, key: impl ToString) -> Self {
         self.queue = Some(key.to_string());
         self
     }
 
-    /// Sees only what a failover cannot take back.
+    /// Makes the query see only majority-committed data, which a failover cannot roll back.
     pub fn durable(mut self) -> Self {
         self.options.read_concern = Some(ReadConcern::majority());
         self
@@ -60,19 +61,20 @@ impl Query {
         self.options.read_concern.is_some()
     }
 
-    /// Says that all its matches are one organization's.
+    /// Declares that all matches are where `route` leads, usually on one organization's shard, so that `mongos` asks no
+    /// other.
     pub fn routed(mut self, route: Route) -> Self {
         self.route = Some(route);
         self
     }
 
-    /// Says that there is at most one match. If a shard has it, another that is down does not matter.
+    /// Declares that there is at most one match. If one shard has it, the query succeeds even while another shard is down.
     pub fn unique(mut self) -> Self {
         self.reach = Reach::UntilFound(1);
         self.limit(1)
     }
 
-    /// Leaves out the matches on shards that do not answer within a second. It is for work that will ask again.
+    /// Leaves out the matches on shards that do not answer within a second. Use it for work that will ask again later.
     pub fn on_live_shards(mut self) -> Self {
         self.reach = Reach::Live;
         self

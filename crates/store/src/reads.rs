@@ -16,14 +16,15 @@ use crate::{
     settle,
 };
 
-/// How long a query waits for all shards, before it makes do with those that have answered. Twice this is within the time
-/// that a readiness probe has.
+/// How long a query waits for all shards, before it settles for those that have answered. It may wait twice, which still
+/// fits the time limit of a readiness probe.
 const WAIT_FOR_LIVE_SHARDS: Duration = Duration::from_millis(900);
-/// How long a lookup by a unique key waits for all shards, before it looks at what the others have found.
+/// How long a lookup by a unique key waits for all shards, before it checks whether those that answered have the match.
 const WAIT_FOR_A_MATCH: Duration = Duration::from_millis(500);
 
 impl Store {
-    /// Fails unless a primary lets `collection` be read. Through `mongos`, that of any shard that has some of it will do.
+    /// Fails unless `collection` can be read from a primary. Through `mongos`, the primary of any shard that holds part of
+    /// the collection is enough.
     #[boxed]
     pub async fn ping(&self, collection: &str) -> Result<()> {
         if !self.is_mongos() {
@@ -42,12 +43,13 @@ impl Store {
         self.find_at(Some(level), collection, query).await.inspect(|found| Level::note_read(route.as_ref(), found.time))
     }
 
-    /// `None` on a replica set, where a query is sent as it is.
+    /// The consistency level for a query through `mongos`. `None` on a replica set, where a query is sent as it is.
     pub(crate) fn level_of(&self, query: &Query) -> Option<Level> {
         self.is_mongos().then(|| Level::of(query))
     }
 
-    /// It may run in another task than that of the caller, who sees to the overlay and the level.
+    /// Runs a query at the given level. It may run in a batcher's task, so the caller must consult the overlay and choose
+    /// the level beforehand.
     pub(crate) async fn find_at(&self, level: Option<Level>, collection: &str, query: Query) -> Result<Documents> {
         // A transaction cannot leave a shard out.
         let can_leave_out = matches!(level, Some(Level::Newest | Level::DurableFrom(_)));
@@ -66,7 +68,8 @@ impl Store {
         }
     }
 
-    /// `mongos` logs a line for each query that may leave shards out, so it gets those only while one seems to be down.
+    /// Runs a query, leaving out the shards that do not answer `within` the time. `mongos` logs a line for each query that
+    /// allows partial results, so they are allowed only while some shard seems to be down.
     #[boxed]
     async fn find_on_live_shards(
         &self,
@@ -112,7 +115,7 @@ impl Store {
         self.count_stored(collection, query).await
     }
 
-    /// An upper bound of [`Self::count`]. Unlike that, it need not wait for the earlier plans in a group to commit.
+    /// An upper bound on [`Self::count`]. Unlike the exact count, it need not wait for a group's earlier plans to commit.
     #[boxed]
     pub async fn count_at_most(&self, collection: &str, query: Query) -> Result<u64> {
         let added = Overlay::current().map_or(Ok(0), |overlay| overlay.most_added(collection))?;
@@ -132,7 +135,7 @@ impl Store {
         Ok(count)
     }
 
-    /// It has no read concern, so through `mongos` nothing may rest on it.
+    /// Runs an aggregation. It sets no read concern, so through `mongos` no decision may depend on its result.
     #[boxed]
     pub async fn aggregate(&self, collection: &str, index: &str, pipeline: Vec<Document>) -> Result<Documents> {
         check_overlay(collection, &Document::new())?;
@@ -147,7 +150,7 @@ impl Store {
         self.connection.database().collection(name)
     }
 
-    /// Gives the read's cluster time too.
+    /// Sends a read through `mongos` at the given level. Returns the result and the read's cluster time.
     async fn read_through_mongos<T: Send + 'static>(
         &self,
         kind: &'static str,
@@ -159,7 +162,7 @@ impl Store {
         let Query { mut filter, mut options, queue, route, .. } = query;
         route.iter().for_each(|route| route.add_to(&mut filter));
         options.read_concern = level.concern();
-        // A query with a time limit of its own is short, and expects to run out of it.
+        // A query with its own time limit is expected to time out now and then, so it does not count towards an outage.
         let mut pass = None;
         if options.max_time.is_none() {
             options.max_time =
@@ -193,7 +196,7 @@ impl Store {
     }
 }
 
-/// [`find_in`] or [`count_in`].
+/// A function that sends a read in a session: [`find_in`] or [`count_in`].
 type InSession<T> = for<'s> fn(
     Collection<RawDocumentBuf>,
     Document,

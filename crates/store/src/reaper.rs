@@ -15,21 +15,22 @@ use crate::{
 
 const EVERY: Duration = Duration::from_secs(1);
 
-/// What tells this service's connections to this database from all others of the same MongoDB user, whatever `appName`
-/// their URIs set. Instances of different releases must agree on it.
+/// The tag that distinguishes this service's connections to this database from all other connections of the same MongoDB
+/// user, whatever `appName` their URIs set. Instances of different releases must agree on it.
 pub(crate) fn client_tag(database: &str) -> String {
     format!("orgs-{:.16}", hex::encode(Sha256::digest(database)))
 }
 
-/// Works until it is dropped.
+/// The background task that ends abandoned transactions. It runs until this handle is dropped.
 pub(crate) struct Reaper(JoinHandle<()>);
 
-/// Whose transactions a pass looks at.
+/// Which transactions a pass of the reaper looks at.
 #[derive(Clone, Copy)]
 enum View {
-    /// Those of the one primary, or of the one `mongos` that answers. Any user may see their own.
+    /// The transactions on the primary, or on the one `mongos` that answers. Any MongoDB user may list their own.
     ThisServer,
-    /// Those of every shard, whichever `mongos` they came through. It needs a privilege, and fails while a shard is down.
+    /// The transactions on every shard, whichever `mongos` they came through. Listing them needs the `inprog` privilege, and
+    /// fails while a shard is down.
     AllShards,
 }
 
@@ -76,8 +77,8 @@ impl Drop for Reaper {
     }
 }
 
-/// Ends the overdue transactions that are not among `ended`, and gives all that are overdue. `mongos` can go on listing one
-/// that is over, and to end its session again would interrupt whatever uses that session by then.
+/// Ends the overdue transactions that are not in `ended`, and returns all the overdue ones. `mongos` can go on listing a
+/// transaction that is over, and killing its session again would interrupt whatever uses that session by then.
 async fn reap(connection: &Connection, view: View, ended: Vec<Document>) -> Result<Vec<Document>> {
     let is_local = matches!(view, View::ThisServer);
     let overdue = [

@@ -1,10 +1,11 @@
-//! Makes a mutation's answer one that no failover can take back.
+//! Ensures that no failover can roll back the data that a mutation's answer rests on.
 //!
-//! Reads see the primary's newest writes, which a majority may not have yet, and a primary that is cut off may already
-//! have been replaced. A commit rules out both for all that was read before it in the same term. Whatever a mutation has
-//! read since its last commit (all of it, for a refusal or a change that finds nothing to do) waits for a barrier: a
-//! linearizable read, which succeeds only once a majority has all that the primary had. It changes no document, so it
-//! contends with nothing, and concurrent mutations share it.
+//! A read has two risks. It sees the primary's newest writes, which a majority may not have yet, and a primary that is cut
+//! off may already have been replaced. A commit rules out both for everything that was read before it in the same term.
+//!
+//! If a mutation has read anything since its last commit, its answer waits for a *barrier* instead. That includes a refusal,
+//! and a change that finds nothing to do. The barrier is a linearizable read, which succeeds only once a majority has
+//! everything that the primary had. It changes no document, so it contends with nothing, and concurrent mutations share it.
 //!
 //! Through `mongos` there is no barrier, because each of a mutation's reads is durable by itself; see `mongos::level`.
 
@@ -25,14 +26,15 @@ tokio::task_local! {
     static PROGRESS: Cell<Progress>;
 }
 
-/// Since the work began, or last committed.
+/// The state of the running work since it began or last committed: the term at that point, and whether it has read since.
 #[derive(Clone, Copy)]
 struct Progress {
     term: Term,
     has_read: bool,
 }
 
-/// Every read calls this in its caller's task. Outside [`Barrier::settled`] it does nothing.
+/// Records that the running work has read something. Every read calls this in its caller's task. Outside
+/// [`Barrier::settled`] it does nothing.
 pub(crate) fn note_read() {
     let _ = PROGRESS.try_with(|progress| progress.update(|before| Progress { has_read: true, ..before }));
 }
@@ -42,7 +44,7 @@ pub(crate) fn is_under_way() -> bool {
     PROGRESS.try_with(|_| ()).is_ok()
 }
 
-/// Whether this task works on a mutation or on a write's plan, and so must see what those have written.
+/// Whether this task is running a mutation or a write's plan, and so must see what that mutation or plan has written.
 pub fn is_writing() -> bool {
     is_under_way() || Overlay::current().is_some()
 }
@@ -54,7 +56,7 @@ pub(crate) fn note_commit(term: Term) {
 #[derive(Clone)]
 pub(crate) struct Barrier {
     connection: Connection,
-    /// Gives the term in which it was passed.
+    /// Lets concurrent mutations share one barrier. Its result is the term in which the barrier was passed.
     shared: Batcher<(), Term>,
 }
 

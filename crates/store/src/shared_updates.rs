@@ -10,7 +10,7 @@ pub struct SharedUpdates {
     store: Store,
     collection: &'static str,
     on_replica_set: Batcher<RawDocumentBuf, ()>,
-    /// Through `mongos`, only those with the same route share.
+    /// One batcher per route. Through `mongos`, only updates with the same route share a command.
     by_route: WeakMap<Route, Batcher<RawDocumentBuf, ()>>,
 }
 
@@ -29,7 +29,7 @@ impl SharedUpdates {
         }
     }
 
-    /// Takes filters, each with its update.
+    /// Applies `(filter, update)` pairs, in a command that concurrent callers may share.
     #[boxed]
     pub async fn update(&self, route: Route, mut updates: Vec<(Document, Document)>) -> Result<()> {
         if !self.store.is_mongos() {
@@ -42,7 +42,7 @@ impl SharedUpdates {
 }
 
 impl Store {
-    /// Takes filters, each with its update, and sends them in a command that no other caller shares.
+    /// Applies `(filter, update)` pairs outside any transaction, in a command that no other caller shares.
     #[boxed]
     pub async fn update_each(&self, collection: &'static str, updates: Vec<(Document, Document)>) -> Result<()> {
         write(self.clone(), collection, statements(updates)?).await

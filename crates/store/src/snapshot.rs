@@ -1,4 +1,4 @@
-//! Reads that all see the database as it was at one instant. No failover takes back what they have seen.
+//! Reads that all see the database as it was at one instant. No failover can roll back what they have seen.
 
 use bson::RawDocument;
 use futures_util::TryStreamExt;
@@ -6,8 +6,8 @@ use mongodb::ClientSession;
 
 use crate::{DEADLINE, Documents, Error, Query, Result, Store, boxed};
 
-/// For an operator's command. Its instant is that of its first read, and it has no deadline but MongoDB's own, which keeps
-/// a snapshot for five minutes by default.
+/// A view of the database at the instant of its first read, for an operator's command. It has no deadline of its own, but
+/// MongoDB keeps a snapshot for only five minutes by default.
 pub struct Snapshot {
     store: Store,
     session: ClientSession,
@@ -20,7 +20,8 @@ impl Store {
         Ok(Snapshot { store: self.clone(), session })
     }
 
-    /// Runs each query on its collection, all at one instant and within [`DEADLINE`]. The result is in the same order.
+    /// Runs each query on its collection, all at one instant and within [`DEADLINE`]. The result has one entry per query, in
+    /// the same order.
     #[boxed]
     pub async fn find_together(&self, queries: Vec<(&'static str, Query)>) -> Result<Vec<Documents>> {
         let (Snapshot { store, mut session }, mut found) = (self.snapshot().await?, Vec::new());
@@ -39,7 +40,7 @@ impl Store {
 }
 
 impl Snapshot {
-    /// Calls `each` with every match, and holds one batch of them at a time.
+    /// Calls `each` with every match, and keeps only one batch of matches in memory at a time.
     #[boxed]
     pub async fn scan(
         &mut self,

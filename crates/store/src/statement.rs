@@ -11,10 +11,11 @@ pub(crate) struct Statement {
     pub(crate) advances: Option<Box<Bson>>,
 }
 
-/// Statements with the same target travel in one command. Commands are sent in the order of their targets.
+/// Decides which command a statement is sent in. Statements with the same target share a command, and commands are sent in
+/// the order of their targets.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Target {
-    /// See [`crate::Writes::append_later_plan`].
+    /// A later round is sent after all the commands of an earlier one. See [`crate::Writes::append_later_plan`].
     pub(crate) round: usize,
     pub(crate) kind: Kind,
     pub(crate) collection: &'static str,
@@ -35,17 +36,17 @@ pub(crate) enum Kind {
 
 /// What a statement does to its collection, as far as that is known without asking MongoDB.
 pub(crate) enum Effect {
-    /// It adds the document in its body.
+    /// The statement inserts the document in its body.
     Insert,
-    /// It sets some fields of this document.
+    /// The statement sets some fields of the document `before`.
     Save {
         before: RawDocumentBuf,
     },
-    /// It removes this document.
+    /// The statement deletes the document `before`.
     Delete {
         before: RawDocumentBuf,
     },
-    /// It only takes a lock.
+    /// The statement only takes a lock, and changes nothing.
     None,
     Unknown,
 }
@@ -55,14 +56,14 @@ impl Statement {
         Self { target: Target { round: 0, kind, collection }, body, effect, advances: None }
     }
 
-    /// The fields that a save sets. `None` for any other statement.
+    /// The fields that the statement sets, if its effect is [`Effect::Save`].
     pub(crate) fn saved(&self) -> Option<&RawDocument> {
         let Effect::Save { .. } = self.effect else { return None };
         self.body.get_document("u").ok()?.get_document("$set").ok()
     }
 
-    /// Takes over the work of a later statement that advances the same document, and says whether it has. The later
-    /// plan has read the version that this statement leaves, so its own condition adds nothing.
+    /// Merges `later` into this statement if both advance the same document, and returns whether it did. The later plan has
+    /// read the version that this statement leaves, so the later condition adds nothing.
     pub(crate) fn absorb(&mut self, later: &Self) -> bool {
         if (&self.advances, self.target.collection) != (&later.advances, later.target.collection) {
             return false;
@@ -75,7 +76,7 @@ impl Statement {
     }
 }
 
-/// A document with some of its fields replaced or added.
+/// Returns a copy of `document` with `fields` replaced or added.
 pub(crate) fn overwritten(document: &RawDocument, fields: &RawDocument) -> bson::error::Result<RawDocumentBuf> {
     let mut result = fields.to_owned();
     for field in document {

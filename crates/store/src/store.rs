@@ -27,14 +27,15 @@ use crate::{
     uri,
 };
 
-/// See [`Query::queued`].
+/// How many queries with the same queue key run at once. See [`Query::queued`].
 const QUERIES_PER_KEY: usize = 16;
 
-/// One database. Every call that serves a request ends within [`crate::DEADLINE`].
+/// A handle to one MongoDB database. Every call that serves a request ends within [`crate::DEADLINE`].
 #[derive(Clone)]
 pub struct Store {
     pub(crate) connection: Connection,
-    /// With `directConnection=true` the driver reads from its one node even after that has become a secondary.
+    /// Whether the URI has `directConnection=true`. The driver then reads from its one node even after that node has become
+    /// a secondary, so reads first check that it is still the primary.
     pub(crate) is_direct: bool,
     pub(crate) queues: Arc<KeyedSemaphore<String>>,
     pub(crate) outages: Arc<Outages>,
@@ -42,7 +43,7 @@ pub struct Store {
     barrier: Barrier,
     /// Whether [`Format::is_sharded`] is known to be true. It never becomes false again.
     is_sharded: Arc<AtomicBool>,
-    /// As last read. If it is out of date, lookups are only slower.
+    /// [`Format::shard_count`] as it was last read. An outdated value only makes lookups slower.
     shard_count: Arc<AtomicUsize>,
     _reaper: Option<Arc<Reaper>>,
 }
@@ -85,7 +86,7 @@ impl Store {
         self.connection.is_mongos()
     }
 
-    /// See [`Format::is_sharded`].
+    /// Whether `orgs shard` has recorded the database as sharded. See [`Format::is_sharded`].
     #[boxed]
     pub async fn is_sharded(&self) -> Result<bool> {
         if !self.is_sharded.load(Relaxed) {
@@ -94,7 +95,7 @@ impl Store {
         Ok(self.is_sharded.load(Relaxed))
     }
 
-    /// Learns what `orgs shard` has done since this instance started.
+    /// Reads the format record again, to learn what `orgs shard` has done since this instance started.
     #[boxed]
     pub async fn follow_sharding(&self) -> Result<()> {
         if self.is_mongos() {
@@ -108,23 +109,23 @@ impl Store {
         self.shard_count.store(format.shard_count, Relaxed);
     }
 
-    /// The number of the shard that should have this route's documents, unless that seems to be down.
+    /// The index of the shard that should hold this route's documents, or `None` if that shard seems to be down.
     pub(crate) fn likely_shard(&self, route: &Route) -> Option<usize> {
         route.stretch_among(self.shard_count.load(Relaxed).max(1)).filter(|_| !self.outages.is_down(route))
     }
 
-    /// `None` if no instance has ever opened the database.
+    /// Reads the format record. `None` if no instance has ever opened the database.
     #[boxed]
     pub async fn format(&self) -> Result<Option<Format>> {
         Ok(self.find(format::META, format::format_record().into()).await?.decode()?.pop())
     }
 
-    /// The primary's term, as last heard of.
+    /// The primary's term, according to its most recent reply.
     pub fn term(&self) -> Term {
         self.connection.term()
     }
 
-    /// Opens a group, which is the only way to commit. `term` is [`Self::term`] from before its first plan reads.
+    /// Opens a group, which is the only way to commit. Take `term` from [`Self::term`] before the group's first plan reads.
     pub fn group(&self, term: Term, mode: CommitMode) -> Group {
         Group::new(self.committer.clone(), term, mode)
     }
@@ -136,19 +137,19 @@ impl Store {
         self.committer.lock(collection, ids, term).await
     }
 
-    /// Gives the outcome of `work` once all that it read is durable.
+    /// Runs `work`, and returns its output once everything that it read is durable.
     pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         self.barrier.settled(work).await
     }
 
-    /// Outside any transaction.
+    /// Inserts one document, outside any transaction.
     #[boxed]
     pub async fn insert(&self, collection: &str, document: RawDocumentBuf) -> Result<()> {
         let collection = self.collection(collection);
         self.connection.run("insert", async move { collection.insert_one(document).await.map(drop) }).await
     }
 
-    /// Outside any transaction. Gives back the documents that were not stored, because another has one of their unique keys.
+    /// Inserts documents outside any transaction. Returns the ones that were rejected for a duplicate key.
     #[boxed]
     pub async fn insert_many(&self, collection: &str, documents: Vec<RawDocumentBuf>) -> Result<Vec<RawDocumentBuf>> {
         let collection = self.collection(collection);
@@ -181,7 +182,7 @@ impl Store {
         self.connection.run("update", async move { collection.update_many(filter, update).await.map(drop) }).await
     }
 
-    /// Updates the one match or makes it, outside any transaction.
+    /// Updates the one match, or inserts a document if there is none, outside any transaction.
     #[boxed]
     pub async fn upsert(&self, collection: &str, filter: Document, update: Document) -> Result<()> {
         let collection = self.collection(collection);
@@ -190,7 +191,7 @@ impl Store {
             .await
     }
 
-    /// Deletes up to a thousand matches outside any transaction, and says whether there may be more.
+    /// Deletes up to a thousand matches outside any transaction, and returns whether there may be more.
     #[boxed]
     pub async fn delete_some(&self, collection: &str, query: Query) -> Result<bool> {
         const BATCH: u32 = 1000;
@@ -207,7 +208,7 @@ impl Store {
         Ok(found.len() == BATCH as usize || (self.is_mongos() && !found.is_empty()))
     }
 
-    /// Takes the lease unless someone holds it. One name must always come with the same route.
+    /// Takes the named lease, or returns `None` if someone holds it. A name must always be used with the same route.
     #[boxed]
     pub async fn lease(&self, name: String, route: Route) -> Result<Option<Lease>> {
         Lease::take(self.connection.clone(), name, route).await
@@ -219,13 +220,13 @@ impl Store {
         self.record(doc! { "keyFingerprints": [fingerprint] }).await
     }
 
-    /// See [`Format::may_have_old_instances`].
+    /// Records that no instance of an older format is still running. See [`Format::may_have_old_instances`].
     #[boxed]
     pub async fn record_old_instances_gone(&self) -> Result<()> {
         self.record(doc! { "mayHaveOldInstances": false }).await
     }
 
-    /// See [`Format::is_sharded`].
+    /// Records that the database is sharded, and over how many shards. See [`Format::is_sharded`].
     #[boxed]
     pub async fn record_sharded(&self, shard_count: usize) -> Result<()> {
         self.record(doc! { "isSharded": true, "shardCount": i64::try_from(shard_count).unwrap_or(1) }).await

@@ -28,7 +28,8 @@ pub enum Outcome {
     Stale(Option<Obstacle>),
 }
 
-/// A duplicate key, or a condition that matched nothing. Two obstacles are equal if the same statement met the same data.
+/// Stored data that made a statement fail: a duplicate key, or a condition that matched nothing. Two obstacles are equal if
+/// the same statement met the same data.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Obstacle {
     /// Names the collection and the index. It holds no stored values, so it can be logged.
@@ -64,20 +65,21 @@ impl From<mongodb::error::Error> for Failure {
 /// Writes, and the conditions on which they may commit.
 pub(crate) struct Proposal {
     pub(crate) writes: Writes,
-    /// The primary's term from before they were planned. What an earlier primary showed may have been rolled back.
+    /// The primary's term from before the writes were planned. What an earlier primary showed may have been rolled back.
     pub(crate) term: Term,
-    /// Each is alive while one of their authors waits for the outcome.
+    /// One handle per author of the writes, which stays alive while that author waits for the outcome.
     pub(crate) waiters: Vec<Weak<()>>,
 }
 
 impl Proposal {
-    /// Once all its authors have gone or been told UNAVAILABLE, a late commit could overwrite what they have done since.
+    /// Whether any author still waits for the outcome. Once all have gone or been told UNAVAILABLE, the writes must not
+    /// commit, because a late commit could overwrite what the authors have done since.
     pub(crate) fn is_awaited(&self) -> bool {
         self.waiters.iter().any(|waiter| waiter.strong_count() > 0)
     }
 }
 
-/// Dropping it aborts it.
+/// An open transaction. Dropping it aborts it.
 pub struct Transaction {
     connection: Connection,
     session: ClientSession,
@@ -90,7 +92,8 @@ impl Transaction {
         Ok(Self { connection, session })
     }
 
-    /// An `Internal` error means that nothing was written; only `Unavailable` leaves the outcome unknown.
+    /// Sends the proposals' writes and commits them. An `Internal` error means that nothing was written; only `Unavailable`
+    /// leaves the outcome unknown.
     pub(crate) async fn commit(mut self, proposals: &[Arc<Proposal>]) -> Result<Outcome> {
         match self.send_or_abort(proposals).await {
             Ok(()) => {}
@@ -113,8 +116,8 @@ impl Transaction {
         }
     }
 
-    /// A commit that MongoDB has refused leaves the transaction open, with its locks, and the driver will not abort it.
-    /// If this fails too, `reaper` ends it.
+    /// Kills the transaction's session. A commit that MongoDB has refused leaves the transaction open, with its locks, and
+    /// the driver will not abort it. If the kill fails too, `reaper` ends the transaction.
     async fn end_if_open(&self) {
         let admin = self.connection.database().client().database("admin");
         let _ = admin.run_command(doc! { "killSessions": [self.session.id()] }).await;
@@ -151,7 +154,8 @@ impl Transaction {
         Ok(())
     }
 
-    /// Sends one command, which has `count` of the target's `statements` in `list`. Returns the primary's term.
+    /// Sends one command. `list` holds `count` statements out of `statements`, which are all those of the target. Returns
+    /// the primary's term.
     async fn send(
         &mut self,
         Target { kind, collection, .. }: Target,
@@ -185,7 +189,8 @@ impl Transaction {
     }
 }
 
-/// Overload is labelled as transient too, but trying again at once would add to it.
+/// Whether the transaction failed because another write or a failover got in its way. Overload is labelled as transient too,
+/// but does not count, because trying again at once would add to it.
 fn is_lost_race(error: &mongodb::error::Error) -> bool {
     code_of(error) == Some(DUPLICATE_KEY) || (error.contains_label(TRANSIENT_TRANSACTION_ERROR) && !is_overload(error))
 }

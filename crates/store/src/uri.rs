@@ -1,11 +1,11 @@
-//! The driver's options, from a URI that may have been copied from a service with another driver.
+//! Builds the driver's options from a URI, which may have been copied from a service that uses another driver.
 
 use std::time::Duration;
 
 use mongodb::options::{ClientOptions, DriverInfo, ReadPreference, WriteConcern};
 
-/// Tuning that this driver refuses or has no use for. Any other unknown option still stops start-up, since it may be a
-/// misspelling of one that protects the connection.
+/// Tuning options that are ignored, because this driver refuses them or has no use for them. Any other unknown option still
+/// stops start-up, since it may be a misspelling of one that protects the connection.
 const UNUSED: &[&str] = &[
     "autoReconnect",
     "compressors",
@@ -24,7 +24,7 @@ const UNUSED: &[&str] = &[
     "zlibCompressionLevel",
 ];
 
-/// The guarantees rest on these, so the URI has no say in them.
+/// Options that the service's guarantees depend on, so their values in the URI are ignored.
 const FIXED: &[&str] =
     &["journal", "maxStalenessSeconds", "readConcernLevel", "readPreference", "readPreferenceTags", "w", "wTimeoutMS"];
 const AS_FIXED: &[&str] = &["journal=true", "readPreference=primary", "w=majority"];
@@ -32,7 +32,8 @@ const AS_FIXED: &[&str] = &["journal=true", "readPreference=primary", "w=majorit
 pub(crate) const ENCODE_PASSWORD: &str =
     "percent-encode any of `:/?#[]@%` in the user and the password, such as `?` as %3F";
 
-/// `client_tag` is added to the driver's name, which MongoDB shows beside each open transaction.
+/// Parses the URI into the driver's options. `client_tag` is added to the driver's name, which MongoDB shows beside each
+/// open transaction.
 pub(crate) async fn options(uri: &str, client_tag: &str) -> mongodb::error::Result<ClientOptions> {
     let (uri, ignored) = without_ignored(uri);
     for option in ignored {
@@ -49,8 +50,8 @@ pub(crate) async fn options(uri: &str, client_tag: &str) -> mongodb::error::Resu
     Ok(options)
 }
 
-/// What is wrong with a URI, without any part of its password. A character that ends the user's part of a URI early makes
-/// the driver take the rest of the password for a host or an option, which its error then quotes.
+/// Describes what is wrong with a URI, without revealing any part of its password. If an unescaped character ends the
+/// credentials early, the driver takes the rest of the password for a host or an option, and quotes it in its error.
 pub(crate) fn complaint(uri: &str, error: &mongodb::error::Error) -> String {
     let (cause, without_scheme) = (error.kind.to_string(), uri.split_once("://").map_or(uri, |(_, rest)| rest));
     match without_scheme.rsplit_once('@').map(|(user, _)| user) {
@@ -65,13 +66,14 @@ pub(crate) fn complaint(uri: &str, error: &mongodb::error::Error) -> String {
     }
 }
 
-/// The driver would read `user:12/34@host` as a host with a port and a database's name, connect there, and print that.
+/// Whether the password seems to contain an unescaped `/`. The driver would read `user:12/34@host` as a host, a port and a
+/// database name. It would then connect there, and print those parts of the password.
 pub(crate) fn has_password_in_path(uri: &str) -> bool {
     let before_options = uri.split('?').next().and_then(|start| start.split_once("://"));
     before_options.and_then(|(_, rest)| rest.split_once('/')).is_some_and(|(_, path)| path.contains('@'))
 }
 
-/// Also gives the names of the options that would have made a difference.
+/// Removes the ignored options from a URI. Also returns the names of the removed options that would have made a difference.
 fn without_ignored(uri: &str) -> (String, Vec<&'static str>) {
     let Some((server, query)) = uri.split_once('?') else { return (uri.into(), Vec::new()) };
     let (mut kept, mut ignored) = (Vec::new(), Vec::new());

@@ -1,4 +1,4 @@
-//! Tells of new documents as soon as they commit.
+//! Reports inserted documents as soon as they commit.
 
 use std::{convert::Infallible, time::Duration};
 
@@ -8,15 +8,17 @@ use tokio::sync::broadcast::error::RecvError;
 
 use crate::{Error, Result, Store, boxed};
 
-/// `mongos` holds an event back until every shard has said that it has no earlier one. This is how often they say so.
+/// How often the shards are asked to report their progress. `mongos` holds a change event back until every shard has
+/// reported that it has no earlier one.
 const SHARDS_REPORT_EVERY: Duration = Duration::from_millis(50);
 
-/// Is given a new document's collection, and the document.
+/// A callback that receives a new document's collection, and the document.
 type Each<'a> = &'a (dyn Fn(&str, &RawDocument) + Sync);
 
 impl Store {
-    /// Calls `each` for what any instance inserts into these collections, and `watching` once it will. A document has at
-    /// least the given fields, and may be told of twice. It ends only in an error.
+    /// Calls `each` for every document that any instance inserts into these collections, and calls `watching` once the
+    /// change stream is open. A document has at least the given `fields`, and may be reported twice. The function returns
+    /// only on an error.
     #[boxed]
     pub async fn watch_inserts<'a>(
         &'a self,
@@ -57,8 +59,8 @@ impl Store {
         Err(Error::Unavailable)
     }
 
-    /// An idle shard holds up the change stream for seconds, and a dead one for good. This instance knows its own commits
-    /// without it.
+    /// Reports the inserts that this instance commits, without the change stream. Through `mongos`, an idle shard delays the
+    /// change stream by seconds, and a dead shard stops it altogether.
     async fn watch_own_commits(&self, collections: &[&str], each: Each<'_>) -> Result<Infallible> {
         let mut commits = self.committer.subscribe();
         loop {

@@ -9,7 +9,8 @@ use crate::{
     statement::{Effect, Kind, Statement, Target},
 };
 
-/// Well within the 16 MiB and 100,000 statements of one command.
+/// The size at which a command takes no more statements. It is well within MongoDB's limits of 16 MiB and 100,000
+/// statements.
 const MAX_COMMAND_BYTES: usize = 4 * 1024 * 1024;
 
 /// Writes that commit together or not at all. They are applied kind by kind (deletes, updates, inserts), so none may
@@ -55,8 +56,8 @@ impl Writes {
         self.push(collection, Kind::DeleteMany, &doc! { "q": filter, "limit": 0 }, Effect::Unknown)
     }
 
-    /// Sets the top-level fields in which `after` differs from `before`, and says whether there were any. It removes none, so
-    /// a field that can go back to its default must always be serialized.
+    /// Sets the top-level fields in which `after` differs from `before`, and returns whether there were any. It never
+    /// removes a field, so a field that can go back to its default must always be serialized.
     pub fn save(
         &mut self,
         collection: &'static str,
@@ -78,8 +79,9 @@ impl Writes {
         self.push(collection, Kind::UpdateOne, &doc! { "q": filter, "u": { "$set": changed } }, effect).map(|()| true)
     }
 
-    /// Saves a document that carries the version of other data, on condition that `version` still matches it. If there is
-    /// nothing to save, the condition holds all the same. A group sends one statement for all its plans' advances.
+    /// Saves a document that carries the version of other data, on condition that the filter `version` still matches it. The
+    /// condition applies even if there is nothing to save. A group merges all its plans' advances of a document into one
+    /// statement.
     pub fn advance(
         &mut self,
         collection: &'static str,
@@ -97,7 +99,8 @@ impl Writes {
         Ok(())
     }
 
-    /// Only a write that changes a document locks it, so this changes the document and changes it back.
+    /// Locks the matching document. MongoDB locks only a document that a write changes, so this sets a field and unsets it
+    /// again.
     pub(crate) fn lock(&mut self, collection: &'static str, kind: Kind, filter: &Document) -> Result<()> {
         ["$set", "$unset"].into_iter().try_for_each(|operator| {
             self.push(collection, kind, &doc! { "q": filter, "u": { operator: { "locked": true } } }, Effect::None)
@@ -108,8 +111,8 @@ impl Writes {
         self.statements.append(&mut other.statements);
     }
 
-    /// Appends the writes of a later plan, which may depend on these. If their kind would have them sent first, as a
-    /// delete is sent before an insert, they go into the collection's next round of commands.
+    /// Appends the writes of a later plan, which may depend on the writes so far. If the order of kinds would send the later
+    /// ones first, as a delete is sent before an insert, they go into the collection's next round of commands.
     pub(crate) fn append_later_plan(&mut self, mut later: Self) {
         for new in std::mem::take(&mut later.statements) {
             let is_absorbed = new.advances.is_some() && self.statements.iter_mut().any(|old| old.absorb(&new));
@@ -130,7 +133,7 @@ impl Writes {
         self.append(later);
     }
 
-    /// Each new document, after its collection.
+    /// The inserted documents, as `(collection, document)` pairs.
     pub(crate) fn inserts(&self) -> impl Iterator<Item = (&'static str, &RawDocument)> {
         let inserts = self.statements.iter().filter(|statement| statement.target.kind == Kind::Insert);
         inserts.map(|statement| (statement.target.collection, &*statement.body))
@@ -144,7 +147,7 @@ impl Writes {
         self.statements.iter().map(|statement| statement.body.as_bytes().len()).sum()
     }
 
-    /// Whether these could hold up the other changes in a shared transaction.
+    /// Whether these writes could be slow enough to hold up the others in a shared transaction.
     pub(crate) fn is_heavy(&self) -> bool {
         self.bytes() > 64 * 1024 || self.statements.iter().any(|statement| statement.target.kind == Kind::UpdateMany)
     }

@@ -1,10 +1,10 @@
-//! Tells whether a filter is sure to miss some documents. It understands equality with text and with ids. It assumes that
-//! any other condition might match.
+//! Decides whether a query's filter certainly does not match some documents. It understands equality with strings and with
+//! ids, and assumes that any other condition might match.
 
 use bson::{Bson, Document, RawBsonRef, RawDocument};
 
-/// Whether one and the same condition fails for all the documents. The filter then also misses any document that is put
-/// together from their fields.
+/// Whether the filter has a single condition that fails for all the documents. If so, the filter also cannot match any
+/// document that is assembled from their fields.
 pub(super) fn rules_out(filter: &Document, documents: &[&RawDocument]) -> bool {
     filter.iter().filter(|(path, _)| !path.starts_with('$')).any(|(path, condition)| {
         let wanted = match condition {

@@ -1,8 +1,8 @@
 //! A group is a series of plans that share one commit.
 //!
-//! A plan is one run of an operation: it reads, and then either gives writes or refuses. Each plan reads as if the earlier
-//! ones had committed; see `overlay`. Its answer, even a refusal, is therefore true only if the group does commit, so its
-//! author waits for a [`Receipt`].
+//! A plan is one run of an operation: it reads, and then either produces writes or refuses. Each plan reads as if the
+//! earlier ones had committed; see `overlay`. Its answer, even a refusal, is therefore true only if the group does commit.
+//! So the plan's *author*, the task that made it, waits on a [`Receipt`] before it answers.
 
 mod filter;
 pub(crate) mod overlay;
@@ -20,7 +20,7 @@ use crate::{
     CommitMode, Error, Outcome, Result, Term, Writes, boxed, commit::Committer, settle, transaction::Proposal,
 };
 
-/// A group that has reached one of these takes no more plans, so that its first author does not wait long.
+/// A group that has reached `MAX_PLANS` or `MAX_BYTES` takes no more plans, so that its first author does not wait long.
 const MAX_PLANS: usize = 100;
 const MAX_BYTES: usize = 256 * 1024;
 
@@ -32,13 +32,13 @@ pub struct Group {
     overlay: Overlay,
     first_write: Option<Instant>,
     bytes: usize,
-    /// One for each plan. It is alive while the plan's author waits for the outcome.
+    /// One handle per plan, which stays alive while the plan's author waits for the outcome.
     waiters: Vec<Weak<()>>,
     receipts: Vec<oneshot::Sender<Result<Outcome>>>,
 }
 
-/// An author's claim to the outcome. The group commits for as long as any author waits, so dropping a receipt takes no
-/// writes back and harms no other plan.
+/// The handle on which a plan's author waits for the group's outcome. The group commits as long as any author still waits,
+/// so dropping a receipt withdraws no writes and harms no other plan.
 pub struct Receipt {
     term: Term,
     outcome: oneshot::Receiver<Result<Outcome>>,
@@ -56,7 +56,7 @@ impl Group {
         self.overlay.clone()
     }
 
-    /// Whether its transaction is open already, and has locked its organizations.
+    /// Whether the group's transaction is already open, and has locked its organizations.
     pub fn holds_lock(&self) -> bool {
         matches!(self.mode, CommitMode::Locked(_))
     }
@@ -85,12 +85,12 @@ impl Group {
         Receipt { term: self.term, outcome, waiter }
     }
 
-    /// Commits the writes and tells every author the outcome. Returns whether they must plan again.
+    /// Commits the group's writes, and sends the outcome to every author. Returns whether the authors must plan again.
     #[boxed]
     pub async fn commit(self) -> bool {
         let proposal = Proposal { writes: self.overlay.take(), term: self.term, waiters: self.waiters };
         let outcome = match self.committer.propose(proposal, self.mode).await {
-            // It is not known whose writes were at fault. Each author finds out once they have lost enough to commit alone.
+            // There is no telling whose writes were at fault. An author finds out after enough losses to commit alone.
             Err(Error::Internal(_)) | Ok(Outcome::Stale(_)) if self.receipts.len() > 1 => Ok(Outcome::Stale(None)),
             outcome => outcome,
         };

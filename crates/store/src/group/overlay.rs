@@ -1,11 +1,12 @@
 //! Lets a plan read as if the earlier plans in its group had already committed.
 //!
-//! Every read in this crate asks the overlay first. A read by key gets the document as the earlier plans leave it. Any
-//! other read goes to MongoDB only if their writes cannot change its answer. If they might, the plan is *blocked*: it is
-//! thrown away, and made again once the group has committed.
+//! Every read in this crate asks the overlay first. A read by key gets the document as the earlier plans leave it. Any other
+//! read goes to MongoDB only if the earlier plans' writes cannot change its answer. If they might, the plan is *blocked*: it
+//! is thrown away, and runs again once the group has committed.
 //!
-//! The overlay also remembers reads by key, so that the plans of a group share them. A plan uses a remembered read only
-//! if the read began after the plan's request arrived. It therefore sees everything that was answered before then.
+//! The overlay also caches reads by key, so that the plans of a group share them. A plan uses a cached read only if that
+//! read began after the plan's request arrived. The plan therefore sees every write that was acknowledged before its
+//! request.
 
 use std::{any::Any, collections::HashMap, sync::Arc, time::Duration};
 
@@ -30,7 +31,7 @@ pub struct Overlay(Arc<Mutex<State>>);
 /// A collection, and the field by which it is looked up.
 pub(crate) type Index = (&'static str, &'static str);
 
-/// For each key, when its read began and what it found.
+/// Cached reads: for each key, when its read began and what it found.
 type Reads<K, V> = HashMap<K, (Instant, V)>;
 
 #[derive(Default)]
@@ -53,7 +54,8 @@ pub(crate) enum Written {
 }
 
 impl Overlay {
-    /// Makes a plan. The result is `None` if the plan took longer than `limit`, or was blocked, even if it ignored the error.
+    /// Runs a plan whose reads go through this overlay. Returns `None` if the plan took longer than `limit`, or if it was
+    /// blocked, even if it ignored the blocked read's error.
     pub async fn run<T>(&self, asked_at: Instant, limit: Duration, plan: impl Future<Output = T>) -> Option<T> {
         self.begin(asked_at);
         let output = timeout(limit, CURRENT.scope(self.clone(), plan)).await.ok();
@@ -73,7 +75,7 @@ impl Overlay {
         std::mem::take(&mut self.0.lock().writes)
     }
 
-    /// The overlay of the plan that this task is making, if it is making one.
+    /// The overlay of the plan that the current task is running, if any.
     pub(crate) fn current() -> Option<Self> {
         CURRENT.try_with(Self::clone).ok()
     }
@@ -91,7 +93,8 @@ impl Overlay {
         }
     }
 
-    /// The most documents that the group's writes can add to those that a filter finds.
+    /// An upper bound on how many matches the group's writes can add to any query on the collection. Blocks the plan if the
+    /// effect of one of those writes is unknown.
     pub(crate) fn most_added(&self, collection: &str) -> Result<u64> {
         let mut state = self.0.lock();
         let written =
@@ -99,7 +102,7 @@ impl Overlay {
         written.map(|count| count as u64).ok_or_else(|| state.block())
     }
 
-    /// What becomes of the document with this key. The key must be unique, and never change.
+    /// What the group's writes do to the document with this key. The key must be unique, and must never change.
     pub(crate) fn document(&self, (collection, field): Index, key: Bson) -> Result<Written> {
         let (mut state, filter) = (self.0.lock(), doc! { field: key });
         if state.statements_on(collection).any(|statement| before_and_after(statement).is_none()) {
@@ -142,14 +145,16 @@ impl State {
         self.writes.statements.iter().filter(changes)
     }
 
-    /// The error only ends the plan. No client sees it: [`Overlay::run`] finds the flag and drops the result.
+    /// Marks the current plan as blocked, and returns an error that ends the plan early. No client sees the error, because
+    /// [`Overlay::run`] finds the flag and drops the plan's result.
     fn block(&mut self) -> Error {
         self.is_blocked = true;
         Error::Unavailable
     }
 }
 
-/// The document that a statement writes as it was, and the fields that it gets. `None` if the statement does not say.
+/// The document as it was before the statement, and the fields that the statement writes. For an insert or a delete, both
+/// are the whole document. `None` if the statement does not carry that information.
 fn before_and_after(statement: &Statement) -> Option<[&RawDocument; 2]> {
     match &statement.effect {
         Effect::Insert => Some([&statement.body, &statement.body]),

@@ -1,9 +1,10 @@
-//! Where MongoDB's hash puts an id. It only guides the sharing of queries and the watch for outages, so no answer rests on it.
+//! Predicts where MongoDB's hashed sharding puts an id. The prediction only guides the sharing of queries and the detection
+//! of outages, so no answer depends on it.
 
 use bson::Bson;
 use md5::{Digest, Md5};
 
-/// Which of so many equal stretches of the hashes has this id, counted from the lowest.
+/// Divides all hashes into `count` equal ranges, and returns the index of the range that holds this id's hash, lowest first.
 pub(super) fn stretch(id: &Bson, count: usize) -> Option<usize> {
     let position = i128::from(hash(id)?) - i128::from(i64::MIN);
     ((position * i128::try_from(count).ok()?) >> 64).try_into().ok()

@@ -1,4 +1,4 @@
-//! How each read through `mongos` is made. It follows from what the calling task is doing.
+//! The consistency level of each read through `mongos`. The level follows from what the calling task is doing.
 
 use std::{collections::HashMap, time::Duration};
 
@@ -18,28 +18,32 @@ use crate::{
     settle,
 };
 
-/// Every shard has passed this time, so none has to wait for it.
+/// A cluster time that every shard has passed, so that none has to wait for it.
 const LONG_AGO: Timestamp = Timestamp { time: 1, increment: 1 };
 const BETWEEN_TRIES: Duration = Duration::from_millis(10);
 
-/// A plain read passes over the half of a commit that its shard has yet to apply, and so shows old rights. Each of these
-/// waits for that half: a read does if it names any cluster time, or is in a transaction.
+/// How a read through `mongos` is made.
+///
+/// A plain read skips the part of a cross-shard commit that its shard has yet to apply, and so can show old rights. Every
+/// level here waits for that part, as any read does that names a cluster time or runs in a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Level {
-    /// For queries and permission checks. It reads the shard's primary as it is.
+    /// Reads the newest data on the shard's primary. Queries and permission checks use this level.
     Newest,
-    /// For a mutation's reads. It sees all that was answered before it, and no failover takes back what it saw.
+    /// Sees every write that was acknowledged before the read, and nothing that a failover can roll back. A mutation's reads
+    /// use this level.
     ///
-    /// It is a transaction that only reads. Its commit has the shard write an empty entry to its oplog, and waits until a
-    /// majority has that. A `linearizable` read proves the same, but on a set of one node it waits 100 ms for the journal.
+    /// The read runs in a read-only transaction, whose commit makes the shard write an empty oplog entry and wait until a
+    /// majority has it. A `linearizable` read proves as much, but on a one-node replica set it waits 100 ms for the journal.
     Confirmed,
-    /// It sees what a majority has, from this time on, and costs no write. It is for durable queries, and for a plan's further
-    /// reads in an organization whose version it has confirmed. Those are then no older than that version, on whichever shard.
+    /// Reads majority-committed data that is no older than this time, and costs no write. Durable queries use this level. So
+    /// do a plan's further reads in an organization whose version it has read as `Confirmed`, which makes them no older than
+    /// that version on any shard.
     DurableFrom(Timestamp),
 }
 
 impl Level {
-    /// Call it in the task that wants the answer.
+    /// Chooses the level for a query. It reads task-local state, so call it in the task that wants the answer.
     pub(crate) fn of(query: &Query) -> Self {
         match Overlay::current() {
             Some(overlay) if !query.is_durable() => overlay.with_clock(|clock| clock.level_for(query.route.as_ref())),
@@ -49,14 +53,14 @@ impl Level {
         }
     }
 
-    /// Tells the current plan, if there is one, of a read that has ended at this cluster time.
+    /// Records the cluster time of a finished read in the current plan's clock, if a plan is running.
     pub(crate) fn note_read(route: Option<&Route>, time: Option<Timestamp>) {
         if let (Some(overlay), Some(route), Some(time)) = (Overlay::current(), route, time) {
             overlay.with_clock(|clock| clock.note(route, time));
         }
     }
 
-    /// A read in a transaction must have none of its own.
+    /// The read concern for this level. `Confirmed` has none, because a read in a transaction must not set its own.
     pub(crate) fn concern(self) -> Option<ReadConcern> {
         match self {
             Self::Newest => Some(ReadConcern::local()),
@@ -65,7 +69,8 @@ impl Level {
         }
     }
 
-    /// Makes a read that has [`Self::concern`], and gives its cluster time too.
+    /// Runs `read` at this level, and retries transient failures. `read` must use [`Self::concern`]. Returns its result and
+    /// its cluster time.
     pub(crate) async fn read<T>(
         self,
         client: Client,
@@ -94,15 +99,16 @@ impl Level {
     }
 }
 
-/// A transaction gets one of these labels when a chunk moves or a primary changes. A read is interrupted when `reaper` ends
-/// an earlier transaction of the same session.
+/// Whether a failed read should be retried. A transaction gets one of the two labels when a chunk moves or a primary
+/// changes. A read is interrupted when `reaper` ends an earlier transaction of the same session.
 fn is_worth_another_try(error: &mongodb::error::Error) -> bool {
     let labels = [TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT];
     (labels.iter().any(|label| error.contains_label(label)) || code_of(error) == Some(INTERRUPTED))
         && !is_overload(error)
 }
 
-/// For each organization in which the plans of one group have had a confirmed read, the time of their latest read there.
+/// The cluster time of a group's latest read in each organization. An organization has an entry once one of the group's
+/// plans has made a confirmed read there.
 #[derive(Default)]
 pub(crate) struct PlanClock(HashMap<Bson, Timestamp>);
 

@@ -1,8 +1,8 @@
-//! What is different through `mongos`. `docs/sharding.md` says the same for operators.
+//! What is different on a sharded cluster, through `mongos`. `docs/sharding.md` covers this subject for operators.
 //!
 //! On a replica set, one primary serves every read and write in one order, and its replies name its term. Behind `mongos`
-//! neither holds. A commit on two shards shows on one before the other, and no reply tells of a shard's failover. So each
-//! read there brings its own proof, as `level` describes, and `settle` has nothing left to do.
+//! neither is true. A commit on two shards becomes visible on one before the other, and no reply reveals a shard's failover.
+//! So each read there proves its own consistency, as `level` describes, and `settle` has nothing left to do.
 //!
 //! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no write with
 //! another organization's. Lookups share a query only with others for the same shard. `outages` keeps the calls to a dead
@@ -18,8 +18,8 @@ use bson::{Bson, Document, doc};
 pub(crate) use level::{Level, PlanClock};
 pub(crate) use outages::Outages;
 
-/// The first field of a collection's shard key, and its value. Through `mongos` it is added to a filter, so that one shard is
-/// asked. A replica set is spared that condition.
+/// The first field of a collection's shard key, and its value. Through `mongos` the route is added to a query's filter, so
+/// that only one shard is asked. On a replica set it is left out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Route {
     field: &'static str,
@@ -28,17 +28,17 @@ pub struct Route {
 }
 
 impl Route {
-    /// For an organization's documents, which have its id in this field.
+    /// The route to an organization's documents, which hold the organization's id in `field`.
     pub fn to_organization(field: &'static str, id: impl Into<Bson>) -> Self {
         Self { field, value: id.into(), is_organization: true }
     }
 
-    /// For a document that is sharded by its own id, and is no organization itself.
+    /// The route to a document that is sharded by its own id, and is not itself an organization.
     pub fn to_document(id: impl Into<Bson>) -> Self {
         Self { field: "_id", value: id.into(), is_organization: false }
     }
 
-    /// Joins routes that have the same field.
+    /// Combines routes that have the same field into one route to all their shards. `None` if `routes` is empty.
     pub fn to_any_of(mut routes: Vec<Self>) -> Option<Self> {
         routes.dedup();
         if routes.len() == 1 {
@@ -49,7 +49,7 @@ impl Route {
         Some(Self { field, value: doc! { "$in": values }.into(), is_organization: false })
     }
 
-    /// `orgs shard` gives each of the shards one stretch.
+    /// Which of `count` equal ranges of hashes this route falls in. `orgs shard` gives each shard one such range.
     pub(crate) fn stretch_among(&self, count: usize) -> Option<usize> {
         hash::stretch(&self.value, count)
     }
@@ -58,7 +58,7 @@ impl Route {
         self.is_organization.then_some(&self.value)
     }
 
-    /// A condition that the filter already has on that field stays.
+    /// Adds the route to a filter, unless the filter already has a condition on the route's field.
     pub(crate) fn add_to(&self, filter: &mut Document) {
         filter.entry(self.field.to_owned()).or_insert_with(|| self.value.clone());
     }
@@ -69,8 +69,8 @@ impl Route {
 pub(crate) enum Reach {
     #[default]
     All,
-    /// Those that answer within about a second.
+    /// Only the shards that answer within about a second.
     Live,
-    /// Any that have this many matches between them, because there can be no more.
+    /// Any shards that have this many matches between them, because the query can have no more.
     UntilFound(usize),
 }

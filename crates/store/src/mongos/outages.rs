@@ -1,9 +1,9 @@
-//! Fails reads quickly while their shard is down. `mongos` would hold each until its deadline, and together they would take
-//! every connection and every place for a request, from the organizations on other shards too.
+//! Fails reads quickly while their shard is down. `mongos` would hold each read until its deadline. Together those reads
+//! would use up every connection and every request slot, and so starve the organizations on other shards too.
 //!
-//! `mongos` does not say which shard has a key. But `orgs shard` gives each shard one stretch of the keys' hashes, so this module
-//! cuts the hashes into slices, and watches each. A slice is *down* once a read in it has run out of time, and no other has
-//! succeeded meanwhile. It then lets one read at a time through, and the first that succeeds ends the outage.
+//! `mongos` does not say which shard has a key. But `orgs shard` gives each shard one range of the keys' hashes, so this
+//! module cuts the hashes into slices, and watches each. A slice is *down* once a read in it has timed out and no other has
+//! succeeded meanwhile. It then lets one read at a time through as a *probe*, and the first that succeeds ends the outage.
 
 use std::{
     collections::HashMap,
@@ -24,17 +24,17 @@ use super::Route;
 use crate::{DEADLINE, Error, Result};
 
 const SLICES: usize = 64;
-/// How long a read in a slice that is down waits for the one that was let through.
+/// How long a read in a slice that is down waits for the current probe, before it fails.
 const WAIT_FOR_PROBE: Duration = Duration::from_millis(100);
-/// How long that one may take.
+/// How long a probe may take.
 const PROBE_DEADLINE: Duration = Duration::from_secs(2);
 const SUSPECT_FOR: Duration = Duration::from_secs(30);
 
 pub(crate) struct Outages {
     slices: Vec<Arc<Slice>>,
-    /// The reads of a collection that have no route count as one more slice.
+    /// One further slice per collection, for the reads that have no route.
     unrouted: Mutex<HashMap<String, Arc<Slice>>>,
-    /// When a query to all shards last went without the answer of one.
+    /// When a query to all shards last missed some shard's answer.
     last_missed: Mutex<Option<Instant>>,
 }
 
@@ -50,7 +50,7 @@ impl Default for Slice {
     }
 }
 
-/// A read that has been let through. Tell it the outcome.
+/// Permission for one read to go ahead. Report the read's outcome with [`Self::end`].
 pub(crate) struct Pass {
     slice: Arc<Slice>,
     successes_before: u64,

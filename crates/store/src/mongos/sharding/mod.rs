@@ -16,10 +16,11 @@ use crate::{
 };
 
 const INDEX_NOT_FOUND: i32 = 27;
-/// The balancer, or another run, is working on the same collection or shard, or has just changed it.
+/// The server's codes that mean that the balancer, or another run of `orgs shard`, is working on the same collection or
+/// shard, or has just changed it.
 const BUSY: &[i32] = &[46, 117, 150, 262, 13388];
 const PAUSE: Duration = Duration::from_millis(500);
-/// Ten minutes of pauses.
+/// How often a command is tried while the cluster is busy. The pauses between the tries add up to ten minutes.
 const MAX_TRIES: usize = 1200;
 
 #[derive(Debug, thiserror::Error)]
@@ -45,12 +46,12 @@ impl From<bson::error::Error> for ShardingError {
 
 type Result<T> = std::result::Result<T, ShardingError>;
 
-/// What became of one collection.
+/// The outcome of sharding one collection.
 #[derive(Debug)]
 pub enum Sharded {
-    /// It lies evenly on the shards, and this many chunks had to be moved for that.
+    /// The collection is spread evenly over the shards, which took `moved` chunk moves.
     Spread { moved: usize },
-    /// Someone has sharded it by this other key, so it was left alone.
+    /// The collection was already sharded by this other key, so it was left alone.
     ByOtherKey(String),
 }
 
@@ -61,7 +62,7 @@ pub struct Shards {
 }
 
 impl Store {
-    /// Those that are not being removed. It changes nothing.
+    /// Lists the cluster's shards, except those that are being removed. It changes nothing.
     #[boxed]
     pub async fn shards(&self) -> Result<Shards> {
         let mut shards = Shards { database: self.connection.database().clone(), names: Vec::new() };
@@ -80,7 +81,8 @@ impl Shards {
         &self.names
     }
 
-    /// Drops the unique indexes that the key cannot keep, shards the collection, and moves each range to its shard.
+    /// Drops the unique indexes that MongoDB cannot enforce under the shard key, shards the collection, and moves each range
+    /// to its shard.
     #[boxed]
     pub async fn spread(&self, collection: &Collection, key: &Document) -> Result<Sharded> {
         let (namespace, ranges) = (format!("{}.{}", self.database.name(), collection.name), divide(key, &self.names));
@@ -134,7 +136,8 @@ impl Shards {
         Ok(())
     }
 
-    /// Does what the balancer would do, which may be off. Gives the number of moves.
+    /// Splits the chunks at the ranges' bounds and moves each to its shard, because the balancer may be off. Returns the
+    /// number of moves.
     async fn move_chunks(&self, namespace: &str, ranges: &[Range]) -> Result<usize> {
         let uuid = self.sharded(namespace).await?.and_then(|mut entry| entry.remove("uuid")).unwrap_or_default();
         let begins_at = |key: &Document| self.config("chunks", doc! { "uuid": &uuid, "min": key });
@@ -156,7 +159,7 @@ impl Shards {
         Ok(moved)
     }
 
-    /// Where one begins, and where it belongs.
+    /// Finds a chunk that is on the wrong shard. Returns its lower bound and the shard where it belongs.
     async fn misplaced_chunk<'r>(&self, uuid: &Bson, ranges: &'r [Range]) -> Result<Option<(Document, &'r str)>> {
         for chunk in self.config("chunks", doc! { "uuid": uuid }).await? {
             let (min, shard) = (chunk.get_document("min")?, chunk.get_str("shard")?);
@@ -186,7 +189,7 @@ impl Shards {
     }
 }
 
-/// Whichever type of number stands for "ascending".
+/// Whether two shard keys are the same, whichever numeric type each uses for "ascending".
 fn is_same_key(one: &Document, other: &Document) -> bool {
     one.keys().eq(other.keys()) && one.values().map(Bson::as_str).eq(other.values().map(Bson::as_str))
 }

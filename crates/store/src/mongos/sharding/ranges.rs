@@ -3,7 +3,7 @@
 
 use bson::{Bson, Document};
 
-/// One shard's part of a collection, from `min` up to but without `max`.
+/// One shard's part of a collection, from `min` (inclusive) to `max` (exclusive).
 #[derive(Debug, PartialEq)]
 pub(super) struct Range {
     pub(super) shard: String,
@@ -17,13 +17,13 @@ impl Range {
         format!("orgs-{}", self.shard)
     }
 
-    /// Whether a chunk that begins at this key begins in this range.
+    /// Whether this range contains `key`, the lower bound of a chunk.
     pub(super) fn has(&self, key: &Document) -> bool {
         (position(&self.min)..position(&self.max)).contains(&position(key))
     }
 }
 
-/// The first field of `key` is the hashed one.
+/// Divides a shard key into one equal range per shard. The first field of `key` must be the hashed one.
 pub(super) fn divide(key: &Document, shards: &[String]) -> Vec<Range> {
     let bound = |index: usize| -> Document {
         let (first, others) = match index {
