@@ -16,7 +16,7 @@ use orgs_store::boxed;
 
 use crate::{Scope, Tenants, database::ById, report, write::note_organization};
 
-/// A passed permission check.
+/// The result of a passed permission check: the organization, the caller's rights in it, and a scope to read its data.
 pub struct Access {
     pub org: Arc<Organization>,
     pub rights: Rights,
@@ -24,7 +24,7 @@ pub struct Access {
 }
 
 impl Access {
-    /// From here on the request counts against the organization's share of this instance. An owner's does not, so that
+    /// Also counts the request against the organization's share of this instance. An owner's request is not counted, so that
     /// members cannot lock their owner out.
     fn new(org: Arc<Organization>, rights: Rights, scope: Scope) -> Result<Self> {
         if rights.role() != Some(OrgRole::Owner) {
@@ -60,15 +60,15 @@ impl Tenants {
         Access::new(org.clone(), requirement.check(scope.rights(caller).await?)?, scope)
     }
 
-    /// Finds a document by its id alone, and checks the caller's right in its organization. If they fall short, the
-    /// document looks absent.
+    /// Finds a document by its id alone, and checks the caller's right in the document's organization. If the caller lacks
+    /// the right, the result is `None`, as if the document did not exist.
     pub async fn access_by_id<T: ById>(
         &self,
         caller: &Caller,
         id: T::Id,
         requirement: Requirement,
     ) -> Result<Option<(Arc<T>, Access)>> {
-        // It is usually in the caller's current organization, and looking there asks one shard in place of all.
+        // The document is usually in the caller's current organization, and looking there asks only one shard.
         let nearby = match caller.claimed_org.filter(|_| self.database().is_mongos()) {
             Some(org) => Scope::unchecked(self, org).by_id::<T>(id.clone()).await?,
             None => None,
@@ -78,7 +78,7 @@ impl Tenants {
         Ok(if_allowed(self.access(caller, org, requirement).await)?.map(|access| (found, access)))
     }
 
-    /// For what platform staff may read without being members.
+    /// A scope for the data that platform staff may read without being members. `None` unless the caller is staff.
     pub fn staff_scope(&self, caller: &Caller, org: OrgId) -> Option<Scope> {
         caller.is_staff().then(|| Scope::unchecked(self, org))
     }
@@ -89,7 +89,8 @@ impl Tenants {
         Scope::unchecked(self, org).rights(caller).await
     }
 
-    /// The caller's rights without any custom role or team. That is enough to tell whether they may read what members may.
+    /// The caller's rights, without reading their custom roles or teams. These rights are enough to tell whether the caller
+    /// may read what any member may.
     #[boxed]
     pub async fn base_rights(&self, caller: &Caller, org: &Organization) -> Result<Option<Rights>> {
         let scope = Scope::at(self, org);
@@ -115,7 +116,8 @@ impl Tenants {
         Scope::at(self, org).grants(user).await
     }
 
-    /// The custom roles and teams that a membership names, for whoever has been shown that membership.
+    /// Reads the custom roles and teams that a membership names. It checks no right, so call it only for a caller who may
+    /// see the membership.
     #[boxed]
     pub async fn grants_of(&self, membership: &Arc<Membership>) -> Result<Grants> {
         if let Some(grants) = self.reused_grants_of(membership) {
@@ -135,7 +137,8 @@ impl Scope {
         self.rights_of(id, caller.secret.as_ref()).await
     }
 
-    /// What a decision about this person or API key rests on. A key that has shown a secret must still accept it.
+    /// The rights of a person or an API key in this organization; `None` for a stranger. If `secret` is given, the key must
+    /// still accept it.
     pub(crate) async fn rights_of(&self, id: &UserId, secret: Option<&SecretHash>) -> Result<Option<Rights>> {
         match id.api_key() {
             Some(key) => Box::pin(self.rights_of_key(key, secret)).await,
@@ -148,7 +151,8 @@ impl Scope {
         Ok(found.filter(|key| secret.map_or(key.is_active(now), |hash| key.accepts(hash, now))).map(Rights::ApiKey))
     }
 
-    /// What a decision about this user rests on, in at most four reads whatever their roles and teams.
+    /// The user's membership, custom roles and teams; `None` for a stranger. It takes at most four reads, however many roles
+    /// and teams the user has.
     async fn grants(&self, user: &UserId) -> Result<Option<Grants>> {
         if let Some(grants) = self.reused_grants(user) {
             return Ok(grants);
@@ -157,8 +161,8 @@ impl Scope {
         self.grants_still_held(membership).await
     }
 
-    /// As much of a caller's rights as a [`Requirement`] needs. A manager's roles and teams add nothing, so others cannot slow a manager's
-    /// changes by heaping those on them.
+    /// Reads as much of the caller's rights as a [`Requirement`] needs. It skips the custom roles and teams of an owner or
+    /// admin, for whom they add nothing. Others therefore cannot slow that person's changes by assigning them many.
     pub(crate) async fn rights_for_change(&self, caller: &Caller) -> Result<Option<Rights>> {
         if let Some(key) = caller.api_key() {
             return Box::pin(self.rights_of_key(key, caller.secret.as_ref())).await;
@@ -186,7 +190,7 @@ impl Scope {
     }
 }
 
-/// Turns a refusal into absence, for what must look the same whether it is hidden or missing.
+/// Turns a refusal into `None`, for data that must look the same whether it is hidden or missing.
 pub fn if_allowed<T>(outcome: Result<T>) -> Result<Option<T>> {
     match outcome {
         Err(Error::Unauthenticated | Error::Forbidden { .. }) => Ok(None),

@@ -12,7 +12,7 @@ use orgs_store::boxed;
 use crate::{Scope, Tenants, report};
 
 impl Tenants {
-    /// The key that accepts this secret now, with its organization.
+    /// Finds the API key that currently accepts this secret, and its organization.
     #[boxed]
     pub async fn api_key_by_secret<'a>(
         &'a self,
@@ -25,14 +25,15 @@ impl Tenants {
         Ok(Scope::unchecked(self, key.organization_id).standing().await?.map(|org| (key, org)))
     }
 
-    /// The organization of a caller that is an active API key.
+    /// The organization of the calling API key. `None` unless the caller is an active key.
     #[boxed]
     pub async fn organization_of_api_key(&self, caller: &Caller) -> Result<Option<OrgId>> {
         let Some(id) = caller.api_key() else { return Ok(None) };
         Ok(self.active_api_key(id).await?.map(|key| key.organization_id))
     }
 
-    /// It may be any organization's, so show it only to the key itself or to a trusted service.
+    /// Finds an active API key in any organization. It checks no right, so show the result only to the key itself or to a
+    /// trusted service.
     pub async fn active_api_key(&self, id: ApiKeyId) -> Result<Option<Arc<ApiKey>>> {
         Ok(self.database().in_any_organization::<ApiKey>(id).await?.filter(|key| key.is_active(self.now())))
     }

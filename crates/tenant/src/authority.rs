@@ -1,4 +1,4 @@
-//! Who asks, and with what right.
+//! Who makes a change or a read, and on what authority.
 
 use orgs_model::{Actor, Caller, Permission, Result, access::Requirement};
 
@@ -11,7 +11,8 @@ pub enum By<'a> {
     Member(&'a Caller, Requirement),
     /// A member who leaves, which even a suspended organization allows.
     Leaver(&'a Caller),
-    /// Someone who has shown a token of the organization. The operation checks that it is still good.
+    /// Someone who has shown the token of one of the organization's invitations. The operation checks that it is still
+    /// valid.
     TokenHolder(&'a Caller, &'a HeldInvitation),
     /// Someone whose verified address is at one of the organization's verified domains.
     Colleague(&'a Caller),
@@ -37,7 +38,7 @@ impl<'a> By<'a> {
     }
 }
 
-/// Who asks a question that both people and trusted services may ask.
+/// Who makes a read that both callers and trusted services may make.
 #[derive(Clone, Copy)]
 pub enum Reader<'a> {
     Caller(&'a Caller),

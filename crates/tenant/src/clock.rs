@@ -2,7 +2,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use orgs_model::Timestamp;
 
-/// When any request is given up. It leaves time to write the answer within ten seconds.
+/// The time limit of every request. It leaves time to write the answer within ten seconds.
 pub const REQUEST_DEADLINE: Duration = Duration::from_millis(9500);
 
 /// Where the service gets the time, so that tests can move it.

@@ -8,10 +8,11 @@ use orgs_store::boxed;
 use crate::{Reader, Scope, Tenants, report};
 
 impl Tenants {
-    /// What decides whether `user`, a person or an API key, may do something in the organization or on one of its Malets; `None` for a stranger.
+    /// Reads the facts that decide what `user`, a person or an API key, may do in the organization or on one of its Malets.
+    /// `None` if `user` is a stranger there.
     ///
-    /// Anyone may ask about themselves, since a stranger learns only that they are one. About others it takes
-    /// MANAGE_ROLES.
+    /// Anyone may ask about themselves, since a stranger learns only that they are a stranger. Asking about someone else
+    /// requires MANAGE_ROLES.
     #[boxed]
     pub async fn decision<'a>(
         &'a self,

@@ -1,4 +1,4 @@
-//! Who may see and restore a deleted organization, and handing it to the purge when its time is up.
+//! Decides who may see and restore a deleted organization, and hands it to the purge once it can no longer be restored.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::{Draft, Intent, Page, PageRequest, Scope, System, Tenants, report, wr
 
 const RELEASES_A_STEP: u32 = 100;
 
-/// Someone who would restore an organization.
+/// A caller who asks to restore an organization.
 #[derive(Clone, Copy)]
 pub struct Restorer<'a> {
     pub caller: &'a Caller,
@@ -40,7 +40,8 @@ impl Tenants {
         self.database().deleted_organizations_page(query.queued(format!("user:{user}")), request).await
     }
 
-    /// The deleted organization, provided that the caller may restore it. To anyone else but staff it looks absent.
+    /// Reads a deleted organization that the caller may restore. Staff who may not are told why, and anyone else gets
+    /// NOT_FOUND.
     #[boxed]
     pub async fn deleted_organization<'a>(&'a self, org: OrgId, by: Restorer<'a>) -> Result<Arc<DeletedOrganization>> {
         let (user, is_staff) = (by.caller.person()?, by.caller.is_staff());
@@ -54,14 +55,14 @@ impl Tenants {
         }
     }
 
-    /// The data of a deleted organization that the caller may restore.
+    /// A scope for reading a deleted organization's data, provided that the caller may restore it.
     pub async fn scope_to_restore(&self, org: OrgId, by: Restorer<'_>) -> Result<Scope> {
         self.deleted_organization(org, by).await.map(|_| Scope::unchecked(self, org))
     }
 }
 
 impl System {
-    /// Hands some organizations whose time is up to the purge, and says whether more may be waiting.
+    /// Hands a batch of organizations that can no longer be restored to the purge, and returns whether more may be waiting.
     pub(crate) async fn release_for_purge(&self) -> Result<bool> {
         let due = self.0.database().deleted_organizations_due(self.0.now(), RELEASES_A_STEP).await?;
         let mut released = 0;
@@ -82,7 +83,7 @@ impl System {
             return Ok(());
         }
         draft.staged.delete_one::<DeletedOrganization>(due)?;
-        // Only a bad restore from a backup leaves the one without the other.
+        // Only a bad restore from a backup leaves a deleted organization without its tombstone.
         if self.scope(org).tombstone(Query::default()).await?.is_none() {
             return Ok(());
         }

@@ -1,4 +1,4 @@
-//! What a directory's token opens.
+//! The access that a company's directory gets by showing its token.
 
 use bson::doc;
 use orgs_model::{Result, directory::Directory};

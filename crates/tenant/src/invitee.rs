@@ -1,4 +1,4 @@
-//! What someone who is no member yet may read: by a token, or by their verified address.
+//! What someone who is not yet a member may read, either with an invitation's token or by their verified address.
 
 use std::sync::Arc;
 
@@ -53,7 +53,7 @@ impl Tenants {
         Ok(self.database().verified_domain(&host).await?.map(|domain| domain.organization_id))
     }
 
-    /// Those pending for the caller's verified address, newest first.
+    /// The pending invitations to the caller's verified address, newest first.
     #[boxed]
     pub async fn invitations_to(&self, caller: &Caller) -> Result<Vec<(Invitation, Preview)>> {
         caller.signed_in()?;
@@ -71,7 +71,7 @@ impl Tenants {
 }
 
 impl Scope {
-    /// The verified domain at which the caller's address is.
+    /// This organization's verified domain that matches the caller's address, if there is one.
     #[boxed]
     pub async fn domain_of(&self, caller: &Caller) -> Result<Option<Arc<Domain>>> {
         let Some(host) = caller.email.as_ref().and_then(Email::host) else { return Ok(None) };

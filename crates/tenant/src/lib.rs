@@ -1,10 +1,10 @@
-//! The kernel: it holds the database, and hands it to nobody.
+//! The kernel of the service. It owns the database connection, and no other crate gets direct access to it.
 //!
 //! - A feature reads one organization's data through a [`Scope`]. Only a passed check makes one, and it puts the
 //!   organization into every query. The checks are in `access`, `api_key`, `decision`, `deleted`, `invitee`, `visibility` and `directory`.
 //! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
-//! - Trusted services and background work show the [`System`]. It opens any scope, and can read [`Everywhere`].
+//! - Trusted services and background work hold the [`System`], which opens any scope and can read [`Everywhere`].
 //! - `upkeep` works on every kind of document alike: it migrates, imports, reseals, shards and purges.
 //! - `report` gathers what the log says of a request.
 

@@ -1,4 +1,5 @@
-//! The record of who owns a Malet. It moves between organizations and people, so it lies in no one [`Scope`].
+//! The record of who owns a Malet. A Malet moves between organizations and people, so its record belongs to no single
+//! [`Scope`].
 
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use orgs_store::boxed;
 use crate::{Change, Draft, System, Tenants};
 
 impl Tenants {
-    /// Any Malet's record. It says who the owner is, so show that only after a check.
+    /// Looks up any Malet's record, without a permission check. The record names the owner, so show that only after a check.
     #[boxed]
     pub async fn malet(&self, id: MaletId) -> Result<Option<Arc<Malet>>> {
         self.database().in_any_organization::<Malet>(id).await

@@ -12,7 +12,7 @@ use orgs_store::{Query, boxed};
 
 use crate::{Tenants, visible_list::VisibleList};
 
-/// A plain list is whole up to this many entries.
+/// The most entries that a plain (unpaged) list may have. A longer one is refused, and never cut short.
 pub const MAX_PLAIN_LIST: u32 = 10_000;
 
 #[derive(Clone, Debug, Default)]
@@ -23,14 +23,14 @@ pub struct PageRequest {
 
 #[derive(Debug)]
 pub struct Page<T> {
-    /// Each item after its cursor.
+    /// The items, as `(cursor, item)` pairs.
     pub edges: Vec<(String, T)>,
     pub has_next: bool,
     pub has_previous: bool,
     pub total: Total,
 }
 
-/// The size of a whole list, or how to get it: counting waits until [`Tenants::total`] is asked.
+/// The size of a whole list, or the means to count it. Nothing is counted until [`Tenants::total`] is called.
 #[derive(Clone, Debug)]
 pub struct Total(Count);
 
@@ -38,7 +38,7 @@ pub struct Total(Count);
 enum Count {
     Known(u64),
     Matching(&'static str, Box<Query>),
-    /// The memberships of this user whose organizations exist.
+    /// Counts this user's memberships in organizations that exist.
     MembershipsOf(UserId),
     Listed(Box<VisibleList>),
     OneMore(Box<Total>),
@@ -63,12 +63,12 @@ impl PageRequest {
         text::given(self.after.as_deref())
     }
 
-    /// The key in `after`.
+    /// Decodes the `after` cursor into the key of the previous page's last item.
     pub(crate) fn key<T: Paged>(&self) -> Result<Option<T::Key>> {
         self.cursor().map(|cursor| decode_cursor(T::COLLECTION, cursor, |key| key.parse().ok())).transpose()
     }
 
-    /// Narrows the query of a whole list to this page, and one item more.
+    /// Narrows the query of a whole list to this page, plus one item that shows whether there is a next page.
     pub(crate) fn query<T: Paged>(&self, whole: Query) -> Result<Query> {
         let order = if T::NEWEST_FIRST { -1 } else { 1 };
         let mut query = whole.sort(doc! { T::KEY: order }).limit(page_size("first", self.first)? + 1);
@@ -85,7 +85,7 @@ impl PageRequest {
 }
 
 impl<T: Paged> Page<T> {
-    /// `items` is what [`PageRequest::query`] found.
+    /// Builds a page from `items`, which [`PageRequest::query`] found. `whole` is the query of the whole list.
     pub(crate) fn of(items: Vec<T>, whole: Query, request: &PageRequest) -> Result<Self> {
         let size = page_size("first", request.first)? as usize;
         let with_cursor = |item: T| (encode_cursor(T::COLLECTION, &item.key().to_string()), item);
@@ -97,7 +97,7 @@ impl<T: Paged> Page<T> {
         })
     }
 
-    /// A page of a list that is short enough to hold.
+    /// Builds a page from a whole list that is short enough to hold in memory.
     pub fn of_list(mut items: Vec<T>, request: &PageRequest) -> Result<Self> {
         let (total, after) = (Total(Count::Known(items.len() as u64)), request.key::<T>()?);
         items.retain(|item| after.as_ref().is_none_or(|after| order::<T>(&item.key(), after).is_gt()));
@@ -136,12 +136,13 @@ impl<T> Page<T> {
         self.edges.into_iter().map(|(_, item)| item).collect()
     }
 
-    /// For a list of a user's memberships: its total leaves out the organizations that are deleted, or that an import has not finished.
+    /// Makes the total count a user's memberships, leaving out organizations that are deleted or that an import has not
+    /// finished.
     pub(crate) fn of_memberships(self, user: UserId) -> Self {
         Self { total: Total(Count::MembershipsOf(user)), ..self }
     }
 
-    /// Spares the count, where a counter already holds it.
+    /// Sets the total from a stored counter, if there is one, which saves a count query.
     pub fn with_total(self, total: Option<i64>) -> Self {
         let known = total.and_then(|total| total.try_into().ok()).map(|total| Total(Count::Known(total)));
         Self { total: known.unwrap_or(self.total), ..self }
@@ -167,7 +168,7 @@ impl Tenants {
     }
 }
 
-/// Refuses a plain list that was cut short by a limit of [`MAX_PLAIN_LIST`] + 1.
+/// Returns the items, or refuses if there are more than [`MAX_PLAIN_LIST`]. Read them with a limit of one more than that.
 pub fn whole_list<T>(items: Vec<T>, advice: &str) -> Result<Vec<T>> {
     if items.len() > MAX_PLAIN_LIST as usize { Err(too_long(advice)) } else { Ok(items) }
 }

@@ -1,4 +1,4 @@
-//! What the log and the metrics are told about a request, gathered from wherever it becomes known.
+//! Gathers the facts about a request for the log and the metrics, from wherever in the code they become known.
 //!
 //! The server runs each request within [`gather`]. Outside it, as in background work, the other functions note nothing.
 
@@ -14,13 +14,14 @@ tokio::task_local! {
 pub struct Report {
     /// The first organization that the request worked in.
     pub org: Option<OrgId>,
-    /// The name of its GraphQL operation.
+    /// The name of the request's GraphQL operation.
     pub operation: Option<String>,
-    /// The name of the service whose token it showed.
+    /// The name of the service whose token the request showed.
     pub service: Option<Arc<str>>,
-    /// The code of an error that the client was given: that of `failure` if there is one, and otherwise the first.
+    /// The code of an error that the client was given: the code of `failure` if that is set, and otherwise of the first
+    /// error.
     pub code: Option<&'static str>,
-    /// The first error that was no refusal by the rules.
+    /// The first error that was a failure, as opposed to a refusal by the rules.
     pub failure: Option<Error>,
     only_reads: bool,
 }
@@ -45,17 +46,17 @@ pub fn service(name: Arc<str>) {
     note(|report| report.service = Some(name));
 }
 
-/// Notes that the request asks for no change, so that no error tells its client that one may have been made.
+/// Notes that the request only reads, so that no error message tells the client that a change may have been made.
 pub fn only_reads() {
     note(|report| report.only_reads = true);
 }
 
-/// Notes a refusal that has no [`Error`].
+/// Notes the code of a refusal for which there is no [`Error`] value.
 pub fn code(code: &'static str) {
     note(|report| report.code = report.code.or(Some(code)));
 }
 
-/// Notes an error that the client is about to be given, and words it for this request.
+/// Notes an error that the client is about to be given, and returns its message as worded for this request.
 pub fn error(error: &Error) -> String {
     code(error.code());
     let only_reads = note(|report| {

@@ -17,14 +17,14 @@ pub struct Config {
     pub keys: EncryptionKeys,
     pub clock: Arc<dyn Clock>,
     pub observer: DatabaseObserver,
-    /// Those that get platform events.
+    /// The services that receive platform events.
     pub linked_services: Vec<Service>,
     pub sends_mail: bool,
     pub patience: Patience,
     pub reuse: ReusePolicy,
 }
 
-/// All organizations, behind their checks. A clone is cheap.
+/// The entry point to all organizations' data, which it guards with permission checks. A clone is cheap.
 #[derive(Clone)]
 pub struct Tenants(Arc<Inner>);
 
@@ -33,13 +33,13 @@ struct Inner {
     database: Database,
     queues: Queues,
     reuse: Reuse,
-    /// Each write that waits for a turn holds a clone.
+    /// Counts the writes that wait for a turn: each holds a clone of this `Arc`.
     waiting: Arc<()>,
     ids: IdSource,
 }
 
-/// The authority of the service itself, for trusted services and background work. Only [`Tenants::open`] makes one, so
-/// an operation has it only if its signature says so.
+/// The authority of the service itself, for trusted services and background work. Only [`Tenants::open`] makes one, so an
+/// operation has this authority only if its signature takes a `System`.
 #[derive(Clone)]
 pub struct System(pub(crate) Tenants);
 
@@ -69,13 +69,14 @@ impl Tenants {
         &self.0.config.keys
     }
 
-    /// Fails unless MongoDB's primary answers, or that of some shard.
+    /// Fails unless MongoDB's primary answers. On a sharded cluster, any shard's primary is enough.
     #[boxed]
     pub async fn ping(&self) -> Result<()> {
         self.database().ping().await
     }
 
-    /// Gives the outcome of `work` once all that it read is durable, and otherwise UNAVAILABLE.
+    /// Runs `work`, and returns its output once everything that it read is durable. Fails as UNAVAILABLE if that cannot be
+    /// confirmed.
     pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         self.database().settled(work).await
     }
@@ -98,7 +99,7 @@ impl Tenants {
         self.queues().get(Some(Key::Org(org))).is_busy()
     }
 
-    /// A write counts as waiting for as long as it keeps the result.
+    /// Counts a write as waiting for as long as it holds the returned guard.
     pub(crate) fn count_as_waiting(&self) -> Arc<()> {
         self.0.waiting.clone()
     }
@@ -121,7 +122,7 @@ impl System {
         Scope::unchecked(&self.0, org)
     }
 
-    /// Takes the lease unless someone holds it. `org` is the organization that the work is for, if there is one.
+    /// Takes the named lease, or returns `None` if someone holds it. `org` is the organization that the work is for, if any.
     #[boxed]
     pub async fn lease(&self, name: String, org: Option<OrgId>) -> Result<Option<Lease>> {
         self.0.database().lease(name, org).await

@@ -1,4 +1,4 @@
-//! What is a user's own, whatever the organization: their memberships and their ownerships.
+//! A user's own data across organizations: their memberships and their ownerships.
 
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ use crate::{Change, Draft, MAX_PLAIN_LIST, Page, PageRequest, Tenants, whole_lis
 const MAX_SUSPENSIONS_SHOWN: u32 = 100;
 
 impl Tenants {
-    /// In the order of joining, for that user or for staff.
+    /// Lists a user's memberships in the order of joining. Only that user and staff may ask. `None` stands for the caller.
     #[boxed]
     pub async fn memberships_of(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
         let (user, now) = (self.subject(caller, user).await?, self.now());
@@ -60,7 +60,7 @@ impl Tenants {
         }
     }
 
-    /// The first of the caller's memberships that are suspended.
+    /// The caller's suspended memberships, up to a fixed limit.
     #[boxed]
     pub async fn suspended_memberships(&self, caller: &Caller) -> Result<Vec<MembershipWithOrg>> {
         let mut found = self.database().suspended_memberships_of(caller.signed_in()?, MAX_SUSPENSIONS_SHOWN).await?;
@@ -69,13 +69,14 @@ impl Tenants {
         Ok(found.into_iter().map(Arc::new).filter_map(with_org).collect())
     }
 
-    /// A page of the Malets that the caller owns in person.
+    /// A page of the Malets that the caller owns personally.
     #[boxed]
     pub async fn personal_malets(&self, caller: &Caller, request: &PageRequest) -> Result<Page<Malet>> {
         self.database().personal_malets(caller.signed_in()?, request).await
     }
 
-    /// The oldest organization that the caller created and still owns, among those with a name like `name`. Nobody else can add to that list.
+    /// The oldest organization that the caller created and still owns, among those with a name like `name` if that is given.
+    /// Nobody else can add to the organizations that this searches.
     #[boxed]
     pub async fn oldest_own_creation(&self, caller: &Caller, name: Option<&str>) -> Result<Option<Organization>> {
         let (mut created, mut request) = (doc! { "createdBy": caller.signed_in()? }, PageRequest::default());
@@ -109,7 +110,7 @@ impl Tenants {
         self.database().unscoped(id).await
     }
 
-    /// Raises a counter on the user's context, on condition that nobody else has raised it since now.
+    /// Stages an increment of a counter on the user's context. The commit is stale if another write increments it first.
     #[boxed]
     async fn guard_ownerships(&self, user: &UserId, staged: &mut Staged) -> Result<()> {
         let foundings = self.unscoped::<UserContext>(user.as_str()).await?.and_then(|context| context.foundings);
@@ -117,7 +118,7 @@ impl Tenants {
         staged.upsert::<UserContext>(doc! { "_id": user, "foundings": foundings }, raise)
     }
 
-    /// Whose memberships are asked for.
+    /// Resolves whose memberships are asked for. Only staff may name a user other than the caller.
     async fn subject(&self, caller: &Caller, user: Option<&str>) -> Result<UserId> {
         let me = caller.signed_in()?;
         let Some(other) = user.filter(|&user| user != me.as_str()) else { return Ok(me.clone()) };
@@ -131,7 +132,8 @@ impl Tenants {
         spellings.pop().filter(|user| user == me || caller.is_staff()).ok_or(Error::forbidden(Reason::StaffRequired))
     }
 
-    /// Gives what pairs each membership with its organization, unless that is deleted and waits to be purged.
+    /// Reads these organizations, and returns a function that pairs a membership with its organization. The function returns
+    /// `None` if the organization is deleted and waits to be purged.
     async fn pair_with_organizations(
         &self,
         ids: Vec<OrgId>,
@@ -144,7 +146,8 @@ impl Tenants {
 }
 
 impl Change<'_> {
-    /// For a change that makes this user an owner. It cannot commit beside another write that guards the same user.
+    /// Call this in a change that makes the user an owner. Of two concurrent writes that guard the same user, one is then
+    /// stale.
     pub async fn guard_ownerships(&mut self, user: &UserId) -> Result<()> {
         self.tenants.guard_ownerships(user, &mut self.staged).await
     }

@@ -61,7 +61,7 @@ impl Tenants {
         self.organization(reader, domain.organization_id).await
     }
 
-    /// Leaves out those that any organization has, visible or not.
+    /// Returns the slugs that no organization has, whether visible or not.
     #[boxed]
     pub async fn free_slugs(&self, mut slugs: Vec<String>) -> Result<Vec<String>> {
         let taken = self.database().taken_slugs(&slugs).await?;
@@ -75,13 +75,14 @@ impl Tenants {
         self.database().is_name_taken(&UniqueName::Reference(reference.into())).await
     }
 
-    /// Whether any organization has verified it, visible or not. Tell only someone who controls the host.
+    /// Whether any organization, visible or not, has verified this host. Tell only someone who controls the host.
     #[boxed]
     pub async fn is_host_taken(&self, host: &str) -> Result<bool> {
         Ok(self.database().verified_domain(host).await?.is_some())
     }
 
-    /// The verified hosts are part of the profile. Unverified claims are listed only with MANAGE_SETTINGS.
+    /// The organization's domains. The verified ones are part of its profile, and unverified claims are listed only for a
+    /// caller with MANAGE_SETTINGS.
     #[boxed]
     pub async fn domains(&self, caller: &Caller, org: &Organization) -> Result<Vec<Arc<Domain>>> {
         let mut domains = Scope::unchecked(self, org.id).all::<Domain>().await?;
@@ -93,7 +94,7 @@ impl Tenants {
         Ok(domains)
     }
 
-    /// For the organization's members and for staff.
+    /// Finds a membership by its id. Only the members of its organization and staff can see it.
     #[boxed]
     pub async fn membership(&self, caller: &Caller, id: MembershipId) -> Result<Option<MembershipWithOrg>> {
         let Some(membership) = self.database().in_any_organization::<Membership>(id).await? else { return Ok(None) };

@@ -18,7 +18,7 @@ const IDS_AT_A_TIME: u32 = 1000;
 pub(crate) struct VisibleList {
     conditions: Document,
     is_for_staff: bool,
-    /// Whose private organizations are listed too.
+    /// The user whose private organizations are listed too.
     member: Option<UserId>,
 }
 
@@ -28,14 +28,14 @@ impl VisibleList {
         Self { conditions, is_for_staff, member: caller.user.clone().filter(|_| !is_for_staff) }
     }
 
-    /// The feature's conditions cannot replace those that decide what is visible.
+    /// The query for the list's conditions plus `visible`. The feature's conditions cannot override those in `visible`.
     fn with(&self, visible: Document) -> Query {
         let mut filter = self.conditions.clone();
         filter.extend(visible);
         Query::from(filter).queued("organizations")
     }
 
-    /// Those that the caller sees without being a member.
+    /// The query for the organizations that the caller can see without being a member.
     fn open(&self) -> Query {
         let visible = if self.is_for_staff { Visibility::ALL } else { &[Visibility::Public] };
         self.with(doc! { "visibility": { "$in": visible } })
@@ -43,7 +43,7 @@ impl VisibleList {
 }
 
 impl Tenants {
-    /// Those that meet the conditions, oldest first.
+    /// A page of the organizations that the caller can see and that meet the conditions, oldest first.
     #[boxed]
     pub async fn organizations(
         &self,
@@ -86,7 +86,8 @@ impl Tenants {
         Ok(count)
     }
 
-    /// The next ids of the member's organizations, in ascending order. It moves `after` on, to `None` at the end.
+    /// The ids of the member's next organizations, in ascending order. It advances `after`, and sets it to `None` at the
+    /// end.
     async fn next_own(&self, list: &VisibleList, after: &mut Option<OrgId>) -> Result<Option<Vec<OrgId>>> {
         let (Some(user), Some(last)) = (&list.member, *after) else { return Ok(None) };
         if let Some(key) = user.api_key() {
@@ -99,7 +100,7 @@ impl Tenants {
     }
 }
 
-/// Makes `page` the first page of both lists together.
+/// Merges `other` into `page`, which becomes the first page of the two lists combined.
 fn merge(page: &mut Page<Organization>, other: Page<Organization>, size: usize) {
     page.edges.extend(other.edges);
     page.edges.sort_by_key(|(_, org)| org.id);

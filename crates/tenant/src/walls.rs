@@ -1,4 +1,5 @@
-//! What a feature cannot do. Each case that must not compile follows one that does, and differs from it in one line.
+//! Doctests that show what a feature cannot do. Each case that must not compile follows one that does, and differs from it
+//! in one line.
 //!
 //! # Reach the database
 //!
@@ -18,7 +19,7 @@
 //! }
 //! ```
 //!
-//! # Reach it through a scope
+//! # Reach the database through a scope
 //!
 //! ```
 //! # use {orgs_model::{access::*, team::*, *}, orgs_tenant::*};

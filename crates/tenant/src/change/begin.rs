@@ -17,8 +17,8 @@ use crate::{
 };
 
 impl Tenants {
-    /// Checks the actor's right, and gives a change that is never committed. Use it to refuse ahead of slow work, or to
-    /// find out what a change would do.
+    /// Checks the actor's right, and returns a change that is never committed. Use it to refuse before slow work, or to find
+    /// out what a change would do.
     #[boxed]
     pub async fn trial<'a>(&'a self, org: OrgId, by: By<'a>) -> Result<Change<'a>> {
         by.actor()?;
@@ -27,7 +27,8 @@ impl Tenants {
         self.check(org, by, Scope::of_change(self, org).organization().await?).await
     }
 
-    /// `stored` is the organization as it was just read, before anything that decides the actor's right.
+    /// Checks the actor's right, and begins a change. `stored` is the organization's document, which must have been read
+    /// before anything that decides the actor's right.
     pub(crate) async fn check<'a>(
         &'a self,
         org: OrgId,
@@ -71,7 +72,7 @@ impl Tenants {
 }
 
 impl<'a> Change<'a> {
-    /// A change by the system to what a deleted organization has left.
+    /// Begins a change by the system to the data that a deleted organization has left behind.
     pub(crate) async fn of_deleted(tenants: &'a Tenants, org: OrgId) -> Result<Self> {
         let scope = Scope::of_change(tenants, org);
         let tombstone = scope.tombstone(Query::default()).await?.ok_or(Error::NotFound("organization"))?;

@@ -18,7 +18,7 @@ use crate::{
 };
 
 impl Change<'_> {
-    /// Gives all that this change commits, or `None` if it has done nothing.
+    /// Stages the rest of the change, and returns all its writes. `None` if the change has done nothing.
     pub(crate) async fn finish(mut self) -> Result<Option<Staged>> {
         self.stage_member_edits()?;
         if self.staged.0.is_empty() && self.events.is_empty() {
@@ -70,7 +70,7 @@ impl Change<'_> {
         self.staged.insert(&self.org.restamped())
     }
 
-    /// While the organization is deleted, its tombstone carries its version.
+    /// Stores the new head of the audit log in the tombstone, which carries the version while the organization is deleted.
     fn move_tombstones_head(&mut self, as_read: &Organization) -> Result<()> {
         let AuditHead { sequence, hash } = self.org.audit_head();
         let head = doc! { "$set": { "auditSequence": sequence, "auditHash": hash } };

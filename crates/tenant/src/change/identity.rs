@@ -1,5 +1,5 @@
-//! A member's name and address. They are stored on the membership, and in the profile by which the member is found. They
-//! are no grant, so a new one has no audit event and does not move the organization's version.
+//! Updates a member's name and e-mail address. Both are stored on the membership, and in the profile that searches use. They
+//! grant nothing, so updating them records no audit event and does not move the organization's version.
 
 use bson::doc;
 use orgs_model::{
@@ -9,7 +9,7 @@ use orgs_model::{
 use crate::{Access, Draft, System, write::Staged};
 
 impl Draft<'_> {
-    /// Takes the caller's name and address into their own membership, which `access` holds.
+    /// Copies the caller's name and address onto their own membership, which `access` holds.
     pub fn share_identity(&mut self, caller: &Caller, access: &Access) -> Result<()> {
         let Some(own) = access.rights.membership() else { return Ok(()) };
         let is_own = caller.user.as_ref() == Some(&own.user_id);
@@ -35,12 +35,13 @@ impl Draft<'_> {
 }
 
 impl Staged {
-    /// The commit is stale if the membership has ended meanwhile, so no name comes back after an erasure.
+    /// Stages a member's new name and address. The commit is stale if the membership has ended meanwhile, so that an erased
+    /// name cannot come back.
     pub(super) fn save_identity(&mut self, before: &Membership, after: &Membership) -> Result<()> {
         let unchanged = doc! { "_id": before.id, ORG: before.organization_id, "name": &before.name, "email": bson::serialize_to_bson(&before.email)? };
         self.save(unchanged, before, after)?;
-        // The company's directory may have a record that waits for this address, or an inactive one that has it. Any of them
-        // leads the janitor to this member.
+        // The company's directory may have a record that waits for this address, or an inactive record with it. Marking any
+        // one of them as pending leads the janitor to this member.
         if let Some(address) = after.address_for_directory().filter(|_| after.email != before.email) {
             let mut waiting = DirectoryUser::may_have(address);
             waiting.extend(doc! { ORG: after.organization_id, "$or": [{ "userId": null }, { "isActive": false }] });

@@ -11,15 +11,15 @@ use parking_lot::Mutex;
 
 use crate::Change;
 
-/// From this many edited members on, they are deleted and inserted again. In a transaction, MongoDB does that faster than
-/// it updates their indexes.
+/// If a change edits at least this many members, it deletes their memberships and inserts them again. In a transaction,
+/// MongoDB does that faster than it updates their indexes.
 const MANY: usize = 20;
 
-/// Each membership as it was read, unless it is new, and as it is to be.
+/// A change's finished edits, as `(before, after)` pairs. `before` is `None` for a new membership.
 pub(super) type FinishedEdits = Arc<Mutex<Vec<(Option<Membership>, Membership)>>>;
 
-/// A membership that is being edited, or a new one. When the edit is dropped, its change saves whatever differs. Every
-/// function that edits a member takes one of these, so an edit cannot be made and then not saved.
+/// A membership that is being edited or created. Dropping the edit hands it to its change, which saves whatever differs.
+/// Every function that edits a member takes a `MemberEdit`, so no edit can be made and then not saved.
 pub struct MemberEdit {
     before: Option<Membership>,
     member: Membership,
@@ -27,7 +27,7 @@ pub struct MemberEdit {
 }
 
 impl MemberEdit {
-    /// Saves none of it.
+    /// Drops the edit without saving it.
     pub fn discard(mut self) {
         self.finished = None;
     }
@@ -60,7 +60,7 @@ impl Change<'_> {
         MemberEdit { before: Some(member.clone()), member: member.clone(), finished: Some(self.edited.clone()) }
     }
 
-    /// A new membership. It gets the actor's name and address if it is the actor's own, and never anyone else's.
+    /// Begins a new membership. It gets a name and an address only if it is the actor's own, and then gets the actor's.
     pub fn new_member(&self, user: &UserId, role: OrgRole) -> MemberEdit {
         let member = Membership::new(self.new_id(), self.org.id, user, role, self.now);
         let own = self.identity.as_ref().filter(|_| self.actor.is(user));
@@ -68,18 +68,19 @@ impl Change<'_> {
         MemberEdit { before: None, member, finished: Some(self.edited.clone()) }
     }
 
-    /// Refuses an API key that would deal with an owner or an admin, or offer such a role.
+    /// Refuses if the actor is an API key and `role` is owner or admin. A key may neither act on a member with one of those
+    /// roles nor offer one.
     pub fn check_may_deal_with(&self, role: OrgRole) -> Result<()> {
         if role.manages() && self.api_key().is_some() { Err(Error::forbidden(Reason::PersonRequired)) } else { Ok(()) }
     }
 
-    /// The owners among the members whose edits have ended so far. [`Self::scope`] does not show those edits.
+    /// The owners among the members whose edits have finished so far. [`Self::scope`] does not show those edits.
     pub fn edited_owners(&self) -> Vec<UserId> {
         let edits = self.edited.lock();
         edits.iter().filter(|(_, after)| after.role == OrgRole::Owner).map(|(_, after)| after.user_id.clone()).collect()
     }
 
-    /// The member's name stays in their profile, for the audit log.
+    /// Ends a membership. The member's name stays in their profile, for the audit log.
     pub fn delete_member(&mut self, member: &Membership) -> Result<()> {
         if self.is_actor(member) {
             self.identity = None;
@@ -117,8 +118,9 @@ impl Change<'_> {
         if replaced.is_empty() { Ok(()) } else { self.delete_as_read(&replaced) }
     }
 
-    /// A new name does not move the organization's version, so another instance may have stored one since these members
-    /// were read. Such a member is not deleted here. Inserting them again then makes the commit stale.
+    /// Deletes these memberships, except any whose name or address has changed since it was read. That can happen on another
+    /// instance, because a new name does not move the organization's version. Inserting the surviving membership again then
+    /// hits a duplicate key, which makes the commit stale.
     fn delete_as_read(&mut self, members: &[Membership]) -> Result<()> {
         let ids: Vec<_> = members.iter().map(|member| member.id).collect();
         let identity =

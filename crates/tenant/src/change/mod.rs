@@ -1,8 +1,8 @@
 //! A change is what one actor does to one organization within a write.
 //!
-//! Only a passed check makes one (`begin`). An operation reads through it, stages writes in it and records audit events.
-//! When it is added to its draft, `finish` stages the rest: the edited members, the events, their webhooks and the
-//! organization's new version. A change that writes anything must record an event.
+//! Only a passed permission check makes a [`Change`] (see `begin`). An operation uses the change to read, to stage writes
+//! and to record audit events. When the change is added to its draft, `finish` stages the rest: the edited members, the
+//! events, their webhooks and the organization's new version. A change that writes anything must record an event.
 
 mod begin;
 mod finish;
@@ -43,11 +43,11 @@ pub struct Change<'a> {
     actor: Actor,
     /// The actor's own rights, when they act as a member or are an API key.
     rights: Option<Rights>,
-    /// What the actor's request says about them, unless they are leaving or act for the platform.
+    /// The name and address in the actor's request. `None` if the actor is leaving, or acts for the platform.
     identity: Option<Identity>,
     life: Life,
     events: Vec<(AuditEvent, Option<MaletId>)>,
-    /// See [`Self::first_visit`].
+    /// The ids that have been passed to [`Self::first_visit`].
     visited: HashSet<ObjectId>,
     /// The ids that [`Self::new_id`] has given out.
     pub(crate) made: Mutex<Vec<ObjectId>>,
@@ -61,28 +61,28 @@ pub enum Direction {
     Lost,
 }
 
-/// Where in its life the change finds the organization. All but a founding hold it as it was read.
+/// The organization's stage of life during this change. Every variant but `Founding` holds the organization as it was read.
 enum Life {
     Founding,
     Existing(Arc<Organization>),
-    /// This change deletes it, and maybe keeps it for a restore.
+    /// This change deletes the organization. The second field is the copy that is kept for a restore, if there is one.
     Ending(Arc<Organization>, Option<Box<DeletedOrganization>>),
-    /// It has been deleted, and can still be restored.
+    /// The organization has been deleted, and can still be restored.
     Restorable(Arc<DeletedOrganization>),
-    /// This change brings it back.
+    /// This change restores the deleted organization.
     Restoring(Arc<DeletedOrganization>),
-    /// It has been deleted for good, and a stand-in holds the head of the log that it left.
+    /// The organization has been deleted for good. The value is a stand-in that holds the head of its audit log.
     Gone(Arc<Organization>),
 }
 
-/// What an operation knows.
+/// What an operation can read from its change.
 impl Change<'_> {
     /// The organization with the edits so far. Only [`Self::record_and_edit`] edits it.
     pub fn org(&self) -> &Organization {
         &self.org
     }
 
-    /// Reads the organization's data as it was before this change.
+    /// The scope through which to read the organization's data. It shows the data as it was before this change.
     pub fn scope(&self) -> &Scope {
         &self.scope
     }
@@ -91,12 +91,12 @@ impl Change<'_> {
         &self.actor
     }
 
-    /// The actor, for an operation that only a person can make.
+    /// The actor's user id, for an operation that only a person can perform. Any other actor is an internal error.
     pub fn user(&self) -> Result<&UserId> {
         self.actor.user().ok_or_else(|| Error::internal("only a person can make this change"))
     }
 
-    /// `None` unless the actor acts as a member.
+    /// The actor's own membership, or `None` unless the actor acts as a member.
     pub fn actor_membership(&self) -> Option<&Membership> {
         self.rights.as_ref()?.membership().map(Arc::as_ref)
     }
@@ -127,20 +127,20 @@ impl Change<'_> {
         !self.events.is_empty()
     }
 
-    /// What it has recorded so far.
+    /// A tally of the audit events that this change has recorded so far.
     pub fn effects(&self) -> Effects {
         let mut effects = Effects::default();
         self.events.iter().for_each(|(event, _)| effects.count(event.event_type));
         effects
     }
 
-    /// Refuses unless the actor meets this too.
+    /// Refuses unless the actor also meets this further requirement.
     pub fn require(&self, requirement: Requirement) -> Result<()> {
         let is_met = self.rights.as_ref().is_some_and(|rights| requirement.is_met_by(rights));
         is_met.then_some(()).ok_or_else(|| requirement.refusal())
     }
 
-    /// A copy of [`Self::org`] for the answer. Ask once everything is recorded.
+    /// A copy of [`Self::org`] for the answer. Call this after recording every event.
     pub fn organization(&self) -> Arc<Organization> {
         Arc::new(self.org.clone())
     }
@@ -161,14 +161,14 @@ impl Change<'_> {
     }
 }
 
-/// What it writes. Each write stays within the organization, and none may depend on another's result.
+/// Staging writes. Each write stays within the organization, and none may depend on another's result.
 impl Change<'_> {
     pub fn insert<T: Stored>(&mut self, document: &T) -> Result<()> {
         self.staged.0.insert(T::COLLECTION, self.scope.encode(document)?);
         Ok(())
     }
 
-    /// Stages what differs between two states of a document, and says whether anything does.
+    /// Stages an update of the fields in which `after` differs from `before`, and returns whether there are any.
     pub fn save<T: Stored>(&mut self, id: impl Into<Bson>, before: &T, after: &T) -> Result<bool> {
         let (before, after) = (self.scope.encode(before)?, self.scope.encode(after)?);
         self.staged.0.save(T::COLLECTION, self.scope.within(doc! { "_id": id.into() }), &before, &after).map_err(failed)
@@ -182,7 +182,7 @@ impl Change<'_> {
         self.staged.update_many::<T>(self.scope.within(filter), update)
     }
 
-    /// Sets these fields on the one document that `key` names, which is made if need be.
+    /// Sets these fields on the one document that matches `key`, and creates the document if it is missing.
     pub fn upsert<T: Stored>(&mut self, key: Document, fields: &T) -> Result<()> {
         self.staged.upsert::<T>(self.scope.within(key), doc! { "$set": bson::serialize_to_document(fields)? })
     }
@@ -195,18 +195,20 @@ impl Change<'_> {
         self.staged.delete_many::<T>(self.scope.within(filter))
     }
 
-    /// Must go with any write that gives the organization this name. The commit is stale if another has it by then.
+    /// Reserves a unique name. Call it with any write that gives the organization this name. The commit is stale if another
+    /// organization has the name by then.
     pub async fn reserve(&mut self, name: &UniqueName) -> Result<()> {
         self.tenants.database().reserve(name, self.scope.org(), self.new_id(), &mut self.staged).await
     }
 
-    /// True only the first time, for a document that two steps of one change can each come upon.
+    /// Returns true only the first time that this change is given `id`. Use it when two steps of one change can both reach a
+    /// document that should be handled once.
     pub fn first_visit(&mut self, id: impl Into<ObjectId>) -> bool {
         self.visited.insert(id.into())
     }
 
-    /// The organization goes with this change, and no webhook tells of it. With `kept` it can be restored, and otherwise it is
-    /// purged. Call this once everything is recorded.
+    /// Makes this change delete the organization, and raise no webhooks. With `kept` the organization can be restored, and
+    /// otherwise it is purged. Call this after recording every event.
     pub fn delete_organization(&mut self, kept: Option<DeletedOrganization>) {
         if let Life::Existing(as_read) = &self.life {
             self.life = Life::Ending(as_read.clone(), kept.map(Box::new));
@@ -214,7 +216,7 @@ impl Change<'_> {
     }
 }
 
-/// What it tells. Each audit event raises its webhooks.
+/// Recording audit events, and sending events to other services. Each audit event raises its webhooks.
 impl Change<'_> {
     pub fn record(&mut self, kind: AuditEventType, target: Option<&UserId>, metadata: impl Serialize) -> Result<()> {
         self.append(kind, target, None, &metadata)
@@ -233,7 +235,8 @@ impl Change<'_> {
         self.append(kind, target, None, &metadata)
     }
 
-    /// For a repair: makes the log go on after this event, which is stored although the organization does not know of it.
+    /// Moves the head of the audit log forward to `event`. It repairs an organization whose document is behind its stored
+    /// events.
     pub fn continue_log_after(&mut self, _: &System, event: &AuditEvent) -> Result<()> {
         if event.organization_id != self.org.id || event.sequence <= self.org.audit_head().sequence {
             return Err(Error::internal("a repair would move the head of a log back"));
@@ -254,7 +257,7 @@ impl Change<'_> {
         self.append(kind, None, Some(malet), &metadata)
     }
 
-    /// Records what another service tells of, with the actor that it names.
+    /// Records an event that another service reports, with the actor that the event names.
     pub fn record_for_service(&mut self, _: &System, told: &ServiceEvent) -> Result<()> {
         let id = self.new_id();
         let event = told.append_to(&mut self.org, id, self.now)?;
@@ -262,7 +265,7 @@ impl Change<'_> {
         Ok(())
     }
 
-    /// What `work` records has `system` for its actor. It gains no rights by that.
+    /// Runs `work` with the system as the actor of the events that it records. The change gains no rights by that.
     pub fn as_system<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let actor = self.record_as(Actor::System);
         let output = work(self);
@@ -270,7 +273,8 @@ impl Change<'_> {
         output
     }
 
-    /// Names the actor of what is recorded from here on, and gives the one before. It gains no rights by that.
+    /// Sets the actor of the events that are recorded from now on, and returns the previous actor. The change gains no
+    /// rights by that.
     pub fn record_as(&mut self, actor: Actor) -> Actor {
         std::mem::replace(&mut self.actor, actor)
     }

@@ -1,4 +1,5 @@
-//! The webhooks that a change's audit events raise. They commit with the change, so that none is lost or sent in vain.
+//! Stages the webhook deliveries for a change's audit events. They commit with the change, so none is lost, and none is sent
+//! for a change that did not commit.
 
 use std::sync::Arc;
 
@@ -15,7 +16,8 @@ use crate::{Change, Scope};
 const MAX_IN_A_CHANGE: usize = 200;
 
 impl Scope {
-    /// `org` is this scope's organization. Its counter spares the read when there are none.
+    /// The organization's webhook subscriptions. `org` must be this scope's organization, and no read is made if it counts
+    /// none.
     #[boxed]
     pub async fn subscriptions(&self, org: &Organization) -> Result<Vec<Arc<Subscription>>> {
         if org.webhooks_count == 0 { Ok(Vec::new()) } else { self.all().await }
@@ -23,7 +25,8 @@ impl Scope {
 }
 
 impl Change<'_> {
-    /// The subscriptions are those from before the change, so a new one does not hear of its own creation.
+    /// Stages the deliveries for this change's events. It uses the subscriptions from before the change, so a new
+    /// subscription does not hear of its own creation.
     pub(super) async fn stage_webhooks(&mut self) -> Result<()> {
         let (listeners, tenants) =
             (Listener::among(&self.scope.subscriptions(&self.org).await?, self.now), self.tenants);

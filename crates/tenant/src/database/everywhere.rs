@@ -18,8 +18,8 @@ use super::{
 };
 use crate::System;
 
-/// The documents of all organizations at once, for background work and trusted services. It can read anything, and write
-/// only bookkeeping. Its writes are outside any transaction.
+/// Access to the documents of all organizations at once, for background work and trusted services. It can read anything, but
+/// writes only bookkeeping, outside any transaction.
 #[derive(Clone, Copy)]
 pub struct Everywhere<'a>(&'a Database);
 
@@ -34,12 +34,12 @@ impl Everywhere<'_> {
         self.0.is_mongos()
     }
 
-    /// Fails if it comes upon a damaged document. It is for work that must not miss anything, such as an erasure.
+    /// Finds every match, and fails if one is damaged. Use it for work that must not miss anything, such as an erasure.
     pub async fn find<T: Stored>(self, query: Query) -> Result<Vec<T>> {
         self.0.find(query).await
     }
 
-    /// Logs a damaged document and passes over it, so that it does not stop the work for other organizations.
+    /// Finds every match, but logs and skips a damaged one, so that it does not stop the work for other organizations.
     pub async fn find_undamaged<T: Stored>(self, query: Query) -> Result<Vec<T>> {
         self.0.find_undamaged(query).await
     }
@@ -54,7 +54,7 @@ impl Everywhere<'_> {
         self.0.count(T::COLLECTION, query).await
     }
 
-    /// For a replica set. It passes over a result that a damaged document has made unreadable.
+    /// Runs an aggregation, and skips any result that a damaged document has made unreadable. Use it only on a replica set.
     pub async fn aggregate<T: Stored, Out: DeserializeOwned>(
         self,
         index: &str,
@@ -64,7 +64,7 @@ impl Everywhere<'_> {
         found.and_then(|found| found.decode_undamaged()).map_err(failed)
     }
 
-    /// A subscription as no failover can take it back. Concurrent calls share a query.
+    /// Reads a subscription in a state that no failover can roll back. Concurrent calls share a query.
     pub async fn durable_subscription(
         self,
         id: SubscriptionId,
@@ -74,8 +74,8 @@ impl Everywhere<'_> {
         self.0.lookups.durable_subscription.one(id, among).await.map_err(failed)
     }
 
-    /// Calls `each` with the collection and these fields of every new document, and `watching` once it will. It ends only in
-    /// an error.
+    /// Calls `each` with the collection and these fields of every new document, and calls `watching` once the change stream
+    /// is open. It returns only on an error.
     pub async fn watch_inserts(
         self,
         collections: &[&str],
@@ -92,14 +92,14 @@ impl Everywhere<'_> {
         self.0.update(T::COLLECTION, filter, update).await
     }
 
-    /// Takes filters for one organization's deliveries, each with its update. Calls that come at about the same time
-    /// share one flush to disk.
+    /// Applies `(filter, update)` pairs to one organization's deliveries. Calls that come at about the same time share one
+    /// flush to disk.
     pub async fn update_deliveries(self, org: OrgId, updates: Vec<(Document, Document)>) -> Result<()> {
         fields::check::<Delivery>(updates.iter().flat_map(|(filter, update)| [filter, update]))?;
         self.0.delivery_updates.update(route_to(org), updates).await.map_err(failed)
     }
 
-    /// Deletes up to a thousand matches, and says whether there may be more.
+    /// Deletes up to a thousand matches, and returns whether there may be more.
     pub async fn delete_some<T: Unaudited>(self, query: Query) -> Result<bool> {
         fields::check::<T>(query.documents())?;
         self.0.delete_some(T::COLLECTION, query).await
@@ -112,20 +112,21 @@ impl Everywhere<'_> {
         each(&self.0.lookups.standing, ids, self.among(ids.iter().copied(), route_to_own)).await
     }
 
-    /// Finds expired and suspended memberships too.
+    /// Looks up the membership of each `(organization, user)` pair, even an expired or suspended one.
     pub async fn memberships(self, of: &[(OrgId, &UserId)]) -> Result<Each<Membership>> {
         let keys: Vec<_> = of.iter().map(|&(org, user)| Membership::key_of(org, user)).collect();
         each(&self.0.lookups.member, &keys, self.among(of.iter().map(|&(org, _)| org), route_to)).await
     }
 
-    /// A document counts only if it is in the organization that is given with its id.
+    /// Looks up a document for each `(organization, id)` pair. A document in another organization counts as missing.
     pub async fn by_ids<T: ById>(self, ids: &[(OrgId, T::Id)]) -> Result<Each<T>> {
         let (orgs, ids): (Vec<_>, Vec<_>) = ids.iter().cloned().unzip();
         let found = each(T::lookup(&self.0.lookups), &ids, self.among(orgs.iter().copied(), route_to)).await?;
         Ok(found.into_iter().zip(orgs).map(|(one, org)| Ok(one?.filter(|one| one.org() == Some(org)))).collect())
     }
 
-    /// The next memberships with which the user can act, in the order of their organizations' ids.
+    /// The next memberships in which the user can act, after the organization `after` and in the order of the organizations'
+    /// ids.
     pub async fn memberships_of(
         self,
         user: &UserId,
@@ -136,7 +137,7 @@ impl Everywhere<'_> {
         self.0.find(next_memberships(user, now, after, limit)).await
     }
 
-    /// Through `mongos`, only the shards of these organizations are asked.
+    /// Where to look for these organizations' documents. Through `mongos`, only their shards are asked.
     fn among(self, orgs: impl Iterator<Item = OrgId>, route: fn(OrgId) -> Route) -> Among {
         let routes = if self.is_mongos() { orgs.map(route).collect() } else { Vec::new() };
         Route::to_any_of(routes).map_or(Among::All, Among::Own)

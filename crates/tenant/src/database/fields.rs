@@ -1,4 +1,5 @@
-//! Queries spell their field names as strings. This makes a test fail when one of those is no field of the document.
+//! Checks the field names in queries. Queries spell them as strings, so a debug build fails any query that names a field
+//! which its document lacks, and a test catches the mistake.
 
 use bson::{Bson, Document};
 use orgs_model::{
@@ -22,7 +23,8 @@ pub(crate) fn check<'d, T: Stored>(documents: impl IntoIterator<Item = &'d Docum
     }
 }
 
-/// Checks a write's filter and its update. Through `mongos`, one that does not name the shard key would go to every shard.
+/// Checks the names in a write's filter and update, and that the filter names the shard key. Through `mongos`, a write
+/// without the shard key would go to every shard. A release build checks nothing.
 pub(crate) fn check_write<T: Stored>(filter: &Document, update: Option<&Document>) -> Result<()> {
     match T::SHARD_KEY.first_field() {
         Some(field) if cfg!(debug_assertions) && !filter.contains_key(field) => {
@@ -32,7 +34,7 @@ pub(crate) fn check_write<T: Stored>(filter: &Document, update: Option<&Document
     }
 }
 
-/// Passes an update that touches nothing but the document's notes.
+/// Returns the update if it touches only the document's unaudited fields ([`Noted::NOTES`]), and fails otherwise.
 pub(crate) fn only_notes<T: Noted>(update: Document) -> Result<Document> {
     match names_in(&update).into_iter().find(|name| !T::NOTES.contains(name)) {
         Some(name) => Err(Error::internal(format!("{name} in {} was written without an audit event", T::COLLECTION))),

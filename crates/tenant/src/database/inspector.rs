@@ -1,4 +1,5 @@
-//! Looks at a database without opening it for serving. It needs no key, and writes nothing, not even a newer format.
+//! Reads a database without opening it for serving. It needs no encryption key and writes nothing, so it does not even raise
+//! the format version.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -18,7 +19,8 @@ use serde::de::DeserializeOwned;
 
 use super::{failed, fields};
 
-/// Where the ids of organizations are looked for. The last three can outlive an organization that a restore has lost.
+/// The collections and fields in which to look for organizations' ids. Audit events, memberships and Malets can outlive an
+/// organization that a restore from backup has lost.
 const ID_SOURCES: [(&str, &str); 5] = [
     (Organization::COLLECTION, "_id"),
     (Tombstone::COLLECTION, "_id"),
@@ -28,7 +30,7 @@ const ID_SOURCES: [(&str, &str); 5] = [
 ];
 const IDS_AT_A_TIME: u32 = 2000;
 
-/// A place among the stored ids of organizations, which sorts as MongoDB sorts them.
+/// A position among the stored ids of organizations. Positions sort as MongoDB sorts the ids.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum IdCursor {
     Text(String),
@@ -60,11 +62,11 @@ impl IdCursor {
     }
 }
 
-/// What a look for one document has found.
+/// The result of looking for one document.
 pub enum Sighting<T> {
     Found(T),
     Missing,
-    /// [`Inspection::damage`] describes it.
+    /// The document exists, but cannot be decoded. [`Inspection::damage`] describes it.
     Damaged,
 }
 
@@ -97,13 +99,13 @@ impl Inspector {
             .is_some_and(|format| format.may_have_old_instances || format.version < documents::FORMAT_VERSION)
     }
 
-    /// Whether each unique name must have a reservation.
+    /// Whether the database is sharded, in which case each unique name must have a reservation.
     pub fn is_sharded(&self) -> bool {
         self.is_mongos() && self.format.as_ref().is_some_and(|format| format.is_sharded)
     }
 
-    /// The next few organizations of which anything is stored, in order. There are none only at the end. An `Err` is a value
-    /// that stands where an organization's id should, and is none.
+    /// The ids of the next few organizations that have any stored data, in order. The result is empty only at the end. An
+    /// `Err` entry is a stored value that should be an organization's id, but is not a valid one.
     #[boxed]
     pub async fn next_organizations(&self, after: &mut IdCursor) -> Result<Vec<Result<OrgId, String>>> {
         let (mut values, mut known_up_to) = (BTreeSet::new(), None::<IdCursor>);
@@ -123,7 +125,7 @@ impl Inspector {
         Ok(values.into_iter().map(IdCursor::into_id).collect())
     }
 
-    /// Calls `each` with the projection `P` of every `T` that matches, in any organization. It passes over a damaged one,
+    /// Calls `each` with the projection `P` of every `T` that matches, in any organization. It skips a damaged document,
     /// which `orgs check` reports.
     pub async fn scan_everywhere<T: Stored, P: DeserializeOwned>(
         &self,
@@ -158,7 +160,7 @@ pub struct Inspection {
 }
 
 impl Inspection {
-    /// The organization's own document or its tombstone, or any document whose id is known.
+    /// Reads a document by its id, such as the organization's own document or its tombstone.
     pub async fn by_id<T: Stored>(&mut self, id: impl Into<Bson>) -> Result<Sighting<T>> {
         let mut seen = Sighting::Missing;
         self.scan(doc! { "_id": id.into() }.into(), |one| seen = one.map_or(Sighting::Damaged, Sighting::Found))
@@ -171,14 +173,14 @@ impl Inspection {
         self.snapshot.scan(T::COLLECTION, any, &mut |_| has_any = true).await.map_err(failed).map(|()| has_any)
     }
 
-    /// Calls `each` with every `T` of the organization. `None` is a damaged one.
+    /// Calls `each` with every `T` of the organization that matches the query. A damaged document is passed as `None`.
     pub async fn each<T: Stored>(&mut self, mut query: Query, each: impl FnMut(Option<T>) + Send) -> Result<()> {
         self.read.push(T::COLLECTION);
         query.filter.insert(ORG, self.org);
         self.scan(query, each).await
     }
 
-    /// Reads the rest of the organization's documents, and describes every damaged one that it has met.
+    /// Reads the organization's remaining collections, and describes every damaged document that this inspection has met.
     #[boxed]
     pub async fn damage(mut self) -> Result<Vec<String>> {
         let is_by_org = |kind: &&documents::Declaration| {

@@ -1,4 +1,4 @@
-//! What the documents declare, as the store takes it.
+//! Turns the documents' declarations (collections, indexes and shard keys) into the store's [`Layout`].
 
 use bson::Document;
 use orgs_model::{

@@ -19,18 +19,19 @@ use orgs_model::{
 };
 use orgs_store::{Key, LimitedLookup, Lookup, Query, Store};
 
-/// Anyone can add a user to any number of organizations, so the query that users share stops here.
+/// The limit of the query for users' memberships, which concurrent users share. It needs one, because anyone can add a user
+/// to any number of organizations.
 const MAX_SHARED_MEMBERSHIPS: u32 = 5000;
 
 pub struct Lookups {
     pub(super) organization: Lookup<OrgId, Organization>,
     pub(super) standing: Lookup<OrgId, Standing>,
-    /// By [`Membership::key_of`].
+    /// Finds a membership by its organization and user, as [`Membership::key_of`] joins them.
     pub(super) member: Lookup<String, Membership>,
     pub(super) memberships_of_user: LimitedLookup<UserId, Membership>,
     pub(super) invitations_by_token: Lookup<String, Invitation>,
-    /// These two see only what a failover cannot take back. On a new primary they may briefly lag behind what was
-    /// answered, so no permission rests on them.
+    /// The two `durable_` lookups see only what a failover cannot roll back. On a new primary they may briefly miss
+    /// acknowledged writes, so no permission check uses them.
     pub(super) durable_organization: Lookup<OrgId, Organization>,
     pub(super) durable_subscription: Lookup<SubscriptionId, Subscription>,
     membership: Lookup<MembershipId, Membership>,
@@ -48,7 +49,7 @@ pub struct Lookups {
     subscriptions: Lookup<OrgId, Subscription>,
 }
 
-/// A document with a shared lookup by its id.
+/// A kind of document that has a shared lookup by id.
 pub trait ById: Stored {
     type Id: Key;
 
@@ -56,7 +57,7 @@ pub trait ById: Stored {
     fn org(&self) -> Option<OrgId>;
 }
 
-/// A document with a shared lookup of all that an organization has.
+/// A kind of document that has a shared lookup by organization, which finds all of that organization's.
 pub trait ByOrg: Stored {
     fn lookup(lookups: &Lookups) -> &Lookup<OrgId, Self>;
 }

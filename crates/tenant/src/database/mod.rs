@@ -1,6 +1,7 @@
-//! The store, with this service's documents and errors. Its reads are private to this module. So every read in the service
-//! stays within one organization (`scope`), is listed with its reason (`across`, `reservations`), or needs the system
-//! (`everywhere`). An operator's command, which is given the database's own URI, may also read through the `inspector`.
+//! Wraps the store with this service's documents and errors. Its general reads are private to this module. So every read in
+//! the service stays within one organization (`scope`), is listed with its reason (`across`, `reservations`), or needs the
+//! system (`everywhere`). An operator's command, which is given the database's own URI, may also read through the
+//! `inspector`.
 
 mod across;
 mod everywhere;
@@ -59,12 +60,12 @@ pub(crate) fn failed(error: orgs_store::Error) -> Error {
     }
 }
 
-/// Leads to the shard that has an organization's documents. A [`Scope`] uses it by itself.
+/// The route to the shard that holds an organization's documents. A [`Scope`] adds it to its queries automatically.
 pub fn route_to(org: OrgId) -> Route {
     Route::to_organization(ORG, org)
 }
 
-/// Leads to the shard that has the organization's own document, or its tombstone.
+/// The route to the shard that holds the organization's own document, or its tombstone.
 fn route_to_own(org: OrgId) -> Route {
     Route::to_organization("_id", org)
 }
@@ -149,7 +150,7 @@ impl Database {
         self.store.insert(collection, document).await.map_err(failed)
     }
 
-    /// Gives back the documents that were not stored, because another has one of their unique keys.
+    /// Inserts the documents, and returns the ones that were rejected for a duplicate key.
     pub(crate) async fn insert_many(
         &self,
         collection: &str,
@@ -170,7 +171,7 @@ impl Database {
         self.store.update_each(collection, updates).await.map_err(failed)
     }
 
-    /// Says whether there may be more.
+    /// Deletes up to a thousand matches, and returns whether there may be more.
     pub(crate) async fn delete_some(&self, collection: &str, query: impl Into<Query>) -> Result<bool> {
         self.store.delete_some(collection, query.into()).await.map_err(failed)
     }

@@ -1,4 +1,4 @@
-//! What an import must know of what is here already. It only reads, so a dry run asks the same.
+//! Tells an import what the database already holds. These functions only read, so a dry run uses them too.
 
 use std::collections::{HashMap, HashSet};
 
@@ -14,11 +14,11 @@ use orgs_store::{Query, StartError, Store, boxed};
 
 use super::{Database, Inspector, failed, layout};
 
-/// Who has a claimed value here.
+/// The current holder of a unique value that an import wants to claim.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Holder {
     Organization(OrgId),
-    /// Of a personal Malet.
+    /// The user who owns a personal Malet.
     User(String),
 }
 
@@ -34,7 +34,8 @@ impl Inspector {
         ids_in(&self.store, Arrival::COLLECTION, "_id", Document::new()).await
     }
 
-    /// Those that are here or were deleted here. Of an organization that a restore has lost, the log is enough.
+    /// Which of `ids` exist in this database, or were deleted in it. An audit log alone counts too, since a restore from
+    /// backup may have lost its organization. It does not count for an organization in `arriving`.
     #[boxed]
     pub async fn present(&self, ids: &[OrgId], arriving: &HashSet<OrgId>) -> Result<HashSet<OrgId>> {
         let with_log = doc! { ORG: { "$in": ids }, "sequence": 1 };
@@ -44,7 +45,7 @@ impl Inspector {
         Ok(present)
     }
 
-    /// Who has each of these values, if anyone does.
+    /// Finds the current holder of each value. A value that nobody holds has no entry.
     #[boxed]
     pub async fn holders(&self, kind: ClaimKind, values: &[&str]) -> Result<HashMap<String, Holder>> {
         let (collection, field) = kind.place();
@@ -70,13 +71,14 @@ impl Database {
         ids_in(&self.store, Arrival::COLLECTION, "_id", Document::new()).await
     }
 
-    /// Those that have their own document, or a tombstone.
+    /// Which of `ids` have an organization's document or a tombstone.
     pub(crate) async fn whole(&self, ids: &[OrgId]) -> Result<HashSet<OrgId>> {
         whole(&self.store, ids).await
     }
 }
 
-/// In this order, so that an organization which is deleted between the two reads is found by the first.
+/// Which of `ids` have an organization's document or a tombstone. Organizations are read first, so that one which is deleted
+/// between the two reads is still found.
 async fn whole(store: &Store, ids: &[OrgId]) -> Result<HashSet<OrgId>> {
     let mut found = HashSet::new();
     for collection in [Organization::COLLECTION, Tombstone::COLLECTION] {

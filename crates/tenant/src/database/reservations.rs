@@ -1,8 +1,8 @@
 //! Finds an organization by a name that only one may have: a slug, an `orgID` or a verified host.
 //!
-//! On a replica set, unique indexes keep those apart and find them. Through `mongos`, whoever takes a name also writes its
-//! [`Reservation`]. `orgs shard` adds the reservations that are missing, and then drops those indexes. Until it has, a name
-//! without a reservation is still looked for in the index.
+//! On a replica set, unique indexes keep those names unique and find them. Through `mongos`, a write that takes a name also
+//! stores a [`Reservation`] for it. `orgs shard` adds the missing reservations, and then drops the unique indexes. Until it
+//! has done so, a name without a reservation is still looked up in the index.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ use super::{Database, failed, route_to, route_to_own};
 use crate::write::Staged;
 
 impl Database {
-    /// A slug is how URLs name an organization.
+    /// Finds an organization by its slug, which is how URLs name it.
     pub(crate) async fn organization_with_slug(&self, slug: &str) -> Result<Option<Arc<Organization>>> {
         if let Some(holder) = self.reserved_for(&UniqueName::Slug(slug.into())).await? {
             let org = self.lookups.organization.one(holder, Among::Own(route_to_own(holder))).await.map_err(failed)?;
@@ -33,7 +33,7 @@ impl Database {
         Ok(self.first(query).await?.map(Arc::new))
     }
 
-    /// Those of the slugs that any organization has.
+    /// Which of these slugs some organization already has.
     pub(crate) async fn taken_slugs(&self, slugs: &[String]) -> Result<Vec<String>> {
         let Some(query) = self.in_index(doc! { "slug": { "$in": slugs } }, "by_slug").await? else {
             let holders = try_join_all(slugs.iter().map(|slug| self.organization_with_slug(slug)).collect::<Vec<_>>());
@@ -43,7 +43,7 @@ impl Database {
         Ok(found.iter().filter_map(|org| org.get_str("slug").ok().map(String::from)).collect())
     }
 
-    /// A verified host names its organization.
+    /// Finds the verified domain with this host, and so the organization that the host names.
     pub(crate) async fn verified_domain(&self, host: &str) -> Result<Option<Domain>> {
         if let Some(holder) = self.reserved_for(&UniqueName::Host(host.into())).await?
             && let Some(domain) =
@@ -71,7 +71,8 @@ impl Database {
         Ok(self.first::<Organization>(query).await?.is_some())
     }
 
-    /// Stages what keeps any other organization from taking the name. If one has it, the plan is stale.
+    /// Stages the reservation that keeps any other organization from taking the name. If another already has the name, the
+    /// commit is stale. On a replica set this does nothing, because the unique index has that effect.
     pub(crate) async fn reserve(
         &self,
         name: &UniqueName,
@@ -92,12 +93,12 @@ impl Database {
         }
     }
 
-    /// The organization that took the name last. It may have given it up since.
+    /// The organization that last reserved the name, although it may have given the name up since. `None` on a replica set.
     pub(crate) async fn reserved_for(&self, name: &UniqueName) -> Result<Option<OrgId>> {
         Ok(if self.is_mongos() { self.reservation(name).await?.map(|found| found.organization_id) } else { None })
     }
 
-    /// Whether the organization has the name now. It reads nothing that a plan may have remembered.
+    /// Whether the organization has the name now. It always asks MongoDB, and never uses a read that a plan has cached.
     pub(crate) async fn has_name(&self, org: OrgId, name: &UniqueName) -> Result<bool> {
         let (collection, filter, route) = match name {
             UniqueName::Slug(slug) => (Organization::COLLECTION, doc! { "slug": slug }, route_to_own(org)),
@@ -114,7 +115,7 @@ impl Database {
         self.first(Query::from(doc! { "_id": name.id() }).routed(Route::to_document(name.id()))).await
     }
 
-    /// The query of a unique index, or `None` if reservations have replaced it.
+    /// The query that looks a name up in its unique index, or `None` if reservations have replaced that index.
     async fn in_index(&self, filter: Document, index: &str) -> Result<Option<Query>> {
         if !self.is_mongos() {
             return Ok(Some(Query::from(filter).using(index)));

@@ -21,19 +21,21 @@ use super::{
 };
 use crate::{Page, PageRequest, Tenants};
 
-/// One organization's part of the database. Whatever a query says, it finds nothing of another's.
+/// Access to one organization's part of the database. Whatever a query says, it finds no other organization's documents.
 #[derive(Clone)]
 pub struct Scope {
     tenants: Tenants,
     org: OrgId,
-    /// An organization's changes come one at a time anyway, and must not wait behind its members' reads.
+    /// Whether queries skip the organization's queue of reads. Changes come one at a time anyway, and must not wait behind
+    /// the members' reads.
     is_of_change: bool,
-    /// What this instance knows of the revision that the request has read.
+    /// This instance's reuse entry for the revision that the request has read, which may hold a roster. See `reuse`.
     known: Option<Arc<Entry>>,
 }
 
 impl Scope {
-    /// For the checks themselves. It leaves this crate only once one has passed.
+    /// Makes a scope without a permission check, for the checks' own reads. Hand it out of this crate only after a check has
+    /// passed.
     pub(crate) fn unchecked(tenants: &Tenants, org: OrgId) -> Self {
         Self { tenants: tenants.clone(), org, is_of_change: false, known: None }
     }
@@ -42,7 +44,8 @@ impl Scope {
         Self { is_of_change: true, ..Self::unchecked(tenants, org) }
     }
 
-    /// For background work that runs one query at a time, and must not wait behind the members' reads.
+    /// Lets this scope's queries skip the queue of the members' reads. Use it for background work that runs one query at a
+    /// time.
     #[must_use]
     pub fn unqueued(self) -> Self {
         Self { is_of_change: true, ..self }
@@ -66,7 +69,8 @@ impl Scope {
         if self.is_of_change { query } else { query.queued(self.org) }
     }
 
-    /// Where this organization's `T`s are. Its Malets may be on any shard.
+    /// Which shards hold this organization's `T`s. Documents that are sharded by their own id, such as Malets, may be on
+    /// any.
     fn place_of<T: Stored>(&self) -> Among {
         if T::SHARD_KEY == ShardKey::Id { Among::All } else { Among::Own(route_to(self.org)) }
     }
@@ -80,7 +84,7 @@ impl Scope {
         filter
     }
 
-    /// A document's bytes, provided that it is this organization's.
+    /// Encodes a document as BSON. Fails unless the document belongs to this organization.
     pub(crate) fn encode(&self, document: &impl Stored) -> Result<RawDocumentBuf> {
         let bytes = bson::serialize_to_raw_document_buf(document)?;
         let is_own = OrgId::of(&bytes).is_ok_and(|org| org == self.org);
@@ -91,12 +95,12 @@ impl Scope {
         self.database().find(self.narrow(query)).await
     }
 
-    /// A part of each `T`, chosen with [`Query::only`].
+    /// Reads the part of each matching `T` that [`Query::only`] chooses.
     pub async fn find_parts<T: Stored, Part: DeserializeOwned>(&self, query: Query) -> Result<Vec<Part>> {
         self.database().find_parts::<T, _>(self.narrow(query)).await
     }
 
-    /// `None` is a document that no longer has the shape of a `T`.
+    /// Finds every match, with `None` in place of each document that cannot be decoded as a `T`.
     pub async fn find_damaged_too<T: Stored>(&self, query: Query) -> Result<Vec<Option<T>>> {
         fields::check::<T>(query.documents())?;
         let found = self.database().store.find(T::COLLECTION, self.narrow(query)).await.map_err(failed)?;
@@ -122,7 +126,8 @@ impl Scope {
         self.database().count(T::COLLECTION, self.narrow(query)).await
     }
 
-    /// An upper bound of [`Self::count`]. A change that asks only this can share a commit with the ones before it.
+    /// An upper bound on [`Self::count`]. Unlike the exact count, it lets a change share a commit with earlier changes to
+    /// the same collection.
     pub async fn count_at_most<T: Stored>(&self, query: Query) -> Result<u64> {
         fields::check::<T>(query.documents())?;
         self.database().store.count_at_most(T::COLLECTION, self.narrow(query)).await.map_err(failed)
@@ -132,7 +137,8 @@ impl Scope {
         self.database().page(self.narrow(query), request).await
     }
 
-    /// Refuses a name that could be taken for another `T`'s. `before` is the name that this one has had until now.
+    /// Refuses a name that could be mistaken for the name of another `T`. `before` is the current name of the one being
+    /// named.
     pub async fn check_name_free<T: Stored>(&self, before: &str, name: &str, what: &str) -> Result<()> {
         let key = text::likeness_key(name);
         if text::folded(before) == text::folded(name) {
@@ -165,7 +171,7 @@ impl Scope {
         self.database().update(T::COLLECTION, self.within(filter), update).await
     }
 
-    /// Updates the notes on every match.
+    /// Updates the notes, which are the unaudited fields in [`Noted::NOTES`], on every match.
     pub async fn note<T: Noted>(&self, filter: Document, update: Document) -> Result<()> {
         fields::check::<T>([&filter, &update])?;
         self.database().update(T::COLLECTION, self.within(filter), fields::only_notes::<T>(update)?).await
@@ -173,7 +179,7 @@ impl Scope {
 
     // The reads below share their queries with concurrent requests.
 
-    /// In the order of `ids`.
+    /// Finds this organization's documents with these ids, in the order of `ids`. Missing ones are left out.
     pub async fn by_ids<T: ById>(&self, ids: &[T::Id]) -> Result<Vec<Arc<T>>> {
         let mut found = T::lookup(&self.database().lookups).all(ids, self.place_of::<T>()).await.map_err(failed)?;
         found.retain(|document| document.org() == Some(self.org));
@@ -188,7 +194,7 @@ impl Scope {
         Ok(found.filter(|document| document.org() == Some(self.org)))
     }
 
-    /// For a list that is known to be short.
+    /// Reads all of this organization's `T`s. Use it only for a list that is known to be short.
     pub async fn all<T: ByOrg>(&self) -> Result<Vec<Arc<T>>> {
         T::lookup(&self.database().lookups).all(&[self.org], self.place_of::<T>()).await.map_err(failed)
     }
@@ -201,7 +207,8 @@ impl Scope {
         self.database().lookups.standing.one(self.org, self.own_place()).await.map_err(failed)
     }
 
-    /// As no failover can take it back. It may briefly lag behind what was answered, so rest no permission on it.
+    /// Reads the organization in a state that no failover can roll back. It may briefly miss acknowledged writes, so base no
+    /// permission check on it.
     pub async fn durable_organization(&self) -> Result<Option<Arc<Organization>>> {
         self.database().lookups.durable_organization.one(self.org, self.own_place()).await.map_err(failed)
     }
@@ -223,7 +230,7 @@ impl Scope {
         Ok(self.stored_membership(user).await?.filter(|membership| membership.is_live(self.tenants.now())))
     }
 
-    /// The membership of a user who is not suspended. To every check, anyone else is a stranger.
+    /// The user's membership, unless it is expired or suspended. Every check treats a user without one as a stranger.
     pub(crate) async fn acting_membership(&self, user: &UserId) -> Result<Option<Arc<Membership>>> {
         // An earlier release may have stored a member under what is now an API key's id.
         if user.api_key().is_some() {
@@ -232,7 +239,7 @@ impl Scope {
         Ok(self.stored_membership(user).await?.filter(|membership| membership.can_act(self.tenants.now())))
     }
 
-    /// The member whom typed text names.
+    /// Finds the member whose user id a client has typed. An id that is stored exactly as typed wins over other spellings.
     #[boxed]
     pub async fn member_named(&self, field: &'static str, text: &str) -> Result<Option<Arc<Membership>>> {
         for user in UserId::spellings(field, text)? {
@@ -243,13 +250,13 @@ impl Scope {
         Ok(None)
     }
 
-    /// The newest audit event, as the organization or its tombstone has it.
+    /// The head of the audit log, as recorded in the organization's document or its tombstone.
     #[boxed]
     pub async fn audit_head(&self) -> Result<Option<AuditHead>> {
         self.head_in(self.organization().await?, Query::default()).await
     }
 
-    /// The newest that no failover can take back.
+    /// The newest head of the audit log that no failover can roll back.
     #[boxed]
     pub async fn durable_audit_head(&self) -> Result<Option<AuditHead>> {
         self.head_in(self.durable_organization().await?, Query::default().durable()).await
@@ -269,7 +276,8 @@ impl Scope {
         self.database().first(Query::from(doc! { "_id": self.org }).routed(route_to_own(self.org))).await
     }
 
-    /// It decodes nothing, so a damaged one is found too.
+    /// Whether this organization has a [`DeletedOrganization`] that matches the filter. It decodes nothing, so it finds a
+    /// damaged one too.
     pub(crate) async fn has_deleted_organization(&self, mut filter: Document) -> Result<bool> {
         filter.insert("_id", self.org);
         let query = Query::from(filter).using("_id_").only(doc! { "_id": 1 }).routed(route_to_own(self.org));
@@ -282,17 +290,20 @@ impl Scope {
     }
 }
 
-/// Answering from a roster in place of MongoDB. `reuse` says when that is right.
+/// Answering from a roster (the in-memory copy of members, custom roles and teams) instead of MongoDB. `reuse` explains when
+/// that is correct.
 impl Scope {
-    /// For an organization that the running request has read. Members and grants may then be as they were at that read.
+    /// A scope for an organization that the running request has already read. It may answer from a roster, with members and
+    /// grants as they were at that read.
     pub(crate) fn at(tenants: &Tenants, org: &impl Revised) -> Self {
         let revision = org.revision();
         let known = tenants.entry_at(revision).inspect(|entry| tenants.note_demand(entry, COST_OF_A_QUERY));
         Self { known, ..Self::unchecked(tenants, revision.org) }
     }
 
-    /// Reads the organization, and something more in a scope at its revision. Unless a roster is likely to have the second
-    /// answer, both reads leave at once. `None` means that there is no such organization.
+    /// Reads the organization with `org`, and runs `more` in a scope for it. If this instance has a roster of the
+    /// organization, `more` waits for the revision so that it can use the roster. Otherwise both reads run at once. `None`
+    /// means that there is no such organization.
     pub(crate) async fn read_with<Org: Revised, T, More: Future<Output = Result<T>>>(
         &self,
         org: impl Future<Output = Result<Option<Arc<Org>>>>,
@@ -311,7 +322,8 @@ impl Scope {
         self.known.as_ref()?.roster().filter(|_| !orgs_store::is_writing())
     }
 
-    /// What a decision about this person rests on, if a roster can tell. The inner `None` is a stranger.
+    /// The user's grants according to the roster. The outer `None` means that there is no roster to use, and the inner
+    /// `None` that the user is a stranger.
     pub(crate) fn reused_grants(&self, user: &UserId) -> Option<Option<Grants>> {
         Some(self.roster()?.grants(user, self.tenants.now()))
     }

@@ -1,19 +1,20 @@
-//! Decides who is next in an organization's queue, and who has no chance of a turn in time.
+//! Decides which write is next in an organization's queue, and which has no chance of a turn in time.
 //!
-//! Writes wait in several lines, which get a turn each in rotation. Within a line the actors get a turn each in
-//! rotation, and one actor's writes keep their order. So neither one actor with a thousand writes nor a thousand people
-//! who are joining can keep a removal by an owner, or the directory, waiting for more than a few turns.
+//! Writes wait in several lines, which get a turn each in rotation. Within a line the actors get a turn each in rotation,
+//! and one actor's writes keep their order. So neither one actor with a thousand writes nor a thousand people who are
+//! joining can delay an owner's removal of a member, or the directory's write, by more than a few turns.
 
 use std::{collections::VecDeque, time::Duration};
 
 use orgs_model::Actor;
 use tokio::time::Instant;
 
-/// A line takes only so many actors, and so many writes, that have not shown their right. Strangers thus cannot fill it.
+/// Once a line has `UNCHECKED_ACTORS` actors or `CROWDED` writes, a further one must pass its permission check before it
+/// enters. Strangers therefore cannot fill a line.
 const UNCHECKED_ACTORS: usize = 4;
 const CROWDED: usize = 128;
 const LONGEST_LINE: usize = 1000;
-/// A line always takes a write that would have fewer than this ahead of it, however slowly it moves.
+/// A line always takes a write that would have fewer than this many turns ahead of it, however slowly the line moves.
 const ALWAYS_ROOM_FOR: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,14 +32,14 @@ pub(crate) enum Line {
     ServiceEvents,
 }
 
-/// Someone in a line.
+/// A waiter in a line, which may give up before its turn.
 pub(super) trait MayLeave {
-    /// Whether they have stopped waiting.
+    /// Whether the waiter has stopped waiting.
     fn has_left(&self) -> bool;
 }
 
 pub(super) struct Lines<W> {
-    /// In the order of [`Line`].
+    /// One entry per [`Line`], in the order of its variants.
     lines: [Waiting<W>; 6],
     last_served: usize,
 }
@@ -55,7 +56,8 @@ struct Waiting<W> {
 }
 
 impl<W: MayLeave> Lines<W> {
-    /// A line is overloaded once it has had a backlog for as long as `window`, and would need as long again to clear it.
+    /// Creates empty lines. A line counts as overloaded once it has had a backlog for `window`, and would need as long again
+    /// to clear it.
     pub(super) fn new(window: Duration) -> Self {
         let empty = |_| Waiting {
             by_actor: VecDeque::new(),
@@ -80,7 +82,7 @@ impl<W: MayLeave> Lines<W> {
         }
     }
 
-    /// Takes out whoever is next.
+    /// Removes and returns the waiter whose turn is next.
     pub(super) fn pop(&mut self) -> Option<W> {
         let count = self.lines.len();
         (0..count).find_map(|_| {
@@ -143,7 +145,7 @@ impl<W: MayLeave> Waiting<W> {
         }
     }
 
-    /// How many turns of this line would come before that of the actor's next write.
+    /// How many turns this line would give before it reaches a new write by the actor.
     fn ahead_of(&self, actor: &Actor) -> usize {
         let own = self.by_actor.iter().find(|(waiting, _)| waiting == actor).map_or(0, |(_, own)| own.len());
         self.by_actor.iter().map(|(_, theirs)| theirs.len().min(own + 1)).sum()

@@ -3,8 +3,8 @@
 //! Only the write that has the *turn* may plan. It adds its plan to the open group and passes the turn on. The group
 //! commits when nobody else is waiting, or when the next write cannot join it. Nobody plans while a group commits.
 //!
-//! If the commit turns out stale, the group's authors get the next turns, in the order that they had. Otherwise a member
-//! could get ahead of their own demotion by making it lose, from another instance.
+//! If the commit turns out stale, the group's authors get the next turns, in their original order. Otherwise a member could
+//! overtake their own demotion, by making it stale from another instance.
 
 mod lines;
 
@@ -18,15 +18,15 @@ use tokio::{runtime::Handle, sync::oneshot};
 pub(crate) use lines::Line;
 use lines::Lines;
 
-/// How many memberships are read ahead in one query.
+/// The most memberships that are read ahead in one query.
 const MAX_PREFETCHED: usize = 200;
 
-/// How long writes wait. Tests set these, so that they hold on a slow machine too.
+/// The time limits of writes that wait in a queue. Tests set their own, so that they pass on a slow machine too.
 #[derive(Clone, Copy, Debug)]
 pub struct Patience {
     /// How long a group takes further plans, counted from its first plan that stages anything.
     pub group: Duration,
-    /// How long one of those plans may take. A slower one is made again once the group has committed.
+    /// How long a plan may take while earlier plans in its group wait to commit. A slower plan runs again after that commit.
     pub plan: Duration,
     /// How long a line may have a backlog. After that, it takes only what it can serve in this time.
     pub backlog: Duration,
@@ -45,7 +45,7 @@ impl Default for Patience {
     }
 }
 
-/// What a queue is for.
+/// Identifies a queue by what its writes contend for.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
     Org(OrgId),
@@ -53,7 +53,7 @@ pub(crate) enum Key {
     Other(String),
 }
 
-/// All of an instance's queues. One exists only while somebody uses it.
+/// All of an instance's queues. A queue exists only while some write uses it.
 pub(crate) struct Queues {
     by_key: WeakMap<Key, Mutex<State>>,
     pub(crate) patience: Patience,
@@ -67,7 +67,7 @@ type Waiter = oneshot::Sender<Turn>;
 struct State {
     /// Whether a [`Turn`] exists.
     is_taken: bool,
-    /// Writes that have had a turn and need another. They come before all the lines.
+    /// Writes that have had a turn and need another. They are served before any line.
     returning: VecDeque<Waiter>,
     lines: Lines<Waiter>,
     group: Option<Group>,
@@ -77,7 +77,7 @@ struct State {
     members_to_prefetch: Vec<UserId>,
 }
 
-/// The right to plan. Dropping it passes it on, so a request that goes away holds up nobody.
+/// The right to plan in one queue. Dropping a turn passes it on, so a request that is cancelled holds up nobody.
 pub(crate) struct Turn(Queue);
 
 /// A place in the queue. Dropping it leaves the queue.
@@ -94,7 +94,7 @@ impl Queues {
         Self { by_key: WeakMap::default(), patience }
     }
 
-    /// A write without a key gets a queue of its own, in which it never waits.
+    /// The queue for `key`. A write without a key gets a new queue of its own, in which it never waits.
     pub(crate) fn get(&self, key: Option<Key>) -> Queue {
         let empty = || {
             Mutex::new(State {
@@ -128,7 +128,8 @@ impl Queue {
         self.0.lock().lines.is_overloaded(line, actor)
     }
 
-    /// `member` is the one whom the write is about, if any.
+    /// Adds a write to a line. `member` is the user whom the write is about, if any, so that their membership can be read
+    /// ahead.
     pub(crate) fn enter(&self, line: Line, actor: Actor, member: Option<UserId>) -> Place {
         let (mut state, (waiter, place)) = (self.0.lock(), oneshot::channel());
         if let Some(member) = member.filter(|_| state.members_to_prefetch.len() < MAX_PREFETCHED) {
@@ -161,7 +162,7 @@ impl Turn {
         self.state().group.as_ref().filter(|group| !group.is_full(window)).map(Group::overlay)
     }
 
-    /// The users whose memberships are worth reading in one query now.
+    /// Takes the users whose memberships the waiting writes will need, so that one query can read them all.
     pub(crate) fn take_members_to_prefetch(&self) -> Vec<UserId> {
         std::mem::take(&mut self.state().members_to_prefetch)
     }
@@ -180,7 +181,8 @@ impl Turn {
         self.state().group.insert(group).overlay()
     }
 
-    /// Adds a plan to the open group. If the receipt says that the group was stale, the place gives another turn.
+    /// Adds a plan to the open group. If the receipt reports that the group was stale, the returned place yields another
+    /// turn.
     pub(crate) fn add(&self, writes: Writes) -> Result<(Receipt, Place)> {
         let (mut state, (waiter, place)) = (self.state(), oneshot::channel());
         let receipt = state.group.as_mut().ok_or_else(|| Error::internal("a plan has no group"))?.add(writes);
@@ -188,7 +190,7 @@ impl Turn {
         Ok((receipt, Place(place)))
     }
 
-    /// Commits the open group, and gives the turn back once all the earlier plans are through.
+    /// Commits the open group, and returns the turn once no earlier plan is left to commit.
     pub(crate) async fn commit_and_retake(mut self) -> Result<Self> {
         while self.has_writes_ahead() {
             let (waiter, place) = oneshot::channel();
@@ -201,7 +203,7 @@ impl Turn {
     }
 
     /// Commits the open group, and then passes on this turn and the `others`. The commit runs in a task of its own, so it
-    /// does not depend on any one author staying.
+    /// goes on if the request that started it is cancelled.
     pub(crate) fn commit(self, others: Vec<Self>) {
         let mut state = self.state();
         let (group, authors) = (state.group.take(), std::mem::take(&mut state.authors));

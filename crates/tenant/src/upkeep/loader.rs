@@ -1,8 +1,9 @@
 //! Stores imported organizations, each whole or not at all.
 //!
-//! An organization can be too large for one transaction. So the loader first stores an [`Arrival`] for it, and then its parts,
-//! outside any transaction. Nothing shows those, because every way in reads the organization's own document. One commit at
-//! the end stores that document and deletes the arrival. The parts of any arrival that is left over are deleted by the next run.
+//! An organization can be too large for one transaction. So the loader first stores an [`Arrival`] marker for it, and then
+//! its parts, outside any transaction. The parts stay invisible, because every API first reads the organization's own
+//! document. One commit at the end stores that document and deletes the marker. If a marker is left over, the next run
+//! deletes its organization's parts.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -27,7 +28,7 @@ const BATCH_DOCUMENTS: usize = 1000;
 const BATCH_BYTES: usize = 2 * 1024 * 1024;
 const BATCHES_IN_FLIGHT: usize = 3;
 
-/// Only one may work on a database at a time.
+/// Stores the organizations of one import run. Only one loader may work on a database at a time.
 pub struct Loader {
     system: System,
     run: ObjectId,
@@ -38,12 +39,13 @@ pub struct Loader {
 }
 
 impl System {
-    /// Deletes what a killed import has left, and says of how many organizations that was.
+    /// Starts an import run, and deletes what a killed import has left. Returns the loader, and the number of half-stored
+    /// organizations that were cleaned up.
     #[boxed]
     pub async fn begin_loading(&self) -> Result<(Loader, usize)> {
         let (database, run) = (self.0.database(), self.0.new_id());
         database.record_old_instances_gone().await?;
-        // If that import has only stalled, it can now finish none of them.
+        // Take over the arrivals. If the earlier import has only stalled, it can now finish none of them.
         database
             .update(Arrival::COLLECTION, doc! { "_id": { "$exists": true } }, doc! { "$set": { "run": run } })
             .await?;
@@ -61,7 +63,7 @@ impl System {
 }
 
 impl Loader {
-    /// Call it before any part of these is added.
+    /// Stores an [`Arrival`] for each organization. Call it before adding any of their parts.
     #[boxed]
     pub async fn announce(&self, orgs: &[OrgId]) -> Result<()> {
         let arrivals = orgs.iter().map(|&id| bson::serialize_to_raw_document_buf(&Arrival { id, run: self.run }));
@@ -99,8 +101,8 @@ impl Loader {
         Ok(())
     }
 
-    /// Waits until every part is stored. Gives the organizations of those that could not be, because something here has
-    /// taken their id in the meantime.
+    /// Waits until every part is stored. Returns the organizations with a part that could not be stored, because another
+    /// document has taken its id in the meantime.
     #[boxed]
     pub async fn flush(&mut self) -> Result<HashSet<OrgId>> {
         for collection in Part::COLLECTIONS {
@@ -112,7 +114,8 @@ impl Loader {
         Ok(self.refused.drain(..).filter_map(|part| OrgId::of(&part).ok()).collect())
     }
 
-    /// Makes an organization whose parts are flushed appear. If it cannot, because another has one of its names, gives that name.
+    /// Makes an organization visible by storing its own document. Flush its parts first. If another organization has one of
+    /// its unique names, this stores nothing and returns that name.
     #[boxed]
     pub async fn reveal(&self, org: &Organization) -> Result<Option<UniqueName>> {
         let has_tried = &AtomicBool::new(false);
@@ -122,7 +125,8 @@ impl Loader {
             .await
     }
 
-    /// The import has found the names free. So they are looked for again only if a commit has failed.
+    /// The plan of [`Self::reveal`]. The import has already found the names free, so they are checked again only after a
+    /// failed commit.
     async fn plan_reveal(
         &self,
         draft: &mut Draft<'_>,
@@ -149,7 +153,7 @@ impl Loader {
             return Ok(());
         }
         let database = self.system.0.database();
-        // An import that had stalled may have announced one which another has finished.
+        // An import that had stalled may have announced an organization that another import has finished.
         let whole = database.whole(orgs).await?;
         let half_done: Vec<_> = orgs.iter().filter(|org| !whole.contains(org)).collect();
         for collection in Part::COLLECTIONS {

@@ -1,5 +1,5 @@
-//! Removes what deleted organizations and disconnected directories left behind, and what has outlived its time. Each step is bounded and can be
-//! repeated, by any instance, after a crash anywhere.
+//! Deletes expired records, and what deleted organizations and disconnected directories left behind. Each step is bounded,
+//! and any instance can repeat it after a crash at any point.
 
 use std::time::Duration;
 
@@ -22,13 +22,13 @@ use crate::{DATABASE_UNAVAILABLE, System};
 
 /// How long finished deliveries, and the ids of published events, are kept.
 const RETENTION_DAYS: u32 = 30;
-/// Publishing and testing a webhook do not write the organization's document, so one that was under way may still store
-/// a delivery after the deletion. By this time none is.
+/// How long after an organization's deletion a delivery may still be stored for it. Publishing an event and testing a
+/// webhook do not write the organization's document, so one that was under way can still commit.
 const STRAGGLERS: Duration = Duration::from_secs(30);
 const ORGANIZATIONS_A_STEP: u32 = 100;
 
 impl System {
-    /// Does some purging and forgetting, and says whether more is waiting.
+    /// Runs one step of purging deleted organizations and deleting expired records. Returns whether more is waiting.
     #[boxed]
     pub async fn tidy(&self) -> Result<bool> {
         let (now, database) = (self.0.now(), self.0.database());
@@ -46,7 +46,7 @@ impl System {
             | database.delete_some(SignOutHint::COLLECTION, doc! { "expiresAt": { "$lte": now } }).await?)
     }
 
-    /// Deletes some records of a directory that was disconnected, and says whether more may be waiting.
+    /// Deletes some records of a directory that was disconnected, and returns whether more may be waiting.
     #[boxed]
     pub async fn delete_disconnected_records(&self) -> Result<bool> {
         let database = self.0.database();
@@ -78,14 +78,14 @@ impl System {
         Ok(more)
     }
 
-    /// Whether the organization is neither here nor restorable.
+    /// Whether the organization no longer exists and cannot be restored.
     #[boxed]
     pub async fn is_to_be_purged(&self, org: OrgId) -> Result<bool> {
         let scope = self.scope(org);
         Ok(scope.organization().await?.is_none() && !scope.has_deleted_organization(Document::new()).await?)
     }
 
-    /// Does now what the janitor would do for this deleted organization. It fails if that can still be restored.
+    /// Purges a deleted organization now, without waiting for the janitor. Fails if the organization can still be restored.
     #[boxed]
     pub async fn purge_now(&self, org: OrgId) -> Result<()> {
         let tombstone = self.scope(org).tombstone(Query::default().durable()).await?;
@@ -94,7 +94,8 @@ impl System {
         Ok(())
     }
 
-    /// Treats each kind of document as it declares.
+    /// Runs one step of an organization's purge, treating each kind of document as its [`Purge`] declares. Returns whether
+    /// more is left.
     async fn purge_from(&self, org: OrgId) -> Result<bool> {
         let database = self.0.database();
         for kind in documents::ALL {

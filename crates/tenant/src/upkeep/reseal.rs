@@ -1,4 +1,4 @@
-//! Re-encrypts every field that a document declares sealed with the current key, so that older keys can be retired.
+//! Re-encrypts every sealed field with the current key, so that older keys can be retired.
 
 use bson::{Bson, doc};
 use orgs_model::{EncryptionKeys, OrgId, Result, Sealed, document::ORG, documents};
@@ -10,8 +10,8 @@ use crate::System;
 const AT_A_TIME: u32 = 500;
 
 impl System {
-    /// Safe beside running instances, provided that all of them already encrypt with the same first key. Gives the
-    /// number of documents that were rewritten.
+    /// Re-encrypts all secrets, and returns the number of documents that were rewritten. It is safe while instances are
+    /// running, provided that all of them already encrypt with the same first key.
     #[boxed]
     pub async fn reseal(&self) -> Result<u64> {
         // A key is retired only once no failover can bring back a secret that needs it.
@@ -60,7 +60,7 @@ impl System {
     }
 }
 
-/// `path` leads from `value` to the sealed text.
+/// Re-encrypts the sealed text that `path` leads to within `value`, unless it already uses the current key.
 fn reseal_value(keys: &EncryptionKeys, org: OrgId, value: &mut Bson, path: &str) -> Result<()> {
     match value {
         Bson::Array(items) => items.iter_mut().try_for_each(|item| reseal_value(keys, org, item, path)),

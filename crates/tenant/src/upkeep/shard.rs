@@ -1,4 +1,5 @@
-//! `orgs shard`: makes the names safe without their unique indexes, and then shards every collection by its declared key.
+//! `orgs shard`: reserves every unique name, so that the unique indexes can be dropped, and then shards every collection by
+//! its declared key.
 
 use futures_util::{FutureExt, TryStreamExt, stream};
 use orgs_model::{Error, OrgId, Result, domain::Domain, organization::Organization, reservation::UniqueName};
@@ -9,16 +10,17 @@ use crate::{Draft, Intent, System, database::layout};
 const AT_A_TIME: u32 = 500;
 const RESERVATIONS_IN_FLIGHT: usize = 32;
 
-/// What has just been done.
+/// A step that `orgs shard` has just finished, for its progress report.
 pub enum ShardingStep<'a> {
     FoundShards(&'a [String]),
-    /// Every name of this many organizations has its reservation.
+    /// The number of organizations whose unique names are now all reserved.
     Reserved(usize),
     Collection(&'static str, Sharded),
 }
 
 impl System {
-    /// It is safe beside running instances, provided that all of them are of this format and connect through `mongos`.
+    /// Shards the database. It is safe while instances are running, provided that all of them use this format and connect
+    /// through `mongos`.
     #[boxed]
     pub async fn shard(&self, report: &(dyn Fn(ShardingStep<'_>) + Sync)) -> Result<()> {
         let (database, failed) = (self.0.database(), |error: ShardingError| Error::internal(error));
@@ -38,13 +40,14 @@ impl System {
         Ok(())
     }
 
-    /// For the janitor: lets a running instance learn of the shards.
+    /// Lets a running instance learn what `orgs shard` has done. The janitor calls it.
     #[boxed]
     pub async fn follow_sharding(&self) -> Result<()> {
         self.0.database().follow_sharding().await
     }
 
-    /// Gives the number of organizations. Whatever takes a name meanwhile reserves it itself.
+    /// Reserves every unique name in use, and returns the number of organizations. A write that takes a name meanwhile makes
+    /// its own reservation.
     async fn reserve_all_names(&self) -> Result<usize> {
         let (database, mut after, mut count) = (self.0.database(), OrgId::LOWEST.into(), 0);
         while let orgs @ [.., last] = &database.next_after::<Organization>(after, AT_A_TIME).await?[..] {
@@ -82,7 +85,7 @@ impl System {
         }
         if let Some(other) = holder
             && database.has_name(other, name).await?
-            // It may have passed from the one to the other between these reads.
+            // The name may have passed from one organization to the other between these reads.
             && database.has_name(org, name).await?
         {
             return Err(Error::internal(format!(

@@ -1,4 +1,5 @@
-//! What a change's result leaves in its idempotency record, and how a repeat gets its answer from that.
+//! What a change's result leaves in its idempotency record, and how a *repeat* (a retry under the same key) rebuilds its
+//! answer from that record.
 //!
 //! A record keeps ids and secrets, and a repeat reads the rest afresh. So no record holds a person's name or address, and a
 //! repeat shows nothing that an erasure has removed.
@@ -26,14 +27,14 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{Change, Draft};
 
-/// What [`Answer::recall`] gives. `None` means that the result is gone.
+/// The future that [`Answer::recall`] returns. `None` means that the result no longer exists.
 pub type Recalled<'c, T> = BoxFuture<'c, Result<Option<T>>>;
 
-/// The result of a change.
+/// The result of a change. `keep` encodes it for the idempotency record, and `recall` rebuilds it for a repeat.
 pub trait Answer: Sized + Send {
     fn keep(&self, draft: &Draft<'_>) -> Result<Bson>;
 
-    /// `trial` shows that the caller still has the right to make the change.
+    /// Rebuilds the result from what `keep` stored. `trial` proves that the caller still has the right to make the change.
     fn recall<'c>(kept: Bson, trial: &'c Change<'_>) -> Recalled<'c, Self>;
 }
 
@@ -45,7 +46,8 @@ async fn today<T: Stored>(trial: &Change<'_>, id: ObjectId) -> Result<Option<T>>
     trial.scope().first(Query::from(doc! { "_id": id }).using("_id_")).await
 }
 
-/// Keeps a thing's id and, unless the change has made the thing, a copy that stands in for it once it is deleted.
+/// Encodes a document's id for the record. Unless the change created the document, it adds a copy, which a repeat returns if
+/// the document has been deleted.
 fn keep_thing(id: ObjectId, copy: &impl Serialize, draft: &Draft<'_>) -> Result<Bson> {
     Ok(bson!([id, if draft.has_made(id) { Bson::Null } else { bson::serialize_to_bson(copy)? }]))
 }
@@ -55,7 +57,7 @@ async fn recall_thing<T: Stored>(kept: Bson, trial: &Change<'_>) -> Result<Optio
     Ok(today(trial, id).await?.or(copy))
 }
 
-/// A result that is kept as it is.
+/// A result that is stored whole in the idempotency record.
 pub trait PlainAnswer: Serialize + DeserializeOwned + Send + 'static {}
 
 impl PlainAnswer for () {}
@@ -74,7 +76,7 @@ impl<T: PlainAnswer> Answer for T {
     }
 }
 
-/// For documents that say nothing of a person.
+/// Implements [`Answer`] for documents that hold no personal data, so that the record may keep a copy.
 macro_rules! things {
     ($($document:ty),*) => {$(
         impl Answer for $document {
@@ -91,7 +93,7 @@ macro_rules! things {
 
 things!(ApiKey, CustomRole, DirectoryGroup, Subscription, Team);
 
-/// For documents that may hold a name or an address, and of which no copy is therefore kept.
+/// Implements [`Answer`] for documents that may hold a name or an address. The record keeps only their id.
 macro_rules! personal_things {
     ($($document:ty),*) => {$(
         impl Answer for $document {
@@ -108,7 +110,7 @@ macro_rules! personal_things {
 
 personal_things!(Delivery, DirectoryUser);
 
-/// For a thing with the secret that is shown only once.
+/// Implements [`Answer`] for a document together with its secret, which is shown only once.
 macro_rules! with_secrets {
     ($($result:ty: $field:ident),*) => {$(
         impl Answer for $result {
@@ -157,7 +159,8 @@ impl Answer for MembershipWithOrg {
     fn recall<'c>(kept: Bson, trial: &'c Change<'_>) -> Recalled<'c, Self> {
         async {
             let Some(member) = today::<Membership>(trial, decode(kept)?).await? else { return Ok(None) };
-            // Someone who has joined was checked only for their token or their address. They must be a member still.
+            // Someone who has joined was checked only for their token or their address, so check that they are still a
+            // member.
             let has_joined = trial.actor().is(&member.user_id) && trial.actor_membership().is_none();
             if has_joined && trial.scope().acting_membership(&member.user_id).await?.is_none() {
                 return Ok(None);

@@ -1,8 +1,8 @@
 //! Steps 4 and 5 of a write: it commits its plan, and decides what to do when the plan turns out stale.
 //!
 //! An attempt that turns out stale is a *loss*. The first attempt holds no lock while it reads. After a loss, the write
-//! locks its organizations first. Otherwise quick changes on another instance could keep a slow one, such as their
-//! author's removal, from ever committing.
+//! locks its organizations first. Otherwise a member's quick changes on another instance could keep a slow change, such as
+//! that member's removal, from ever committing.
 
 use std::time::Duration;
 
@@ -16,11 +16,12 @@ use crate::{DATABASE_UNAVAILABLE, Tenants, database::failed, queue::Turn, report
 
 /// After this many losses a write joins no group, so that no other plan in its group can make it lose for ever.
 const NO_GROUP_AFTER_LOSSES: u32 = 2;
-/// A write that meets the same obstacle this often in a row has not just lost a race.
+/// A write that meets the same obstacle this many times in a row is blocked by stored data, and has not merely lost a race.
 const MAX_SAME_OBSTACLE: u32 = 3;
-/// For so long the pause between tries stays short, to find a gap between a busy instance's transactions.
+/// How long after the first loss the pauses between tries stay short, to find a gap between a busy instance's transactions.
 const EAGER_FOR: Duration = Duration::from_secs(2);
-/// Through `mongos`, a plan may read for so long while its group holds a lock, plus twice the time of its longest attempt.
+/// How long a plan may read through `mongos` while its group holds a lock. Twice the time of the write's longest plan is
+/// added.
 const READ_UNDER_LOCK_FOR: Duration = Duration::from_millis(500);
 
 pub(super) enum Next {
@@ -28,18 +29,19 @@ pub(super) enum Next {
     PlanAgain,
 }
 
-/// The part of [`Tenants::write`] that is the same for every plan, and so is compiled once.
+/// The state of one write across its attempts. It is the part of [`Tenants::write`] that is not generic over the plan, and
+/// so is compiled once.
 pub(super) struct Attempts<'a> {
     tenants: &'a Tenants,
     intent: Intent<'a>,
     asked_at: Instant,
-    /// One for each of the write's queues, or none. Its group is in the first.
+    /// The write's turn in each of its queues, or empty while it holds none. The write's group is in the first queue.
     turns: Vec<Turn>,
     losses: u32,
     first_loss: Option<Instant>,
     plan_began: Instant,
     longest_plan: Duration,
-    /// What made the last attempts lose, and how many of them.
+    /// The obstacle that made the latest attempt lose, and how many attempts in a row have met it.
     obstacle: Option<(Obstacle, u32)>,
 }
 
@@ -63,7 +65,7 @@ impl<'a> Attempts<'a> {
         self.asked_at
     }
 
-    /// Waits until the write may plan. The plan must read through the overlay.
+    /// Waits until the write may plan. Returns the overlay through which the plan must read, and an empty draft.
     #[boxed]
     pub(super) async fn begin(&mut self) -> Result<(Overlay, Draft<'a>)> {
         // A write to several organizations takes its turns in `open_group`, so that it holds none while it pauses.
@@ -81,8 +83,8 @@ impl<'a> Attempts<'a> {
 
     /// How long the plan may read before it is abandoned. It must not keep the writes of earlier plans waiting.
     ///
-    /// Through `mongos` it must not keep a lock for long either. A chunk that arrives on the shard waits for the lock's
-    /// transaction, and the plan's reads wait for the chunk. Only giving up the lock ends that circle.
+    /// Through `mongos` the plan must not keep a lock for long either. A chunk that arrives on the shard waits for the
+    /// lock's transaction, and the plan's reads wait for the chunk. Only giving up the lock ends that deadlock.
     pub(super) fn time_to_read(&self) -> Result<Duration> {
         let (turn, mut limit) = (self.turn()?, Duration::MAX);
         if turn.has_writes_ahead() {
@@ -94,7 +96,8 @@ impl<'a> Attempts<'a> {
         Ok(limit)
     }
 
-    /// Drops a plan that has not ended, and with it any lock that its group holds.
+    /// Gives up a plan that was blocked or too slow. It commits the earlier plans, which releases any lock that the group
+    /// holds.
     pub(super) async fn abandon_plan(&mut self) -> Result<()> {
         self.note_time_of_plan();
         self.commit_earlier_plans().await
@@ -113,7 +116,7 @@ impl<'a> Attempts<'a> {
         Ok(())
     }
 
-    /// Commits a plan. `error` is what the plan ended in, if it did not succeed.
+    /// Commits a plan, and decides whether to answer or to plan again. `error` is the plan's error, if it had one.
     #[boxed]
     pub(super) async fn finish(&mut self, mut draft: Draft<'a>, error: Option<&Error>) -> Result<Next> {
         self.note_time_of_plan();
@@ -143,7 +146,7 @@ impl<'a> Attempts<'a> {
         self.pass_turns_on();
         let outcome = receipt.outcome().await.map_err(failed);
         let Ok(Outcome::Stale(obstacle)) = outcome else {
-            // A commit that has failed may have been made all the same.
+            // A commit that reported a failure may still have taken effect.
             ticket::note_commit();
             return outcome.map(|_| Next::Answer);
         };
@@ -156,8 +159,9 @@ impl<'a> Attempts<'a> {
         Ok(Next::PlanAgain)
     }
 
-    /// Only a write to exactly one organization may, because that organization's version is the group's condition. A
-    /// removal stays out after its first loss, since the member may be the one who makes it lose.
+    /// Whether the write may share a group with others. Only a write to exactly one organization may, because that
+    /// organization's version is the group's condition. A removal or suspension stays out after its first loss, since the
+    /// member concerned may be the one who makes it lose.
     fn may_join_group(&self) -> bool {
         self.intent.orgs.len() == 1 && self.losses < if self.intent.shuts_out { 1 } else { NO_GROUP_AFTER_LOSSES }
     }
@@ -173,7 +177,8 @@ impl<'a> Attempts<'a> {
         Ok(())
     }
 
-    /// Leaves the group open for the next write. If no other may join, it commits now, and keeps all the turns until then.
+    /// Passes the turn on, and leaves the group open for the next write. If this write may not share a group, the group
+    /// commits now instead, and the turns are held until the commit ends.
     fn pass_turns_on(&mut self) {
         let mut turns = std::mem::take(&mut self.turns).into_iter();
         if self.may_join_group() {
@@ -204,7 +209,8 @@ impl<'a> Attempts<'a> {
         }
     }
 
-    /// Waits a moment before the next try, or gives up. A write to several organizations holds up none of them meanwhile.
+    /// Waits a moment before the next try, or fails once the deadline has passed. A write to several organizations releases
+    /// its turns first, so that it holds up none of them meanwhile.
     async fn pause(&mut self, first_loss: Instant) -> Result<()> {
         if self.intent.is_spanning() {
             self.turns.clear();

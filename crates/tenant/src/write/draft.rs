@@ -18,7 +18,8 @@ use orgs_store::{Writes, boxed};
 use super::Staged;
 use crate::{By, Change, DATABASE_UNAVAILABLE, Restorer, Scope, System, Tenants, database::fields};
 
-/// Ends a plan that needs a further turn. No client sees it: the write takes that turn and plans again.
+/// The error that ends a plan which needs a turn in another organization. No client sees it: the write takes that turn and
+/// plans again.
 const PLAN_AGAIN: Error = DATABASE_UNAVAILABLE;
 
 /// Everything that one attempt at a write wants to commit. It commits together or not at all.
@@ -30,7 +31,7 @@ pub struct Draft<'a> {
     missing_turn: Option<OrgId>,
     /// Users whose memberships this plan or the waiting ones will read.
     members_to_prefetch: Vec<UserId>,
-    /// The ids that its changes have given to new documents.
+    /// The ids that this draft's changes have given to new documents.
     made: Vec<ObjectId>,
     ends_an_organization: bool,
     pub(super) effects: Effects,
@@ -39,11 +40,11 @@ pub struct Draft<'a> {
 /// An organization in which the write has the turn.
 #[derive(Default)]
 struct Held {
-    /// As it was before the plan read anything else. `None` if there is no such organization.
+    /// The organization as it was before the plan read anything else. `None` if there is no such organization.
     as_read: Option<Arc<Organization>>,
-    /// Whether the plan has passed its check there, and so may have read its data.
+    /// Whether the plan has passed its permission check in this organization, and so may have read its data.
     is_checked: bool,
-    /// Whether a change to it has been added, which brings its own condition on the version.
+    /// Whether the draft has a change to this organization. A change brings its own condition on the version.
     is_changed: bool,
 }
 
@@ -58,7 +59,8 @@ impl<'a> Draft<'a> {
         Ok(change)
     }
 
-    /// Begins a change by the system, which continues the log of a deleted organization too.
+    /// Begins a change by the system, even if the organization is deleted. The change then continues the audit log that it
+    /// left.
     #[boxed]
     pub async fn begin_even_if_deleted(&mut self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
         match self.with_turn_in(org)?.as_read {
@@ -91,7 +93,7 @@ impl<'a> Draft<'a> {
         Change::founding(self.tenants, caller, name).await
     }
 
-    /// Adds a change, together with its audit events and their webhooks. One that has done nothing adds nothing.
+    /// Adds a change to the draft, with its audit events and their webhooks. A change that has done nothing adds nothing.
     #[boxed]
     pub async fn add(&mut self, change: Change<'a>) -> Result<()> {
         let (org, is_new) = (change.org().id, change.inserts_organization());
@@ -106,14 +108,14 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    /// Takes back everything that was staged.
+    /// Drops everything that was staged.
     pub fn discard(&mut self) {
         self.staged = Staged::default();
         self.orgs.values_mut().for_each(|held| held.is_changed = false);
     }
 
-    /// Makes sure that the write has the turn in an organization. If it has not, this fails, and the write plans again
-    /// once it has, whatever the plan makes of the error.
+    /// Fails unless the write has the turn in this organization. The write then takes that turn and plans again, even if the
+    /// plan ignores the error.
     pub(crate) fn need_turn_in(&mut self, org: OrgId) -> Result<()> {
         self.with_turn_in(org).map(drop)
     }
@@ -132,7 +134,7 @@ impl Draft<'_> {
         self.staged.insert(document)
     }
 
-    /// The plan is stale unless the filter matches.
+    /// Stages an update of one document. The plan is stale unless the filter matches.
     pub fn update<T: Unaudited>(&mut self, filter: Document, update: Document) -> Result<()> {
         self.staged.update_one::<T>(filter, update)
     }
@@ -145,7 +147,7 @@ impl Draft<'_> {
         self.staged.upsert::<T>(filter, update)
     }
 
-    /// The plan is stale unless the filter matches.
+    /// Stages the deletion of one document. The plan is stale unless the filter matches.
     pub fn delete<T: Unaudited>(&mut self, filter: Document) -> Result<()> {
         self.staged.delete_one::<T>(filter)
     }
@@ -163,7 +165,7 @@ impl Draft<'_> {
         self.staged.update_if_any::<T>(scope.within(filter), fields::only_notes::<T>(update)?)
     }
 
-    /// The size of all that is staged.
+    /// The size in bytes of everything that is staged.
     pub fn bytes(&self) -> usize {
         self.staged.0.bytes()
     }
@@ -185,14 +187,15 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// This comes first, because a version confirms only what is read after it.
+    /// Reads each organization's version, and prefetches memberships. Call it before the plan, because a version confirms
+    /// only what is read after it.
     #[boxed]
     pub(super) async fn read_versions(&mut self) -> Result<()> {
         let scopes: Vec<_> = self.orgs.keys().map(|&org| Scope::of_change(self.tenants, org)).collect();
         let versions = try_join_all(scopes.iter().map(Scope::organization).collect::<Vec<_>>()).await?;
         self.orgs.values_mut().zip(versions).for_each(|(held, version)| held.as_read = version);
         if let [scope] = &scopes[..] {
-            // The overlay remembers these. One that cannot be read fails only the plan that needs it.
+            // The overlay caches these memberships. One that cannot be read fails only the plan that needs it.
             join_all(self.members_to_prefetch.iter().map(|user| scope.stored_membership(user)).collect::<Vec<_>>())
                 .await;
         }
@@ -212,7 +215,7 @@ impl<'a> Draft<'a> {
         self.missing_turn
     }
 
-    /// All that is to commit, on condition that each organization's version still stands.
+    /// Takes the staged writes, and makes them conditional on each organization's version being unchanged.
     pub(super) fn take_writes(&mut self) -> Result<Writes> {
         if !self.staged.0.is_empty() {
             for version in self.orgs.values().filter(|held| !held.is_changed).filter_map(|held| held.as_read.as_ref()) {

@@ -4,25 +4,25 @@ use orgs_model::{Actor, OrgId, Result, UserId};
 
 use crate::{By, queue::Line};
 
-/// What a write says about itself before it plans. It decides where the write waits, and grants no right.
+/// What a write declares about itself before it plans. The intent decides where the write waits, and grants no right.
 pub struct Intent<'a> {
     pub(super) actor: Actor,
-    /// In the order in which their turns are taken, which is the same for every write.
+    /// The organizations to change. Their turns are taken in this order, which is the same for every write.
     pub(super) orgs: BTreeSet<OrgId>,
-    /// The queue of a write that changes no organization.
+    /// The key of the queue to wait in if the write changes no organization.
     pub(super) other_queue: Option<String>,
     /// The right that a change to one organization will claim.
     pub(super) by: Option<By<'a>>,
     /// The member whom the change is about.
     pub(super) member: Option<UserId>,
-    /// Whether it removes or suspends that member.
+    /// Whether the change removes or suspends `member`.
     pub(super) shuts_out: bool,
     is_service_event: bool,
 }
 
 impl<'a> Intent<'a> {
-    /// A write that expects to change these organizations. If its plan comes upon another one, the write takes its turn
-    /// there too and plans again. Check the actor's right with [`crate::Tenants::trial`] first, or strangers take turns too.
+    /// A write that expects to change these organizations. If its plan needs another one, the write takes its turn there too
+    /// and plans again. Check the actor's right with [`crate::Tenants::trial`] first, or strangers can take up turns.
     pub fn new(actor: Actor, orgs: impl IntoIterator<Item = OrgId>) -> Self {
         let orgs = orgs.into_iter().collect();
         Self { actor, orgs, other_queue: None, by: None, member: None, shuts_out: false, is_service_event: false }
@@ -33,12 +33,13 @@ impl<'a> Intent<'a> {
         Self::new(Actor::System, None)
     }
 
-    /// Another service's audit event. Those have a line of their own, so that a flood of them turns no other change away.
+    /// A write of another service's audit event. These writes have a line of their own, so that a flood of them causes no
+    /// other change to be turned away.
     pub fn service_event(org: OrgId) -> Self {
         Self { is_service_event: true, ..Self::new(Actor::System, [org]) }
     }
 
-    /// While the write names no organization, it takes turns with the others that have this key.
+    /// Makes the write take turns with the others that have this key, as long as it names no organization.
     #[must_use]
     pub fn queued_as(self, key: String) -> Self {
         Self { other_queue: Some(key), ..self }
@@ -60,7 +61,7 @@ impl<'a> Intent<'a> {
         self.orgs.len() > 1
     }
 
-    /// The line in which it waits, unless it turns out to be a removal by an owner.
+    /// The line in which the write waits, unless it turns out to be a removal by an owner.
     pub(super) fn line(&self) -> Line {
         match (self.by, &self.actor) {
             _ if self.is_spanning() => Line::Spanning,

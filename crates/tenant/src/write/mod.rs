@@ -11,8 +11,8 @@
 //!    that it relies on, such as a quota or a Malet's record, the plan must put a condition into its own statement.
 //! 5. If the condition fails, nothing is written and the write plans again (`attempts`).
 //!
-//! Under an idempotency key, a write also commits a record of itself (`once`), with what a repeat needs of its result (`answer`).
-//! The console adds conditions to a plan, and asks what was committed (`watch`).
+//! Under an idempotency key, a write also commits a record of itself (`once`), which keeps what a retry needs of its result
+//! (`answer`). The console can add a condition to a plan, and ask what was committed (`watch`).
 
 mod answer;
 mod attempts;
@@ -44,13 +44,15 @@ use crate::{By, Change, System, Tenants};
 
 type Operation<'a, T> = dyn for<'c> Fn(&'c mut Change<'a>) -> BoxFuture<'c, Result<T>> + Send + Sync + 'a;
 
-/// Gives what an idempotency record keeps of a write's result.
+/// A function that encodes a write's result for its idempotency record.
 type Keep<'k, T> = dyn Fn(&T, &Draft<'_>) -> Result<Bson> + Sync + 'k;
 
 impl Tenants {
-    /// Plans and commits a write. `plan` may run more than once, so it must do nothing but read, and stage statements in
-    /// its draft. If it stages none, no commit confirms its reads, so the caller must run inside [`Self::settled`]. Every
-    /// way in does that for its mutations. An idempotency key does not cover it, so a mutation's own write is never this one.
+    /// Plans and commits a write. `plan` may run more than once, so it must do nothing but read, and stage statements in its
+    /// draft. If it stages none, no commit confirms its reads, so the caller must run inside [`Self::settled`], as every API
+    /// does for its mutations.
+    ///
+    /// No idempotency key covers this write. For a mutation's own write, use [`Self::change`] or [`Self::write_once`].
     pub async fn write<'a, T: Send>(
         &'a self,
         intent: Intent<'a>,
@@ -59,9 +61,11 @@ impl Tenants {
         self.plan_and_commit(intent, plan, None).await
     }
 
-    /// A mutation's write that is no [`Self::change`]. It takes effect once for each idempotency key, which belongs to `org` if
-    /// that is given. A repeat is answered by `recall`, from what `keep` has made of the first result. `recall` must check the
-    /// caller's right, and gives `None` if the result is gone.
+    /// Plans and commits a mutation's write that does not fit [`Self::change`]. It takes effect once for each idempotency
+    /// key, which belongs to `org` if that is given.
+    ///
+    /// `keep` encodes the first result for the idempotency record, and `recall` answers a repeat from that. `recall` must
+    /// check the caller's right, and returns `None` if the result no longer exists.
     pub async fn write_once<'a, 'r, T: Send>(
         &'a self,
         intent: Intent<'a>,
@@ -122,8 +126,8 @@ impl Tenants {
         self.change_with(Intent::change(org, by)?, org, by, Arc::new(operation)).await
     }
 
-    /// A change to one member, whose user id is as the client sent it. The queue reads the members of all its waiting
-    /// changes in one query.
+    /// A change to one member. `member` is the user id as the client sent it, which lets the queue read the memberships for
+    /// all its waiting changes in one query.
     pub async fn change_member<'a, T: Answer + 'a>(
         &'a self,
         org: OrgId,
@@ -134,8 +138,8 @@ impl Tenants {
         self.change_with(Intent::change(org, by)?.about(member), org, by, Arc::new(operation)).await
     }
 
-    /// A change that removes or suspends a member. If an owner asks for it, it passes any backlog, and the queue
-    /// never turns it away.
+    /// A change that removes or suspends a member. If an owner asks for it, it skips any backlog, and the queue never turns
+    /// it away.
     pub async fn shut_out_member<'a, T: Answer + 'a>(
         &'a self,
         org: OrgId,
@@ -153,7 +157,7 @@ impl Tenants {
         by: By<'a>,
         operation: Arc<Operation<'a, T>>,
     ) -> Result<T> {
-        // Whoever leaves an organization or deletes it gets no answer again, even if they or it should come back.
+        // Leaving or deleting an organization keeps no answer for a repeat, even if the member or organization comes back.
         let keep = |output: &T, draft: &Draft<'_>| match matches!(by, By::Leaver(_)) || draft.ends_an_organization() {
             true => Ok(Bson::Null),
             false => output.keep(draft),
@@ -183,8 +187,8 @@ impl Tenants {
         .await
     }
 
-    /// A change by the system that also reaches an organization which is deleted and can still be restored. It is for what
-    /// must not come back with that organization.
+    /// A change by the system that works even if the organization is deleted, as long as it can still be restored. Use it to
+    /// remove what must not come back with a restore.
     pub async fn change_unless_purged<'a, T: Send + 'a>(
         &'a self,
         org: OrgId,

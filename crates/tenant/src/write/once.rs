@@ -1,8 +1,11 @@
 //! Makes a write take effect only once for each idempotency key. `docs/retries.md` has the rules.
 //!
-//! A way in runs a mutation within [`Tenants::keyed`]. Each of its writes then commits a record beside its change, even if
-//! the change does nothing. A repeat finds that record, writes nothing, and builds its answer from what the record has kept.
-//! Two records of one key have the same id, so of two tries at once only one can commit. The other plans again, and finds it.
+//! An API runs each mutation within [`Tenants::keyed`]. Each of the mutation's writes then commits an idempotency record
+//! beside its change, even if the change does nothing. A *repeat*, which is a later try under the same key, finds that
+//! record, writes nothing, and builds its answer from what the record has kept.
+//!
+//! Two records for one key have the same id, so only one of two concurrent tries can commit. The other plans again, and
+//! finds the record.
 
 use std::{
     cell::Cell,
@@ -29,9 +32,9 @@ tokio::task_local! {
 
 struct Progress {
     mutation: Option<Arc<KeyedMutation>>,
-    /// How many of its writes have ended well.
+    /// How many of the mutation's writes have succeeded.
     steps_done: Cell<usize>,
-    /// The last organization in which its caller was checked.
+    /// The last organization in which the mutation's caller was checked.
     org: Cell<Option<OrgId>>,
 }
 
@@ -43,21 +46,26 @@ pub(super) struct Step<'a> {
     has_planned: AtomicBool,
 }
 
-/// Notes where the running mutation works, so that its record can be found if it is refused before its write begins.
+/// Notes the organization that the running mutation works in, so that its idempotency record can be found if the mutation is
+/// refused before its write begins.
 pub(crate) fn note_organization(org: OrgId) {
     let _ = CURRENT.try_with(|progress| progress.org.set(Some(org)));
 }
 
 impl Tenants {
-    /// Runs one mutation under its key. With `None`, its writes have no key, even within a mutation that has one.
+    /// Runs one mutation under its idempotency key. With `None`, the writes of `work` have no key, even inside a mutation
+    /// that has one.
     pub async fn keyed<T>(&self, mutation: Option<KeyedMutation>, work: impl Future<Output = T>) -> T {
         let progress = Progress { mutation: mutation.map(Arc::new), steps_done: 0.into(), org: None.into() };
         CURRENT.scope(progress, work).await
     }
 
-    /// What to answer, within [`Self::keyed`], in place of a refusal. The repeat of a mutation that has been made can be refused
-    /// before its write begins, and its caller must not take that for a failure of the first try. `likely` is where to look for
-    /// its record if the refusal came before any organization was known.
+    /// The error to answer instead of a refusal, if an earlier try has used the mutation's key. Call it within
+    /// [`Self::keyed`].
+    ///
+    /// The repeat of a mutation that succeeded can be refused before its write begins, and its client must not conclude that
+    /// the first try failed. `likely` is the organization in which to look for the record if the refusal came before any
+    /// organization was known.
     #[boxed]
     pub async fn in_place_of_refusal(&self, likely: Option<OrgId>) -> Result<Option<Error>> {
         let Ok((0, named)) = CURRENT.try_with(|progress| (progress.steps_done.get(), progress.org.get())) else {
@@ -74,8 +82,8 @@ impl Tenants {
         Ok(None)
     }
 
-    /// For a check before a write that the write's own effect makes fail. It gives `None` in place of a refusal if this is a
-    /// repeat. Go on to the write then, which only answers.
+    /// Wraps the result of a check that precedes a write, and that fails once the write has taken effect. If the mutation is
+    /// a repeat, this returns `None` instead of the refusal. Then go on to the write, which only recalls the first answer.
     pub async fn unless_repeat<T>(&self, org: Option<OrgId>, checked: Result<T>) -> Result<Option<T>> {
         match checked {
             Err(error) if error.is_refusal() && self.is_repeat(org).await? => Ok(None),
@@ -83,7 +91,8 @@ impl Tenants {
         }
     }
 
-    /// Whether an earlier try has made the running mutation's next write, whose key belongs to `org`.
+    /// Whether an earlier try has already committed the running mutation's next write. `org` is the organization that the
+    /// key belongs to.
     #[boxed]
     pub async fn is_repeat(&self, org: Option<OrgId>) -> Result<bool> {
         let Some(step) = Step::next(self, org) else { return Ok(false) };
@@ -92,7 +101,8 @@ impl Tenants {
 }
 
 impl<'a> Step<'a> {
-    /// `None` unless a keyed mutation is running. `org` is the organization to which the key belongs, if there is one.
+    /// The running mutation's next write, or `None` unless a keyed mutation is running. `org` is the organization that the
+    /// key belongs to, if any.
     pub(super) fn next(tenants: &'a Tenants, org: Option<OrgId>) -> Option<Self> {
         let step = |progress: &Progress| {
             let mutation = progress.mutation.clone()?;
@@ -102,7 +112,8 @@ impl<'a> Step<'a> {
         CURRENT.try_with(step).ok().flatten()
     }
 
-    /// Makes the write, unless an earlier try has. `recall` then gives the answer from what that one has kept.
+    /// Runs the write, unless an earlier try has committed it. In that case `recall` builds the answer from that try's
+    /// record.
     pub(super) async fn run<'r, T>(
         &self,
         write: BoxFuture<'_, Result<T>>,
@@ -125,7 +136,8 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// Refuses a plan if another try has made the write. A first plan need not ask: it cannot commit if one has.
+    /// Refuses a plan if another try has committed the write. The first plan skips this read, because it could not commit in
+    /// that case anyway.
     #[boxed]
     pub(super) async fn check_still_open(&self) -> Result<()> {
         if self.has_planned.swap(true, Relaxed) && self.earlier_answer().await?.is_some() {

@@ -8,7 +8,8 @@ use orgs_store::Writes;
 
 use crate::database::{failed, fields};
 
-/// Writes to this service's documents that are to commit together. It checks no right, so it never leaves this crate.
+/// Writes to this service's documents that are to commit together. Staging checks no right, so this type never leaves the
+/// crate.
 #[derive(Default)]
 pub(crate) struct Staged(pub(crate) Writes);
 
@@ -52,7 +53,7 @@ impl Staged {
         self.0.delete_many(T::COLLECTION, filter).map_err(failed)
     }
 
-    /// Stages what differs between two states of a document, and says whether anything does.
+    /// Stages an update of the fields in which `after` differs from `before`, and returns whether there are any.
     pub(crate) fn save<T: Stored>(&mut self, filter: Document, before: &T, after: &T) -> Result<bool> {
         fields::check_write::<T>(&filter, None)?;
         let (before, after) =

@@ -17,7 +17,8 @@ use crate::{
     queue::{Key, Line, Queue, Turn},
 };
 
-/// How long a write holds the turns that it has while it waits for the rest. It doubles each time that it runs out.
+/// How long a write to several organizations holds the turns that it has while it waits for the rest. The time doubles
+/// whenever it runs out, up to `LONGEST_HOLD`.
 const FIRST_HOLD: Duration = Duration::from_millis(200);
 const LONGEST_HOLD: Duration = Duration::from_millis(1600);
 
@@ -25,7 +26,7 @@ fn overloaded() -> Error {
     Error::overloaded("This organization has more changes waiting than it can make in time.")
 }
 
-/// Takes the turns, in the order of the intent's organizations. There is always at least one.
+/// Takes the write's turns, in the order of the intent's organizations. The result always has at least one turn.
 #[boxed]
 pub(super) async fn take<'a>(tenants: &'a Tenants, intent: &'a Intent<'a>, asked_at: Instant) -> Result<Vec<Turn>> {
     let mut queues: Vec<_> = intent.orgs.iter().map(|&org| tenants.queues().get(Some(Key::Org(org)))).collect();
@@ -47,7 +48,7 @@ pub(super) async fn take<'a>(tenants: &'a Tenants, intent: &'a Intent<'a>, asked
     timeout_at(asked_at + tenants.queues().patience.turn, turns).await.map_err(|_| overloaded())?
 }
 
-/// Says in which line the write waits, or turns it away.
+/// Chooses the line in which the write waits, or turns the write away.
 async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -> Result<Line> {
     let line = intent.line();
     if !queues.iter().any(Queue::is_busy) {
@@ -71,14 +72,14 @@ async fn choose_line(tenants: &Tenants, intent: &Intent<'_>, queues: &[Queue]) -
     }
     match ticket::start_waiting() {
         Err(full) if queues.iter().any(|queue| queue.is_crowded(line)) => Err(Error::overloaded(full)),
-        // A short line is soon through, so the request may wait in the slot that it has.
+        // A short line clears soon, so the request may wait in the slot that it has.
         _ => Ok(line),
     }
 }
 
-/// Takes a turn in several queues. While the write waits for one, it holds up those whose turns it has. So it first waits,
-/// with nothing in hand, until each later queue is moving. If it is then kept waiting all the same, it gives its turns
-/// back and begins again.
+/// Takes a turn in each of several queues. While the write waits for one turn, it holds up the queues whose turns it already
+/// has. So it first waits, holding no turn, until each later queue is moving. If it is still kept waiting after that, it
+/// gives its turns back and begins again.
 async fn take_all(queues: &[Queue], intent: &Intent<'_>) -> Result<Vec<Turn>> {
     let turn_in = |queue: &Queue| queue.enter(Line::Spanning, intent.actor.clone(), None).turn();
     let mut hold = FIRST_HOLD;

@@ -1,4 +1,5 @@
-//! Lets a way in put a condition of its own on an operation, and learn what the operation did. No operation knows of either.
+//! Lets an API or the console put its own condition on an operation, and learn what the operation committed. The operation
+//! is unaware of both.
 
 use std::cell::Cell;
 
@@ -15,7 +16,8 @@ tokio::task_local! {
 
 type Check = dyn for<'c> Fn(&'c Change<'_>) -> BoxFuture<'c, Result<()>> + Send + Sync;
 
-/// A check that runs inside a change's plan, after that of the actor's right. What it has seen is thus still true at the commit.
+/// A check that runs inside a change's plan, after the permission check. What it has seen is therefore still true at the
+/// commit.
 pub struct Condition(Box<Check>);
 
 impl Condition {
@@ -23,7 +25,8 @@ impl Condition {
         Self(Box::new(move |change| std::future::ready(check(change.org())).boxed()))
     }
 
-    /// For one of the organization's documents. If that is gone, the change is NOT_FOUND, which names `what`.
+    /// A condition on one of the organization's documents. If the document is gone, the change fails as NOT_FOUND, naming
+    /// `what`.
     pub fn on<T: Stored>(
         what: &'static str,
         id: impl Into<Bson>,
@@ -36,7 +39,7 @@ impl Condition {
         }))
     }
 
-    /// The running work's condition, unless an earlier change of that work has taken it.
+    /// Takes the running operation's condition. `None` if it has none, or an earlier change of that operation has taken it.
     pub(super) fn take() -> Option<Self> {
         CONDITION.try_with(Cell::take).ok().flatten()
     }
@@ -52,12 +55,13 @@ impl Tenants {
         CONDITION.scope(Cell::new(Some(condition)), operation).await
     }
 
-    /// Runs work within which [`Self::reported`] counts what has been committed.
+    /// Runs `work`, and tallies the audit events that it commits. Read the tally with [`Self::reported`] from within `work`.
     pub async fn reporting<T>(&self, work: impl Future<Output = T>) -> T {
         EFFECTS.scope(Cell::new(Some(Effects::default())), work).await
     }
 
-    /// What the running work has committed so far. It is `None` for a repeat under an idempotency key, whose first try did the work.
+    /// The tally of audit events that the work inside [`Self::reporting`] has committed so far. `None` for a repeat under an
+    /// idempotency key, whose first try did the work.
     pub fn reported(&self) -> Option<Effects> {
         EFFECTS.try_with(Cell::get).unwrap_or(Some(Effects::default()))
     }

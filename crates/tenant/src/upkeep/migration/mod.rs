@@ -1,8 +1,8 @@
-//! Brings what an older release stored up to today's format.
+//! Migrates data in an older format to the current one.
 //!
-//! Each step finds its work by what the documents lack, a batch at a time, and rewrites a document only if that is still as
-//! it was read. So any number of instances may migrate at once, a killed one loses nothing, and the same steps go on
-//! catching up with an older instance that still runs.
+//! Each step finds its work by what the documents lack, a batch at a time, and rewrites a document only if it is still as it
+//! was read. So any number of instances may migrate at once, and killing one loses nothing. The steps also keep fixing what
+//! is written by an instance of an older format that is still running.
 
 mod steps;
 
@@ -17,23 +17,24 @@ use crate::System;
 use steps::STEPS;
 
 const BATCH: u32 = 500;
-/// Covers a change that was under way at the last check, and clocks that differ.
+/// How far a step looks back beyond its last check. It covers a change that was under way then, and clocks that differ.
 const SLACK: Duration = MINUTE.saturating_mul(10);
 
 struct Step {
-    /// Names its mark, so it is part of the stored format.
+    /// The id of the step's [`MigrationMark`], and so part of the stored format.
     name: &'static str,
-    /// Whether requests would get wrong answers before it is complete, so that start-up waits for it.
+    /// Whether requests would get wrong answers before the step is complete. Start-up waits for such a step.
     is_urgent: bool,
     collection: &'static str,
-    /// Finds what is left to do. The time is that of the last check, less [`SLACK`].
+    /// Builds the query for the documents that are left to fix. Its argument is the time of the last check, less [`SLACK`].
     pending: fn(Timestamp) -> Query,
-    /// After these the document must no longer be pending, even if it is damaged.
+    /// Computes the updates for one pending document. After them the document must no longer be pending, even if it is
+    /// damaged.
     fixes: fn(&RawDocument) -> Result<Vec<Fix>>,
 }
 
-/// An update outside any transaction. It gives no organization a new stamp, so it must not edit what a roster holds: members,
-/// custom roles and teams. Migrate those in a change.
+/// An update outside any transaction. It gives no organization a new stamp, so it must not edit what instances keep in a
+/// roster: members, custom roles and teams. Migrate those in a change.
 struct Fix {
     collection: &'static str,
     filter: Document,
@@ -62,7 +63,7 @@ impl System {
         Ok(())
     }
 
-    /// Does a batch of each step, and says whether more is waiting.
+    /// Runs one batch of each step, and returns whether more may be waiting.
     #[boxed]
     pub async fn migrate_some(&self) -> Result<bool> {
         let (marks, mut more) = (self.0.database().migration_marks().await?, false);
@@ -72,7 +73,7 @@ impl System {
         Ok(more)
     }
 
-    /// Says whether there was anything to do.
+    /// Runs one batch of a step, and returns whether it found anything to do.
     async fn advance(&self, step: &Step, mark: Option<&MigrationMark>) -> Result<bool> {
         let (database, now) = (self.0.database(), self.0.now());
         let checked_at = mark.map_or(now, |mark| mark.checked_at);

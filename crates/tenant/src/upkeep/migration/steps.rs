@@ -1,4 +1,4 @@
-//! The steps, oldest first. A later format adds its own at the end.
+//! The migration steps, oldest first. A new format adds its steps at the end.
 
 use bson::{Bson, RawDocument, doc};
 use orgs_model::{
@@ -56,7 +56,7 @@ pub(super) const STEPS: &[Step] = &[
     },
 ];
 
-/// Holds an id of 256 bytes, each written as an escape.
+/// How many characters of a payload are read to find its event's id. An id of 256 bytes fits, even if each is escaped.
 const PAYLOAD_OPENING: i32 = 1600;
 
 fn field(document: &RawDocument, name: &str) -> Result<Bson> {
@@ -69,7 +69,8 @@ fn search_key(org: &RawDocument) -> Result<Vec<Fix>> {
     Ok(vec![Fix { collection: Organization::COLLECTION, filter, set: doc! { "searchKey": key, "searchKeyOf": name } }])
 }
 
-/// Also mends a pending invitation whose address was stored as it was pasted, and so could never be accepted.
+/// Adds the person keys to an audit event. It also repairs a pending invitation whose address was stored as it was pasted,
+/// and which could therefore never be accepted.
 fn audit_keys(event: &RawDocument) -> Result<Vec<Fix>> {
     let metadata = event.get_str("metadata").unwrap_or_default();
     let filter = doc! { "_id": field(event, "_id")?, "personKeys": null };
