@@ -1,4 +1,5 @@
-//! What is kept of an endpoint's answer: its start, as text, without the subscription's own headers.
+//! The excerpt that is stored of a webhook endpoint's response: the start of the body as text, with the values of the
+//! subscription's custom headers hidden.
 
 use std::{collections::HashSet, io::Read};
 
@@ -9,16 +10,18 @@ use reqwest::{Response, header::CONTENT_ENCODING};
 use secrecy::ExposeSecret;
 
 const KEPT_BYTES: usize = 4096;
-/// Any run of this many bytes from a secret is hidden. That also catches one that is cut short, wrapped or escaped.
+/// Any run of this many bytes from a secret is hidden. That also catches a secret that is cut short, wrapped or escaped.
 const RUN: usize = 8;
-/// A shorter value, such as a version's number, is no secret, and hiding it would garble the answer.
+/// A header value shorter than this, such as a version number, is not treated as a secret. Hiding it would garble the
+/// response.
 const SHORTEST_VALUE: usize = 8;
 const SHORTEST_WORD: usize = 4;
-/// A secret that begins in what is kept must be recognized.
+/// A little more is read than is kept, so that a secret which begins just before the cut is still recognized.
 const READ_BYTES: usize = KEPT_BYTES + RUN;
 const HIDDEN: &str = "[hidden]";
 
-/// The status has decided the outcome already, so a body that breaks off is only a shorter excerpt.
+/// Reads the excerpt of a response, or `None` if the body is empty. The status has already decided the attempt's outcome, so
+/// a body that breaks off only makes the excerpt shorter.
 pub(crate) async fn read(mut response: Response, secrets: &[Header]) -> Option<String> {
     let (encoding, mut bytes) = (response.headers().get(CONTENT_ENCODING).cloned(), Vec::new());
     while bytes.len() < READ_BYTES
@@ -30,7 +33,7 @@ pub(crate) async fn read(mut response: Response, secrets: &[Header]) -> Option<S
     (!bytes.is_empty()).then(|| as_text(plain.as_ref().unwrap_or(&bytes), secrets))
 }
 
-/// As much as can be had from the start of a stream.
+/// Decompresses as much as possible from the start of a compressed body.
 fn decompressed(encoding: &[u8], start: &[u8]) -> Option<Vec<u8>> {
     let mut plain = Vec::new();
     let outcome = orgs_http_body::decoder(encoding, start)?.take(READ_BYTES as u64).read_to_end(&mut plain);
@@ -68,7 +71,8 @@ fn hidden_in(bytes: &[u8], secrets: &[Header]) -> Vec<bool> {
     hidden
 }
 
-/// In lower case: the value, its words and a Basic password, each also as JSON, a URL and HTML would escape it.
+/// The forms in which a response may echo a secret, in lower case: the value, its words and a Basic password, each also as
+/// JSON, a URL and HTML would escape it.
 fn spellings(value: &str) -> Vec<String> {
     let basic = value.split_once(' ').and_then(|(_, encoded)| String::from_utf8(STANDARD.decode(encoded).ok()?).ok());
     let words = [value, basic.as_deref().unwrap_or_default()]

@@ -1,4 +1,4 @@
-//! Starts a worker for each lane that has something to send, and tells a running one of more.
+//! Starts a worker for each lane that has something to send, and notifies a running worker of new entries.
 
 use std::{collections::HashMap, panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
@@ -9,17 +9,17 @@ use tokio::{sync::Notify, time::sleep};
 
 use crate::Shared;
 
-/// Keeps an instance that cannot have a lane from asking for its lease at every event.
+/// How long a worker waits after it could not work its lane, so that it does not ask for the lease at every event.
 const PAUSE: Duration = Duration::from_millis(250);
 const REOPEN_STREAM_AFTER: Duration = Duration::from_secs(1);
 
-/// The signal of each lane that has a worker on this instance.
+/// The lanes that have a worker on this instance, each with the signal that wakes the worker.
 pub(crate) type Lanes = Mutex<HashMap<Lane, Arc<Notify>>>;
 
 impl Shared {
     pub(crate) async fn watch(self: Arc<Self>) {
         loop {
-            // What committed while no stream was open is found by looking once it is.
+            // Once the stream is open, poll for the entries that committed while it was not.
             let catch_up = || drop(self.tasks.spawn(self.clone().wake_due()));
             let Err(error) =
                 self.config.orgs.watch_outbox(&self.config.system, &catch_up, &|lane| self.wake(lane)).await;
@@ -69,7 +69,7 @@ impl Shared {
         }
     }
 
-    /// Says whether this instance had the lane.
+    /// Takes the lane's lease and drains the lane. Returns whether this instance got the lease and kept it to the end.
     async fn take_turn(self: &Arc<Self>, lane: Lane, signal: &Notify) -> Result<bool> {
         let crate::Config { orgs, system, mail, .. } = &self.config;
         let drain = match lane {

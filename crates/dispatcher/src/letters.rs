@@ -1,4 +1,4 @@
-//! The words of each mail.
+//! The subject and text of each kind of mail.
 
 use std::time::{Duration, UNIX_EPOCH};
 

@@ -36,7 +36,7 @@ const IN_FLIGHT_PER_ORGANIZATION: usize = 32;
 const EXPANSIONS_IN_FLIGHT: usize = 4;
 const MAIL_CONNECTIONS: usize = 4;
 const RECORD_AGAIN_AFTER: Duration = Duration::from_millis(250);
-/// How long a lane's lease is kept with nothing to send, so that steady traffic does not pay for it again and again.
+/// How long an idle lane keeps its lease, so that steady traffic does not have to take the lease again and again.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Config {
@@ -86,7 +86,8 @@ impl Dispatcher {
         !self.loops.iter().any(JoinHandle::is_finished)
     }
 
-    /// Starts nothing more, lets the attempts in flight end and be recorded, and frees the leases.
+    /// Stops the dispatcher. It starts nothing more, waits for the attempts in flight to end and be recorded, and releases
+    /// the leases.
     pub async fn stop(&self) {
         self.shared.stopping.cancel();
         self.shared.tasks.close();

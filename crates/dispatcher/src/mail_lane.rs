@@ -1,4 +1,4 @@
-//! One organization's mail, one message at a time. Organizations take turns at a few connections.
+//! Sends one organization's mail, one message at a time. Organizations take turns using a few SMTP connections.
 
 use std::slice;
 
@@ -28,7 +28,7 @@ impl Shared {
             if due.is_empty() {
                 break;
             }
-            // The connection comes first, so that an invitation that is revoked while that takes long is not sent.
+            // Connect before preparing the mail, so that an invitation that is revoked during a slow connect is not sent.
             match self.stopping.run_until_cancelled(config.mailer.connect()).await {
                 Some(Ok(mut connection)) => {
                     let outcome = self.send_each(config, &mut connection, &due).await;
@@ -42,7 +42,7 @@ impl Shared {
         Ok(())
     }
 
-    /// Stops at the first that fails.
+    /// Sends the mails in order, and stops at the first that fails.
     async fn send_each(&self, config: &MailConfig, connection: &mut Connection<'_>, due: &[Mail]) -> Result<()> {
         let crate::Config { orgs, system, .. } = &self.config;
         for mail in due {
@@ -60,7 +60,8 @@ impl Shared {
         Ok(())
     }
 
-    /// A server's answer about a message goes to the invitation alone. It may quote the address, or the link.
+    /// Records and logs a failure to send. The server's answer about a message is stored only with the invitation, and is
+    /// not logged, because it may quote the address or the link.
     async fn note_failure(&self, org: OrgId, mails: &[Mail], failure: Failure, token: Option<&str>) -> Result<()> {
         let without_token = |text: String| token.into_iter().fold(text, |text, token| text.replace(token, "…"));
         let (status, answer, cause) = match failure {
@@ -78,7 +79,8 @@ impl Shared {
         self.note(mails, status, Some(&answer)).await
     }
 
-    /// Giving up would send it twice. If the database stays away, the lease runs out and ends this.
+    /// Records the outcome of sending, and retries while the database is unavailable, because giving up would send the mail
+    /// twice. If the outage lasts, the lane's lease runs out, which cancels the retries.
     async fn note(&self, mails: &[Mail], status: MailStatus, error: Option<&str>) -> Result<()> {
         self.config.orgs.observer().mail_tried(status);
         loop {

@@ -1,4 +1,5 @@
-//! The address filter sits in the resolver, so it judges the very addresses that a connection then uses.
+//! A DNS resolver that drops the addresses which webhooks may not reach. Filtering in the resolver checks the very addresses
+//! that a connection then uses.
 
 use std::net::SocketAddr;
 
@@ -8,7 +9,8 @@ use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 
 #[derive(Clone)]
 pub(crate) struct FilteringResolver {
-    /// Not the C library's, whose slow lookups for one tenant would hold threads that all share.
+    /// An async resolver with the system's settings. With the C library's, one tenant's slow lookups would hold threads that
+    /// all tenants share.
     system: Option<TokioResolver>,
     policy: AddressPolicy,
     over_tls: bool,

@@ -3,7 +3,7 @@ use std::{str::FromStr, time::Duration};
 const JITTER: f64 = 0.1;
 const MAX_STEP: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 
-/// The pause after the first failure, after the second, and so on.
+/// The pauses between a delivery's attempts: after the first failure, after the second, and so on.
 #[derive(Clone, Debug)]
 pub struct RetrySchedule(Vec<Duration>);
 

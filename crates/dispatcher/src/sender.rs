@@ -1,4 +1,4 @@
-//! One attempt over HTTP.
+//! Makes one attempt to deliver a webhook over HTTP.
 
 use std::{
     error::Error as _,
@@ -21,7 +21,7 @@ use secrecy::ExposeSecret;
 use crate::{excerpt, resolver::FilteringResolver, signature::sign};
 
 pub struct Sender {
-    /// Two clients, since plain http may reach fewer addresses.
+    /// HTTPS and plain HTTP have a client each, because plain HTTP may reach fewer addresses.
     https: Client,
     http: Client,
     policy: AddressPolicy,
@@ -31,7 +31,7 @@ pub struct Sender {
 }
 
 impl Sender {
-    /// `timeout` bounds a whole attempt, and `longest_wait` what a `Retry-After` can ask for.
+    /// `timeout` limits a whole attempt, and `longest_wait` limits the wait that a `Retry-After` header can ask for.
     pub fn new(
         policy: AddressPolicy,
         timeout: Duration,
@@ -96,7 +96,7 @@ impl Sender {
         request.send().await.map_err(|error| self.describe(&error))
     }
 
-    /// The innermost cause, which never holds the URL.
+    /// Describes a failed request by its innermost cause, which never contains the URL.
     fn describe(&self, error: &reqwest::Error) -> String {
         if error.is_timeout() {
             return format!("No answer came within {}.", humantime::format_duration(self.timeout));
@@ -119,7 +119,7 @@ impl WebhookSender for Sender {
     }
 }
 
-/// `Retry-After`, as seconds or as a date. One that asks for no wait is as good as none.
+/// Parses `Retry-After`, as seconds or as a date. A value that asks for no wait counts as absent.
 fn read_retry_after(response: &Response, now: Timestamp) -> Option<Duration> {
     let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
     let until_date = || {

@@ -20,12 +20,13 @@ use tokio::{
 use crate::{IDLE_TIMEOUT, RECORD_AGAIN_AFTER, Shared};
 
 const IN_FLIGHT_PER_SUBSCRIPTION: usize = 8;
-/// Those in flight and those being recorded, so that the next are sent while MongoDB writes.
+/// The most deliveries that a lane works on at once, whether in flight or being recorded. It exceeds the limit on those in
+/// flight, so that the next ones are sent while MongoDB writes.
 const TAKEN_PER_SUBSCRIPTION: usize = 2 * IN_FLIGHT_PER_SUBSCRIPTION;
 const PAGE: u32 = 256;
-/// How often a lane that is held back looks at the clock.
+/// How often a lane that is held back checks whether it may go on.
 const TICK: Duration = Duration::from_millis(25);
-/// How often one with a backlog looks for deliveries that a person has asked for.
+/// How often a lane with a backlog looks for deliveries that a person has asked for, which go first.
 const LOOK_AHEAD_EVERY: Duration = Duration::from_millis(250);
 
 /// What a lane's attempts share.
@@ -37,9 +38,10 @@ struct WebhookLane {
 
 enum Outcome {
     Recorded,
-    /// It has cost the delivery nothing.
+    /// The pacer has held the delivery back until this time. That does not count as an attempt.
     HeldUntil(Timestamp),
-    /// The delivery, the subscription or the organization has changed.
+    /// The delivery was not sent, because it, its subscription or its organization has changed, or the dispatcher is
+    /// stopping.
     NotToBeSent,
 }
 
@@ -54,7 +56,7 @@ impl Shared {
         let (lane, mut attempts) =
             (Arc::new(WebhookLane { subscription, in_flight, pacer: Mutex::default() }), JoinSet::new());
         let outcome = self.start_attempts(&lane, &mut attempts, signal).await;
-        // So that the lease covers them.
+        // Wait for the attempts in flight, so that the lease covers them.
         while attempts.join_next().await.is_some() {}
         let quiet_until = lane.pacer.lock().hand_over(orgs.now());
         if let Some(until) = quiet_until {
@@ -63,7 +65,8 @@ impl Shared {
         outcome
     }
 
-    /// Ends when the lane has been idle for a while or is paused for long, or something says that it should not go on.
+    /// Starts an attempt for each delivery that is due. Returns when the lane has been idle for a while or is paused for
+    /// long, when a delivery is not to be sent, or when the dispatcher stops.
     async fn start_attempts(
         self: &Arc<Self>,
         lane: &Arc<WebhookLane>,
@@ -145,7 +148,7 @@ impl Shared {
                     orgs.observer().webhook_attempted(status);
                     return Ok(Outcome::Recorded);
                 }
-                // Giving up would send it twice. If the database stays away, the lease runs out and ends this.
+                // Giving up would send the delivery twice. If the outage lasts, the lease runs out and cancels this loop.
                 Err(Error::Unavailable(_)) => sleep(RECORD_AGAIN_AFTER).await,
                 Err(error) => return Err(error),
             }
@@ -153,7 +156,7 @@ impl Shared {
     }
 }
 
-/// The URL stays out of the log, since it may hold the consumer's secret.
+/// Logs an attempt's outcome. The URL is left out, since it may contain the consumer's secret.
 fn log_attempt(subscription: &Subscription, delivery: DeliveryId, status: DeliveryStatus, attempt: &Attempt) {
     let (org, webhook, cause) = (subscription.organization_id, subscription.id, attempt.error.as_deref());
     match status {

@@ -2,7 +2,8 @@ use std::io::Read;
 
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 
-/// Reads a body as its `content-encoding` says. `None` if that is not known. The caller limits what it reads.
+/// A reader that decodes a body according to its `content-encoding`, or `None` if the encoding is not supported. The caller
+/// must limit how much it reads.
 pub fn decoder<'a>(encoding: &[u8], body: &'a [u8]) -> Option<Box<dyn Read + 'a>> {
     Some(match (&*encoding.trim_ascii().to_ascii_lowercase(), body) {
         (b"identity", _) => Box::new(body),

@@ -1,4 +1,5 @@
-//! The one way to read a request's body, and where it was sent. Each way in puts the errors in its own words.
+//! The one way to read a request's body, and the origin that the request was sent to. Each API words the errors in its own
+//! way.
 
 mod encoding;
 mod values;
@@ -21,11 +22,11 @@ pub enum BodyError {
     TooLarge,
     TooSlow,
     BrokeOff,
-    /// The memory for bodies is in use.
+    /// The memory that is set aside for request bodies is used up.
     NoRoom(Full),
 }
 
-/// Reads a body, and charges its memory to the request. One that says that it is longer than `limit` bytes is refused
+/// Reads a body, and charges its memory to the request. A body whose declared length is over `limit` bytes is refused
 /// without being read.
 pub async fn read(body: Body, limit: usize, timeout: Duration) -> Result<Vec<u8>, BodyError> {
     if body.size_hint().lower() > limit as u64 {
@@ -48,7 +49,8 @@ pub async fn read(body: Body, limit: usize, timeout: Duration) -> Result<Vec<u8>
     tokio::time::timeout(timeout, read).await.unwrap_or(Err(BodyError::TooSlow))
 }
 
-/// Memory is taken as the bytes arrive, so a sender cannot hold any just by announcing a length.
+/// Appends a chunk to the body. Memory is charged as the bytes arrive, so a sender cannot hold any just by announcing a
+/// length.
 fn extend(mut bytes: Vec<u8>, chunk: &[u8], longest: usize) -> Result<Vec<u8>, Full> {
     let length = bytes.len() + chunk.len();
     if length > bytes.capacity() {
@@ -60,7 +62,8 @@ fn extend(mut bytes: Vec<u8>, chunk: &[u8], longest: usize) -> Result<Vec<u8>, F
     Ok(bytes)
 }
 
-/// The origin as the client names it. It is fit only for that client's own answer.
+/// The origin that the request's headers name. The client controls those, so use the result only in the answer to that
+/// client.
 pub fn origin(headers: &HeaderMap) -> String {
     let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
     let is_secure = headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");

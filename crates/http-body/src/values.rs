@@ -1,8 +1,9 @@
-//! A parsed body takes many times the memory of its text, in proportion to its values. So those are counted first.
+//! Reserves memory for parsing a JSON body. A parsed body takes many times the memory of its text, in proportion to the
+//! number of its values, so the values are counted first.
 
 use orgs_admission::{Full, ticket};
 
-/// What a parsed value takes at most, together with the copies that are made of it while the request runs.
+/// The most memory that one parsed value takes, including the copies that are made of it while the request runs.
 const BYTES_PER_VALUE: usize = 500;
 const COPIES_OF_TEXT: usize = 3;
 
@@ -25,7 +26,7 @@ pub fn count_json_values(json: &[u8]) -> usize {
     count
 }
 
-/// Waits until there is memory to parse a body with so many values, and charges it to the request.
+/// Waits until there is memory to parse a body of this size and number of values, and charges that memory to the request.
 pub async fn make_room_to_parse(text_bytes: usize, values: usize) -> Result<(), Full> {
     ticket::hold_parsed(COPIES_OF_TEXT * text_bytes + BYTES_PER_VALUE * values).await
 }

@@ -1,4 +1,5 @@
-//! The replica set of `orgs dev`, whose folder outlives it and may be opened by another version of MongoDB next time.
+//! The replica set of `orgs dev`. Its data folder outlives the process, and another version of MongoDB may open it next
+//! time.
 
 use std::path::Path;
 
@@ -12,7 +13,8 @@ use crate::{
 };
 
 impl ReplicaSet {
-    /// Starts one node with its data under `folder`. If the `mongod` that is found cannot open that, the pinned one does.
+    /// Starts one node with its data under `folder`. If the `mongod` that is found has the wrong version for that data, the
+    /// pinned version is tried.
     pub async fn kept(folder: &Path) -> Result<Self> {
         let launch =
             async |mongod: &Path| Self::launch(mongod, folder, Lifetime::Kept, Setup::default(), str::to_owned).await;
@@ -33,7 +35,8 @@ impl ReplicaSet {
         Ok(set)
     }
 
-    /// MongoDB opens only what the series before it has written. Once 7.0 has taken the data over, 8.0 can open it too.
+    /// Raises the data's feature compatibility version from 6.0 to 7.0, if 7.0 is running. A MongoDB series can upgrade data
+    /// only from the series just before it, so this lets 8.0 open the folder later.
     async fn leave_version_6_behind(&self) -> Result<()> {
         let node = self.primary().await?;
         let data = node.command(doc! { "getParameter": 1, "featureCompatibilityVersion": 1 }).await?;

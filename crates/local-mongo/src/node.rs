@@ -23,14 +23,14 @@ pub(crate) enum Lifetime {
     Scratch,
 }
 
-/// A process that ended before it listened.
+/// The error for a process that exited before it began to listen.
 #[derive(Debug)]
 pub(crate) struct StoppedAtOnce {
     program: PathBuf,
     log: PathBuf,
-    /// What its errors say.
+    /// The first error messages in the process's log.
     causes: Vec<String>,
-    /// Whether another version of MongoDB has written the folder, and this one cannot open that.
+    /// Whether the process could not open the folder because another version of MongoDB wrote it.
     pub(crate) is_wrong_version: bool,
 }
 
@@ -68,8 +68,9 @@ const WRONG_VERSION: [&str; 4] = [
     "unsupported WiredTiger file version",
 ];
 
-/// Runs `mongod` until standard input closes, which the kernel sees to however the parent ends. `$1` is a folder to
-/// remove afterwards, or empty. A `mongod` whose data goes anyway is killed: a failpoint can hold up its shutdown.
+/// A shell script that runs `mongod` until standard input closes, which the kernel ensures however the parent ends. `$1` is
+/// a folder to remove afterwards, or empty. If there is such a folder, `mongod` gets SIGKILL, because its data is not needed
+/// and a failpoint can hold up a clean shutdown.
 const WATCHDOG: &str = r#"
 scratch=$1; shift
 exec 3<&0
@@ -82,7 +83,7 @@ kill "$watcher" 2>/dev/null
 "#;
 
 const STEP: Duration = Duration::from_millis(50);
-/// A minute, in steps.
+/// The most steps to wait, which add up to a minute.
 const MAX_STEPS: usize = 1200;
 
 pub(crate) struct Node {
@@ -93,7 +94,7 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    /// `arguments` are those that depend on its role.
+    /// Starts the process, and waits until it listens. `arguments` are the ones that depend on the node's role.
     pub(crate) async fn start(
         program: &Path,
         folder: PathBuf,
@@ -168,7 +169,7 @@ impl Drop for Node {
     }
 }
 
-/// After a quick restart, the previous `mongod` may still be shutting down.
+/// Waits until no `mongod` holds the folder's lock. After a quick restart, the previous one may still be shutting down.
 async fn wait_for_previous_run(folder: &Path) -> Result<()> {
     for _ in 0..MAX_STEPS {
         if File::open(folder.join("mongod.lock")).map_or(true, |lock| lock.try_lock().is_ok()) {

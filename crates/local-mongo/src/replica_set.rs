@@ -32,11 +32,11 @@ impl Default for Setup {
     }
 }
 
-/// Running `mongod` processes. They end when this is dropped, or when this process ends in any way.
+/// A replica set of running `mongod` processes. They end when this value is dropped, or when this process ends in any way.
 pub struct ReplicaSet {
     name: String,
     nodes: Vec<Node>,
-    /// Where the nodes reach each other, and clients reach them.
+    /// The addresses at which clients and the other nodes reach each node.
     hosts: Vec<String>,
 }
 
@@ -45,13 +45,13 @@ pub(crate) fn scratch_folder() -> Result<PathBuf> {
 }
 
 impl ReplicaSet {
-    /// Starts `size` nodes in a temporary folder that goes when they do, and waits for a primary.
+    /// Starts `size` nodes in a temporary folder that is removed when they end, and waits for a primary.
     pub async fn scratch(size: usize) -> Result<Self> {
         Self::relayed(Setup { size, ..Setup::default() }, str::to_owned).await
     }
 
-    /// Starts scratch nodes that reach each other through relays. `relay` is given each node's address, and gives another
-    /// that leads to it. The first node is the first primary.
+    /// Starts scratch nodes that reach each other through relays. `relay` receives each node's address, and returns the
+    /// address of a relay to that node. The first node is the first primary.
     pub async fn relayed(setup: Setup, relay: impl FnMut(&str) -> String) -> Result<Self> {
         Self::launch(&binary::find().await?, &scratch_folder()?, Lifetime::Scratch, setup, relay).await
     }
@@ -80,12 +80,12 @@ impl ReplicaSet {
         format!("mongodb://{}/?replicaSet={}", self.hosts.join(","), self.name)
     }
 
-    /// How a sharded cluster names it.
+    /// The `name/host,host` string by which a sharded cluster refers to this replica set.
     pub(crate) fn seed_list(&self) -> String {
         format!("{}/{}", self.name, self.hosts.join(","))
     }
 
-    /// A direct connection to each node, past any relay.
+    /// A direct connection to each node, which bypasses any relay.
     pub fn nodes(&self) -> impl Iterator<Item = &Client> {
         self.nodes.iter().map(|node| &node.client)
     }
@@ -106,7 +106,7 @@ impl ReplicaSet {
         bail!("node {index} was not elected")
     }
 
-    /// The nodes that take themselves for the primary. Around a failover there may be none, or two.
+    /// The indexes of the nodes that claim to be the primary. Around a failover there may be none, or two.
     pub async fn primaries(&self) -> Vec<usize> {
         let mut found = Vec::new();
         for (index, node) in self.nodes.iter().enumerate() {

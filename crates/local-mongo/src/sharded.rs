@@ -12,7 +12,7 @@ use crate::{
     replica_set::scratch_folder,
 };
 
-/// Its processes end when this is dropped, or when this process ends in any way.
+/// A running sharded cluster. Its processes end when this value is dropped, or when this process ends in any way.
 pub struct ShardedCluster {
     routers: Vec<Node>,
     pub shards: Vec<ReplicaSet>,
@@ -20,7 +20,8 @@ pub struct ShardedCluster {
 }
 
 impl Setup {
-    /// For the shard with this name. A chunk can come back to it at once, where the default is a quarter of an hour.
+    /// The setup for a shard with this name. A chunk that has left the shard can move back at once, instead of after the
+    /// default quarter of an hour.
     pub fn shard(name: &str) -> Self {
         let arguments = ["--shardsvr", "--wiredTigerCacheSizeGB", "0.5", "--setParameter", "orphanCleanupDelaySecs=0"];
         Self { name: name.into(), arguments: arguments.map(OsString::from).into(), ..Self::default() }
@@ -38,7 +39,8 @@ impl ShardedCluster {
         Self::of(try_join_all((0..shards).map(start)).await?, 1, arguments).await
     }
 
-    /// Makes a cluster of replica sets that were started with [`Setup::shard`]. Its `mongos` is the one beside `mongod`.
+    /// Makes a cluster of replica sets that were started with [`Setup::shard`]. It runs the `mongos` from the same folder as
+    /// `mongod`.
     pub async fn of(shards: Vec<ReplicaSet>, routers: usize, arguments: &[OsString]) -> Result<Self> {
         let own = ["--configsvr", "--wiredTigerCacheSizeGB", "0.25"].map(OsString::from);
         let setup = Setup { name: "config".into(), arguments: [&own, arguments].concat(), ..Setup::default() };

@@ -41,7 +41,8 @@ impl Client {
         Ok(serde_json::from_value(response)?)
     }
 
-    /// Sends an event. The protocol acknowledges none, so success means that it was written to a live connection.
+    /// Sends an event. The protocol does not acknowledge events, so success means only that it was written to a live
+    /// connection.
     pub async fn emit(&self, pattern: &str, data: &impl Serialize) -> Result<(), Error> {
         let json = serde_json::to_string(&Message { pattern, data, id: None })?;
         self.in_time(async { self.connected().await?.send(json).await }).await

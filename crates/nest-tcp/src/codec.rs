@@ -3,7 +3,7 @@ use tokio_util::codec::{Decoder, Encoder};
 
 use crate::Error;
 
-/// Bounds what a peer can make us buffer.
+/// The longest frame, in UTF-16 code units. It limits what a peer can make us buffer.
 const MAX_UNITS: usize = 1 << 20;
 const MAX_LENGTH_DIGITS: usize = 8;
 
@@ -14,7 +14,7 @@ pub struct FrameCodec {
     body: Option<Body>,
 }
 
-/// How far into a frame's text the decoder has counted, so that a slow sender costs no rescans.
+/// How far the decoder has counted into the current frame's text, so that it need not rescan when a frame arrives in pieces.
 #[derive(Debug)]
 struct Body {
     units_left: usize,

@@ -111,8 +111,8 @@ async fn write_frames(writer: OwnedWriteHalf, mut queue: mpsc::Receiver<Outgoing
     Ok(())
 }
 
-/// Events are not acknowledged, so a connection whose peer has vanished without a word would swallow them. Probes keep
-/// firewalls from forgetting an idle one, and end a dead one within about ten seconds.
+/// Turns on TCP keepalive. Events are not acknowledged, so a connection whose peer has silently vanished would swallow them.
+/// The probes keep firewalls from forgetting an idle connection, and end a dead one within about ten seconds.
 fn detect_silent_loss(stream: &TcpStream) -> std::io::Result<()> {
     let (socket, probe_every) = (socket2::SockRef::from(stream), std::time::Duration::from_secs(3));
     #[cfg(target_os = "linux")]
