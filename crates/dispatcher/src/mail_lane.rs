@@ -60,8 +60,8 @@ impl Shared {
         Ok(())
     }
 
-    /// Records and logs a failure to send. The server's answer about a message is stored only with the invitation, and is
-    /// not logged, because it may quote the address or the link.
+    /// Records and logs a failure to send. The server's answer about a message may quote the address or the link, so it is
+    /// stored only with the invitation. The log gets the redacted cause.
     async fn note_failure(&self, org: OrgId, mails: &[Mail], failure: Failure, token: Option<&str>) -> Result<()> {
         let without_token = |text: String| token.into_iter().fold(text, |text, token| text.replace(token, "…"));
         let (status, answer, cause) = match failure {

@@ -1,7 +1,7 @@
 //! MongoDB for any document. This crate knows no feature, and it alone imports the driver.
 //!
-//! `batcher`, `lookup`, `commit` and `group` make it fast; `settle` and `reaper` keep it right through failovers and crashes.
-//! `mongos` has what is different on a sharded cluster.
+//! `batcher`, `lookup`, `commit` and `group` make it fast; `settle` and `reaper` keep it correct through failovers and
+//! crashes. `mongos` has what is different on a sharded cluster.
 
 mod batcher;
 mod commit;

@@ -23,7 +23,7 @@ pub struct Restorer<'a> {
 }
 
 impl Tenants {
-    /// A page of the restorable organizations that meet the conditions: all of them for staff, and otherwise the caller's own.
+    /// A page of the restorable organizations that meet the conditions. Staff see all of them, and others only their own.
     #[boxed]
     pub async fn deleted_organizations(
         &self,

@@ -1,7 +1,8 @@
 //! The kernel of the service. It owns the database connection, and no other crate gets direct access to it.
 //!
 //! - A feature reads one organization's data through a [`Scope`]. Only a passed check makes one, and it puts the
-//!   organization into every query. The checks are in `access`, `api_key`, `decision`, `deleted`, `invitee`, `visibility` and `directory`.
+//!   organization into every query. The checks are in `access`, `api_key`, `decision`, `deleted`, `invitee`, `visibility`
+//!   and `directory`.
 //! - A feature writes through [`Tenants::write`], which is the only way to commit. It changes an organization with a
 //!   [`Change`], and the service's own bookkeeping with the [`Draft`] itself. `queue` decides whose turn it is.
 //! - Trusted services and background work hold the [`System`], which opens any scope and can read [`Everywhere`].

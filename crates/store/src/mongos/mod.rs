@@ -4,9 +4,9 @@
 //! neither is true. A commit on two shards becomes visible on one before the other, and no reply reveals a shard's failover.
 //! So each read there proves its own consistency, as `level` describes, and `settle` has nothing left to do.
 //!
-//! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and it shares no write with
-//! another organization's. Lookups share a query only with others for the same shard. `outages` keeps the calls to a dead
-//! shard from crowding out the others.
+//! Shards also fail one at a time. So a call that concerns one organization names it in a [`Route`], and shares no write
+//! with another organization's calls. Lookups share a query only with others for the same shard. `outages` keeps the calls
+//! to a dead shard from crowding out the others.
 
 mod hash;
 mod level;

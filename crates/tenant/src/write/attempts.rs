@@ -233,7 +233,7 @@ impl<'a> Attempts<'a> {
         self.obstacle = obstacle.map(|obstacle| (obstacle, repeats + 1));
     }
 
-    /// Fails if stored data keeps blocking the same statement although no organization has changed. Trying again cannot help.
+    /// Fails if stored data keeps blocking the same statement although no organization has changed. Retrying cannot help.
     async fn fail_if_obstacle_is_permanent(&self, draft: &Draft<'_>) -> Result<()> {
         match &self.obstacle {
             Some((obstacle, MAX_SAME_OBSTACLE..)) if self.tenants.settled(draft.versions_stand()).await?? => {
