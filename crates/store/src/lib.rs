@@ -1,7 +1,7 @@
 //! MongoDB for any document. This crate knows no feature, and it alone imports the driver.
 //!
-//! `batcher`, `lookup`, `commit` and `group` make it fast; `settle` and `reaper` keep it right through failovers and crashes.
-//! `mongos` has what is different on a sharded cluster.
+//! `batcher`, `lookup`, `commit` and `group` make it fast; `settle` and `reaper` keep it correct through failovers and
+//! crashes. `mongos` has what is different on a sharded cluster.
 
 mod batcher;
 mod commit;
@@ -29,8 +29,8 @@ mod uri;
 mod watch;
 mod writes;
 
-/// Goes on a public `async fn`, and makes it return a boxed future. Rust compiles an unboxed one again in each crate that
-/// awaits it, together with all that it awaits, down to the driver.
+/// An attribute for a public `async fn`, which makes it return a boxed future. Rust compiles an unboxed future again in each
+/// crate that awaits it, together with everything that the future awaits, down to the driver.
 pub use async_recursion::async_recursion as boxed;
 
 pub use commit::CommitMode;
