@@ -1,4 +1,4 @@
-//! The platform's catalog, and what still holds the names that it lacks.
+//! The platform's catalog, and a census of the stored documents that still use names which the catalog lacks.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -20,10 +20,10 @@ pub use orgs_model::catalog::{
     BUILT_IN, Catalog, Entries, Entry, Kind, Listing, Mistake, Name, PermissionId, PermissionSet, UNKNOWN, VerticalRole,
 };
 
-/// What holds one name.
+/// A summary of the documents that hold one name.
 #[derive(Debug, Default)]
 pub struct Holders {
-    /// How many there are of each sort, such as "custom role".
+    /// The number of holders of each type, such as "custom role".
     pub counts: BTreeMap<&'static str, u64>,
     pub organizations: BTreeSet<OrgId>,
 }
@@ -35,21 +35,22 @@ impl Holders {
     }
 }
 
-/// Each stored name that a catalog lacks, with what holds it.
+/// Each stored name that a catalog lacks, with a summary of the documents that hold it.
 pub type Census = BTreeMap<(Kind, Name), Holders>;
 
-/// Where one sort of holder keeps its names.
+/// Describes where one type of document stores catalog names.
 struct Place {
     sort: &'static str,
     kind: Kind,
     field: &'static str,
-    /// An index that has every holder.
+    /// An index that covers every document that can hold a name.
     index: &'static str,
-    /// A filter for the holders that count.
+    /// A filter for the documents that the census includes.
     among: Document,
 }
 
-/// As much of any holder as the census reads. It has one of the two.
+/// The fields that the census reads from any holder. A holder has either `vertical_role` or `permissions`, which also
+/// stands for a webhook's `events`.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Holder {
@@ -59,7 +60,7 @@ struct Holder {
     permissions: Vec<Name>,
 }
 
-/// Looks through all organizations, and writes nothing.
+/// Scans all organizations for stored names that the catalog lacks. It writes nothing.
 #[boxed]
 pub async fn census(inspector: &Inspector, catalog: &Catalog) -> Result<Census> {
     let mut census = Census::new();
@@ -96,8 +97,8 @@ async fn count<T: Stored>(inspector: &Inspector, catalog: &Catalog, place: Place
     inspector.scan_everywhere::<T, _>(query, note).await
 }
 
-/// Each vertical role that members hold in an organization of another category than this catalog gives it. It gives them
-/// nothing, which is the effect of renaming a vertical.
+/// Finds the vertical roles that members hold in an organization whose category differs from the role's category in
+/// this catalog. Such a role grants nothing. Renaming a vertical has this effect.
 #[boxed]
 pub async fn misplaced_roles(inspector: &Inspector, catalog: &Catalog) -> Result<BTreeMap<Name, Holders>> {
     #[derive(Deserialize)]

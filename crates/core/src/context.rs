@@ -14,7 +14,7 @@ use crate::{Orgs, malet};
 
 #[derive(Debug, Default)]
 pub struct ViewerContext {
-    /// `None` is the personal context.
+    /// The user's membership of the current organization, or `None` in the personal context.
     pub current: Option<MembershipWithOrg>,
     pub last_malet_id: Option<MaletId>,
 }
@@ -46,9 +46,11 @@ impl Orgs {
         Ok(ViewerContext { current, last_malet_id })
     }
 
-    /// It shares the caller's name and address with the organization.
+    /// Stores the caller's current organization and Malet, and shares the caller's name and address with that
+    /// organization.
     ///
-    /// A Malet that is left out stays as it is within one context, and is forgotten on a switch to another.
+    /// If `malet_id` is omitted, the stored Malet is kept when the organization stays the same, and cleared when it
+    /// changes.
     pub(crate) async fn remember_context(
         &self,
         caller: &Caller,
@@ -109,7 +111,7 @@ impl Orgs {
         draft.upsert::<UserContext>(doc! { "_id": user }, doc! { "$set": { ORG: org, "maletId": malet_id } })
     }
 
-    /// It grants nothing, and is checked again whenever it is read.
+    /// Reads the user's stored context. The context grants no access, and is checked again whenever it is shown.
     async fn stored_context(&self, user: &UserId) -> Result<UserContext> {
         Ok(self.tenants.unscoped(user.as_str()).await?.unwrap_or_default())
     }

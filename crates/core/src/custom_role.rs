@@ -103,7 +103,7 @@ async fn update(
     Ok(role)
 }
 
-/// Saves an edited role, and records that if it has changed.
+/// Saves an edited role, and records an audit event if the role has changed.
 pub(crate) fn save(change: &mut Change<'_>, old: &CustomRole, role: &CustomRole) -> Result<()> {
     if change.save(role.id, old, role)? {
         change.record(AuditEventType::CustomRoleUpdated, None, role.summary())?;
@@ -147,7 +147,8 @@ async fn set_for_member(change: &mut Change<'_>, user: &str, ids: &[CustomRoleId
     Ok(membership::with_org(change, &changed))
 }
 
-/// Checks that the roles exist and fit, and assigns them.
+/// Replaces a member's custom roles, after checking that the roles exist, that the member may hold them, and that no
+/// role given by the directory is dropped.
 pub(crate) async fn choose(change: &mut Change<'_>, member: &mut MemberEdit, ids: &[CustomRoleId]) -> Result<()> {
     let mut roles: Vec<CustomRole> = change.scope().find(Query::default().using("by_name")).await?;
     if !ids.iter().all(|id| roles.iter().any(|role| role.id == *id)) {

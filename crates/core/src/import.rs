@@ -1,4 +1,4 @@
-//! What the importer is made of: the rules by which rows become documents, and the loader that stores those.
+//! Re-exports for the importer: the rules that turn rows into documents, and the loader that stores the documents.
 
 pub use orgs_model::{
     IdSource,

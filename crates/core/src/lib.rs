@@ -1,16 +1,17 @@
-//! The operations of the Organizations service, a module per feature.
+//! The operations of the Organizations service, with one module per feature.
 //!
-//! [`Orgs`] has a method for each, which takes who asks: a [`Caller`], or the [`System`]. It takes what people typed,
-//! and parses it once the caller's permission is known. Whoever answers a client runs each mutation within
-//! [`Orgs::settled`].
+//! [`Orgs`] has a method for each operation, which takes the requester: a [`Caller`], or the [`System`]. Methods take
+//! user input as it was typed, and parse it once the caller's permission has been checked. Code that answers a client
+//! must run each mutation within [`Orgs::settled`].
 //!
 //! Imports point down this list, and never in a circle:
 //!
 //! - `cascade`: the operations that change several features at once.
-//! - The features. `membership`, `invitation`, `malet`, `mail` and `quota` serve the others.
-//! - `service`, and what it reaches other servers with: `links`, `dns` and `sender`. `observer` is told how that goes.
+//! - The features. Of these, `membership`, `invitation`, `malet`, `mail` and `quota` are used by the others.
+//! - `service`, and its clients for other servers: `links`, `dns` and `sender`. `observer` is told the outcome of calls
+//!   to other servers.
 //!
-//! Each feature re-exports its values from `orgs_model`, so that a way in needs only this crate.
+//! Each feature re-exports its types from `orgs_model`, so that an API crate needs to depend only on this one.
 
 pub mod access;
 pub mod api_key;

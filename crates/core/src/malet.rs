@@ -1,4 +1,4 @@
-//! Who owns each registered Malet. What takes one from an organization is in `cascade`.
+//! The registry of who owns each Malet. The operations that take a Malet away from an organization are in `cascade`.
 
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ use crate::Orgs;
 pub use orgs_model::malet::{Malet, Owner, OwnerKind};
 
 impl Orgs {
-    /// Records a fact that the Malets service tells, so no plan limit applies.
+    /// Registers a Malet's owner. The Malets service is reporting an existing fact, so no plan limit applies.
     #[boxed]
     pub async fn register_malet(&self, system: &System, id: &str, kind: OwnerKind, owner: &str) -> Result<()> {
         let id = MaletId::exact("id", id)?;
@@ -33,7 +33,8 @@ impl Orgs {
         self.tenants.write(intent, |draft| register(&self.tenants, draft, system, malet, owner).boxed()).await
     }
 
-    /// The record of a Malet, whose contents only the methods below give away.
+    /// Looks up a Malet's record without an access check. Reveal its contents to a caller only through the methods
+    /// below.
     pub async fn malet(&self, id: &str) -> Result<Option<Arc<Malet>>> {
         match MaletId::exact("maletId", id) {
             Ok(id) => self.tenants.malet(id).await,
@@ -46,7 +47,8 @@ impl Orgs {
         self.tenants.malets(ids).await
     }
 
-    /// By the record or, for a Malet without one, by what the Malets service says.
+    /// Finds the organization that owns a Malet, if the caller may see it. The owner comes from `record` or, for an
+    /// unregistered Malet, from `said`, the organization id that the Malets service reported.
     pub async fn malet_organization(
         &self,
         caller: &Caller,
@@ -80,7 +82,8 @@ impl Orgs {
         Ok(each.collect())
     }
 
-    /// For the owning user, and for whoever may read about the Malet in the owning organization.
+    /// Returns a Malet's owner if the caller is the owning user, or may read about the Malet in the owning
+    /// organization.
     pub async fn malet_owner(&self, caller: &Caller, malet: &Malet) -> Result<Option<Owner>> {
         let Some(user) = &caller.user else { return Ok(None) };
         Ok(match malet.organization_id {
@@ -146,7 +149,7 @@ fn owning_organization(record: Option<&Malet>, said: Option<&str>) -> Option<Org
     record.map_or_else(|| said.map(OrgId::named), |malet| malet.organization_id)
 }
 
-/// The Malet that typed text names.
+/// Finds the Malet that a typed id refers to, trying each possible spelling of the id.
 pub(crate) async fn named(tenants: &Tenants, text: &str) -> Result<Option<Arc<Malet>>> {
     for id in MaletId::spellings("maletId", text).unwrap_or_default() {
         if let Some(malet) = tenants.malet(id).await? {
@@ -156,7 +159,7 @@ pub(crate) async fn named(tenants: &Tenants, text: &str) -> Result<Option<Arc<Ma
     Ok(None)
 }
 
-/// The Malets that a `maletIds` argument names, in the order of their ids. The organization must own each.
+/// Resolves a `maletIds` argument to sorted, distinct ids. Fails unless the organization owns every Malet.
 pub(crate) async fn owned_among(scope: &Scope, wanted: &[String]) -> Result<Vec<MaletId>> {
     let spellings = wanted.iter().map(|id| MaletId::spellings("maletIds", id)).collect::<Result<Vec<_>>>()?;
     let found = scope.by_ids::<Malet>(&spellings.concat()).await?;
@@ -172,12 +175,12 @@ pub(crate) async fn owned_among(scope: &Scope, wanted: &[String]) -> Result<Vec<
     Ok(ids)
 }
 
-/// Whether the Malet is registered to someone else.
+/// Whether the Malet is registered to an owner other than `owner`.
 pub(crate) async fn is_foreign(tenants: &Tenants, id: &MaletId, owner: &Owner) -> Result<bool> {
     Ok(tenants.malet(id.clone()).await?.is_some_and(|malet| !malet.belongs_to(owner)))
 }
 
-/// A `maletId` argument that names one of the owner's Malets, or one that is not registered.
+/// Resolves a `maletId` argument. Fails unless the Malet belongs to `owner` or is not registered.
 pub(crate) async fn usable(tenants: &Tenants, id: &str, owner: &Owner) -> Result<MaletId> {
     let id = match named(tenants, id).await? {
         Some(malet) => malet.id.clone(),

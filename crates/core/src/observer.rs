@@ -2,18 +2,18 @@ use std::time::Duration;
 
 use orgs_model::{Dependency, mail::MailStatus, webhook::DeliveryStatus};
 
-/// Told how the service's calls to other servers go. The server counts these in its metrics.
+/// Receives the outcomes of the service's calls to other servers. The server counts them in its metrics.
 pub trait Observer: Send + Sync {
     fn database_called(&self, kind: &'static str, time: Duration);
 
-    /// A request or an event has gone to one of the platform's NestJS services, or has failed to.
+    /// Called after each attempt to send a request or an event to one of the platform's NestJS services.
     fn link_called(&self, service: Dependency, has_succeeded: bool, time: Duration);
 
-    /// `status` is where the attempt has left its delivery.
+    /// Called after each webhook attempt. `status` is the delivery's resulting status.
     fn webhook_attempted(&self, status: DeliveryStatus);
 
     fn webhook_disabled(&self);
 
-    /// `status` is where the try has left its mail.
+    /// Called after each attempt to send a mail. `status` is the mail's resulting status.
     fn mail_tried(&self, status: MailStatus);
 }

@@ -1,5 +1,6 @@
-//! Answers any number of questions in at most six queries: Malets; organizations; memberships; custom roles and teams; and the
-//! memberships that name those, once more. The last four leave out whom a roster knows. Questions about API keys add one query.
+//! Answers any number of access checks in at most six queries: one each for Malets, organizations, memberships, custom
+//! roles and teams, and one that rereads the memberships that have custom roles or teams. The last four skip users
+//! whose grants come from a roster cached in memory. Checks on API keys add one more query.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -26,27 +27,29 @@ pub enum Resource {
     Malet(MaletId),
 }
 
-/// Where a permission is wanted.
+/// The resource on which a permission is checked.
 #[derive(Clone, Debug)]
 pub struct Place {
     pub resource: Resource,
-    /// If it is set, nothing outside this organization allows anything.
+    /// Limits the check to one organization. If set, a resource outside that organization allows nothing.
     pub within: Option<OrgId>,
 }
 
-/// The rights of each of several callers, in their order. `None` is a stranger.
+/// The rights of several callers, in the order of the callers. An entry is `None` if the caller has no rights in the
+/// organization.
 type EachRights = Vec<Result<Option<Rights>>>;
 
-/// What decides about one user in one place.
+/// The source of one user's permissions on one resource.
 enum Basis {
     Nothing,
     OwnMalet,
-    /// Their rights in this organization, as a member or as an API key, if they have any.
+    /// The permissions come from the user's rights in this organization, as a member or as an API key, if they have
+    /// any.
     Membership(OrgId, Target),
 }
 
 impl Basis {
-    /// `record` is that of the place's Malet, if it has one.
+    /// Picks the basis for a user and a place. `record` is the stored Malet, if the place is a registered Malet.
     fn of(user: &UserId, place: &Place, record: Option<Arc<Malet>>) -> Self {
         let (org, target) = match (&place.resource, record) {
             (Resource::Organization(org), _) => (*org, Target::Organization),
@@ -64,8 +67,9 @@ impl Basis {
 }
 
 impl Orgs {
-    /// Each permission that each user holds in their place. The result has one entry per question, in the same order. A
-    /// damaged document fails only the entries that need it, and an outage fails the whole.
+    /// Returns the permissions that each user holds on the resource paired with them. The result has one entry per
+    /// question, in the same order. A damaged document fails only the entries that need it, whereas an outage fails the
+    /// whole call.
     #[boxed]
     pub async fn allowed<'a>(
         &'a self,
@@ -104,7 +108,8 @@ impl Orgs {
         Ok(questions.iter().zip(bases).map(allowed).collect())
     }
 
-    /// What decides about each person or API key across an organization. `None` is a stranger.
+    /// Loads an organization-wide `Decision` for each person or API key. The value is `None` if the caller has no
+    /// rights there.
     async fn decisions_by_caller<'a>(
         &self,
         system: &System,
@@ -132,8 +137,8 @@ impl Orgs {
         Ok(decisions)
     }
 
-    /// What decides about each member across their organization. It keeps the order, and leaves out anyone who
-    /// has turned out to be a stranger.
+    /// Loads an organization-wide `Decision` for each member, in the same order. Anyone who turns out to have no rights
+    /// there is left out.
     pub(super) async fn decisions_about(
         &self,
         system: &System,
@@ -145,7 +150,7 @@ impl Orgs {
         orgs.into_iter().zip(rights).filter_map(|(org, rights)| decide(org, rights).transpose()).collect()
     }
 
-    /// What decides about an API key across its organization. The list is empty unless the key is active.
+    /// Loads the organization-wide `Decision` for an API key. The list is empty unless the key is active.
     pub(super) async fn decisions_about_key(
         &self,
         system: &System,
@@ -196,7 +201,8 @@ impl Orgs {
         Ok(members.into_iter().map(grants_of).collect())
     }
 
-    /// To every check, a member who is suspended or whose time has run out is a stranger.
+    /// Loads these memberships. A suspended or expired one is `None`, because every check treats its holder as a
+    /// non-member.
     async fn acting(&self, system: &System, of: &[(OrgId, &UserId)]) -> Result<Each<Membership>> {
         let (found, now) = (system.everywhere().memberships(of).await?, self.now());
         Ok(found.into_iter().map(|member| Ok(member?.filter(|member| member.can_act(now)))).collect())
@@ -209,7 +215,7 @@ fn decide(org: Result<Option<Arc<Standing>>>, rights: Result<Option<Rights>>) ->
 
 type Key<T> = (OrgId, <T as ById>::Id);
 
-/// The custom roles, or the teams, that a batch's members name.
+/// The custom roles, or the teams, that the memberships in a batch refer to.
 struct Fetched<T: ById>(HashMap<Key<T>, Result<Option<Arc<T>>>>);
 
 impl<T: ById> Fetched<T> {

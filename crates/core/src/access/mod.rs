@@ -1,7 +1,7 @@
-//! "May they?" for other services, and "why?" for people.
+//! Permission checks for other services, and explanations of those checks for people.
 //!
-//! One question is answered here, many at once in `batch`, and "who?", "where?" and "what?" in `search`. All rest on
-//! [`orgs_model::access::Decision`].
+//! This module answers a single check, `batch` answers many at once, and `search` lists the users, resources or
+//! permissions that a check would allow. All three rely on [`orgs_model::access::Decision`].
 
 mod batch;
 mod search;
@@ -28,7 +28,8 @@ pub use orgs_model::{
 };
 
 impl Orgs {
-    /// Without a permission it asks for membership alone.
+    /// Checks whether a user holds a permission in an organization, or on one of its Malets. If `wanted` is `None`,
+    /// only membership is checked.
     pub async fn authorize(
         &self,
         system: &System,
@@ -41,8 +42,8 @@ impl Orgs {
         Ok(decision.map_or_else(Verdict::default, |decision| decision.verdict(self.catalog(), wanted)))
     }
 
-    /// The caller's role in an organization, and each permission that [`Self::authorize`] would allow them there. `None`
-    /// for a stranger. An API key has no role.
+    /// Returns the caller's role in an organization, and each permission that [`Self::authorize`] would allow them
+    /// there. The result is `None` for a non-member. An API key has permissions but no role.
     pub async fn own_rights(&self, caller: &Caller, org: OrgId) -> Result<Option<(Option<OrgRole>, PermissionSet)>> {
         let decision = self.tenants.decision(Reader::Caller(caller), org, caller.signed_in()?.as_str(), None).await?;
         Ok(decision.map(|decision| (decision.rights.role(), decision.allowed(self.catalog()))))
@@ -61,12 +62,12 @@ impl Orgs {
         Ok(decision.map_or_else(Explanation::for_non_member, |decision| decision.explain(self.catalog(), wanted)))
     }
 
-    /// The caller's grants in an organization; `None` for a stranger.
+    /// Returns the caller's grants in an organization, or `None` if they are not a member.
     pub async fn viewer_grants(&self, caller: &Caller, org: &Organization) -> Result<Option<Grants>> {
         self.tenants.viewer_grants(caller, org).await
     }
 
-    /// The custom roles and teams that a membership names.
+    /// Loads the custom roles and teams that a membership refers to.
     pub async fn grants_of(&self, membership: &Arc<Membership>) -> Result<Grants> {
         self.tenants.grants_of(membership).await
     }

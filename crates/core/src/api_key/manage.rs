@@ -1,4 +1,4 @@
-//! Creating, rotating, adopting and revoking a key.
+//! Creating, rotating, adopting and revoking an API key.
 
 use bson::Document;
 use futures_util::FutureExt;
@@ -25,7 +25,7 @@ const MAX_GRACE_MINUTES: u32 = 30 * 24 * 60;
 pub struct NewApiKey {
     pub name: String,
     pub permissions: Vec<Name>,
-    /// `None` makes a key for the whole organization.
+    /// The Malets that the key is limited to. `None` makes a key for the whole organization.
     pub malet_ids: Option<Vec<String>>,
     pub expires_at: Option<Timestamp>,
 }
@@ -38,7 +38,7 @@ impl Orgs {
             .await
     }
 
-    /// The caller becomes the key's sponsor.
+    /// Gives a key a new secret. The caller becomes the key's sponsor.
     #[boxed]
     pub async fn rotate_api_key(
         &self,
@@ -55,7 +55,8 @@ impl Orgs {
         self.tenants.change(org, By::Member(caller, Requirement::Ownership), |change| adopt(change, id).boxed()).await
     }
 
-    /// Like an owner's removal of a member, it passes any backlog, so a key cannot keep its owner from revoking it.
+    /// Revokes a key. As with the removal of a member, an owner's request skips the organization's write queue, so a
+    /// key cannot block its own revocation by flooding that queue.
     #[boxed]
     pub async fn revoke_api_key(&self, caller: &Caller, org: OrgId, id: ApiKeyId) -> Result<ApiKey> {
         let by = By::Member(caller, MANAGE);

@@ -1,4 +1,5 @@
-//! An organization's API keys. What becomes of a key when its sponsor falls is in `sponsors`.
+//! An organization's API keys. `sponsors` handles a key whose sponsor is demoted, is suspended or leaves the
+//! organization.
 
 mod manage;
 mod sponsors;
@@ -21,10 +22,11 @@ pub use verify::VerifiedKey;
 use crate::Orgs;
 
 const NOUN: &str = "API key";
-/// No key can hold this permission, so only a person meets it.
+/// The requirement for managing API keys. No key can hold this permission, so only a person can meet it.
 const MANAGE: Requirement = Requirement::Permission(Permission::ManageRoles);
 
-/// The keys that match and are not revoked, oldest first. An organization has few of those.
+/// Builds a query for the unrevoked keys that match `filter`, oldest first. An organization has only a few unrevoked
+/// keys.
 pub(crate) fn unrevoked(mut filter: Document) -> Query {
     filter.extend(ApiKey::unrevoked());
     Query::from(filter).using("by_revocation").sort(doc! { "_id": 1 })
@@ -37,20 +39,21 @@ impl Orgs {
         self.tenants.access(caller, org, MANAGE).await?.scope.find(unrevoked(Document::new())).await
     }
 
-    /// Finds a revoked key too.
+    /// Looks up a key by id, even if it has been revoked.
     #[boxed]
     pub async fn api_key(&self, caller: &Caller, org: OrgId, id: ApiKeyId) -> Result<Arc<ApiKey>> {
         self.tenants.access(caller, org, MANAGE).await?.scope.by_id::<ApiKey>(id).await?.ok_or(Error::NotFound(NOUN))
     }
 }
 
-/// Saves a key that has lost a Malet or a permission, and records that.
+/// Saves a key that has lost a Malet or a permission, and records an audit event for it.
 pub(crate) fn save_reduced(change: &mut Change<'_>, old: &ApiKey, key: &ApiKey) -> Result<()> {
     change.save(key.id, old, key)?;
     change.record(AuditEventType::ApiKeyUpdated, None, key.summary())
 }
 
-/// For a Malet that leaves the organization. If it comes back, no key has it again.
+/// Removes a Malet that is leaving the organization from every unrevoked key. The keys do not regain it if it comes
+/// back.
 pub(crate) async fn drop_malet(change: &mut Change<'_>, malet: &MaletId) -> Result<()> {
     for old in change.scope().find::<ApiKey>(unrevoked(doc! { "maletIds": malet })).await? {
         let mut key = old.clone();

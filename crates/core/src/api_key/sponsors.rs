@@ -1,4 +1,4 @@
-//! Ends the secrets that a fallen manager knows, in the commit in which they fall.
+//! Invalidates the API secrets that a manager knows, in the same commit that demotes, suspends or removes the manager.
 
 use std::collections::BTreeSet;
 
@@ -15,7 +15,8 @@ use serde_json::json;
 use super::unrevoked;
 use crate::{invitation, mail, membership};
 
-/// Pauses the keys that these users sponsor, and ends the earlier secrets that they sponsored.
+/// Pauses the keys that these users sponsor. On keys that someone else has since rotated, it invalidates the earlier
+/// secrets that these users sponsored.
 pub(crate) async fn end_secrets_of(change: &mut Change<'_>, fallen: &[&UserId]) -> Result<()> {
     let stored = change.scope().find_parts::<ApiKey, RawDocumentBuf>(unrevoked(ApiKey::known_to(fallen))).await?;
     let (now, mut keys, mut paused, mut sponsors) = (change.now, Vec::new(), Vec::new(), BTreeSet::new());
@@ -46,7 +47,8 @@ pub(crate) async fn end_secrets_of(change: &mut Change<'_>, fallen: &[&UserId]) 
     tell_owners(change, sponsors).await
 }
 
-/// Gives the key's id as a sender of invitations, unless this change has paused it already.
+/// Pauses a key, and returns its id in the form that invitations use for their sender. Returns `None` if this change
+/// has already paused the key.
 fn pause(change: &mut Change<'_>, id: ApiKeyId, summary: serde_json::Value) -> Result<Option<UserId>> {
     if !change.first_visit(id) {
         return Ok(None);
@@ -56,7 +58,7 @@ fn pause(change: &mut Change<'_>, id: ApiKeyId, summary: serde_json::Value) -> R
     Ok(Some(id.into()))
 }
 
-/// Each owner gets one mail for each sponsor, however many keys that one had.
+/// Queues mail about the paused keys. Each owner gets one mail per sponsor, however many keys the sponsor had.
 async fn tell_owners(change: &mut Change<'_>, sponsors: BTreeSet<&UserId>) -> Result<()> {
     if sponsors.is_empty() || !change.sends_mail() {
         return Ok(());

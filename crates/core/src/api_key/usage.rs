@@ -1,4 +1,5 @@
-//! `lastUsedAt`. A request only notes its key in memory, and the janitor stores what has gathered.
+//! Tracks each key's `lastUsedAt`. A request only notes the use in memory, and the janitor stores the accumulated
+//! times.
 
 use std::time::Duration;
 
@@ -9,7 +10,7 @@ use orgs_tenant::{System, boxed};
 
 use crate::Orgs;
 
-/// A use this soon after the stored one is not worth a write.
+/// A use within this time of the stored `lastUsedAt` is not worth a write.
 const PRECISION: Duration = Duration::from_secs(45);
 const WRITES_AT_ONCE: usize = 8;
 
@@ -21,7 +22,7 @@ impl Orgs {
         }
     }
 
-    /// Stores when each key was last used on this instance. What cannot be stored waits for the next call.
+    /// Stores when each key was last used on this instance. A time that cannot be stored is kept for the next call.
     #[boxed]
     pub async fn store_api_key_uses(&self, system: &System) -> Result<()> {
         let uses = self.key_uses.lock().clone();

@@ -11,7 +11,8 @@ use super::queries::{EVENTS_AT_A_TIME, Log};
 use crate::Orgs;
 
 const CURSOR: &str = "export";
-/// Stands where the stored log fails, so that the file fails at the same place.
+/// The line that a JSONL export has in place of a damaged or missing event, so that verifying the file fails at the
+/// same place as verifying the stored log.
 const DAMAGE: &str = r#"{"damaged":"The stored log has no valid event here."}"#;
 
 #[derive(Debug)]
@@ -21,7 +22,8 @@ pub struct ExportPage {
 }
 
 impl Orgs {
-    /// The first page fixes the head, so an export ends however fast the log grows.
+    /// Returns one page of an audit log export. The first page fixes the head at which the export stops, so an export
+    /// ends however fast the log grows.
     #[boxed]
     pub async fn export_audit_log(
         &self,
@@ -49,7 +51,7 @@ impl Orgs {
     }
 }
 
-/// The events after `done`.
+/// Builds the export page that follows the event with sequence number `done`.
 async fn page(log: &Log, format: ExportFormat, done: i64) -> Result<ExportPage> {
     let org = log.scope.org();
     let events = log.events_after(done).await?;

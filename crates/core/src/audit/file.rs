@@ -1,11 +1,13 @@
-//! Verifies a JSONL export, without the service. Of all its events, it holds only a hash of each erased one.
+//! Verifies a JSONL export of an audit log offline. The file is streamed, and all that accumulates in memory is one
+//! hash per erased event.
 
 use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use orgs_model::audit::{Break, Broken, Chain};
 
-/// Far above any event, and what keeps a file without line ends from filling the memory.
+/// The limit on a line's length. It is far above the size of any event, and keeps a file without line breaks from
+/// filling the memory.
 const MAX_LINE_BYTES: u64 = 4 * 1024 * 1024;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -34,7 +36,8 @@ impl FileError {
     }
 }
 
-/// Reads UTF-8, or UTF-16 with a byte-order mark. `progress` is told the number of events so far.
+/// Verifies an export that is encoded as UTF-8, or as UTF-16 with a byte-order mark. `progress` is called with the
+/// number of events read so far.
 pub fn verify_file(
     file: impl Read,
     head: Option<&str>,
@@ -71,7 +74,8 @@ pub fn verify_file(
     Ok(FileVerdict { events: chain.length, head: found })
 }
 
-/// Recognizes the first line of a file that is no JSONL at all, so that choosing the wrong file does not read as tampering.
+/// Names the format of a file whose first line is not JSONL at all, so that choosing the wrong file is not reported as
+/// tampering.
 fn other_format(line: &[u8]) -> Option<&'static str> {
     let text = String::from_utf8_lossy(line).to_lowercase();
     match text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}') {
@@ -88,7 +92,8 @@ fn other_format(line: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// The heading, or a row of a later page, with any separator that a spreadsheet may have saved it with.
+/// Whether the line is a CSV export's header, or a row from a later page. It accepts any separator that a spreadsheet
+/// may have saved the file with.
 fn is_csv(line: &str) -> bool {
     line.split_once(['"', ',', ';', '\t']).is_some_and(|(first, _)| first == "sequence" || first.parse::<u64>().is_ok())
 }

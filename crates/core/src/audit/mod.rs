@@ -1,4 +1,5 @@
-//! Reading, exporting and verifying the audit log. Only a change adds to it, as `service_event` does for other services.
+//! Reading, exporting and verifying the audit log. Events are appended only by a change. `service_event` makes such a
+//! change on behalf of other services.
 
 mod export;
 mod file;

@@ -16,14 +16,14 @@ use crate::Orgs;
 /// How many events are held at once while a whole log is walked.
 pub(super) const EVENTS_AT_A_TIME: u32 = 1000;
 const MAX_READINGS: usize = 40;
-/// Time for the erasure to become durable.
+/// The pause before the log is read again, which gives the erasure that interrupted the reading time to become durable.
 const BETWEEN_READINGS: Duration = Duration::from_millis(50);
 
 #[derive(Debug, Default)]
 pub struct AuditFilter {
-    /// Empty means all.
+    /// The event types to include. An empty list includes all types.
     pub event_types: Vec<AuditEventType>,
-    /// Only the events of other services have one.
+    /// The action to match. Only events that other services reported have an action.
     pub action: Option<String>,
     pub actor_id: Option<String>,
     pub target_user_id: Option<String>,
@@ -31,8 +31,8 @@ pub struct AuditFilter {
     pub until: Option<Timestamp>,
 }
 
-/// A log that the caller has been found to be allowed to read. Its head is one that no failover can take back, and so is
-/// every event up to it. Nothing past it may be shown.
+/// An audit log that the caller is authorized to read. Its head, and every event up to the head, is durable: no
+/// failover can roll it back. Events past the head must not be shown.
 pub(super) struct Log {
     pub(super) scope: Scope,
     pub(super) head: AuditHead,
@@ -80,7 +80,7 @@ impl Orgs {
         log.page(&log.feed_filter().await?, page).await
     }
 
-    /// Reads the whole log, and again while an erasure overtakes the reading.
+    /// Runs `read` on the whole log, and runs it again if an erasure may have edited the log in the meantime.
     pub(super) async fn read_whole_log<T>(
         &self,
         caller: &Caller,
@@ -114,7 +114,8 @@ impl Orgs {
 }
 
 impl Log {
-    /// The next events after `done`, oldest first and up to the head. `None` is a document that is no event any more.
+    /// Reads the next batch of events after the sequence number `done`, oldest first and no further than the head. An
+    /// entry is `None` if its document is too damaged to decode.
     pub(super) async fn events_after(&self, done: i64) -> Result<Vec<Option<AuditEvent>>> {
         let after = if done == 0 { i64::MIN } else { done };
         let span = if after < self.head.sequence {
@@ -135,7 +136,8 @@ impl Log {
         Ok(self.scope.audit_head().await?.is_some_and(|head| erasure.sequence <= head.sequence))
     }
 
-    /// Leaves out the events of other services. A log that has none needs no filter, and so is quicker to page and count.
+    /// Builds the activity feed's filter, which leaves out events from other services. If the log has no such events
+    /// the filter is empty, which makes paging and counting faster.
     async fn feed_filter(&self) -> Result<AuditFilter> {
         let any =
             Query::from(AuditEvent::from_services()).using("by_type").limit(1).only(doc! { "sequence": 1, "_id": 0 });
@@ -179,7 +181,8 @@ impl Log {
         Ok(page.with_total(total).map(if self.in_full { AuditEntry::whole } else { AuditEntry::redacted }))
     }
 
-    /// A typed id as it stands if the log has that, and otherwise cleaned.
+    /// Chooses the spelling of a user id to filter by: the text exactly as typed if the log contains it, and otherwise
+    /// its cleaned form.
     async fn spelling_in_log(&self, field: &'static str, index: &str, typed: &str) -> Result<String> {
         let Some(cleaned) = UserId::pasted(field, typed).ok().filter(|cleaned| cleaned.as_str() != typed) else {
             return Ok(typed.into());
@@ -206,8 +209,8 @@ impl Log {
     }
 }
 
-/// Stands in for a range that ends before it begins. `sequence` is part of the shard key, so `mongos` would find no shard for
-/// such a range and ask any one, which may be down.
+/// A condition that matches no sequence number, for use in place of a range that ends before it begins. `sequence` is
+/// part of the shard key, so `mongos` would find no shard for such a range and ask an arbitrary one, which may be down.
 fn no_sequence() -> Document {
     doc! { "$lt": i64::MIN }
 }

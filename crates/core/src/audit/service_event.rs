@@ -14,11 +14,13 @@ use orgs_tenant::{By, Draft, Intent, Query, System, Tenants, boxed};
 
 use crate::{Orgs, malet};
 
-/// For so long, an id that a service has used in an organization gets the same answer again.
+/// How long duplicates are detected. Within this time, a service that reuses an event id in an organization gets the
+/// original answer again.
 const REPEATS_COUNT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 
 impl Orgs {
-    /// Gives the event's place in the log. `service` is the name of the token that sent the report.
+    /// Appends another service's event to the log, and returns the event's sequence number and hash. `service` is the
+    /// name of the token that sent the report.
     #[boxed]
     pub async fn record_service_event(
         &self,

@@ -38,7 +38,8 @@ async fn verify(log: &Log) -> Result<Verification> {
     Ok(Verification { events, head_hash: log.head.hash.clone(), first_broken_sequence })
 }
 
-/// The head is read again after the newest durable event, so honest events that came meanwhile do not count.
+/// Whether any event is stored past the organization's head. The head is reread after the newest durable event has been
+/// read, so that legitimate events appended during the verification do not count.
 async fn has_events_past_head(log: &Log) -> Result<bool> {
     let later = Query::from(doc! { "sequence": { "$gt": log.head.sequence } }).using("by_sequence").durable();
     let newest =
@@ -48,7 +49,7 @@ async fn has_events_past_head(log: &Log) -> Result<bool> {
     Ok(!newest.get_i64("sequence").is_ok_and(|sequence| sequence <= head))
 }
 
-/// Goes as far as the chain is intact, holding only a few of its events at a time.
+/// Adds the log's events to `chain` a batch at a time, and returns the first break, if there is one.
 async fn walk(log: &Log, chain: &mut Chain) -> Result<Option<Broken>> {
     loop {
         let events = log.events_after(chain.length).await?;

@@ -26,7 +26,7 @@ impl Orgs {
         self.tenants.change_member(org, by, user, |change| update_role(change, user, role).boxed()).await
     }
 
-    /// What a manager would still hold as a MEMBER. Nothing is changed.
+    /// Previews the grants that a manager would keep if demoted to MEMBER. Nothing is changed.
     #[boxed]
     pub async fn grants_after_demotion(&self, caller: &Caller, member: &Membership) -> Result<Grants> {
         let mut trial = self.tenants.trial(member.organization_id, By::holder(caller, Permission::ManageRoles)).await?;
@@ -52,7 +52,7 @@ async fn update_role(change: &mut Change<'_>, user: &str, role: OrgRole) -> Resu
     Ok(change.organization())
 }
 
-/// Checks that the actor may give the role and that an owner stays, and assigns it.
+/// Assigns a base role, after checking that the actor may give it and that the organization keeps an owner.
 pub(super) async fn choose(change: &mut Change<'_>, member: &mut MemberEdit, role: OrgRole) -> Result<()> {
     if role == OrgRole::Owner {
         change.require(Requirement::Ownership)?;

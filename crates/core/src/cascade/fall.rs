@@ -4,8 +4,8 @@ use orgs_tenant::{By, Change, boxed};
 use crate::{Orgs, api_key, directory, invitation, membership};
 
 impl Orgs {
-    /// What else would end if this manager left, or were demoted, suspended or removed. It is `None` if they are the last owner,
-    /// to whom none of that can happen. Nothing is changed.
+    /// Previews what else would end if this manager left, or were demoted, suspended or removed. Returns `None` for the
+    /// last owner, to whom none of those can happen. Nothing is changed.
     #[boxed]
     pub async fn preview_fall(&self, caller: &Caller, member: &Membership) -> Result<Option<Effects>> {
         let is_own = caller.user.as_ref() == Some(&member.user_id);
@@ -20,8 +20,8 @@ impl Orgs {
     }
 }
 
-/// Ends what rests on the standing of these managers: their pending invitations, and the API secrets that they know. Every
-/// change in which a manager is demoted, is suspended or goes must call this.
+/// Ends what depends on these managers' authority: their pending invitations, and the API secrets that they know. Every
+/// change that demotes or suspends a manager, or ends their membership, must call this.
 pub(super) async fn depose(change: &mut Change<'_>, managers: &[&UserId]) -> Result<()> {
     if managers.is_empty() {
         return Ok(());

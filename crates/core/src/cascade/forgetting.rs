@@ -1,5 +1,5 @@
-//! `orgs catalog --forget`: takes a name that the catalog has dropped from all that hold it, so that it gives nothing if it
-//! ever comes back.
+//! `orgs catalog --forget`: removes a name that the catalog has dropped from every document that holds it, so that the
+//! name grants nothing if it is ever added to the catalog again.
 
 use bson::doc;
 use futures_util::FutureExt;
@@ -16,11 +16,12 @@ use orgs_tenant::{Change, Query, System, boxed};
 
 use crate::{Orgs, api_key, custom_role, membership, team, webhook};
 
-/// How many holders of one sort a change edits, so that the organization's other changes get their turn.
+/// How many documents of one type a single change edits. The limit lets the organization's other changes get their
+/// turn.
 const PER_CHANGE: u32 = 100;
 
 impl Orgs {
-    /// Gives the number of holders that it has edited in this organization. The audit log has an event for each.
+    /// Removes a name from one organization's documents, and returns how many it edited. Each edit gets an audit event.
     #[boxed]
     pub async fn forget(&self, system: &System, org: OrgId, kind: Kind, name: &Name) -> Result<usize> {
         let mut edited = 0;

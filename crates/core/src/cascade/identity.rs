@@ -1,4 +1,4 @@
-//! The requests by which a member's name and address arrive.
+//! The requests through which this service learns a member's name and address.
 
 use futures_util::{FutureExt, future::join_all};
 use orgs_model::{Caller, Email, Error, OrgId, Patch, Result, UserId, access::Requirement};
@@ -37,7 +37,8 @@ impl Orgs {
         self.context_after_switch(caller, org).await
     }
 
-    /// What the Users service tells when an account changes.
+    /// Updates a user's name and address in each of their organizations. The Users service calls this when an account
+    /// changes.
     #[boxed]
     pub async fn refresh_user(&self, system: &System, user: &str, details: &UserDetails) -> Result<()> {
         let ((name, email), user) = (details.parse()?, UserId::vouched("id", user)?);

@@ -1,4 +1,5 @@
-//! The ways in: by a manager's word, by a token, and by a verified domain or the directory.
+//! The ways to join an organization: being added by a manager, using an invitation's token, or qualifying through a
+//! verified domain or the directory.
 
 use std::sync::Arc;
 
@@ -23,16 +24,17 @@ pub struct Joinable {
     pub role: OrgRole,
 }
 
-/// What a colleague gets by joining.
+/// The terms on which someone can join through a verified domain or the directory.
 struct Offer {
     role: OrgRole,
-    /// The one that waits for their address, and that joining uses up.
+    /// The pending invitation to the person's address, if any. Joining uses it up.
     invitation: Option<Invitation>,
     applicant: Applicant,
 }
 
 impl Orgs {
-    /// Takes a user id whatever it looks like. `field` names it in errors.
+    /// Adds a member by user id, even if the id looks like an address. `field` is the argument's name for error
+    /// messages.
     #[boxed]
     pub async fn add_member(
         &self,
@@ -70,7 +72,8 @@ impl Orgs {
         self.tenants.change(org, by, |change| accept(change, caller, held.invitation(), plan).boxed()).await
     }
 
-    /// A host is verified by one organization, so there is one at most.
+    /// Lists the organizations that the caller can join without an invitation. There is at most one, because only one
+    /// organization can verify a host.
     #[boxed]
     pub async fn joinable_organizations(&self, caller: &Caller) -> Result<Vec<Joinable>> {
         let Some(id) = self.tenants.employer_of(caller).await? else { return Ok(Vec::new()) };
@@ -140,7 +143,8 @@ async fn join_uninvited(change: &mut Change<'_>, caller: &Caller, plan: &Billing
     Ok(membership::with_org(change, &membership))
 }
 
-/// Where nothing is on offer, the organization looks absent.
+/// Works out the terms on which the caller can join uninvited. If nothing is on offer, the error makes the organization
+/// look as if it did not exist.
 async fn offer_to(change: &Change<'_>, caller: &Caller) -> Result<Offer> {
     let closed = || Requirement::Membership.refusal();
     let (departure, stored) = membership::past_of_actor(change).await?;
@@ -170,7 +174,8 @@ async fn offer_to(change: &Change<'_>, caller: &Caller) -> Result<Offer> {
     Ok(Offer { role: role.unwrap_or(usual), invitation, applicant })
 }
 
-/// The actor joins, or comes back from the directory's suspension. Gives their membership as it is to be.
+/// Admits the actor, or reinstates them after a suspension by the directory. Returns the membership as it will be
+/// committed.
 async fn join(change: &mut Change<'_>, applicant: &Applicant, role: OrgRole, plan: &BillingPlan) -> Result<Membership> {
     let user = change.user()?.clone();
     let mut member = match change.scope().live_membership(&user).await?.filter(|_| applicant.may_return()) {

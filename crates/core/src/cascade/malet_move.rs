@@ -1,4 +1,4 @@
-//! Moves or forgets a Malet, as one transaction over its record and each organization involved.
+//! Transfers or unregisters a Malet, in one transaction that covers its record and each organization involved.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use serde_json::json;
 
 use crate::{Orgs, api_key, links::BillingPlan, malet, team};
 
-/// An organization, and the right by which the caller changes it.
+/// One side of a transfer: an organization, and the authority under which the caller changes it.
 type Side<'a> = (OrgId, By<'a>);
 
 impl Orgs {
@@ -36,7 +36,7 @@ impl Orgs {
         self.transfer(caller, id, &to, &BillingPlan::default(), [source, None]).await
     }
 
-    /// Forgets a Malet that the Malets service has deleted.
+    /// Unregisters a Malet that the Malets service has deleted.
     #[boxed]
     pub async fn unregister_malet(&self, system: &System, id: &str) -> Result<()> {
         let intent = Intent::new(Actor::System, self.malet(id).await?.and_then(|malet| malet.organization_id));
@@ -62,13 +62,15 @@ impl Orgs {
         draft.add(change).await
     }
 
-    /// The organization that would lose the Malet. The caller's right is checked first, so that a stranger takes no turn.
+    /// Returns the organization that would lose the Malet, if any. It checks the caller's permission there first, so
+    /// that an outsider never takes a turn in that organization's write queue.
     async fn checked_source(&self, caller: &Caller, id: &str, to: &Owner) -> Result<Option<OrgId>> {
         let (_, Some((org, by))) = self.giver(caller, id, to).await? else { return Ok(None) };
         self.tenants.trial(org, by).await.map(|_| Some(org))
     }
 
-    /// The Malet, and what the caller needs in its organization to give it to that owner.
+    /// Looks up the Malet and, if an organization owns it, the authority that the caller needs there to transfer it to
+    /// `to`.
     async fn giver<'a>(&self, caller: &'a Caller, id: &str, to: &Owner) -> Result<(Arc<Malet>, Option<Side<'a>>)> {
         let user = caller.person()?;
         let malet = malet::named(&self.tenants, id).await?.ok_or(Error::NotFound("Malet"))?;
@@ -153,7 +155,7 @@ impl Orgs {
     }
 }
 
-/// For a Malet that leaves the organization.
+/// Removes a Malet that is leaving the organization from the organization's teams and API keys.
 async fn withdraw_grants(change: &mut Change<'_>, malet: &MaletId) -> Result<()> {
     team::drop_malet(change, malet).await?;
     api_key::drop_malet(change, malet).await

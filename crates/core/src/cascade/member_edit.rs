@@ -10,7 +10,7 @@ use orgs_tenant::{By, Change, boxed};
 use super::{base_role, directory};
 use crate::{Orgs, custom_role, membership};
 
-/// What is left out stays as it is.
+/// A partial update of a member. Fields that are not set stay unchanged.
 #[derive(Debug, Default)]
 pub struct MemberPatch {
     pub role: Option<OrgRole>,
@@ -20,7 +20,7 @@ pub struct MemberPatch {
 }
 
 impl Orgs {
-    /// All of it or none, by the same rules as each part alone.
+    /// Applies a patch to a member atomically. Each field follows the same rules as when it is changed on its own.
     #[boxed]
     pub async fn edit_member(&self, caller: &Caller, org: OrgId, user: &str, patch: &MemberPatch) -> Result<()> {
         let by = By::holder(caller, Permission::ManageRoles);

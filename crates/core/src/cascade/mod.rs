@@ -1,17 +1,21 @@
-//! Where a change to one feature reaches into another. No feature imports this, and none makes these changes alone.
+//! The operations in which a change to one feature affects another. No feature module imports this one, and none makes
+//! these changes by itself.
 //!
-//! - `joining`: a newcomer's invitations end, and they get what the directory has for them.
-//! - `fall`: a manager who is demoted, is suspended or goes loses their pending invitations, and their API keys are paused.
-//! - `removal` and `suspension`: beside that, an owner loses their directory token.
-//! - `base_role` and `role_change`: a VIEWER loses their other roles, and a demoted manager what is `self_assigned`.
+//! - `joining`: a newcomer's invitations end, and they get the roles and teams that the directory has for them.
+//! - `fall`: a manager who is demoted, is suspended or leaves loses their pending invitations, and their API keys are
+//!   paused.
+//! - `removal` and `suspension`: in addition to the effects of `fall`, an owner loses their directory token.
+//! - `base_role` and `role_change`: a VIEWER loses their other roles, and a demoted manager loses what they assigned to
+//!   themselves (`self_assigned`).
 //! - `member_edit`: several of a member's roles change in one commit.
-//! - `directory`: members follow the records of the company's directory.
-//! - `identity`: a member who shares an address is bound to the record that has it.
-//! - `erasure`: a person's memberships end, and their name and address leave every feature's data.
-//! - `restoring`: a deleted organization comes back with its invitations, keys, token and webhooks stopped.
-//! - `rescue`: staff make someone an owner, whatever has kept them out.
-//! - `forgetting`: a name that the catalog has dropped leaves members, custom roles, teams, API keys and webhooks.
-//! - `malet_move`: a Malet that leaves an organization leaves its teams and API keys.
+//! - `directory`: members are kept in line with the records of the company's directory.
+//! - `identity`: a member who shares their address is bound to the directory record that has that address.
+//! - `erasure`: a person's memberships end, and their name and address are removed from every feature's data.
+//! - `restoring`: a deleted organization comes back with its invitations, keys, directory token and webhooks disabled.
+//! - `rescue`: staff make someone an owner, overriding whatever has kept that person out.
+//! - `forgetting`: a name that the catalog has dropped is removed from members, custom roles, teams, API keys and
+//!   webhooks.
+//! - `malet_move`: a Malet that leaves an organization is removed from that organization's teams and API keys.
 
 mod base_role;
 mod directory;

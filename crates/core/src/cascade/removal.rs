@@ -11,7 +11,7 @@ use crate::{
 };
 
 impl Orgs {
-    /// Also says whether it was the caller who left.
+    /// Removes a member, or lets the caller leave. Returns the organization, and whether the member was the caller.
     #[boxed]
     pub async fn remove_member(&self, caller: &Caller, org: OrgId, user: &str) -> Result<(Arc<Organization>, bool)> {
         let leaving = self.names_self(caller, org, user).await?;
@@ -22,7 +22,8 @@ impl Orgs {
         Ok((self.tenants.shut_out_member(org, by, user, |change| remove(change, user, ending).boxed()).await?, leaving))
     }
 
-    /// Whether typed text names the caller. A member whose id is exactly that text comes first.
+    /// Whether the typed user id refers to the caller. A member whose id is exactly `text` takes precedence over a
+    /// caller whose id matches only after cleaning.
     async fn names_self(&self, caller: &Caller, org: OrgId, text: &str) -> Result<bool> {
         let me = caller.signed_in()?;
         if me.as_str() == text || !UserId::pasted("userId", text).is_ok_and(|user| user == *me) {

@@ -16,7 +16,8 @@ use crate::{Orgs, links::BillingPlan, mail, membership};
 const MAX_REASON: usize = 500;
 
 impl Orgs {
-    /// Makes the user an owner who can act. They need not be a member, and the plan's seats do not count.
+    /// Makes the user an owner who can act. The user need not be a member yet, and the plan's seat limit does not
+    /// apply.
     #[boxed]
     pub async fn assign_owner(&self, caller: &Caller, org: OrgId, user: &str, reason: &str) -> Result<()> {
         caller.signed_in()?;

@@ -1,4 +1,5 @@
-//! Brings a deleted organization back. Nothing that lets someone in or sends something resumes by itself.
+//! Restores a deleted organization. Nothing that grants access or sends messages resumes automatically: invitations,
+//! API keys, the directory token, webhooks and queued mail are all stopped.
 
 use std::sync::Arc;
 
@@ -26,7 +27,8 @@ impl Orgs {
         self.tenants.deleted_organization(org, Restorer { caller, staff_may: self.config.staff_rescue }).await
     }
 
-    /// Without `slug` the organization gets its own back, if that is still free.
+    /// Restores a deleted organization. If `slug` is `None`, the organization gets its former slug, provided that it is
+    /// still free.
     #[boxed]
     pub async fn restore_organization(
         &self,
@@ -91,8 +93,9 @@ impl Orgs {
             .ok_or_else(|| Error::conflict(Reason::SlugTaken, message()))
     }
 
-    /// There can be more of them than a transaction holds. The dispatcher ends a deleted organization's deliveries anyway, so
-    /// this does no harm if the restore then fails.
+    /// Ends the organization's waiting webhook deliveries ahead of the restore, because there can be more than one
+    /// transaction holds. This does no harm if the restore then fails, since the dispatcher ends a deleted
+    /// organization's deliveries anyway.
     async fn end_waiting_deliveries(&self, scope: &Scope) -> Result<()> {
         for subscription in scope.all::<Subscription>().await? {
             self.try_to_end_lane(scope, subscription.id).await?;
@@ -101,7 +104,8 @@ impl Orgs {
     }
 }
 
-/// An owner restores as they would found. For staff, one of the owners must be someone who is not being erased.
+/// Checks that the restored organization will have an owner. An owner who restores it must not be under erasure, as
+/// when founding one. If staff restore it, at least one of its owners must not be under erasure.
 async fn keep_an_owner(change: &mut Change<'_>, deleted: &DeletedOrganization) -> Result<()> {
     let actor = change.user()?.clone();
     if deleted.owners.contains(&actor) {

@@ -12,7 +12,8 @@ pub(super) async fn assign(change: &mut Change<'_>, member: &mut MemberEdit, rol
     if steps_down { fall::depose(change, &[&member.user_id]).await } else { Ok(()) }
 }
 
-/// For a caller that demotes many, and then deposes them all at once.
+/// Changes a base role like `assign`, but does not call `fall::depose`. A caller that demotes many managers uses this,
+/// and then deposes them all at once.
 pub(super) async fn assign_without_deposing(
     change: &mut Change<'_>,
     member: &mut MemberEdit,

@@ -1,7 +1,7 @@
-//! What a manager assigned to themselves ends when they stop being one.
+//! Removes the grants that a manager assigned to themselves when they stop being a manager.
 //!
-//! Who gave a grant is the actor of the event that added it. The audit log knows that for the grants of every release,
-//! so no membership stores it.
+//! A grant's giver is the actor of the audit event that added it. The log has that event whichever release made the
+//! grant, so memberships do not store the giver.
 
 use std::collections::HashSet;
 
@@ -20,8 +20,8 @@ use serde::Deserialize;
 use crate::{custom_role, membership, team};
 
 const EVENTS_AT_A_TIME: u32 = 500;
-/// How many of the events about the member's grants are read. A grant that is buried deeper counts as their own doing, so that burying
-/// it neither keeps it nor holds up the demotion.
+/// The most events about a member's grants that are read. A grant whose event lies further back counts as
+/// self-assigned, so that burying the event neither preserves the grant nor delays the demotion.
 const MAX_EVENTS: u32 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,7 +46,8 @@ struct Details {
 }
 
 impl Search {
-    /// What the directory gives is never their own doing.
+    /// Starts a search for the givers of a member's grants. Grants from the directory are left out, since they are
+    /// never self-assigned.
     fn new(member: &Membership, org: &Organization) -> Self {
         let given = member.bound_in(org).map(|link| link.given.clone()).unwrap_or_default();
         let leads = member.teams.iter().filter(|place| place.role == TeamRole::Lead);

@@ -27,7 +27,8 @@ impl Orgs {
     }
 }
 
-/// Only an owner suspends an owner, and never themselves, so one who can act always stays.
+/// Suspends a member. Only an owner can suspend an owner, and nobody can suspend themselves, so an owner who can act
+/// always remains.
 async fn suspend(change: &mut Change<'_>, user: &str) -> Result<MembershipWithOrg> {
     let member = membership::to_change(change, user).await?;
     if change.actor().is(&member.user_id) {

@@ -1,6 +1,6 @@
 pub struct Finding {
     pub description: String,
-    /// Whether a repair sets it right.
+    /// Whether `orgs check --repair` can fix the fault.
     pub is_repairable: bool,
 }
 
@@ -8,7 +8,7 @@ pub struct Finding {
 pub(super) struct Findings(pub(super) Vec<Finding>);
 
 impl Findings {
-    /// Notes a fault that no repair sets right.
+    /// Notes a fault that a repair cannot fix.
     pub(super) fn note(&mut self, description: impl Into<String>) {
         self.note_that(description.into(), false);
     }

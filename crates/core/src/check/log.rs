@@ -16,8 +16,8 @@ use orgs_tenant::{Inspection, Query};
 
 use super::{findings::Findings, members::Expectations};
 
-/// The events that can take access away or edit the organization, and whose effect the check does not look for. If one lies
-/// past the head, the restore may have caught the event and not its effect.
+/// The event types that can remove access or edit the organization, and whose effects the check does not verify. If
+/// such an event lies past the head, a restore from backup may have captured the event but not its effect.
 const UNCHECKED: [AuditEventType; 19] = [
     OrgUpdated,
     OrgStatusChanged,
@@ -44,16 +44,16 @@ const UNCHECKED: [AuditEventType; 19] = [
 pub(super) struct Log {
     /// The head that is stored in the organization's document.
     pub(super) head: AuditHead,
-    /// The last of the events past the head that chain on from it.
+    /// The last event past the head that still continues the hash chain.
     pub(super) last_past_head: Option<AuditEvent>,
-    /// What the events say of members.
+    /// The state of the members according to the events.
     pub(super) members: Expectations,
-    /// The sequences of the [`UNCHECKED`] events past the head, by their type.
+    /// The sequence numbers of the [`UNCHECKED`] events past the head, by event type.
     unchecked: BTreeMap<String, Vec<i64>>,
     chain: Chain,
     /// The first break in the events up to the head.
     break_up_to_head: Option<Broken>,
-    /// The first break in the events past the head. The event that causes it is in the way of new ones.
+    /// The first break in the events past the head. The event that causes it blocks new events from being appended.
     break_past_head: Option<Broken>,
     has_passed_head: bool,
 }
@@ -67,7 +67,7 @@ impl Log {
         Ok(log)
     }
 
-    /// Whether a repair's own event, and those after it, can follow.
+    /// Whether new events, starting with a repair's own, can be appended to the log.
     pub(super) fn can_go_on(&self) -> bool {
         self.break_past_head.is_none()
     }
@@ -94,7 +94,8 @@ impl Log {
         }
     }
 
-    /// Later events are compared with the head, whatever is wrong before it.
+    /// Marks the walk as having reached the head, and checks that the chain matches the head. Later events are verified
+    /// from the stored head, even if the chain is broken before it.
     fn pass_head(&mut self) {
         if std::mem::replace(&mut self.has_passed_head, true) {
             return;

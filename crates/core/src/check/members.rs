@@ -9,23 +9,26 @@ use orgs_model::{
 };
 use serde_json::{Value, json};
 
-/// What the events leave true of one user.
+/// The state that the events imply for one user.
 enum Expected {
     Gone,
-    /// Some of the member's traits, by the names that [`traits_of`] gives them. The events say nothing of the others.
+    /// The user is a member with these traits, named as in [`traits_of`]. The events say nothing about traits that are
+    /// absent.
     Member(BTreeMap<String, Value>),
 }
 
 #[derive(Default)]
 pub(super) struct Expectations {
     users: BTreeMap<UserId, Expected>,
-    /// The ids of the custom roles and teams that were deleted, which takes them from their holders without further events.
+    /// The ids of deleted custom roles and teams. A deletion removes them from their holders without an event for each
+    /// holder.
     deleted: BTreeSet<String>,
 }
 
 impl Expectations {
-    /// Takes the events oldest first. Unless `in_full`, it notes only who is a member, with which role, and whether they are
-    /// suspended. Those decide the most, and every release has logged them alike.
+    /// Applies one event to the expectations. Events must be added oldest first. Unless `in_full` is set, only
+    /// membership, base role and suspension are tracked: they matter most, and every release has logged them in the
+    /// same way.
     pub(super) fn add(&mut self, event: &AuditEvent, in_full: bool) {
         use AuditEventType::*;
         let details: Value = serde_json::from_str(&event.metadata).unwrap_or_default();
@@ -65,7 +68,8 @@ impl Expectations {
         }
     }
 
-    /// A repair has put these contradictions on record, and they are not told again.
+    /// Drops the expectations for the members whom a repair's event lists as contradicting the log, so that they are
+    /// not reported again.
     fn forgive(&mut self, details: &Value) {
         let named = details.pointer("/repaired/contradictingMembers").cloned().unwrap_or_default();
         for user in serde_json::from_value::<Vec<UserId>>(named).unwrap_or_default() {
@@ -73,7 +77,7 @@ impl Expectations {
         }
     }
 
-    /// Says how a stored member contradicts the events, if they do. Call it once for each.
+    /// Describes how a stored member contradicts the events, if they do. Call it once per member.
     pub(super) fn compare(&mut self, member: &Membership) -> Option<(UserId, String)> {
         let how = match self.users.remove(&member.user_id)? {
             Expected::Gone => "they were removed, and are still a member".into(),
@@ -91,13 +95,14 @@ impl Expectations {
         Some((member.user_id.clone(), how))
     }
 
-    /// Those whom the events leave as members, and whom [`Self::compare`] has not been given.
+    /// Lists the users who are members according to the events, but were never passed to [`Self::compare`].
     pub(super) fn missing_members(&self) -> impl Iterator<Item = (UserId, String)> {
         let missing = self.users.iter().filter(|(_, expected)| matches!(expected, Expected::Member(_)));
         missing.map(|(user, _)| (user.clone(), "they should be a member, and are not".into()))
     }
 
-    /// A list of ids in order, and without those that were deleted. Any other value stays as it is.
+    /// Sorts a list of ids and drops the ids of deleted custom roles and teams. A value that is not a list is returned
+    /// unchanged.
     fn surviving(&self, value: Value) -> Value {
         let Value::Array(ids) = value else { return value };
         let ids: BTreeSet<_> = ids.iter().filter_map(Value::as_str).filter(|&id| !self.deleted.contains(id)).collect();
@@ -115,7 +120,7 @@ fn place_in(team: &str) -> String {
     format!("their role in the team {team}")
 }
 
-/// A member's grants, as audit events spell them.
+/// Returns a member's grants by name, in the form that audit events use for them.
 fn traits_of(member: &Membership) -> BTreeMap<String, Value> {
     let traits = [
         (ROLE, json!(member.role)),

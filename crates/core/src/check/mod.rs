@@ -1,6 +1,8 @@
-//! `orgs check`: compares each organization's documents with each other, and repairs what follows from the rest.
+//! `orgs check`: checks that each organization's documents agree with each other, and repairs the values that can be
+//! derived from other documents.
 //!
-//! The service itself never leaves them in disagreement. A restore that was not consistent does, and so can an edit by hand.
+//! The service itself never leaves documents in disagreement. An inconsistent restore from backup does, and so can an
+//! edit by hand.
 
 mod findings;
 mod log;
@@ -32,16 +34,17 @@ use self::{findings::Findings, log::Log, repair::Counts};
 
 pub use self::{findings::Finding, repair::Repair};
 
-/// What is not in order with one organization.
+/// The faults that a check has found in one organization.
 pub struct Report {
     /// The organization's slug, unless it is deleted or lost.
     pub slug: Option<String>,
     pub findings: Vec<Finding>,
-    /// `None` if no finding is repairable.
+    /// The repair to apply, or `None` if no finding is repairable.
     pub repair: Option<Repair>,
 }
 
-/// Reads all of one organization at one instant, so it may run beside instances that write.
+/// Checks one organization. It reads all of the organization's documents from one snapshot, so it can run while
+/// instances are writing.
 #[boxed]
 pub async fn check(inspector: &Inspector, id: OrgId, now: Timestamp) -> Result<Report> {
     let (mut seen, mut findings) = (inspector.inspect(id).await?, Findings::default());

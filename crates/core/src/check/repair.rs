@@ -1,4 +1,5 @@
-//! `orgs check --repair`. It sets counts and moves a head forward, in a change of its own. It edits no event and no member.
+//! `orgs check --repair`. A repair corrects an organization's counts and moves its audit head forward, in a change of
+//! its own. It never edits an event or a member.
 
 use futures_util::FutureExt;
 use orgs_model::{
@@ -12,7 +13,7 @@ use serde_json::{Map, json};
 use super::log::Log;
 use crate::Orgs;
 
-/// The event names no more members than this.
+/// The most contradicting members that a repair's audit event lists.
 const MAX_NAMED: usize = 1000;
 
 #[derive(Default)]
@@ -29,7 +30,7 @@ impl Counts {
         Self { members_count, suspended_count, malets_count, webhooks_count }
     }
 
-    /// Each count's name, its value here, and its value in `other`.
+    /// Lists the counts that differ, each as its name, its value in `self` and its value in `other`.
     pub(super) fn differences_from(&self, other: &Self) -> impl Iterator<Item = (&'static str, i64, i64)> + use<> {
         [
             ("membersCount", self.members_count, other.members_count),
@@ -47,11 +48,11 @@ impl Counts {
     }
 }
 
-/// What a check has found to be true while the organization had this head.
+/// The correct values that a check has found. They are valid only while the organization's audit head is still `head`.
 pub struct Repair {
     head: AuditHead,
     last_event: Option<AuditEvent>,
-    /// A deleted organization has none.
+    /// The correct counts, or `None` for a deleted organization.
     counts: Option<Counts>,
     contradicting: Vec<UserId>,
 }
@@ -64,7 +65,7 @@ impl Repair {
 }
 
 impl Orgs {
-    /// Says whether it has made the repair. It has not if the organization has changed since it was checked.
+    /// Applies a repair. Returns false, and changes nothing, if the organization has changed since it was checked.
     #[boxed]
     pub async fn repair(&self, system: &System, org: OrgId, repair: &Repair) -> Result<bool> {
         let write =

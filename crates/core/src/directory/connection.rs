@@ -15,18 +15,18 @@ use serde_json::json;
 
 use crate::Orgs;
 
-/// How exact the time of the last request is. It spares a busy directory a write for each.
+/// The precision of `lastRequestAt`. It spares a busy directory a write for every request.
 const NOTE_EVERY: Duration = Duration::from_secs(1);
 
 impl Orgs {
-    /// Gives the token, which replaces any before it.
+    /// Connects a directory, or renews its token. Returns the new token, which replaces any earlier one.
     #[boxed]
     pub async fn connect_directory(&self, caller: &Caller, org: OrgId) -> Result<String> {
         let by = By::Member(caller, Requirement::Ownership);
         Ok(self.tenants.change(org, by, |change| connect(change).boxed()).await?.token)
     }
 
-    /// Members keep what they have, and from then on it is changed by hand.
+    /// Disconnects the directory. Members keep their roles and teams, which are managed by hand from then on.
     #[boxed]
     pub async fn disconnect_directory(&self, caller: &Caller, org: OrgId) -> Result<Arc<Organization>> {
         self.tenants.change(org, By::Member(caller, Requirement::Ownership), |change| disconnect(change).boxed()).await
@@ -37,7 +37,7 @@ impl Orgs {
         self.tenants.directory_by_token(token).await?.ok_or(Error::Unauthenticated)
     }
 
-    /// Notes a directory's request, for the console.
+    /// Stores the time of a directory's request, and its refusal if it had one, for display in the console.
     #[boxed]
     pub async fn note_directory_request(&self, access: &DirectoryAccess, refusal: Option<Refusal>) -> Result<()> {
         let (directory, mut fields) = (access.directory(), doc! { "lastRequestAt": self.now() });
@@ -100,7 +100,8 @@ async fn disconnect(change: &mut Change<'_>) -> Result<Arc<Organization>> {
     Ok(change.organization())
 }
 
-/// For a member who is about to be demoted, suspended or removed. A token is an owner's power, and ends with that.
+/// Invalidates the directory's token if this member issued it. Call it before a member is demoted, suspended or
+/// removed: the token carries an owner's authority, and must end with that authority.
 pub(crate) async fn end_token_of(change: &mut Change<'_>, member: &Membership) -> Result<()> {
     if member.role == OrgRole::Owner
         && let Some(directory) = current(change).await?.filter(|directory| directory.connected_by == member.user_id)

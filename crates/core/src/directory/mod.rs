@@ -1,4 +1,4 @@
-//! A company's directory: its connection, and reading its records. What changes members is in `cascade`.
+//! A company's directory: connecting it, and reading its records. The operations that change members are in `cascade`.
 
 mod connection;
 mod overview;
@@ -30,13 +30,14 @@ pub(crate) fn connected(org: &Organization) -> Result<DirectoryId> {
     org.directory_id.ok_or(Error::NotFound("directory"))
 }
 
-/// A query of one directory's records. Those of an earlier one may still wait to be deleted.
+/// Builds a query that is limited to one directory's records, because the records of a disconnected directory may still
+/// be awaiting deletion.
 pub(crate) fn records(directory: DirectoryId, mut filter: Document) -> Query {
     filter.insert(DIRECTORY, directory);
     filter.into()
 }
 
-/// Those that any of these users is in.
+/// Loads the groups that any of these users belongs to.
 pub(crate) async fn groups_of(scope: &Scope, users: &[DirectoryUser]) -> Result<Vec<DirectoryGroup>> {
     let ids: BTreeSet<_> = users.iter().flat_map(|user| &user.group_ids).collect();
     if ids.is_empty() {
@@ -45,7 +46,7 @@ pub(crate) async fn groups_of(scope: &Scope, users: &[DirectoryUser]) -> Result<
     scope.find(Query::from(doc! { "_id": { "$in": Vec::from_iter(ids) } }).using("_id_")).await
 }
 
-/// A group's users, in the order of their ids: all, or those `among` some.
+/// Lists the ids of a group's users, in order. If `among` is given, only those ids are considered.
 pub(crate) async fn users_in(
     scope: &Scope,
     group: &DirectoryGroup,

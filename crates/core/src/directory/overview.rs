@@ -1,4 +1,4 @@
-//! What those who manage members see of the directory.
+//! Read-only views of the directory for people who manage members.
 
 use std::{collections::HashSet, sync::Arc};
 
@@ -18,10 +18,10 @@ use orgs_tenant::{Access, MAX_PLAIN_LIST, Page, PageRequest, Query, Scope, boxed
 use super::{connected, records};
 use crate::Orgs;
 
-/// Members who are not wholly in the directory's hands.
+/// The reasons why the directory does not fully control a member.
 #[derive(Clone, Copy)]
 pub enum Attention {
-    /// No record is theirs, so it cannot dismiss them.
+    /// No record is bound to the member, so the directory cannot dismiss them.
     Unbound,
     PassedOver,
 }
@@ -40,7 +40,8 @@ impl Orgs {
         scope.count::<DirectoryUser>(records(directory.id, doc! {}).using("by_directory")).await
     }
 
-    /// A page of the directory's people whose name or `userName` has this text, each with their membership if they have one.
+    /// Lists a page of the directory's people whose name, address or `userName` contains `search`, each with their
+    /// membership if they have one.
     #[boxed]
     pub async fn directory_people(
         &self,
@@ -71,7 +72,8 @@ impl Orgs {
         }))
     }
 
-    /// By name. Their mappings name only the roles and teams that still exist.
+    /// Lists the directory's groups, sorted by name. Their mappings include only the custom roles and teams that still
+    /// exist.
     #[boxed]
     pub async fn directory_groups(&self, caller: &Caller, directory: &Directory) -> Result<Vec<DirectoryGroup>> {
         let scope = self.oversee(caller, directory.organization_id).await?.scope;
@@ -87,7 +89,7 @@ impl Orgs {
         Ok(groups)
     }
 
-    /// In the order of joining.
+    /// Lists a page of the members who need attention for the given reason, in the order in which they joined.
     #[boxed]
     pub async fn members_needing(
         &self,

@@ -1,4 +1,4 @@
-//! What the directory reads of its own records.
+//! The queries with which a directory reads its own records.
 
 use std::collections::HashMap;
 
@@ -13,7 +13,7 @@ use orgs_tenant::{DirectoryAccess, boxed};
 use super::{GROUP, USER, records};
 use crate::Orgs;
 
-/// A stretch of a list that is in the order of creation.
+/// An offset and a limit within a list that is sorted by creation.
 #[derive(Clone, Copy, Debug)]
 pub struct Window {
     pub skip: u64,
@@ -22,7 +22,7 @@ pub struct Window {
 
 pub struct Found<T> {
     pub items: Vec<T>,
-    /// In the whole list.
+    /// The number of matches in the whole list, not only in this window.
     pub total: u64,
 }
 
@@ -78,7 +78,7 @@ impl Orgs {
         super::users_in(access.scope(), group, None).await
     }
 
-    /// Of the groups that these users are in.
+    /// Returns the display names of the groups that these users belong to.
     #[boxed]
     pub async fn directory_group_names(
         &self,

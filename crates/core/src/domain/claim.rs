@@ -17,7 +17,7 @@ use crate::Orgs;
 const MAX_DOMAINS: usize = 20;
 
 impl Orgs {
-    /// Adding a host again gives the claim that is already there.
+    /// Claims a host for the organization. If the organization has already claimed it, the existing claim is returned.
     #[boxed]
     pub async fn add_domain(&self, caller: &Caller, org: OrgId, host: &str) -> Result<Arc<Domain>> {
         self.tenants.change(org, manager(caller), |change| add(change, host).boxed()).await
@@ -38,7 +38,7 @@ impl Orgs {
         self.tenants.change(org, manager(caller), |change| remove(change, host).boxed()).await
     }
 
-    /// `None` ends joining by this domain.
+    /// Sets the role with which people can join through a domain. `None` turns off joining through the domain.
     #[boxed]
     pub async fn set_domain_join_role(
         &self,

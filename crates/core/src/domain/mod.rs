@@ -1,4 +1,4 @@
-//! Hosts that organizations claim, prove through DNS, and are then found by.
+//! Domains: hosts that an organization claims and verifies through DNS, and by which it can then be looked up.
 
 mod claim;
 
@@ -12,7 +12,7 @@ use crate::Orgs;
 pub use orgs_model::{domain::Domain, organization::TenantProfile};
 
 impl Orgs {
-    /// Unverified claims are listed only with MANAGE_SETTINGS.
+    /// Lists an organization's domains. Unverified claims are included only for a caller with MANAGE_SETTINGS.
     pub async fn domains(&self, caller: &Caller, org: &Organization) -> Result<Vec<Arc<Domain>>> {
         self.tenants.domains(caller, org).await
     }
@@ -27,7 +27,8 @@ impl Orgs {
         self.at_host(Reader::System(system), host).await?.map(Arc::unwrap_or_clone).map(TenantProfile::of).transpose()
     }
 
-    /// A host of an organization that the reader may not see falls back like any unknown host.
+    /// Finds the organization that has verified a host, and otherwise the default organization. If the reader may not
+    /// see the host's organization, the host is treated as unknown.
     async fn at_host(&self, reader: Reader<'_>, host: &str) -> Result<Option<Arc<Organization>>> {
         match (self.tenants.organization_by_host(reader, host).await?, &self.config.default_organization) {
             (None, Some(slug)) => self.tenants.organization_by_slug(reader, slug).await,

@@ -1,4 +1,4 @@
-//! What the holder of a token can do. Accepting is in `cascade`.
+//! The operations available to the holder of an invitation's token, except accepting, which is in `cascade`.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ impl Orgs {
         self.tenants.change(org, by, |change| decline(change, held.invitation()).boxed()).await
     }
 
-    /// Whether the caller's address lets them use this token. An unknown token is nobody's.
+    /// Whether the caller's address lets them use this token. Returns false for an unknown token.
     #[boxed]
     pub async fn is_invitation_for(&self, caller: &Caller, token: &str) -> Result<bool> {
         Ok(self
@@ -54,7 +54,7 @@ impl Orgs {
     }
 }
 
-/// The invitation that a token opened, as it is now. Resending it gives it another token.
+/// Rereads an invitation within a change. Fails if it is no longer pending, or if a resend has replaced its token.
 pub(crate) async fn still_open(change: &Change<'_>, opened: &Invitation) -> Result<Arc<Invitation>> {
     let found =
         change.scope().by_id::<Invitation>(opened.id).await?.filter(|now| now.token_hash() == opened.token_hash());
@@ -72,7 +72,8 @@ async fn decline(change: &mut Change<'_>, opened: &Invitation) -> Result<()> {
     change.record(AuditEventType::InvitationDeclined, None, metadata)
 }
 
-/// Nothing that was issued before a membership ended lets that user back in.
+/// Fails if the invitation was issued before the actor's membership ended. Such an invitation must not let them back
+/// in.
 pub(crate) async fn check_not_left_since(change: &Change<'_>, invitation: &Invitation) -> Result<()> {
     let (departure, member) = membership::past_of_actor(change).await?;
     let is_member = member.as_ref().is_some_and(|member| member.is_live(change.now));
@@ -98,7 +99,7 @@ pub(crate) async fn waiting_for(
     Ok(found.filter(|invitation| !invitation.predates_departure(departure, member, change.now)))
 }
 
-/// For the actor, who joins by it.
+/// Records that the actor has used the invitation to join.
 pub(crate) fn use_up(change: &mut Change<'_>, invitation: &Invitation) -> Result<()> {
     change.save(invitation.id, invitation, &invitation.used_by(change.user()?, change.now)).map(drop)
 }

@@ -19,14 +19,15 @@ pub use link::NewLink;
 pub use orgs_model::invitation::{Invitation, InvitationStatus, Preview};
 pub(crate) use revoke::{erase_all_to, revoke_all_from, revoke_all_to, revoke_issued_until};
 
-/// Those that can be accepted.
+/// Builds a query for the invitations of one kind that can still be accepted.
 fn pending(kind: InvitationKind, now: Timestamp) -> Query {
     let mut filter = Invitation::pending(now);
     filter.insert("email", doc! { "$type": if kind == InvitationKind::Email { "string" } else { "null" } });
     Query::from(filter).using("by_status")
 }
 
-/// An invitation with a new token, from the actor. The next event to be recorded must tell of it.
+/// Builds an invitation from the actor, with a new token. The next audit event that the change records must be about
+/// this invitation.
 fn issue(change: &Change<'_>, id: InvitationId, offer: Offer) -> Result<Invitation> {
     change.check_may_deal_with(offer.role)?;
     let sender = change.actor().id().ok_or_else(|| Error::internal("an invitation has no sender"))?;

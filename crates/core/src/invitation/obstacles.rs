@@ -1,4 +1,4 @@
-//! What keeps an address from being invited.
+//! The reasons why an address cannot be invited.
 
 use std::collections::HashSet;
 
@@ -23,17 +23,18 @@ pub(super) struct Invitee {
     pub(super) account: Option<UserId>,
 }
 
-/// What stands in the way of a new invitation.
+/// The data needed to decide whether each address of a request can be invited.
 pub(super) struct Obstacles {
-    /// How many invitations are pending. It may be too high, as long as that refuses nobody.
+    /// The number of pending invitations. It may be an overestimate, but only when that causes no address to be
+    /// refused.
     pending: usize,
-    /// Those of the addresses that have a pending invitation.
+    /// The requested addresses that already have a pending invitation.
     invited: HashSet<Email>,
     members: HashSet<UserId>,
     members_addresses: HashSet<Email>,
 }
 
-/// Why an address is not invited. An idempotency record keeps this, so it does not hold the address.
+/// The reason why an address was not invited. It is stored in idempotency records, so it must not contain the address.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) enum Obstacle {
     Member,
@@ -41,7 +42,7 @@ pub(super) enum Obstacle {
     TooMany,
 }
 
-/// What has become of an address that could be read.
+/// The result of inviting one well-formed address.
 pub(super) struct Outcome(pub(super) Result<Invitation, Obstacle>);
 
 impl Obstacle {
@@ -80,7 +81,7 @@ impl Answer for Outcome {
 }
 
 impl Obstacles {
-    /// For an address whose pending invitation is about to be replaced.
+    /// Disregards the pending invitation to an address, because that invitation is about to be replaced.
     pub(super) fn overlook(&mut self, email: &Email) {
         self.pending -= usize::from(self.invited.remove(email));
     }
@@ -127,7 +128,8 @@ pub(super) async fn obstacles(change: &Change<'_>, invitees: &[Result<Invitee>])
     })
 }
 
-/// The exact count would have to wait for earlier invitations to commit, so it is taken only near the limit.
+/// Counts the pending invitations, or returns an upper bound. An exact count has to wait for earlier invitations to
+/// commit, so it is taken only near the limit.
 async fn count_pending(change: &Change<'_>, to_add: usize) -> Result<usize> {
     let (scope, all) = (change.scope(), pending(InvitationKind::Email, change.now));
     let at_most = scope.count_at_most::<Invitation>(all.clone()).await? as usize;

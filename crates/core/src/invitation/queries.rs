@@ -48,7 +48,7 @@ impl Orgs {
         self.pending_of_kind(caller, org, InvitationKind::Link).await
     }
 
-    /// For those who manage its organization's members.
+    /// Looks up an e-mail invitation by id. Only callers who manage the members of its organization can see it.
     #[boxed]
     pub async fn invitation(&self, caller: &Caller, id: InvitationId) -> Result<Option<Arc<Invitation>>> {
         let found = self.tenants.access_by_id::<Invitation>(caller, id, MANAGE).await?;
@@ -56,8 +56,9 @@ impl Orgs {
         Ok(found.map(|(invitation, _)| invitation).filter(|invitation| invitation.kind() == InvitationKind::Email))
     }
 
-    /// Some of the e-mail invitations that were revoked with their sender's right to invite, would still be good otherwise, and
-    /// have had no successor.
+    /// Lists the e-mail invitations that were revoked because their sender lost the right to invite, would not have
+    /// expired yet, and have not been followed by a newer invitation to the same address. The list is capped, so it may
+    /// be incomplete.
     #[boxed]
     pub async fn invitations_without_sender(&self, caller: &Caller, org: OrgId) -> Result<Vec<Invitation>> {
         caller.person()?;
@@ -111,12 +112,12 @@ impl Orgs {
         Ok(self.tenants.invitation_by_token(token).await?.map(|held| held.preview(self.now())))
     }
 
-    /// Those pending for the caller's verified address, newest first.
+    /// Lists the pending invitations to the caller's verified address, newest first.
     pub async fn my_invitations(&self, caller: &Caller) -> Result<Vec<(Invitation, Preview)>> {
         self.tenants.invitations_to(caller).await
     }
 
-    /// Finds an invitation that is named without its organization. To outsiders it looks absent.
+    /// Finds an invitation by its id alone, and checks that the caller may manage it. A non-member gets "not found".
     pub(super) async fn invitation_to_manage(&self, caller: &Caller, id: InvitationId) -> Result<Arc<Invitation>> {
         caller.signed_in()?;
         let found = self.tenants.access_by_id::<Invitation>(caller, id, Requirement::Membership).await?;
@@ -128,7 +129,7 @@ impl Orgs {
             .ok_or(Error::NotFound(InvitationKind::Email.noun()))
     }
 
-    /// Newest first.
+    /// Lists the pending invitations of one kind that the caller may see, newest first.
     async fn pending_of_kind(&self, caller: &Caller, org: OrgId, kind: InvitationKind) -> Result<Vec<Invitation>> {
         let access = self.tenants.access(caller, org, MANAGE).await?;
         let mut found: Vec<Invitation> = access.scope.find(pending(kind, self.now())).await?;

@@ -13,7 +13,7 @@ use crate::Orgs;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Cause {
-    /// Its sender has lost the right to invite.
+    /// The invitation's sender has lost the right to invite.
     Sender,
     Other,
 }
@@ -49,7 +49,7 @@ async fn revoke_by_id(change: &mut Change<'_>, kind: InvitationKind, id: Invitat
     revoke(change, &invitation, Cause::Other)
 }
 
-/// For senders who lose the right to invite.
+/// Revokes the pending invitations from these senders, who are losing the right to invite.
 pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]) -> Result<()> {
     if senders.is_empty() {
         return Ok(());
@@ -57,12 +57,14 @@ pub(crate) async fn revoke_all_from(change: &mut Change<'_>, senders: &[&UserId]
     revoke_with_sender(change, doc! { "invitedBy": { "$in": senders } }).await
 }
 
-/// For an API key whose earlier secret worked until `end`, and whose sponsor has fallen.
+/// Revokes the pending invitations that an API key issued up to `end`. It is called when the sponsor of an earlier
+/// secret, which worked until `end`, stops being a manager.
 pub(crate) async fn revoke_issued_until(change: &mut Change<'_>, key: &UserId, end: Timestamp) -> Result<()> {
     revoke_with_sender(change, doc! { "invitedBy": key, "issuedAt": { "$lte": end } }).await
 }
 
-/// For someone who has been dismissed, or has joined by another route than the invitation that is `used`.
+/// Revokes the pending invitations to these addresses, except for `used`. It is called when someone is dismissed or has
+/// joined.
 pub(crate) async fn revoke_all_to(change: &mut Change<'_>, emails: &[Email], used: Option<InvitationId>) -> Result<()> {
     let emails: Vec<_> = emails.iter().map(Email::as_str).collect();
     if emails.is_empty() {
@@ -92,7 +94,8 @@ async fn revoke_with_sender(change: &mut Change<'_>, mut filter: Document) -> Re
     Ok(())
 }
 
-/// Deletes the invitations to these addresses, as they were stored or as a migration has cleaned them.
+/// Deletes the invitations to these addresses. Each address is matched both as given and in the cleaned form that a
+/// migration may have stored.
 pub(crate) async fn erase_all_to(change: &mut Change<'_>, mut addresses: Vec<String>) -> Result<()> {
     let cleaned: Vec<_> = addresses.iter().filter_map(|address| Email::parse("email", address).ok()).collect();
     addresses.extend(cleaned.iter().map(Email::to_string));

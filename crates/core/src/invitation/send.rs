@@ -1,4 +1,4 @@
-//! Inviting addresses: one, many, or one again.
+//! Sending invitations to one address or many, and resending an invitation.
 
 use std::{sync::Arc, time::Duration};
 
@@ -32,7 +32,7 @@ impl Orgs {
         self.tenants.sends_mail() || self.links.to(Service::Alerts).is_some()
     }
 
-    /// `role` is a role's name as someone typed it.
+    /// Invites one address. `role` is the role's name as typed, and is parsed here.
     #[boxed]
     pub async fn send_invitation(
         &self,
@@ -51,7 +51,7 @@ impl Orgs {
         }
     }
 
-    /// The result lists one outcome per address, in the order given.
+    /// Invites several addresses in one change. The result lists one outcome per address, in the order given.
     #[boxed]
     pub async fn send_invitations(
         &self,
@@ -104,7 +104,7 @@ impl Orgs {
     }
 }
 
-/// The result has one entry for each of the invitees whose address could be read, in their order.
+/// Stages the invitations. The result has one entry per invitee with a well-formed address, in the same order.
 async fn invite_all(
     change: &mut Change<'_>,
     invitees: &[Result<Invitee>],
@@ -127,7 +127,7 @@ async fn invite_all(
     Ok(outcomes)
 }
 
-/// For one address, whose refusal is that of the whole change.
+/// Stages an invitation to a single address. If the address is refused, the whole change fails.
 async fn invite_one(
     change: &mut Change<'_>,
     invitees: &[Result<Invitee>],
@@ -137,7 +137,7 @@ async fn invite_one(
     Ok((change.organization(), sent))
 }
 
-/// The result has one entry per invitee, in the same order.
+/// Merges the outcomes with the errors of malformed addresses. The result has one entry per invitee, in the same order.
 fn by_address(invitees: &[Result<Invitee>], outcomes: Vec<Outcome>) -> Vec<Result<Invitation>> {
     let mut outcomes = outcomes.into_iter();
     let of = |invitee: &Result<Invitee>| {
@@ -151,7 +151,8 @@ fn no_outcome() -> Error {
     Error::internal("an address got no outcome")
 }
 
-/// Whoever resends it becomes its sender, since it now rests on their right to invite.
+/// Reissues an invitation with a new token. The actor becomes its sender, since it now depends on their right to
+/// invite.
 async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<Invitee>]) -> Result<Invitation> {
     let (old, mut obstacles) = tokio::try_join!(find(change, InvitationKind::Email, id), obstacles(change, invitees))?;
     let invitee = invitees.iter().flatten().next().ok_or_else(|| Error::internal("an invitation has no address"))?;
@@ -166,7 +167,8 @@ async fn resend(change: &mut Change<'_>, id: InvitationId, invitees: &[Result<In
     Ok(renewed)
 }
 
-/// A linked alerts service sends the mail in our place.
+/// Builds an invitation and queues its mail. If the alerts service is linked, that service sends the mail and none is
+/// queued here.
 fn issue_and_mail(change: &mut Change<'_>, id: InvitationId, invitee: &Invitee, role: OrgRole) -> Result<Invitation> {
     let offer = Offer { email: Some(invitee.email.clone()), role, max_uses: 1, valid_for: VALID_FOR };
     let mut invitation = issue(change, id, offer)?;

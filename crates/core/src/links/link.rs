@@ -11,7 +11,7 @@ use crate::Observer;
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 
-/// The link to one service. It counts each call, and warns of each that fails.
+/// The client for one linked service. It reports each call to the observer, and logs a warning for each that fails.
 pub(crate) struct Link {
     client: Client,
     service: Dependency,

@@ -1,4 +1,4 @@
-//! The links to the platform's NestJS services. Each is on when its address is configured.
+//! The links to the platform's NestJS services. A link is enabled when its address is configured.
 
 mod link;
 mod plan;
@@ -15,7 +15,7 @@ pub(crate) use plan::{BillingPlan, Payer};
 use self::link::Link;
 use crate::Observer;
 
-/// Each is `host:port`.
+/// The address of each linked service, as `host:port`.
 #[derive(Clone, Debug, Default)]
 pub struct LinkAddresses {
     pub payments: Option<String>,
@@ -58,7 +58,8 @@ impl Links {
         self.nodes.is_some()
     }
 
-    /// No answer means no account.
+    /// Asks the nodes service for the account that has this address. If the service is not linked or does not answer,
+    /// the address counts as having no account.
     pub(crate) async fn account_of(&self, email: &Email) -> Option<UserId> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]

@@ -1,4 +1,5 @@
-//! What payments says about a plan. It is asked each time, and never inside a change.
+//! Billing plans, as reported by the payments service. A plan is fetched each time it is needed, and never inside a
+//! change.
 
 use orgs_model::{Error, Result, UserId};
 use serde::{Deserialize, Serialize};
@@ -12,7 +13,8 @@ pub(crate) enum Payer<'a> {
     UserId(&'a UserId),
 }
 
-/// The default, which holds without payments, is free and unlimited.
+/// A billing plan's tier and limits. The default, which applies when the payments service is not linked, is free and
+/// unlimited.
 #[derive(Debug, Default, Deserialize)]
 pub(crate) struct BillingPlan {
     tier: Tier,

@@ -1,4 +1,4 @@
-//! Finds out what a queued mail is to say, and whether it may still be sent.
+//! Works out the content of a queued mail, and whether the mail may still be sent.
 
 use bson::doc;
 use orgs_model::{
@@ -21,7 +21,7 @@ pub struct Letter {
     pub organization_name: String,
     pub organization_slug: String,
     pub news: News,
-    /// Whose daily cap it counts against, beside the organization's.
+    /// The user whose daily cap the mail counts against, in addition to the organization's cap.
     sender: Option<UserId>,
 }
 
@@ -41,7 +41,8 @@ impl Letter {
 }
 
 impl Orgs {
-    /// Counts the mail against its caps. `None` means that it is not to be sent now, and that this has been noted.
+    /// Builds the letter for a queued mail, and counts the mail against its caps. Returns `None` if the mail must not
+    /// be sent now, in which case its new status has already been stored.
     #[boxed]
     pub async fn prepare_mail(&self, system: &System, mail: &Mail) -> Result<Option<Letter>> {
         let scope = system.scope(mail.organization_id);
@@ -106,7 +107,7 @@ impl Orgs {
         Ok(invitation.email.map(|to| Letter { sender, ..Letter::new(org, &to, news) }))
     }
 
-    /// It names the sponsor's keys that are still paused.
+    /// Builds the letter that tells an owner which of a sponsor's API keys are still paused.
     async fn pause_letter(&self, scope: &Scope, org: &Organization, notice: &PauseNotice) -> Result<Option<Letter>> {
         let PauseNotice { sponsor_id, user_id } = notice;
         let (keys, reader, sponsor) = tokio::try_join!(

@@ -1,4 +1,4 @@
-//! The mail that this service sends. The dispatcher words it and sends it.
+//! The mail that this service sends. The dispatcher writes the text and delivers it.
 
 mod letter;
 mod queue;

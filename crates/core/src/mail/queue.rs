@@ -23,14 +23,15 @@ pub(crate) fn queue(change: &mut Change<'_>, topic: Topic) -> Result<Option<Obje
 }
 
 impl Orgs {
-    /// The longest due first. Nothing is sent that a failover could take back.
+    /// Lists an organization's due mail, longest overdue first. It leaves out mail that a failover could roll back.
     #[boxed]
     pub async fn due_mail(&self, system: &System, org: OrgId, limit: u32) -> Result<Vec<Mail>> {
         let due = Query::from(doc! { "nextAttemptAt": { "$lte": self.now() } }).using("queue");
         system.scope(org).find(due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).limit(limit).durable()).await
     }
 
-    /// Notes where these stand, on their invitations too. QUEUED counts as a failure, and any other status is the last.
+    /// Stores the status of these mails, on their invitations too. QUEUED counts as a failed attempt, to be retried if
+    /// any retries remain. Any other status is final.
     #[boxed]
     pub async fn note_mail(
         &self,

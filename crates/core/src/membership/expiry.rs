@@ -1,4 +1,5 @@
-//! Memberships that end at a set time. Their rights end by the clock alone; the sweep only tidies up.
+//! Memberships that expire at a set time. Checks compare that time with the clock, so rights end without a write, and
+//! the sweep only removes the expired documents.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +13,8 @@ use super::leave::expire;
 use crate::Orgs;
 
 const SWEEP: u32 = 500;
-/// Keeps a transaction small, however many teams and webhooks each removal touches.
+/// How many expired members one change removes. It keeps a transaction small, however many teams and webhooks each
+/// removal touches.
 const PER_CHANGE: usize = 20;
 
 impl Orgs {

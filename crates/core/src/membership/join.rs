@@ -14,7 +14,7 @@ use serde_json::json;
 use super::leave::expire;
 use crate::links::BillingPlan;
 
-/// For everyone but the founder.
+/// Adds a member, within the plan's seat limit. Everyone except an organization's founder joins through this function.
 pub(crate) async fn admit(
     change: &mut Change<'_>,
     user: &UserId,
@@ -32,7 +32,7 @@ pub(crate) async fn admit(
     Ok(change.new_member(user, role))
 }
 
-/// Refuses someone who would join and is a member still.
+/// Fails if someone who is about to join still has a membership that has not expired.
 pub(crate) fn check_has_run_out(change: &Change<'_>, member: &Membership) -> Result<()> {
     let is_member = |advice| Err(Error::conflict(Reason::AlreadyMember, advice));
     match member.suspended_at {

@@ -21,7 +21,7 @@ pub(crate) async fn keep_an_owner_besides(change: &Change<'_>, member: &Membersh
     Ok(())
 }
 
-/// Whether no other owner can act.
+/// Whether this member is an owner and no other owner can act.
 pub(crate) async fn is_last_owner(scope: &Scope, member: &Membership) -> Result<bool> {
     let other = Query::from(doc! { "role": OrgRole::Owner, "suspendedAt": null, "_id": { "$ne": member.id } });
     Ok(member.role == OrgRole::Owner && scope.first::<Membership>(other.using("by_role")).await?.is_none())
@@ -32,13 +32,14 @@ pub(crate) async fn is_last_owner(scope: &Scope, member: &Membership) -> Result<
 pub(crate) enum Ending {
     Removal,
     Leaving,
-    /// The directory has deleted their record.
+    /// The directory has deleted the member's record.
     Dismissal,
     Expiry,
     Erasure,
 }
 
-/// Records it for each team. The places themselves go with the membership.
+/// Records an audit event for each team that a departing member leaves. The team places need no write, since they are
+/// deleted with the membership.
 pub(crate) fn leave_teams(change: &mut Change<'_>, member: &Membership) -> Result<()> {
     member.teams.iter().try_for_each(|place| {
         change.record(
@@ -49,7 +50,7 @@ pub(crate) fn leave_teams(change: &mut Change<'_>, member: &Membership) -> Resul
     })
 }
 
-/// The one way out.
+/// Deletes a membership and stores the user's departure. Every removal of a member goes through this function.
 pub(crate) fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) -> Result<()> {
     let (user, expired_at) = (&member.user_id, member.expires_at.filter(|_| ending == Ending::Expiry));
     let metadata =
@@ -63,13 +64,15 @@ pub(crate) fn end(change: &mut Change<'_>, member: &Membership, ending: Ending) 
     change.upsert(doc! { "userId": user }, &Departure { sequence, expired_at, way_back })
 }
 
-/// For someone who had left before the directory removed them. They too need it to come back.
+/// Handles the dismissal of someone who had already left. Like any dismissed person, they can then rejoin uninvited
+/// only through the directory.
 pub(crate) fn dismiss_departed(change: &mut Change<'_>, user: &UserId) -> Result<()> {
     let theirs = doc! { "userId": user, "wayBack": { "$type": "object" } };
     change.update_many::<Departure>(theirs, doc! { "$set": { "wayBack.needsDirectory": true } })
 }
 
-/// Going first is no way around a manager's suspension, or an end that they have set.
+/// Decides whether, and on what terms, a departing member may rejoin uninvited. A member who is suspended by a manager
+/// or has an expiry may not, so that leaving first is no way around either.
 fn way_back(change: &Change<'_>, member: &Membership, ending: Ending) -> Option<WayBack> {
     let Standing { by_manager, by_directory } = Standing::of(member, change.org());
     let is_open = matches!(ending, Ending::Leaving | Ending::Dismissal) && !by_manager && member.expires_at.is_none();
@@ -80,8 +83,8 @@ fn way_back(change: &Change<'_>, member: &Membership, ending: Ending) -> Option<
     })
 }
 
-/// The actor is `system`, whoever's change comes upon the expired membership. A manager cannot have an expiry, so there
-/// are no invitations to revoke.
+/// Ends an expired membership. The audit events name `system` as their actor, no matter whose change found the
+/// membership. A manager cannot have an expiry, so there are no invitations to revoke.
 pub(super) fn expire(change: &mut Change<'_>, member: &Membership) -> Result<()> {
     change.as_system(|change| {
         leave_teams(change, member)?;

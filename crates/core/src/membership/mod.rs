@@ -21,13 +21,13 @@ pub(crate) use ownership::{acting_owners, check_may_become_owner, check_not_bein
 pub(crate) use suspension::{Suspender, lift_all_suspensions, reinstate, suspend};
 pub(crate) use vertical_role::{assign_vertical_role, choose_vertical_role};
 
-/// The member whom an operation names. An API key may name no owner or admin.
+/// Finds the member whom an operation names. Fails if the actor is an API key and the member is an owner or admin.
 pub(crate) async fn named(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
     let member = change.scope().member_named("userId", user).await?.ok_or(Error::NotFound("member"))?;
     change.check_may_deal_with(member.role).map(|()| member)
 }
 
-/// The member whom an operation changes or removes. Only an owner may do that to an owner.
+/// Finds the member whom an operation changes or removes. Only an owner may change or remove an owner.
 pub(crate) async fn to_change(change: &Change<'_>, user: &str) -> Result<Arc<Membership>> {
     let member = named(change, user).await?;
     if member.role == OrgRole::Owner {
@@ -36,7 +36,7 @@ pub(crate) async fn to_change(change: &Change<'_>, user: &str) -> Result<Arc<Mem
     Ok(member)
 }
 
-/// A membership in the organization as it will be. Ask once everything is recorded.
+/// Pairs a membership with the organization as the change will leave it. Call it after all events have been recorded.
 pub(crate) fn with_org(change: &Change<'_>, membership: &Membership) -> MembershipWithOrg {
     MembershipWithOrg { membership: Arc::new(membership.clone()), organization: change.organization() }
 }

@@ -1,5 +1,5 @@
-//! Who the owners are, and who may become one. Someone who is being erased must not, or the erasure would have to wait for
-//! another owner.
+//! Who an organization's owners are, and who may become one. Someone who is being erased must not become an owner,
+//! because the erasure would then have to wait until there was another owner.
 
 use bson::{Document, doc};
 use orgs_model::{
@@ -12,7 +12,8 @@ use serde::Deserialize;
 
 const MAX_OWNERS_TOLD: usize = 100;
 
-/// For a change that makes this user an owner. It cannot commit beside a request for their erasure.
+/// Fails if the user is being erased. Call it in a change that makes the user an owner: it also keeps that change from
+/// committing concurrently with a request for the user's erasure.
 pub(crate) async fn check_may_become_owner(change: &mut Change<'_>, user: &UserId) -> Result<()> {
     change.guard_ownerships(user).await?;
     check_not_being_erased(change, user).await
@@ -40,7 +41,7 @@ pub(crate) async fn acting_owners(scope: &Scope, mut filter: Document) -> Result
     Ok(scope.find_parts::<Membership, Owner>(query).await?.into_iter().map(|owner| owner.user_id).collect())
 }
 
-/// The owners to whom a mail can go, as many as should get one.
+/// Lists the owners to notify by mail: those who can act and have an address, up to `MAX_OWNERS_TOLD`.
 pub(crate) async fn owners_to_tell(scope: &Scope) -> Result<Vec<UserId>> {
     let mut owners = acting_owners(scope, doc! { "email": { "$gt": "" } }).await?;
     owners.truncate(MAX_OWNERS_TOLD);

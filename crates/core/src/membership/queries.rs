@@ -11,7 +11,8 @@ use orgs_tenant::{MAX_PLAIN_LIST, Page, PageRequest, Query, boxed, too_long, who
 
 use crate::Orgs;
 
-/// A longer list gets a query of its own, so that it holds up nobody else's.
+/// The longest member list that is read in a query shared with other requests. A longer list gets a query of its own,
+/// so that it does not delay them.
 const MAX_SHARED_LIST: i64 = 500;
 const USE_PAGES: &str = "Page through membersConnection instead.";
 
@@ -20,7 +21,7 @@ impl Orgs {
         self.tenants.viewer_membership(caller, org).await
     }
 
-    /// In the order of joining.
+    /// Lists an organization's members in the order in which they joined.
     #[boxed]
     pub async fn members(&self, caller: &Caller, org: &Arc<Organization>) -> Result<Vec<Arc<Membership>>> {
         let access = self.tenants.access_to(caller, org, Requirement::Membership).await?;
@@ -53,7 +54,7 @@ impl Orgs {
         Ok(access.scope.page(query, page).await?.with_total(total).map(Arc::new))
     }
 
-    /// One member, for the other members' eyes.
+    /// Looks up one member by user id. The caller must be a member too.
     #[boxed]
     pub async fn member(
         &self,
@@ -65,22 +66,22 @@ impl Orgs {
         access.scope.member_named("userId", user).await
     }
 
-    /// For the organization's members and for staff.
+    /// Looks up a membership by id. It is visible to the organization's members and to staff.
     pub async fn membership(&self, caller: &Caller, id: MembershipId) -> Result<Option<MembershipWithOrg>> {
         self.tenants.membership(caller, id).await
     }
 
-    /// The first of the caller's memberships that are suspended.
+    /// Lists the caller's suspended memberships. If there are many, only the first ones are returned.
     pub async fn suspended_memberships(&self, caller: &Caller) -> Result<Vec<MembershipWithOrg>> {
         self.tenants.suspended_memberships(caller).await
     }
 
-    /// In the order of joining, for that user or for staff.
+    /// Lists a user's memberships in the order of joining. They are visible to that user and to staff.
     pub async fn user_organizations(&self, caller: &Caller, user: Option<&str>) -> Result<Vec<MembershipWithOrg>> {
         self.tenants.memberships_of(caller, user).await
     }
 
-    /// A page of a user's memberships, for that user or for staff.
+    /// Lists a page of a user's memberships. They are visible to that user and to staff.
     pub async fn user_organizations_page(
         &self,
         caller: &Caller,

@@ -28,7 +28,8 @@ pub(super) struct Standing {
 }
 
 impl Standing {
-    /// Once the directory no longer manages a member, its suspension is a manager's to lift.
+    /// Works out who has suspended a member. Once the directory no longer manages the member, its suspension counts as
+    /// a manager's, so that a manager can lift it.
     pub(super) fn of(member: &Membership, org: &Organization) -> Self {
         let suspension = member.directory_suspension(org);
         let by_manager = member.suspended_at.is_some() && suspension != Some(Suspension::ByDirectory);
@@ -61,7 +62,7 @@ pub(crate) fn reinstate(
     if change.org().seats() > seats { plan.check_members(change.org().seats()) } else { Ok(()) }
 }
 
-/// Whoever suspended them, and whatever the plan's seats.
+/// Reinstates a member regardless of who suspended them, and without checking the plan's seat limit.
 pub(crate) fn lift_all_suspensions(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
     set(change, member, Standing { by_manager: false, by_directory: false })
 }

@@ -41,7 +41,8 @@ async fn update_vertical_role(
     Ok(change.organization())
 }
 
-/// Checks that the role fits, and assigns it.
+/// Assigns or clears a vertical role, after checking that the role belongs to the organization's category and that the
+/// member is not a VIEWER.
 pub(crate) fn choose_vertical_role(
     change: &mut Change<'_>,
     catalog: &Catalog,

@@ -20,7 +20,7 @@ pub struct NewOrganization {
     pub profile: ProfilePatch,
 }
 
-/// What to do about the organizations that the caller created and still owns.
+/// How founding an organization treats the ones that the caller created earlier and still owns.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Earlier {
     RefuseSameName,

@@ -16,7 +16,7 @@ use serde_json::json;
 use crate::{Config, DeletePolicy, Orgs, links::BillingPlan, membership};
 
 impl Orgs {
-    /// Gives the organization as it last was.
+    /// Deletes an organization, and returns its last state.
     #[boxed]
     pub async fn delete_organization(
         &self,

@@ -27,7 +27,8 @@ impl OrganizationFilter {
     }
 }
 
-/// The condition for an organization whose name or slug has this text. `path` leads to the organization's fields.
+/// Builds a filter for the organizations whose name or slug contains `search`. `path` is the prefix of the
+/// organization's fields within the document.
 fn matching(path: &str, search: Option<&str>) -> Result<Document> {
     let Some(search) = text::line("search", search.unwrap_or_default(), text::MAX_NAME)? else {
         return Ok(Document::new());
@@ -46,7 +47,7 @@ impl Orgs {
         self.tenants.organization_by_slug(Reader::Caller(caller), slug).await
     }
 
-    /// The public ones and the caller's own, oldest first.
+    /// Lists a page of the public organizations and the caller's own, oldest first.
     pub async fn organizations(
         &self,
         caller: &Caller,
@@ -56,7 +57,8 @@ impl Orgs {
         self.tenants.organizations(caller, filter.conditions()?, request).await
     }
 
-    /// The deleted organizations that the caller could restore or, for staff, all that anyone could.
+    /// Lists the deleted organizations that the caller could restore. Staff see every organization that is still
+    /// restorable.
     pub async fn deleted_organizations(
         &self,
         caller: &Caller,
@@ -66,7 +68,8 @@ impl Orgs {
         self.tenants.deleted_organizations(caller, matching("organization.", search)?, request).await
     }
 
-    /// For the repeat of a request that founded or restored the organization. Its caller must still be a member, or staff.
+    /// Looks up the organization to return when a request that founded or restored it is repeated. Returns `None`
+    /// unless the caller is still a member, or is staff.
     pub(crate) async fn organization_if_still_open(
         &self,
         caller: &Caller,
@@ -85,14 +88,14 @@ impl Orgs {
         Ok(self.tenants.viewer_grants(caller, org).await?.and_then(|grants| org.settings_for(&grants).cloned()))
     }
 
-    /// For members and staff.
+    /// Returns the notice about the organization's status. It is visible to members and to staff.
     pub async fn status_notice(&self, caller: &Caller, org: &Organization) -> Result<Option<String>> {
         let is_needed = org.status != OrganizationStatus::Enabled && !caller.is_staff();
         let reader = if is_needed { self.tenants.base_rights(caller, org).await? } else { None };
         Ok(org.status_notice_for(caller, reader.as_ref()).map(String::from))
     }
 
-    /// JSON text.
+    /// Returns the organization's metadata as JSON text, if the caller may see it.
     pub async fn metadata(&self, caller: &Caller, org: &Organization) -> Result<Option<String>> {
         if !org.has_metadata() {
             return Ok(None);

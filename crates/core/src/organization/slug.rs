@@ -18,7 +18,8 @@ pub struct SlugAvailability {
 }
 
 impl Orgs {
-    /// Takes a slug or a name.
+    /// Derives a slug from `text`, which may be a slug or a name, and reports whether it is free. If not, it suggests
+    /// alternatives.
     #[boxed]
     pub async fn slug_availability(&self, text: &str) -> Result<SlugAvailability> {
         let slug = derive(text);
@@ -28,7 +29,8 @@ impl Orgs {
         Ok(SlugAvailability { slug, available, suggestions: free })
     }
 
-    /// A slug that is free now. If another takes it first, the commit is stale.
+    /// Picks a slug that is free now: the `given` one, or else one derived from `name`. If another organization takes
+    /// the slug first, the commit turns out stale.
     pub(crate) async fn choose_slug(&self, given: Option<&str>, name: &str) -> Result<String> {
         let given = given.filter(|text| !text.trim().is_empty()).map(parse).transpose()?;
         let wanted = given.clone().unwrap_or_else(|| derive(name));
@@ -42,7 +44,7 @@ impl Orgs {
     }
 }
 
-/// The slug itself, if any organization may have it, and then some like it.
+/// Yields the slug itself, if it is usable at all, followed by variants with a suffix.
 fn candidates(slug: &str) -> impl Iterator<Item = String> {
     let alternatives = std::iter::repeat_with(|| suffixed(slug)).take(2 * SUGGESTIONS);
     is_usable(slug).then(|| slug.to_owned()).into_iter().chain(alternatives)

@@ -16,13 +16,13 @@ use crate::Orgs;
 
 const MAX_REASON: usize = 500;
 
-/// What is left out stays as it is.
+/// A partial update of an organization's status. Fields that are not set stay unchanged.
 #[derive(Debug)]
 pub struct StatusPatch {
     pub status: Option<OrganizationStatus>,
-    /// For the audit log.
+    /// The reason for the change, which goes into the audit log.
     pub reason: Option<String>,
-    /// For the members. Empty text clears it.
+    /// The notice that is shown to members. An empty string clears it.
     pub notice: Option<String>,
 }
 

@@ -10,7 +10,8 @@ use orgs_model::{
 use orgs_tenant::{Everywhere, Query, System};
 use serde::{Deserialize, de::DeserializeOwned};
 
-/// How many entries one query through `mongos` reads, before it skips the rest of the last one's lane.
+/// How many entries one query through `mongos` reads. The next query skips the rest of the lane in which this one
+/// ended.
 const PAGE: u32 = 64;
 
 /// A lane, and when its first entry is due.
@@ -18,20 +19,20 @@ const PAGE: u32 = 64;
 pub(super) struct Head<K> {
     #[serde(rename = "_id")]
     pub(super) lane: K,
-    /// It is read only through `mongos`.
+    /// The lane's organization. It is read only when the database is reached through `mongos`.
     pub(super) org: Option<OrgId>,
     pub(super) due: Timestamp,
 }
 
-/// How a collection holds its lanes.
+/// Describes how one collection stores its lanes.
 struct Queue {
-    /// Its first two fields are `lane` and `order`.
+    /// The name of an index whose first two fields are `lane` and `order`.
     index: &'static str,
     lane: &'static str,
     order: &'static str,
     /// The field that says when an entry is due.
     due: &'static str,
-    /// Below every lane.
+    /// A value of the `lane` field that sorts before every real lane.
     lowest: Bson,
 }
 
@@ -67,7 +68,8 @@ pub(super) fn queued_deliveries() -> Document {
 }
 
 impl Queue {
-    /// `queued` matches the documents that are in a lane. With `due_by`, lanes that have nothing due by then are left out.
+    /// Finds the first entry of each lane. `queued` matches the documents that are in a lane. If `due_by` is set, lanes
+    /// that have nothing due by then are left out.
     async fn heads<T: Stored, K: DeserializeOwned>(
         &self,
         all: Everywhere<'_>,
@@ -87,7 +89,8 @@ impl Queue {
         all.aggregate::<T, _>(self.index, pipeline).await
     }
 
-    /// A sharded collection would be read whole for that aggregation, and not at all while a shard is down.
+    /// Finds the first entry of each lane with paged queries, for use through `mongos`. On a sharded collection, the
+    /// aggregation in `heads` would read every document, and would fail while any shard is down.
     async fn heads_page_by_page<T: Stored, K: DeserializeOwned>(
         &self,
         all: Everywhere<'_>,

@@ -29,7 +29,8 @@ pub enum Lane {
     FanOut(OrgId),
     Mail(OrgId),
     Platform(Service),
-    /// Through `mongos` it has the organization too, which leads to the shard. A replica set's poll is spared reading that.
+    /// A subscription's deliveries. The organization is set only through `mongos`, where it routes queries to the right
+    /// shard. On a replica set, the poll avoids reading it.
     Webhook(SubscriptionId, Option<OrgId>),
 }
 
@@ -42,7 +43,7 @@ impl Lane {
         }
     }
 
-    /// The lane of a new entry. A damaged one has none, and the poll logs it.
+    /// Returns the lane of a newly inserted entry, or `None` if the entry is damaged. The poll logs damaged entries.
     fn of(collection: &str, entry: &RawDocument, is_mongos: bool) -> Option<Self> {
         let org = OrgId::of(entry).ok()?;
         Some(match collection {
@@ -70,7 +71,7 @@ impl fmt::Display for Lane {
 #[derive(Debug, Default)]
 pub struct Backlog {
     pub depth: u64,
-    /// How long the entry that has been due longest has been due.
+    /// How long the most overdue entry has been due.
     pub age: Duration,
 }
 
@@ -101,9 +102,10 @@ impl Orgs {
         self.tenants.is_linked(service)
     }
 
-    /// Calls `wake` whenever any instance stores a new entry, and `watching` once it will. It ends only in an error.
+    /// Watches the outbox, and calls `wake` whenever any instance inserts an entry. `watching` is called once the watch
+    /// is in place. The function returns only with an error.
     ///
-    /// Redeliveries are left to the poll: watching updates would make MongoDB decode every recorded attempt.
+    /// Redeliveries are left to the poll, because watching updates would make MongoDB decode every recorded attempt.
     #[boxed]
     pub async fn watch_outbox<'a>(
         &'a self,
@@ -118,7 +120,8 @@ impl Orgs {
         all.watch_inserts(&QUEUES, &[ORG, "lane", "service"], watching, &each).await
     }
 
-    /// A fan-out or a large event counts as one until it is expanded.
+    /// Measures the webhook backlog. A fan-out or a large event counts as one entry until it is expanded into
+    /// deliveries.
     #[boxed]
     pub async fn webhook_backlog(&self, system: &System) -> Result<Backlog> {
         let all = system.everywhere();
@@ -157,7 +160,8 @@ impl Orgs {
     }
 }
 
-/// It is not decoded, so that a damaged event does not hide the ones behind it.
+/// Finds the oldest event that is queued for a service. The event is not decoded, so that a damaged one does not hide
+/// the events behind it.
 async fn oldest_event(system: &System, service: Service) -> Result<Option<RawDocumentBuf>> {
     let oldest = events_for(service).only(doc! { "createdAt": 1 }).limit(1).on_live_shards();
     Ok(system.everywhere().find_parts::<PlatformEvent, _>(oldest).await?.pop())

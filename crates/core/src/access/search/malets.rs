@@ -1,8 +1,9 @@
-//! The Malets on which a user holds a permission.
+//! Searches for the Malets on which a user holds a permission.
 //!
-//! The user's organizations are taken a hundred at a time, so that a page's cost does not grow with their number. Within
-//! such a *window* the Malets come in the order of their ids, whichever organization has them. A Malet that changes hands
-//! within the window is therefore neither skipped nor repeated. The user's personal Malets belong to the first window.
+//! The search takes the user's organizations a hundred at a time, so that the cost of a page does not grow with their
+//! number. Each such range of organizations is a *window*. Within a window, Malets are sorted by id regardless of their
+//! organization, so a Malet that moves between two of the window's organizations is neither skipped nor repeated. The
+//! user's personal Malets belong to the first window.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -21,10 +22,11 @@ use super::paging::{Collector, FEWEST_IN_A_ROUND, Found, MAX_ROUNDS, Paging, Pos
 use crate::Orgs;
 
 const ORGS_IN_A_WINDOW: u32 = 100;
-/// The user may be added to more of a window's organizations while it is being paged through.
+/// The most organizations that a window may grow to. A window grows when the user joins organizations in its range
+/// while a client is paging through it.
 const MOST_IN_A_GROWN_WINDOW: u32 = 5000;
 
-/// One user's search.
+/// The parameters of a search for one user's Malets.
 struct Search<'a> {
     orgs: &'a Orgs,
     system: &'a System,
@@ -65,7 +67,8 @@ impl Orgs {
 }
 
 impl Search<'_> {
-    /// The user's memberships in the position's window. A window gets its end when its first Malet is looked for.
+    /// Returns the user's memberships in the position's window, and the window itself. A window's upper bound is fixed
+    /// when the search first enters the window.
     async fn window_at(&self, Position { after, window }: &Position) -> Result<(Vec<Arc<Membership>>, Window)> {
         let start = window.after.as_deref().map_or(OrgId::LOWEST, OrgId::named);
         let next = |count| self.orgs.next_memberships(self.system, self.user, self.within, start, count);
@@ -90,7 +93,8 @@ impl Search<'_> {
         ))
     }
 
-    /// At least the first `count` ids after `after`, in order.
+    /// Returns the ids of the allowed Malets that sort after `after`. The result includes the first `count` of them,
+    /// and may hold more.
     async fn next_malets(
         &self,
         decisions: Vec<Decision>,
@@ -127,7 +131,8 @@ impl Search<'_> {
         found.iter().map(|one| Ok(one.get_str("_id")?.to_owned())).collect()
     }
 
-    /// At least the first `count` of the listed Malets that are registered to the organization that lists them.
+    /// Filters `listed` down to the Malets that are still registered to the organization paired with them. It works in
+    /// id order, and stops once it has found at least `count`.
     async fn still_owned(&self, mut listed: Vec<(&MaletId, OrgId)>, count: u32) -> Result<Vec<String>> {
         listed.sort_unstable();
         listed.dedup();

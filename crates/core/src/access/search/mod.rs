@@ -1,4 +1,5 @@
-//! Lists exactly what a check would allow: the users in one place, the places of one user, or a user's permissions in a place.
+//! Searches that list exactly what a check would allow: the users who hold a permission on a resource, the resources on
+//! which a user holds a permission, or a user's permissions on a resource.
 
 mod malets;
 mod paging;
@@ -15,7 +16,7 @@ use super::Place;
 use crate::Orgs;
 
 impl Orgs {
-    /// The user's permissions in a place, in alphabetical order.
+    /// Lists the user's permissions on a resource, in alphabetical order.
     #[boxed]
     pub async fn search_permissions(
         &self,
@@ -33,7 +34,7 @@ impl Orgs {
         Ok(page.finish(None))
     }
 
-    /// The organizations across which the user holds the permission.
+    /// Lists the organizations in which the user holds the permission organization-wide.
     #[boxed]
     pub async fn search_organizations(
         &self,
@@ -66,7 +67,7 @@ impl Orgs {
         Ok(page.finish(Some(Position::after(&after.to_string()))))
     }
 
-    /// The user's next memberships, in the order of their organizations' ids.
+    /// Returns up to `count` of the user's memberships, sorted by organization id and starting after `after`.
     async fn next_memberships(
         &self,
         system: &System,

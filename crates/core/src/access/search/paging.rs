@@ -1,5 +1,6 @@
-//! A page ends at the key of its last result. Where few candidates turn out to be allowed, a search stops after
-//! [`MAX_ROUNDS`] of reading, and gives a short page with the key at which it stopped.
+//! Cursor paging for searches. A page normally ends at the key of its last result. If few candidates turn out to be
+//! allowed, a search stops after [`MAX_ROUNDS`] rounds of reading, and returns a short page whose cursor is the key at
+//! which it stopped.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,15 +8,15 @@ pub(super) const MAX_ROUNDS: usize = 10;
 /// The fewest candidates that one round reads.
 pub(super) const FEWEST_IN_A_ROUND: u32 = 100;
 
-/// Where a search goes on. The default is its start.
+/// The cursor from which a search continues. The default value is the start of the search.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Position {
     pub(super) after: Option<String>,
-    /// See `malets`.
+    /// The range of organizations that a Malet search has reached. The `malets` module explains windows.
     pub(super) window: Window,
 }
 
-/// A range of organizations' ids. An end that is not set is open.
+/// A range of organization ids. A bound that is `None` leaves that end of the range open.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Window {
     pub(super) after: Option<String>,
@@ -31,11 +32,11 @@ pub struct Paging {
 #[derive(Default)]
 pub struct Found {
     pub results: Vec<String>,
-    /// `None` on the last page.
+    /// Where the next page starts, or `None` on the last page.
     pub next: Option<Position>,
 }
 
-/// Collects a page. It takes one result more than the limit, which shows that there is a next page.
+/// Collects one page of results. It looks at one result beyond the limit, to learn whether there is a next page.
 pub(super) struct Collector {
     results: Vec<String>,
     limit: usize,
@@ -49,7 +50,8 @@ impl Position {
         Self { after: Some(key.into()), ..Self::default() }
     }
 
-    /// No key is empty, so all come after the start's.
+    /// Returns the key after which the search continues. At the start this is the empty string, which sorts before
+    /// every key.
     pub(super) fn key(&self) -> &str {
         self.after.as_deref().unwrap_or_default()
     }
@@ -60,12 +62,12 @@ impl Collector {
         Self { results: Vec::new(), limit: paging.limit.into(), last: paging.from.clone(), has_more: false }
     }
 
-    /// How many more results it needs to see.
+    /// How many more results the collector needs to fill the page and learn whether another page follows.
     pub(super) fn wanted(&self) -> u32 {
         (self.limit + 1 - self.results.len()).try_into().unwrap_or(u32::MAX)
     }
 
-    /// Takes keys in ascending order, all of which are in this window.
+    /// Adds keys to the page until it is full. The keys must be in ascending order, and must all belong to `window`.
     pub(super) fn take(&mut self, keys: impl IntoIterator<Item = String>, window: &Window) {
         let (mut keys, before) = (keys.into_iter(), self.results.len());
         self.results.extend(keys.by_ref().take(self.limit - before));
@@ -75,7 +77,8 @@ impl Collector {
         self.has_more |= keys.next().is_some();
     }
 
-    /// `unread` is where the candidates begin that were not read, if there are any.
+    /// Returns the finished page. If the search stopped before it had read every candidate, `unread` is where the rest
+    /// begin.
     pub(super) fn finish(self, unread: Option<Position>) -> Found {
         Found { results: self.results, next: if self.has_more { Some(self.last) } else { unread } }
     }

@@ -1,4 +1,5 @@
-//! Who holds a permission in one place. MongoDB picks the members and API keys that have a grant that could give it, and a check decides.
+//! Searches for the holders of a permission on one resource. MongoDB selects the members and API keys with a grant that
+//! could give the permission, and an ordinary check then confirms each candidate.
 
 use std::collections::BTreeSet;
 
@@ -24,7 +25,7 @@ struct Candidate {
 }
 
 impl Orgs {
-    /// The users and API keys are in the order of their ids.
+    /// Lists the users and API keys that hold a permission on a resource, sorted by id.
     #[boxed]
     pub async fn search_users(
         &self,
@@ -70,7 +71,8 @@ impl Orgs {
         Ok(page.finish(Some(Position::after(&after))))
     }
 
-    /// It fails if the check of any user does, so that no list is cut short.
+    /// Returns the users in `users` who hold the permission. If the check fails for any one user, the whole call fails,
+    /// so that a list is never silently incomplete.
     async fn holders_among(
         &self,
         system: &System,
@@ -86,7 +88,8 @@ impl Orgs {
         Ok(holders)
     }
 
-    /// A filter that every member who holds the permission passes, or `None` if the organization allows nothing.
+    /// Builds a filter that matches every member who holds the permission, and possibly others. Returns `None` if the
+    /// organization is missing or its status allows no permissions.
     async fn likely_holders(
         &self,
         scope: &Scope,

@@ -1,4 +1,4 @@
-//! What the directory says of someone who asks to join.
+//! Looks up what the company's directory says about someone who asks to join.
 
 use std::slice;
 
@@ -19,22 +19,24 @@ use crate::{
     membership::{self, Suspender},
 };
 
-/// The records that speak of a caller, by their account and by their verified address.
+/// The directory records that apply to a caller, found by their account and by their verified address.
 #[derive(Default)]
 pub(in crate::cascade) struct Applicant {
     own: Option<DirectoryUser>,
     matches: Option<Matches>,
-    /// The active record that takes over when they join, because they have been dismissed and sent again. Their address
-    /// alone does not show that they are the same person, since it may have been given to someone new. Their joining with it does.
+    /// The active record that takes over the caller's account when they join, because the directory has dismissed them
+    /// and then provisioned them again. A matching address alone does not prove that this is the same person, since the
+    /// address may have been reassigned. Joining with that address does prove it.
     successor: Option<DirectoryUser>,
-    /// Whether they are a member whom the directory alone has suspended.
+    /// Whether the caller is a member who is suspended by the directory, and not also by a manager.
     is_suspended: bool,
-    /// Whether the records may only keep people out.
+    /// Whether the directory is out of date after a restore. If so, its records can keep people out but cannot let
+    /// anyone in.
     is_out_of_date: bool,
 }
 
 impl Applicant {
-    /// `member` is the caller's stored membership.
+    /// Loads the records that apply to the caller. `member` is the caller's stored membership, if any.
     pub(in crate::cascade) async fn of(
         change: &Change<'_>,
         caller: &Caller,
@@ -65,12 +67,13 @@ impl Applicant {
         Ok(Self { own, matches, successor: successor.filter(|_| !is_out_of_date), is_suspended, is_out_of_date })
     }
 
-    /// Whether they are a suspended member whom joining again would reinstate.
+    /// Whether the applicant is a suspended member who would be reinstated by joining again.
     pub(in crate::cascade) fn may_return(&self) -> bool {
         self.is_suspended && self.successor.is_some()
     }
 
-    /// Their own record decides if they have one that speaks for them, and otherwise those at their address do.
+    /// Fails if the directory bars the applicant from joining. The record bound to their account decides, unless it is
+    /// active and released. Without such a record, the records that have their address decide.
     pub(in crate::cascade) fn check_not_barred(&self) -> Result<()> {
         let is_barred = match &self.own {
             Some(own) if !own.is_active || !own.is_released => !own.is_active,
@@ -79,7 +82,8 @@ impl Applicant {
         if is_barred && self.successor.is_none() { Err(Error::forbidden(Reason::DirectoryManaged)) } else { Ok(()) }
     }
 
-    /// What the directory would give them. `None` if it has no active record for them.
+    /// Returns the roles and teams that the directory would give the applicant, or `None` if it has no active record
+    /// for them.
     pub(in crate::cascade) async fn mapping(&self, change: &Change<'_>) -> Result<Option<Mapping>> {
         let record = match (&self.successor, &self.own, self.matches.as_ref().and_then(Matches::claim)) {
             (Some(successor), ..) => Some(successor),
@@ -91,7 +95,7 @@ impl Applicant {
         Ok(Some(Applier::new(change.scope(), slice::from_ref(record)).await?.mapping_of(record)))
     }
 
-    /// Makes them what the directory says, now that they join.
+    /// Applies the directory's record to the applicant's membership as they join.
     pub(in crate::cascade) async fn follow(
         &self,
         change: &mut Change<'_>,

@@ -1,4 +1,4 @@
-//! Makes members what their records say, by the same steps as a manager would.
+//! Brings members in line with their directory records, using the same steps as a manager's edits.
 
 use std::collections::HashMap;
 
@@ -20,13 +20,14 @@ use crate::{
     team,
 };
 
-/// What is read once for any number of members.
+/// Applies directory records to members. It reads the group mappings, custom roles and teams once for any number of
+/// members.
 pub(super) struct Applier {
     mappings: HashMap<DirectoryGroupId, Mapping>,
-    /// In the order of their ids.
+    /// The organization's custom roles, sorted by id.
     custom_roles: Vec<CustomRole>,
     team_names: HashMap<TeamId, String>,
-    /// The managers who have been demoted or suspended.
+    /// The managers whom this applier has demoted or suspended so far.
     deposed: Vec<UserId>,
 }
 
@@ -42,13 +43,13 @@ impl Applier {
         Ok(Self { mappings, custom_roles, team_names, deposed: Vec::new() })
     }
 
-    /// As if the group had this mapping.
+    /// Overrides one group's mapping, so that a new mapping can be previewed.
     pub(super) fn supposing(mut self, group: DirectoryGroupId, mapping: &Mapping) -> Self {
         self.mappings.insert(group, mapping.clone());
         self
     }
 
-    /// What a record's groups give.
+    /// Combines the mappings of a record's groups, leaving out custom roles and teams that no longer exist.
     pub(super) fn mapping_of(&self, record: &DirectoryUser) -> Mapping {
         let mut mapping = Mapping::of_all(record.group_ids.iter().filter_map(|id| self.mappings.get(id)));
         mapping.custom_role_ids.retain(|id| self.custom_roles.iter().any(|role| role.id == *id));
@@ -61,7 +62,8 @@ impl Applier {
         roles.filter(|role| !role.manages()).max_by_key(|role| role.rank())
     }
 
-    /// Binds the two if need be, and leaves it to the caller to reinstate the member and to save the record.
+    /// Applies a record to a member, and first binds the record to the member if necessary. The caller is responsible
+    /// for reinstating the member and for saving the record.
     pub(super) async fn apply(
         &mut self,
         change: &mut Change<'_>,
@@ -102,7 +104,8 @@ impl Applier {
         Ok(())
     }
 
-    /// Takes away what was given before and is wanted no more, and leaves alone what was given by hand.
+    /// Gives the member what `wanted` lists, and takes away what only `before` lists. Custom roles and teams that were
+    /// assigned by hand are left alone.
     async fn give(
         &self,
         change: &mut Change<'_>,

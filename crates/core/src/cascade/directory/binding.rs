@@ -1,4 +1,5 @@
-//! Which record is a member's. A record is bound to one account, once, and an account has one record at most.
+//! Binds directory records to members. A record is bound only once, to one account, and an account has at most one
+//! record.
 
 use std::slice;
 
@@ -22,7 +23,8 @@ use super::{
 use crate::{Orgs, membership};
 
 impl Orgs {
-    /// The member keeps what they have, and from then on it is changed by hand.
+    /// Releases a member from the directory's control. The member keeps their roles and teams, which are managed by
+    /// hand from then on.
     #[boxed]
     pub async fn release_from_directory(&self, caller: &Caller, org: OrgId, user: &str) -> Result<MembershipWithOrg> {
         self.tenants
@@ -30,12 +32,13 @@ impl Orgs {
             .await
     }
 
-    /// Binds a member to the record that has their address if one waits, or suspends them for an inactive one.
+    /// Binds a member to an unbound record that has their address, if there is one, or suspends the member if an
+    /// inactive record bars that address.
     pub(in crate::cascade) async fn bind_member(&self, org: OrgId, by: By<'_>, user: &UserId) -> Result<()> {
         self.tenants.change(org, by, |change| bind(change, user).boxed()).await
     }
 
-    /// Binds or suspends each member at one of a record's addresses of whom no record speaks yet.
+    /// Binds or suspends each member who has one of the record's addresses and is not yet linked to any record.
     pub(super) async fn bind_missed_members(&self, scope: &Scope, by: By<'_>, record: &DirectoryUser) -> Result<()> {
         if record.is_active && record.user_id.is_some() {
             return Ok(());
@@ -72,7 +75,7 @@ pub(super) async fn bind(change: &mut Change<'_>, user: &UserId) -> Result<()> {
     follow(change, &mut changed).await
 }
 
-/// Makes a member what the directory says, and binds them first if need be.
+/// Brings a member in line with the directory, and first binds them to a record if necessary.
 pub(in crate::cascade) async fn follow(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
     let Some(directory) = change.org().directory_id else { return Ok(()) };
     if let Some(link) = member.linked_in(change.org()).filter(|link| link.other_account.is_some()).cloned() {
@@ -98,8 +101,8 @@ pub(in crate::cascade) async fn follow(change: &mut Change<'_>, member: &mut Mem
     }
 }
 
-/// For a member who has just been changed by hand, and so may have become able or unable to hold what the directory says.
-/// If the change by hand had no effect, this has none either.
+/// Reapplies the directory to a linked member after a manual edit, which may have changed what the member is eligible
+/// to hold. Does nothing if the edit had no effect.
 pub(in crate::cascade) async fn follow_if_linked(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
     if member.linked_in(change.org()).is_some() && change.has_recorded() {
         follow(change, member).await
@@ -108,7 +111,8 @@ pub(in crate::cascade) async fn follow_if_linked(change: &mut Change<'_>, member
     }
 }
 
-/// For a member whom a manager has just reinstated. If a deleted record had left them suspended, other records count again.
+/// Reapplies the directory to a member whom a manager has just reinstated, if a deleted record had left the member
+/// suspended. Other records can then match the member again.
 pub(in crate::cascade) async fn follow_if_reinstated(change: &mut Change<'_>, member: &mut MemberEdit) -> Result<()> {
     if member.linked_in(change.org()).and_then(DirectoryLink::hold) != Some(Hold::Deleted) || !change.has_recorded() {
         return Ok(());
@@ -117,7 +121,7 @@ pub(in crate::cascade) async fn follow_if_reinstated(change: &mut Change<'_>, me
     follow(change, member).await
 }
 
-/// Makes one member what a record says. The caller saves the record, which this binds if it was not bound.
+/// Applies a record to one member, and binds the record if it was unbound. The caller must save the record.
 pub(super) async fn apply_record(
     change: &mut Change<'_>,
     record: &mut DirectoryUser,
@@ -128,7 +132,7 @@ pub(super) async fn apply_record(
     applier.finish(change).await
 }
 
-/// Leaves a record without its account, which another takes over.
+/// Marks a record as replaced, because another record is taking over its account.
 pub(super) fn replace(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
     let mut replaced = record.clone();
     (replaced.is_released, replaced.is_replaced) = (true, true);

@@ -1,4 +1,4 @@
-//! Makes the members whose records are pending follow them.
+//! Applies pending directory records to their members, in as many commits as it takes.
 
 use std::{
     collections::HashMap,
@@ -24,14 +24,15 @@ use super::{
 };
 use crate::{Orgs, directory::records};
 
-/// A commit stops here, however many teams each member joins or leaves.
+/// A commit takes no more members once it has this many audit events. This bounds its size, however many teams each
+/// member joins or leaves.
 const MAX_EVENTS: i64 = 3000;
-/// How many members one commit takes at first, and at least.
+/// How many members one commit takes at first. Retries halve the number, down to `SHORTEST_STEP`.
 const LONGEST_STEP: usize = 1000;
 const SHORTEST_STEP: usize = 25;
 
 impl Orgs {
-    /// For the janitor.
+    /// Applies the pending records of every organization. The janitor calls this.
     #[boxed]
     pub async fn catch_up_with_directories(&self, system: &System) -> Result<()> {
         let mut after = OrgId::LOWEST;
@@ -46,7 +47,8 @@ impl Orgs {
         Ok(())
     }
 
-    /// A step that has to be planned again, or runs out of time, is halved. So it gets through however slow the machine is.
+    /// Applies all of one organization's pending records, a batch per commit. The batch is halved whenever it has to be
+    /// planned again or runs out of time, so that the work gets through however slow the machine is.
     pub(super) async fn catch_up(&self, org: OrgId, by: By<'_>) -> Result<()> {
         let (step, is_retry) = (AtomicUsize::new(LONGEST_STEP), AtomicBool::new(false));
         let next_step = || {
@@ -70,7 +72,7 @@ impl Orgs {
     }
 }
 
-/// The next organization in which members have yet to follow their records.
+/// Finds the next organization after `after` that has pending records.
 async fn next_behind(system: &System, after: OrgId) -> Result<Option<OrgId>> {
     let first = |query: Query| query.sort(doc! { ORG: 1 }).only(doc! { ORG: 1 }).limit(1).on_live_shards();
     let unbound = first(Query::from(doc! { "isPending": true, ORG: after.later() }).using("pending"));
@@ -82,7 +84,7 @@ async fn next_behind(system: &System, after: OrgId) -> Result<Option<OrgId>> {
     Ok(unbound.iter().chain(&regrouped).filter_map(|one| OrgId::of(one).ok()).min())
 }
 
-/// Takes up to `step` members, and says whether there was anything to do.
+/// Applies pending records to at most `step` members, and returns whether there was anything to do.
 async fn catch_up_some(change: &mut Change<'_>, step: usize) -> Result<bool> {
     let Some(directory) = change.org().directory_id else { return Ok(false) };
     let (regrouped, shared) = tokio::try_join!(
@@ -123,8 +125,8 @@ async fn follow_groups(change: &mut Change<'_>, pending: &PendingRecords, step: 
     }
 }
 
-/// Takes one member whom the record leads to, since the next may have to see what that did. They may be bound to another
-/// record that has the same address.
+/// Binds or suspends one member who has an address of the pending record. It takes only one, because the outcome for
+/// the next member may depend on this one's. The member may end up bound to another record with the same address.
 async fn follow_shared_address(change: &mut Change<'_>, record: &DirectoryUser) -> Result<()> {
     let mut claimed = Vec::new();
     for member in unclaimed_members(change.scope(), record, change.now).await? {

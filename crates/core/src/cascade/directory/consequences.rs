@@ -1,4 +1,4 @@
-//! What a record that has just been made or changed does to the members, in the same commit.
+//! The effects that a newly created or changed directory record has on members, in the same commit.
 
 use std::sync::Arc;
 
@@ -20,12 +20,13 @@ use crate::{
     membership::{self, Suspender},
 };
 
-/// The members whom a record concerns already, before any are looked for by address.
+/// The members who are already linked to a record, as opposed to those who are found by address later.
 pub(super) struct Consequences {
-    /// The inactive record whose account this one takes over.
+    /// The inactive record whose account the saved record takes over.
     predecessor: Option<DirectoryUser>,
     own: Option<Arc<Membership>>,
-    /// If the record is active: the other accounts that it has suspended, or that the same person's inactive records have.
+    /// The other accounts that were suspended by the saved record, or by the same person's inactive records. Empty
+    /// unless the saved record is active.
     to_reinstate: Vec<Membership>,
 }
 
@@ -47,13 +48,13 @@ impl Consequences {
         Ok(Self { predecessor, own, to_reinstate })
     }
 
-    /// Whether someone may need a seat of the plan again.
+    /// Whether the billing plan is needed, because a member may be reinstated and so take up a seat again.
     pub(super) fn need_plan(&self, change: &Change<'_>, record: &DirectoryUser) -> bool {
         let mut members = self.own.as_deref().into_iter().chain(&self.to_reinstate);
         record.is_active && members.any(|member| member.directory_suspension(change.org()).is_some())
     }
 
-    /// The caller saves the record, which this may bind.
+    /// Stages the record's effects on members. This may bind the record, which the caller must save.
     pub(super) async fn stage(
         self,
         change: &mut Change<'_>,
@@ -85,7 +86,8 @@ impl Consequences {
     }
 }
 
-/// Binds the first member at one of its binding addresses if it has no account yet, and suspends the rest if it is inactive.
+/// Matches a record with members by address. An unbound record is bound to the first member at one of its binding
+/// addresses, and an inactive record suspends the remaining members.
 async fn claim_by_address(change: &mut Change<'_>, record: &mut DirectoryUser) -> Result<()> {
     for member in unclaimed_members(change.scope(), record, change.now).await? {
         let matches = matches_with(change.scope(), record, member.address_for_directory()).await?;

@@ -1,4 +1,4 @@
-//! Deleting a directory's record of a person, because the directory says so or for an erasure.
+//! Deletes a directory's record of a person, at the directory's request or as part of an erasure.
 
 use bson::doc;
 use futures_util::FutureExt;
@@ -28,7 +28,7 @@ impl Orgs {
         self.tenants.change(access.scope().org(), By::Directory(access), |change| dismiss(change, id).boxed()).await
     }
 
-    /// For an erasure, which has ended the membership.
+    /// Deletes a record as part of an erasure. The erasure has already ended the membership.
     pub(in crate::cascade) async fn erase_directory_user(
         &self,
         system: &System,
@@ -42,7 +42,8 @@ impl Orgs {
     }
 }
 
-/// Removes the record's member. Other members at its addresses stay suspended until a manager decides about them.
+/// Deletes a record and removes its member. Other members at its addresses stay suspended until a manager decides about
+/// them.
 async fn dismiss(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
     let mut record = find(change, id).await?;
     delete(change, &record).await?;
@@ -69,7 +70,7 @@ async fn dismiss(change: &mut Change<'_>, id: DirectoryUserId) -> Result<()> {
     Ok(())
 }
 
-/// An owner stays, and is only no longer bound.
+/// Removes a dismissed member. An owner is not removed, and only loses their link to the directory.
 async fn remove(change: &mut Change<'_>, member: &Membership) -> Result<()> {
     if member.role != OrgRole::Owner {
         return removal::end(change, member, Ending::Dismissal).await;

@@ -1,4 +1,4 @@
-//! What a request asks of a group, and moving its users accordingly.
+//! The edits that a request makes to a directory group, and the code that adds and removes the group's users.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,28 +11,30 @@ use orgs_tenant::Change;
 
 use crate::directory::{records, users_in};
 
-/// What is left out stays as it is.
+/// A partial update of a directory group. Anything that is not set stays unchanged.
 #[derive(Debug, Default)]
 pub struct GroupEdit {
     pub display_name: Option<String>,
     pub external_id: Patch<String>,
-    /// Whether everyone but `joining` leaves.
+    /// Whether the edit replaces the member list, so that everyone who is not in `joining` leaves.
     replaces_members: bool,
     joining: BTreeSet<DirectoryUserId>,
     leaving: BTreeSet<DirectoryUserId>,
-    /// Members that are named by what cannot be an id of ours, as [`shown`] has them, each with whether it joins.
+    /// Members whose `value` cannot be one of our ids, in the form that [`shown`] returns. Each maps to true if the
+    /// member is joining, and to false if it is leaving.
     foreign_ids: BTreeMap<String, bool>,
 }
 
-/// How many members a request has moved.
+/// How many members a request has added to a group, removed from it and skipped.
 pub(super) struct Moved {
     pub(super) added: usize,
     pub(super) removed: usize,
-    /// Those who were to join, and are no users here: a person who has been erased, say, or a nested group.
+    /// The number of members to add that are not users of this directory, such as an erased person or a nested group.
     pub(super) skipped: usize,
 }
 
-/// Each counts after those before it. A member is named by the `value` that the directory sent.
+/// Edits to the member list apply in order, so a later one overrides an earlier one. A member is identified by the
+/// `value` that the directory sent.
 impl GroupEdit {
     pub fn add(&mut self, member: &str) {
         self.set(member, true);
@@ -58,7 +60,8 @@ impl GroupEdit {
     }
 }
 
-/// An opaque id is kept for the console. Anything else could be a name or an address, which an erasure would not find.
+/// Returns the text to store for an unknown member, for display in the console. An opaque id is kept. Anything else is
+/// replaced by a placeholder, because it could be a name or an address that an erasure would not find.
 fn shown(member: &str) -> &str {
     let is_plain =
         member.len() <= 64 && member.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
@@ -69,8 +72,8 @@ fn shown(member: &str) -> &str {
 }
 
 impl GroupEdit {
-    /// A member that is no user here is skipped and noted on the group. Refusing the request for it would leave in place
-    /// the rights of those whom the same request drops.
+    /// Adds and removes the group's members. A member that is not a user of this directory is skipped and noted on the
+    /// group. Refusing the whole request instead would let the people whom it removes keep their rights.
     pub(super) async fn move_members(&self, change: &mut Change<'_>, group: &mut DirectoryGroup) -> Result<Moved> {
         let among = (!self.replaces_members).then(|| self.joining.iter().chain(&self.leaving).collect());
         let present = BTreeSet::from_iter(users_in(change.scope(), group, among).await?);
@@ -105,7 +108,7 @@ impl GroupEdit {
         Ok(Moved { added: added.len(), removed: removed.len(), skipped })
     }
 
-    /// Says how many this request has skipped.
+    /// Updates the group's list of skipped members, and returns how many this request has skipped.
     fn note_skipped(&self, group: &mut DirectoryGroup, unknown: &[DirectoryUserId]) -> usize {
         let foreign_ids = self.foreign_ids.iter().filter(|(_, joins)| **joins).map(|(member, _)| member.clone());
         let skipped: Vec<_> = unknown.iter().map(ToString::to_string).chain(foreign_ids).collect();
@@ -121,7 +124,8 @@ impl GroupEdit {
     }
 }
 
-/// Those of these records that are bound. Any other is applied when it is.
+/// Marks the bound records among `ids` as pending. An unbound record needs no mark, because it is applied when it is
+/// bound.
 pub(super) async fn mark_pending(
     change: &mut Change<'_>,
     group: &DirectoryGroup,

@@ -1,4 +1,4 @@
-//! Changes to the directory's groups, and to what they give.
+//! Changes to the directory's groups, and to the roles and teams that they are mapped to.
 
 use bson::doc;
 use futures_util::FutureExt;
@@ -20,7 +20,7 @@ use crate::{
 };
 
 impl Orgs {
-    /// Without an id, it makes a group.
+    /// Updates the group with this id, or creates a group if `id` is `None`.
     #[boxed]
     pub async fn save_directory_group(
         &self,
@@ -41,7 +41,7 @@ impl Orgs {
         self.catch_up(org, by).await.and(outcome)
     }
 
-    /// Replaces all that the group gives.
+    /// Replaces a group's whole mapping: the base role, custom roles and teams that it gives its members.
     #[boxed]
     pub async fn map_directory_group(
         &self,

@@ -1,4 +1,4 @@
-//! What a group's mapping would do to its members, and what is left of it when a mapped role or team is deleted.
+//! Previews the effect of a group's mapping on its members, and cleans up when a mapped custom role or team is deleted.
 
 use std::collections::HashMap;
 
@@ -23,16 +23,16 @@ use crate::{
 
 const MAX_PREVIEWED: usize = 1000;
 
-/// Whom a new mapping would change.
+/// The members whom a new mapping would change.
 pub struct MappingPreview {
-    /// Each member as they are, and as they would be.
+    /// Each affected membership, before and after the change.
     pub changes: Vec<(Membership, Membership)>,
-    /// How many of the group's people were not looked at, because it is large.
+    /// How many of the group's people the preview left out because the group is too large.
     pub unchecked: usize,
 }
 
 impl Orgs {
-    /// Nothing is changed.
+    /// Previews the effect of giving a group this mapping. Nothing is changed.
     #[boxed]
     pub async fn preview_mapping(
         &self,
@@ -89,7 +89,8 @@ async fn delete_team(change: &mut Change<'_>, id: TeamId) -> Result<Team> {
     review_passed_over(change, Mapping { team_ids: vec![id], ..Mapping::default() }).await.map(|()| team)
 }
 
-/// Clears the mark of each member who was passed over only for what is now deleted.
+/// Clears `passedOver` on each member who was passed over only because of the custom role or team that is being
+/// deleted.
 async fn review_passed_over(change: &mut Change<'_>, deleted: Mapping) -> Result<()> {
     let Some(directory) = change.org().directory_id else { return Ok(()) };
     let marked = doc! { "directory.directoryId": directory, "directory.passedOver": { "$type": "string" } };

@@ -1,4 +1,4 @@
-//! Finds the records that speak of a member, and the members that a record speaks of.
+//! Finds the directory records that match a member, and the members that match a record.
 
 use std::collections::HashSet;
 
@@ -12,7 +12,7 @@ use orgs_tenant::{Query, Scope};
 
 use crate::directory::records;
 
-/// The record that is bound to an account, even if an owner has released the account. There is one at most.
+/// Finds the record that is bound to an account, even if an owner has released the account. There is at most one.
 pub(super) async fn record_bound_to(
     scope: &Scope,
     directory: DirectoryId,
@@ -31,7 +31,8 @@ pub(super) async fn matches_of(
     Ok(Some(Matches::among(found, address)))
 }
 
-/// The members who have one of a record's addresses, and of whom no record speaks yet, in the order of those addresses.
+/// Finds the members who have one of a record's addresses and are not yet linked to any record, in the order of the
+/// record's addresses.
 pub(super) async fn unclaimed_members(
     scope: &Scope,
     record: &DirectoryUser,
@@ -64,14 +65,15 @@ pub(super) async fn other_accounts_of(scope: &Scope, record: &DirectoryUser) -> 
     scope.find(Query::from(marked).using("by_other_account")).await
 }
 
-/// The records of the same person, going by `externalId`, that are active if this one is not, and inactive if it is.
+/// Finds the other records with the same `externalId` and the opposite state: the active ones if `record` is inactive,
+/// and the inactive ones if it is active.
 pub(super) async fn counterparts_of(scope: &Scope, record: &DirectoryUser) -> Result<Vec<DirectoryUser>> {
     let Some(id) = record.external_id() else { return Ok(Vec::new()) };
     let same = doc! { "keys.externalId": id, "isActive": !record.is_active, "_id": { "$ne": record.id } };
     scope.find(records(record.directory_id, same).using("by_external_id")).await
 }
 
-/// The records at an address, with `record` as the current change is about to leave it.
+/// Finds the records that have an address, using the unsaved `record` in place of its stored version.
 pub(super) async fn matches_with(
     scope: &Scope,
     record: &DirectoryUser,

@@ -1,12 +1,13 @@
-//! Members follow the records of the company's directory.
+//! Keeps members in line with the records of the company's directory.
 //!
-//! A change to one of its `users` reaches the members in the same commit. One to its `groups` can reach any number, so it
-//! lists their records as pending, and the request then makes those members `catch_up`, a commit at a time, before it is
-//! answered. The janitor finishes for a request that died.
+//! A change to a directory user (`users`) reaches the members in the same commit. A change to a group (`groups`) can
+//! affect any number of members, so it only marks their records as pending. The request then applies the pending
+//! records over several commits (`catch_up`) before it responds. If the request dies, the janitor finishes the work.
 //!
-//! `matching` finds the records that have a member's address, and the members who have a record's. `binding` acts on that for
-//! one member, `consequences` for one record, and `applicant` for someone who asks to join. `apply` makes a member what their own
-//! record says, and `other_accounts` suspends the members who only have its addresses.
+//! `matching` finds the records that have a member's address, and the members who have a record's address. `binding`
+//! acts on those matches for one member, `consequences` for one record, and `applicant` for someone who asks to join.
+//! `apply` brings a member in line with their own record, and `other_accounts` suspends members who only share an
+//! address with an inactive record.
 
 mod applicant;
 mod apply;

@@ -1,5 +1,6 @@
-//! Instances of format 2 match a record with members by its primary address alone. The janitor matches each record that one
-//! of those has made, deactivated or reactivated by the rest, so that no leaver keeps access through an upgrade.
+//! Instances of format 2 match a record with members by its primary address alone. For each record that such an
+//! instance has created, deactivated or reactivated, the janitor matches the remaining addresses, so that nobody who
+//! has left the company keeps access because of an upgrade.
 
 use bson::{Document, doc};
 use orgs_model::{DirectoryUserId, Error, Result, directory::DirectoryUser};

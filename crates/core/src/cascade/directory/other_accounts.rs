@@ -1,5 +1,5 @@
-//! Members who have an address of an inactive record that is not theirs. They may be the leaver's other accounts, so that
-//! record suspends them, and does nothing else to them.
+//! Handles members who share an address with an inactive record that is not bound to them. They may be other accounts
+//! of the person who left, so the record suspends them, but has no other effect on them.
 
 use orgs_model::{
     Actor, OrgRole, Result,
@@ -17,7 +17,8 @@ use crate::{
     membership::{self, Suspender},
 };
 
-/// `link` has the mark. An owner gets only that, and is suspended when they step down.
+/// Gives a member `link`, which marks them as a record's other account, and suspends them. An owner is only marked, and
+/// is suspended when they step down.
 pub(super) async fn suspend(change: &mut Change<'_>, member: &mut MemberEdit, mut link: DirectoryLink) -> Result<()> {
     let (actor, is_owner) = (change.record_as(Actor::Directory), member.role == OrgRole::Owner);
     link.passed_over = is_owner.then_some(PassedOver::InactiveOwner);
@@ -31,7 +32,8 @@ pub(super) async fn suspend(change: &mut Change<'_>, member: &mut MemberEdit, mu
     Ok(())
 }
 
-/// Reinstates a marked member, now that `record` is active. If another record bars their address, that one keeps them suspended.
+/// Reinstates a member who is marked as another account, now that `record` is active. If a different record bars the
+/// member's address, that record keeps them suspended.
 pub(super) async fn reinstate(
     change: &mut Change<'_>,
     record: &DirectoryUser,
@@ -52,7 +54,8 @@ pub(super) async fn reinstate(
     record_if_nothing_else(change, &member)
 }
 
-/// For a member at an address of a record that is being deleted. They are suspended as if by a manager, so that one can decide.
+/// Suspends a member who shares an address with a record that is being deleted. The suspension counts as a manager's,
+/// so that a manager can decide whether to lift it. An owner or a released member only loses the link to the record.
 pub(super) async fn leave_to_managers(
     change: &mut Change<'_>,
     record: &DirectoryUser,
@@ -68,7 +71,8 @@ pub(super) async fn leave_to_managers(
     fall::depose(change, &[&member.user_id]).await
 }
 
-/// Every change needs an audit event, and editing only a member's mark has none of its own.
+/// Records `DirectoryApplied` if the change has no audit event yet. Every change needs one, and editing only a member's
+/// mark does not produce any.
 fn record_if_nothing_else(change: &mut Change<'_>, member: &Membership) -> Result<()> {
     match change.has_recorded() {
         true => Ok(()),

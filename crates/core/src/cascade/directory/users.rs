@@ -1,4 +1,4 @@
-//! Making and changing the directory's records of people.
+//! Creating and changing the directory's records of people.
 
 use bson::doc;
 use futures_util::FutureExt;
@@ -21,7 +21,7 @@ use crate::{
     links::BillingPlan,
 };
 
-/// Gives a record's next attributes from those that it has. It may be asked more than once.
+/// Computes a record's new attributes from the current record. It may be called more than once.
 type Edit<'a> = dyn Fn(&DirectoryUser) -> Result<UserAttributes> + Sync + 'a;
 
 #[derive(Clone, Copy)]
@@ -65,12 +65,13 @@ impl Orgs {
         Ok(record)
     }
 
-    /// Does to the members what the record would do if the directory sent it again, unchanged.
+    /// Matches a record with members again, as if the directory had resent it unchanged.
     pub(super) async fn match_again(&self, scope: &Scope, by: By<'_>, id: DirectoryUserId) -> Result<()> {
         self.save_record(scope, by, Saving::Edited(id, &|old| Ok(old.attributes.clone()))).await.map(drop)
     }
 
-    /// Only reinstating asks for the plan, so that a dismissal never waits for payments.
+    /// Saves a record and applies it to the members. The billing plan is fetched only if someone may be reinstated, so
+    /// that a dismissal never waits for the payments service.
     async fn save_record(&self, scope: &Scope, by: By<'_>, saving: Saving<'_>) -> Result<DirectoryUser> {
         let mut plan = None;
         loop {
@@ -89,7 +90,8 @@ pub(super) async fn find(change: &Change<'_>, id: DirectoryUserId) -> Result<Dir
     change.scope().first(query).await?.ok_or(Error::NotFound(USER))
 }
 
-/// Gives `None`, and changes nothing, if it needs a plan and has none.
+/// Stages a record and its effects on members. Returns `None`, and changes nothing, if the billing plan is needed and
+/// `plan` is `None`.
 async fn save(
     change: &mut Change<'_>,
     saving: Saving<'_>,
@@ -151,7 +153,8 @@ async fn check_name_free(change: &Change<'_>, record: &DirectoryUser) -> Result<
     }
 }
 
-/// Records an audit event. None holds a record's names or addresses, so deleting the record erases them.
+/// Records an audit event about a record. The event omits the record's names and addresses, so deleting the record is
+/// enough to erase them.
 pub(super) fn log(change: &mut Change<'_>, kind: AuditEventType, record: &DirectoryUser) -> Result<()> {
     change.record(
         kind,

@@ -1,4 +1,4 @@
-//! Which names and addresses are a person's.
+//! Gathers an erasure's clues: the names and addresses that belong to the person.
 
 use bson::doc;
 use orgs_model::{
@@ -13,7 +13,7 @@ use orgs_tenant::{Query, Scope, System};
 use super::{PAGE, record, traces};
 use crate::person;
 
-/// Those that they have shared with any organization.
+/// Adds the names and addresses that the person has shared with any organization to the erasure's clues.
 pub(super) async fn from_profiles(system: &System, erasure: &mut Erasure) -> Result<()> {
     let mut after = String::new();
     loop {
@@ -24,7 +24,7 @@ pub(super) async fn from_profiles(system: &System, erasure: &mut Erasure) -> Res
     }
 }
 
-/// The addresses of the invitations that they have accepted or declined.
+/// Adds the addresses of the invitations that the person has accepted or declined to the erasure's clues.
 pub(super) async fn from_invitations(system: &System, erasure: &mut Erasure) -> Result<()> {
     let (user, mut after) = (erasure.user_id.clone(), OrgId::LOWEST);
     while let Some(org) = traces::organization_left_by(system, &user, after).await? {
@@ -62,7 +62,8 @@ async fn accepted(scope: &Scope, user: &UserId) -> Result<Vec<Clue>> {
     Ok(clues)
 }
 
-/// Anyone can choose any name, and many share one. So a name alone counts only in a log that has the person in it.
+/// Whether the user is the actor or target of any event in the organization's log. A name is erased only from such
+/// logs, because anyone can choose any name and many people share one.
 pub(super) async fn has_taken_part(scope: &Scope, user: &UserId) -> Result<bool> {
     let as_one_of = |field: &str, index| Query::from(doc! { field: user }).using(index).limit(1);
     let (acted, was_acted_on) = tokio::try_join!(

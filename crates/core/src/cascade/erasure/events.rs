@@ -1,5 +1,6 @@
-//! Erases a person from some of one organization's events, and from all that was made with those. Each invitation, billing
-//! address, payload and alert has such an event, so the events go last.
+//! Erases a person from a batch of one organization's audit events, and from the data that was created with those
+//! events. Invitations, billing addresses, webhook payloads and alerts are all found through their events, so the
+//! events are edited last.
 
 use bson::{RawDocumentBuf, doc, oid::ObjectId};
 use futures_util::FutureExt;
@@ -17,7 +18,7 @@ use serde_json::json;
 use super::PAGE;
 use crate::{invitation, platform, webhook};
 
-/// Says whether any of the events had to be edited.
+/// Erases the clues from these events and their related data. Returns whether any event had to be edited.
 pub(super) async fn erase(
     tenants: &Tenants,
     system: &System,
@@ -52,7 +53,8 @@ async fn read(scope: &Scope, ids: &[AuditEventId]) -> Result<Vec<AuditEvent>> {
     scope.find(Query::from(doc! { "_id": { "$in": ids } }).using("_id_")).await
 }
 
-/// What an endpoint answered goes too, since it may echo the payload.
+/// Rebuilds the payloads of an event's webhook deliveries from the erased event. It also clears the endpoints' stored
+/// responses, which may echo the payload.
 async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent) -> Result<()> {
     let (data, malet, mut updates) = (AuditData::of(erased)?, erased.service_malet(), Vec::new());
     for envelope in data.envelopes(malet.as_ref()) {
@@ -66,7 +68,7 @@ async fn rewrite_deliveries(system: &System, scope: &Scope, erased: &AuditEvent)
     if updates.is_empty() { Ok(()) } else { system.everywhere().update_deliveries(scope.org(), updates).await }
 }
 
-/// The invitation mails that still wait for the alerts service.
+/// Deletes the invitation mails to the person's addresses that are still queued for the alerts service.
 async fn drop_alerts(tenants: &Tenants, system: &System, scope: &Scope, clues: &[Clue]) -> Result<()> {
     let mut after = ObjectId::from_bytes([0; 12]);
     loop {

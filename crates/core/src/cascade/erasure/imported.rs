@@ -1,4 +1,4 @@
-//! Erases imported invitations, of which no audit event tells.
+//! Erases imported invitations, which have no audit event by which to find them.
 
 use futures_util::FutureExt;
 use orgs_model::{
@@ -12,7 +12,7 @@ use orgs_tenant::{Change, System, Tenants};
 use super::traces;
 use crate::invitation;
 
-/// Says whether there were any.
+/// Erases the imported invitations to the addresses among the clues, and returns whether there were any.
 pub(super) async fn erase_invitations(tenants: &Tenants, system: &System, clues: &[Clue]) -> Result<bool> {
     let mut has_erased = false;
     for clue in clues.iter().filter(|clue| !clue.is_name()) {

@@ -1,9 +1,9 @@
 //! Erases a person whose account is being deleted.
 //!
-//! The `request` ends their ownerships and stores the erasure, in one commit. Any instance then makes the `run`: it
-//! gathers `clues`, the names and addresses that are theirs, and takes each out of the audit `events` that hold it and
-//! out of what was made from those. Every step can be repeated, and nothing is erased while it is still the only way to
-//! find something else, so after a crash the run simply begins again.
+//! `request` ends the person's ownerships and stores the erasure, in one commit. Any instance can then carry it out
+//! (`run`): it gathers the person's names and addresses (`clues`), and removes each from the audit events that contain
+//! it and from the data derived from those events (`events`). Every step can be repeated, and nothing is erased while
+//! it is still the only way to find something else, so after a crash the run simply starts again.
 
 mod clues;
 mod events;

@@ -10,7 +10,7 @@ use orgs_model::{
 };
 use orgs_tenant::{Draft, Query, System};
 
-/// Begins an erasure, or begins it again with more to go by.
+/// Starts an erasure, or restarts it with additional clues.
 pub(super) fn request(draft: &mut Draft<'_>, user: &UserId, clues: &[Clue], now: Timestamp) -> Result<()> {
     let mut update = add_clues(clues)?;
     update.insert("$set", doc! { "status": ErasureStatus::Running.to_string(), "requestedAt": now });
@@ -18,13 +18,14 @@ pub(super) fn request(draft: &mut Draft<'_>, user: &UserId, clues: &[Clue], now:
     draft.upsert::<Erasure>(doc! { "_id": user }, update)
 }
 
-/// The next few after this user's. It leaves out any that a failover could take back.
+/// Lists up to `limit` running erasures whose user id sorts after `after`. It leaves out any that a failover could roll
+/// back.
 pub(super) async fn running(system: &System, after: &str, limit: u32) -> Result<Vec<Erasure>> {
     let next = Query::from(doc! { "status": ErasureStatus::Running.to_string(), "_id": { "$gt": after } });
     system.everywhere().find_undamaged(next.using("running").sort(doc! { "_id": 1 }).limit(limit).durable()).await
 }
 
-/// Notes clues, before what they came from is erased.
+/// Adds clues to the stored erasure. Call it before erasing the data that the clues came from.
 pub(super) async fn learn(system: &System, erasure: &mut Erasure, mut clues: Vec<Clue>) -> Result<()> {
     clues.retain(|clue| !erasure.clues.contains(clue));
     if !clues.is_empty() {
@@ -39,7 +40,8 @@ pub(super) async fn learn(system: &System, erasure: &mut Erasure, mut clues: Vec
     Ok(())
 }
 
-/// Deletes what is kept of the person alone, and marks the erasure DONE unless it has been asked for again.
+/// Deletes the person's profiles, idempotency records and stored context. It then marks the erasure DONE, unless the
+/// erasure has been requested again in the meantime.
 pub(super) async fn finish(system: &System, erasure: &Erasure) -> Result<()> {
     let (user, all) = (&erasure.user_id, system.everywhere());
     while all.delete_some::<Profile>(Query::from(doc! { "userId": user }).using("by_user")).await? {}

@@ -18,20 +18,21 @@ use crate::{
 };
 
 const MAX_ADDRESSES: usize = 100;
-/// How many ownerships one commit ends, and how many other memberships end before the answer.
+/// How many ownerships one commit ends, and how many other memberships are ended before the request is answered.
 const AT_ONCE: u32 = 50;
-/// A commit needs its turn in all its organizations at once, which it could never get in very many busy ones.
+/// The most busy organizations that one commit includes. A commit needs its turn in all of its organizations at once,
+/// which it might never get if very many of them were busy.
 const BUSY_AT_ONCE: usize = 4;
 
 #[derive(Debug)]
 pub enum ErasureAnswer {
     Accepted,
-    /// These organizations would be left without an owner who can act.
+    /// The erasure is refused, because these organizations would be left without an owner who can act.
     LastOwnerOf(Vec<OrgId>),
 }
 
 impl Orgs {
-    /// `emails` are addresses of theirs beside those that are known here.
+    /// Requests a user's erasure. `emails` lists addresses of the user in addition to those that this service knows.
     #[boxed]
     pub async fn erase_user(&self, system: &System, user: &str, emails: &[String]) -> Result<ErasureAnswer> {
         let (user, mut clues) = (UserId::vouched("id", user)?, given_clues(emails)?);
@@ -63,8 +64,9 @@ impl Orgs {
         Ok(stored.map_or(ErasureStatus::None, |erasure| erasure.status))
     }
 
-    /// Ends the next few and requests the erasure, in one commit. Each organization's version is part of that, so no race
-    /// can take away the owner that was counted on. Also says after which to go on, if there may be more.
+    /// Ends the user's next few ownerships and stores the erasure request, in one commit. The commit checks each
+    /// organization's version, so no concurrent change can remove the remaining owner that it relied on. If there may
+    /// be more ownerships, the result includes the organization id to continue after.
     async fn end_ownerships(
         &self,
         system: &System,
@@ -97,7 +99,8 @@ impl Orgs {
             .await
     }
 
-    /// Says whether it could, which it cannot for the last owner.
+    /// Ends the user's membership of one organization. Returns false, and changes nothing, if the user is its last
+    /// owner.
     pub(super) async fn end_membership(&self, system: &System, user: &UserId, org: OrgId) -> Result<bool> {
         self.tenants
             .write(Intent::new(Actor::System, [org]), |draft| stage_ending(draft, system, user, org).boxed())
@@ -130,7 +133,7 @@ fn given_clues(emails: &[String]) -> Result<Vec<Clue>> {
     emails.iter().map(|text| Ok(Clue::address(read(text)?.as_str()))).collect()
 }
 
-/// The organizations in which no other owner can act.
+/// Finds the organizations that the user owns and in which no other owner can act.
 async fn owned_alone(system: &System, user: &UserId) -> Result<Vec<OrgId>> {
     let (mut alone, mut after) = (Vec::new(), OrgId::LOWEST);
     loop {

@@ -21,8 +21,8 @@ const AT_ONCE: usize = 64;
 type Editors = KeyedSemaphore<OrgId>;
 
 impl Orgs {
-    /// Makes the erasures that are waiting, side by side, so that a long one holds up no other. While any runs, it looks
-    /// for new ones `every` so often. One instance makes them all.
+    /// Runs the waiting erasures concurrently, so that a long one does not hold up the others. While any is running, it
+    /// polls for new ones at the interval `every`. A lease ensures that one instance runs them all.
     #[boxed]
     pub async fn run_erasures(&self, system: &System, every: Duration) -> Result<()> {
         if record::running(system, "", PAGE).await?.is_empty() {
@@ -85,7 +85,8 @@ impl Orgs {
         Ok(())
     }
 
-    /// Deletes the records that are bound to them or wait for an address of theirs, and says whether there were any.
+    /// Deletes the directory records that are bound to the person, and the unbound ones that have one of the person's
+    /// addresses. Returns whether there were any.
     async fn erase_from_directories(&self, system: &System, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = false;
         while let Some(record) = traces::directory_record_of(system, &erasure.user_id).await? {
@@ -106,7 +107,8 @@ impl Orgs {
         Ok(has_erased)
     }
 
-    /// Says whether there was anything to erase.
+    /// Makes one pass over directory records, imported invitations and audit events. Returns whether it found anything
+    /// to erase.
     async fn erase_all(&self, system: &System, editors: &Editors, erasure: &Erasure) -> Result<bool> {
         let mut has_erased = self.erase_from_directories(system, erasure).await?;
         let all_clues = [&erasure.clues[..], &[Clue::user(&erasure.user_id)]].concat();
@@ -140,7 +142,7 @@ impl Orgs {
     }
 }
 
-/// The erasures that wait and have not `begun`, to which it adds them.
+/// Returns the waiting erasures that are not yet in `begun`, and adds them to that set.
 async fn begin_waiting(system: &System, begun: &Mutex<HashSet<UserId>>) -> Vec<Erasure> {
     // Taken before the query: one that ends while the query runs would otherwise be found, and made again.
     let (earlier, mut waiting, mut after) = (begun.lock().clone(), Vec::new(), String::new());

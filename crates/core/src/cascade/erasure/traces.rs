@@ -1,4 +1,5 @@
-//! Finds a person in all organizations. Each function gives the next few traces after the one that it is given.
+//! Queries that find a person's data across all organizations. A function with an `after` argument returns the next
+//! results after that id.
 
 use bson::{RawDocumentBuf, doc};
 use orgs_model::{
@@ -29,7 +30,7 @@ pub(super) async fn organization_left_by(system: &System, user: &UserId, after: 
     Ok(organization_ids::<Departure>(system, next.limit(1)).await?.pop())
 }
 
-/// An event in which the user declined an invitation.
+/// Finds the next event in which the user declined an invitation.
 pub(super) async fn decline_by(system: &System, user: &UserId, after: AuditEventId) -> Result<Option<AuditEvent>> {
     let next = doc! { "actorId": user, "eventType": AuditEventType::InvitationDeclined, "_id": { "$gt": after } };
     Ok(system.everywhere().find(Query::from(next).using("by_decliner").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
@@ -44,13 +45,14 @@ pub(super) enum Among {
 }
 
 impl Among {
-    /// The sets in which a clue can be.
+    /// Returns the sets of events that can contain this clue.
     pub(super) fn all_for(clue: &Clue) -> &'static [Self] {
         if clue.is_user() { &[Self::FromServices] } else { &[Self::PersonalTypes, Self::Imported] }
     }
 }
 
-/// The events that hold this name or address, or details about this user, each with its organization.
+/// Finds the events that contain the clue's name or address, or details about its user. Returns the id and organization
+/// of each.
 pub(super) async fn events_naming(
     system: &System,
     clue: &Clue,
@@ -69,7 +71,7 @@ pub(super) async fn events_naming(
     found.iter().map(|one| Ok((one.get_object_id("_id")?.into(), OrgId::of(one)?))).collect()
 }
 
-/// An imported invitation to this address.
+/// Finds the next imported invitation to the clue's address.
 pub(super) async fn imported_invitation_to(
     system: &System,
     clue: &Clue,
@@ -79,12 +81,12 @@ pub(super) async fn imported_invitation_to(
     Ok(system.everywhere().find(next.using("by_person").sort(doc! { "_id": 1 }).limit(1)).await?.pop())
 }
 
-/// Any directory's record that is bound to the user. The erasure deletes it, and asks again.
+/// Finds one record, in any directory, that is bound to the user. The erasure deletes that record and calls this again.
 pub(super) async fn directory_record_of(system: &System, user: &UserId) -> Result<Option<DirectoryUser>> {
     Ok(system.everywhere().find(Query::from(doc! { "userId": user }).using("by_user").limit(1)).await?.pop())
 }
 
-/// A directory's record that has this address.
+/// Finds the next directory record that has the clue's address.
 pub(super) async fn directory_record_naming(
     system: &System,
     clue: &Clue,
