@@ -1,8 +1,8 @@
-//! The endpoints, and the document that lists them.
+//! The AuthZEN endpoints, and the discovery document that lists them.
 
 use serde_json::{Map, Value};
 
-/// The path of the document.
+/// The path of the discovery document.
 pub const CONFIGURATION: &str = "/.well-known/authzen-configuration";
 
 #[derive(Clone, Copy, Debug)]
@@ -22,7 +22,7 @@ impl Endpoint {
         self.names().0
     }
 
-    /// Its path, and its key in the document.
+    /// Returns the endpoint's path, and its key in the discovery document.
     fn names(self) -> (&'static str, &'static str) {
         match self {
             Self::Evaluation => ("/access/v1/evaluation", "access_evaluation_endpoint"),
@@ -34,7 +34,7 @@ impl Endpoint {
     }
 }
 
-/// `base` is the URL at which other services reach this one, without a slash at its end.
+/// Builds the discovery document. `base` is the URL at which other services reach this one, without a trailing slash.
 pub fn configuration(base: &str) -> Map<String, Value> {
     let endpoints = Endpoint::ALL.map(Endpoint::names);
     let all = std::iter::once(("", "policy_decision_point")).chain(endpoints);

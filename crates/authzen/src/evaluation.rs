@@ -1,4 +1,4 @@
-//! One check, or a batch of them.
+//! The evaluation endpoints, which answer one access check or a batch of checks.
 
 use orgs_core::{Error, Result, UserId, access::Place, boxed, catalog::PermissionId};
 use serde::{Deserialize, Deserializer, Serialize};
@@ -12,7 +12,8 @@ use crate::{
 
 const MAX_CHECKS: usize = 1000;
 
-/// One check, or the defaults of a batch. A part that is null is refused, or a caller's missing value would become the default.
+/// The parts of one check, or the defaults of a batch. A check's part must not be null, because a value that the caller
+/// failed to fill in would otherwise silently fall back to the batch's default.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Parts {
@@ -32,7 +33,7 @@ struct Batch<'a> {
     action: Option<Object<Action>>,
     resource: Option<Object<Resource>>,
     context: Unused,
-    /// Each is read by itself, so that a malformed one fails no other.
+    /// The checks as raw JSON. Each is parsed separately, so that a malformed check does not fail the others.
     #[serde(borrow)]
     evaluations: Option<Vec<&'a RawValue>>,
     options: Option<Object<Options>>,
@@ -51,10 +52,10 @@ enum Semantic {
     PermitOnFirstPermit,
 }
 
-/// A check that has been read.
+/// A parsed check.
 enum Check {
     Asks(UserId, PermissionId, Place),
-    /// One of its ids cannot be anybody's.
+    /// The subject's or resource's id is malformed and so cannot refer to anything. The check is denied.
     NamesNothing,
     Failed(Failure),
 }
@@ -73,7 +74,7 @@ pub enum Evaluated {
     Batch { evaluations: Vec<Decision> },
 }
 
-/// How the checks of one request have ended.
+/// How many of one request's checks were allowed, were denied, or failed.
 #[derive(Default)]
 pub struct Tally {
     pub allowed: u64,
@@ -145,7 +146,8 @@ impl DecisionPoint<'_> {
         })
     }
 
-    /// The result has one entry per check, in the same order. It is an error if the check needs a damaged document.
+    /// Decides the checks. The result has one entry per check, in the same order. An entry is an error if its check
+    /// needs a damaged document.
     async fn decide(&self, checks: Vec<Check>) -> Result<Vec<Result<Decision>>> {
         let questions: Vec<_> = checks.iter().filter_map(Check::question).collect();
         let mut answers = self.orgs.allowed(self.system, &questions).await?.into_iter();

@@ -1,9 +1,9 @@
-//! Why one check was not decided, or a search was not made, although the request as a whole is answered.
+//! The reason why a check was not decided or a search was not run, in a request that still gets a normal response.
 
 use orgs_core::Error;
 use serde::Serialize;
 
-/// The `context` of a denial or of an empty list.
+/// The error that goes into the `context` of a denial or of an empty search result.
 #[derive(Debug, Serialize)]
 pub(crate) struct Failure {
     error: Box<Details>,
@@ -23,7 +23,8 @@ impl Failure {
         Self::bad_input(Some("UNKNOWN_PERMISSION"), format!("The catalog has no permission \"{name:.100}\"."))
     }
 
-    /// `part` is `subject` or `resource`, and `known` lists its types.
+    /// The failure for an unknown `type`. `part` is `subject` or `resource`, and `known` lists the types that the part
+    /// accepts.
     pub(crate) fn unknown_type(part: &str, name: &str, known: &str) -> Self {
         Self::bad_input(Some("UNKNOWN_TYPE"), format!("There is no {part} type \"{name:.100}\". Use {known}."))
     }
@@ -38,7 +39,7 @@ impl Failure {
     }
 }
 
-/// For a check that is malformed, or that needs a damaged document.
+/// Converts the error of a check that is malformed, or that needs a damaged document.
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error {

@@ -1,5 +1,5 @@
-//! Checks and searches by the OpenID AuthZEN Authorization API 1.0. This crate reads a request's body and makes the answer's.
-//! The server sees to the routes, the tokens and the headers.
+//! Checks and searches according to the OpenID AuthZEN Authorization API 1.0. This crate parses request bodies and
+//! builds response bodies. The server crate handles routes, tokens and headers.
 
 mod discovery;
 mod evaluation;
@@ -14,7 +14,7 @@ pub use discovery::{CONFIGURATION, Endpoint, configuration};
 pub use evaluation::{Evaluated, Tally};
 pub use search::Results;
 
-/// Answers for a service that has shown its token.
+/// Answers AuthZEN requests from a service whose token has been verified.
 #[derive(Clone, Copy)]
 pub struct DecisionPoint<'a> {
     pub orgs: &'a Orgs,

@@ -1,4 +1,4 @@
-//! A search's `page`, and the token with which it goes on.
+//! Paging for searches: the request's `page` object, and the token that continues a search.
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use orgs_core::{
@@ -17,7 +17,8 @@ pub(crate) struct PageAsked {
     limit: Option<u64>,
 }
 
-/// It is not secret, and grants nothing: each page is decided anew.
+/// The contents of a page token. A token is not secret and grants nothing, because access is decided anew for each
+/// page.
 #[derive(Serialize, Deserialize)]
 struct Token {
     search: String,
@@ -25,15 +26,15 @@ struct Token {
     from: Position,
 }
 
-/// The pages of one search.
+/// The paging state of one search.
 pub(crate) struct Pager {
-    /// A hash of the question, so that a token cannot go on with another.
+    /// A hash of the search's parameters, so that a token cannot be used to continue a different search.
     search: String,
     pub(crate) paging: Paging,
 }
 
 impl Pager {
-    /// Without a limit of its own, a later page has that of the page before.
+    /// Reads the requested page. If the request sets no limit, a later page uses the previous page's limit.
     pub(crate) fn new(question: &impl Serialize, asked: &PageAsked) -> Result<Self> {
         let search = format!("{:.12}", URL_SAFE_NO_PAD.encode(Sha256::digest(serde_json::to_vec(question)?)));
         let token = match asked.token.as_deref().filter(|text| !text.is_empty()) {
@@ -48,7 +49,7 @@ impl Pager {
         Ok(Self { search, paging: Paging { from: token.map(|token| token.from).unwrap_or_default(), limit } })
     }
 
-    /// The token is empty after the last page.
+    /// Encodes the token for the next page. After the last page, the token is an empty string.
     pub(crate) fn next_token(self, next: Option<Position>) -> Result<String> {
         let Some(from) = next else { return Ok(String::new()) };
         let token = Token { search: self.search, limit: Some(self.paging.limit).filter(|&limit| limit > 0), from };

@@ -1,4 +1,5 @@
-//! The parts that requests are made of, and what they mean here. Unknown fields are ignored, as the standard asks.
+//! The parts of a request (subject, action and resource), and what they mean in this service. Unknown fields are
+//! ignored, as the standard requires.
 
 use std::{fmt, marker::PhantomData, ops::Deref};
 
@@ -19,9 +20,9 @@ pub(crate) const USER: &str = "user";
 /// A `T` that must be written as a JSON object. By itself, serde would also read a struct from a list.
 pub(crate) struct Object<T>(pub(crate) T);
 
-/// A `context` or `properties` that decides nothing here.
+/// A `context` or `properties` object, which is accepted but has no effect on any decision.
 pub(crate) type Unused = Option<Object<IgnoredAny>>;
-/// The `id` of what a search looks for.
+/// The part of a request that a search looks for, such as the subject's `id`. Any value is accepted and ignored.
 pub(crate) type Sought = Option<IgnoredAny>;
 
 #[derive(Deserialize)]
@@ -60,7 +61,7 @@ pub(crate) enum ResourceType {
     Malet,
 }
 
-/// `what` begins the sentence that says why it cannot be read.
+/// Parses a JSON object. `what` is the subject of the error message, as in "The body cannot be read".
 pub(crate) fn parse<'a, T: Deserialize<'a>>(what: &str, json: &'a [u8]) -> Result<T> {
     let malformed = |cause: serde_json::Error| {
         Error::bad_input("body", format!("{what} cannot be read: {:.300}.", cause.to_string()))
@@ -75,7 +76,7 @@ impl<Id> Subject<Id> {
 }
 
 impl Subject {
-    /// `None` for text that is no person's or API key's id.
+    /// Returns the subject's user id, or `None` if the text is not a valid id for a person or an API key.
     pub(crate) fn user(&self) -> Result<Option<UserId>, Failure> {
         self.check_type().map(|()| UserId::of_caller("subject.id", &self.id).ok())
     }
@@ -113,7 +114,7 @@ impl<Id> Resource<Id> {
 }
 
 impl Resource {
-    /// `None` for text that is no Malet's id.
+    /// Returns the resource to check, or `None` if the type is `malet` and the text is not a valid Malet id.
     pub(crate) fn place(&self) -> Result<Option<Place>, Failure> {
         let resource = match self.known_type()? {
             ResourceType::Organization => Some(access::Resource::Organization(org_named(&self.id))),
@@ -123,7 +124,8 @@ impl Resource {
     }
 }
 
-/// A batch reads its default for each of its checks, so a huge one is not searched for an id a thousand times.
+/// Parses an organization id, and treats very long text as matching no organization. A batch parses its default
+/// resource once per check, so a huge value could otherwise be scanned for an id a thousand times.
 fn org_named(text: &str) -> OrgId {
     OrgId::named(if text.len() > 1024 { "" } else { text })
 }

@@ -1,4 +1,5 @@
-//! The three searches. Each leaves one part of a check open, and lists what would make the check allow.
+//! The subject, resource and action searches. Each leaves one part of a check open, and lists the values for which the
+//! check would allow access.
 
 use orgs_core::{Result, access::Found, boxed};
 use serde::{Deserialize, Serialize};
@@ -10,7 +11,7 @@ use crate::{
     request::{Action, Object, Resource, ResourceType, Sought, Subject, USER, Unused, parse},
 };
 
-/// `A` is the action, which a search for actions ignores.
+/// The body of a search request. `A` is the type of the action, which a search for actions ignores.
 #[derive(Deserialize)]
 struct Search<SubjectId, A, ResourceId> {
     subject: Object<Subject<SubjectId>>,
@@ -99,7 +100,8 @@ impl DecisionPoint<'_> {
 }
 
 impl<SubjectId, A, ResourceId> Search<SubjectId, A, ResourceId> {
-    /// `given` is the subject's id, the action and the resource's id. The one that is sought is empty.
+    /// Builds the pager for this search. `given` holds the subject's id, the action's name and the resource's id, with
+    /// an empty string for the one being searched for.
     fn pager(&self, given: [&str; 3]) -> Result<Pager> {
         let question = (given, &self.resource.kind, self.resource.org_id());
         Pager::new(&question, self.page.as_deref().unwrap_or(&PageAsked::default()))

@@ -1,4 +1,4 @@
-//! Members as people: their names and addresses, and finding them by those. Erasure is in `cascade`.
+//! Members' names and addresses, and searching for members by them. Erasure is in `cascade`.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -23,7 +23,8 @@ pub use orgs_model::{erasure::ErasureStatus, person::vouched_name};
 const MAX_SEARCH: usize = 500;
 const SAMPLE: u32 = 200;
 
-/// The body of `PUT /internal/users/{id}`. What is left out or null stays, and empty text clears.
+/// The body of `PUT /internal/users/{id}`. A field that is omitted or null stays unchanged, and an empty string clears
+/// it.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct UserDetails {
@@ -32,7 +33,8 @@ pub struct UserDetails {
 }
 
 impl Orgs {
-    /// In the order of joining. Blank text finds everyone.
+    /// Lists a page of the members who match the typed text, in the order in which they joined. Blank text matches
+    /// everyone.
     #[boxed]
     pub async fn search_members(
         &self,
@@ -71,7 +73,8 @@ impl Orgs {
         Ok(page.filter_map(|profile| members.remove(&profile.membership_id?)))
     }
 
-    /// The former members whose name this finds, for whoever may read the audit log, which still names them.
+    /// Finds the former members whose name matches the typed text. It requires the permission to read the audit log,
+    /// where those names still appear.
     #[boxed]
     pub async fn search_former_members(
         &self,
@@ -86,7 +89,7 @@ impl Orgs {
         Ok(named.filter(|(_, name)| search.finds_name(name)).collect())
     }
 
-    /// For its owner, and for whoever manages the organization's members.
+    /// Returns a member's address if the caller is that member, or manages the organization's members.
     #[boxed]
     pub async fn member_email(&self, caller: &Caller, member: &Membership) -> Result<Option<Email>> {
         if member.email.is_none() {
@@ -96,8 +99,8 @@ impl Orgs {
         Ok(reader.and_then(|reader| reader.email_of(member).cloned()))
     }
 
-    /// The names that these users, present or former members, have shared, and the names of the API keys among them.
-    /// For members and staff.
+    /// Looks up display names for these ids: the name that a present or former member has shared, or an API key's name.
+    /// The caller must be a member or staff.
     #[boxed]
     pub async fn names(&self, caller: &Caller, org: OrgId, users: &[&UserId]) -> Result<HashMap<UserId, String>> {
         let scope = match self.tenants.staff_scope(caller, org) {
@@ -116,13 +119,14 @@ impl Orgs {
     }
 }
 
-/// The user's next profiles after the one with this id. They have one in each organization that has had their name or address.
+/// Lists up to `limit` of the user's profiles whose id sorts after `after`. A user has a profile in each organization
+/// that has ever had their name or address.
 pub(crate) async fn profiles_of(system: &System, user: &UserId, after: &str, limit: u32) -> Result<Vec<Profile>> {
     let next = Query::from(doc! { "userId": user, "_id": { "$gt": after } }).using("by_user").only(doc! { "terms": 0 });
     system.everywhere().find(next.sort(doc! { "_id": 1 }).limit(limit)).await
 }
 
-/// How many members have a term, up to [`SAMPLE`]. It reads the index alone.
+/// Counts the members who have a search term, up to [`SAMPLE`]. The query reads only the index.
 async fn sample_size(scope: &Scope, term: &str) -> Result<usize> {
     let query = Query::from(doc! { "terms": term }).using("by_term").only(doc! { "membershipId": 1, "_id": 0 });
     Ok(scope.find_parts::<Profile, RawDocumentBuf>(query.limit(SAMPLE)).await?.len())

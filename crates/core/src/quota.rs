@@ -1,4 +1,4 @@
-//! Rate limits that hold over all instances.
+//! Rate limits that are shared by all instances.
 
 use bson::doc;
 use futures_util::FutureExt;
@@ -8,8 +8,8 @@ use orgs_model::{
 };
 use orgs_tenant::{Draft, Intent, Tenants};
 
-/// Takes one use from each quota, or from none, and commits what `also` stages with that. The last quota should be the
-/// most widely shared, because its users wait for each other rather than race.
+/// Takes one use from every quota, or from none if any is exhausted. The writes that `also` stages go into the same
+/// commit. Put the most widely shared quota last: calls with the same last quota queue for it instead of racing.
 pub(crate) async fn spend(
     tenants: &Tenants,
     quotas: &[Quota],

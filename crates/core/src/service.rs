@@ -28,7 +28,7 @@ pub struct Config {
     pub delete_policy: DeletePolicy,
     /// How long a deleted organization can be restored.
     pub restore_window: Duration,
-    /// Whether platform staff may restore an organization, and give one an owner.
+    /// Whether platform staff may restore a deleted organization, and assign an owner to an organization.
     pub staff_rescue: bool,
     pub require_invite_email: bool,
     /// The slug of the organization that unknown hosts resolve to.
@@ -57,21 +57,22 @@ pub enum DeletePolicy {
     Strict,
 }
 
-/// The service. No answer rests on anything that it remembers, so any number may run on one database.
+/// The service. No answer depends on state that only one instance has, so any number of instances can share a database.
 pub struct Orgs {
     pub(crate) config: Config,
     pub(crate) tenants: Tenants,
     pub(crate) links: Links,
     pub(crate) dns: Dns,
-    /// Lets one request at a time change a user's name, so that all their organizations end up with the same.
+    /// Lets one request at a time change a user's name, so that all of the user's organizations end up with the same
+    /// name.
     pub(crate) renamings: KeyedSemaphore<UserId>,
-    /// When each API key was used here, until that is stored.
+    /// When each API key was last used on this instance. An entry is removed once it has been stored in the database.
     pub(crate) key_uses: Mutex<HashMap<(OrgId, ApiKeyId), Timestamp>>,
 }
 
 impl Orgs {
-    /// Connects, checks that the database is one that this version and these keys can use, and prepares it. The service
-    /// keeps no [`System`], so no operation can act as that unless it is handed one.
+    /// Connects to the database, checks that this version and these encryption keys can use it, and prepares it. The
+    /// service does not keep the returned [`System`], so an operation can act as the system only if it is passed one.
     #[boxed]
     pub async fn open(config: Config) -> Result<(Self, System), StartError> {
         let (links, observer) = (Links::new(&config.links, &config.observer), config.observer.clone());
@@ -120,24 +121,27 @@ impl Orgs {
         self.tenants.waiting_writes()
     }
 
-    /// Whether data can be read from MongoDB's primary, or from that of some shard.
+    /// Succeeds if data can be read from MongoDB's primary or, on a sharded cluster, from the primary of at least one
+    /// shard.
     pub async fn ping(&self) -> Result<()> {
         self.tenants.ping().await
     }
 
-    /// Gives the outcome of `work` once all that it read is durable, and otherwise UNAVAILABLE. Every way in runs its
-    /// mutations through this, together with the reads that make up their answers.
+    /// Runs `work`, and returns its outcome once everything that it read is durable. If that cannot be confirmed, the
+    /// result is UNAVAILABLE. Every API runs its mutations through this, together with the reads that make up their
+    /// responses.
     pub async fn settled<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         self.tenants.settled(work).await
     }
 
-    /// Runs a mutation under its idempotency key, so that it takes effect only once. With `None` it has no key.
+    /// Runs a mutation under its idempotency key, so that it takes effect only once. With `None`, `work` runs without a
+    /// key.
     pub async fn keyed<T>(&self, mutation: Option<KeyedMutation>, work: impl Future<Output = T>) -> T {
         self.tenants.keyed(mutation, work).await
     }
 
-    /// Ask this within [`Self::keyed`] if the mutation was refused. It gives the error for a repeat of one that has been made.
-    /// `likely` is the organization that the caller works in.
+    /// If a refused mutation is a repeat of one that already took effect, returns the error to report in place of the
+    /// refusal. Call it within [`Self::keyed`]. `likely` is the organization that the caller works in.
     pub async fn in_place_of_refusal(&self, likely: Option<OrgId>) -> Result<Option<Error>> {
         self.tenants.in_place_of_refusal(likely).await
     }
@@ -166,7 +170,8 @@ impl Orgs {
         self.tenants.total(total).await
     }
 
-    /// Checks the actor's authority first, so that strangers cannot make this service ask.
+    /// Fetches an organization's billing plan. It checks the actor's authority first, so that an outsider cannot make
+    /// this service call the payments service.
     pub(crate) async fn billing_plan_of(&self, org: OrgId, by: By<'_>) -> Result<BillingPlan> {
         if self.links.to(Service::Payments).is_some() {
             self.tenants.trial(org, by).await?;

@@ -1,4 +1,4 @@
-//! Keeps the ID tokens that the console needs for signing out, where they are too large for a cookie.
+//! Stores the ID tokens that the console needs for signing out, when they are too large for a cookie.
 
 use std::{future::ready, time::Duration};
 
@@ -13,7 +13,7 @@ use crate::Orgs;
 
 const PURPOSE: &[u8] = b"a sign-out hint";
 
-/// What the browser keeps in place of the token.
+/// What the browser keeps in place of the ID token: the id of the stored token, and the key that decrypts it.
 #[derive(Serialize, Deserialize)]
 pub struct HintTicket {
     id: String,

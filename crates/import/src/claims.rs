@@ -1,4 +1,5 @@
-//! Finds the organizations that are here already, and rejects those that want a value which is not free.
+//! Finds the organizations that are already in the database, and rejects those that claim a unique value, such as a
+//! slug, which is not free.
 
 use std::collections::HashSet;
 
@@ -17,10 +18,11 @@ use crate::{
 /// How many values one query asks about.
 const AT_A_TIME: usize = 5000;
 
-/// What is stored before the import writes anything.
+/// What the importer learns from the database and the claims before it writes anything.
 pub(crate) struct Here {
     pub(crate) orgs: HashSet<OrgId>,
-    /// What a killed import has left of these counts for nothing, since a real run deletes it first.
+    /// The organizations that an interrupted import left unfinished. Their leftover documents are ignored, since a real
+    /// run deletes them first.
     pub(crate) arriving: HashSet<OrgId>,
     /// The personal Malets that another row claims too.
     pub(crate) contested_malets: HashSet<String>,
@@ -30,12 +32,12 @@ struct Claim {
     kind: ClaimKind,
     value: String,
     org: Number,
-    /// Tells an exact repeat of a row from another row.
+    /// A hash of the row, which distinguishes an exact duplicate from a different row with the same claim.
     digest: [u8; 8],
     origin: Origin,
 }
 
-/// Claims sort by their kind and value, so that rivals are neighbours.
+/// Builds a claim's sort key. Claims sort by kind and value, so that competing claims are adjacent.
 pub(crate) fn key(kind: ClaimKind, value: &str, org: Number, digest: [u8; 8], origin: Origin) -> Vec<u8> {
     [&[kind as u8], value.as_bytes(), &[0], &org.to_be_bytes(), &digest, &origin.to_bytes()].concat()
 }
@@ -100,7 +102,8 @@ fn refuse_shared(heap: &mut Heap, here: &mut Here, claim: &Claim, rival: &Claim)
     heap.note(NOBODY, claim.origin, &Note::Skipped(cause))
 }
 
-/// The claims are all of one kind. Personal Malets are left to `personal_malets`.
+/// Rejects the new organizations that claim a value which is already taken in the database. The claims must all be of
+/// one kind. Personal Malets are left to `personal_malets`.
 async fn refuse_taken(heap: &mut Heap, here: &Here, claims: &[Claim], database: &Inspector) -> Result<()> {
     let is_new = |claim: &&Claim| {
         heap.orgs.get(claim.org as usize).and_then(|listed| listed.id).is_some_and(|id| !here.orgs.contains(&id))

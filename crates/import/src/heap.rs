@@ -1,4 +1,4 @@
-//! All the rows of an export, sorted by organization. Memory holds only the list of organizations.
+//! All the rows of an export, sorted by organization on disk. Only the list of organizations is held in memory.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -18,22 +18,23 @@ use crate::{
     sorted::Sorter,
 };
 
-/// Stands for the organization of a personal Malet.
+/// The organization number that is used for personal Malets, which belong to no organization.
 pub(crate) const NOBODY: Number = Number::MAX;
-/// After so many, the file is most likely the wrong one.
+/// Reading stops after this many rows that cannot be tied to an organization, since the file is most likely the wrong
+/// one.
 const MOST_LOOSE_ROWS: usize = 100;
 const DIGEST_BYTES: usize = 8;
 
-/// An organization's place in [`Heap::orgs`].
+/// An organization's index in [`Heap::orgs`].
 pub(crate) type Number = u32;
 
 pub(crate) struct Listed {
-    /// Its id as the file has it.
+    /// The organization's id as it is written in the file.
     pub(crate) text: String,
-    /// `None` if that id cannot be kept.
+    /// The organization's id in this service, or `None` if the id from the file cannot be kept.
     pub(crate) id: Option<OrgId>,
     pub(crate) origin: Origin,
-    /// Whether something has been found that rejects it.
+    /// Whether a problem has been found that rejects the organization.
     pub(crate) has_problems: bool,
     pub(crate) has_reference: bool,
 }
@@ -42,7 +43,7 @@ pub(crate) struct Heap {
     pub(crate) report: Report,
     pub(crate) orgs: Vec<Listed>,
     numbers: HashMap<String, Number>,
-    /// Each `orgID` in the files, which no generated one may be.
+    /// Every `orgID` in the files. A generated `orgID` must differ from all of them.
     pub(crate) references: HashSet<String>,
     pub(crate) rows: Sorter,
     pub(crate) claims: Sorter,
@@ -62,12 +63,12 @@ pub(crate) enum Item {
 pub(crate) struct Entry<'a> {
     pub(crate) org: Number,
     pub(crate) origin: Origin,
-    /// It is the same for two rows only if one repeats the other.
+    /// The entry's sort key without its origin. Two rows have the same content only if one is a duplicate of the other.
     pub(crate) content: &'a [u8],
     pub(crate) item: Item,
 }
 
-/// 24 hex digits mean the same in either case.
+/// Normalizes an id for comparison. An id of 24 hex digits is case-insensitive, and any other id is left as it is.
 pub(crate) fn comparable(id: &str) -> String {
     kept_id(id).map_or_else(|| id.into(), |id| id.to_hex())
 }
@@ -88,7 +89,7 @@ impl Heap {
         }
     }
 
-    /// Lists the organization that a row of the organizations' own file is for.
+    /// Registers the organization for a row of the organizations file, and returns its number.
     pub(crate) fn list(&mut self, origin: Origin, id: Result<String, Refusal>) -> Result<Option<Number>> {
         let Some(text) = self.tied(origin, id)? else { return Ok(None) };
         let (next, id) = (self.orgs.len().try_into()?, kept_org_id(&text));
@@ -102,7 +103,8 @@ impl Heap {
         Ok(Some(number))
     }
 
-    /// The organization that any other row names. If the files lack it, the row is reported as skipped.
+    /// Returns the number of the organization that a row of any other file refers to. If the export lacks that
+    /// organization, the row is reported as skipped.
     pub(crate) fn find(&mut self, origin: Origin, id: Result<String, Refusal>) -> Result<Option<Number>> {
         let Some(text) = self.tied(origin, id)? else { return Ok(None) };
         let number = self.numbers.get(&comparable(&text)).copied();
@@ -114,7 +116,8 @@ impl Heap {
         Ok(number)
     }
 
-    /// What ties a row to others, or `None` if that cannot be read. The run then stops before it writes.
+    /// Unwraps a value that is needed to tie a row to an organization. If the value could not be read, this reports the
+    /// row and returns `None`, and the run later stops before it writes anything.
     pub(crate) fn tied<T>(&mut self, origin: Origin, value: Result<T, Refusal>) -> Result<Option<T>> {
         let cause = match value {
             Ok(value) => return Ok(Some(value)),
@@ -139,7 +142,7 @@ impl Heap {
         )
     }
 
-    /// A row that cannot be read rejects its organization.
+    /// Adds a row and its claims to the heap. If the row could not be read, its organization is rejected.
     pub(crate) fn add(&mut self, org: Number, origin: Origin, row: Result<Row, Refusal>) -> Result<()> {
         let row = match row {
             Ok(row) => row,
@@ -163,7 +166,8 @@ impl Heap {
         self.remark(org, origin, b'r', cause)
     }
 
-    /// The note is reported with its organization's others, unless that is here already.
+    /// Stores a note to be reported with the organization's other notes. It is dropped if the organization is already
+    /// in the database.
     pub(crate) fn note(&mut self, org: Number, origin: Origin, note: &Note) -> Result<()> {
         match note {
             Note::Skipped(cause) => self.remark(org, origin, b's', cause),

@@ -1,11 +1,12 @@
-//! `orgs import`: brings organizations from another system's export.
+//! `orgs import`: imports organizations from another system's export.
 //!
-//! 1. `files` reads each file into records, and a module of `sources` turns those into rows. `heap` sorts the rows by
-//!    organization, on disk. Nothing is written to the database, so a row that cannot be tied to an organization can stop the run.
-//! 2. `claims` finds the slugs, Malets, tokens and ids that two rows share, or that are taken here.
+//! 1. `files` reads each file into records, and a module of `sources` turns the records into rows. `heap` sorts the
+//!    rows by organization, on disk. Nothing is written to the database yet, so a row that cannot be tied to an
+//!    organization can stop the run.
+//! 2. `claims` finds the slugs, Malets, tokens and ids that two rows share, or that are already taken in the database.
 //! 3. `loading` assembles one organization at a time by the service's own rules, and stores it whole or not at all.
 //!
-//! A dry run takes the same steps, and has no loader.
+//! A dry run takes the same steps without a loader, so it writes nothing.
 
 mod claims;
 mod files;
@@ -36,7 +37,8 @@ pub use self::{
 pub struct Export(Heap);
 
 impl Export {
-    /// Fails if a file cannot be used, a row cannot be tied to an organization, or a role is not mapped.
+    /// Reads the export in `folder`. Fails if a file cannot be used, a row cannot be tied to an organization, or a role
+    /// is not mapped.
     pub fn read(source: Source, folder: &Path, roles: &[RoleMapping], now: Timestamp, report: Report) -> Result<Self> {
         let mut heap = Heap::new(report);
         match source.read(folder, roles, now, &mut heap).and_then(|()| heap.fail_if_any_row_is_loose()) {
@@ -45,7 +47,7 @@ impl Export {
         }
     }
 
-    /// Without a loader it is a dry run.
+    /// Imports the export's organizations. If `loader` is `None`, this is a dry run that writes nothing.
     pub async fn import(self, rules: Rules<'_>, database: &Inspector, loader: Option<Loader>) -> Result<Summary> {
         let Self(mut heap) = self;
         let here = claims::check(&mut heap, database).await?;
@@ -53,7 +55,7 @@ impl Export {
     }
 }
 
-/// For an error of the service that is no refusal of a row.
+/// Converts a service error that fails the whole run, as opposed to the refusal of a single row.
 fn failed(error: orgs_core::Error) -> anyhow::Error {
     anyhow!(error.detail())
 }

@@ -1,5 +1,6 @@
-//! Assembles the organizations one after another, and stores them in *waves*. A wave's organizations share their batches of
-//! parts, and appear once all those are stored.
+//! Assembles the organizations one after another, and stores them in groups called *waves*. The documents (parts) of a
+//! wave's organizations are written in shared batches, and the organizations become visible once all of those batches
+//! are stored.
 
 use std::collections::HashSet;
 
@@ -22,7 +23,8 @@ use crate::{
 const ORGS_IN_A_WAVE: usize = 200;
 const REVEALS_IN_FLIGHT: usize = 64;
 const PROGRESS_EVERY_ROWS: u64 = 200_000;
-/// The lease is renewed only while this task waits, and rows that are not stored never make it wait.
+/// How often the loop yields to the runtime. The import's lease is renewed only while this task is waiting, and rows
+/// that are not stored never make it wait.
 const YIELD_EVERY_ROWS: u64 = 1000;
 
 struct Loading<'a> {
@@ -103,7 +105,8 @@ pub(crate) async fn run(
 }
 
 impl<'a> Loading<'a> {
-    /// Ends the current organization, and its wave if this one is not in it.
+    /// Finishes the current organization and moves on to organization `number`. If `number` lies beyond the current
+    /// wave, it also finishes that wave and starts the next.
     async fn turn_to(&mut self, number: Number) -> Result<()> {
         self.end_organization().await?;
         if number as usize >= self.wave_end {
@@ -139,7 +142,8 @@ impl<'a> Loading<'a> {
         self.follow_up(origin, outcome).await.map(drop)
     }
 
-    /// Reports what a step of the assembly has found, and passes on the parts that it has made.
+    /// Reports the refusal and the notes from one step of the assembly, and passes the parts that the step produced to
+    /// the loader.
     async fn follow_up<T>(&mut self, origin: Origin, outcome: orgs_core::Result<T>) -> Result<Option<T>> {
         let Some(Current { listed, is_rejected, assembly, .. }) = &mut self.current else { return Ok(None) };
         let output = match outcome {
@@ -210,7 +214,8 @@ impl<'a> Loading<'a> {
     }
 }
 
-/// If one of the organization's names has been taken, it says which. An `orgID` that was generated is generated again.
+/// Makes a stored organization visible. If its slug or `orgID` has been taken, the result says which. A generated
+/// `orgID` that is taken is generated again.
 async fn reveal(
     loader: &Loader,
     listed: &Listed,

@@ -1,4 +1,5 @@
-//! Users' own Malets. Each stands by itself, and one that is registered here already stays as it is.
+//! Imports the Malets that users own personally. Each is imported independently, and one that is already registered is
+//! left unchanged.
 
 use anyhow::Result;
 use orgs_core::{
@@ -45,7 +46,7 @@ impl<'a> PersonalMalets<'a> {
         if self.waiting.len() >= AT_A_TIME { self.finish(report, loader).await } else { Ok(()) }
     }
 
-    /// Stores those that wait.
+    /// Stores the Malets that have been buffered so far.
     pub(crate) async fn finish(&mut self, report: &mut Report, loader: &mut Option<Loader>) -> Result<()> {
         let ids: Vec<_> = self.waiting.iter().map(|(_, id, _)| id.as_str()).collect();
         let holders = self.database.holders(ClaimKind::Malet, &ids).await.map_err(failed)?;

@@ -1,4 +1,5 @@
-//! One row of a file, whose fields are found however they are spelt, and read whichever format they came in.
+//! One row of a file. Its fields can be looked up regardless of how their names are spelt, and read regardless of the
+//! file's format.
 
 use std::{fmt::Display, str::FromStr};
 
@@ -21,7 +22,7 @@ impl From<orgs_core::Error> for Refusal {
 
 pub(crate) struct Record {
     pub(crate) origin: Origin,
-    /// Each name as it is written, with its value as plain JSON. In a CSV file every value is text.
+    /// Each field's name as it is written in the file, with its value as plain JSON. In a CSV file every value is text.
     pub(crate) fields: Vec<(String, Value)>,
 }
 
@@ -38,7 +39,7 @@ pub(crate) fn required<T>(name: &str, value: Read<Option<T>>) -> Read<T> {
 }
 
 impl Record {
-    /// `None` if the row lacks the field, or it is null or blank.
+    /// Returns a field's value, or `None` if the field is missing, null or blank.
     fn any(&self, name: &str) -> Read<Option<&Value>> {
         let is_given = |value: &&Value| !value.is_null() && value.as_str().is_none_or(|text| !text.trim().is_empty());
         let mut values =
@@ -54,7 +55,7 @@ impl Record {
         Ok(self.any(name)?.filter(|value| !values::is_absent(value)))
     }
 
-    /// `read` gives the rest of a sentence that begins with the field's name and value.
+    /// Parses a field with `read`. An error from `read` completes the sentence "name is value, which …".
     fn read<T>(&self, name: &str, read: impl FnOnce(&Value) -> Result<T, &'static str>) -> Read<Option<T>> {
         let Some(value) = self.get(name)? else { return Ok(None) };
         let shown = || if name == "token" { "given".into() } else { format!("{:.60}", value.to_string()) };
@@ -65,7 +66,8 @@ impl Record {
         self.read(name, values::text)
     }
 
-    /// A name, which must be there and may be any word.
+    /// Reads the required `name` field. Any word is a valid name, even one such as `NULL` that means "absent" in other
+    /// fields.
     pub(crate) fn name(&self) -> Read<String> {
         let text = self.any("name")?.map(values::text).transpose();
         required("name", text.map_err(|rule| Refusal(format!("name {rule}."))))
@@ -79,12 +81,12 @@ impl Record {
         required(name, self.id(name))
     }
 
-    /// The row's own id, if it is one that is kept.
+    /// Returns the row's own id, if it has a form that the import can keep.
     pub(crate) fn kept_id(&self) -> Read<Option<bson::oid::ObjectId>> {
         Ok(self.id("id")?.as_deref().and_then(kept_id))
     }
 
-    /// A person's id, which `system` and `directory` are not.
+    /// Reads a required field as a person's user id. The reserved ids `system` and `directory` are refused.
     pub(crate) fn user(&self, name: &'static str) -> Read<UserId> {
         Ok(UserId::vouched(name, &self.needed_id(name)?)?)
     }
@@ -105,7 +107,7 @@ impl Record {
         Ok(self.read(name, values::list)?.unwrap_or_default())
     }
 
-    /// JSON that may itself be in a string.
+    /// Reads a field as JSON. If the value is a string, the JSON inside the string is parsed.
     pub(crate) fn json(&self, name: &str) -> Read<Option<Value>> {
         let refusal = || Refusal(format!("{name} is text that is not JSON. Correct it, or leave it empty."));
         Ok(self
@@ -119,7 +121,7 @@ impl Record {
         self.json(name).or_else(|_| Ok(self.get(name)?.cloned()))
     }
 
-    /// One of an enum's values, in any case.
+    /// Reads a field as one of an enum's values, ignoring case.
     pub(crate) fn choice<T: FromStr + Display>(&self, name: &str, all: &[T]) -> Read<Option<T>> {
         let Some(text) = self.text(name)? else { return Ok(None) };
         let known = || all.iter().map(T::to_string).collect::<Vec<_>>().join(", ");
@@ -129,7 +131,7 @@ impl Record {
             .map_err(|_| Refusal(format!("{name} is \"{text:.60}\", which is unknown here. Use one of {}.", known())))
     }
 
-    /// The fields of a nested object.
+    /// Reads a nested object as a record of its own. If the field is absent, the record is empty.
     pub(crate) fn group(&self, name: &str) -> Read<Self> {
         let fields = match self.json(name)? {
             Some(Value::Object(fields)) => Vec::from_iter(fields),

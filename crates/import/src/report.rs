@@ -1,4 +1,4 @@
-//! What the operator is told: a line for each problem, the progress, and the summary.
+//! The importer's output for the operator: a line for each problem, the progress, and the summary.
 
 use std::{
     fmt,
@@ -10,13 +10,14 @@ use std::{
 use anyhow::{Context, Result};
 use orgs_core::import::{Counts, Note};
 
-/// Where a row stands.
+/// The location of a row in the export's files.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Origin {
-    /// See [`Report::add_file`].
+    /// The file's number, as returned by [`Report::add_file`].
     pub(crate) file: u8,
     pub(crate) line: u64,
-    /// How many rows begin before it on that line, as all of `mongoexport --jsonArray` do on the first.
+    /// How many earlier rows begin on the same line. For example, `mongoexport --jsonArray` puts every row on the first
+    /// line.
     pub(crate) before: u64,
 }
 
@@ -39,15 +40,15 @@ pub struct Summary {
     pub imported: u64,
     pub already_there: u64,
     pub rejected: u64,
-    /// Rows, and values within rows.
+    /// How many rows, and values within rows, were skipped.
     pub skipped: u64,
     pub changed: u64,
-    /// What the imported organizations have.
+    /// The totals of members, teams and other documents in the imported organizations.
     pub counts: Counts,
     pub personal_malets: u64,
 }
 
-/// Takes the problems. They go to a file, or else to standard output.
+/// Writes the problems that an import finds to a file, or to standard output if no file is given.
 pub struct Report {
     output: BufWriter<Box<dyn Write + Send>>,
     files: Vec<String>,
@@ -65,19 +66,19 @@ impl Report {
         Ok(Self { output: BufWriter::new(output), files: Vec::new(), summary: Summary::default() })
     }
 
-    /// Gives the number by which an [`Origin`] names the file.
+    /// Registers a file's name, and returns the number by which an [`Origin`] refers to the file.
     pub(crate) fn add_file(&mut self, name: String) -> u8 {
         self.files.push(name);
         (self.files.len() - 1).try_into().unwrap_or(u8::MAX)
     }
 
-    /// `file:line`, as editors expect it.
+    /// Formats an origin as `file:line`, the form that editors recognize.
     pub(crate) fn place(&self, Origin { file, line, before }: Origin) -> String {
         let name = self.files.get(usize::from(file)).map_or("", String::as_str);
         if before == 0 { format!("{name}:{line}") } else { format!("{name}:{line} (row {})", before + 1) }
     }
 
-    /// `verdict` is one word, such as `rejected`.
+    /// Writes one line about a problem with a row. `verdict` is one word, such as `rejected`.
     pub(crate) fn problem(&mut self, origin: Origin, verdict: &str, org: Option<&str>, cause: &str) -> Result<()> {
         let org = org.map(|id| format!("organization \"{id:.100}\": ")).unwrap_or_default();
         self.line(&format!("{}: {verdict}: {org}{cause}", self.place(origin)))
@@ -101,7 +102,7 @@ impl Report {
     }
 }
 
-/// Text from the files must neither break a line nor steer a terminal.
+/// Escapes control characters, so that text from the files can neither break a report's line nor control the terminal.
 pub(crate) fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()
 }

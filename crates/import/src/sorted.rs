@@ -1,4 +1,5 @@
-//! Keys and values that are sorted on disk, so that memory does not grow with them. The files have no names, and go with the process.
+//! Sorts key-value pairs on disk, so that memory use does not grow with their number. The temporary files have no
+//! names, and disappear when the process exits.
 
 use std::{borrow::Cow, convert::Infallible, fs::File, io::BufWriter};
 
@@ -9,7 +10,7 @@ const MEMORY: usize = 12 * 1024 * 1024;
 const MOST_FILES: usize = 200;
 const NO_ROOM: &str = "cannot use the temporary folder (TMPDIR), which needs about twice the export's size";
 
-/// No key is added twice, because each ends in its row's origin.
+/// A merge function that never has anything to merge. No key is added twice, because each ends in its row's origin.
 struct Unique;
 
 impl MergeFunction for Unique {
@@ -22,10 +23,10 @@ impl MergeFunction for Unique {
 
 pub(crate) struct Sorter(grenad::Sorter<Unique>);
 
-/// Gives the entries once, in order.
+/// Iterates once over the entries, in key order.
 pub(crate) struct InOrder(MergerIter<File, Unique>);
 
-/// Finds entries by the start of their keys.
+/// Sorted entries on disk that can be looked up by a key prefix.
 pub(crate) struct Table(ReaderCursor<File>);
 
 impl Default for Sorter {

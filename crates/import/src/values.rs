@@ -1,5 +1,5 @@
-//! Reads one value, as a database's tools or a spreadsheet have written it. What could mean two things is refused. Each
-//! refusal ends a sentence such as "joinedAt is 1/2/24, which …".
+//! Parses single values as database tools or spreadsheets write them. An ambiguous value is refused. Each error message
+//! completes a sentence such as "joinedAt is 1/2/24, which …".
 
 use bson::Bson;
 use orgs_core::Timestamp;
@@ -9,7 +9,8 @@ type Outcome<T> = Result<T, &'static str>;
 
 const ROUNDED: &str = "a spreadsheet has rounded. Export the file again, and open it with every column as text";
 const EXACT_IN_A_DOUBLE: f64 = 9e15;
-/// From March 1973 to the end of the year 9999. A smaller number is more likely in seconds, or a spreadsheet's days.
+/// The Unix times in milliseconds that are accepted: from March 1973 to the end of the year 9999. A smaller number is
+/// more likely to be in seconds, or a spreadsheet's count of days.
 const MILLISECONDS: std::ops::Range<i64> = 100_000_000_000..253_402_300_800_000;
 
 /// Turns MongoDB's Extended JSON into plain JSON: an id or a date becomes text, and a number a number.
@@ -40,7 +41,7 @@ pub(crate) fn plain(value: &mut Value) {
     }
 }
 
-/// Database tools also write a null as `NULL` or `\N`.
+/// Whether a value is null or blank. Database tools also write a null as `NULL` or `\N`.
 pub(crate) fn is_absent(value: &Value) -> bool {
     value.is_null() || value.as_str().is_some_and(|text| matches!(text.trim(), "" | "NULL" | "\\N"))
 }
@@ -53,7 +54,7 @@ pub(crate) fn text(value: &Value) -> Outcome<String> {
     }
 }
 
-/// As in `1.23457E+23`.
+/// Whether the text is a number that a spreadsheet has rounded to scientific notation, such as `1.23457E+23`.
 fn is_rounded(text: &str) -> bool {
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|c| c.is_ascii_digit());
     text.split_once(['E', 'e']).is_some_and(|(number, power)| {
@@ -115,7 +116,7 @@ pub(crate) fn flag(value: &Value) -> Outcome<bool> {
     }
 }
 
-/// A JSON list, a Postgres array, or words with commas between.
+/// Reads a list from a JSON array, a Postgres array, or comma-separated words.
 pub(crate) fn list(value: &Value) -> Outcome<Vec<String>> {
     if let Value::Array(items) = value {
         return items.iter().map(text).collect();
@@ -125,7 +126,8 @@ pub(crate) fn list(value: &Value) -> Outcome<Vec<String>> {
     Ok(words.filter(|word| !word.is_empty()).map(String::from).collect())
 }
 
-/// The value, or the JSON that it holds as text. A Postgres column of the type `json` can hold such text in turn.
+/// Parses the JSON inside a string, and returns any other value unchanged. It parses repeatedly, because a Postgres
+/// `json` column can hold a string that itself contains JSON.
 pub(crate) fn json(value: &Value) -> Option<Value> {
     let Value::String(text) = value else { return Some(value.clone()) };
     let mut inner: Value = serde_json::from_str(text).ok()?;

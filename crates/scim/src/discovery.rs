@@ -1,4 +1,4 @@
-//! What this endpoint says of itself.
+//! SCIM's discovery endpoints: `/ServiceProviderConfig`, `/ResourceTypes` and `/Schemas`.
 
 use axum::{http::StatusCode, response::Response};
 use orgs_core::Error;
@@ -112,7 +112,8 @@ fn attributes(kind: Kind) -> Vec<Value> {
     }
 }
 
-/// Optional text, but for what `unusual` says.
+/// Builds an attribute's definition for `/Schemas`. The default is an optional, single-valued string, and `unusual`
+/// overrides any of its properties.
 fn attribute(name: &str, mut unusual: Value) -> Value {
     let mut attribute = json!({
         "name": name,

@@ -1,4 +1,5 @@
-//! Refusals in SCIM's shape. None quotes the request, which is full of people's names: the last one is kept and shown.
+//! Errors in SCIM's format. No message quotes the request, because requests are full of people's names and the latest
+//! refusal is stored and shown in the console.
 
 use axum::{
     http::{
@@ -12,7 +13,8 @@ use serde_json::json;
 
 use crate::resource::respond;
 
-/// The `scimType`s of a bad request. Each stands as the `field` of an [`Error::BadInput`], so that it can pass through the core.
+/// The `scimType` values for a bad request. Each is carried as the `field` of an [`Error::BadInput`], so that it can
+/// pass through the core crate.
 pub(crate) const INVALID_FILTER: &str = "invalidFilter";
 pub(crate) const INVALID_PATH: &str = "invalidPath";
 pub(crate) const INVALID_SYNTAX: &str = "invalidSyntax";

@@ -20,7 +20,7 @@ use crate::{
 /// A page ends early, as the RFC allows, once its groups have this many members.
 const MAX_MEMBERS_A_PAGE: usize = 50_000;
 
-/// Without an id, it makes the group.
+/// Replaces the group with this id, or creates a group if `id` is `None`.
 pub(crate) async fn put(request: &ScimRequest<'_>, id: Option<&str>) -> Result<Response, ScimError> {
     let mut blank = GroupEdit::default();
     (blank.display_name, blank.external_id) = (Some(String::new()), Some(None));
@@ -40,7 +40,8 @@ pub(crate) async fn get(request: &ScimRequest<'_>, id: &str) -> Result<Response,
     Ok(respond(StatusCode::OK, show(request, &group, &Selection::of(request)?).await?.0))
 }
 
-/// It answers without the group unless asked, so that adding one member does not cost as much as listing them all.
+/// Patches a group. The response has no body unless the request selects attributes, so that adding one member does not
+/// cost as much as listing them all.
 pub(crate) async fn patch(request: &ScimRequest<'_>, id: &str) -> Result<Response, ScimError> {
     let (selection, edit) = (Selection::of(request)?, apply(GroupEdit::default(), &patch::operations(&request.body)?)?);
     let group = request.orgs.save_directory_group(request.access, Some(DirectoryGroupId::named(id)), &edit).await?;
@@ -74,7 +75,7 @@ pub(crate) async fn find(
     Ok(Found { items, total: found.total })
 }
 
-/// Also says how many members it lists.
+/// Renders a group as a SCIM resource, and also returns how many members the resource lists.
 async fn show(request: &ScimRequest<'_>, group: &DirectoryGroup, selection: &Selection) -> Result<(Value, usize)> {
     let ids = match selection.has("members") {
         true => request.orgs.directory_group_members(request.access, group).await?,
@@ -122,14 +123,15 @@ fn edit_members(edit: &mut GroupEdit, operation: &Operation<'_>) -> Result<()> {
     Ok(())
 }
 
-/// What an entry of `members` names its member by. It is empty if the entry names none.
+/// Returns the id by which an entry of `members` identifies its member, or an empty string if the entry has none.
 fn value_of(entry: &Value) -> &str {
     let part = |name| member(entry.as_object()?, name)?.as_str();
     let by_url = || part("$ref")?.rsplit('/').next();
     entry.as_str().or_else(|| part("value")).or_else(by_url).unwrap_or_default()
 }
 
-/// The members that a path's filter picks. A member has no `display` here, and none is a group.
+/// Returns the ids of the members that a path's filter selects. A filter on `display`, or on a type other than User,
+/// selects nobody, because members have no `display` here and are never groups.
 fn values_in(filter: &Filter) -> Result<Vec<&str>> {
     fn equality(filter: &Filter) -> Option<(&str, &str)> {
         match filter {

@@ -1,7 +1,7 @@
 //! SCIM 2.0 (RFC 7643 and 7644), by which a company's directory keeps an organization's members up to date.
 //!
-//! A request shows its token, is read into a `request::ScimRequest`, and reaches `users`, `groups` or `discovery`. These only
-//! translate: the rules are the core's.
+//! A request is authenticated by its token, parsed into a `request::ScimRequest`, and routed to `users`, `groups` or
+//! `discovery`. Those modules only translate between SCIM and the core crate, which holds the rules.
 
 mod discovery;
 mod error;
@@ -32,14 +32,15 @@ pub use error::ScimError;
 
 use crate::request::ScimRequest;
 
-/// Where it is served.
+/// The path under which the SCIM API is served.
 pub const ROOT: &str = "/scim/v2";
-/// For each directory. More wait their turn, so that one cannot fill the memory with bodies.
+/// How many requests from one directory are served at once. Further requests wait, so that one directory cannot fill
+/// the memory with request bodies.
 const AT_ONCE: usize = 4;
 
 pub struct Scim {
     orgs: Arc<Orgs>,
-    /// Without it, resources are located by the request's `host`.
+    /// The origin that is used in resources' URLs. If it is not set, the origin comes from the request's `host` header.
     public_origin: Option<String>,
     body_timeout: Duration,
     turns: KeyedSemaphore<OrgId>,
@@ -75,7 +76,8 @@ impl Scim {
         }
     }
 
-    /// Directories often ask after what they have deleted, and that is no refusal worth showing.
+    /// Records a request, and any refusal, for the console. A GET that ends in 404 does not count as a refusal, because
+    /// directories often look up resources that they have deleted.
     async fn note(&self, access: &DirectoryAccess, head: &Parts, error: Option<&ScimError>) {
         let is_miss = |error: &ScimError| head.method == Method::GET && error.status == StatusCode::NOT_FOUND;
         let refusal = error.filter(|error| error.status.is_client_error() && !is_miss(error)).map(|error| {

@@ -1,4 +1,5 @@
-//! A request's body as a list of changes, each to one attribute. A whole resource is a `replace` without a path.
+//! Parses a request's body into a list of operations, each on one attribute. The whole resource in a POST or PUT is
+//! treated as a `replace` without a path.
 
 use orgs_core::{Error, Result};
 use serde_json::{Map, Value};
@@ -26,12 +27,13 @@ pub(crate) struct Operation<'a> {
 }
 
 impl<'a> Operation<'a> {
-    /// What a single value becomes.
+    /// Returns the new value of a single-valued attribute, which is null for a `remove`.
     pub(crate) fn new_value(&self) -> &'a Value {
         if self.verb == Verb::Remove { &Value::Null } else { self.value }
     }
 
-    /// The entries that it gives for a list. One may come without its brackets.
+    /// Returns the operation's value as the entries of a multi-valued attribute. A single entry need not be wrapped in
+    /// an array.
     pub(crate) fn entries(&self) -> &'a [Value] {
         match self.value {
             Value::Null => &[],
@@ -47,7 +49,7 @@ impl<'a> Operation<'a> {
     }
 }
 
-/// Of a PATCH.
+/// Parses the body of a PATCH into its operations.
 pub(crate) fn operations(body: &Map<String, Value>) -> Result<Vec<Operation<'_>>> {
     let malformed = |detail: &str| Error::bad_input(INVALID_SYNTAX, detail);
     let listed = match member(body, "Operations") {
@@ -90,14 +92,15 @@ fn is_envelope(key: &str) -> bool {
     ["schemas", "operations", "id"].iter().any(|name| key.eq_ignore_ascii_case(name))
 }
 
-/// Of a POST or a PUT.
+/// Turns the body of a POST or a PUT into one `replace` operation per attribute.
 pub(crate) fn attributes(body: &Map<String, Value>) -> Vec<Operation<'_>> {
     let mut operations = Vec::new();
     add_each(Verb::Replace, body, &mut operations);
     operations
 }
 
-/// Each key is a path. One that cannot be read as that names nothing that is kept.
+/// Adds one operation per key of `attributes`, using the key as its path. A key that is not a valid path cannot name a
+/// stored attribute, and is ignored.
 fn add_each<'a>(verb: Verb, attributes: &'a Map<String, Value>, operations: &mut Vec<Operation<'a>>) {
     for (key, value) in attributes {
         match value.as_object().filter(|_| Kind::ALL.iter().any(|kind| key.eq_ignore_ascii_case(kind.schema()))) {
@@ -107,7 +110,8 @@ fn add_each<'a>(verb: Verb, attributes: &'a Map<String, Value>, operations: &mut
     }
 }
 
-/// Some directories send an employee's number as a number.
+/// Reads a value as optional text. Numbers are accepted, because some directories send an employee number as a JSON
+/// number.
 pub(crate) fn text(attribute: &str, value: &Value) -> Result<Option<String>> {
     match value {
         Value::Null => Ok(None),
@@ -122,7 +126,7 @@ pub(crate) fn optional_flag(attribute: &str, value: &Value) -> Result<Option<boo
     (!value.is_null()).then(|| flag(value).ok_or_else(refusal)).transpose()
 }
 
-/// Entra sends `"False"`.
+/// Reads a boolean. Strings are accepted in any case, because Microsoft Entra sends `"False"`.
 pub(crate) fn flag(value: &Value) -> Option<bool> {
     value.as_bool().or_else(|| value.as_str()?.trim().to_ascii_lowercase().parse().ok())
 }

@@ -9,17 +9,18 @@ use serde_json::{Map, Value};
 use crate::{ROOT, Scim, ScimError, error::INVALID_SYNTAX};
 
 const MAX_BODY: usize = 8 * 1024 * 1024;
-/// A parsed value takes many times its bytes. This is room for a group of 100,000.
+/// The most JSON values that a body may have, because a parsed value takes many times its size in memory. The limit
+/// leaves room for a group of 100,000 members.
 const MAX_VALUES: usize = 600_000;
 
 pub(crate) struct ScimRequest<'a> {
     pub(crate) orgs: &'a Orgs,
     pub(crate) access: &'a DirectoryAccess,
     pub(crate) head: &'a Parts,
-    /// The URL of [`ROOT`].
+    /// The absolute URL of [`ROOT`].
     pub(crate) base: String,
     pub(crate) body: Map<String, Value>,
-    /// The query's, or the body's for a `.search`.
+    /// The request's parameters, which come from the query string or, for a `.search`, from the body.
     parameters: Map<String, Value>,
 }
 
@@ -43,23 +44,23 @@ impl<'a> ScimRequest<'a> {
         Ok(Self { orgs: &scim.orgs, access, head, base: format!("{origin}{ROOT}"), body, parameters })
     }
 
-    /// One that is null or empty is not given.
+    /// Looks up a parameter. One that is null or empty counts as absent.
     pub(crate) fn parameter(&self, name: &str) -> Option<&Value> {
         member(&self.parameters, name).filter(|value| !value.is_null() && value.as_str() != Some(""))
     }
 }
 
-/// SCIM's names are read without regard to case.
+/// Looks up a key in a JSON object, ignoring case, as SCIM does for all names.
 pub(crate) fn member<'v>(object: &'v Map<String, Value>, name: &str) -> Option<&'v Value> {
     object.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
 }
 
-/// Those of the path, after [`ROOT`].
+/// Returns the segments of the request's path after [`ROOT`].
 pub(crate) fn segments(head: &Parts) -> impl Iterator<Item = &str> {
     head.uri.path().strip_prefix(ROOT).unwrap_or_default().split('/').filter(|segment| !segment.is_empty())
 }
 
-/// Whatever its content type says.
+/// Reads the body as a JSON object, regardless of its content type.
 async fn read_object(scim: &Scim, body: Body) -> Result<Map<String, Value>, ScimError> {
     let too_large = || {
         let detail = format!("A body can hold {} MiB and {MAX_VALUES} values. Send less at a time.", MAX_BODY >> 20);

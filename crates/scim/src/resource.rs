@@ -1,4 +1,4 @@
-//! What users and groups have in common on the way out.
+//! Response building that users and groups share: resource metadata, attribute selection and list responses.
 
 use axum::{
     http::{
@@ -94,7 +94,7 @@ impl Selection {
     }
 }
 
-/// From text with commas, or from a list.
+/// Parses a parameter that lists attribute paths, either as comma-separated text or as an array.
 fn paths(request: &ScimRequest<'_>, name: &str) -> Result<Vec<Path>> {
     let texts: Vec<_> = match request.parameter(name) {
         Some(Value::Array(list)) => list.iter().filter_map(Value::as_str).collect(),
@@ -128,7 +128,8 @@ pub(crate) fn list(resources: Vec<Value>, total: u64, start: u64) -> Response {
     respond(StatusCode::OK, body)
 }
 
-/// An attribute without a value is left out. An empty list stays, since Okta reads `Resources` and `members` unchecked.
+/// Removes null attributes and empty objects from a response. An empty list is kept, because Okta reads `Resources` and
+/// `members` without checking that they exist.
 fn drop_unassigned(value: &mut Value) {
     match value {
         Value::Array(entries) => entries.iter_mut().for_each(drop_unassigned),

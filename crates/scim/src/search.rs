@@ -1,4 +1,4 @@
-//! Lists: a filter, `startIndex` and `count`, over one kind of resource or both.
+//! List and search requests, with `filter`, `startIndex` and `count`, over users, groups or both.
 
 use axum::response::Response;
 use orgs_core::{
@@ -38,7 +38,8 @@ pub(crate) async fn answer(request: &ScimRequest<'_>, kinds: &[Kind]) -> Result<
     Ok(resource::list(resources, total, start))
 }
 
-/// For each kind that has the attributes that the filter names.
+/// Translates the request's filter into one condition per resource kind. A kind that lacks the filter's attributes is
+/// left out, and the call fails if no kind has them.
 fn conditions(request: &ScimRequest<'_>, kinds: &[Kind]) -> Result<Vec<(Kind, Condition)>> {
     let Some(given) = request.parameter("filter") else {
         return Ok(kinds.iter().map(|&kind| (kind, Condition::All(Vec::new()))).collect());

@@ -13,7 +13,8 @@ use crate::Orgs;
 const BATCH: u32 = 100;
 
 impl Orgs {
-    /// Sends the oldest waiting events, and says how many. Only the holder of the service's lease may call this.
+    /// Sends a batch of the oldest events that are queued for a service, and returns how many it sent. Only the holder
+    /// of the service's lease may call this.
     #[boxed]
     pub async fn send_platform_events(&self, system: &System, service: Service) -> Result<usize> {
         let Some(link) = self.links.to(service) else { return Ok(0) };
@@ -42,12 +43,12 @@ impl Orgs {
     }
 }
 
-/// A linked service gets the events of all organizations in one order.
+/// Builds the query for a linked service's queued events. The events of all organizations form one queue, sorted by id.
 pub(crate) fn events_for(service: Service) -> Query {
     Query::from(doc! { "service": service.to_string() }).using("queue").sort(doc! { "_id": 1 })
 }
 
-/// Takes up to a thousand events out of the outbox.
+/// Deletes these events from the outbox, up to a thousand per call.
 pub(crate) async fn forget_events(system: &System, events: &[PlatformEvent]) -> Result<()> {
     let (ids, orgs): (Vec<_>, Vec<_>) = events.iter().map(|event| (event.id, event.organization_id)).unzip();
     let those = Query::from(doc! { "_id": { "$in": ids }, ORG: { "$in": orgs } }).using("_id_");

@@ -1,4 +1,4 @@
-//! What goes to the platform's other services: the events that changes emit, and test messages.
+//! Messages to the platform's other services: the events that changes emit, and test SMS messages.
 
 mod events;
 mod sms;

@@ -8,7 +8,8 @@ use crate::{Orgs, quota};
 const MAX_MESSAGE: usize = 160;
 
 impl Orgs {
-    /// A message that alerts does not answer counts against the limits too, since it may have been sent.
+    /// Sends a test SMS through the alerts service. A message counts against the rate limits even if that service does
+    /// not answer, since it may have been sent.
     #[boxed]
     pub async fn send_test_sms(&self, caller: &Caller, phone: &str, message: &str) -> Result<()> {
         let (user, phone) = (caller.person()?, text::phone(phone)?);

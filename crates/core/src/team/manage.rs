@@ -95,7 +95,7 @@ async fn own_malets(change: &Change<'_>, wanted: &[String]) -> Result<Vec<MaletI
     malet::owned_among(change.scope(), wanted).await
 }
 
-/// Saves an edited team, and records that if it has changed.
+/// Saves an edited team, and records an audit event if the team has changed.
 pub(crate) fn save(change: &mut Change<'_>, old: &Team, team: &Team) -> Result<()> {
     if change.save(team.id, old, team)? {
         change.record(AuditEventType::TeamUpdated, None, team.summary())?;

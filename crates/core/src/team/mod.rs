@@ -24,7 +24,7 @@ pub struct TeamMember {
     pub user_id: UserId,
     pub name: Option<String>,
     pub is_suspended: bool,
-    /// A VIEWER gains nothing by a team, even as its lead.
+    /// Whether the member's base role is VIEWER. A VIEWER gains no permissions from a team, even as its lead.
     pub is_viewer: bool,
     pub role: TeamRole,
 }
@@ -43,7 +43,7 @@ impl Orgs {
         Ok(all)
     }
 
-    /// For its organization's members.
+    /// Looks up a team by id. It is visible to the members of its organization.
     #[boxed]
     pub async fn team(&self, caller: &Caller, id: TeamId) -> Result<Option<Arc<Team>>> {
         Ok(self.tenants.access_by_id::<Team>(caller, id, Requirement::Membership).await?.map(|(team, _)| team))

@@ -1,4 +1,4 @@
-//! Who is in a team.
+//! Adding members to a team, removing them, and changing their role in it.
 
 use std::collections::HashMap;
 
@@ -86,7 +86,8 @@ async fn set_team_role(change: &mut Change<'_>, id: TeamId, user: &str, role: Te
     Ok(team)
 }
 
-/// Takes a member out of each of these teams or, where a role is given, leaves them that.
+/// Reduces a member's places in teams. For each entry, `None` removes the member from the team, and a role replaces
+/// their role in it.
 pub(crate) async fn reduce_places(
     change: &mut Change<'_>,
     member: &mut MemberEdit,
@@ -101,7 +102,7 @@ pub(crate) async fn reduce_places(
     })
 }
 
-/// Of all the organization's teams.
+/// Returns the names of all of the organization's teams, by id.
 pub(crate) async fn names(scope: &Scope) -> Result<HashMap<TeamId, String>> {
     let all = Query::default().using("by_name").only(doc! { "name": 1 });
     let teams = scope.find_parts::<Team, RawDocumentBuf>(all).await?;

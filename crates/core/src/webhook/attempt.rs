@@ -1,4 +1,4 @@
-//! The two ends of an attempt, preparing and recording. The dispatcher does the sending in between.
+//! Preparing a delivery attempt, and recording its result. The dispatcher sends the request in between.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ const LOGGED_ATTEMPTS: usize = 100;
 
 /// A delivery that is due, and the subscription as it was just before the attempt.
 pub struct Prepared {
-    /// Its payload is kept only where recording the attempt needs it.
+    /// The delivery. Its payload is cleared unless recording the attempt needs it.
     delivery: Delivery,
     subscription: Arc<Subscription>,
 }
@@ -28,7 +28,8 @@ impl Prepared {
         self.delivery.failures.try_into().unwrap_or(0)
     }
 
-    /// Counts the attempt if it may start now, or says when to ask again.
+    /// Asks the pacer whether the attempt may start now. If so the attempt is counted, and otherwise the error is the
+    /// time at which to ask again.
     pub fn start(&self, pacer: &mut Pacer, now: Timestamp) -> Result<(), Timestamp> {
         pacer.start(&self.subscription, self.delivery.is_urgent, now)
     }
@@ -39,7 +40,8 @@ impl Prepared {
 }
 
 impl Orgs {
-    /// Reads the delivery, the subscription and the organization afresh. `None` means that it is not to be sent now.
+    /// Rereads the delivery, the subscription and the organization, and builds the request. Returns `None` if the
+    /// delivery must not be sent now.
     pub async fn prepare_attempt(
         &self,
         system: &System,
@@ -74,7 +76,8 @@ impl Orgs {
         Ok(Some((Prepared { delivery, subscription }, outgoing)))
     }
 
-    /// `retry_at` is when to try again if this attempt failed. Calling it twice records once.
+    /// Stores the result of an attempt, and returns the delivery's new status. `retry_at` is when to try again if the
+    /// attempt failed. Calling it twice for one attempt records the attempt only once.
     #[boxed]
     pub async fn record_attempt(
         &self,

@@ -24,7 +24,7 @@ impl Orgs {
         scope.first(Query::from(doc! { "_id": id }).using("_id_").durable()).await?.ok_or(Error::NotFound("delivery"))
     }
 
-    /// How many the log shows as unfinished.
+    /// Counts a subscription's deliveries that the log shows as PENDING or RETRYING.
     #[boxed]
     pub async fn waiting_deliveries(&self, caller: &Caller, subscription: &Subscription) -> Result<u64> {
         let scope = self.tenants.access(caller, subscription.organization_id, MANAGE).await?.scope;
@@ -33,7 +33,7 @@ impl Orgs {
         scope.count::<Delivery>(Query::from(waiting).using("by_subscription").durable()).await
     }
 
-    /// Newest first.
+    /// Lists a subscription's deliveries, newest first.
     #[boxed]
     pub async fn webhook_deliveries(
         &self,

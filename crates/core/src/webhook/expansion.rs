@@ -1,7 +1,8 @@
 //! Turns fan-outs and large events into deliveries, a step at a time.
 //!
-//! Each step stores some deliveries and notes its progress on the entry, in one transaction and on condition that nobody
-//! else has made progress meanwhile. So each delivery is made exactly once, whoever crashes or races.
+//! Each step stores some deliveries and records its progress on the outbox entry. Both happen in one transaction, which
+//! commits only if no other instance has advanced the entry in the meantime. Each delivery is therefore created exactly
+//! once, despite crashes and races.
 
 use bson::doc;
 use futures_util::FutureExt;
@@ -15,12 +16,13 @@ use orgs_tenant::{Draft, Intent, Query, Scope, System, Tenants, boxed};
 
 use crate::Orgs;
 
-/// A step ends with the event or delivery that reaches either.
+/// The limits on one step, in audit events and in staged bytes. A step ends with the event or delivery that reaches a
+/// limit.
 const STEP_EVENTS: u32 = 100;
 const STEP_BYTES: usize = 512 * 1024;
 
 impl Orgs {
-    /// Takes one step with the organization's oldest fan-out and one with its oldest large event. Says whether there was
+    /// Expands the organization's oldest fan-out and its oldest large event by one step each. Returns whether it found
     /// either.
     #[boxed]
     pub async fn expand_fan_outs(&self, system: &System, org: OrgId) -> Result<bool> {
@@ -31,7 +33,7 @@ impl Orgs {
     }
 }
 
-/// Takes one step with the organization's oldest fan-out, and says whether there was one.
+/// Expands the organization's oldest fan-out by one step, and returns whether there was one.
 pub(crate) async fn expand_audit_events(tenants: &Tenants, scope: &Scope) -> Result<bool> {
     tenants.write(Intent::bookkeeping(), |draft| fan_out_step(tenants, draft, scope).boxed()).await
 }
@@ -55,7 +57,8 @@ async fn fan_out_step(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope) -
     Ok(true)
 }
 
-/// Gives the sequence up to which the entry is then done.
+/// Stages the deliveries for a fan-out's next audit events. Returns the sequence number of the last event that it
+/// covered.
 async fn deliver_events(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope, entry: &FanOut) -> Result<i64> {
     let end = entry.last_sequence.min(entry.done_sequence + i64::from(STEP_EVENTS));
     let span = Query::from(doc! { "sequence": { "$gt": entry.done_sequence, "$lte": end } });

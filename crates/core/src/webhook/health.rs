@@ -1,4 +1,5 @@
-//! Notes how each endpoint is doing, and switches off subscriptions whose endpoint is gone, or has only failed for days.
+//! Tracks the health of each endpoint, and switches off a subscription whose endpoint is gone or has failed
+//! continuously for days.
 
 use bson::{Document, doc};
 use futures_util::FutureExt;
@@ -15,7 +16,8 @@ use super::{NOUN, notices};
 use crate::Orgs;
 
 impl Orgs {
-    /// Says whether this attempt has switched its subscription off.
+    /// Updates a subscription's health after an attempt, and switches the subscription off if the attempt warrants it.
+    /// Returns true in that case, even if the subscription turns out to be off or deleted already.
     pub(super) async fn track_health(
         &self,
         system: &System,
@@ -44,7 +46,8 @@ impl Orgs {
     }
 }
 
-/// A success ends a slowdown.
+/// Stores the subscription's current run of failures. `None` means that an attempt succeeded, which also ends any
+/// slowdown.
 pub(super) async fn note_health(scope: &Scope, tried: &Subscription, failing: Option<Failing>) -> Result<()> {
     let mut fields = doc! { "failing": bson::serialize_to_bson(&failing)? };
     if failing.is_none() {
@@ -57,7 +60,7 @@ pub(super) async fn note_health(scope: &Scope, tried: &Subscription, failing: Op
     scope.note::<Subscription>(same_endpoint(tried), doc! { "$set": fields }).await
 }
 
-/// Lengthens the subscription's pause.
+/// Extends the subscription's back-off: its pause and its slowdown can grow here, but never shrink.
 pub(super) async fn note_back_off(
     scope: &Scope,
     tried: &Subscription,
@@ -68,7 +71,7 @@ pub(super) async fn note_back_off(
         .await
 }
 
-/// Matches the subscription unless its URL has been replaced since the attempt.
+/// A filter that matches the subscription, unless its URL has been replaced since the attempt.
 fn same_endpoint(tried: &Subscription) -> Document {
     doc! { "_id": tried.id, "url": &tried.url }
 }
@@ -77,7 +80,8 @@ fn same_endpoint(tried: &Subscription) -> Document {
 enum Disabling {
     Done,
     AlreadyOff,
-    /// An answer from a URL that has since been replaced says nothing about the subscription.
+    /// The URL was replaced after the attempt. The old URL's response says nothing about the new one, so the
+    /// subscription stays on.
     UrlReplaced,
 }
 

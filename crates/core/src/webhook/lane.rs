@@ -14,8 +14,9 @@ use orgs_tenant::{Query, Scope, System, boxed, route_to};
 use crate::Orgs;
 
 impl Orgs {
-    /// The subscription as no failover can take it back, if its deliveries may be sent now. A suspended organization's
-    /// and a paused subscription's wait; those of a subscription that is gone or switched off are ended here.
+    /// Returns the durable state of a subscription, if its deliveries may be sent now. The deliveries of a paused
+    /// subscription or a suspended organization keep waiting. The deliveries of a subscription that is deleted or
+    /// switched off are ended here.
     #[boxed]
     pub async fn open_lane(
         &self,
@@ -57,29 +58,31 @@ impl Orgs {
         scope.update_unaudited::<Delivery>(overdue, ending).await
     }
 
-    /// The longest due first.
+    /// Lists the ids of a subscription's due deliveries, longest overdue first.
     #[boxed]
     pub async fn due_deliveries(&self, system: &System, lane: &Subscription, limit: u32) -> Result<Vec<DeliveryId>> {
         let due = Query::from(doc! { "lane": lane.id, "nextAttemptAt": { "$lte": self.now() } }).using("queue");
         durable_ids(system, lane, due.sort(doc! { "nextAttemptAt": 1, "_id": 1 }).limit(limit)).await
     }
 
-    /// The deliveries that a person has asked for, which pass a pause.
+    /// Lists the ids of the deliveries that a person has asked to have sent again. These are sent even during a pause.
     #[boxed]
     pub async fn urgent_deliveries(&self, system: &System, lane: &Subscription, limit: u32) -> Result<Vec<DeliveryId>> {
         durable_ids(system, lane, Query::from(doc! { "lane": lane.id, "isUrgent": true }).using("urgent").limit(limit))
             .await
     }
 
-    /// Keeps whoever has the lane next from starting an attempt before then, whatever the URL is by now.
+    /// Keeps the lane's next holder from starting an attempt before `until`, even if the subscription's URL has
+    /// changed.
     #[boxed]
     pub async fn hand_over_lane(&self, system: &System, lane: &Subscription, until: Timestamp) -> Result<()> {
         let longer = doc! { "$max": { "pausedUntil": until } };
         system.scope(lane.organization_id).note::<Subscription>(doc! { "_id": lane.id }, longer).await
     }
 
-    /// Ends a lane's unfinished deliveries as FAILED, if it is closed for good. Should that fail, the dispatcher asks again
-    /// when they fall due.
+    /// Ends a lane's unfinished deliveries as FAILED if its subscription is switched off or deleted, or its
+    /// organization is deleted. An error is only logged, because the dispatcher tries again when the deliveries fall
+    /// due.
     #[boxed]
     pub(super) async fn end_lane_if_closed(&self, scope: &Scope, lane: SubscriptionId) {
         if let Err(error) = self.try_to_end_lane(scope, lane).await {
@@ -95,7 +98,8 @@ impl Orgs {
     }
 }
 
-/// Nothing is sent that a failover could take back.
+/// Returns the ids of the deliveries that match `query`. The read is durable, so nothing is sent that a failover could
+/// roll back.
 async fn durable_ids(system: &System, lane: &Subscription, query: Query) -> Result<Vec<DeliveryId>> {
     let query = query.only(doc! { "_id": 1 }).routed(route_to(lane.organization_id)).durable();
     let found = system.everywhere().find_parts::<Delivery, RawDocumentBuf>(query).await?;

@@ -1,4 +1,5 @@
-//! Webhook subscriptions, their delivery log, and the two ends of each attempt that the dispatcher makes.
+//! Webhook subscriptions, their delivery log, and the preparing and recording of each attempt that the dispatcher
+//! makes.
 
 mod attempt;
 mod delivery;

@@ -1,4 +1,4 @@
-//! Tells an organization's owners and admins, by mail, of a webhook in trouble.
+//! Mails an organization's owners and admins when a webhook is failing or has been switched off.
 
 use std::sync::Arc;
 
@@ -18,7 +18,8 @@ use crate::{Orgs, mail};
 const AT_A_TIME: u32 = 50;
 
 impl Orgs {
-    /// Warns of some of the webhooks that have been failing for an hour, and says whether more are waiting.
+    /// Queues warnings for a batch of the webhooks that have been failing for an hour. Returns whether more may be
+    /// waiting.
     #[boxed]
     pub async fn warn_of_failing_webhooks(&self, system: &System) -> Result<bool> {
         if !self.tenants.sends_mail() {
@@ -46,7 +47,7 @@ impl Orgs {
     }
 }
 
-/// Queues the mails and clears `warn_at` in one commit, unless another instance has been quicker.
+/// Queues the warning mails and clears `warn_at` in one commit, unless another instance has already done so.
 async fn warn(tenants: &Tenants, draft: &mut Draft<'_>, scope: &Scope, id: SubscriptionId) -> Result<()> {
     let is_due = |found: &Arc<Subscription>| found.warn_at.is_some_and(|time| time <= tenants.now());
     let Some(subscription) = scope.by_id::<Subscription>(id).await?.filter(is_due) else { return Ok(()) };
@@ -68,7 +69,8 @@ pub(super) async fn tell_of_disabling(change: &mut Change<'_>, id: SubscriptionI
     Ok(())
 }
 
-/// The owners come first, and no more than a day's mail could reach.
+/// Builds a notice for each owner and admin who has an address. Owners come first, and the list is no longer than the
+/// daily cap on mail.
 async fn notices(scope: &Scope, org: &Organization, subscription_id: SubscriptionId) -> Result<Vec<Notice>> {
     if !org.wants_mail() {
         return Ok(Vec::new());

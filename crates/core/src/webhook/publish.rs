@@ -1,4 +1,5 @@
-//! Events from other services. They change nothing about the organization, so they do not queue behind its changes.
+//! Publishes other services' events to webhooks. Publishing changes nothing about the organization, so it does not
+//! queue behind the organization's changes.
 
 use bson::{doc, oid::ObjectId};
 use futures_util::FutureExt;

@@ -17,13 +17,14 @@ use crate::Orgs;
 const BATCH: u32 = 200;
 
 impl Orgs {
-    /// Queues the delivery again, under the same `webhook-id` and with a whole retry schedule. It passes any pause.
+    /// Queues a delivery again, with the same `webhook-id` and a fresh retry schedule. It is sent even during a pause.
     #[boxed]
     pub async fn redeliver_webhook(&self, caller: &Caller, org: OrgId, id: DeliveryId) -> Result<Delivery> {
         self.tenants.change(org, By::Member(caller, MANAGE), |change| redeliver(change, id).boxed()).await
     }
 
-    /// Makes the FAILED and RETRYING deliveries due now. Each batch is a change of its own, so a call that is cut short can simply be repeated.
+    /// Makes a subscription's FAILED and RETRYING deliveries that were created at or after `since` due now, and returns
+    /// their number. Each batch is a separate change, so an interrupted call can simply be repeated.
     #[boxed]
     pub async fn recover_webhook_deliveries(
         &self,

@@ -1,4 +1,4 @@
-//! Finding deliveries over all of an organization's subscriptions.
+//! Searches the deliveries of all of an organization's subscriptions.
 
 use std::time::Duration;
 
@@ -18,7 +18,7 @@ const MAX_TEXT: usize = 256;
 /// How far the time in a delivery's id may lie from its `createdAt`.
 const SLACK: Duration = Duration::from_secs(10);
 
-/// A delivery must meet all that is given.
+/// The criteria of a search. A delivery must meet every criterion that is set.
 #[derive(Clone, Debug, Default)]
 pub struct DeliverySearch {
     pub webhook_id: Option<SubscriptionId>,
@@ -27,12 +27,13 @@ pub struct DeliverySearch {
     pub status: Option<DeliveryStatus>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
-    /// The delivery's own id, or text anywhere in the payload, without regard to case, spacing or escapes. No index serves it.
+    /// A delivery's id, or text to find anywhere in the payload, ignoring case, spacing and escapes. No index supports
+    /// this search.
     pub text: Option<String>,
 }
 
 impl Orgs {
-    /// Newest first.
+    /// Lists a page of the deliveries that match a search, newest first.
     #[boxed]
     pub async fn find_webhook_deliveries(
         &self,
@@ -54,7 +55,8 @@ impl Orgs {
 }
 
 impl DeliverySearch {
-    /// With every subscription and status named, MongoDB merges an index's runs and need not sort.
+    /// Builds the query. It lists every subscription and status explicitly, so that MongoDB can merge sorted ranges of
+    /// the index instead of sorting the results.
     fn query(&self, subscriptions: &[SubscriptionId]) -> Result<Query> {
         let statuses = if self.status.is_some() { self.status.as_slice() } else { DeliveryStatus::ALL };
         let mut all = vec![doc! { "subscriptionId": { "$in": subscriptions }, "status": { "$in": statuses } }];
@@ -77,7 +79,8 @@ impl DeliverySearch {
     }
 }
 
-/// Each index ends in the id, which begins with a time. An id holds none after 2106.
+/// Builds a bound on `createdAt`, and a looser bound on `_id` that an index can use: each index ends in the id, and an
+/// id begins with a timestamp. That timestamp cannot go past the year 2106, so the bound on `_id` is capped there.
 fn within(operator: &str, time: Timestamp, loosely: Timestamp) -> Document {
     let last = Timestamp::from_millis(i64::from(u32::MAX) * 1000);
     doc! { "createdAt": { operator: time }, "_id": { operator: IdSource::floor(loosely.min(last)) } }

@@ -132,7 +132,7 @@ async fn update(
     Ok(new)
 }
 
-/// Saves an edited subscription, and records that if it has changed.
+/// Saves an edited subscription, and records an audit event if the subscription has changed.
 pub(crate) fn save(change: &mut Change<'_>, old: &Subscription, new: &Subscription) -> Result<()> {
     if change.save(new.id, old, new)? {
         change.record(AuditEventType::WebhookUpdated, None, new.summary())?;

@@ -17,7 +17,8 @@ use crate::{Orgs, quota};
 const TESTS_A_MINUTE: usize = 10;
 
 impl Orgs {
-    /// Sends one WEBHOOK_TEST now, even to a subscription that is paused or switched off, and never again.
+    /// Sends one WEBHOOK_TEST event now, even to a subscription that is paused or switched off. The event is never
+    /// retried.
     #[boxed]
     pub async fn test_webhook(&self, caller: &Caller, org: OrgId, id: SubscriptionId) -> Result<Attempt> {
         // Nothing is sent on the strength of a right, or to a URL, that a failover could take back.

@@ -1,4 +1,4 @@
-//! Reads CSV with a header, whether commas, semicolons or tabs are between its fields.
+//! Reads CSV with a header row. The delimiter can be a comma, a semicolon or a tab.
 
 use std::{
     collections::VecDeque,
@@ -9,25 +9,27 @@ use csv::{ByteRecord, Reader, ReaderBuilder};
 
 use super::{MAX_ROW_BYTES, Parsed, Rows, text::NOT_UTF_8};
 
-/// It is put after the file's end. If it turns up inside a field, that field's quote was never closed.
+/// A sentinel that is appended to the file. If it turns up inside a field, that field's quote was never closed.
 const END: &[u8] = b"\n\x1a\n";
 
-/// The header's line, which was read to find the delimiter, the rest of the file, and [`END`].
+/// The parser's input: the header line, which was already read to detect the delimiter, then the rest of the file, then
+/// [`END`].
 type Whole<R> = Chain<Chain<Cursor<Vec<u8>>, R>, &'static [u8]>;
 
 pub(super) struct CsvRows<R> {
     reader: Reader<Remembered<Whole<R>>>,
     delimiter: u8,
-    /// How many bytes the rows before this one have.
+    /// The total size in bytes of the rows before the current one.
     bytes_before: u64,
     header: Option<Vec<String>>,
     record: ByteRecord,
-    /// The blank lines and the `sep=` line before the header, which the reader has not seen.
+    /// The number of blank lines and `sep=` lines before the header, which the CSV reader never sees.
     lines_before: u64,
     has_failed: bool,
 }
 
-/// Keeps each row's own bytes. The parser passes over a quote that is out of place, and can then take several rows for one cell.
+/// A reader that keeps each row's raw bytes, so that they can be checked for stray quotes. The CSV parser accepts a
+/// misplaced quote, and can then read several rows as one cell.
 struct Remembered<R> {
     text: R,
     bytes: VecDeque<u8>,
@@ -139,7 +141,8 @@ impl<R: BufRead> Rows for CsvRows<R> {
     }
 }
 
-/// A spreadsheet may add empty columns without a name.
+/// Pairs a row's cells with the header's names. Empty columns without a name are ignored, because a spreadsheet may add
+/// them.
 fn fields_of(header: &[String], cells: Vec<String>) -> Result<Vec<(String, serde_json::Value)>, String> {
     let named = header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
     let has_stray = cells

@@ -1,4 +1,5 @@
-//! Reads JSON objects that stand on a line each, spread over lines, or in one list. It holds one at a time.
+//! Reads JSON objects, whether each is on one line, each spans several lines, or all are in one array. Only one object
+//! is in memory at a time.
 
 use std::io::{self, BufRead, Bytes};
 
@@ -7,7 +8,8 @@ use serde_json::{Map, Value};
 use super::{MAX_ROW_BYTES, Parsed, Rows, text::NOT_UTF_8};
 use crate::values;
 
-/// Between rows: commas, space, the byte-order marks of files that were joined, and the Ctrl-Z with which Windows' `copy` ends one.
+/// The bytes that may appear between rows: commas, whitespace, the byte-order marks of concatenated files, and the
+/// Ctrl-Z that Windows' `copy` appends to a file.
 const BETWEEN_ROWS: &[u8] = b", \t\n\xef\xbb\xbf\x1a";
 const CUT_SHORT: &str = "Export the file again, or mend it.";
 
@@ -35,7 +37,7 @@ impl<R: BufRead> JsonRows<R> {
         Some((line, Err(cause)))
     }
 
-    /// Takes the rest of an object into `row`, and says whether it has an end.
+    /// Reads the rest of an object into `row`, and returns whether it found the closing brace.
     fn take_object(&mut self) -> io::Result<bool> {
         let (mut depth, mut is_in_string, mut is_escaped) = (1_usize, false, false);
         b"{"[..].clone_into(&mut self.row);

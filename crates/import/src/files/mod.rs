@@ -23,30 +23,30 @@ use crate::{
 };
 
 const EXTENSIONS: [&str; 3] = ["json", "jsonl", "csv"];
-/// As large as a document can be in MongoDB, with room for Extended JSON.
+/// The limit on a row's size: MongoDB's largest document, plus room for the overhead of Extended JSON.
 const MAX_ROW_BYTES: usize = 32 * 1024 * 1024;
 const MOST_UNUSED_FIELDS: usize = 100;
 const PROGRESS_EVERY: u64 = 200_000;
 
-/// A collection or a table.
+/// A collection or table of the source system, which is exported as one file.
 pub(crate) struct Table {
-    /// Its file's name, in the singular.
+    /// The file's name, in the singular and without an extension.
     pub(crate) name: &'static str,
     pub(crate) is_required: bool,
-    /// The fields that are read. Dots lead to a nested one.
+    /// The fields that the importer reads. A nested field is written as a dotted path.
     pub(crate) fields: &'static [&'static str],
 }
 
 /// The line on which a row begins, and its fields or why it cannot be read.
 type Parsed = (u64, Result<Vec<(String, Value)>, String>);
 
-/// Gives a file's rows, up to one after which nothing can be told apart.
+/// Yields a file's rows. It stops after an error that makes it impossible to tell the remaining rows apart.
 trait Rows {
     fn next(&mut self) -> std::io::Result<Option<Parsed>>;
 }
 
 impl Table {
-    /// Calls `each` with every row. Says whether the folder has such a file.
+    /// Calls `each` with every row of the table's file. Returns whether the folder has a file for this table.
     pub(crate) fn read(
         &self,
         folder: &Path,

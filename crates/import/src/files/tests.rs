@@ -8,7 +8,7 @@ fn rows_of(name: &str, bytes: &[u8]) -> Vec<Parsed> {
     std::iter::from_fn(|| rows.next().unwrap()).collect()
 }
 
-/// The text as each editor and shell saves it.
+/// Returns the text in each of the encodings and line endings with which editors and shells save it.
 fn saved(text: &str) -> Vec<Vec<u8>> {
     let (marked, windows) = (format!("\u{feff}{text}"), format!("\u{feff}{}", text.replace('\n', "\r\n")));
     vec![

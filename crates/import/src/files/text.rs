@@ -1,13 +1,15 @@
-//! A file's bytes as UTF-8, with `\n` at the end of each line.
+//! Decodes a file's bytes to UTF-8, with `\n` at the end of each line.
 
 use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-/// It is not guessed at, because the same bytes are other letters in each Windows code page.
+/// The error for any other encoding. The importer does not guess, because the same bytes are different letters in each
+/// Windows code page.
 pub(super) const NOT_UTF_8: &str = "The text is not UTF-8, or UTF-16 with a byte-order mark. Save the file as UTF-8; a spreadsheet calls that \"CSV UTF-8\".";
 
-/// Reads UTF-16 if a byte-order mark says so, and passes anything else on.
+/// Decodes UTF-16 if the file has its byte-order mark, and otherwise leaves the encoding as it is. Line endings become
+/// `\n`.
 pub(super) fn decoded(file: impl Read) -> impl BufRead {
     let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file);
     BufReader::with_capacity(64 * 1024, UnixLines { text, follows_return: false })

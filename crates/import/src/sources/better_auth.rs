@@ -42,16 +42,17 @@ const USERS: Table = Table {
     fields: &["id", "name", "email", "emailVerified", "banned", "banExpires"],
 };
 
-/// What a user's row gives each of their memberships.
+/// The fields that a user's row contributes to each of the user's memberships.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 struct User {
     name: Option<String>,
-    /// Only a verified one.
+    /// The user's address, only if it is verified.
     email: Option<String>,
     is_banned: bool,
 }
 
-/// Each user's row, or why it cannot be read. `None` without such a file.
+/// An on-disk table that holds each user's parsed row, or the reason why it cannot be read. `None` if the export has no
+/// users file.
 struct Users(Option<sorted::Table>);
 
 pub(super) fn read(folder: &Path, mappings: &[RoleMapping], now: Timestamp, heap: &mut Heap) -> Result<()> {
@@ -89,7 +90,7 @@ pub(super) fn read(folder: &Path, mappings: &[RoleMapping], now: Timestamp, heap
     roles.fail_if_any_is_unmapped()
 }
 
-/// The row's organization and base role, unless it has been reported for lacking one.
+/// Returns the row's organization and base role. If the row lacks either, it is reported and the result is `None`.
 fn with_role(
     heap: &mut Heap,
     record: &Record,
@@ -196,7 +197,7 @@ impl Users {
         Ok(Self(is_there.then(|| sorter.into_table()).transpose()?))
     }
 
-    /// `None` if the file lacks the user.
+    /// Looks up a user. Returns `None` if there is a users file and it lacks this user.
     fn find(&mut self, id: &str) -> Result<Option<Read<User>>> {
         let Some(table) = &mut self.0 else { return Ok(Some(Ok(User::default()))) };
         let mut rows = table.values(&[comparable(id).as_bytes(), &[0]].concat())?;

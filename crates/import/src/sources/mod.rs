@@ -37,7 +37,8 @@ impl Source {
     }
 }
 
-/// An address that the old system has taken is kept, even if it could not be typed here.
+/// Reads an invitation's address. An address that the old system accepted is kept if it is well formed, even if this
+/// service would refuse it as typed input.
 fn invited_address(record: &Record) -> Read<Email> {
     let text = required("email", record.text("email"))?;
     Ok(Email::parse("email", &text)

@@ -1,4 +1,4 @@
-//! The platform's NestJS service. Its fields have the names of our GraphQL types.
+//! Reads an export of the platform's NestJS service, whose fields have the same names as those of our GraphQL types.
 
 use std::path::Path;
 

@@ -7,7 +7,7 @@ use orgs_core::access::OrgRole;
 
 use crate::report::printable;
 
-/// One `--role name=ROLE`. Without a role, the name is skipped.
+/// One `--role name=ROLE` option. `role` is `None` for `name=skip`, which ignores that role name.
 #[derive(Clone, Debug)]
 pub struct RoleMapping {
     name: String,
@@ -28,7 +28,7 @@ impl FromStr for RoleMapping {
 
 pub(super) struct Roles {
     known: BTreeMap<String, Option<OrgRole>>,
-    /// How many rows have each role that is not mapped.
+    /// For each role name that has no mapping, the number of rows that have it.
     unmapped: BTreeMap<String, u64>,
 }
 
@@ -47,7 +47,7 @@ impl Roles {
         Ok(Self { known, unmapped: BTreeMap::new() })
     }
 
-    /// The highest of the roles in one cell, or `None` if all are skipped.
+    /// Maps the role names in one cell to base roles and returns the highest, or `None` if all of them are skipped.
     pub(super) fn highest(&mut self, names: Vec<String>) -> Option<OrgRole> {
         let mut roles = Vec::new();
         for name in names {

@@ -1,4 +1,4 @@
-//! What a filter means for the attributes that are kept.
+//! Translates a parsed filter into a condition on the attributes that this service stores.
 
 use orgs_core::{
     DirectoryUserId, Error, Result, Timestamp,
@@ -12,7 +12,7 @@ use crate::{error::INVALID_FILTER, patch::flag, resource::Kind};
 pub(crate) const NAME_PARTS: [&str; 6] =
     ["formatted", "familyName", "givenName", "middleName", "honorificPrefix", "honorificSuffix"];
 const EMAIL_PARTS: [&str; 3] = ["value", "type", "primary"];
-/// The attributes of SCIM's User (RFC 7643, 4.1) that are not kept.
+/// The attributes of SCIM's User (RFC 7643, 4.1) that this service does not store.
 const DROPPED: [&str; 15] = [
     "nickname",
     "profileurl",
@@ -30,23 +30,24 @@ const DROPPED: [&str; 15] = [
     "roles",
     "x509certificates",
 ];
-/// Its enterprise extension (4.3), of which nothing is kept. Entra names these attributes without the schema.
+/// The URN prefix of the enterprise User extension (RFC 7643, 4.3), none of whose attributes is stored. Microsoft Entra
+/// names these attributes without the prefix.
 const ENTERPRISE: &str = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:user:";
 const ENTERPRISE_ATTRIBUTES: [&str; 6] =
     ["employeenumber", "costcenter", "organization", "division", "department", "manager"];
 
-/// Whose attributes a filter names.
+/// The object to which a filter's attribute names refer.
 #[derive(Clone, Copy)]
 pub(crate) enum Context<'a> {
     Resource(Kind),
-    /// Within brackets: those of one entry of this attribute.
+    /// Inside brackets, names refer to the sub-attributes of one entry of this multi-valued attribute.
     Entry(Kind, &'a str),
 }
 
 enum Target {
     Field(Field),
     Members,
-    /// A standard attribute that is not kept, so that no resource has it.
+    /// A standard attribute that this service does not store, so no resource has a value for it.
     Dropped,
 }
 
@@ -67,7 +68,8 @@ impl Filter {
 }
 
 impl Path {
-    /// Without a comparison, that it is present.
+    /// Builds the condition that compares this path with a value. If `comparison` is `None`, the condition is that the
+    /// attribute is present.
     fn condition(&self, context: Context<'_>, comparison: Option<(Operator, &Value)>) -> Result<Condition> {
         let (attribute, part) = (self.attribute.as_str(), self.part.as_deref());
         match (context, &self.filter) {

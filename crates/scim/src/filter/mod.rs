@@ -16,15 +16,15 @@ pub(crate) enum Filter {
     And(Vec<Self>),
     Or(Vec<Self>),
     Not(Box<Self>),
-    /// `pr`, or a path with brackets alone.
+    /// A presence test: the `pr` operator, or a path with brackets and no comparison after them.
     Present(Path),
     Compare(Path, Operator, Value),
 }
 
-/// Such as `emails[type eq "work"].value`. Its names are in lower case.
+/// An attribute path, such as `emails[type eq "work"].value`. Its names are stored in lower case.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Path {
-    /// One of an extension's keeps its URN, and so is none that we know.
+    /// The attribute's name. An extension's attribute keeps its URN prefix, so it never matches a core attribute.
     pub(crate) attribute: String,
     pub(crate) filter: Option<Box<Filter>>,
     pub(crate) part: Option<String>,

@@ -1,4 +1,5 @@
-//! Reads text by recursive descent. Beyond the RFC, it takes a comparison after brackets, as Entra writes one.
+//! A recursive-descent parser for filters and paths. In addition to the RFC's grammar, it accepts a comparison after
+//! brackets, which Microsoft Entra sends.
 
 use orgs_core::{Error, Result, directory::Operator};
 use serde_json::Value;
@@ -108,7 +109,7 @@ impl<'a> Parser<'a> {
         Ok(Path { attribute, filter, part })
     }
 
-    /// `None` unless `open` comes next.
+    /// Parses a filter between `open` and `close`. Returns `None`, and consumes nothing, unless `open` comes next.
     fn enclosed(&mut self, open: char, close: char) -> Result<Option<Filter>> {
         let Some(rest) = self.rest.trim_start().strip_prefix(open) else { return Ok(None) };
         (self.rest, self.depth) = (rest, self.depth + 1);
@@ -140,7 +141,7 @@ impl<'a> Parser<'a> {
         word
     }
 
-    /// Takes the next word only if it is this one.
+    /// Consumes the next word if it is `keyword`, ignoring case, and returns whether it did.
     fn keyword(&mut self, keyword: &str) -> bool {
         let before = self.rest;
         let is_next = self.word().eq_ignore_ascii_case(keyword);

@@ -13,7 +13,7 @@ fn write_path(path: &Path) -> String {
     )
 }
 
-/// With no more parentheses than precedence needs.
+/// Writes a filter as text, with no more parentheses than precedence requires.
 fn write(filter: &Filter) -> String {
     let operand = |one: &Filter| match (filter, one) {
         (_, Filter::Or(_)) | (Filter::And(_), Filter::And(_)) => format!("({})", write(one)),

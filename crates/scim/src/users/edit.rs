@@ -1,4 +1,5 @@
-//! What each operation does to a user. An attribute that is not kept, such as a password, is passed over.
+//! Applies SCIM operations to a user's attributes. An attribute that this service does not store, such as a password,
+//! is ignored.
 
 use orgs_core::{
     Error, Result,
@@ -92,7 +93,8 @@ fn edit_list(emails: &mut Vec<EmailEntry>, operation: &Operation<'_>) -> Result<
     Ok(())
 }
 
-/// Those that the path's filter picks, or all.
+/// Applies an operation to the `emails` entries that the path's filter selects, or to all entries if the path has no
+/// filter.
 fn edit_entries(emails: &mut Vec<EmailEntry>, operation: &Operation<'_>) -> Result<()> {
     let filter = operation.path.filter.as_ref().map(|filter| filter.condition(Context::Entry(Kind::User, "emails")));
     let (picks, part) = (filter.transpose()?.unwrap_or(Condition::All(Vec::new())), operation.path.part.as_deref());
@@ -122,7 +124,8 @@ fn demote(entry: &mut EmailEntry) {
     entry.primary = entry.primary.map(|_| false);
 }
 
-/// The entry that a filter spells out, as `type eq "work"` does. Entra counts on it being made.
+/// Builds the `emails` entry that a filter such as `type eq "work"` describes. Microsoft Entra expects that entry to be
+/// created when none matches.
 fn described_by(condition: &Condition, entry: EmailEntry) -> Option<EmailEntry> {
     match condition {
         Condition::All(all) => all.iter().try_fold(entry, |entry, one| described_by(one, entry)),

@@ -29,7 +29,8 @@ pub(crate) async fn get(request: &ScimRequest<'_>, id: &str) -> Result<Response,
     Ok(respond(StatusCode::OK, show_one(request, user, &Selection::of(request)?).await?))
 }
 
-/// Leaving `active` out reinstates nobody.
+/// Replaces a user's attributes. If `active` is omitted, the user keeps their current state, so an omission never
+/// reinstates anyone.
 pub(crate) async fn replace(request: &ScimRequest<'_>, id: &str) -> Result<Response, ScimError> {
     let new = whole(request)?;
     update(request, id, &|old| Ok(UserAttributes { active: new.active.or(Some(old.is_active)), ..new.clone() })).await
