@@ -1,5 +1,4 @@
-//! An organization's API keys. `sponsors` handles a key whose sponsor is demoted, is suspended or leaves the
-//! organization.
+//! An organization's API keys. `sponsors` handles a key whose sponsor leaves, or is demoted, suspended or removed.
 
 mod manage;
 mod sponsors;

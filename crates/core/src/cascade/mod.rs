@@ -2,8 +2,8 @@
 //! these changes by itself.
 //!
 //! - `joining`: a newcomer's invitations end, and they get the roles and teams that the directory has for them.
-//! - `fall`: a manager who is demoted, is suspended or leaves loses their pending invitations, and their API keys are
-//!   paused.
+//! - `fall`: a manager who leaves, or is demoted, suspended or removed, loses their pending invitations, and their API
+//!   keys are paused.
 //! - `removal` and `suspension`: in addition to the effects of `fall`, an owner loses their directory token.
 //! - `base_role` and `role_change`: a VIEWER loses their other roles, and a demoted manager loses what they assigned to
 //!   themselves (`self_assigned`).

@@ -50,7 +50,7 @@ async fn accepted(scope: &Scope, user: &UserId) -> Result<Vec<Clue>> {
         .into_iter()
         .flatten()
     {
-        // The first release did not record who accepted, so there it is whoever alone joined at that instant.
+        // Format 1 does not record who accepted, so its invitation counts only if no other was accepted at that instant.
         let theirs = [doc! { "acceptedBy": user }, doc! { "acceptedBy": null, "acceptedAt": event.created_at }];
         let theirs = Query::from(doc! { "status": InvitationStatus::Accepted, "$or": &theirs[..] });
         let found = scope.find::<Invitation>(theirs.using("by_status").limit(PAGE)).await?;
