@@ -1,4 +1,4 @@
-//! The subgraph's schema, and the way of a request through it.
+//! The subgraph's GraphQL schema, and the stages that a request passes through before it runs.
 //!
 //! `pipeline` has a file per stage: read the request, measure it against the limits, validate it, coerce its variables,
 //! and flatten it for async-graphql to run. `schema` has thin resolvers over `orgs-core`, a file per feature.
@@ -32,7 +32,8 @@ use crate::{
 pub struct Api {
     orgs: Arc<Orgs>,
     schema: schema::Schema,
-    /// A second schema with the tracing extension, which would slow every field of the requests that want no trace.
+    /// A second schema, with the tracing extension. On the main schema, the extension would slow every field of the requests
+    /// that want no trace.
     traced_schema: OnceLock<schema::Schema>,
     pipeline: Pipeline,
     webhook_timeout: Duration,
@@ -49,12 +50,12 @@ impl Api {
         self.traced_schema.get_or_init(|| schema::builder(self.orgs.catalog()).extension(Tracer).finish())
     }
 
-    /// Everything that comes before any database work.
+    /// Parses and validates a request, checks its limits and flattens it. None of this touches the database.
     pub fn prepare(&self, request: Request) -> Result<Prepared, Response> {
         self.pipeline.prepare(request)
     }
 
-    /// `started` is when the request began to arrive, from which its deadline counts.
+    /// Runs a prepared request. Its deadline counts from `started`, the time at which the request began to arrive.
     #[orgs_core::boxed]
     pub async fn execute(&self, prepared: Prepared, caller: Caller, request_id: &str, started: Instant) -> Response {
         if !prepared.is_mutation {

@@ -12,7 +12,8 @@ use tokio::sync::Semaphore;
 
 use crate::limits::{OBJECTS, TEXT_BYTES, VALUES};
 
-/// How many list entries a request may be loading at once. The budget is charged only when a list has arrived.
+/// How many list entries a request may be loading at once. This needs its own limit, because a list is charged to the
+/// response's budget only after it has been loaded.
 const LOADING: u32 = 10_000;
 
 pub(crate) struct RequestState {
@@ -48,12 +49,14 @@ impl RequestState {
         self.check_budget()
     }
 
-    /// Charges for text. After a no the whole response is replaced by an error, so what the field gives does not matter.
+    /// Charges text to the response's budget, and returns whether it fits. If it does not, the whole response is replaced by
+    /// an error, so the field's value does not matter.
     pub(crate) fn charge_text<T>(ctx: &ContextBase<'_, T>, bytes: usize) -> bool {
         Self::of(ctx).is_ok_and(|state| state.text_bytes.fetch_add(bytes, Relaxed) + bytes <= TEXT_BYTES.0)
     }
 
-    /// Refuses the whole response now if this much more text would not fit, so that it need not be read.
+    /// Fails the whole response now if `bytes` more of text would not fit, so that the text need not be read from the
+    /// database.
     pub(crate) fn expect_text(&self, bytes: usize) -> Result<()> {
         if self.text_bytes.load(Relaxed) + bytes > TEXT_BYTES.0 {
             self.text_bytes.fetch_add(bytes, Relaxed);
@@ -72,7 +75,8 @@ pub(crate) fn request_context<'a>(ctx: &Context<'a>) -> Result<(&'a Orgs, &'a Ca
     RequestState::of(ctx).map(|state| (&*state.orgs, &state.caller))
 }
 
-/// The context of a field that works in one organization: the one in `orgId`, else the one in `x-org-id`.
+/// The service, the caller and the organization for a field that works in one organization. That organization is the one in
+/// `orgId`, or else the one in `x-org-id`.
 pub(crate) fn org_context<'a>(ctx: &Context<'a>, org: Option<&String>) -> Result<(&'a Orgs, &'a Caller, OrgId)> {
     let (orgs, caller) = request_context(ctx)?;
     let org = caller.working_org(org.map(String::as_str))?;

@@ -9,7 +9,7 @@ const PERSISTED_QUERY_NOT_FOUND: &str = "PERSISTED_QUERY_NOT_FOUND";
 
 #[derive(Debug, Serialize)]
 pub struct Response {
-    /// Absent when the request was refused before it ran.
+    /// The result of the operation. It is absent if the request was refused before it ran.
     #[serde(skip_serializing_if = "Option::is_none")]
     data: Option<Value>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -49,7 +49,7 @@ struct Extensions {
     limit: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     request_id: Option<String>,
-    /// In seconds. It also says that nothing was done.
+    /// How many seconds to wait before a retry. Its presence also tells the client that nothing was done.
     #[serde(skip_serializing_if = "Option::is_none")]
     retry_after: Option<u16>,
 }
@@ -63,7 +63,8 @@ impl Response {
         Self { data: None, errors, extensions: None }
     }
 
-    /// For a request that began to run, and was given up.
+    /// The response to a request that began to run and was given up, because it ran out of time or its response grew too
+    /// large.
     pub(crate) fn abandoned(error: &Error, request_id: &str) -> Self {
         Self { data: Some(Value::Null), ..Self::refused(error, request_id) }
     }
@@ -73,8 +74,8 @@ impl Response {
         Self { data: Some(response.data), errors: errors.collect(), extensions: None }
     }
 
-    /// Whether the request was refused before it ran. Asking for a persisted query's text is a step of that protocol,
-    /// and no refusal.
+    /// Whether the request was refused before it ran. Asking for a persisted query's text is a normal step of that protocol,
+    /// and does not count as a refusal.
     pub fn is_refusal(&self) -> bool {
         self.data.is_none() && !self.error_codes().eq([PERSISTED_QUERY_NOT_FOUND])
     }
@@ -89,7 +90,7 @@ impl Response {
     }
 }
 
-/// For refusals that come before execution, which are never internal.
+/// Converts an error from before execution. Those errors are never internal, so they need no request id.
 impl From<Error> for Response {
     fn from(error: Error) -> Self {
         Self::refused(&error, "")
@@ -114,7 +115,7 @@ impl ClientError {
         Self { message: report::error(error), locations: Vec::new(), path: Vec::new(), extensions }
     }
 
-    /// Routers and clients look for this very message.
+    /// The error that asks for a persisted query's text. Routers and clients look for this exact message.
     pub(crate) fn persisted_query_not_found() -> Self {
         let extensions = Extensions { code: PERSISTED_QUERY_NOT_FOUND, ..Default::default() };
         Self { message: "PersistedQueryNotFound".into(), locations: Vec::new(), path: Vec::new(), extensions }

@@ -16,15 +16,16 @@ use orgs_core::Result;
 
 use crate::limits::{REPRESENTATIONS, VARIABLE_BYTES};
 
-/// What `_entities` is renamed to, since async-graphql's own fails as a whole on one bad representation.
+/// The name that `_entities` is renamed to, because async-graphql's own resolver fails as a whole on one bad representation.
 pub(crate) const ENTITIES: &str = "__entities";
-/// What `_service` is renamed to, since async-graphql's own would print the catalog's text without escaping it.
+/// The name that `_service` is renamed to, because async-graphql's own resolver prints the catalog's text without escaping
+/// it.
 pub(crate) const SERVICE: &str = "__service";
 
 #[derive(Clone, Default)]
 pub(super) struct Flattened {
     selections: ast::SelectionSet,
-    /// A variable's name each time that it is used.
+    /// The names of the variables that the selections use, with one entry for each use.
     uses: Vec<Name>,
 }
 
@@ -35,7 +36,7 @@ struct Flattener<'a> {
     uses: Vec<Name>,
 }
 
-/// Without `variables`, gives `None` if the result depends on them.
+/// Flattens an operation. Returns `None` if the result depends on the variables and `variables` is not given.
 pub(super) fn flatten(
     schema: &Schema,
     document: &ExecutableDocument,
@@ -223,7 +224,7 @@ fn note_uses(value: &source::Value, uses: &mut Vec<Name>) {
     }
 }
 
-/// At most its length as JSON.
+/// A rough estimate of the value's length as JSON, which counts only strings, keys and two bytes for each value.
 fn bytes(value: &Constant) -> usize {
     2 + match value {
         Constant::String(text) => text.len(),

@@ -15,19 +15,21 @@ struct Size {
     depth: usize,
     fragment_depth: usize,
     fields: usize,
-    /// An estimate of the values that it gives within introspection, whose lists no resolver of ours counts.
+    /// An estimate of how many values the selection yields if it is inside an introspection query. No resolver of ours
+    /// counts the lists there.
     introspected: usize,
-    /// An estimate of the values given by those of its fields that begin an introspection.
+    /// An estimate of how many values the selection's `__schema`, `__type` and `_service` fields yield.
     introspecting: usize,
 }
 
 struct Measure<'a> {
     fragments: HashMap<&'a Name, &'a [Selection]>,
-    /// `None` while a fragment is being measured.
+    /// The size of each fragment seen so far. It is `None` while the fragment is being measured, which reveals a cycle.
     measured: HashMap<&'a Name, Option<Size>>,
 }
 
-/// Gives the fields of all definitions together, which is what validating them costs.
+/// Checks a document against the size limits. Returns the number of fields in all its definitions, with fragments expanded,
+/// which is a measure of what validating it costs.
 pub(super) fn document(document: &Document) -> Result<usize> {
     let fragments = document.definitions.iter().filter_map(Definition::as_fragment_definition);
     let fragments = fragments.map(|fragment| (&fragment.name, &fragment.selection_set[..])).collect();
@@ -50,7 +52,7 @@ pub(super) fn document(document: &Document) -> Result<usize> {
 }
 
 impl<'a> Measure<'a> {
-    /// `nesting` counts the fields and fragments on the way here, and so bounds this recursion.
+    /// Measures a selection set. `nesting` counts the fields and fragments that enclose it, and bounds this recursion.
     fn selections(&mut self, selections: &'a [Selection], nesting: usize) -> Result<Size> {
         if nesting > DEPTH.0 + FRAGMENT_DEPTH.0 {
             return Err(DEPTH.exceeded());

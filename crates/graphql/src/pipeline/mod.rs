@@ -1,4 +1,4 @@
-//! From a request's text to something that async-graphql runs as the GraphQL specification says.
+//! Turns a request's text into an operation that async-graphql runs as the GraphQL specification says.
 
 mod flatten;
 mod measure;
@@ -26,30 +26,31 @@ pub use request::Request;
 use self::persisted::PersistedQueries;
 use crate::{Response, limits};
 
-/// Roughly how much memory the kept operations may take.
+/// Roughly how much memory the cache of checked operations may take.
 const CACHE_BYTES: u64 = 16 * 1024 * 1024;
 
 pub struct Prepared {
     pub is_mutation: bool,
     pub operation_name: Option<apollo_compiler::Name>,
-    /// Set it to get an `ftv1` trace in the response.
+    /// Set this to get an `ftv1` trace in the response.
     pub is_traced: bool,
-    /// Set it to have each mutation take effect only once.
+    /// With a key here, each mutation takes effect only once, however often the request is repeated.
     pub idempotency_key: Option<IdempotencyKey>,
     pub(crate) tests_a_webhook: bool,
     pub(crate) request: async_graphql::Request,
 }
 
-/// An operation that is valid and within the limits: all that does not depend on the variables.
+/// An operation that has passed all the validation and limits that do not depend on its variables.
 struct Checked {
     document: Valid<ExecutableDocument>,
     operation: Node<Operation>,
-    /// What runs, unless a variable decides on some `@skip` or `@include`.
+    /// The flattened operation, or `None` if a `@skip` or `@include` depends on a variable, so that each request must
+    /// flatten it.
     fixed: Option<flatten::Flattened>,
     fields: usize,
 }
 
-/// The query's text and the operation's name.
+/// The key of the operation cache: the query's text and the operation's name.
 type Key = (String, Option<String>);
 
 #[derive(Clone)]

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{Response, response::ClientError};
 
-/// Roughly how much memory the kept queries may take. One that is pushed out is simply asked for again.
+/// Roughly how much memory the stored queries may take. If a query is evicted, the client is simply asked for it again.
 const STORE_BYTES: u64 = 8 * 1024 * 1024;
 
 #[derive(Clone)]
@@ -23,7 +23,7 @@ impl Weighter<String, Arc<str>> for ByLength {
 
 pub(super) struct PersistedQueries(Cache<String, Arc<str>, ByLength>);
 
-/// The hash in `extensions.persistedQuery`, if that follows version 1 of the protocol.
+/// Reads the hash from `extensions.persistedQuery`, if the extension follows version 1 of the protocol.
 pub(super) fn hash_in(extension: &Value) -> Option<String> {
     let Value::Object(fields) = extension else { return None };
     let Value::String(hash) = fields.get("sha256Hash")? else { return None };
@@ -35,7 +35,7 @@ impl PersistedQueries {
         Self(Cache::with_weighter(1024, STORE_BYTES, ByLength))
     }
 
-    /// The text to run.
+    /// Returns the query text to run. Text that comes with its hash is stored, and a hash that comes alone is looked up.
     pub(super) fn resolve(&self, query: Option<String>, hash: Option<&str>) -> Result<String, Response> {
         match (query, hash) {
             (Some(query), None) => Ok(query),

@@ -9,7 +9,7 @@ use crate::limits::DEPTH;
 
 #[derive(Debug)]
 pub struct Request {
-    /// At least one of these two is there.
+    /// The query's text. At least one of `query` and `query_hash` is present.
     pub(super) query: Option<String>,
     pub(super) query_hash: Option<String>,
     pub(super) operation_name: Option<String>,
@@ -39,7 +39,7 @@ impl Request {
         Self::new("body", query, operation_name, variables, &extensions)
     }
 
-    /// The parameters of a GET, where `variables` and `extensions` are JSON text.
+    /// Builds a request from the parameters of a GET, where `variables` and `extensions` are JSON text.
     pub fn from_parameters(
         query: Option<String>,
         operation_name: Option<String>,
@@ -51,7 +51,7 @@ impl Request {
         Self::new("query", query, operation_name, variables, &extensions)
     }
 
-    /// `field` is what a missing query is blamed on.
+    /// Builds a request from its parts. If there is no query, the error names `field`.
     fn new(
         field: &'static str,
         query: Option<String>,

@@ -1,5 +1,5 @@
-//! Finds the first name in an invalid query that the schema lacks. The validator drops what it does not know, and then
-//! blames what that leaves behind, such as an empty selection or an unused variable.
+//! Finds the first name in an invalid query that the schema lacks. The validator drops an unknown name, and then reports the
+//! side effects of that, such as an empty selection or an unused variable.
 
 use apollo_compiler::{
     Name, Node, Schema,
@@ -15,7 +15,7 @@ pub(super) struct Misspelt {
     pub(super) at: Option<SourceSpan>,
 }
 
-/// `. Did you mean …?`, if one of the known names is near enough.
+/// Returns `. Did you mean …?` if one of the known names is near enough to `typed`, and otherwise an empty string.
 pub(super) fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a Name>) -> String {
     let nearest = orgs_core::text::nearest(typed, known.into_iter().map(Name::as_str));
     nearest.map(|name| format!(". Did you mean `{name}`?")).unwrap_or_default()

@@ -1,5 +1,5 @@
-//! "All Variable Usages Are Allowed", for variables inside list and object literals, where apollo-compiler compares only
-//! the names of types.
+//! Applies the specification's rule "All Variable Usages Are Allowed" to variables inside list and object literals, where
+//! apollo-compiler compares only the names of types.
 
 use apollo_compiler::{
     ExecutableDocument, Schema,
@@ -17,13 +17,14 @@ pub(super) fn check(schema: &Schema, document: &ExecutableDocument, operation: &
     })
 }
 
-/// A place with a default may be left without a value.
+/// The type that an argument or input field expects. If it has a default it needs no value, so the type is made nullable.
 fn expected(place: &InputValueDefinition) -> Type {
     let ty = Type::clone(&place.ty);
     if place.default_value.is_some() { ty.nullable() } else { ty }
 }
 
-/// `ty` is `None` inside a scalar such as JSON, where anything goes.
+/// Checks each variable in `value` against the expected type. `ty` is `None` inside a scalar such as JSON, where any type is
+/// allowed.
 fn check_value(schema: &Schema, operation: &Operation, value: &Value, ty: Option<&Type>) -> Result<()> {
     match value {
         Value::Variable(name) => {

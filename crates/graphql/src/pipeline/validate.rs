@@ -12,12 +12,12 @@ use super::{
 };
 use crate::{Response, limits::DEPTH, response::ClientError};
 
-/// Above what any query within the limits needs, and far below what the stack can take.
+/// The parser's recursion limit. It is above what any query within the limits needs, and far below what the stack can take.
 const PARSER_DEPTH: usize = 160;
 const REPORTED: usize = 10;
 
-/// Gives a valid document, and how many fields it has with fragments expanded. It is measured first, so that validation
-/// never meets an oversized one.
+/// Parses and validates a query. Returns the document, and how many fields it has with fragments expanded. The document is
+/// measured first, so that an oversized one is never validated.
 pub(super) fn document(schema: &Valid<Schema>, query: &str) -> Result<(Valid<ExecutableDocument>, usize), Response> {
     let mut parser = Parser::new().recursion_limit(PARSER_DEPTH);
     let parsed = parser.parse_ast(query, "query");

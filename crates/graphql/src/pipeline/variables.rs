@@ -11,7 +11,7 @@ use orgs_core::{Error, Result};
 
 use super::{flatten::literal, spelling::suggestion};
 
-/// Where in a variable the fault is, innermost first, and what was expected there.
+/// What is wrong with a variable: the path to the bad value, innermost step first, and what was expected there.
 struct Fault {
     path: Vec<String>,
     problem: String,
@@ -28,7 +28,7 @@ impl Fault {
     }
 }
 
-/// Gives the declared variables only, with their defaults filled in.
+/// Coerces the given variables. The result has only those that the operation declares, with their defaults filled in.
 pub(super) fn coerce(schema: &Schema, operation: &Operation, mut given: Variables) -> Result<Variables> {
     let mut variables = Variables::default();
     for declared in &operation.variables {

@@ -10,9 +10,9 @@ use crate::request_state::org_context;
 /// Whether someone holds a permission, and why.
 #[derive(SimpleObject)]
 struct AccessExplanation {
-    /// What /internal/authorize would answer.
+    /// Whether the user holds the permission. /internal/authorize would give the same answer.
     allowed: bool,
-    /// Every grant that gives the permission, or the cause of the refusal, in words.
+    /// The explanation in words: every grant that gives the permission, or the cause of the refusal.
     reasons: ScalarList<String>,
 }
 
@@ -21,7 +21,8 @@ pub(super) struct Queries;
 
 #[Object(name = "AccessQueries")]
 impl Queries {
-    /// Explains a decision, across the organization or on one Malet. Needs MANAGE_ROLES, except about oneself.
+    /// Explains whether and why a user holds a permission, across the organization or on one Malet. Needs MANAGE_ROLES,
+    /// unless callers ask about themselves.
     async fn explain_access(
         &self,
         ctx: &Context<'_>,

@@ -15,40 +15,43 @@ use crate::request_state::{load, org_context, request_context};
 
 struct ApiKey(model::ApiKey);
 
-/// A caller that belongs to an organization and is no person, such as a merchant's script.
+/// A caller that belongs to an organization and is not a person, such as a merchant's script.
 #[Object]
 impl ApiKey {
-    /// `apikey_` and 24 hex digits. It stands wherever a caller's user id does.
+    /// The key's id, which is `apikey_` and 24 hex digits. When the key is the caller, this id appears in place of a user
+    /// id.
     async fn id(&self) -> ID {
         self.0.id.into()
     }
 
-    /// What the audit log calls the key.
+    /// The key's name, which the audit log shows for its actions.
     async fn name(&self) -> Text<&str> {
         Text(&self.0.name)
     }
 
-    /// The secret's last four characters.
+    /// The last four characters of the key's secret.
     async fn hint(&self) -> &str {
         &self.0.hint
     }
 
-    /// All that the key holds.
+    /// All the permissions that the key holds.
     async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
         Ok(Permission::among(request_context(ctx)?.0.catalog(), &self.0.permissions))
     }
 
-    /// Null if the key is for the whole organization. A Malet that leaves the organization leaves this list.
+    /// The Malets that the key is limited to, or null if it is for the whole organization. A Malet that leaves the
+    /// organization is removed from this list.
     async fn malet_ids(&self) -> Option<ScalarList<ID>> {
         self.0.malet_ids.as_ref().map(|ids| scalar_list(ids.iter().map(ID::from)))
     }
 
-    /// Only an ACTIVE key works.
+    /// The key's current status. Only an ACTIVE key works.
     async fn status(&self, ctx: &Context<'_>) -> Result<ApiKeyStatus> {
         Ok(self.0.status(request_context(ctx)?.0.now()))
     }
 
-    /// The user who made the secret or adopted the key. If they stop being an owner or an admin, the key is paused.
+    /// The id of the key's sponsor: the user who made its secret or adopted it. If they stop being an owner or an admin, the
+    /// key is paused.
     async fn sponsor_id(&self) -> &str {
         self.0.sponsor_id.as_str()
     }
@@ -58,12 +61,12 @@ impl ApiKey {
         self.0.created_at.into()
     }
 
-    /// When the key stops by itself, if it does.
+    /// When the key expires, or null if it never does.
     async fn expires_at(&self) -> Option<DateTime> {
         self.0.expires_at.map(DateTime::from)
     }
 
-    /// When one of its secrets was last accepted, to within about a minute.
+    /// When one of the key's secrets was last accepted, to within about a minute.
     async fn last_used_at(&self) -> Option<DateTime> {
         self.0.last_used_at.map(DateTime::from)
     }
@@ -72,9 +75,10 @@ impl ApiKey {
 /// An API key with its new secret.
 #[derive(SimpleObject)]
 struct ApiKeyWithSecret {
-    /// The key.
+    /// The API key that the secret belongs to.
     api_key: ApiKey,
-    /// To be sent as `authorization: Bearer …`. It is shown only this once, or again under the same Idempotency-Key.
+    /// The key's secret, to be sent as `authorization: Bearer …`. It is shown only in this response, and in a retry with the
+    /// same Idempotency-Key.
     secret: String,
 }
 
@@ -84,18 +88,19 @@ impl From<WithSecret> for ApiKeyWithSecret {
     }
 }
 
-/// A new API key. None of this can be changed later.
+/// The settings of a new API key. None of them can be changed later.
 #[derive(InputObject)]
 struct CreateApiKeyInput {
-    /// By default, the organization in x-org-id.
+    /// The organization to create the key in. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// 1 to 100 characters.
+    /// The key's name, of 1 to 100 characters.
     name: String,
-    /// Any from the catalog and, without `maletIds`, MANAGE_MEMBERS, MANAGE_WEBHOOKS and VIEW_AUDIT_LOGS.
+    /// The permissions that the key holds. Any from the catalog is allowed. A key without `maletIds` may also hold
+    /// MANAGE_MEMBERS, MANAGE_WEBHOOKS and VIEW_AUDIT_LOGS.
     permissions: Vec<Permission>,
     /// Limits the key to 1 to 1,000 of the organization's Malets.
     malet_ids: Option<Vec<ID>>,
-    /// When the key stops by itself.
+    /// When the key expires. By default, it never does.
     expires_at: Option<DateTime>,
 }
 
@@ -128,8 +133,9 @@ impl Mutations {
         orgs.create_api_key(caller, org, &key).await.map(Into::into)
     }
 
-    /// Gives an API key a new secret, makes the caller its sponsor, and resumes it if it is paused. The old secret works for
-    /// `graceMinutes`: 60 by default, and 30 days at most. 0 ends all earlier secrets. Needs MANAGE_ROLES.
+    /// Gives an API key a new secret, makes the caller its sponsor, and resumes the key if it is paused. The old secret
+    /// keeps working for `graceMinutes`: 60 by default, and 30 days at most. With 0, all earlier secrets stop working at
+    /// once. Needs MANAGE_ROLES.
     async fn rotate_api_key(
         &self,
         ctx: &Context<'_>,
@@ -141,14 +147,14 @@ impl Mutations {
         orgs.rotate_api_key(caller, org, ApiKeyId::named(&key_id), grace_minutes).await.map(Into::into)
     }
 
-    /// Makes the caller, who must be an OWNER, an API key's sponsor, and resumes it if it is paused. The secret stays the
-    /// same, and the former sponsor still knows it.
+    /// Makes the caller the sponsor of an API key, and resumes the key if it is paused. The secret does not change, so the
+    /// former sponsor still knows it. The caller must be an OWNER.
     async fn adopt_api_key(&self, ctx: &Context<'_>, org_id: Option<ID>, key_id: ID) -> Result<ApiKey> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.adopt_api_key(caller, org, ApiKeyId::named(&key_id)).await.map(ApiKey)
     }
 
-    /// Ends an API key for good, with its pending invitations and links. Needs MANAGE_ROLES.
+    /// Revokes an API key permanently, along with the pending invitations and links that it issued. Needs MANAGE_ROLES.
     async fn revoke_api_key(&self, ctx: &Context<'_>, org_id: Option<ID>, key_id: ID) -> Result<ApiKey> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.revoke_api_key(caller, org, ApiKeyId::named(&key_id)).await.map(ApiKey)

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::request_state::{RequestState, load, org_context, request_context};
 
-/// What a walk over the log, or a page of its export, is charged as.
+/// How many objects the response's budget is charged for verifying the log, or for exporting one page of it.
 const LOG_WALK_COST: usize = 1000;
 
 pub(super) struct OrgAuditEvent(pub(super) AuditEntry);
@@ -25,90 +25,91 @@ impl OrgAuditEvent {
     }
 }
 
-/// One change to an organization.
+/// An entry in the audit log, which records one change to an organization.
 #[Object]
 impl OrgAuditEvent {
-    /// 24 hex digits.
+    /// The event's id, which is 24 hex digits.
     async fn id(&self) -> ID {
         self.0.event.id.into()
     }
 
-    /// The organization's id.
+    /// The id of the organization that the event belongs to.
     async fn organization_id(&self) -> String {
         self.0.event.organization_id.to_string()
     }
 
-    /// 1, 2, 3… within the organization, without gaps.
+    /// The event's position in its organization's log. Positions start at 1 and have no gaps.
     async fn sequence(&self) -> i64 {
         self.0.event.sequence
     }
 
-    /// What happened.
+    /// The kind of change that the event records.
     async fn event_type(&self) -> AuditEventType {
         self.0.event.event_type
     }
 
-    /// Who did it: a user's id, an API key's id, `system` or `directory`.
+    /// Who made the change: a user's id, an API key's id, `system` or `directory`.
     async fn actor_id(&self) -> &str {
         self.0.event.actor_id.as_str()
     }
 
-    /// Who did it. Null for an API key, `system` and `directory`.
+    /// The user who made the change. Null if an API key, `system` or `directory` made it.
     async fn actor(&self) -> Option<User> {
         self.0.event.actor_id.user().map(User::from)
     }
 
-    /// The name that the actor last shared with the organization, even if they have left. An API key has its own
+    /// The name that the actor last shared with the organization, even if they have left. For an API key this is the key's
     /// name, even if it is revoked.
     async fn actor_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
         self.name_of(ctx, self.0.event.actor_id.id()?).await.transpose()
     }
 
-    /// The name that the member whom it was done to last shared with the organization.
+    /// The name that the affected member last shared with the organization.
     async fn target_name(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
         self.name_of(ctx, self.0.event.target_user_id.as_ref()?).await.transpose()
     }
 
-    /// The id of the member whom it was done to, if any.
+    /// The id of the member whom the change affected, if any.
     async fn target_user_id(&self) -> Option<&str> {
         self.0.event.target_user_id.as_ref().map(|user| user.as_str())
     }
 
-    /// The member whom it was done to, if any.
+    /// The member whom the change affected, if any.
     async fn target_user(&self) -> Option<User> {
         self.0.event.target_user_id.as_ref().map(User::from)
     }
 
-    /// The details. Without VIEW_AUDIT_LOGS, only names, roles and ids.
+    /// The details of the change. A caller without VIEW_AUDIT_LOGS sees only names, roles and ids.
     async fn metadata(&self, ctx: &Context<'_>) -> Option<Result<Json>> {
         Some(Json::from_text(ctx, &self.0.event.metadata))
     }
 
-    /// Its SHA-256 in the chain. Null without VIEW_AUDIT_LOGS, since it would let a reader guess at hidden metadata.
+    /// The event's SHA-256 in the log's hash chain. Null without VIEW_AUDIT_LOGS, since the hash would let a reader guess at
+    /// hidden metadata.
     async fn hash(&self) -> Option<&str> {
         self.0.hash.as_deref()
     }
 
-    /// When it happened.
+    /// When the change happened.
     async fn created_at(&self) -> DateTime {
         self.0.event.created_at.into()
     }
 }
 
-/// Narrows the audit log. All that is given must hold.
+/// Narrows the audit log. An event must match every field that is given.
 #[derive(Default, InputObject)]
 struct AuditLogFilter {
-    /// Any of these types.
+    /// Matches events of any of these types.
     event_types: Option<Vec<AuditEventType>>,
-    /// A SERVICE_EVENT with this `metadata.action`, such as `order.refunded`.
+    /// Matches each SERVICE_EVENT with this `metadata.action`, such as `order.refunded`.
     action: Option<String>,
-    /// Done by this user.
+    /// Matches the changes that this user made.
     actor_id: Option<ID>,
-    /// Done to this user.
+    /// Matches the changes that affected this user.
     target_user_id: Option<ID>,
-    /// At or after this time.
+    /// Matches events at or after this time.
     since: Option<DateTime>,
-    /// At or before this time.
+    /// Matches events at or before this time.
     until: Option<DateTime>,
 }
 
@@ -125,25 +126,25 @@ impl AuditLogFilter {
     }
 }
 
-/// The result of walking the chain.
+/// The result of verifying the audit log's hash chain.
 #[derive(SimpleObject)]
 struct AuditVerification {
     /// Whether no event was changed, removed or reordered.
     intact: bool,
-    /// How many events, from the first on, are intact.
+    /// How many events are intact, counting from the first up to any break in the chain.
     events: i64,
-    /// The newest event's hash, as the organization holds it. Keep a copy elsewhere.
+    /// The newest event's hash, as recorded on the organization. Keep a copy elsewhere.
     head_hash: Option<String>,
-    /// Where the chain first fails.
+    /// The sequence number at which the chain first breaks, or null if it is intact.
     first_broken_sequence: Option<i64>,
 }
 
-/// A piece of an exported file.
+/// One page of an audit log export.
 #[derive(SimpleObject)]
 struct AuditExportPage {
-    /// Up to 1,000 events.
+    /// This page's part of the exported file, with up to 1,000 events.
     content: Text,
-    /// Pass it as `after`. Null on the last page.
+    /// The cursor to pass as `after` for the next page. Null on the last page.
     next_cursor: Option<String>,
 }
 
@@ -152,7 +153,7 @@ pub(super) struct Queries;
 
 #[Object(name = "AuditQueries")]
 impl Queries {
-    /// The newest events; `auditLog` pages through all. Needs VIEW_AUDIT_LOGS.
+    /// The newest events of the audit log. Use `auditLog` to page through all of them. Needs VIEW_AUDIT_LOGS.
     async fn organization_audit_events(
         &self,
         ctx: &Context<'_>,
@@ -164,7 +165,8 @@ impl Queries {
         Ok(list(load(ctx, PAGE, orgs.audit_events(caller, org, limit, event_type)).await?, OrgAuditEvent))
     }
 
-    /// The newest events as any member may see them, without those of other services; `Organization.activityFeeds` pages through all.
+    /// The newest audit events as any member may see them, without those that other services reported. Use
+    /// `Organization.activityFeeds` to page through all of them.
     async fn organization_activity_feed(
         &self,
         ctx: &Context<'_>,
@@ -191,7 +193,7 @@ impl Queries {
         ))
     }
 
-    /// Checks the whole chain. Needs VIEW_AUDIT_LOGS.
+    /// Verifies the audit log's whole hash chain. Needs VIEW_AUDIT_LOGS.
     async fn verify_audit_log(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<AuditVerification> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         RequestState::of(ctx)?.spend(LOG_WALK_COST, 1)?;
@@ -200,7 +202,8 @@ impl Queries {
         Ok(AuditVerification { intact: first_broken_sequence.is_none(), events, head_hash, first_broken_sequence })
     }
 
-    /// Oldest first, a page a call; the pages joined end to end are one file. Needs VIEW_AUDIT_LOGS.
+    /// Exports the audit log, oldest event first, one page per call. The pages joined end to end make one file. Needs
+    /// VIEW_AUDIT_LOGS.
     async fn export_audit_log(
         &self,
         ctx: &Context<'_>,

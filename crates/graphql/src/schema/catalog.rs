@@ -15,7 +15,7 @@ use orgs_core::{
 use super::list::{ScalarList, scalar_list};
 use crate::request_state::RequestState;
 
-/// A value of one of the three enums. `KIND` is a [`Kind`] as a number.
+/// A value of one of the catalog's enums: a permission, a vertical role or an event type. `KIND` is a [`Kind`] as a number.
 #[derive(Clone)]
 pub(super) struct Named<const KIND: u8>(pub(super) Name);
 
@@ -27,7 +27,8 @@ pub(super) type EventType = Named<{ Kind::Event as u8 }>;
 type Values = [Vec<MetaEnumValue>; 3];
 
 thread_local! {
-    /// The values for the schema that this thread is building. async-graphql passes nothing to a type that it registers.
+    /// The enum values for the schema that this thread is building. They are in a thread-local because async-graphql passes
+    /// no context to a type that it registers.
     static VALUES: RefCell<Values> = RefCell::default();
 }
 
@@ -37,7 +38,7 @@ pub(super) fn with_values_of<T>(catalog: &Catalog, build: impl FnOnce() -> T) ->
 }
 
 /// Prints a schema whose enums have the catalog's values. async-graphql's printer does not escape the quotes in a
-/// description or a reason, so it prints a stand-in for each enum's values, which is replaced here.
+/// description or a deprecation reason. So it is given a placeholder for each enum's values, which is replaced here.
 pub(super) fn print_with_values_of(catalog: &Catalog, print: impl FnOnce() -> String) -> String {
     let stand_in = |kind: Kind| format!("stand_in_{}", kind as u8);
     let printed = with_values(Kind::ALL.map(|kind| vec![MetaEnumValue::new(stand_in(kind))]), print);
@@ -103,7 +104,7 @@ impl<const KIND: u8> Named<KIND> {
         Self(entry.name.clone())
     }
 
-    /// The names of a stored list, without those that the catalog lacks.
+    /// Converts a stored list of names to enum values, leaving out those that the catalog lacks.
     pub(super) fn among(catalog: &Catalog, stored: &[Name]) -> ScalarList<Self> {
         scalar_list(catalog.entries(Self::KIND).among(stored).map(Self::of))
     }
@@ -124,12 +125,13 @@ impl<const KIND: u8> Named<KIND> {
     }
 }
 
-/// An input's list as the core takes it.
+/// Converts an input's list of enum values to the names that `orgs-core` takes.
 pub(super) fn names<const KIND: u8>(given: Patch<Vec<Named<KIND>>>) -> Patch<Vec<Name>> {
     given.map(|list| Some(list?.into_iter().map(|named| named.0).collect()))
 }
 
-/// `pipeline` has checked that an input is a value of the enum. The core refuses UNKNOWN, which no catalog has.
+/// Parsing accepts any name, because `pipeline` has already checked that it is a value of the enum. `orgs-core` refuses
+/// UNKNOWN, which no catalog has.
 impl<const KIND: u8> InputType for Named<KIND> {
     type RawValueType = Self;
 
@@ -158,7 +160,7 @@ impl<const KIND: u8> InputType for Named<KIND> {
     }
 }
 
-/// A name that the catalog lacks is given out as UNKNOWN.
+/// A name that the catalog lacks is returned as UNKNOWN.
 impl<const KIND: u8> OutputType for Named<KIND> {
     fn type_name() -> Cow<'static, str> {
         Self::ABOUT.0.into()

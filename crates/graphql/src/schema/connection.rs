@@ -27,7 +27,7 @@ pub(super) fn page_request(first: Option<i32>, after: Option<String>) -> Result<
     Ok(PageRequest { first, after })
 }
 
-/// Where a page stands in its list.
+/// A page's position in its list, with the cursors for paging.
 #[derive(SimpleObject)]
 #[graphql(shareable)]
 struct PageInfo<'a> {
@@ -35,9 +35,9 @@ struct PageInfo<'a> {
     has_next_page: bool,
     /// Whether this page was asked for with `after`.
     has_previous_page: bool,
-    /// The first entry's cursor.
+    /// The cursor of the page's first entry.
     start_cursor: Option<&'a str>,
-    /// The last entry's cursor: pass it as `after` for the next page.
+    /// The cursor of the page's last entry. Pass it as `after` to get the next page.
     end_cursor: Option<&'a str>,
 }
 
@@ -48,7 +48,7 @@ macro_rules! connections {
         /// An entry of a paged list.
         #[derive(SimpleObject)]
         struct $edge<'a> {
-            /// Pass it as `after` to go on from here.
+            /// The entry's cursor. Pass it as `after` to get the entries that follow this one.
             cursor: &'a str,
             /// The entry.
             node: &'a $node,
@@ -67,12 +67,12 @@ macro_rules! connections {
                 list(&self.0.edges, |(_, node)| node)
             }
 
-            /// Where this page stands.
+            /// This page's position in the list, with the cursors for paging.
             async fn page_info(&self) -> PageInfo<'_> {
                 PageInfo::of(&self.0)
             }
 
-            /// How many entries the whole list has. It is counted only when selected.
+            /// How many entries the whole list has. They are counted only if this field is selected.
             async fn total_count(&self, ctx: &Context<'_>) -> Result<u64> {
                 load(ctx, PAGE, request_context(ctx)?.0.total(&self.0.total)).await
             }

@@ -6,15 +6,15 @@ use crate::request_state::request_context;
 
 struct ViewerContext(model::ViewerContext);
 
-/// Where the caller last worked. It never stands in for x-org-id.
+/// The organization and Malet in which the caller last worked. The service never uses this in place of x-org-id.
 #[Object]
 impl ViewerContext {
-    /// Null in the personal context.
+    /// The caller's membership of the organization in which they last worked. Null in the personal context.
     async fn membership(&self) -> Option<Membership> {
         self.0.current.clone().map(Membership)
     }
 
-    /// The Malet last worked in, in this context.
+    /// The id of the Malet in which the caller last worked, within this context.
     async fn last_malet_id(&self) -> Option<ID> {
         self.0.last_malet_id.as_ref().map(ID::from)
     }
@@ -31,7 +31,8 @@ pub(super) struct Queries;
 
 #[Object(name = "ContextQueries")]
 impl Queries {
-    /// What `switchOrganization` last remembered, for restoring a switcher.
+    /// The context that `switchOrganization` last saved for the caller, with which a client can restore its organization
+    /// switcher.
     async fn viewer_context(&self, ctx: &Context<'_>) -> Result<ViewerContext> {
         let (orgs, caller) = request_context(ctx)?;
         orgs.viewer_context(caller).await.map(ViewerContext)
@@ -43,8 +44,8 @@ pub(super) struct Mutations;
 
 #[Object(name = "ContextMutations")]
 impl Mutations {
-    /// Remembers where the caller works. A null or absent `orgId` is the personal context. An absent `maletId` is kept
-    /// within one context, and forgotten on a switch to another.
+    /// Saves the organization and Malet in which the caller works. A null or absent `orgId` means the personal context. If
+    /// `maletId` is absent, the saved Malet is kept within the same context, and forgotten on a switch to another.
     async fn switch_organization(
         &self,
         ctx: &Context<'_>,

@@ -24,22 +24,22 @@ fn node(role: model::CustomRole) -> CustomRole {
 /// A named set of permissions that adds to its holders' base and vertical roles.
 #[Object]
 impl CustomRole {
-    /// 24 hex digits.
+    /// The role's id, which is 24 hex digits.
     async fn id(&self) -> ID {
         self.0.id.into()
     }
 
-    /// Unique in the organization, without regard to case.
+    /// The role's name, which is unique in the organization without regard to case.
     async fn name(&self) -> Text<&str> {
         Text(&self.0.name)
     }
 
-    /// What it is for.
+    /// A description of what the role is for.
     async fn description(&self) -> Option<Text<&str>> {
         self.0.description.as_deref().map(Text)
     }
 
-    /// What it gives, across the organization.
+    /// The permissions that the role gives its holders across the organization.
     async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
         Ok(Permission::among(request_context(ctx)?.0.catalog(), &self.0.permissions))
     }
@@ -48,28 +48,29 @@ impl CustomRole {
 /// A new custom role.
 #[derive(InputObject)]
 struct CreateCustomRoleInput {
-    /// By default, the organization in x-org-id.
+    /// The organization to create the role in. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// 1 to 100 characters.
+    /// The role's name, of 1 to 100 characters.
     name: String,
-    /// At most 2,000 characters.
+    /// A description of the role, of at most 2,000 characters.
     description: Option<String>,
-    /// Any but DELETE_ORG, MANAGE_MEMBERS, MANAGE_ROLES and MANAGE_WEBHOOKS.
+    /// The permissions that the role gives. Any is allowed except DELETE_ORG, MANAGE_MEMBERS, MANAGE_ROLES and
+    /// MANAGE_WEBHOOKS.
     permissions: Vec<Permission>,
 }
 
-/// A field left out stays as it is; null clears it.
+/// Changes to a custom role. A field that is left out stays as it is, and null clears it.
 #[derive(InputObject)]
 struct UpdateCustomRoleInput {
-    /// By default, the organization in x-org-id.
+    /// The organization that the role belongs to. By default, the one in x-org-id.
     org_id: Option<ID>,
     /// The role to edit.
     role_id: ID,
-    /// It cannot be cleared.
+    /// The role's new name. It cannot be cleared.
     name: MaybeUndefined<String>,
-    /// At most 2,000 characters.
+    /// A description of the role, of at most 2,000 characters.
     description: MaybeUndefined<String>,
-    /// Replaces the whole set, but for any that this instance's catalog lacks.
+    /// Replaces the role's permissions. Any that it holds and that this instance's catalog lacks are kept.
     permissions: MaybeUndefined<Vec<Permission>>,
 }
 
@@ -78,7 +79,7 @@ pub(super) struct Queries;
 
 #[Object(name = "CustomRoleQueries")]
 impl Queries {
-    /// The organization's custom roles, by name. Needs membership.
+    /// The organization's custom roles, sorted by name. Needs membership.
     async fn custom_roles(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<CustomRole>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 100, orgs.custom_roles(caller, org)).await?, node))

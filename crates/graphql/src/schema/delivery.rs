@@ -13,30 +13,30 @@ use super::{
 };
 use crate::request_state::{RequestState, load, org_context};
 
-/// One event on its way to one subscription.
+/// The delivery of one event to one webhook subscription.
 #[derive(SimpleObject)]
 pub(super) struct WebhookDelivery {
-    /// The `webhook-id` header of each of its attempts.
+    /// The delivery's id, which each attempt sends in the `webhook-id` header.
     id: ID,
-    /// The subscription's id.
+    /// The id of the subscription that the delivery is for.
     subscription_id: ID,
-    /// The `id` in the payload.
+    /// The event's id, which is the `id` in the payload.
     event_id: Text,
-    /// The event's type. It is UNKNOWN if the catalog lacks it, and the payload then has its name.
+    /// The event's type. It is UNKNOWN if the catalog lacks the type, whose name is then still in the payload.
     event_type: EventType,
-    /// Where it stands.
+    /// The delivery's current status.
     status: DeliveryStatus,
-    /// The answer to the latest attempt, if there was one.
+    /// The HTTP status of the response to the latest attempt, if there was a response.
     http_status: Option<i32>,
     /// How many attempts have been made.
     attempts: i32,
-    /// Why it last failed.
+    /// Why the delivery last failed.
     error: Option<String>,
-    /// The exact body that is sent.
+    /// The exact request body that is sent to the endpoint.
     payload: Text,
     /// The latest 100 attempts, oldest first.
     attempt_log: List<WebhookAttempt>,
-    /// When it is next due, unless it has finished.
+    /// When the next attempt is due, or null if the delivery has finished.
     next_attempt_at: Option<DateTime>,
     /// When the event was stored.
     created_at: DateTime,
@@ -61,18 +61,18 @@ impl From<Delivery> for WebhookDelivery {
     }
 }
 
-/// One try at a delivery.
+/// One attempt to send a webhook delivery.
 #[derive(SimpleObject)]
 struct WebhookAttempt {
-    /// When it began.
+    /// When the attempt began.
     started_at: DateTime,
-    /// How long it took.
+    /// How long the attempt took, in milliseconds.
     duration_ms: i32,
-    /// Null if no answer came.
+    /// The HTTP status of the endpoint's response, or null if no response came.
     http_status: Option<i32>,
-    /// The first 4 KiB of the answer's body, with the values of the subscription's headers hidden.
+    /// The first 4 KiB of the response's body, with the values of the subscription's headers hidden.
     response_excerpt: Option<Text>,
-    /// Null for a success.
+    /// Why the attempt failed, or null if it succeeded.
     error: Option<String>,
 }
 
@@ -88,36 +88,36 @@ impl From<Attempt> for WebhookAttempt {
     }
 }
 
-/// What became of a test delivery.
+/// The result of a test delivery.
 #[derive(SimpleObject)]
 struct WebhookTestResult {
     /// Whether the endpoint answered with a 2xx.
     success: bool,
-    /// Null if no answer came.
+    /// The HTTP status of the endpoint's response, or null if no response came.
     http_status: Option<i32>,
-    /// How long it took.
+    /// How long the test delivery took, in milliseconds.
     duration_ms: i32,
-    /// Null for a success.
+    /// Why the test delivery failed, or null if it succeeded.
     error: Option<String>,
 }
 
-/// A delivery must meet all that is given.
+/// Narrows a search for webhook deliveries. A delivery must match every field that is given.
 #[derive(Default, InputObject)]
 struct WebhookDeliveryFilter {
-    /// One subscription's.
+    /// Matches the deliveries of the subscription with this id.
     webhook_id: Option<ID>,
-    /// The whole `id` in the payload, as its publisher gave it.
+    /// Matches the deliveries of the event with this id: the whole `id` in the payload, as its publisher gave it.
     event_id: Option<String>,
-    /// The event's type.
+    /// Matches the deliveries of events of this type.
     event_type: Option<EventType>,
-    /// Where it stands.
+    /// Matches deliveries with this status.
     status: Option<DeliveryStatus>,
-    /// Made at this time or later.
+    /// Matches deliveries created at or after this time.
     since: Option<DateTime>,
-    /// Made at this time or earlier.
+    /// Matches deliveries created at or before this time.
     until: Option<DateTime>,
-    /// The delivery's own id, or text anywhere in the payload, without regard to case, JSON's spacing or its escapes.
-    /// It reads each delivery that the rest of the filter leaves.
+    /// Matches a delivery's own id, or text anywhere in its payload, without regard to case or to JSON's spacing and
+    /// escapes. This search reads every delivery that matches the rest of the filter.
     text: Option<String>,
 }
 
@@ -126,7 +126,7 @@ pub(super) struct Queries;
 
 #[Object(name = "DeliveryQueries")]
 impl Queries {
-    /// Newest first, over all of the organization's subscriptions. Needs MANAGE_WEBHOOKS.
+    /// Searches the deliveries of all the organization's subscriptions, newest first. Needs MANAGE_WEBHOOKS.
     async fn find_webhook_deliveries(
         &self,
         ctx: &Context<'_>,
@@ -153,7 +153,8 @@ impl Queries {
         Ok(WebhookDeliveryConnection(page.map(WebhookDelivery::from)))
     }
 
-    /// Newest first. `before` is a delivery id, for the next page. Needs MANAGE_WEBHOOKS.
+    /// One subscription's deliveries, newest first. For the next page, pass the last delivery's id as `before`. Needs
+    /// MANAGE_WEBHOOKS.
     async fn webhook_deliveries(
         &self,
         ctx: &Context<'_>,
@@ -175,8 +176,8 @@ impl Queries {
     }
 }
 
-/// Reads no more of a list's deliveries than the query selects. Long payloads are read in a second step, and only if the
-/// response has room for them.
+/// Loads a list of deliveries, reading only the parts that the query selects. Long payloads are read in a second step, and
+/// only if the response has room for them.
 async fn load_deliveries<L: Send, F: Future<Output = Result<L>> + Send>(
     ctx: &Context<'_>,
     selections: &[Lookahead<'_>],
@@ -204,7 +205,8 @@ pub(super) struct Mutations;
 
 #[Object(name = "DeliveryMutations")]
 impl Mutations {
-    /// Sends one signed WEBHOOK_TEST now, and never retries it: 10 a minute per organization. Needs MANAGE_WEBHOOKS.
+    /// Sends one signed WEBHOOK_TEST event now, and never retries it. An organization can send 10 a minute. Needs
+    /// MANAGE_WEBHOOKS.
     async fn test_webhook_subscription(
         &self,
         ctx: &Context<'_>,
@@ -217,7 +219,8 @@ impl Mutations {
         Ok(WebhookTestResult { success: error.is_none(), http_status, duration_ms, error })
     }
 
-    /// Sends a delivery again under the same `webhook-id`, whatever the pause or the rate. Needs MANAGE_WEBHOOKS.
+    /// Sends a delivery again with the same `webhook-id`, regardless of the subscription's pause or rate limit. Needs
+    /// MANAGE_WEBHOOKS.
     async fn redeliver_webhook(
         &self,
         ctx: &Context<'_>,
@@ -228,7 +231,8 @@ impl Mutations {
         Ok(orgs.redeliver_webhook(caller, org, DeliveryId::named(&delivery_id)).await?.into())
     }
 
-    /// Makes every FAILED or RETRYING delivery since then due now, and returns how many. Needs MANAGE_WEBHOOKS.
+    /// Makes a subscription's FAILED and RETRYING deliveries due now, if they were created at or after `since`. Returns how
+    /// many there were. Needs MANAGE_WEBHOOKS.
     async fn recover_webhook_deliveries(
         &self,
         ctx: &Context<'_>,

@@ -13,15 +13,16 @@ use crate::request_state::{load, org_context, request_context};
 /// A host that an organization has claimed.
 #[derive(SimpleObject)]
 pub(super) struct OrganizationDomain {
-    /// In lower-case ASCII (punycode).
+    /// The host name, in lower-case ASCII (punycode).
     host: String,
-    /// Null until the TXT record has been found.
+    /// When the claim was verified. Null until the TXT record has been found.
     verified_at: Option<DateTime>,
     /// The name at which to publish the TXT record.
     txt_name: String,
     /// The TXT record's value.
     txt_value: String,
-    /// With which anyone whose verified address is at this host may join. Null if nobody may.
+    /// The base role with which anyone whose verified e-mail address is at this host may join. Null if nobody may join that
+    /// way.
     join_role: Option<OrgRole>,
 }
 
@@ -58,7 +59,7 @@ pub(super) struct Mutations;
 
 #[Object(name = "DomainMutations")]
 impl Mutations {
-    /// Claims a host, and gives the TXT record that proves the claim. Needs MANAGE_SETTINGS.
+    /// Claims a host, and returns the TXT record to publish as proof of the claim. Needs MANAGE_SETTINGS.
     async fn add_organization_domain(
         &self,
         ctx: &Context<'_>,
@@ -69,7 +70,8 @@ impl Mutations {
         Ok(orgs.add_domain(caller, org, &host).await?.into())
     }
 
-    /// Looks the TXT record up in DNS. Without it, this is a CONFLICT (DOMAIN_NOT_VERIFIED). Needs MANAGE_SETTINGS.
+    /// Verifies a claimed host by looking its TXT record up in DNS. If the record is missing, the error is CONFLICT
+    /// (DOMAIN_NOT_VERIFIED). Needs MANAGE_SETTINGS.
     async fn verify_organization_domain(
         &self,
         ctx: &Context<'_>,
@@ -80,7 +82,8 @@ impl Mutations {
         Ok(orgs.verify_domain(caller, org, &host).await?.into())
     }
 
-    /// Lets people at a verified host join as MEMBER or VIEWER; null ends that. Needs MANAGE_SETTINGS and MANAGE_MEMBERS.
+    /// Lets people with an e-mail address at a verified host join as MEMBER or VIEWER. A null `role` turns this off. Needs
+    /// MANAGE_SETTINGS and MANAGE_MEMBERS.
     async fn set_domain_join_role(
         &self,
         ctx: &Context<'_>,
@@ -92,7 +95,7 @@ impl Mutations {
         Ok(orgs.set_domain_join_role(caller, org, &host, role).await?.into())
     }
 
-    /// Gives a host up. Needs MANAGE_SETTINGS.
+    /// Removes the organization's claim to a host. Needs MANAGE_SETTINGS.
     async fn remove_organization_domain(
         &self,
         ctx: &Context<'_>,

@@ -1,5 +1,5 @@
-//! `_entities`: one more way in, under the same rules. What the caller may not see is null, and one bad representation
-//! costs the others nothing.
+//! Federation's `_entities` field, which follows the same access rules as any query. An entity that the caller may not see
+//! is null, and one bad representation does not fail the others.
 
 use std::{borrow::Cow, sync::Arc};
 
@@ -64,7 +64,7 @@ impl Entities {
     }
 }
 
-/// [`Query`], and the fields that `pipeline` renames `_entities` and `_service` to.
+/// The query root: [`Query`], plus the two fields that `pipeline` renames `_entities` and `_service` to.
 #[derive(Default)]
 pub(crate) struct Root(Query);
 
@@ -106,7 +106,8 @@ impl ContainerType for Root {
     }
 }
 
-/// async-graphql lets an argument's error pass over a nullable field.
+/// Records the error and returns null if the query field is nullable. On a bad argument, async-graphql would propagate the
+/// error past a nullable field.
 fn null_with_error(ctx: &Context<'_>, error: async_graphql::ServerError) -> ServerResult<Option<Value>> {
     let query = ctx.schema_env.registry.types.get(&*Query::type_name());
     let error = if error.path.is_empty() { ctx.set_error_path(error) } else { error };
@@ -118,7 +119,8 @@ fn null_with_error(ctx: &Context<'_>, error: async_graphql::ServerError) -> Serv
     Ok(Some(Value::Null))
 }
 
-/// A router sends them in a variable, which async-graphql would copy.
+/// The `representations` argument. A router sends it in a variable, which is borrowed here because async-graphql would copy
+/// it.
 fn representations<'a>(ctx: &Context<'a>) -> ServerResult<Cow<'a, [Value]>> {
     if let Some(Argument::Variable(name)) = ctx.item.node.get_argument("representations").map(|given| &given.node)
         && let Some(Value::List(all)) = ctx.query_env.variables.get(name)
@@ -144,7 +146,8 @@ async fn entities(ctx: &Context<'_>, representations: &[Value]) -> ServerResult<
     resolve_each(entities).await
 }
 
-/// A Malet as a router names it. Any other spelling is left to async-graphql.
+/// Reads a Malet's id and `orgId` from a representation in the form that routers send. Returns `None` for any other
+/// representation, which is left to async-graphql.
 fn malet_key(representation: &Value) -> Option<(MaletId, Option<&str>)> {
     let Value::Object(fields) = representation else { return None };
     let (Value::String(kind), Value::String(id)) = (fields.get("__typename")?, fields.get("id")?) else { return None };

@@ -26,17 +26,17 @@ pub(super) fn token(ctx: &Context<'_>, invitation: &model::Invitation) -> Result
 /// An invitation to one e-mail address.
 #[Object]
 impl Invitation {
-    /// 24 hex digits.
+    /// The invitation's id, which is 24 hex digits.
     async fn id(&self) -> ID {
         self.0.id.into()
     }
 
-    /// The secret that `acceptInvitation` takes, once.
+    /// The secret to pass to `acceptInvitation`. It can be used once.
     async fn token(&self, ctx: &Context<'_>) -> Result<String> {
         token(ctx, &self.0)
     }
 
-    /// The organization's id.
+    /// The id of the organization that the invitation is to.
     async fn organization_id(&self) -> String {
         self.0.organization_id.to_string()
     }
@@ -46,69 +46,70 @@ impl Invitation {
         self.0.email.as_ref().map_or("", |email| email.as_str())
     }
 
-    /// The role that it gives.
+    /// The base role that the invitee gets on accepting.
     async fn role(&self) -> OrgRole {
         self.0.role
     }
 
-    /// Where it stands now.
+    /// The invitation's current status.
     async fn status(&self, ctx: &Context<'_>) -> Result<InvitationStatus> {
         Ok(self.0.status(request_context(ctx)?.0.now()))
     }
 
-    /// The id of whoever last sent it.
+    /// The id of whoever last sent the invitation.
     async fn invited_by(&self) -> &str {
         self.0.invited_by.as_str()
     }
 
-    /// Seven days after it was last sent.
+    /// When the invitation expires, which is seven days after it was last sent.
     async fn expires_at(&self) -> DateTime {
         self.0.expires_at.into()
     }
 
-    /// When it was accepted, if it was.
+    /// When the invitation was accepted, or null if it has not been.
     async fn accepted_at(&self) -> Option<DateTime> {
         self.0.accepted_at.map(DateTime::from)
     }
 
-    /// The id of whoever accepted it. Null too where that was not recorded.
+    /// The id of the user who accepted the invitation. Null if nobody has, or if that was not recorded.
     async fn accepted_by_user_id(&self) -> Option<&str> {
         self.0.accepted_by.as_ref().map(|user| user.as_str())
     }
 
-    /// When it was revoked, if it was. Null too where that was not recorded.
+    /// When the invitation was revoked. Null if it has not been, or if the time was not recorded.
     async fn revoked_at(&self) -> Option<DateTime> {
         self.0.revoked_at.map(DateTime::from)
     }
 
-    /// What became of its latest mail. Null unless this service sends that, and not the alerts service.
+    /// The status of the invitation's latest e-mail. Null unless this service sends the e-mail itself, rather than through
+    /// the alerts service.
     async fn mail_status(&self) -> Option<MailStatus> {
         self.0.mail.as_ref().map(|mail| mail.status)
     }
 
-    /// Why that mail was not sent, or has not been yet.
+    /// Why the invitation's latest e-mail was not sent, or has not been sent yet.
     async fn mail_error(&self) -> Option<&str> {
         self.0.mail.as_ref()?.error.as_deref()
     }
 
-    /// When it was first sent.
+    /// When the invitation was first sent.
     async fn created_at(&self) -> DateTime {
         self.0.created_at.into()
     }
 }
 
-/// What a token is for.
+/// What the holder of an invitation's or a link's token can see before accepting it.
 #[derive(SimpleObject)]
 struct InvitationPreview {
     /// The organization's name.
     organization_name: String,
-    /// The organization's logo.
+    /// The URL of the organization's logo.
     logo_url: Option<String>,
-    /// The role that accepting gives.
+    /// The base role that the invitee gets on accepting.
     role: OrgRole,
-    /// Only a PENDING one can be accepted.
+    /// The invitation's current status. Only a PENDING invitation can be accepted.
     status: InvitationStatus,
-    /// When it runs out.
+    /// When the invitation expires.
     expires_at: DateTime,
 }
 
@@ -118,20 +119,21 @@ impl From<model::Preview> for InvitationPreview {
     }
 }
 
-/// What became of one address in `sendInvitations`.
+/// The outcome for one address in `sendInvitations`.
 #[derive(SimpleObject)]
 struct InvitationOutcome {
-    /// As it was given.
+    /// The address as it was given.
     email: Text,
-    /// Null if the address was refused.
+    /// The invitation that was sent, or null if the address was refused.
     invitation: Option<Invitation>,
-    /// The error's code, if it was refused.
+    /// The error's code, if the address was refused.
     error_code: Option<&'static str>,
-    /// Why it was refused.
+    /// The error's message, if the address was refused.
     error_message: Option<String>,
 }
 
-/// An entry for each item, and then the further addresses of those that are lists.
+/// Splits the items of `sendInvitations` into addresses. The result has the first address of each item, in the order given,
+/// followed by the further addresses of the items that are pasted lists.
 fn entries(items: &[String]) -> Vec<String> {
     let (mut firsts, mut further) = (Vec::new(), Vec::new());
     for item in items {
@@ -156,7 +158,7 @@ impl Queries {
         Ok(list(load(ctx, 1000, orgs.pending_invitations(caller, org)).await?, Invitation))
     }
 
-    /// Pending invitations, a page at a time. `search` is the start of an address. Needs MANAGE_MEMBERS.
+    /// The pending invitations, a page at a time. `search` matches the start of the invited address. Needs MANAGE_MEMBERS.
     async fn invitations(
         &self,
         ctx: &Context<'_>,
@@ -177,7 +179,7 @@ impl Queries {
         Ok(list(load(ctx, PAGE, orgs.my_invitations(caller)).await?, |(invitation, _)| Invitation(invitation)))
     }
 
-    /// Tells whoever holds a token, signed in or not, what it is for. Null for an unknown token.
+    /// Shows what an invitation's or a link's token is for. The caller need not be signed in. Null for an unknown token.
     async fn invitation_preview(&self, ctx: &Context<'_>, token: String) -> Option<Result<InvitationPreview>> {
         let read = async {
             Ok(load(ctx, PAGE, request_context(ctx)?.0.invitation_preview(&token)).await?.map(InvitationPreview::from))
@@ -203,8 +205,9 @@ impl Mutations {
         orgs.send_invitation(caller, org, &email, role.as_deref()).await.map(Invitation)
     }
 
-    /// Invites up to 500 addresses as people paste them. Each item has its outcome at the same place; where an item is a
-    /// whole pasted list, its further addresses have theirs at the end. Needs MANAGE_MEMBERS.
+    /// Invites up to 500 addresses, in the forms in which people paste them. The result lists one outcome per item, in the
+    /// order given. If an item is a whole pasted list, the outcomes for its second and later addresses come at the end.
+    /// Needs MANAGE_MEMBERS.
     async fn send_invitations(
         &self,
         ctx: &Context<'_>,
@@ -235,13 +238,14 @@ impl Mutations {
         orgs.revoke_invitation(caller, InvitationId::named(&invitation_id)).await.map(Invitation)
     }
 
-    /// Joins by an invitation's or a link's token. With x-user-email, an invitation must be for that address.
+    /// Joins an organization with an invitation's or a link's token. If the request has x-user-email, an e-mail invitation
+    /// must be for that address.
     async fn accept_invitation(&self, ctx: &Context<'_>, token: String) -> Result<Membership> {
         let (orgs, caller) = request_context(ctx)?;
         orgs.accept_invitation(caller, &token).await.map(Membership)
     }
 
-    /// Turns down an e-mail invitation, for whoever could accept it.
+    /// Declines an e-mail invitation. Anyone who could accept the invitation can decline it.
     async fn decline_invitation(&self, ctx: &Context<'_>, token: String) -> Result<bool> {
         let (orgs, caller) = request_context(ctx)?;
         orgs.decline_invitation(caller, &token).await.map(|()| true)

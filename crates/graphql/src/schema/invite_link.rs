@@ -14,55 +14,55 @@ use crate::request_state::{load, org_context, request_context};
 
 struct InviteLink(Invitation);
 
-/// An invitation for whoever holds its token.
+/// An invitation that is not tied to an address: anyone who holds its token can join.
 #[Object]
 impl InviteLink {
-    /// 24 hex digits.
+    /// The link's id, which is 24 hex digits.
     async fn id(&self) -> ID {
         self.0.id.into()
     }
 
-    /// The secret that `acceptInvitation` takes.
+    /// The secret to pass to `acceptInvitation`.
     async fn token(&self, ctx: &Context<'_>) -> Result<String> {
         token(ctx, &self.0)
     }
 
-    /// The organization's id.
+    /// The id of the organization that the link lets people join.
     async fn organization_id(&self) -> String {
         self.0.organization_id.to_string()
     }
 
-    /// The role that it gives.
+    /// The base role of those who join through the link.
     async fn role(&self) -> OrgRole {
         self.0.role
     }
 
-    /// Where it stands now. A used-up link is ACCEPTED.
+    /// The link's current status. A link with no uses left is ACCEPTED.
     async fn status(&self, ctx: &Context<'_>) -> Result<InvitationStatus> {
         Ok(self.0.status(request_context(ctx)?.0.now()))
     }
 
-    /// How many people it admits.
+    /// How many people can join through the link in all.
     async fn max_uses(&self) -> i32 {
         self.0.max_uses
     }
 
-    /// How many people it has admitted.
+    /// How many people have joined through the link.
     async fn uses(&self) -> i32 {
         self.0.uses
     }
 
-    /// The id of whoever made it.
+    /// The id of whoever created the link.
     async fn invited_by(&self) -> &str {
         self.0.invited_by.as_str()
     }
 
-    /// When it runs out.
+    /// When the link expires.
     async fn expires_at(&self) -> DateTime {
         self.0.expires_at.into()
     }
 
-    /// When it was revoked, if it was. Null too where that was not recorded.
+    /// When the link was revoked. Null if it has not been, or if the time was not recorded.
     async fn revoked_at(&self) -> Option<DateTime> {
         self.0.revoked_at.map(DateTime::from)
     }
@@ -71,13 +71,13 @@ impl InviteLink {
 /// A new invite link.
 #[derive(InputObject)]
 struct CreateInviteLinkInput {
-    /// By default, the organization in x-org-id.
+    /// The organization that the link lets people join. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// MEMBER by default, and never OWNER.
+    /// The base role of those who join through the link. It is MEMBER by default, and cannot be OWNER.
     role: Option<OrgRole>,
-    /// 7 days by default, and at most 30.
+    /// How many minutes the link stays valid. The default is 7 days, and the maximum is 30 days.
     expires_in_minutes: Option<i32>,
-    /// 1 by default, and at most 1,000.
+    /// How many people can join through the link: 1 by default, and at most 1,000.
     max_uses: Option<i32>,
 }
 
@@ -86,7 +86,7 @@ pub(super) struct Queries;
 
 #[Object(name = "InviteLinkQueries")]
 impl Queries {
-    /// The links that can still be used, newest first. Needs MANAGE_MEMBERS.
+    /// The invite links that can still be used, newest first. Needs MANAGE_MEMBERS.
     async fn invite_links(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<InviteLink>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 100, orgs.invite_links(caller, org)).await?, InviteLink))
@@ -98,14 +98,14 @@ pub(super) struct Mutations;
 
 #[Object(name = "InviteLinkMutations")]
 impl Mutations {
-    /// Makes a link that needs no address. Needs MANAGE_MEMBERS.
+    /// Creates an invite link, which is not tied to an e-mail address. Needs MANAGE_MEMBERS.
     async fn create_invite_link(&self, ctx: &Context<'_>, input: CreateInviteLinkInput) -> Result<InviteLink> {
         let CreateInviteLinkInput { org_id, role, expires_in_minutes, max_uses } = input;
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.create_invite_link(caller, org, &NewLink { role, expires_in_minutes, max_uses }).await.map(InviteLink)
     }
 
-    /// Withdraws a pending link. Those who joined by it stay. Needs MANAGE_MEMBERS.
+    /// Revokes a pending invite link. Those who have joined through it stay members. Needs MANAGE_MEMBERS.
     async fn revoke_invite_link(&self, ctx: &Context<'_>, org_id: Option<ID>, link_id: ID) -> Result<InviteLink> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.revoke_invite_link(caller, org, InvitationId::named(&link_id)).await.map(InviteLink)

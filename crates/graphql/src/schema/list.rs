@@ -1,4 +1,5 @@
-//! Lists. async-graphql's own cut an error's path short at the index, and count nothing.
+//! List types that are charged to the response's budget. async-graphql's own lists count nothing, and cut an error's path
+//! short at the index.
 
 use std::{borrow::Cow, task::Poll};
 
@@ -11,7 +12,7 @@ use futures_util::{TryFutureExt, future::try_join_all, poll};
 
 use crate::request_state::RequestState;
 
-/// What an entry of [`ScalarList`] is charged beside its text.
+/// How many bytes each entry of a [`ScalarList`] is charged, in addition to its text.
 const LEAF_BYTES: usize = 32;
 
 /// A list of objects, which is charged to the response's budget.
@@ -63,8 +64,9 @@ impl<T: OutputType> OutputType for List<T> {
     }
 }
 
-/// Most items need nothing more from the database. Finishing each of those before the next begins keeps the memory in use
-/// small enough for the processor's cache.
+/// Resolves a list's items in order, and then waits for all the unfinished ones together. Most items need nothing more from
+/// the database. Finishing each of those before the next begins keeps the memory in use small enough for the processor's
+/// cache.
 pub(super) fn resolve_each<F: Future<Output = ServerResult<Value>>>(
     items: impl ExactSizeIterator<Item = F>,
 ) -> impl Future<Output = ServerResult<Value>> {

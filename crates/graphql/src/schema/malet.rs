@@ -14,16 +14,17 @@ const MAX_ORG_ID: usize = 128;
 
 pub(super) struct Malet {
     id: ID,
-    /// What the Malets subgraph says, when the router passes it on.
+    /// The Malet's organization according to the Malets subgraph, if the router has passed that on.
     org_id: Option<String>,
     record: Option<Arc<model::Malet>>,
-    /// Its `organization`, if that has been read already.
+    /// The value of the `organization` field, if it has been loaded already.
     known_organization: Option<Result<Option<Arc<organization::Organization>>>>,
 }
 
 impl Malet {
-    /// Reads what a router asks of many Malets in two steps, so that no field of theirs need wait by itself. Each key is
-    /// an id, and what the Malets subgraph says. The result has one entry per key, in the same order.
+    /// Loads many Malets for a router in two batched steps, their records and then their organizations, so that no field
+    /// need wait for a read of its own. Each key is a Malet's id and its `orgId` according to the Malets subgraph. The
+    /// result has one entry per key, in the same order.
     pub(super) async fn all(ctx: &Context<'_>, keys: Vec<(MaletId, Option<&str>)>) -> Result<Vec<Result<Self>>> {
         let ((orgs, caller), (ids, said)): (_, (Vec<_>, Vec<_>)) = (request_context(ctx)?, keys.into_iter().unzip());
         // It is echoed, so it is bounded.
@@ -53,21 +54,22 @@ impl From<Arc<model::Malet>> for Malet {
     }
 }
 
-/// A storefront. The Malets subgraph owns this type; this one adds who owns it.
+/// A storefront. The Malets subgraph defines this type, and this subgraph adds who owns the Malet.
 #[Object]
 impl Malet {
-    /// The Malets service's id.
+    /// The Malet's id in the Malets service.
     async fn id(&self) -> &ID {
         &self.id
     }
 
-    /// The organization that the Malets service has on record.
+    /// The id of the Malet's organization, as the Malets service has it on record.
     #[graphql(external)]
     async fn org_id(&self) -> Option<&str> {
         self.org_id.as_deref()
     }
 
-    /// The owning organization, by this service's record or, for an unregistered Malet, by `orgId`.
+    /// The organization that owns the Malet, according to this service's record. For an unregistered Malet, it is the one in
+    /// `orgId`.
     #[graphql(requires = "orgId")]
     async fn organization(&self, ctx: &Context<'_>) -> Option<Result<Organization>> {
         if let Some(known) = &self.known_organization {
@@ -80,7 +82,7 @@ impl Malet {
         found(read.await)
     }
 
-    /// Null unless the caller is the owning user or a member of the owning organization.
+    /// Who owns the Malet. Null unless the caller is the owning user or a member of the owning organization.
     async fn ownership(&self, ctx: &Context<'_>) -> Option<Result<MaletOwnership>> {
         let record = self.record.as_ref()?;
         let read = async {
@@ -95,9 +97,9 @@ impl Malet {
 /// Who owns a Malet.
 #[derive(SimpleObject)]
 struct MaletOwnership {
-    /// A user or an organization.
+    /// Whether the owner is a user or an organization.
     owner_type: OwnerKind,
-    /// That user's or organization's id.
+    /// The id of the owning user or organization.
     owner_id: String,
 }
 
@@ -117,8 +119,8 @@ impl Mutations {
         Ok(orgs.transfer_malet_to_organization(caller, &malet_id, OrgId::named(&target_org_id)).await?.into())
     }
 
-    /// Makes the caller the Malet's personal owner. For an OWNER of the owning organization and, while they hold
-    /// MANAGE_MALETS there, for whoever moved it in as their own.
+    /// Makes the caller the Malet's personal owner. An OWNER of the owning organization may do this. So may the user who
+    /// moved the Malet in from their personal ownership, while they hold MANAGE_MALETS there.
     async fn transfer_malet_to_user(&self, ctx: &Context<'_>, malet_id: String) -> Result<Malet> {
         let (orgs, caller) = request_context(ctx)?;
         Ok(orgs.transfer_malet_to_user(caller, &malet_id).await?.into())

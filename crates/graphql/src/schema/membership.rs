@@ -26,10 +26,10 @@ impl Membership {
     }
 }
 
-/// A user's place in an organization.
+/// A user's membership of an organization, with their roles and teams.
 #[Object]
 impl Membership {
-    /// 24 hex digits.
+    /// The membership's id, which is 24 hex digits.
     async fn id(&self) -> ID {
         self.0.membership.id.into()
     }
@@ -39,22 +39,23 @@ impl Membership {
         self.0.membership.organization_id.to_string()
     }
 
-    /// The member's id.
+    /// The member's user id.
     async fn user_id(&self) -> &str {
         self.0.membership.user_id.as_str()
     }
 
-    /// The member.
+    /// The user who holds this membership.
     async fn user(&self) -> Option<User> {
         Some((&self.0.membership.user_id).into())
     }
 
-    /// The name that the member has shared with the organization, by a request of their own in it.
+    /// The name that the member has shared with the organization, by making a request of their own in it.
     async fn name(&self) -> Option<Text<&str>> {
         self.0.membership.name.as_deref().map(Text)
     }
 
-    /// The address that they have shared in the same way. Null except to them and to holders of MANAGE_MEMBERS.
+    /// The e-mail address that the member has shared with the organization, by making a request of their own in it. Null
+    /// except to the member and to holders of MANAGE_MEMBERS.
     async fn email(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
         let read = async {
             let (orgs, caller) = request_context(ctx)?;
@@ -63,18 +64,19 @@ impl Membership {
         read.await.transpose()
     }
 
-    /// The base role.
+    /// The member's base role.
     async fn role(&self) -> OrgRole {
         self.0.membership.role
     }
 
-    /// The job that adds to the base role, if any.
+    /// The member's vertical role, if any: a job that adds permissions to the base role.
     async fn vertical_role(&self, ctx: &Context<'_>) -> Option<VerticalRole> {
         let name = self.0.membership.vertical_role.as_ref()?;
         request_context(ctx).ok()?.0.catalog().vertical_roles.get(name).map(VerticalRole::of)
     }
 
-    /// What the base, vertical and custom roles give across the organization. Teams add more on their own Malets.
+    /// The permissions that the member's base, vertical and custom roles give across the organization. Teams add more on
+    /// their own Malets.
     async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
         let (catalog, category) = (request_context(ctx)?.0.catalog(), self.0.organization.category.as_deref());
         let held = self.grants(ctx).await?.permissions(catalog, category, None);
@@ -91,7 +93,7 @@ impl Membership {
         Ok(list(self.grants(ctx).await?.teams, Team))
     }
 
-    /// The organization.
+    /// The organization that the member belongs to.
     async fn organization(&self) -> Organization {
         self.0.organization.clone().into()
     }
@@ -101,52 +103,53 @@ impl Membership {
         self.0.membership.joined_at.into()
     }
 
-    /// Since when the member is suspended, if they are. They then have no permissions.
+    /// When the member was suspended, or null if they are not suspended. A suspended member has no permissions.
     async fn suspended_at(&self) -> Option<DateTime> {
         self.0.membership.suspended_at.map(DateTime::from)
     }
 
-    /// Whether the company's directory can suspend, remove and change the member. It never can an OWNER.
+    /// Whether the company's directory can suspend, remove and change the member. This is never true of an OWNER.
     async fn directory_managed(&self) -> bool {
         self.0.membership.managed_in(&self.0.organization).is_some()
     }
 
-    /// When the membership ends by itself, if it does.
+    /// When the membership expires, or null if it never does.
     async fn expires_at(&self) -> Option<DateTime> {
         self.0.membership.expires_at.map(DateTime::from)
     }
 }
 
-/// Someone to bring in.
+/// The user to add to an organization, or the e-mail address to invite.
 #[derive(InputObject)]
 struct InviteMemberInput {
-    /// By default, the organization in x-org-id.
+    /// The organization to add or invite the person to. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// A user id adds that user at once; an e-mail address sends an invitation.
+    /// A user id, which adds that user at once, or an e-mail address, which is sent an invitation.
     target_user_id: String,
-    /// MEMBER by default, and never OWNER.
+    /// The new member's base role. It is MEMBER by default, and cannot be OWNER.
     role: Option<OrgRole>,
 }
 
 /// A member's new base role.
 #[derive(InputObject)]
 struct UpdateMemberRoleInput {
-    /// By default, the organization in x-org-id.
+    /// The organization that the member belongs to. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// The member.
+    /// The member's user id.
     user_id: ID,
-    /// VIEWER also clears the vertical and custom roles.
+    /// The new base role. Changing to VIEWER also clears the member's vertical and custom roles.
     role: OrgRole,
 }
 
 /// A member's new vertical role.
 #[derive(InputObject)]
 struct UpdateMemberVerticalRoleInput {
-    /// By default, the organization in x-org-id.
+    /// The organization that the member belongs to. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// The member.
+    /// The member's user id.
     user_id: ID,
-    /// One of the organization's category. Null, or leaving it out, clears it.
+    /// The new vertical role, which must belong to the organization's category. If this is null or left out, the member's
+    /// vertical role is cleared.
     vertical_role: Option<VerticalRole>,
 }
 
@@ -164,7 +167,7 @@ impl Queries {
         ))
     }
 
-    /// What `userOrganizations` lists, a page at a time.
+    /// The memberships that `userOrganizations` lists, a page at a time.
     async fn user_organizations_connection(
         &self,
         ctx: &Context<'_>,
@@ -191,7 +194,8 @@ impl Mutations {
         Ok(orgs.invite_member(caller, org, &input.target_user_id, input.role).await?.into())
     }
 
-    /// Adds a user at once, by an id of any form. Needs MANAGE_MEMBERS.
+    /// Adds a user at once. `userId` is always taken as an id, even if it looks like an e-mail address. Needs
+    /// MANAGE_MEMBERS.
     async fn add_member(
         &self,
         ctx: &Context<'_>,
@@ -203,7 +207,7 @@ impl Mutations {
         orgs.add_member(caller, org, "userId", &user_id, role).await.map(Membership)
     }
 
-    /// Takes away all of a member's rights and keeps their roles on record. Needs MANAGE_MEMBERS.
+    /// Suspends a member, who loses all their rights but keeps their roles on record. Needs MANAGE_MEMBERS.
     async fn suspend_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Membership> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.suspend_member(caller, org, &user_id).await.map(Membership)
@@ -215,20 +219,20 @@ impl Mutations {
         orgs.reinstate_member(caller, org, &user_id).await.map(Membership)
     }
 
-    /// Ends a membership. Needs MANAGE_MEMBERS, except for one's own.
+    /// Removes a member from the organization. Needs MANAGE_MEMBERS, unless callers remove themselves.
     async fn remove_member(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         let (org, has_left) = orgs.remove_member(caller, org, &user_id).await?;
         Ok(if has_left { Organization::after_leaving(org) } else { org.into() })
     }
 
-    /// Changes a base role. Needs MANAGE_ROLES, and only an OWNER makes or changes an OWNER.
+    /// Changes a member's base role. Needs MANAGE_ROLES. Only an OWNER can make someone an OWNER, or change an OWNER's role.
     async fn update_member_role(&self, ctx: &Context<'_>, input: UpdateMemberRoleInput) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         Ok(orgs.update_member_role(caller, org, &input.user_id, input.role).await?.into())
     }
 
-    /// Sets or clears a vertical role. Needs MANAGE_ROLES.
+    /// Sets or clears a member's vertical role. Needs MANAGE_ROLES.
     async fn update_member_vertical_role(
         &self,
         ctx: &Context<'_>,
@@ -239,13 +243,13 @@ impl Mutations {
         Ok(orgs.update_vertical_role(caller, org, &input.user_id, role.as_ref()).await?.into())
     }
 
-    /// Makes a member OWNER and the caller, who must be one, ADMIN.
+    /// Makes a member an OWNER, and demotes the caller to ADMIN. The caller must be an OWNER.
     async fn transfer_ownership(&self, ctx: &Context<'_>, org_id: Option<ID>, user_id: ID) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(orgs.transfer_ownership(caller, org, &user_id).await?.into())
     }
 
-    /// Sets when a MEMBER's or VIEWER's membership ends; null lifts it. Needs MANAGE_MEMBERS.
+    /// Sets when a MEMBER's or VIEWER's membership expires. A null `expiresAt` removes the expiry. Needs MANAGE_MEMBERS.
     async fn set_membership_expiry(
         &self,
         ctx: &Context<'_>,

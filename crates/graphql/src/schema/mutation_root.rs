@@ -1,5 +1,5 @@
-//! Answers each mutation, its nested fields included, only once no failover can take the answer back. With an
-//! idempotency key, it runs each under that key.
+//! The mutation root. It answers each mutation, nested fields included, only once no database failover can undo what the
+//! answer says. If the request has an idempotency key, each mutation runs under that key.
 
 use std::borrow::Cow;
 
@@ -51,12 +51,13 @@ impl ContainerType for MutationRoot {
     }
 }
 
-/// Whether the rules have refused the mutation itself, and not a field of its result.
+/// Whether the error is a refusal of the mutation itself, rather than of a field of its result.
 fn is_own_refusal(error: &ServerError) -> bool {
     error.path.len() <= 1 && error.source::<Error>().is_some_and(Error::is_refusal)
 }
 
-/// A router may split one request into several that all have the key, so the key covers each field by its response name.
+/// Identifies this mutation under the request's idempotency key, if there is one. A router may split one request into
+/// several that all carry the key, so the key applies to each field separately, by its response name.
 fn keyed_mutation(ctx: &Context<'_>, state: &RequestState) -> Result<Option<KeyedMutation>> {
     let (Some(key), Some(caller)) = (&state.idempotency_key, &state.caller.user) else { return Ok(None) };
     let arguments = ctx.field().arguments().map_err(|error| Error::bad_input("variables", error.message))?;
@@ -65,7 +66,8 @@ fn keyed_mutation(ctx: &Context<'_>, state: &RequestState) -> Result<Option<Keye
     Ok(Some(KeyedMutation::new(caller, key, &ctx.item.node.response_key().node, &request)))
 }
 
-/// Spells a value the same whether it came as a literal or in a variable, and whatever the order of its fields.
+/// Appends a canonical form of the value to `text`. It is the same for a literal and a variable, and for any order of
+/// fields.
 fn spell(value: &Value, text: &mut String) {
     match value {
         Value::Object(fields) => {

@@ -27,8 +27,8 @@ use crate::request_state::{load, request_context};
 
 pub(super) struct Organization {
     org: Arc<model::Organization>,
-    /// The caller has just left or deleted it. What is for members then reads as empty, so that the mutation does not
-    /// look failed.
+    /// Whether the caller has just left or deleted the organization. Members-only fields then resolve as empty, so that the
+    /// mutation does not appear to have failed.
     after_leaving: bool,
 }
 
@@ -55,58 +55,59 @@ impl Organization {
 /// A team of people who own Malets together.
 #[Object]
 impl Organization {
-    /// 24 hex digits if it was founded here. One that has moved in may have any 1 to 40 characters of `A-Za-z0-9_-`.
+    /// The organization's id. It is 24 hex digits if the organization was created here. An imported organization's id may be
+    /// any 1 to 40 characters of `A-Za-z0-9_-`.
     async fn id(&self) -> ID {
         self.org.id.into()
     }
 
-    /// A short reference for people, such as ORG-7K2M9Q.
+    /// A short, human-readable reference to the organization, such as ORG-7K2M9Q.
     #[graphql(name = "orgID")]
     async fn reference(&self) -> &str {
         &self.org.reference
     }
 
-    /// What it is called. Names are not unique.
+    /// The organization's name. Names are not unique.
     async fn name(&self) -> Text<&str> {
         Text(&self.org.name)
     }
 
-    /// Its name in URLs: unique, and never changed.
+    /// The organization's name in URLs, which is unique and never changes.
     async fn slug(&self) -> &str {
         &self.org.slug
     }
 
-    /// What it says about itself.
+    /// The organization's description of itself.
     async fn description(&self) -> Option<Text<&str>> {
         self.org.description.as_deref().map(Text)
     }
 
-    /// A line to show under its name.
+    /// A line to show under the organization's name.
     async fn tagline(&self) -> Option<Text<&str>> {
         self.org.tagline.as_deref().map(Text)
     }
 
-    /// Its kind of business, in lower case. It decides which vertical roles apply.
+    /// The organization's kind of business, in lower case. It decides which vertical roles apply.
     async fn category(&self) -> Option<Text<&str>> {
         self.org.category.as_deref().map(Text)
     }
 
-    /// An http or https URL.
+    /// The http or https URL of the organization's logo.
     async fn logo_url(&self) -> Option<Text<&str>> {
         self.org.logo_url.as_deref().map(Text)
     }
 
-    /// Who can see that it exists.
+    /// Who can see that the organization exists.
     async fn visibility(&self) -> Visibility {
         self.org.visibility
     }
 
-    /// Its standing with the platform.
+    /// The organization's standing with the platform.
     async fn status(&self) -> OrganizationStatus {
         self.org.status
     }
 
-    /// What platform staff tell its members about that status. Null to all but members and staff.
+    /// A notice from platform staff to the members about the organization's status. Null except to members and staff.
     async fn status_notice(&self, ctx: &Context<'_>) -> Option<Result<Text>> {
         let read = async || {
             let (orgs, caller) = request_context(ctx)?;
@@ -115,17 +116,17 @@ impl Organization {
         self.members_only(None, read).await.transpose()
     }
 
-    /// How many members it has, suspended ones too.
+    /// How many members the organization has, including suspended ones.
     async fn members_count(&self) -> i64 {
         self.org.members_count
     }
 
-    /// How many registered Malets it owns.
+    /// How many registered Malets the organization owns.
     async fn malets_count(&self) -> i64 {
         self.org.malets_count
     }
 
-    /// A JSON object of the client's own. Null to all but members.
+    /// A JSON object in which clients keep their own data about the organization. Null except to members.
     async fn metadata(&self, ctx: &Context<'_>) -> Option<Result<Json>> {
         let read = async || {
             let (orgs, caller) = request_context(ctx)?;
@@ -134,7 +135,7 @@ impl Organization {
         self.members_only(None, read).await.transpose()
     }
 
-    /// Null without MANAGE_SETTINGS.
+    /// The organization's billing and notification settings. Null without MANAGE_SETTINGS.
     async fn settings(&self, ctx: &Context<'_>) -> Option<Result<OrgSettings>> {
         let read = async || {
             let (orgs, caller) = request_context(ctx)?;
@@ -174,8 +175,9 @@ impl Organization {
         ))
     }
 
-    /// The members with a word of their name that begins with each word of `search`, or with that whole user id, in the
-    /// order of joining. With MANAGE_MEMBERS, the start of an address too. Needs membership.
+    /// Searches the members, and lists the matches in the order of joining. A member matches if each word of `search` begins
+    /// a word of their name, or if `search` is their whole user id. With MANAGE_MEMBERS, the start of an e-mail address
+    /// matches too. Needs membership.
     async fn search_members(
         &self,
         ctx: &Context<'_>,
@@ -202,7 +204,7 @@ impl Organization {
         Ok(OrgAuditEventConnection(self.members_only(Page::empty(), read).await?.map(OrgAuditEvent)))
     }
 
-    /// Its registered Malets, by id. Needs membership.
+    /// The registered Malets that the organization owns, sorted by id. Needs membership.
     async fn owned_malets(
         &self,
         ctx: &Context<'_>,
@@ -214,13 +216,13 @@ impl Organization {
         Ok(OwnedMaletConnection(self.members_only(Page::empty(), read).await?.map(Malet::from)))
     }
 
-    /// Its verified hosts and, with MANAGE_SETTINGS, its unverified claims.
+    /// The organization's verified hosts. A caller with MANAGE_SETTINGS also sees its unverified claims.
     async fn domains(&self, ctx: &Context<'_>) -> Result<List<OrganizationDomain>> {
         let (orgs, caller) = request_context(ctx)?;
         Ok(list(load(ctx, 20, orgs.domains(caller, &self.org)).await?, OrganizationDomain::from))
     }
 
-    /// The id of whoever founded it, who may have left since. Null to all but members and platform staff.
+    /// The id of the user who created the organization, who may have left since. Null except to members and platform staff.
     async fn created_by_user_id(&self, ctx: &Context<'_>) -> Option<Result<String>> {
         let read = async || {
             let (orgs, caller) = request_context(ctx)?;
@@ -229,12 +231,12 @@ impl Organization {
         self.members_only(None, read).await.transpose()
     }
 
-    /// When it was founded.
+    /// When the organization was created.
     async fn created_at(&self) -> DateTime {
         self.org.created_at.into()
     }
 
-    /// When its profile, settings or status last changed.
+    /// When the organization's profile, settings or status last changed.
     async fn updated_at(&self) -> DateTime {
         self.org.updated_at.into()
     }
@@ -245,18 +247,18 @@ impl Organization {
 struct OrganizationFilter {
     /// Literal text, matched against name and slug without regard to case or accents.
     search: Option<String>,
-    /// Only this category.
+    /// Matches the organizations in this category.
     category: Option<String>,
 }
 
-/// Whether a slug can be had.
+/// Whether a slug is available for a new organization.
 #[derive(SimpleObject)]
 struct SlugAvailability {
-    /// The slug that the text normalizes to.
+    /// The slug that the given text normalizes to.
     slug: String,
-    /// Whether it is valid, not reserved and free.
+    /// Whether the slug is valid, not reserved and not taken.
     available: bool,
-    /// Three free slugs like it, when it is not available.
+    /// Three similar slugs that are free, if this one is not available.
     suggestions: Vec<String>,
 }
 
@@ -265,7 +267,8 @@ pub(super) struct Queries;
 
 #[Object(name = "OrganizationQueries")]
 impl Queries {
-    /// The organization with this id, or else the one in x-org-id. Null if it is absent or hidden.
+    /// The organization with this id, or by default the one in x-org-id. Null if it does not exist or the caller may not see
+    /// it.
     async fn organization(&self, ctx: &Context<'_>, id: Option<ID>) -> Option<Result<Organization>> {
         let read = async {
             let (orgs, caller) = request_context(ctx)?;
@@ -274,7 +277,7 @@ impl Queries {
         found(read.await)
     }
 
-    /// The organization with this slug. Null if it is absent or hidden.
+    /// The organization with this slug. Null if it does not exist or the caller may not see it.
     async fn organization_by_slug(&self, ctx: &Context<'_>, slug: String) -> Option<Result<Organization>> {
         let read = async {
             let (orgs, caller) = request_context(ctx)?;
@@ -299,7 +302,7 @@ impl Queries {
         ))
     }
 
-    /// Whether a slug, or the slug of a name, is free.
+    /// Checks whether a slug is free. Given a name, it checks the slug that the name normalizes to.
     async fn slug_availability(&self, ctx: &Context<'_>, slug: String) -> Result<SlugAvailability> {
         let model::SlugAvailability { slug, available, suggestions } =
             load(ctx, PAGE, request_context(ctx)?.0.slug_availability(&slug)).await?;

@@ -16,44 +16,45 @@ use crate::request_state::{org_context, request_context};
 /// A new organization.
 #[derive(InputObject)]
 struct CreateOrganizationInput {
-    /// 1 to 100 characters.
+    /// The organization's name, of 1 to 100 characters.
     name: String,
-    /// 3 to 50 letters, digits and single hyphens. By default it is derived from the name.
+    /// The organization's name in URLs: 3 to 50 letters, digits and single hyphens. By default it is derived from the name.
     slug: Option<String>,
-    /// At most 2,000 characters.
+    /// A description of the organization, of at most 2,000 characters.
     description: Option<String>,
-    /// At most 200 characters.
+    /// A line to show under the organization's name, of at most 200 characters.
     tagline: Option<String>,
-    /// Free text. A category that names one of the platform's verticals comes with its roles.
+    /// The organization's kind of business, as free text. If it names one of the platform's verticals, members can be given
+    /// that vertical's roles.
     category: Option<String>,
-    /// An http or https URL.
+    /// The http or https URL of the organization's logo.
     logo_url: Option<String>,
-    /// A JSON object of at most 16 KiB, which only members can read.
+    /// A JSON object of at most 16 KiB for the client's own data. Only members can read it.
     metadata: Option<Json>,
-    /// PUBLIC by default.
+    /// Who can see that the organization exists. It is PUBLIC by default.
     visibility: Option<Visibility>,
 }
 
-/// A field left out stays as it is; null clears it.
+/// Changes to an organization. A field that is left out stays as it is, and null clears it.
 #[derive(InputObject)]
 struct UpdateOrganizationInput {
-    /// By default, the organization in x-org-id.
+    /// The organization to edit. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// 1 to 100 characters. It cannot be cleared.
+    /// The organization's new name, of 1 to 100 characters. It cannot be cleared.
     name: MaybeUndefined<String>,
-    /// At most 2,000 characters.
+    /// A description of the organization, of at most 2,000 characters.
     description: MaybeUndefined<String>,
-    /// At most 200 characters.
+    /// A line to show under the organization's name, of at most 200 characters.
     tagline: MaybeUndefined<String>,
-    /// It cannot change while members hold vertical roles.
+    /// The organization's kind of business. It cannot change while members hold vertical roles.
     category: MaybeUndefined<String>,
-    /// An http or https URL.
+    /// The http or https URL of the organization's logo.
     logo_url: MaybeUndefined<String>,
-    /// Replaces the whole object.
+    /// A JSON object for the client's own data, which replaces the whole stored object.
     metadata: MaybeUndefined<Json>,
-    /// It cannot be cleared.
+    /// Who can see that the organization exists. This cannot be cleared.
     visibility: MaybeUndefined<Visibility>,
-    /// Merged into the present settings.
+    /// Changes to the billing and notification settings, which are merged into the current ones.
     settings: MaybeUndefined<OrgSettingsInput>,
 }
 
@@ -80,13 +81,14 @@ impl Mutations {
             .into())
     }
 
-    /// The oldest organization that the caller created and still owns, or else a new one with this name.
+    /// Returns the oldest organization that the caller created and still owns. If there is none, it creates one with this
+    /// name.
     async fn ensure_organization(&self, ctx: &Context<'_>, name: String) -> Result<Organization> {
         let (orgs, caller) = request_context(ctx)?;
         Ok(orgs.ensure_organization(caller, name).await?.into())
     }
 
-    /// Edits the profile and settings. Needs MANAGE_SETTINGS.
+    /// Edits an organization's profile and settings. Needs MANAGE_SETTINGS.
     async fn update_organization(&self, ctx: &Context<'_>, input: UpdateOrganizationInput) -> Result<Organization> {
         let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let profile = ProfilePatch {
@@ -116,8 +118,8 @@ impl Mutations {
             .map(Organization::after_leaving)
     }
 
-    /// For platform staff. The reason goes into the audit log. The notice is shown to members: if it is left out it stays,
-    /// and empty text or the status ENABLED clears it.
+    /// Sets an organization's status. Only platform staff may do this. `reason` goes into the audit log, and `notice` is
+    /// shown to members. If `notice` is left out, the current one stays. Empty text or the status ENABLED clears it.
     async fn set_organization_status(
         &self,
         ctx: &Context<'_>,

@@ -3,7 +3,8 @@ use orgs_core::{Error, Patch, Result, Timestamp, text};
 
 use crate::request_state::RequestState;
 
-/// What was no time is kept for the resolver to refuse, since that knows the field's name.
+/// A time in an argument or a result. Input that is not a time still parses, as `Empty` or `Unreadable`, and is refused by
+/// the resolver, which can name the field in its error.
 #[derive(Clone, Copy)]
 pub(super) enum DateTime {
     Instant(Timestamp),
@@ -11,7 +12,7 @@ pub(super) enum DateTime {
     Unreadable,
 }
 
-/// An instant in ISO 8601, with a zone. It is given out as RFC 3339 in UTC, to the millisecond.
+/// An instant in ISO 8601, with a time zone. Responses give it as RFC 3339 in UTC, to the millisecond.
 #[Scalar]
 impl ScalarType for DateTime {
     fn parse(value: Value) -> InputValueResult<Self> {
@@ -38,7 +39,7 @@ impl DateTime {
         Ok(time)
     }
 
-    /// For a filter, where empty text is as good as none.
+    /// Reads an optional time bound of a filter. Empty text counts as no bound.
     pub(super) fn read_bound(bound: Option<Self>, field: &'static str) -> Result<Option<Timestamp>> {
         bound.filter(|time| !matches!(time, Self::Empty)).map(|time| time.read(field)).transpose()
     }
@@ -84,7 +85,7 @@ pub(super) fn patch<T: Into<U>, U>(field: MaybeUndefined<T>) -> Patch<U> {
     field.map_value(Into::into).into()
 }
 
-/// The patch of a field that is set when something is made.
+/// A patch that sets a field to `value`, for the mutations that create something.
 pub(super) fn set<T>(value: T) -> Patch<T> {
     Some(Some(value))
 }

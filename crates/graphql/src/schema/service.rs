@@ -1,4 +1,4 @@
-//! `_service`, from which a gateway composes.
+//! Federation's `_service` field, from which a gateway gets the SDL to compose.
 
 use std::sync::OnceLock;
 
@@ -8,11 +8,11 @@ use orgs_core::{Error, Result};
 use super::{sdl, text::Text};
 use crate::request_state::request_context;
 
-/// In the schema's data: its SDL, once a gateway has asked for it.
+/// Caches the SDL in the schema's data, from the first time that a gateway asks for it.
 #[derive(Default)]
 pub(super) struct Printed(OnceLock<String>);
 
-/// async-graphql registers a type of this name, so this one only resolves.
+/// Resolves `_Service`. This type is never registered, because async-graphql registers its own of that name.
 pub(super) struct Service;
 
 #[Object(name = "_Service")]

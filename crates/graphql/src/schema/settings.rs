@@ -3,10 +3,10 @@ use orgs_core::organization::{BillingPatch, NotificationsPatch, Settings, Settin
 
 use super::scalars::patch;
 
-/// What only those with MANAGE_SETTINGS see.
+/// An organization's billing and notification settings, which only holders of MANAGE_SETTINGS can see.
 #[derive(SimpleObject)]
 pub(super) struct OrgSettings {
-    /// For invoices.
+    /// The organization's details for invoices.
     billing: OrgBillingSettings,
     /// How the platform reaches the organization.
     notifications: OrgNotificationSettings,
@@ -15,22 +15,22 @@ pub(super) struct OrgSettings {
 /// Details for invoices.
 #[derive(SimpleObject)]
 struct OrgBillingSettings {
-    /// Where invoices go.
+    /// The e-mail address to which invoices go.
     email: Option<String>,
-    /// The legal name.
+    /// The company's legal name.
     company_name: Option<String>,
-    /// A VAT number or the like.
+    /// The company's VAT number or other tax id.
     tax_id: Option<String>,
 }
 
 /// How the platform reaches an organization.
 #[derive(SimpleObject)]
 struct OrgNotificationSettings {
-    /// By e-mail; on by default.
+    /// Whether the organization is notified by e-mail. This is on by default.
     email: bool,
-    /// By SMS; off by default.
+    /// Whether the organization is notified by SMS. This is off by default.
     sms: bool,
-    /// An E.164 number.
+    /// The phone number for notifications, in E.164 format.
     phone: Option<String>,
 }
 
@@ -51,34 +51,34 @@ impl From<Settings> for OrgSettings {
     }
 }
 
-/// A field left out stays as it is; null puts it back to its default.
+/// Changes to an organization's settings. A field that is left out stays as it is, and null resets it to its default.
 #[derive(InputObject)]
 pub(super) struct OrgSettingsInput {
-    /// For invoices.
+    /// Changes to the organization's details for invoices.
     billing: MaybeUndefined<OrgBillingSettingsInput>,
-    /// How the platform reaches the organization.
+    /// Changes to how the platform reaches the organization.
     notifications: MaybeUndefined<OrgNotificationSettingsInput>,
 }
 
-/// A field left out stays as it is; null clears it.
+/// Changes to the details for invoices. A field that is left out stays as it is, and null clears it.
 #[derive(InputObject)]
 struct OrgBillingSettingsInput {
-    /// An e-mail address.
+    /// The e-mail address to which invoices go.
     email: MaybeUndefined<String>,
-    /// At most 200 characters.
+    /// The company's legal name, of at most 200 characters.
     company_name: MaybeUndefined<String>,
-    /// At most 64 characters.
+    /// The company's VAT number or other tax id, of at most 64 characters.
     tax_id: MaybeUndefined<String>,
 }
 
-/// A field left out stays as it is; null puts it back to its default.
+/// Changes to the notification settings. A field that is left out stays as it is, and null resets it to its default.
 #[derive(InputObject)]
 struct OrgNotificationSettingsInput {
-    /// By e-mail.
+    /// Whether the organization is notified by e-mail.
     email: MaybeUndefined<bool>,
-    /// By SMS.
+    /// Whether the organization is notified by SMS.
     sms: MaybeUndefined<bool>,
-    /// An E.164 number, such as +14155550123.
+    /// The phone number for notifications, in E.164 format, such as +14155550123.
     phone: MaybeUndefined<String>,
 }
 

@@ -8,7 +8,8 @@ pub(super) struct Mutations;
 
 #[Object(name = "SmsMutations")]
 impl Mutations {
-    /// Sends up to 160 characters to an E.164 number through the alerts service: 5 an hour per user, 100 in all.
+    /// Sends a test SMS of up to 160 characters to an E.164 number, through the alerts service. Each user can send 5 an
+    /// hour, and all users together 100 an hour.
     async fn send_test_sms(&self, ctx: &Context<'_>, phone: String, message: String) -> Result<bool> {
         let (orgs, caller) = request_context(ctx)?;
         orgs.send_test_sms(caller, &phone, &message).await.map(|()| true)

@@ -26,20 +26,20 @@ fn texts(ids: Vec<ID>) -> Vec<String> {
     ids.into_iter().map(String::from).collect()
 }
 
-/// Members who hold some permissions on chosen Malets only.
+/// A group of members who hold some permissions on chosen Malets only.
 #[Object]
 impl Team {
-    /// 24 hex digits.
+    /// The team's id, which is 24 hex digits.
     async fn id(&self) -> ID {
         self.0.id.into()
     }
 
-    /// Unique in the organization, without regard to case.
+    /// The team's name, which is unique in the organization without regard to case.
     async fn name(&self) -> Text<&str> {
         Text(&self.0.name)
     }
 
-    /// What it is for.
+    /// A description of what the team is for.
     async fn description(&self) -> Option<Text<&str>> {
         self.0.description.as_deref().map(Text)
     }
@@ -49,12 +49,12 @@ impl Team {
         scalar_list(self.0.malet_ids.iter().map(ID::from))
     }
 
-    /// What it gives on its Malets.
+    /// The permissions that the team gives its members on its Malets.
     async fn permissions(&self, ctx: &Context<'_>) -> Result<ScalarList<Permission>> {
         Ok(Permission::among(request_context(ctx)?.0.catalog(), &self.0.permissions))
     }
 
-    /// Who is in it, up to 10,000. Needs membership of the organization.
+    /// The team's members, up to 10,000. Needs membership of the organization.
     async fn members(&self, ctx: &Context<'_>) -> Result<List<TeamMember>> {
         let (orgs, caller) = request_context(ctx)?;
         Ok(list(load(ctx, PAGE, orgs.team_members(caller, &self.0)).await?, |member| TeamMember {
@@ -68,43 +68,44 @@ impl Team {
 /// Someone in a team.
 #[derive(SimpleObject)]
 struct TeamMember {
-    /// The member's id.
+    /// The member's user id.
     user_id: String,
-    /// The member.
+    /// The user who is in the team.
     user: Option<User>,
-    /// Their part in the team.
+    /// The member's role in the team.
     role: TeamRole,
 }
 
 /// A new team.
 #[derive(InputObject)]
 struct CreateTeamInput {
-    /// By default, the organization in x-org-id.
+    /// The organization to create the team in. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// 1 to 100 characters.
+    /// The team's name, of 1 to 100 characters.
     name: String,
-    /// At most 2,000 characters.
+    /// A description of the team, of at most 2,000 characters.
     description: Option<String>,
-    /// Registered Malets that the organization owns.
+    /// The Malets on which the team's permissions apply. Each must be registered, and owned by the organization.
     malet_ids: Option<Vec<ID>>,
-    /// Any of the platform's catalog, and none of this service's own.
+    /// The permissions that the team gives on its Malets. Any from the platform's catalog is allowed, but none of this
+    /// service's own.
     permissions: Option<Vec<Permission>>,
 }
 
-/// A field left out stays as it is; null clears it.
+/// Changes to a team. A field that is left out stays as it is, and null clears it.
 #[derive(InputObject)]
 struct UpdateTeamInput {
-    /// By default, the organization in x-org-id.
+    /// The organization that the team belongs to. By default, the one in x-org-id.
     org_id: Option<ID>,
     /// The team to edit.
     team_id: ID,
-    /// It cannot be cleared.
+    /// The team's new name. It cannot be cleared.
     name: MaybeUndefined<String>,
-    /// At most 2,000 characters.
+    /// A description of the team, of at most 2,000 characters.
     description: MaybeUndefined<String>,
-    /// Replaces the whole set.
+    /// Replaces the whole set of Malets on which the team's permissions apply.
     malet_ids: MaybeUndefined<Vec<ID>>,
-    /// Replaces the whole set, but for any that this instance's catalog lacks.
+    /// Replaces the team's permissions. Any that it holds and that this instance's catalog lacks are kept.
     permissions: MaybeUndefined<Vec<Permission>>,
 }
 
@@ -113,7 +114,7 @@ pub(super) struct Queries;
 
 #[Object(name = "TeamQueries")]
 impl Queries {
-    /// The organization's teams, by name. Needs membership.
+    /// The organization's teams, sorted by name. Needs membership.
     async fn teams(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<Team>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 1000, orgs.teams(caller, org)).await?, node))
@@ -137,7 +138,7 @@ impl Mutations {
         orgs.create_team(caller, org, &team).await.map(node)
     }
 
-    /// Edits a team. Needs MANAGE_MEMBERS; its leads may change the name and description.
+    /// Edits a team. Needs MANAGE_MEMBERS, except that the team's leads may change its name and description.
     async fn update_team(&self, ctx: &Context<'_>, input: UpdateTeamInput) -> Result<Team> {
         let (orgs, caller, org) = org_context(ctx, input.org_id.as_deref())?;
         let team = TeamPatch {
@@ -155,13 +156,14 @@ impl Mutations {
         orgs.delete_team(caller, org, TeamId::named(&team_id)).await.map(node)
     }
 
-    /// Adds a member of the organization. Needs MANAGE_MEMBERS, or leading the team with no expiry of one's own.
+    /// Adds a member of the organization to a team. The caller needs MANAGE_MEMBERS, or must be a lead of the team whose own
+    /// membership has no expiry.
     async fn add_team_member(&self, ctx: &Context<'_>, org_id: Option<ID>, team_id: ID, user_id: ID) -> Result<Team> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         orgs.add_team_member(caller, org, TeamId::named(&team_id), &user_id).await.map(node)
     }
 
-    /// Takes someone out of a team. Needs MANAGE_MEMBERS; its leads may remove those who are not leads.
+    /// Removes someone from a team. Needs MANAGE_MEMBERS, except that the team's leads may remove those who are not leads.
     async fn remove_team_member(
         &self,
         ctx: &Context<'_>,
@@ -173,7 +175,7 @@ impl Mutations {
         orgs.remove_team_member(caller, org, TeamId::named(&team_id), &user_id).await.map(node)
     }
 
-    /// Makes or unmakes a lead. Needs MANAGE_MEMBERS.
+    /// Makes a team member a lead, or an ordinary member again. Needs MANAGE_MEMBERS.
     async fn update_team_member_role(
         &self,
         ctx: &Context<'_>,

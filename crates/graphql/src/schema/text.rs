@@ -6,8 +6,8 @@ use async_graphql::{
 
 use crate::request_state::RequestState;
 
-/// A `String` whose length users choose. Each copy is charged to the response's budget before it is made, since aliases
-/// and lists can ask for very many.
+/// A `String` whose length is up to users. Each copy is charged to the response's budget before it is made, since aliases
+/// and lists can ask for very many copies.
 pub(super) struct Text<S = String>(pub(super) S);
 
 impl<S: AsRef<str> + Send + Sync> OutputType for Text<S> {

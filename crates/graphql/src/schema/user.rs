@@ -5,7 +5,7 @@ use orgs_core::UserId;
 #[derive(SimpleObject)]
 #[graphql(unresolvable = "id")]
 pub(super) struct User {
-    /// The id that the gateway sends in x-user-id.
+    /// The user's id, which the gateway sends in x-user-id.
     id: ID,
 }
 

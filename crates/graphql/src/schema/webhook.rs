@@ -15,35 +15,35 @@ use super::{
 };
 use crate::request_state::{load, org_context, request_context};
 
-/// An endpoint, and the events that it gets.
+/// A webhook endpoint, and the types of event that are sent to it.
 #[derive(SimpleObject)]
 #[graphql(complex)]
 struct WebhookSubscription {
-    /// 24 hex digits.
+    /// The subscription's id, which is 24 hex digits.
     id: ID,
     /// The organization's id.
     organization_id: ID,
-    /// If set, it gets only that Malet's events.
+    /// The Malet whose events alone the subscription receives, or null if it is not limited to one Malet.
     malet_id: Option<ID>,
-    /// A label for people.
+    /// A human-readable label for the subscription.
     name: Text,
-    /// Where deliveries are posted.
+    /// The URL to which deliveries are posted.
     url: Text,
     /// The id of the API key that set the present URL. Null if a person did.
     url_set_by_api_key_id: Option<ID>,
-    /// Whether it gets anything.
+    /// Whether the subscription is switched on. One that is off receives nothing.
     is_active: bool,
-    /// Whether its deliveries wait, because its owner has asked for that.
+    /// Whether the subscription's owner has paused it. Its deliveries wait during a pause.
     is_paused: bool,
-    /// Why the service switched it off, if it did.
+    /// Why the service switched the subscription off, if it did.
     disabled_reason: Option<String>,
-    /// When it was made.
+    /// When the subscription was created.
     created_at: DateTime,
-    /// The names of its own headers, in lower case. Their values are never shown.
+    /// The names of the subscription's custom headers, in lower case. Their values are never shown.
     header_names: Vec<String>,
-    /// The most attempts that start in any second, if that is capped.
+    /// The most delivery attempts that may start in any second, or null if there is no cap.
     rate_limit: Option<i32>,
-    /// Since when every attempt has failed. Null after a success.
+    /// The time since which every delivery attempt has failed. Null after a success.
     failing_since: Option<DateTime>,
     #[graphql(skip)]
     stored: Subscription,
@@ -51,18 +51,18 @@ struct WebhookSubscription {
 
 #[ComplexObject]
 impl WebhookSubscription {
-    /// The types that it gets.
+    /// The types of event that the subscription receives.
     async fn events(&self, ctx: &Context<'_>) -> Result<ScalarList<EventType>> {
         Ok(EventType::among(request_context(ctx)?.0.catalog(), &self.stored.events))
     }
 
-    /// How many deliveries are not yet finished.
+    /// How many of the subscription's deliveries have not finished yet.
     async fn waiting(&self, ctx: &Context<'_>) -> Result<u64> {
         let (orgs, caller) = request_context(ctx)?;
         load(ctx, 100, orgs.waiting_deliveries(caller, &self.stored)).await
     }
 
-    /// Until when its deliveries wait, because the endpoint has asked for that or seems overloaded.
+    /// The time until which deliveries are held back, because the endpoint has asked for that or seems overloaded.
     async fn paused_until(&self, ctx: &Context<'_>) -> Option<DateTime> {
         self.stored.pause(request_context(ctx).ok()?.0.now()).map(DateTime::from)
     }
@@ -92,9 +92,9 @@ impl From<Subscription> for WebhookSubscription {
 /// A subscription with its new secret, which is never shown again.
 #[derive(SimpleObject)]
 struct WebhookSubscriptionWithSecret {
-    /// The subscription.
+    /// The subscription that the secret belongs to.
     subscription: WebhookSubscription,
-    /// `whsec_…`, as Standard Webhooks libraries take it.
+    /// The signing secret, in the form `whsec_…` that Standard Webhooks libraries take.
     secret: String,
 }
 
@@ -104,12 +104,12 @@ impl From<WithSecret> for WebhookSubscriptionWithSecret {
     }
 }
 
-/// A header to send with each attempt.
+/// A custom header to send with each delivery attempt.
 #[derive(InputObject)]
 struct WebhookHeaderInput {
-    /// Not `host`, `content-*`, `webhook-*` or a hop-by-hop header.
+    /// The header's name. It cannot be `host`, `content-*`, `webhook-*` or a hop-by-hop header.
     name: String,
-    /// Up to 4,096 ASCII characters. It is stored encrypted, and never shown again.
+    /// The header's value, of up to 4,096 ASCII characters. It is stored encrypted, and never shown again.
     value: String,
 }
 
@@ -117,47 +117,49 @@ fn headers(given: Option<Vec<WebhookHeaderInput>>) -> Option<Vec<Header>> {
     Some(given?.into_iter().map(|one| Header { name: one.name, value: one.value.into() }).collect())
 }
 
-/// A new subscription.
+/// A new webhook subscription.
 #[derive(InputObject)]
 struct CreateWebhookSubscriptionInput {
-    /// By default, the organization in x-org-id.
+    /// The organization to create the subscription in. By default, the one in x-org-id.
     org_id: Option<ID>,
-    /// Limits it to one Malet's events.
+    /// Limits the subscription to this Malet's events.
     malet_id: Option<ID>,
-    /// 1 to 100 characters.
+    /// A label for the subscription, of 1 to 100 characters.
     name: String,
-    /// An https URL without credentials that leads to a public address.
+    /// The URL to post deliveries to. It must use https, contain no credentials and lead to a public address.
     url: String,
-    /// At least one type.
+    /// The types of event to receive. At least one is required.
     events: Vec<EventType>,
-    /// Up to 10.
+    /// Up to 10 custom headers to send with each delivery attempt.
     headers: Option<Vec<WebhookHeaderInput>>,
-    /// Caps its attempts a second, from 1 to 10,000.
+    /// The most delivery attempts that may start in any second, from 1 to 10,000.
     rate_limit: Option<i32>,
 }
 
-/// A field left out stays as it is. Only `maletId`, `headers` and `rateLimit` can be cleared with null.
+/// Changes to a webhook subscription. A field that is left out stays as it is. Only `maletId`, `headers` and `rateLimit` can
+/// be cleared with null.
 #[derive(InputObject)]
 struct UpdateWebhookSubscriptionInput {
-    /// By default, the organization in x-org-id.
+    /// The organization that the subscription belongs to. By default, the one in x-org-id.
     org_id: Option<ID>,
     /// The subscription to edit.
     webhook_id: ID,
-    /// Limits it to one Malet's events.
+    /// Limits the subscription to this Malet's events.
     malet_id: MaybeUndefined<ID>,
-    /// 1 to 100 characters.
+    /// A label for the subscription, of 1 to 100 characters.
     name: MaybeUndefined<String>,
-    /// Waiting retries go to the new URL too.
+    /// The new URL to post deliveries to. Retries that are already waiting go there too.
     url: MaybeUndefined<String>,
-    /// Replaces the whole set, but for any that this instance's catalog lacks.
+    /// Replaces the subscription's event types. Any that it has and that this instance's catalog lacks are kept.
     events: MaybeUndefined<Vec<EventType>>,
-    /// Switching it off ends its waiting deliveries as FAILED, and later events make none.
+    /// Switches the subscription on or off. Switching it off ends its waiting deliveries as FAILED, and later events create
+    /// no deliveries.
     is_active: MaybeUndefined<bool>,
-    /// Under a pause its deliveries wait, each for up to 30 days, and are then FAILED.
+    /// Pauses or resumes the subscription. During a pause each delivery waits for up to 30 days, and then becomes FAILED.
     is_paused: MaybeUndefined<bool>,
-    /// Replaces them all. If it is left out and `url` moves to another origin, they are dropped.
+    /// Replaces all the custom headers. If this is left out and `url` moves to another origin, the headers are dropped.
     headers: MaybeUndefined<Vec<WebhookHeaderInput>>,
-    /// Caps its attempts a second, from 1 to 10,000.
+    /// The most delivery attempts that may start in any second, from 1 to 10,000.
     rate_limit: MaybeUndefined<i32>,
 }
 
@@ -166,7 +168,7 @@ pub(super) struct Queries;
 
 #[Object(name = "WebhookQueries")]
 impl Queries {
-    /// The organization's subscriptions, oldest first. Needs MANAGE_WEBHOOKS.
+    /// The organization's webhook subscriptions, oldest first. Needs MANAGE_WEBHOOKS.
     async fn webhook_subscriptions(&self, ctx: &Context<'_>, org_id: Option<ID>) -> Result<List<WebhookSubscription>> {
         let (orgs, caller, org) = org_context(ctx, org_id.as_deref())?;
         Ok(list(load(ctx, 50, orgs.webhook_subscriptions(caller, org)).await?, |one| Arc::unwrap_or_clone(one).into()))
@@ -178,7 +180,7 @@ pub(super) struct Mutations;
 
 #[Object(name = "WebhookMutations")]
 impl Mutations {
-    /// Subscribes an endpoint; an organization can have 50. Needs MANAGE_WEBHOOKS.
+    /// Creates a webhook subscription, and returns it with its secret. An organization can have 50. Needs MANAGE_WEBHOOKS.
     async fn create_webhook_subscription(
         &self,
         ctx: &Context<'_>,
@@ -229,8 +231,8 @@ impl Mutations {
         Ok(orgs.delete_webhook(caller, org, SubscriptionId::named(&webhook_id)).await?.into())
     }
 
-    /// Makes a new secret. The old one signs too for `graceMinutes` (a day by default); 0 ends all earlier ones at once.
-    /// Needs MANAGE_WEBHOOKS.
+    /// Gives a subscription a new signing secret. Deliveries are also signed with the old one for `graceMinutes`, which is a
+    /// day by default. With 0, all earlier secrets stop at once. Needs MANAGE_WEBHOOKS.
     async fn rotate_webhook_secret(
         &self,
         ctx: &Context<'_>,

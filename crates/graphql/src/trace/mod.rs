@@ -21,7 +21,8 @@ use crate::{
     response::{ClientError, Traced},
 };
 
-/// Fields past this many run untimed, so that a trace stays small beside the largest response.
+/// The most fields that one trace times. Further fields run untimed, so that a trace stays small beside the largest
+/// response.
 const MAX_FIELDS: usize = 20_000;
 
 /// Times the fields of a request that has a [`Recorder`] in its data.
@@ -30,7 +31,7 @@ pub(crate) struct Tracer;
 pub(crate) struct Recorder {
     started_at: Timestamp,
     stopwatch: Instant,
-    /// Each field after its path, in the order in which they began.
+    /// The path and the trace node of each timed field, in the order in which the fields began.
     fields: Mutex<Vec<(Vec<Step>, Node)>>,
 }
 
@@ -74,7 +75,7 @@ impl Recorder {
         self.stopwatch.elapsed().as_nanos().try_into().unwrap_or(u64::MAX)
     }
 
-    /// Gives the field's number, if it is to be timed.
+    /// Starts timing a field. Returns its index in `fields`, or `None` if it is not timed.
     fn begin(&self, info: &ResolveInfo<'_>) -> Option<usize> {
         let QueryPathSegment::Name(key) = info.path_node.segment else { return None };
         let mut fields = self.fields.lock();

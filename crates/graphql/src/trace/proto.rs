@@ -29,7 +29,7 @@ pub(super) struct Timestamp {
 pub(super) struct Node {
     #[prost(oneof = "Step", tags = "1, 2")]
     pub(super) id: Option<Step>,
-    /// Only where an alias hides it.
+    /// The field's name in the schema. It is empty unless the field has an alias.
     #[prost(string, tag = "14")]
     pub(super) original_field_name: String,
     #[prost(string, tag = "3")]
