@@ -22,7 +22,8 @@ pub(crate) async fn run(orgs: Arc<Orgs>, system: System, provider: Option<Arc<Pr
     );
 }
 
-/// A step that says that more is waiting runs again at once.
+/// Runs `step` forever, with a pause of `every` between runs. A step that returns `true` has more work, and runs again at
+/// once.
 async fn repeat<F: Future<Output = Result<bool>>>(every: Duration, step: impl Fn() -> F) {
     loop {
         tokio::time::sleep(every).await;

@@ -1,4 +1,4 @@
-//! A line of log as JSON. `tracing-subscriber`'s own format parses the span's fields again for each line.
+//! Formats a log line as JSON. `tracing-subscriber`'s own format would parse the span's fields again for each line.
 
 use std::fmt;
 
@@ -49,7 +49,7 @@ struct Fields<'a> {
 }
 
 impl Fields<'_> {
-    /// Names come from the source code, and need no escaping.
+    /// Appends a field to the line. Field names come from the source code, so they need no escaping.
     fn add(&mut self, name: &str, value: impl Into<Value>) {
         self.outcome = self.outcome.and_then(|()| write!(self.line, r#","{name}":{}"#, value.into()));
     }

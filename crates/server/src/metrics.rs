@@ -61,7 +61,8 @@ fn durations<L: Clone + std::hash::Hash + Eq>() -> Durations<L> {
     Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.0005, 2.0, 16)))
 }
 
-/// Counters that show as 0 from the start. Prometheus sees no increase in one that first appears with its first failure.
+/// Creates counters that are exported as 0 from the start. Prometheus sees no increase in a counter that first appears with
+/// its first failure.
 fn counters<L: Clone + std::hash::Hash + Eq>(labels: impl IntoIterator<Item = L>) -> Family<L, Counter> {
     let family = Family::<L, Counter>::default();
     labels.into_iter().for_each(|labels| drop(family.get_or_create(&labels)));
@@ -137,14 +138,15 @@ impl Metrics {
         self.verdicts.get_or_create(&([("check", check.into())], [("verdict", verdict)])).inc();
     }
 
-    /// Takes how many checks were allowed, were denied and failed.
+    /// Counts a batch of checks. `counts` says how many were allowed, were denied and failed, in that order.
     pub(crate) fn decided_many(&self, check: Check, counts: [u64; 3]) {
         for (verdict, count) in VERDICTS.into_iter().zip(counts).filter(|&(_, count)| count > 0) {
             self.verdicts.get_or_create(&([("check", check.into())], [("verdict", verdict)])).inc_by(count);
         }
     }
 
-    /// While the database is away the outbox's gauges are left out, and the rest still answers.
+    /// Renders the metrics for a scrape. While the database is unreachable, the outbox's gauges are left out and the other
+    /// metrics are still served.
     pub(crate) async fn render(&self, orgs: &Orgs, system: &System) -> Result<String, std::fmt::Error> {
         self.waiting_changes.set(orgs.waiting_writes().try_into().unwrap_or(i64::MAX));
         self.reused_bytes.set(orgs.reused_bytes().try_into().unwrap_or(i64::MAX));

@@ -23,13 +23,13 @@ use crate::{
     metrics::Metrics,
 };
 
-/// What a server takes from its surroundings rather than from its operator.
+/// The parts of a server's configuration that are not the operator's settings. Tests and `orgs dev` change them.
 #[derive(Clone)]
 pub struct Environment {
     pub clock: Arc<dyn Clock>,
     /// How often to look for retries that have fallen due. Other background work runs at multiples of this.
     pub poll_every: Duration,
-    /// How long a client has to send a request's body; for its head, six times as long.
+    /// How long a client has to send a request's body. It has six times as long for the request line and headers.
     pub body_timeout: Duration,
     /// How long changes wait for their turn.
     pub patience: Patience,
@@ -129,7 +129,7 @@ impl Server {
         Ok(Self { address, app, serving, drain_within: settings.webhook_timeout + Duration::from_secs(10) })
     }
 
-    /// Takes no more connections, and lets the requests and deliveries in flight end.
+    /// Stops accepting connections, and waits for the requests and deliveries in flight to finish.
     pub async fn stop(&mut self) {
         self.app.stopping.cancel();
         let deliveries = futures_util::future::OptionFuture::from(self.app.dispatcher.as_ref().map(Dispatcher::stop));

@@ -11,14 +11,14 @@ use tracing_subscriber::{Layer, filter::Targets, fmt, layer::SubscriberExt, util
 
 use crate::{Settings, json_log::JsonLine, warning_limit::WarningLimit};
 
-/// Sends the last traces, and the count of the warnings that were left out, when it is dropped.
+/// A guard for logging and tracing. When it is dropped, it sends the last traces and logs how many warnings were left out.
 pub(crate) struct Telemetry {
     traces: Option<SdkTracerProvider>,
     warnings: WarningLimit,
 }
 
 impl Telemetry {
-    /// Call it outside the async runtime: the exporter has a blocking client.
+    /// Sets up logging and tracing. Call this outside the async runtime, because the exporter has a blocking client.
     pub(crate) fn start(settings: &Settings, as_json: bool) -> Result<Self> {
         let provider = settings
             .otlp_endpoint
@@ -49,7 +49,8 @@ fn exporting_to(endpoint: &url::Url) -> Result<SdkTracerProvider> {
     Ok(SdkTracerProvider::builder().with_batch_exporter(exporter).with_resource(resource()).build())
 }
 
-/// The SDK reads `OTEL_SERVICE_NAME` and `OTEL_RESOURCE_ATTRIBUTES`, and where they name no service it says so.
+/// The resource that describes this service in traces. The SDK reads `OTEL_SERVICE_NAME` and `OTEL_RESOURCE_ATTRIBUTES`. If
+/// they name no service it reports `unknown_service`, which is replaced with `orgs`.
 fn resource() -> Resource {
     let detected = Resource::builder().build();
     match detected.get(&"service.name".into()) {

@@ -1,7 +1,7 @@
 //! Keeps warnings to a bounded rate, so that an outage under load leaves a log that can be read.
 //!
-//! In each period a warning is written once for the same cause and organization, and a few times in all. When the period
-//! ends, one more line says how many were left out.
+//! In each period, a warning is written once for each cause and organization, and at most `MAX_LINES` times in all. When the
+//! period ends, one more line says how many were left out.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -19,15 +19,15 @@ use tracing::{
 use tracing_subscriber::{Layer, layer::Context};
 
 const PERIOD: Duration = Duration::from_secs(10);
-/// How many lines one warning in the source code may write in a period.
+/// How many lines one `warn!` call site may write in a period.
 const MAX_LINES: usize = 20;
-/// The fields that differ each time, and so do not make a warning another one.
+/// The fields that differ each time, and are therefore ignored in deciding whether a warning is a repeat.
 const INCIDENTAL: [&str; 4] = ["delivery", "losses", "millis", "operation"];
 
 #[derive(Clone, Default)]
 pub(crate) struct WarningLimit(Arc<Mutex<HashMap<Identifier, Tally>>>);
 
-/// What one warning in the source code has done in this period.
+/// The lines that one `warn!` call site has written and left out in this period.
 #[derive(Default)]
 struct Tally {
     message: String,

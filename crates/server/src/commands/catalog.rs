@@ -1,4 +1,4 @@
-//! `orgs catalog`.
+//! `orgs catalog`: prints the built-in catalog, checks a catalog file, or removes a dropped name from stored data.
 
 use std::{io::Write, path::Path};
 

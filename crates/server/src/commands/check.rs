@@ -1,4 +1,4 @@
-//! `orgs check`.
+//! `orgs check`: looks for faults in each organization's stored data, and with `--repair` mends those that it can.
 
 use std::{process::ExitCode, sync::Arc};
 
@@ -57,7 +57,8 @@ pub(super) async fn run(mut settings: Settings, repairs: bool) -> Result<ExitCod
     Ok(if faulty == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// Gives the report, and the outcome of the repair if one was tried.
+/// Checks one organization, and repairs it if there is a `repairer`. Returns the report, and the outcome of the repair if
+/// one was tried.
 async fn visit(
     inspector: &Inspector,
     repairer: Option<&Repairer>,
@@ -80,7 +81,7 @@ async fn visit(
     }
 }
 
-/// Says whether there was anything to print.
+/// Prints an organization's findings and errors. Returns whether there was anything to print.
 fn print(id: OrgId, report: &Result<Report, Error>, repaired: Option<&Result<(), Error>>) -> bool {
     let report = match report {
         Ok(report) => report,

@@ -1,4 +1,5 @@
-//! `orgs dev`: supplies whatever `orgs serve` would have asked for.
+//! `orgs dev`: runs the server with a private MongoDB and generated secrets, in place of the settings that `orgs serve`
+//! needs.
 
 use std::{
     fs::{self, DirBuilder},
@@ -53,7 +54,7 @@ pub(super) async fn run(data_dir: &Path, mut settings: Settings) -> Result<()> {
     super::serve(settings, environment, |server| print_welcome(server, has_console, &token_note)).await
 }
 
-/// The secret in the file, which is made whole or not at all the first time.
+/// Reads the secret in the file at `path`. If there is no file yet, it generates a secret and writes the file atomically.
 fn stored_secret(path: &Path, folder: &Path) -> Result<SecretString> {
     if !path.exists() {
         let mut file = tempfile::NamedTempFile::new_in(folder)?;

@@ -1,4 +1,4 @@
-//! `orgs import`.
+//! `orgs import`: loads organizations from another system's export.
 
 use std::{path::PathBuf, process::ExitCode, time::Duration};
 
@@ -8,7 +8,7 @@ use orgs_import::{Export, Report, RoleMapping, Source};
 
 use crate::{Settings, settings::values};
 
-/// A little longer than the lease of an import that was killed.
+/// How long to wait for the import lease. This is a little longer than the lease of a killed import takes to expire.
 const WAIT_FOR_LEASE_SECONDS: u32 = 13;
 
 #[derive(clap::Args)]
@@ -19,16 +19,16 @@ pub struct Arguments {
     /// A folder with a .json, .jsonl or .csv file for each collection or table
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// What one of Better Auth's roles becomes: OWNER, ADMIN, MEMBER, VIEWER or skip. Give it once for each
+    /// The role that one of Better Auth's roles becomes: OWNER, ADMIN, MEMBER, VIEWER or skip. Repeat the flag for each role
     #[arg(long = "role", value_name = "NAME=ROLE")]
     roles: Vec<RoleMapping>,
-    /// Give the same verdicts, and write nothing
+    /// Report what an import would accept and reject, and write nothing to the database
     #[arg(long)]
     dry_run: bool,
     /// Write the problems to this file, in place of standard output
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
-    /// Confirm that no instance of an earlier release runs on this database any more. Once is enough
+    /// Confirm that no instance of an earlier release runs on this database any more. You need to confirm this only once
     #[arg(long)]
     old_instances_are_gone: bool,
     #[command(flatten)]

@@ -29,7 +29,7 @@ use crate::{
 pub enum Command {
     /// Run everything on loopback with no set-up: a private MongoDB, generated secrets, GraphiQL and the console
     Dev {
-        /// Where the data and the secrets persist
+        /// The folder in which the data and the generated secrets are kept
         #[arg(long, env = "ORGS_DATA_DIR", value_name = "ORGS_DATA_DIR", default_value = ".orgs")]
         data_dir: PathBuf,
         #[command(flatten)]
@@ -41,10 +41,12 @@ pub enum Command {
     Schema(CatalogSetting),
     /// Print the built-in catalog of permissions, vertical roles and events, or check a file of your own
     Catalog {
-        /// Name each mistake in this file. With ORGS_MONGODB_URI, also count what holds each name that the file lacks
+        /// Report each mistake in this catalog file. With ORGS_MONGODB_URI, also count the holders of each name that the
+        /// file lacks
         #[arg(long, value_name = "FILE", conflicts_with = "forget")]
         check: Option<PathBuf>,
-        /// Take a name that ORGS_CATALOG lacks from every member, custom role, team and webhook. It needs ORGS_ENCRYPTION_KEY
+        /// Remove a name that ORGS_CATALOG lacks from every member, custom role, team and webhook. This needs
+        /// ORGS_ENCRYPTION_KEY
         #[arg(long, value_name = "NAME")]
         forget: Option<String>,
         #[command(flatten)]
@@ -55,19 +57,21 @@ pub enum Command {
     Audit(Audit),
     /// Encrypt every stored secret with the first ORGS_ENCRYPTION_KEY, so that the others can be retired
     Reseal(Settings),
-    /// Name each organization whose log, counts, owners or documents are not in order. Exits with 1 if there is any
+    /// List each organization with faults in its audit log, counts, owners or documents. Exits with 1 if there is any
     Check {
-        /// Recompute counts, and move the head of a log forward over events that chain. It needs ORGS_ENCRYPTION_KEY
+        /// Recompute counts, and advance an audit log's head over later events that continue its hash chain. This needs
+        /// ORGS_ENCRYPTION_KEY
         #[arg(long)]
         repair: bool,
         #[command(flatten)]
         settings: Settings,
     },
-    /// Bring organizations from another system's export, with their ids. Exits with 1 if any is rejected. It can be run again
+    /// Import organizations from another system's export, keeping their ids. Exits with 1 if any is rejected. Safe to run
+    /// again
     Import(import::Arguments),
-    /// Shard the database, and spread it evenly over the cluster's shards. It can be run again
+    /// Shard the database, and spread it evenly over the cluster's shards. Safe to run again
     Shard {
-        /// Confirm that no instance of an earlier release runs on this database any more. Once is enough
+        /// Confirm that no instance of an earlier release runs on this database any more. You need to confirm this only once
         #[arg(long)]
         old_instances_are_gone: bool,
         #[command(flatten)]
@@ -88,7 +92,7 @@ pub enum Audit {
 }
 
 impl Command {
-    /// Reads the process's arguments and variables. If they are not usable, it says why and exits.
+    /// Parses the process's arguments and environment variables. If they are not usable, it prints why and exits.
     pub fn from_process() -> Self {
         let matches = variables::read_as_meant(Self::command()).get_matches();
         Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
@@ -119,7 +123,7 @@ impl Command {
     }
 }
 
-/// Does not wait for blocking work that is left over, such as a name lookup that hangs.
+/// Runs `work` on a new runtime. It then waits at most a second for leftover blocking work, such as a DNS lookup that hangs.
 fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     let runtime = Runtime::new()?;
     let outcome = runtime.block_on(work);
@@ -166,13 +170,14 @@ async fn reseal(mut settings: Settings) -> Result<()> {
     Ok(())
 }
 
-/// Looks at the database, and writes nothing to it.
+/// Loads the settings, and connects to the database without writing to it.
 async fn inspect(settings: &mut Settings) -> Result<Inspector> {
     settings.load().await?;
     Ok(Inspector::connect(settings.secrets.mongodb_uri()?, &settings.database).await?)
 }
 
-/// Like [`inspect`], for a command that would find nothing in a database whose name is misspelt.
+/// Like [`inspect`], but fails if no instance has ever opened the database. With a misspelt database name, a command would
+/// otherwise just find nothing.
 async fn inspect_in_use(settings: &mut Settings) -> Result<Inspector> {
     let inspector = inspect(settings).await?;
     ensure!(inspector.is_in_use(), "no instance has ever opened the database {:?} (ORGS_DATABASE)", settings.database);

@@ -1,4 +1,4 @@
-//! `orgs shard`.
+//! `orgs shard`: shards the database's collections, and spreads them over the cluster.
 
 use anyhow::{Result, anyhow, ensure};
 use orgs_core::{Sharded, ShardingStep};

@@ -54,7 +54,8 @@ fn counted(app: &App, outcome: Result<Evaluated>) -> Result<Response, Problem> {
     Ok(json(StatusCode::OK, JSON, &outcome?))
 }
 
-/// If `ORGS_INTERNAL_URL` has a path, the standard has clients put that after the document's own.
+/// Serves AuthZEN's discovery document. If `ORGS_INTERNAL_URL` has a path, the standard has clients append that path to the
+/// document's well-known path.
 pub(super) async fn configuration(State(app): State<Arc<App>>, request: Request) -> Result<Response, Problem> {
     app.services.require_any()?;
     let own_path = app.internal_url.as_ref().map_or("", |url| url.path().trim_end_matches('/'));

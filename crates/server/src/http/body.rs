@@ -9,7 +9,8 @@ use orgs_http_body::{BodyError, count_json_values, make_room_to_parse};
 use super::{App, encoding::decompress, problem::Problem};
 
 pub(super) const MAX_BODY: usize = 2 * 1024 * 1024;
-/// 5,000 representations, each with its type, id and `orgId`, are 20,000.
+/// The most JSON values in a request. For scale, 5,000 representations, each with its type, id and `orgId`, are 20,000
+/// values.
 const MAX_VALUES: usize = 100_000;
 
 /// Refuses JSON with too many values before it is parsed, and otherwise waits until there is memory to parse it.
@@ -23,7 +24,7 @@ pub(super) async fn admit_json(json: &[u8]) -> Result<(), Problem> {
 }
 
 impl App {
-    /// The limit holds both before and after decompression.
+    /// Reads and decompresses a request's body. `limit` applies both before and after decompression.
     pub(super) async fn read_body(&self, headers: &HeaderMap, body: Body, limit: usize) -> Result<Vec<u8>, Problem> {
         let too_large = || {
             let message = format!("The limit is {} KiB for this request's body. Send less at a time.", limit / 1024);

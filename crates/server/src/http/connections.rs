@@ -13,10 +13,10 @@ use tokio::net::TcpListener;
 
 use super::App;
 
-/// Room for the longest query in a GET.
+/// The limit on a request's line and headers. It leaves room for the longest query in a GET.
 const MAX_HEAD_BYTES: usize = 128 * 1024;
 
-/// Ends once the server is stopping and its last request has been answered.
+/// Serves connections, and returns once the server is stopping and its last request has been answered.
 pub(crate) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) {
     let (connections, mut builder) = (GracefulShutdown::new(), http1::Builder::new());
     builder.timer(TokioTimer::new()).header_read_timeout(app.environment.body_timeout * 6).max_buf_size(MAX_HEAD_BYTES);

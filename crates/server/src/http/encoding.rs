@@ -8,7 +8,8 @@ use orgs_http_body::decoder;
 
 use super::problem::Problem;
 
-/// Stops one byte past `limit`, however much more the body would give.
+/// Decompresses a body according to its `content-encoding`. The output stops one byte past `limit`, however large the whole
+/// would be.
 pub(super) fn decompress(headers: &HeaderMap, body: Vec<u8>, limit: usize) -> Result<Vec<u8>, Problem> {
     let Some(encoding) = headers.get(CONTENT_ENCODING) else { return Ok(body) };
     let mut plain = Vec::new();

@@ -1,4 +1,4 @@
-//! Who may use a route at all, and whether there is room for one more request.
+//! Authentication and admission: decides who may use a route at all, and whether the instance has room for one more request.
 
 use std::{net::IpAddr, sync::Arc};
 
@@ -16,21 +16,22 @@ use orgs_scim::ScimError;
 use super::{App, Secret, identity, internal, problem::Problem};
 use crate::settings::services::Right;
 
-/// How the routes begin that other services ask before they answer a request of their own.
+/// The path prefixes of the routes that other services call before they answer a request of their own.
 const CHECKS: [&str; 5] =
     [VERIFY, "/access/v1/evaluation", "/internal/authorize", "/internal/api-keys/", "/internal/tenants/"];
 const VERIFY: &str = "/auth/verify";
-/// No user's id has a control character, so this names a share of its own.
+/// The name of the admission share for requests whose API secret is not yet confirmed. No user's id has a control character,
+/// so no user has this name.
 const UNCONFIRMED_SECRETS: &str = "\0secrets";
 
-/// Who a request says that it is from.
+/// The identity that a request claims.
 enum Claim {
     Known(Caller),
     /// An API key's secret, which only the database can confirm.
     ApiSecret(Vec<u8>),
 }
 
-/// For `/graphql`, `/auth/verify` and `/console`. Handlers find the caller in the request's extensions.
+/// The middleware for `/graphql`, `/auth/verify` and `/console`. Handlers find the caller in the request's extensions.
 pub(super) async fn from_user(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
     let (mut head, body) = request.into_parts();
     match app.let_in(&head).await {
@@ -43,7 +44,7 @@ pub(super) async fn from_user(State(app): State<Arc<App>>, request: Request, nex
     }
 }
 
-/// For `/internal` and `/access`. Handlers find the service's name in the request's extensions.
+/// The middleware for `/internal` and `/access`. Handlers find the calling service's name in the request's extensions.
 pub(super) async fn from_service(
     State((app, right)): State<(Arc<App>, Right)>,
     mut request: Request,
@@ -60,7 +61,7 @@ pub(super) async fn from_service(
     Ok(in_time(ticket.run(next.run(request))).await?)
 }
 
-/// For `/scim/v2`, which checks its own token. No identity header counts there.
+/// Admits and answers a request to `/scim/v2`. SCIM checks its own token, and ignores the identity headers.
 pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request) -> Response {
     match app.admit(request.uri().path(), admission::Caller::named(identity::bearer(request.headers()))) {
         Ok(ticket) => ticket.run(app.scim.answer(request)).await,
@@ -69,7 +70,7 @@ pub(super) async fn from_directory(State(app): State<Arc<App>>, request: Request
 }
 
 impl App {
-    /// Finds the caller, and takes a place for the request.
+    /// Identifies the caller, and gets an admission ticket for the request.
     async fn let_in(&self, head: &Parts) -> Result<(Ticket, Caller), Problem> {
         // A request that waits for the provider's keys takes no place from one that does not. One that asks the database does.
         match self.identify(head).await? {
@@ -90,7 +91,8 @@ impl App {
         }
     }
 
-    /// The identity headers are believed from the gateway and, with neither a secret nor a provider, on loopback.
+    /// Reads who the request claims to be from. The identity headers are trusted if they come from the gateway. With neither
+    /// a gateway secret nor an identity provider, they are trusted on loopback.
     async fn identify(&self, head: &Parts) -> Result<Claim, Problem> {
         let (headers, path) = (&head.headers, head.uri.path());
         self.check_host(headers)?;
@@ -121,12 +123,13 @@ impl App {
         }
     }
 
-    /// Whether tokens are all that stands between the world and this instance.
+    /// Whether users reach this instance directly, with no gateway, so that bearer tokens are its only protection.
     pub(super) fn faces_users(&self) -> bool {
         self.provider.is_some() && self.gateway_secrets.is_empty() && !self.environment.is_dev
     }
 
-    /// Without a secret or a provider, a page whose name has been pointed at loopback could otherwise call as anyone.
+    /// Requires a loopback `Host` header, unless a gateway secret or an identity provider protects the instance. A web page
+    /// whose host name has been pointed at loopback (DNS rebinding) could otherwise call as anyone.
     pub(super) fn check_host(&self, headers: &HeaderMap) -> Result<(), Problem> {
         if !self.gateway_secrets.is_empty() || self.faces_users() || is_loopback(headers) {
             return Ok(());

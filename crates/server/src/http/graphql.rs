@@ -116,7 +116,7 @@ async fn run(
 }
 
 impl App {
-    /// A problem in the shape that GraphQL clients read.
+    /// Renders a problem as a GraphQL error response, which is the shape that GraphQL clients read.
     pub(super) fn refuse(&self, problem: &Problem, headers: &HeaderMap) -> Response {
         self.metrics.failed(problem.extensions.code);
         let body = json!({ "errors": [{ "message": problem.detail, "extensions": problem.extensions }] });
@@ -124,7 +124,8 @@ impl App {
     }
 }
 
-/// An empty one is refused, since its sender counts on a protection that it would not give.
+/// Reads the `Idempotency-Key` header. An empty key is refused, since its sender counts on a protection that it would not
+/// give.
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<IdempotencyKey>, Error> {
     let mut values = headers.get_all("idempotency-key").iter();
     match (values.next(), values.next()) {

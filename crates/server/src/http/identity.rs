@@ -1,4 +1,4 @@
-//! Who is calling.
+//! Identifies the caller from the gateway's headers, a bearer token or an API key's secret.
 
 use std::sync::Arc;
 
@@ -29,7 +29,7 @@ pub(super) fn of_headers(headers: &HeaderMap) -> Result<Caller, Problem> {
     })
 }
 
-/// Goes by the bearer token alone. Without an `authorization` header, the caller is anonymous.
+/// Identifies the caller by the bearer token alone. Without an `authorization` header, the caller is anonymous.
 pub(super) async fn of_token(provider: &Arc<Provider>, headers: &HeaderMap) -> Result<Caller, Problem> {
     let claimed_org = claimed_org(headers)?;
     if matches!(single_header(headers, "authorization"), Ok(None)) {
@@ -42,7 +42,7 @@ pub(super) async fn of_token(provider: &Arc<Provider>, headers: &HeaderMap) -> R
     Ok(Caller { claimed_org, ..caller.ok_or(orgs_oidc::Error::BadToken("names a user by what cannot be an id"))? })
 }
 
-/// Goes by an API key's secret alone.
+/// Identifies the caller by an API key's secret alone.
 pub(super) async fn of_api_key(orgs: &Orgs, secret: &[u8], headers: &HeaderMap) -> Result<Caller, Problem> {
     let (claimed_org, secret) = (claimed_org(headers)?, String::from_utf8_lossy(secret));
     let message =
@@ -51,7 +51,7 @@ pub(super) async fn of_api_key(orgs: &Orgs, secret: &[u8], headers: &HeaderMap) 
     Ok(orgs.verify_api_key(&secret).await?.ok_or_else(refusal)?.into_caller(claimed_org))
 }
 
-/// The bearer token, if it is meant as an API key's secret.
+/// The bearer token, if it has the prefix of an API key's secret.
 pub(super) fn api_secret(headers: &HeaderMap) -> Option<&[u8]> {
     bearer(headers).filter(|token| token.starts_with(SECRET_PREFIX.as_bytes()))
 }

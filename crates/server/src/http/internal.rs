@@ -30,13 +30,15 @@ use crate::metrics::Check;
 pub(super) const AUDIT: &str = "/internal/audit";
 const MAX_EVENT: usize = 256 * 1024;
 const MAX_ADDRESSES: usize = 64 * 1024;
-/// Holds 8 KiB of details, each character of which is written as an escape.
+/// The limit on the body of a service's audit event. It fits 8 KiB of details even if every character is written as an
+/// escape.
 const MAX_REPORT: usize = 64 * 1024;
 const MAX_OTHER: usize = 16 * 1024;
 
 type Segment = Result<Path<String>, PathRejection>;
 
-/// Unknown fields are refused: a misspelt `permission` would otherwise ask for membership alone.
+/// The body of `/internal/authorize`. Unknown fields are refused: a misspelt `permission` would otherwise check only
+/// membership.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct Question {

@@ -46,18 +46,18 @@ use crate::{Environment, Settings, http::problem::Problem, metrics::Metrics, set
 
 pub(crate) struct App {
     pub(crate) orgs: Arc<Orgs>,
-    /// For other services and the metrics.
+    /// The system-level access with which the routes for other services and the metrics read and write.
     pub(crate) system: System,
     pub(crate) api: Api,
     pub(crate) scim: Scim,
     pub(crate) dispatcher: Option<Dispatcher>,
     pub(crate) metrics: Arc<Metrics>,
-    /// The current one and the previous one, as far as they are set.
+    /// The current gateway secret and the previous one, where they are set.
     pub(crate) gateway_secrets: Vec<Secret>,
     pub(crate) services: Services,
     pub(crate) internal_url: Option<Url>,
     pub(crate) provider: Option<Arc<Provider>>,
-    /// The console's, if people sign in there.
+    /// The console's sign-in flow, if people sign in there.
     pub(crate) sign_in: Option<Arc<SignIn>>,
     pub(crate) admission: Arc<Admission>,
     pub(crate) exports_traces: bool,

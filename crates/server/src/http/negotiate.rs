@@ -7,9 +7,9 @@ use axum::http::{
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum MediaType {
-    /// Any well-formed request gets 200.
+    /// `application/json`, with which any well-formed request gets status 200.
     Json,
-    /// A request that does not run gets 400.
+    /// `application/graphql-response+json`, with which a request that is refused before it runs gets status 400.
     GraphqlResponse,
 }
 
@@ -21,7 +21,7 @@ impl MediaType {
         }
     }
 
-    /// The one that the client likes best, and of equals the first.
+    /// The supported media type that the `Accept` header ranks highest. Of those that rank equally, the first wins.
     pub(super) fn accepted(headers: &HeaderMap) -> Option<Self> {
         if headers.get(ACCEPT).is_none_or(|accept| accept.is_empty()) {
             return Some(Self::Json);
@@ -44,7 +44,8 @@ impl MediaType {
     }
 }
 
-/// No form can send this type, so a page on another site needs CORS's consent first.
+/// Whether the body is declared as UTF-8 JSON. No HTML form can send this type, so a page on another site must pass a CORS
+/// preflight first.
 pub(super) fn has_json_body(headers: &HeaderMap) -> bool {
     headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).is_some_and(|value| {
         is(value, "application/json")

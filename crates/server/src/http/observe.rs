@@ -1,4 +1,4 @@
-//! Gives each request an id and a span, and each answer a log line and a count.
+//! Gives each request an id and a span, and records each response in the log and the metrics.
 
 use std::{panic::AssertUnwindSafe, sync::Arc, time::Instant};
 
@@ -63,7 +63,7 @@ pub(super) async fn observe(State(app): State<Arc<App>>, mut request: Request, n
     response
 }
 
-/// The caller's own id if it is plain enough to log, and otherwise a new one.
+/// Chooses a request's id: the caller's `x-request-id` if it is plain enough to log, and otherwise a random one.
 fn choose_id(headers: &HeaderMap) -> HeaderValue {
     let is_plain = |id: &&HeaderValue| {
         (1..=128).contains(&id.len())

@@ -59,7 +59,7 @@ impl Problem {
         self
     }
 
-    /// The status and headers of this problem, with any body.
+    /// Builds a response with this problem's status and headers, and the given body.
     pub(super) fn respond(&self, content_type: &'static str, body: &impl Serialize) -> Response {
         let mut response = json(self.status, content_type, body);
         let advice = match self.status {

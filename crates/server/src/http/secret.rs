@@ -2,7 +2,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-/// Compared by hash and in constant time, so that neither its bytes nor its length show.
+/// A secret that is compared by its hash and in constant time, so that timing reveals neither its bytes nor its length.
 pub(crate) struct Secret([u8; 32]);
 
 impl Secret {

@@ -1,4 +1,4 @@
-//! Which service a token belongs to, and what it may do.
+//! Finds which service a bearer token belongs to, and checks that service's rights.
 
 use std::sync::Arc;
 
@@ -8,7 +8,8 @@ use orgs_core::report;
 use super::{Secret, identity, problem::Problem};
 use crate::settings::services::{Right, Service};
 
-/// `None` while no setting names a service, and the internal API is therefore off.
+/// The tokens of the services that may call this one. It holds `None` if no setting names a service, which turns the
+/// internal API off.
 pub(crate) struct Services(Option<Vec<Token>>);
 
 struct Token {

@@ -1,5 +1,5 @@
-//! A request's span. One that is exported is a server span with OpenTelemetry's HTTP and GraphQL attributes, less those
-//! that can hold a token: the query string, the GraphQL document, and a path with parameters.
+//! A request's tracing span. When traces are exported, it is a server span with OpenTelemetry's HTTP and GraphQL attributes,
+//! except those that can hold a token: the query string, the GraphQL document, and a path with parameters.
 
 use std::collections::HashMap;
 
@@ -25,7 +25,7 @@ use super::observe::{UNKNOWN_ROUTE, request_id};
 const KNOWN_METHODS: [Method; 7] =
     [Method::GET, Method::POST, Method::PUT, Method::DELETE, Method::HEAD, Method::OPTIONS, Method::PATCH];
 
-/// At the highest level, so that whatever is logged has its request id.
+/// Creates a request's span. It has the level ERROR, so that log lines carry the request id whatever the log level is.
 pub(super) fn begin(request: &Request, route: &str, is_exported: bool) -> Span {
     let request_id = request_id(request.headers());
     let span = if is_exported {
@@ -77,7 +77,7 @@ pub(super) fn describe_answer(span: &Span, status: StatusCode) {
     }
 }
 
-/// W3C trace context.
+/// Makes the span a child of the caller's trace, if the request has valid W3C trace context headers.
 fn continue_trace(span: &Span, headers: &HeaderMap) {
     if !headers.contains_key("traceparent") {
         return;

@@ -13,7 +13,8 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use super::{App, problem::Problem};
 use crate::metrics::Check;
 
-/// Beside all that is not ASCII. Whoever reads `x-user-name` decodes it, so a `%` must not stand for itself.
+/// The ASCII characters that are percent-encoded in `x-user-name`, as everything outside ASCII is. The header's readers
+/// decode it, so a literal `%` must be encoded too.
 const ENCODED_IN_NAMES: &AsciiSet = &CONTROLS.add(b'%');
 
 pub(super) async fn verify(

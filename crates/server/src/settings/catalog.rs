@@ -20,7 +20,8 @@ pub struct CatalogSetting {
 }
 
 impl CatalogSetting {
-    /// Reads the file only the first time. It may be a pipe, which would be empty the second time.
+    /// Returns the catalog. The file is read only on the first call, because it may be a pipe, which would be empty the
+    /// second time.
     pub(crate) fn read(&self) -> Result<Arc<Catalog>> {
         if let Some(catalog) = self.loaded.get() {
             return Ok(catalog.clone());
@@ -32,13 +33,13 @@ impl CatalogSetting {
         Ok(self.loaded.get_or_init(|| Arc::new(catalog)).clone())
     }
 
-    /// Where the catalog comes from, for a message.
+    /// Where the catalog comes from, in words for an error message or the log.
     pub(crate) fn origin(&self) -> String {
         self.catalog.as_ref().map_or_else(|| "the built-in catalog".into(), |path| path.display().to_string())
     }
 }
 
-/// The error has a line for each mistake, which begins with `file:line:` as editors expect.
+/// Reads a catalog file. The error has a line for each mistake, which begins with `file:line:` as editors expect.
 pub(crate) fn read(path: &Path) -> Result<Catalog> {
     let file = path.display();
     let bytes = std::fs::read(path).with_context(|| format!("cannot read {file}"))?;

@@ -1,4 +1,4 @@
-//! Which database `ORGS_DATABASE` names, if quotes or a carriage return have come with it.
+//! Decides which database `ORGS_DATABASE` names when its value has stray quotes or a carriage return.
 
 use anyhow::{Result, ensure};
 use orgs_core::Inspector;
@@ -8,8 +8,9 @@ use super::variables::{unquoted, warn_if_quoted, without_comment};
 
 pub(super) const DEFAULT: &str = "organizations";
 
-/// MongoDB takes `'shop'` for a name of its own. An instance that went by it would start on an empty database, and one that
-/// took the quotes off would leave behind what earlier instances have stored there.
+/// Returns the name of the database to use. To MongoDB, `'shop'` with its quotes is a different database from `shop`. Always
+/// keeping the quotes could start an instance on an empty database, and always removing them would abandon what instances
+/// have stored under the quoted name. So the quoted name is used only if that database is already in use.
 pub(super) async fn name(given: &str, uri: &SecretString) -> Result<String> {
     let meant = unquoted(without_comment(given)).trim_matches(['\'', '`', '\u{feff}']);
     // No database can have a name with one of these.

@@ -9,7 +9,8 @@ use super::{Settings, given};
 const DEV_SENDER: &str = "orgs <orgs@example.com>";
 
 impl Settings {
-    /// `orgs dev` always has one, which keeps what it sends and reaches no other machine.
+    /// Builds the mailer, if mail is configured. `orgs dev` always has a mailer, which keeps a copy of what it sends and
+    /// reaches no other machine.
     pub(crate) fn mailer(&self, is_dev: bool) -> Result<Option<Mailer>> {
         let server = self.secrets.smtp_url.as_ref().map(|url| url.expose_secret().parse::<SmtpServer>()).transpose();
         let mut server = server.map_err(|expected| anyhow!("ORGS_SMTP_URL is not usable: {expected}"))?;

@@ -1,5 +1,5 @@
-//! Every setting is a flag and an environment variable. A value's placeholder is the variable's name, so that clap's
-//! complaints name both.
+//! Every setting is a flag and an environment variable. A value's placeholder is the variable's name, so that clap's error
+//! messages name both.
 
 pub(crate) mod catalog;
 mod database;
@@ -24,7 +24,7 @@ use self::{catalog::CatalogSetting, secrets::Secrets, sign_in::SignInSettings, v
 
 #[derive(Clone, Debug, Parser)]
 pub struct Settings {
-    /// Where to listen. Off loopback, a gateway secret or an OpenID Connect issuer is required
+    /// The address to listen on. Unless it is a loopback address, a gateway secret or an OpenID Connect issuer is required
     #[arg(long, env = "ORGS_LISTEN", value_name = "ORGS_LISTEN", default_value = "127.0.0.1:3006")]
     #[arg(value_parser = values::listen_address)]
     pub(crate) listen: SocketAddr,
@@ -35,7 +35,8 @@ pub struct Settings {
     #[command(flatten)]
     pub(crate) sign_in: SignInSettings,
 
-    /// Where browsers reach the console, such as https://example.com: for signing in, and for links in mail
+    /// The origin at which browsers reach the console, such as https://example.com. It is used for signing in and for links
+    /// in mail
     #[arg(long, env = "ORGS_PUBLIC_URL", value_name = "ORGS_PUBLIC_URL")]
     public_url: Option<String>,
 
@@ -43,7 +44,7 @@ pub struct Settings {
     #[arg(long, env = "ORGS_INTERNAL_URL", value_name = "ORGS_INTERNAL_URL", value_parser = values::base_url)]
     pub(crate) internal_url: Option<Url>,
 
-    /// Who mail is from, such as "Shop <no-reply@example.com>"
+    /// The sender of this service's mail, such as "Shop <no-reply@example.com>"
     #[arg(long, env = "ORGS_MAIL_FROM", value_name = "ORGS_MAIL_FROM")]
     mail_from: Option<String>,
 
@@ -63,7 +64,8 @@ pub struct Settings {
     #[arg(value_parser = values::choice::<CreationPolicy>)]
     pub(crate) creation_policy: CreationPolicy,
 
-    /// cascade, or strict: deleting needs the name typed, and the owner alone in the organization
+    /// The rule for deleting an organization: cascade, or strict. With strict, the owner must type its name and be its only
+    /// member
     #[arg(long, env = "ORGS_DELETE_POLICY", value_name = "ORGS_DELETE_POLICY", default_value = "cascade")]
     #[arg(value_parser = values::choice::<DeletePolicy>)]
     pub(crate) delete_policy: DeletePolicy,
@@ -72,12 +74,12 @@ pub struct Settings {
     #[arg(long, env = "ORGS_RESTORE_WINDOW", value_name = "ORGS_RESTORE_WINDOW", value_parser = values::restore_window)]
     pub(crate) restore_window: Option<Duration>,
 
-    /// Let platform staff restore any organization, and give any an owner
+    /// Let platform staff restore any deleted organization, and assign an owner to any organization
     #[arg(long, env = "ORGS_STAFF_RESCUE", value_name = "ORGS_STAFF_RESCUE", default_value = "false")]
     #[arg(action = ArgAction::Set, num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
     pub(crate) staff_rescue: bool,
 
-    /// Refuse e-mail invitations to callers without x-user-email
+    /// Refuse to let a caller without x-user-email accept an e-mail invitation
     #[arg(long, env = "ORGS_REQUIRE_INVITE_EMAIL", value_name = "ORGS_REQUIRE_INVITE_EMAIL", default_value = "false")]
     #[arg(action = ArgAction::Set, num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
     pub(crate) require_invite_email: bool,
@@ -90,16 +92,16 @@ pub struct Settings {
     #[arg(long, env = "ORGS_DNS_SERVER", value_name = "ORGS_DNS_SERVER", value_parser = values::dns_server)]
     pub(crate) dns_server: Option<SocketAddr>,
 
-    /// The pauses between a delivery's attempts
+    /// The pauses between the attempts of a webhook delivery
     #[arg(long, env = "ORGS_WEBHOOK_RETRY_SCHEDULE", value_name = "ORGS_WEBHOOK_RETRY_SCHEDULE")]
     #[arg(default_value = "5s,5m,30m,2h,5h,10h,14h,20h,24h", value_parser = values::retry_schedule)]
     pub(crate) webhook_retry_schedule: RetrySchedule,
 
-    /// The time for one whole attempt
+    /// The time limit for one whole attempt at a webhook delivery
     #[arg(long, env = "ORGS_WEBHOOK_TIMEOUT", value_name = "ORGS_WEBHOOK_TIMEOUT", default_value = "15s", value_parser = values::timeout)]
     pub(crate) webhook_timeout: Duration,
 
-    /// Networks (CIDRs, comma-separated) that webhooks may reach although they are not public, over http too
+    /// Non-public networks (CIDRs, comma-separated) that webhooks may reach, over http as well as https
     #[arg(long, env = "ORGS_WEBHOOK_ALLOW_NETWORKS", value_name = "ORGS_WEBHOOK_ALLOW_NETWORKS", default_value = "", value_parser = values::networks)]
     pub(crate) webhook_allow_networks: List<IpNet>,
 
@@ -119,7 +121,7 @@ pub struct Settings {
     #[arg(long, env = "ORGS_MALETS_ADDR", value_name = "ORGS_MALETS_ADDR", value_parser = values::host_and_port)]
     pub(crate) malets_addr: Option<String>,
 
-    /// Serve /console, which ORGS_OIDC_CLIENT_ID implies [default: false; in `orgs dev`, true]
+    /// Serve /console. Setting ORGS_OIDC_CLIENT_ID turns this on too [default: false; in `orgs dev`, true]
     #[arg(long, env = "ORGS_CONSOLE", value_name = "ORGS_CONSOLE")]
     #[arg(num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
     pub(crate) console: Option<bool>,
@@ -128,7 +130,7 @@ pub struct Settings {
     #[arg(long, env = "ORGS_NO_DISPATCHER", value_parser = BoolishValueParser::new())]
     pub(crate) no_dispatcher: bool,
 
-    /// Past this many requests in flight, answer 503
+    /// The most requests in flight at once. Further requests get 503
     #[arg(long, env = "ORGS_MAX_IN_FLIGHT", value_name = "ORGS_MAX_IN_FLIGHT", default_value = "1024")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     pub(crate) max_in_flight: u32,
@@ -138,7 +140,7 @@ pub struct Settings {
     #[arg(value_parser = clap::value_parser!(u64).range(0..=1_000_000))]
     pub(crate) reuse_mib: u64,
 
-    /// Read those into memory at an organization's first request, and not only once it has proved busy
+    /// Load an organization's members, roles and teams into memory at its first request, without waiting until it is busy
     #[arg(long, env = "ORGS_REUSE_EAGERLY", value_name = "ORGS_REUSE_EAGERLY", default_value = "false")]
     #[arg(action = ArgAction::Set, num_args = 0..=1, default_missing_value = "true", value_parser = BoolishValueParser::new())]
     pub(crate) reuse_eagerly: bool,
@@ -153,7 +155,8 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// Completes what parsing cannot: it reads the secrets' files, settles the database's name, and warns of stray quotes.
+    /// Finishes the settings after parsing: reads the secrets' files, decides the database's name, and warns of stray
+    /// quotes.
     pub(crate) async fn load(&mut self) -> Result<()> {
         self.secrets.load()?;
         let slug = self.default_organization.as_deref().map(|slug| ("ORGS_DEFAULT_ORGANIZATION", slug));
@@ -164,7 +167,8 @@ impl Settings {
         Ok(())
     }
 
-    /// The origin at which browsers reach the console. `orgs dev` may leave it out.
+    /// The origin at which browsers reach the console. Under `orgs dev` it defaults to the address that the server listens
+    /// on.
     pub(crate) fn public_url(&self, is_dev: bool) -> Result<Url> {
         let own = is_dev.then(|| format!("http://{}", self.listen));
         let text = given(&self.public_url).or(own.as_deref());
@@ -180,13 +184,13 @@ impl Settings {
             .context("ORGS_PUBLIC_URL must be an origin, such as https://example.com")
     }
 
-    /// The public URL's origin if it is set, for what can do without one.
+    /// The public URL's origin, or `None` if no valid one is set. This is for features that also work without one.
     pub(crate) fn public_origin(&self) -> Option<String> {
         self.public_url(false).ok().map(|url| url.origin().ascii_serialization())
     }
 }
 
-/// A blank value, as Compose and Helm pass one on, counts as not set.
+/// A setting's trimmed value. A blank value, as Compose and Helm pass one on, counts as not set.
 fn given(value: &Option<String>) -> Option<&str> {
     value.as_deref().map(str::trim).filter(|text| !text.is_empty())
 }

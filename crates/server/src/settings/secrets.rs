@@ -10,31 +10,33 @@ use super::{
     variables::unquoted,
 };
 
-/// These are parsed later, so that no complaint prints one.
+/// The settings that hold secrets. clap takes them as plain text and they are parsed later, so that no error message prints
+/// one.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Secrets {
-    /// A MongoDB replica set or sharded cluster [required]
+    /// The URI of a MongoDB replica set or sharded cluster [required]
     #[arg(long, env = "ORGS_MONGODB_URI", value_name = "ORGS_MONGODB_URI", hide_env_values = true)]
     pub(crate) mongodb_uri: Option<SecretString>,
     /// A file that holds ORGS_MONGODB_URI
     #[arg(long, env = "ORGS_MONGODB_URI_FILE", value_name = "ORGS_MONGODB_URI_FILE")]
     mongodb_uri_file: Option<String>,
 
-    /// Base64 of 32 bytes. Of several, comma-separated, the first encrypts and all decrypt [required]
+    /// The key that encrypts stored secrets: 32 bytes in base64. With several keys, comma-separated, the first encrypts and
+    /// all decrypt [required]
     #[arg(long, env = "ORGS_ENCRYPTION_KEY", value_name = "ORGS_ENCRYPTION_KEY", hide_env_values = true)]
     pub(crate) encryption_key: Option<SecretString>,
     /// A file that holds ORGS_ENCRYPTION_KEY
     #[arg(long, env = "ORGS_ENCRYPTION_KEY_FILE", value_name = "ORGS_ENCRYPTION_KEY_FILE")]
     encryption_key_file: Option<String>,
 
-    /// What the gateway must send in x-gateway-secret
+    /// The secret that the gateway must send in x-gateway-secret
     #[arg(long, env = "ORGS_GATEWAY_SECRET", value_name = "ORGS_GATEWAY_SECRET", hide_env_values = true)]
     pub(crate) gateway_secret: Option<SecretString>,
     /// A file that holds ORGS_GATEWAY_SECRET
     #[arg(long, env = "ORGS_GATEWAY_SECRET_FILE", value_name = "ORGS_GATEWAY_SECRET_FILE")]
     gateway_secret_file: Option<String>,
 
-    /// A second gateway secret, which is accepted too while the gateway changes over
+    /// A second gateway secret, which is also accepted while the gateway changes over to a new one
     #[arg(
         long,
         env = "ORGS_GATEWAY_SECRET_PREVIOUS",
@@ -49,18 +51,19 @@ pub(crate) struct Secrets {
     /// A TOML file with each service's tokens and rights
     #[arg(long, env = "ORGS_SERVICES", value_name = "ORGS_SERVICES")]
     services: Option<PathBuf>,
-    /// What that file lists, once it has been read.
+    /// The services in the `ORGS_SERVICES` file, once it has been read.
     #[arg(skip)]
     listed_services: Option<Vec<Service>>,
 
-    /// A bearer token with every right, for /internal, /access and /metrics. Without it or ORGS_SERVICES, the first two are off
+    /// A bearer token with every right, for /internal, /access and /metrics. Without this or ORGS_SERVICES, /internal and
+    /// /access are off
     #[arg(long, env = "ORGS_SERVICE_TOKEN", value_name = "ORGS_SERVICE_TOKEN", hide_env_values = true)]
     pub(crate) service_token: Option<SecretString>,
     /// A file that holds ORGS_SERVICE_TOKEN
     #[arg(long, env = "ORGS_SERVICE_TOKEN_FILE", value_name = "ORGS_SERVICE_TOKEN_FILE")]
     service_token_file: Option<String>,
 
-    /// The console's secret with the provider, unless it is a public client
+    /// The console's client secret with the OpenID Connect provider. A public client has none
     #[arg(long, env = "ORGS_OIDC_CLIENT_SECRET", value_name = "ORGS_OIDC_CLIENT_SECRET", hide_env_values = true)]
     pub(crate) oidc_client_secret: Option<SecretString>,
     /// A file that holds ORGS_OIDC_CLIENT_SECRET
@@ -82,7 +85,7 @@ impl Secrets {
             .context("ORGS_MONGODB_URI is not set. Give a MongoDB replica set's URI, or try `orgs dev`")
     }
 
-    /// Whether a URI, or a file that holds one, has been given.
+    /// Whether a MongoDB URI, or a file that holds one, has been given.
     pub(crate) fn names_mongodb(&self) -> bool {
         self.mongodb_uri.is_some() || self.mongodb_uri_file.is_some()
     }
@@ -97,12 +100,12 @@ impl Secrets {
             .context("ORGS_ENCRYPTION_KEY is not usable")
     }
 
-    /// `None` if no setting names a service.
+    /// The services that may call the internal API, or `None` if no setting names one.
     pub(crate) fn services(&self) -> Result<Option<Vec<Service>>> {
         services::all(self.listed_services.clone(), self.service_token.as_ref())
     }
 
-    /// Those of the secrets that any text can be, so that quotes around one count as part of it.
+    /// The names and values of the secrets that may be any text. Quotes around one of these count as part of its value.
     pub(super) fn taken_as_given(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let secrets = [
             ("ORGS_GATEWAY_SECRET", &self.gateway_secret),
@@ -154,7 +157,7 @@ impl Secrets {
     }
 }
 
-/// UTF-8 or, as PowerShell writes it, UTF-16 with a byte-order mark.
+/// Reads a text file in UTF-8 or, as PowerShell writes it, in UTF-16 with a byte-order mark.
 fn read_text(path: &str) -> io::Result<String> {
     io::read_to_string(DecodeReaderBytes::new(File::open(path)?))
 }

@@ -1,4 +1,4 @@
-//! Reads the file that `ORGS_SERVICES` names. It holds tokens, so no complaint quotes a value or a line of it.
+//! Reads the file that `ORGS_SERVICES` names. The file holds tokens, so no error message quotes a value or a line of it.
 
 use std::{fs::File, io::Read, path::Path, sync::Arc};
 
@@ -11,7 +11,7 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
-/// The service that `ORGS_SERVICE_TOKEN` stands for.
+/// The name of the service that `ORGS_SERVICE_TOKEN` authenticates.
 const DEFAULT: &str = "default";
 const MAX_NAME: usize = 64;
 
@@ -34,12 +34,13 @@ pub(crate) struct Service {
     pub(crate) rights: Vec<Right>,
 }
 
-/// Where in the text something is wrong, and what.
+/// A mistake in the file: its byte offset, and what is wrong.
 struct Mistake(usize, String);
 
 type Value<'a> = Spanned<DeValue<'a>>;
 
-/// The services of the file, and then the one of `ORGS_SERVICE_TOKEN`. `None` if neither is set.
+/// The services in the file, followed by the one that `ORGS_SERVICE_TOKEN` authenticates. `None` if neither setting is
+/// given.
 pub(super) fn all(listed: Option<Vec<Service>>, token: Option<&SecretString>) -> Result<Option<Vec<Service>>> {
     let Some(token) = token else { return Ok(listed) };
     let mut services = listed.unwrap_or_default();
@@ -108,7 +109,7 @@ fn service(at: usize, name: &str, table: &Value<'_>, earlier: &[Service]) -> Res
     })
 }
 
-/// Each item of a list of text, trimmed, after its place in the file.
+/// Reads a TOML array of strings, as each item's byte offset and trimmed text. `None` if the value is anything else.
 fn texts<'a>(list: &'a Value<'_>) -> Option<Vec<(usize, &'a str)>> {
     list.get_ref().as_array()?.iter().map(|item| Some((item.span().start, item.get_ref().as_str()?.trim()))).collect()
 }

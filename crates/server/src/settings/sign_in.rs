@@ -9,11 +9,12 @@ use super::{Settings, given, values};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct SignInSettings {
-    /// An OpenID Connect provider, whose bearer tokens then say who is calling. https, or http on loopback
+    /// The issuer URL of an OpenID Connect provider, whose bearer tokens then identify callers. It must be https, or http on
+    /// loopback
     #[arg(long, env = "ORGS_OIDC_ISSUER", value_name = "ORGS_OIDC_ISSUER")]
     oidc_issuer: Option<String>,
 
-    /// What a token's aud must hold [required with an issuer]
+    /// The audience that a token's aud claim must include [required with an issuer]
     #[arg(long, env = "ORGS_OIDC_AUDIENCE", value_name = "ORGS_OIDC_AUDIENCE")]
     oidc_audience: Option<String>,
 
@@ -21,19 +22,22 @@ pub(crate) struct SignInSettings {
     #[arg(long, env = "ORGS_OIDC_CLIENT_ID", value_name = "ORGS_OIDC_CLIENT_ID")]
     oidc_client_id: Option<String>,
 
-    /// The scopes that the console's sign-in asks for beside openid, email and profile. A list with openid replaces those
+    /// The scopes that the console's sign-in asks for in addition to openid, email and profile. A list that includes openid
+    /// replaces those three
     #[arg(long, env = "ORGS_OIDC_SCOPES", value_name = "ORGS_OIDC_SCOPES")]
     oidc_scopes: Option<String>,
 
-    /// The claim with a person's id. A bearer token must have it, and an ID token without it gives its sub [default: sub]
+    /// The claim with a person's id. A bearer token must have it, and an ID token without it falls back to its sub
+    /// [default: sub]
     #[arg(long, env = "ORGS_OIDC_USER_CLAIM", value_name = "ORGS_OIDC_USER_CLAIM")]
     oidc_user_claim: Option<String>,
 
-    /// The claim with a person's address [default: email]
+    /// The claim with a person's e-mail address [default: email]
     #[arg(long, env = "ORGS_OIDC_EMAIL_CLAIM", value_name = "ORGS_OIDC_EMAIL_CLAIM")]
     oidc_email_claim: Option<String>,
 
-    /// The claim that says that the address is verified, required with another address claim [default: email_verified]
+    /// The claim that says that the e-mail address is verified. It is required if ORGS_OIDC_EMAIL_CLAIM names a claim other
+    /// than email [default: email_verified]
     #[arg(long, env = "ORGS_OIDC_EMAIL_VERIFIED_CLAIM", value_name = "ORGS_OIDC_EMAIL_VERIFIED_CLAIM")]
     oidc_email_verified_claim: Option<String>,
 
@@ -41,7 +45,7 @@ pub(crate) struct SignInSettings {
     #[arg(long, env = "ORGS_OIDC_NAME_CLAIM", value_name = "ORGS_OIDC_NAME_CLAIM")]
     oidc_name_claim: Option<String>,
 
-    /// claim=value: who is platform staff. Without it, no token makes anyone staff
+    /// The claim that marks platform staff, as claim=value. Without this setting, no token makes anyone staff
     #[arg(long, env = "ORGS_OIDC_STAFF", value_name = "ORGS_OIDC_STAFF")]
     oidc_staff: Option<String>,
 }
@@ -72,7 +76,7 @@ impl SignInSettings {
         })
     }
 
-    /// Each setting but the issuer, with its value if it has one.
+    /// The name and value of each sign-in setting that is set, other than the issuer.
     pub(super) fn others(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let others = [
             ("ORGS_OIDC_AUDIENCE", &self.oidc_audience),
@@ -89,7 +93,8 @@ impl SignInSettings {
 }
 
 impl Settings {
-    /// It asks the provider nothing, so an instance starts while that is away.
+    /// Builds the identity provider's client, if one is configured. This makes no request, so an instance can start while
+    /// the provider is down.
     pub(crate) fn provider(&self, clock: Arc<dyn Clock>) -> Result<Option<Arc<Provider>>> {
         let settings = &self.sign_in;
         ensure!(

@@ -1,4 +1,4 @@
-//! Reads each kind of value, in the spellings that people give it.
+//! Parsers for the settings' values, which accept the various ways in which people write them.
 
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr},
@@ -17,7 +17,7 @@ use super::variables::unquoted;
 
 const DNS_PORT: u16 = 53;
 
-/// clap would take a plain `Vec` for a flag that repeats.
+/// A list in one value. The alias hides the `Vec` from clap, which would take it for a flag that repeats.
 pub(super) type List<T> = Vec<T>;
 
 /// The items of a list with commas, semicolons, spaces or line breaks between them. It may be written as in JSON or YAML.
@@ -42,7 +42,7 @@ pub(super) fn networks(text: &str) -> Result<List<IpNet>, &'static str> {
     items(text).map(network).collect::<Option<_>>().ok_or("expected networks such as 10.1.0.0/16, with commas between")
 }
 
-/// A space does not separate its steps, since `1h 30m` is one.
+/// Parses a retry schedule. Unlike in other lists, a space does not separate the steps, since `1h 30m` is one step.
 pub(super) fn retry_schedule(text: &str) -> Result<RetrySchedule, ScheduleError> {
     let steps = text.trim().trim_matches(['[', ']']).split([',', ';', '\n']).map(unquoted);
     steps.filter(|step| !step.is_empty()).collect::<Vec<_>>().join(",").parse()
@@ -56,7 +56,8 @@ pub(super) fn timeout(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a duration of up to 5m, such as 15s")
 }
 
-/// `30m` is 30 minutes, and `30M` would be 30 months. So a capital M is refused, since either may have been meant.
+/// Parses the restore window. `30m` is 30 minutes, and `30M` would be 30 months. A capital M is refused, since either may
+/// have been meant.
 pub(super) fn restore_window(text: &str) -> Result<Duration, &'static str> {
     let longest = Duration::from_secs(3650 * 24 * 3600);
     let parsed =
@@ -100,7 +101,7 @@ fn ip_address(host: &str) -> Option<IpAddr> {
     if host.eq_ignore_ascii_case("localhost") { Some(Ipv4Addr::LOCALHOST.into()) } else { bare.parse().ok() }
 }
 
-/// Docker's and Kubernetes' own variables put `tcp://` before it.
+/// Parses `host:port`. A leading `tcp://`, as in the variables that Docker and Kubernetes set, is dropped.
 pub(super) fn host_and_port(text: &str) -> Result<String, &'static str> {
     let text = text.trim().trim_start_matches("tcp://");
     match text.rsplit_once(':') {
@@ -109,8 +110,8 @@ pub(super) fn host_and_port(text: &str) -> Result<String, &'static str> {
     }
 }
 
-/// Without a scheme, `collector:4318` would be read as a URL whose scheme is `collector`.
-/// A URL to which paths are added, and which anyone may be shown.
+/// Parses a base URL: one to which paths are added, and which anyone may be shown. A missing scheme means http, since
+/// `collector:4318` would otherwise be read as a URL whose scheme is `collector`.
 pub(super) fn base_url(text: &str) -> Result<Url, &'static str> {
     let is_plain = |url: &Url| {
         matches!(url.scheme(), "http" | "https")

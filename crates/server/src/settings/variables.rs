@@ -1,9 +1,10 @@
-//! Environment variables as Compose, Helm and `docker run --env-file` pass them on: blank, or with the quotes, comments and
-//! carriage returns of the file that they came from.
+//! Cleans up environment variables as Compose, Helm and `docker run --env-file` pass them on: blank, or with the quotes,
+//! comments and carriage returns of the file that they came from.
 
 use clap::{Arg, Command};
 
-/// Quotes could be part of these values, and have always been taken to be. So they stay, and start-up warns of them.
+/// The variables whose quotes are kept. Quotes could be part of these values, and deployments may rely on that, so start-up
+/// only warns of them.
 const TAKEN_AS_GIVEN: [&str; 13] = [
     "ORGS_DATABASE",
     "ORGS_DATA_DIR",
@@ -21,8 +22,9 @@ const TAKEN_AS_GIVEN: [&str; 13] = [
 ];
 const QUOTES: [(char, char); 4] = [('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
 
-/// Cleans the variable of each setting of a command, and of its subcommands. clap reads the environment itself, so a value
-/// that has changed becomes the setting's default. That gives way to a flag, as a variable does.
+/// Cleans the environment variable of each setting of a command and its subcommands. clap reads the environment itself, so a
+/// value that cleaning has changed is installed as the setting's default. A flag overrides that default, as it would
+/// override the variable.
 pub(crate) fn read_as_meant(command: Command) -> Command {
     command.mut_args(setting_as_meant).mut_subcommands(read_as_meant)
 }
@@ -40,7 +42,7 @@ fn setting_as_meant(setting: Arg) -> Arg {
     }
 }
 
-/// `None` means that the variable is as good as unset.
+/// The cleaned value of a variable, or `None` if the variable counts as unset.
 fn meant<'a>(name: &str, given: &'a str) -> Option<&'a str> {
     let value = match name {
         // MongoDB has a database for a name with a carriage return, so `settings::database` has to look.
@@ -58,7 +60,8 @@ fn meant<'a>(name: &str, given: &'a str) -> Option<&'a str> {
     Some(value).filter(|value| !value.trim().is_empty() || name == "ORGS_GATEWAY_SECRET_FILE")
 }
 
-/// A `#` before an `@` is in a URL's password. The error for that URL hides the password only if it has the whole URL.
+/// Strips a trailing `#` comment. A `#` before a URL's `@` is part of the password, and stays: the error for that URL can
+/// hide the password only if it has the whole URL.
 pub(super) fn without_comment(text: &str) -> &str {
     let comment =
         [" #", "\t#"].into_iter().filter_map(|mark| text.split_once(mark)).min_by_key(|(value, _)| value.len());
@@ -67,7 +70,7 @@ pub(super) fn without_comment(text: &str) -> &str {
         .map_or(text, |(value, _)| value)
 }
 
-/// Without the space and the one pair of quotes around it.
+/// Strips the whitespace and one pair of quotes from around the text.
 pub(super) fn unquoted(text: &str) -> &str {
     let text = text.trim();
     let inside = |&(open, close): &(char, char)| {
@@ -76,7 +79,8 @@ pub(super) fn unquoted(text: &str) -> &str {
     QUOTES.iter().find_map(inside).map_or(text, str::trim)
 }
 
-/// For a value that is taken as it is given. The warning does not show it, since it may be a secret.
+/// Warns if a value that is used exactly as given has quotes or whitespace around it. The warning does not show the value,
+/// which may be a secret.
 pub(crate) fn warn_if_quoted(setting: &str, value: &str) {
     if unquoted(value) != value {
         tracing::warn!(
