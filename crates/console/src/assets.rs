@@ -25,7 +25,7 @@ const ASSETS: [(&str, &str, &str); 4] = [
     ("icon.svg", "image/svg+xml", include_str!("../assets/icon.svg")),
 ];
 
-/// Part of each asset's URL, so that browsers can keep one for good.
+/// A hash of all the assets. It is part of each asset's URL, so that browsers can cache an asset indefinitely.
 pub(crate) fn version() -> &'static str {
     static VERSION: LazyLock<String> = LazyLock::new(|| {
         let hash = ASSETS.iter().fold(Sha256::new(), |hash, (.., content)| hash.chain_update(content));

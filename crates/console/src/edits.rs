@@ -1,8 +1,8 @@
 //! Keeps a form that was opened earlier from undoing what others have saved since.
 //!
-//! A form that edits something carries a fingerprint of each value that it was drawn with. Only the inputs that differ from
-//! theirs are saved, and none if someone else has changed one of those too. That check is a [`Condition`](orgs_core::Condition)
-//! of the change, so it also holds against a save at the same instant.
+//! A form that edits something carries a fingerprint of each value that it was rendered with. Only the inputs that differ
+//! from their fingerprint are saved, and nothing is saved if someone else has changed one of those inputs too. That check is
+//! a [`Condition`](orgs_core::Condition) of the change, so it also holds against a save at the same instant.
 
 use std::collections::HashMap;
 
@@ -14,7 +14,7 @@ use crate::form::Form;
 /// The name of the hidden input with the fingerprints.
 pub(crate) const WAS: &str = "was";
 
-/// See [`Form::check_seen`].
+/// The name of the hidden input that [`Form::check_seen`] compares.
 pub(crate) const SEEN: &str = "seen";
 
 fn fingerprint(form: &Form, name: &str) -> String {
@@ -23,13 +23,14 @@ fn fingerprint(form: &Form, name: &str) -> String {
     if values.is_empty() { String::new() } else { format!("{:.16}", hex::encode(Sha256::digest(values.join("\0")))) }
 }
 
-/// What a form carries in place of a stored value that its page does not show. It counts as that value when it comes back.
+/// A hash that a form carries in place of a stored value that its page does not show. When the form comes back, the hash
+/// counts as that value.
 pub(crate) fn stand_in(value: &str) -> String {
     format!("-{:.16}", hex::encode(Sha256::digest(value)))
 }
 
 impl Form {
-    /// The value of [`WAS`] for a form that is drawn with these values. It is never empty.
+    /// The value of [`WAS`] for a form that is rendered with these values. It is never empty.
     pub(crate) fn fingerprints(&self) -> String {
         let each = |all: Self, name| all.with(name, [fingerprint(self, name)]);
         self.names().into_iter().fold(Self::default().with(WAS, [1]), each).encoded()
@@ -40,7 +41,7 @@ impl Form {
         self.resolved(current).edited()
     }
 
-    /// What `current` has for each input that both the sender and someone else have changed, to different values.
+    /// The current value of each input that both the sender and someone else have changed, to different values.
     pub(crate) fn contested(&self, current: &Self) -> Self {
         let (sent, was) = (self.resolved(current), Self::parse(self.get(WAS).as_bytes()));
         let is_contested = |name: &&str| {
@@ -56,13 +57,15 @@ impl Form {
         self.contested(current).names().is_empty().then_some(()).ok_or_else(|| Error::bad_input("form", message))
     }
 
-    /// [`Self::check_uncontested`] for a thing that `values` turns into this form's inputs.
+    /// A closure that runs [`Self::check_uncontested`] against a stored document. `values` turns that document into this
+    /// form's inputs.
     pub(crate) fn guard<T>(&self, values: fn(&T) -> Self) -> impl Fn(&T) -> Result<()> + Clone + Send + Sync + use<T> {
         let sent = self.clone();
         move |stored| sent.check_uncontested(&values(stored))
     }
 
-    /// For something that a form acts on and has no input for. The form carries a [`stand_in`] for it under [`SEEN`].
+    /// Fails if something that the form acts on, but has no input for, has changed since the page was rendered. The form
+    /// carries a [`stand_in`] for the earlier value under [`SEEN`], and `now` is the current value.
     pub(crate) fn check_seen(&self, now: &str, what_happened: &str) -> Result<()> {
         let message =
             || format!("{what_happened} since you opened this page, so nothing was changed. Check it, and try again.");
@@ -71,7 +74,7 @@ impl Form {
             .ok_or_else(|| Error::bad_input("form", message()))
     }
 
-    /// `current` with the sender's edits in place, for a form that is shown again.
+    /// The values for a form that is shown again: `current`, with the sender's edits applied.
     pub(crate) fn over(&self, current: &Self) -> Self {
         let edits = self.resolved(current).edited();
         let names = edits.names();
@@ -81,7 +84,7 @@ impl Form {
         shown
     }
 
-    /// With each stand-in replaced by the value in `current` that it stands for.
+    /// A copy of this form with each stand-in replaced by the value in `current` that it stands for.
     fn resolved(&self, current: &Self) -> Self {
         let stored = current.names().into_iter().flat_map(|name| current.all(name));
         let meant: HashMap<_, _> = stored.map(|value| (stand_in(value), value)).collect();
@@ -95,7 +98,8 @@ impl Form {
     }
 }
 
-/// For a form that saves more than what was edited, and so must find the thing as it was read a moment ago.
+/// The error for a concurrent save. It is for a form that saves more than what was edited, and so needs the document to be
+/// unchanged since the handler read it.
 pub(crate) fn saved_meanwhile() -> Error {
     Error::bad_input(
         "form",

@@ -1,4 +1,4 @@
-//! How the core's errors read in a browser.
+//! Turns the core's errors into error pages.
 
 use askama::Template;
 use axum::{
@@ -10,7 +10,7 @@ use orgs_core::{Error, report};
 
 use crate::view::Layout;
 
-/// A request that has no page of its own to show. The shell draws it, since it knows who is asking.
+/// An error that replaces the requested page. The middleware renders it, since the middleware knows who the caller is.
 #[derive(Clone)]
 pub(crate) struct Failure {
     pub(crate) status: StatusCode,

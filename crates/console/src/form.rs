@@ -1,7 +1,7 @@
-//! What a browser sent, kept as it was typed so that a refused form can come back whole.
+//! The fields that a browser sent, kept as they were typed so that a refused form can be shown again in full.
 //!
-//! A form's `do` names its action. Its inputs have the names that the core's errors give, which is how an error finds
-//! its field.
+//! A form's `do` input names its action. Its other inputs have the field names that the core's errors use, which is how an
+//! error is matched to its input.
 
 use std::{collections::BTreeSet, str::FromStr};
 
@@ -43,7 +43,7 @@ impl Form {
         Error::bad_input("action", "This page has no such form. Reload it and try again.")
     }
 
-    /// Without the empty value that marks a group of check boxes as present.
+    /// The non-empty values of an input. This leaves out the empty value that marks a group of check boxes as present.
     pub(crate) fn all(&self, name: &str) -> impl Iterator<Item = &str> {
         self.pairs.iter().filter(move |(key, text)| key == name && !text.is_empty()).map(|(_, text)| text.as_str())
     }
@@ -52,12 +52,12 @@ impl Form {
         self.all(name).next().unwrap_or_default()
     }
 
-    /// Trimmed, and `None` if that leaves nothing.
+    /// An input's trimmed value, or `None` if it is blank.
     pub(crate) fn filled(&self, name: &str) -> Option<&str> {
         Some(self.get(name).trim()).filter(|text| !text.is_empty())
     }
 
-    /// An address to go on to, provided that it is the console's.
+    /// An input's value as a path to redirect to, provided that the path is within the console.
     pub(crate) fn own_path(&self, name: &str) -> Option<&str> {
         self.filled(name)
             .filter(|path| path.starts_with("/console/") && path.bytes().all(|byte| byte.is_ascii_graphic()))
@@ -75,7 +75,7 @@ impl Form {
         self.pairs.iter().any(|(key, _)| key == name)
     }
 
-    /// An input that the form does not have is left as it is.
+    /// A text input as a patch. If the form does not have the input, the patch leaves the stored value as it is.
     pub(crate) fn patch(&self, name: &str) -> Patch<String> {
         self.has(name).then(|| Some(self.get(name).to_owned()))
     }
@@ -104,7 +104,8 @@ impl Form {
         self.filled(name).map(|text| text.parse().map_err(refuse)).transpose()
     }
 
-    /// A date or time input, in UTC. `rest` is what an instant needs beyond what that kind of input sends.
+    /// Reads a date or time input, in UTC. `rest` is appended to complete the timestamp, such as `T00:00:00` for a date
+    /// input.
     pub(crate) fn time(&self, name: &'static str, rest: &str) -> Result<Option<Timestamp>> {
         let refuse = || Error::bad_input(name, format!("{name} is not a date that can be read. Pick it again."));
         self.filled(name).map(|text| Timestamp::parse(&format!("{text}{rest}Z")).ok_or_else(refuse)).transpose()
@@ -119,26 +120,27 @@ impl Form {
         self
     }
 
-    /// With each value as `change` gives it, which is passed the input's name and the value.
+    /// Replaces each value with the result of `change`, which is passed the input's name and the value.
     pub(crate) fn map(mut self, change: impl Fn(&str, &str) -> String) -> Self {
         self.pairs.iter_mut().for_each(|(name, text)| *text = change(name, text));
         self
     }
 
-    /// As a query string, without what is empty and without the notice of the last change.
+    /// Encodes the form as a query string, leaving out empty values and the parameters of the last change's notice.
     pub(crate) fn encoded(&self) -> String {
         let kept = self.pairs.iter().filter(|(name, text)| !is_of_notice(name) && !text.is_empty());
         url::form_urlencoded::Serializer::new(String::new()).extend_pairs(kept).finish()
     }
 
-    /// The path with this query.
+    /// `path` with this form as its query string.
     pub(crate) fn at(&self, path: &str) -> String {
         Some(self.encoded())
             .filter(|query| !query.is_empty())
             .map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"))
     }
 
-    /// Keeps an error to be shown with the form, unless there is nothing that the sender could mend.
+    /// Records an error to be shown with the form. An error that the sender could not fix by editing the form is returned
+    /// instead.
     pub(crate) fn refuse(&mut self, error: Error) -> Result<()> {
         let field = match &error {
             Error::Unauthenticated | Error::Forbidden { reason: None, .. } | Error::Internal(_) => return Err(error),

@@ -1,8 +1,8 @@
 //! The browser console: server-rendered pages that call the same operations as the resolvers.
 //!
-//! A request passes the `middleware`, which guards it and makes a `ConsoleRequest` of it, and then reaches one of the `pages`. A page
-//! has a `show`, and an `act` for its forms, which post back to it. The core decides what is allowed; a page looks at
-//! the caller's grants only to choose which controls to offer.
+//! A request passes the `middleware`, which checks it and builds a `ConsoleRequest`, and then reaches one of the `pages`. A
+//! page has a `show` function, and an `act` function for its forms, which post back to the page. The core decides what is
+//! allowed; a page looks at the caller's grants only to choose which controls to offer.
 
 mod assets;
 mod dev;
@@ -34,12 +34,12 @@ pub use sign_in::SignIn;
 
 use crate::failure::Failure;
 
-/// Where the console lives. Templates spell it out.
+/// The path under which the console is served. Templates repeat it as a literal.
 const ROOT: &str = "/console";
 
 pub struct Console {
     pub orgs: Arc<Orgs>,
-    /// Where it is reached from outside, if that is set.
+    /// The origin at which browsers reach the console, if one is configured.
     pub public_origin: Option<String>,
     /// How long a client has to send a form.
     pub body_timeout: Duration,
@@ -49,15 +49,15 @@ pub struct Console {
     pub dev: Option<DevMode>,
 }
 
-/// Turns on sample data, and a page that shows the mail.
+/// The console's extras under `orgs dev`: sample data, and a page that shows the mail.
 #[derive(Clone)]
 pub struct DevMode {
-    /// The server's own.
+    /// The server's own address, to which the sample's webhooks are sent.
     pub address: SocketAddr,
-    /// Registers the sample's Malets.
+    /// The system-level access with which the sample's Malets are registered.
     pub system: System,
     pub mailbox: Arc<Mailbox>,
-    /// Whether anyone can pick who to be.
+    /// Whether the "sign in as" picker is on, with which anyone can sign in as any user.
     pub has_picker: bool,
 }
 

@@ -103,7 +103,8 @@ fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
-/// Every browser sends one of these two headers with a post, so a request with neither is nobody's forgery.
+/// Refuses a post from another site. Every browser sends `Sec-Fetch-Site` or `Origin` with a post, so a request with neither
+/// cannot be a cross-site forgery.
 fn check_site(headers: &HeaderMap) -> Result<(), Failure> {
     let is_ours = match (text(headers, "sec-fetch-site"), text(headers, "origin")) {
         (Some(site), _) => matches!(site, "same-origin" | "none"),

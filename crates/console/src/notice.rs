@@ -1,5 +1,6 @@
-//! What a page says after a change. A redirect names the notice and never carries its text, so that no link can put
-//! words in the console's mouth. What the change really committed decides whether the notice stands, and what it adds.
+//! The notice that a page shows after a change. A redirect names the notice and never carries its text, so that no link can
+//! make the console show arbitrary words. What the change really committed decides whether the notice is shown, and which
+//! side effects it mentions.
 
 use axum::{
     Extension,
@@ -10,7 +11,7 @@ use strum::EnumMessage;
 
 use crate::{form::Form, view};
 
-/// The parameters of an address that belong to its notice.
+/// The query parameters that belong to a notice.
 const PARAMETERS: [&str; 8] = ["done", "count", "made", "repeat", "revoked", "revoked-links", "paused", "ended"];
 
 const SENT_BEFORE: &str = "This form had been sent before, so it was not carried out again.";
@@ -121,12 +122,12 @@ pub(crate) enum Notice {
     WebhooksSwitchedOff,
 }
 
-/// Where a response leads, and with which notice.
+/// The notice and the path of a redirect. It is kept in the response's extensions, so that `true_to` can correct the notice.
 #[derive(Clone)]
 struct Destination(Notice, String);
 
 impl Notice {
-    /// `query` has the numbers that the redirect carried beside the notice's name.
+    /// The notice's full text. `query` has the numbers that the redirect carried beside the notice's name.
     pub(crate) fn text(self, query: &Form) -> String {
         let (text, number) =
             (self.get_message().unwrap_or_default(), |name| query.get(name).parse().unwrap_or(0_usize));
@@ -150,7 +151,7 @@ impl Notice {
         whole
     }
 
-    /// The class of its banner.
+    /// The CSS class of the notice's banner.
     pub(crate) fn tone(self, query: &Form) -> &'static str {
         match self {
             Self::TestFailed => "bad",
@@ -160,12 +161,12 @@ impl Notice {
         }
     }
 
-    /// Sends the browser to the page that shows this.
+    /// Redirects the browser to `path`, which then shows this notice.
     pub(crate) fn at(self, path: &str) -> Response {
         (Extension(Destination(self, path.into())), self.redirect(path, [])).into_response()
     }
 
-    /// With a value for the page that shows this. `name` is one of [`PARAMETERS`].
+    /// Like [`Self::at`], with one more query parameter for the page that shows the notice. `name` is one of [`PARAMETERS`].
     pub(crate) fn with(self, name: &str, value: impl std::fmt::Display, path: &str) -> Response {
         self.at(&extended(path, &format!("{name}={value}")))
     }
@@ -175,7 +176,7 @@ impl Notice {
         Redirect::to(&extended(path, &format!("done={self}{}", counts.collect::<String>())))
     }
 
-    /// Whether it speaks of something that leaves an audit event.
+    /// Whether the notice reports something that leaves an audit event.
     fn claims_a_change(self) -> bool {
         !matches!(
             self,
@@ -189,7 +190,7 @@ fn extended(path: &str, parameters: &str) -> String {
     format!("{path}{}{parameters}{anchor}", if path.contains('?') { '&' } else { '?' })
 }
 
-/// A sentence about what else a change has ended, if it has ended anything.
+/// A sentence about the invitations, links, API keys and directory token that a change has also ended, if there are any.
 fn side_effects(effects: Effects) -> Option<String> {
     let (revoked, paused) =
         (view::invitations_and_links(effects.revoked_invitations, effects.revoked_links), effects.paused_api_keys);
@@ -200,7 +201,8 @@ fn side_effects(effects: Effects) -> Option<String> {
     (!also.is_empty()).then(|| format!("That also {}.", view::listed(&also)))
 }
 
-/// The warning on a page that shows a new secret. Such a page is the form's own answer, so no redirect can carry a notice to it.
+/// The warning for a page that shows a new secret. That page is the direct response to the form, so no redirect can carry a
+/// notice to it. `effects` is `None` for a form that had been sent before.
 pub(crate) fn beside_secret(effects: Option<Effects>) -> Option<String> {
     match effects {
         Some(effects) => side_effects(Effects { ended_directory_tokens: 0, ..effects }),
@@ -210,8 +212,8 @@ pub(crate) fn beside_secret(effects: Option<Effects>) -> Option<String> {
     }
 }
 
-/// Makes a response's notice say what its request has committed: that nothing changed, or what else did. `effects` is `None`
-/// for a form that had been sent before.
+/// Corrects a response's notice to match what the request committed: it says so if nothing changed, and adds any side
+/// effects. `effects` is `None` for a form that had been sent before.
 pub(crate) fn true_to(effects: Option<Effects>, mut response: Response) -> Response {
     let Some(Destination(notice, path)) = response.extensions_mut().remove() else { return response };
     let Some(effects) = effects else { return notice.redirect(&path, [("repeat", 1)]).into_response() };

@@ -15,7 +15,7 @@ tokio::task_local! {
     static KEPT: Option<IdempotencyKey>;
 }
 
-/// A form's hidden input with its key.
+/// The hidden input that carries a form's idempotency key.
 #[derive(Template)]
 #[template(ext = "html", source = r#"<input type="hidden" name="{{ INPUT }}" value="{{ key }}">"#)]
 pub(crate) struct KeyInput {
@@ -37,14 +37,14 @@ fn sent(request: &ConsoleRequest) -> Option<IdempotencyKey> {
     IdempotencyKey::parse(request.form.get(INPUT).as_bytes()).ok()
 }
 
-/// The key covers the form as it was sent, so the same form with other values is a new change. `part` tells apart the changes
-/// of a form that makes several.
+/// Identifies the form's change under its idempotency key. The key covers the form as it was sent, so the same form with
+/// other values is a new change. If one form makes several changes, `part` tells them apart.
 pub(crate) fn mutation_of(request: &ConsoleRequest, part: &str) -> Option<KeyedMutation> {
     let field = format!("{part} {}", request.form.at(&request.path));
     Some(KeyedMutation::new(request.caller.user.as_ref()?, &sent(request)?, &field, ""))
 }
 
-/// Does what a form asks, under its key. `org` is the page's organization.
+/// Runs a form's action under the form's idempotency key. `org` is the page's organization.
 pub(crate) async fn act(
     request: &ConsoleRequest,
     org: Option<OrgId>,
@@ -59,12 +59,13 @@ pub(crate) async fn act(
     request.orgs.keyed(mutation_of(request, ""), request.orgs.reporting(acting)).await
 }
 
-/// The key for the page that shows this error. It is the one that was sent, since the change may yet have been made.
+/// The idempotency key for the page that shows this error. It is the key that was sent, since the change may have been made
+/// despite the error. After ALREADY_APPLIED it is `None`, and the page gets a new key.
 pub(crate) fn key_after(request: &ConsoleRequest, error: &Error) -> Option<IdempotencyKey> {
     sent(request).filter(|_| !matches!(error, Error::Conflict { reason: Reason::AlreadyApplied, .. }))
 }
 
-/// Draws a page whose forms have this key.
+/// Renders a page whose forms carry this idempotency key, or new ones if it is `None`.
 pub(crate) async fn keeping<T>(key: Option<IdempotencyKey>, drawing: impl Future<Output = T>) -> T {
     KEPT.scope(key, drawing).await
 }

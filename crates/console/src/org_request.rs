@@ -19,7 +19,7 @@ use crate::{
     view::{Choice, Layout, Tab},
 };
 
-/// The most that the core gives in one page.
+/// The most Malets that a form offers, which is the most that the core returns in one page.
 const MALETS_OFFERED: i32 = 500;
 
 const SECTIONS: [(&str, &str, Option<Permission>); 10] = [
@@ -38,7 +38,7 @@ const SECTIONS: [(&str, &str, Option<Permission>); 10] = [
 pub(crate) struct OrgRequest {
     request: ConsoleRequest,
     pub(crate) org: Arc<Organization>,
-    /// `None` for platform staff who are not members.
+    /// The caller's grants in the organization. `None` for platform staff who are not members.
     pub(crate) grants: Option<Grants>,
     /// The path of the organization's overview.
     pub(crate) base: String,
@@ -97,7 +97,7 @@ impl OrgRequest {
         self.holds(permission) && !self.is_suspended()
     }
 
-    /// What members can be found by.
+    /// The label of the member search, which says what this caller can search by.
     pub(crate) fn search_label(&self) -> &'static str {
         if self.holds(Permission::ManageMembers) { "Search by name, address or id" } else { "Search by name or id" }
     }
@@ -106,7 +106,8 @@ impl OrgRequest {
         self.grants.as_ref().is_some_and(|grants| grants.membership.role == OrgRole::Owner)
     }
 
-    /// For a page that is nothing but a form, and so has no read for the core to refuse.
+    /// Fails unless the caller holds the permission. This is for a page that is only a form, and so makes no read that the
+    /// core could refuse.
     pub(crate) fn require(&self, permission: Permission) -> Result<()> {
         self.holds(permission).then_some(()).ok_or(Error::Forbidden { permission: Some(permission), reason: None })
     }

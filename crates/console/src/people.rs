@@ -26,7 +26,7 @@ impl People {
         Self::among(request, users).await
     }
 
-    /// Their id, for someone who has shared no name.
+    /// A person's or API key's name, or the id of someone who has shared no name.
     pub(crate) fn name<'a>(&'a self, user: &'a UserId) -> &'a str {
         self.names.get(user).map_or(user.as_str(), String::as_str)
     }

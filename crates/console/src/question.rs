@@ -1,4 +1,4 @@
-//! Asks before a side effect that depends on what was typed. The question is a page, so it needs no script.
+//! Asks for confirmation before a side effect that depends on what was typed. The question is a page, so it needs no script.
 
 use askama::Template;
 use axum::response::Response;
@@ -16,12 +16,14 @@ struct Question<'a> {
     form: Form,
     effects: &'a [String],
     button: &'a str,
-    /// An answer counts only for these very effects.
+    /// A hash of the effects, which the confirming form sends back. A confirmation therefore counts only for exactly these
+    /// effects.
     answer: String,
 }
 
 impl OrgRequest {
-    /// The page that asks, unless there is nothing to ask or the sender has agreed to these effects. Each is a sentence.
+    /// Returns a page that asks the sender to confirm `effects`, each of which is a sentence. Returns `None` if there are no
+    /// effects, the sender has confirmed these ones, or the form came from a script.
     pub(crate) async fn ask(&self, button: &str, effects: &[String]) -> Result<Option<Response>> {
         let answer = stand_in(&effects.join("\n"));
         if self.form.get(INPUT) == BACK {

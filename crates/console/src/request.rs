@@ -36,16 +36,16 @@ pub(crate) struct ConsoleRequest {
     pub(crate) dev: Option<DevMode>,
     pub(crate) sign_in: Option<Arc<SignIn>>,
     pub(crate) caller: Caller,
-    /// Whether the caller has signed in here, and so can sign out.
+    /// Whether the caller has signed in through the console, and so can sign out.
     pub(crate) has_session: bool,
-    /// As set, or else as this request names it.
+    /// The console's public origin: the configured one, or else the one that this request's headers name.
     pub(crate) origin: String,
     pub(crate) path: String,
     pub(crate) params: Vec<(String, String)>,
     pub(crate) query: Form,
     /// A query that could not be used, as it was typed. `query` is then empty.
     pub(crate) refused_query: Option<Form>,
-    /// Empty unless this is a post.
+    /// The posted form. It is empty unless the request is a post.
     pub(crate) form: Form,
 }
 
@@ -62,7 +62,8 @@ impl ConsoleRequest {
         self.orgs.catalog()
     }
 
-    /// A page outside an organization has none.
+    /// Always `None`, since this page is outside any organization. `OrgRequest` has a method of the same name for the
+    /// `page!` macro.
     pub(crate) fn org_id(&self) -> Option<OrgId> {
         None
     }
@@ -79,7 +80,8 @@ impl ConsoleRequest {
         self.sign_in.as_ref().map(|sign_in| sign_in.url_from(self))
     }
 
-    /// One of the page's forms: as it was sent if it has just been refused, and otherwise holding `current`.
+    /// The fields of one of the page's forms. They hold what was sent if that form has just been refused, and otherwise
+    /// `current`.
     pub(crate) fn fields(&self, action: &'static str, current: Form) -> Fields {
         Fields::new(action, if self.form.action() == action { self.form.clone() } else { current })
     }
@@ -89,12 +91,13 @@ impl ConsoleRequest {
         Fields::editing(action, Some(&self.form).filter(|sent| sent.action() == action), current)
     }
 
-    /// What a search or a filter shows in its inputs.
+    /// The values that a search or a filter shows in its inputs, even if they were refused.
     pub(crate) fn typed(&self) -> &Form {
         self.refused_query.as_ref().unwrap_or(&self.query)
     }
 
-    /// Sets the query aside if it has caused this error, so that its page can be shown without it, and says whether it has.
+    /// Sets the query aside after an error about bad input, so that the page can be rendered without it. Returns whether the
+    /// query is blamed for the error.
     pub(crate) fn refuse_query(&mut self, error: &Error) -> bool {
         let Error::BadInput { field, message } = error else { return false };
         let input = FILTER_INPUTS.iter().find(|(name, _)| name == field).map_or(*field, |(_, input)| input);
@@ -114,7 +117,8 @@ impl ConsoleRequest {
         self.query.at(&self.path)
     }
 
-    /// The layout of a page that belongs to no organization. Its switcher shows the remembered one.
+    /// The layout of a page that belongs to no organization. Its switcher shows the organization in which the caller last
+    /// worked.
     pub(crate) async fn layout(&self, title: &str) -> Result<Layout<'_>> {
         let layout = Layout::bare(self, title);
         if self.caller.user.is_none() {

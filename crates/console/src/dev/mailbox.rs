@@ -1,4 +1,4 @@
-//! The mail that would have left the machine.
+//! The mailbox page of `orgs dev`, which shows the mail that the service has sent.
 
 use std::time::UNIX_EPOCH;
 

@@ -15,14 +15,14 @@ pub(crate) use sample::NAME as SAMPLE_NAME;
 
 use crate::{DevMode, ROOT, failure::Failure, form::Form, request::ConsoleRequest};
 
-/// Someone made up, with an id as a real provider gives them.
+/// A made-up person, with an id in the style of a real identity provider.
 pub(crate) struct Person {
     pub(crate) id: &'static str,
     pub(crate) name: &'static str,
     email: &'static str,
 }
 
-/// The picker's suggestions, who are also the sample's members.
+/// The people whom the "sign in as" picker suggests. They are also the sample organization's members.
 pub(crate) const PEOPLE: [Person; 6] = [
     Person { id: "auth0|65f04c1b9e2d7a0013c4f8a1", name: "Ada Okafor", email: "ada@example.com" },
     Person { id: "google-oauth2|108234567890123456789", name: "Ben Lindqvist", email: "ben@example.com" },
@@ -32,7 +32,7 @@ pub(crate) const PEOPLE: [Person; 6] = [
     Person { id: "auth0|6612f0d84a7c39001be05d22", name: "Fay Tanaka", email: "fay@example.com" },
 ];
 
-/// Whoever is picked with this id is platform staff.
+/// The user id that signs in as platform staff through the picker.
 pub(crate) const STAFF: &str = "platform-staff";
 
 const COOKIE: &str = "orgs_dev_user";
@@ -57,7 +57,8 @@ pub(crate) fn picked_caller(headers: &HeaderMap) -> Option<Caller> {
     picked.next().and_then(|cookie| caller_named(cookie.get(COOKIE), cookie.filled("name")).ok())
 }
 
-/// Any other id gets an address at example.com, so that invitations by e-mail can be tried.
+/// The caller for a picked user id. An id that is not in `PEOPLE` gets an address at example.com unless it is an address
+/// itself, so that invitations by e-mail can be tried.
 fn caller_named(id: &str, name: Option<&str>) -> orgs_core::Result<Caller> {
     let user = UserId::pasted("The user id", id)?.of_person("The user id")?;
     let known = PEOPLE.iter().find(|person| person.id == user.as_str());
@@ -67,7 +68,7 @@ fn caller_named(id: &str, name: Option<&str>) -> orgs_core::Result<Caller> {
     Ok(Caller { privileged: user.as_str() == STAFF, user: Some(user), email: Some(email), name, ..Caller::default() })
 }
 
-/// With no user, it signs out.
+/// Signs in as the user in the form, or signs out if the form names none.
 async fn sign_in(request: ConsoleRequest) -> Result<Response, Failure> {
     let form = &request.form;
     let cookie = match form.filled("user") {

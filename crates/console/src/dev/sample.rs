@@ -1,4 +1,4 @@
-//! An organization with something on every page, made through the same operations as any other.
+//! Creates a sample organization with something on every page, through the same operations as any other organization.
 
 use std::time::Duration;
 
@@ -54,7 +54,7 @@ fn set<T>(value: impl Into<T>) -> Patch<T> {
     Some(Some(value.into()))
 }
 
-/// The category whose roles give the most, which makes for the fullest pages.
+/// The category whose vertical roles give the most permissions, which makes for the fullest pages.
 fn richest_vertical(catalog: &Catalog) -> Option<&str> {
     let given = |category: &&str| -> usize {
         catalog.vertical_roles_of(Some(category)).map(|role| catalog.permissions_in(role.permissions).count()).sum()
@@ -62,7 +62,8 @@ fn richest_vertical(catalog: &Catalog) -> Option<&str> {
     catalog.all_vertical_roles().iter().map(|role| role.category.as_str()).max_by_key(given)
 }
 
-/// A few permissions that not every member holds: the first two for a team, and for a custom role the next one's group.
+/// Picks permissions for the sample's team and custom role, from those that not every member holds. The team gets the first
+/// two, and the role up to three from the group of the next one.
 fn permissions_to_give(catalog: &Catalog) -> (Vec<Name>, Vec<Name>) {
     let everyones: Vec<_> = catalog.permissions_in(catalog.base_permissions(OrgRole::Member)).collect();
     let others = catalog.permissions.defined().filter(|entry| everyones.iter().all(|held| held.name != entry.name));

@@ -1,4 +1,4 @@
-//! What an invitation is for. Mail scanners open links, so only a post accepts or declines.
+//! The page that shows an invitation, and accepts or declines it. Mail scanners open links, so only a post does either.
 
 use askama::Template;
 use axum::response::Response;
@@ -23,7 +23,7 @@ use crate::{
 struct Accept<'a> {
     layout: Layout<'a>,
     preview: Preview,
-    /// Why it can no longer be accepted.
+    /// Why the invitation can no longer be accepted, or `None` if it is pending.
     fate: Option<&'static str>,
     /// Whether the caller's address is the invited one, or need not be.
     is_for_caller: bool,

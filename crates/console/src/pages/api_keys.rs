@@ -1,4 +1,4 @@
-//! The list of API keys, the form for a new one, and the one showing of a secret.
+//! The list of API keys, the form for a new one, and the page that shows a new secret once.
 
 use askama::Template;
 use axum::response::Response;

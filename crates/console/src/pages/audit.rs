@@ -24,7 +24,7 @@ struct Audit<'a> {
     request: &'a OrgRequest,
     entries: Vec<AuditEntry>,
     people: People,
-    /// For each of the two people in the filter whom several people match.
+    /// An entry for each of the filter's actor and target whose text matches several people.
     doubts: Vec<Doubt>,
     pager: Pager,
     filter: Fields,
@@ -35,13 +35,14 @@ struct Audit<'a> {
 
 struct Doubt {
     field: &'static str,
-    /// The id of each, with what tells them from the others.
+    /// The id of each matching person, with a label that tells them from the others.
     people: Vec<(UserId, String)>,
     has_more: bool,
 }
 
 impl Audit<'_> {
-    /// Staff who are not members cannot search the members.
+    /// The example text of the actor and target inputs. Staff who are not members cannot search the members, so they must
+    /// give an id.
     fn person_example(&self) -> &'static str {
         if self.request.grants.is_some() { "Name, address or id" } else { "User id" }
     }
@@ -51,7 +52,7 @@ impl Audit<'_> {
     }
 }
 
-/// Whether the log has this very id, as an actor's or a target's.
+/// Whether the log has exactly this id as an actor or a target.
 async fn is_id_in_log(request: &OrgRequest, typed: &str) -> Result<bool> {
     let (id, one) = (Some(typed.to_owned()), PageRequest { first: Some(1), after: None });
     for filter in [
@@ -67,7 +68,8 @@ async fn is_id_in_log(request: &OrgRequest, typed: &str) -> Result<bool> {
     Ok(false)
 }
 
-/// The id of the person whom a filter's field names. An id comes before a name, and former members are found too.
+/// Resolves the text in a filter's field to a user id. An id takes precedence over a name, and former members are found too.
+/// If several people match, they are added to `doubts`.
 async fn person(request: &OrgRequest, field: &'static str, doubts: &mut Vec<Doubt>) -> Result<Option<String>> {
     let (orgs, caller, typed) = (&request.orgs, &request.caller, request.query.get(field));
     let cannot_search = request.query.filled(field).is_none() || request.grants.is_none();
@@ -101,7 +103,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     render(request, None).await
 }
 
-/// Verifying changes nothing, but it reads the whole log, so no link or reload should set it off.
+/// Verifies the log. That changes nothing, but it reads the whole log, so it takes a post: no link or reload should start
+/// it.
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     if request.form.action() != "verify" {
         return Err(Form::unknown_action());

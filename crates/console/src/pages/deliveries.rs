@@ -1,4 +1,4 @@
-//! Finding a delivery, whichever webhook it was for.
+//! The search for deliveries across all of an organization's webhooks.
 
 use askama::Template;
 use axum::response::Response;
@@ -52,7 +52,8 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     })
 }
 
-/// What was typed is an event's id if there is such an event, and otherwise text in the payload.
+/// Builds the search from the query. The typed text is taken as an event's id if there is such an event, and otherwise as
+/// text in the payload.
 async fn search(request: &OrgRequest) -> Result<DeliverySearch> {
     let (query, typed) = (&request.query, request.query.filled("search").map(str::to_owned));
     let (by_id, one) =

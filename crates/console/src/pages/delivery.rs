@@ -1,4 +1,4 @@
-//! One delivery: at an address of its own, and as an entry of a list.
+//! One webhook delivery, on a page of its own or as an entry of a list.
 
 use std::sync::Arc;
 
@@ -16,7 +16,8 @@ use crate::{
     view::{self, Layout},
 };
 
-/// What an [`Entry`] in a list shows. It links to a longer payload.
+/// The parts of a delivery that an [`Entry`] in a list shows. A long payload is not loaded, and the entry links to it
+/// instead.
 pub(super) const LISTED: Parts = Parts { payload: PayloadPart::IfShort, attempts: true };
 
 #[derive(Template)]
@@ -37,7 +38,7 @@ pub(super) struct Entry<'a> {
 impl HtmlSafe for Entry<'_> {}
 
 impl<'a> Entry<'a> {
-    /// For each that has one of these webhooks.
+    /// Makes an entry for each delivery that belongs to one of `webhooks`, and leaves the others out.
     pub(super) fn all(request: &'a OrgRequest, deliveries: Vec<Delivery>, webhooks: &[Arc<Subscription>]) -> Vec<Self> {
         let entry = |delivery: Delivery| {
             let webhook = webhooks.iter().find(|webhook| webhook.id == delivery.subscription_id)?.clone();
@@ -66,7 +67,7 @@ impl<'a> Entry<'a> {
         view::RelativeTime::new(*time, self.request.orgs.now())
     }
 
-    /// The label of the button that sends it, if that would do anything.
+    /// The label of the button that sends the delivery, or `None` if the button would do nothing.
     fn sending(&self) -> Option<&'static str> {
         let label = if self.delivery.status == DeliveryStatus::Pending { "Send now" } else { "Redeliver" };
         let would_help = !self.webhook.is_about_to_send(&self.delivery, self.request.orgs.now());
@@ -85,7 +86,7 @@ pub(super) async fn show(request: &OrgRequest) -> Result<Response> {
     request.render(&DeliveryPage { layout, entry })
 }
 
-/// For any page that shows deliveries. It comes back to the same place in the same list.
+/// Handles the redeliver button of any page that shows deliveries. It redirects back to the same place in the same list.
 pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     if request.form.action() != "redeliver" {
         return Err(Form::unknown_action());

@@ -1,4 +1,4 @@
-//! The company's directory: its connection, its groups, and the members who are not wholly in its hands.
+//! The company's directory: its connection, its groups, and the members whom it does not fully manage.
 
 use std::sync::Arc;
 
@@ -35,7 +35,7 @@ struct DirectoryPage<'a> {
 struct Connection {
     directory: Directory,
     users: u64,
-    /// Those that the search finds, the mapped ones first.
+    /// The groups that match the search, the mapped ones first.
     groups: Vec<DirectoryGroup>,
     groups_not_shown: usize,
     offers_search: bool,
@@ -67,7 +67,7 @@ fn connection_of(org: &Organization) -> String {
 }
 
 impl DirectoryPage<'_> {
-    /// See [`Form::check_seen`].
+    /// A stand-in for the directory that is connected now, for [`Form::check_seen`].
     fn seen(&self) -> String {
         stand_in(&connection_of(&self.request.org))
     }
@@ -110,7 +110,8 @@ async fn connection(request: &OrgRequest, directory: Directory) -> Result<Connec
     Ok(Connection { directory, users, groups, groups_not_shown, offers_search, passed_over, unbound })
 }
 
-/// The address names the one list that is being paged.
+/// Loads a page of one of the two lists of members. The query's paging applies only to the list that its `list` parameter
+/// names.
 async fn members(request: &OrgRequest, attention: Attention, list: &str) -> Result<Members> {
     let query =
         if request.query.get("list") == list { request.query.clone() } else { Form::default().with("list", [list]) };

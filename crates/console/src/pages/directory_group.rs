@@ -1,4 +1,4 @@
-//! What one of the directory's groups gives its members.
+//! The form for the roles and teams that a directory group gives its members.
 
 use askama::Template;
 use axum::response::Response;
@@ -18,7 +18,7 @@ use crate::{
 };
 
 const NO_ROLE: &str = "none";
-/// How many members a question names.
+/// The most members that the confirmation page lists by name.
 const NAMED: usize = 30;
 
 #[derive(Template)]
@@ -31,7 +31,7 @@ struct GroupPage<'a> {
     customs: Vec<Choice>,
     teams: Vec<Choice>,
     may_change: bool,
-    /// The id of each skipped member, with its name if it is another group.
+    /// The id of each skipped member, with its name if that member is another group.
     skipped: Vec<(&'a str, Option<&'a str>)>,
 }
 
@@ -118,7 +118,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(Notice::GroupMapped.at(&request.url("directory")))
 }
 
-/// Names who changes, those whose base role does first.
+/// Describes the members whom a new mapping would change, starting with those whose base role changes.
 fn side_effects(request: &OrgRequest, MappingPreview { changes, unchecked }: &MappingPreview) -> Vec<String> {
     let describe = |(before, after): &(Membership, Membership)| {
         let (who, from, to) =
@@ -140,7 +140,8 @@ fn side_effects(request: &OrgRequest, MappingPreview { changes, unchecked }: &Ma
         .collect()
 }
 
-/// What to add to the question about deleting a role or a team, if any group's mapping gives it.
+/// A sentence to add to the confirmation for deleting a role or a team. It names the directory groups whose mapping gives
+/// that role or team, and is empty if there are none.
 pub(super) async fn mapped_by(request: &OrgRequest, gives: impl Fn(&Mapping) -> bool) -> Result<String> {
     if request.org.directory_id.is_none() || !request.holds(Permission::ManageMembers) {
         return Ok(String::new());

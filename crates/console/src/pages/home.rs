@@ -1,4 +1,4 @@
-//! Your organizations and invitations. The header's switcher posts here.
+//! The home page, with the caller's organizations and invitations. The header's switcher posts here.
 
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
@@ -25,11 +25,11 @@ struct Home<'a> {
     layout: Layout<'a>,
     memberships: Vec<MembershipWithOrg>,
     pager: Pager,
-    /// Each with the path at which it is accepted.
+    /// The caller's invitations, each with the path at which it is accepted.
     invitations: Vec<(String, Preview)>,
     joinable: Vec<Joinable>,
     suspended: Vec<MembershipWithOrg>,
-    /// The first of the caller's own.
+    /// The first page of the Malets that the caller owns personally.
     malets: Page<Malet>,
     offers_sample: bool,
     offers_restoring: bool,
@@ -72,7 +72,7 @@ pub(super) async fn show(request: &ConsoleRequest) -> Result<Response> {
     })
 }
 
-/// A page of them by name, narrowed by the search.
+/// A page of the caller's organizations, sorted by name and narrowed by the search.
 async fn organizations(request: &ConsoleRequest) -> Result<(Vec<MembershipWithOrg>, Pager)> {
     let (orgs, query) = (&request.orgs, &request.query);
     let mut all = match orgs.user_organizations(&request.caller, None).await {
@@ -123,7 +123,8 @@ pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     })
 }
 
-/// Switches to an organization that the caller has just entered. That change stands whatever becomes of this one.
+/// Switches to an organization that the caller has just joined or created. A failure is only logged, since the join or
+/// creation has already committed.
 pub(super) async fn remember(request: &ConsoleRequest, org: OrgId) {
     if let Err(error) = request.orgs.switch_organization(&request.caller, Some(org), None).await {
         tracing::warn!(cause = error.detail(), "cannot remember the working context");

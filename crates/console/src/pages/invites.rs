@@ -30,12 +30,12 @@ const LIFETIMES: [(i32, &str); 4] = [(60, "1 hour"), (1440, "1 day"), (10_080, "
 struct Invites<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
-    /// Each with the path at which it is accepted.
+    /// The pending invitations on this page, each with the path at which it is accepted.
     invitations: Vec<(String, Invitation)>,
     links: Vec<(String, Invitation)>,
     /// The path of the link that has just been made.
     new_link: Option<String>,
-    /// Those that were revoked with their sender's right to invite.
+    /// The invitations that were revoked because their sender lost the right to invite.
     without_sender: Vec<Invitation>,
     pager: Pager,
     total: u64,
@@ -47,7 +47,7 @@ struct Invites<'a> {
     report: Option<InviteReport>,
 }
 
-/// What became of a list that held anything but addresses that are now invited.
+/// The outcome of inviting a list of addresses, shown if any was refused or any text was left out.
 struct InviteReport {
     invited: usize,
     refused: Vec<(String, Error)>,
@@ -55,7 +55,7 @@ struct InviteReport {
     left_out: Vec<String>,
 }
 
-/// Its tone, and its text.
+/// The tone and the text of the badge for a mail's status.
 fn mail_badge(status: &MailStatus) -> (&'static str, &'static str) {
     match status {
         MailStatus::Queued => ("", "Mail queued"),
@@ -127,7 +127,7 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(notice?.at(&request.here()))
 }
 
-/// Only the refused addresses stay in the form, ready to be mended and sent again.
+/// Invites the addresses in the form. Only the refused ones stay in the form, ready to be corrected and sent again.
 async fn invite(request: &OrgRequest) -> Result<Response> {
     let AddressList { entries, left_out } = text::address_list(request.form.get("emails"));
     let addresses: Vec<_> = entries.into_iter().map(str::to_owned).collect();
@@ -149,7 +149,8 @@ async fn invite(request: &OrgRequest) -> Result<Response> {
     render(request, form, Some(InviteReport { invited, refused, left_out })).await
 }
 
-/// Each ticked box has the role and the address that the page showed. Each gets a new invitation, with a new token.
+/// Invites the ticked people again, each with a new invitation and a new token. A box's value holds the role and the address
+/// that the page showed.
 async fn invite_again(request: &OrgRequest) -> Result<Response> {
     let (orgs, mut report) = (&request.orgs, InviteReport { invited: 0, refused: Vec::new(), left_out: Vec::new() });
     for role in OrgRole::ALL {

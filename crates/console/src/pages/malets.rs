@@ -27,12 +27,12 @@ struct Malets<'a> {
     bring: Fields,
     give: Fields,
     malets: Vec<Choice>,
-    /// The caller's own.
+    /// The Malets that the caller owns personally.
     personal: Vec<Choice>,
     receivers: Vec<Choice>,
 }
 
-/// The first of the Malets that the caller owns in person.
+/// The first page of the Malets that the caller owns personally.
 pub(super) async fn personal(request: &ConsoleRequest) -> Result<Page<Malet>> {
     request.orgs.personal_malets(&request.caller, &PageRequest { first: Some(PERSONAL_SHOWN), after: None }).await
 }
@@ -83,7 +83,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     }
 }
 
-/// It is empty if the caller may not know whose the Malet is, and so cannot move it either.
+/// The effects to confirm before a Malet moves into this organization. The list is empty if the caller may not know who owns
+/// the Malet, and so cannot move it either.
 async fn bringing(request: &OrgRequest, malet: &Malet) -> Result<Vec<String>> {
     let (orgs, id, here) = (&request.orgs, &malet.id, &request.org.name);
     let from = match orgs.malet_owner(&request.caller, malet).await? {

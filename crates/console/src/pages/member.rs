@@ -1,4 +1,4 @@
-//! One member: their roles, their expiry, what they may do and why, and the ways out.
+//! One member: their roles, their expiry, what they may do and why, and the forms that suspend or remove them.
 
 use std::sync::Arc;
 
@@ -30,14 +30,14 @@ struct Member<'a> {
     grants: Grants,
     name: &'a str,
     email: Option<&'a Email>,
-    /// The list, as it was left.
+    /// The link back to the list of members, with the search and the page that it was left at.
     back: String,
     access: Option<AccessForm>,
     why: Option<AccessCheck>,
-    /// See [`Fall::whole`].
+    /// The side effects to mention before the member leaves, or is suspended or removed. See [`Fall::whole`].
     fall: String,
     is_last_owner: bool,
-    /// See [`member_access::stepping_down`].
+    /// The side effects to mention before a transfer of ownership. See [`member_access::stepping_down`].
     stepping_down: &'static str,
     is_me: bool,
     may_remove: bool,
@@ -51,7 +51,7 @@ struct AccessCheck {
     answer: Option<Explanation>,
 }
 
-/// The path names the membership, since a user's id can be any text.
+/// Finds the member that the path names. The path has the membership's id, since a user's id can be any text.
 async fn find(request: &OrgRequest) -> Result<Arc<Membership>> {
     let found =
         request.orgs.membership(&request.caller, MembershipId::named(request.param("id").unwrap_or_default())).await?;

@@ -17,26 +17,28 @@ use crate::{
 
 const TOKEN_ENDS: &str = " This ends the directory's token, and an owner must make a new one.";
 
-/// All that can be given, in one form, so that saving one part cannot lose another.
+/// One form for a member's roles and expiry together, so that saving one part cannot lose an edit to another.
 pub(super) struct AccessForm {
     pub(super) form: Fields,
     pub(super) roles: Vec<Choice>,
-    /// Empty where there is nothing to choose from.
+    /// The vertical roles to choose from. It is empty if there are none.
     pub(super) verticals: Vec<Choice>,
     pub(super) customs: Vec<Choice>,
 }
 
-/// What else a member's going does, as sentences to append to a question. Each is empty if nothing.
+/// The side effects of a manager losing their role, as sentences to append to a confirmation. A field is empty if there are
+/// none.
 #[derive(Default)]
 pub(super) struct Fall {
-    /// If they only stop being an owner.
+    /// The side effects if the member goes from owner to admin.
     pub(super) of_owner: String,
-    /// If they leave, or are demoted, suspended or removed.
+    /// The side effects if the member leaves, falls below admin, or is suspended or removed.
     pub(super) whole: String,
 }
 
 impl Fall {
-    /// `None` for the last owner, who cannot go. Only ask about the caller, or about someone whom they may remove.
+    /// Previews the side effects for a member. Returns `None` for the last owner, who cannot lose their role. Call this only
+    /// for the caller, or for someone whom the caller may remove.
     pub(super) async fn of(request: &OrgRequest, member: &Membership) -> Result<Option<Self>> {
         if !member.role.manages() {
             return Ok(Some(Self::default()));
@@ -58,7 +60,8 @@ impl Fall {
     }
 }
 
-/// What to add to the question about a transfer, in which the caller stops being an owner.
+/// The sentence to add to the confirmation of an ownership transfer, if the directory's token would end because the caller
+/// stops being an owner.
 pub(super) async fn stepping_down(request: &OrgRequest) -> Result<&'static str> {
     let directory = request.orgs.directory(&request.caller, request.org.id).await?;
     let is_theirs = directory
@@ -93,7 +96,7 @@ fn values(member: &Membership) -> Form {
         .with("expiresAt", member.expires_at.map(view::input_value))
 }
 
-/// `fall` is `None` for the last owner, who can have no other role.
+/// Builds the form for a member's roles and expiry. `fall` is `None` for the last owner, who is offered no other role.
 pub(super) async fn form(request: &OrgRequest, member: &Arc<Membership>, fall: Option<&Fall>) -> Result<AccessForm> {
     let (orgs, caller, catalog) = (&request.orgs, &request.caller, request.catalog());
     let kept = if member.role.manages() {
@@ -122,7 +125,8 @@ pub(super) async fn form(request: &OrgRequest, member: &Arc<Membership>, fall: O
     })
 }
 
-/// The category's roles, and the one that the member holds whatever has become of it, so that it can be cleared.
+/// The vertical roles to offer: those of the category, and the one that the member holds even if it is no longer valid, so
+/// that it can be cleared.
 fn vertical_roles(catalog: &Catalog, category: Option<&str>, held: Option<&Name>) -> Vec<Choice> {
     let is_offered = |entry: &&Entry| entry.deprecated.is_none() || held == Some(&entry.name);
     let of_category = catalog.vertical_roles_of(category).filter_map(|role| catalog.vertical_roles.get(&role.name));
@@ -139,7 +143,7 @@ fn vertical_roles(catalog: &Catalog, category: Option<&str>, held: Option<&Name>
     choices
 }
 
-/// What to ask before making an owner, and what to tell before a demotion. `kept` is what they would hold as a MEMBER.
+/// The confirmation to show before the member is made an owner or is demoted. `kept` is what they would hold as a MEMBER.
 fn question(request: &OrgRequest, member: &Membership, role: OrgRole, kept: &Grants) -> Option<String> {
     let (catalog, name) = (request.catalog(), view::who(member, request.grants.as_ref()));
     Some(match role {

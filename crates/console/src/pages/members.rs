@@ -33,7 +33,7 @@ struct Members<'a> {
 }
 
 impl Members<'_> {
-    /// The names of what adds to a member's base role.
+    /// The names of a member's vertical and custom roles.
     fn added_roles(&self, member: &Membership) -> Vec<String> {
         let custom = self.custom_roles.iter().filter(|role| member.custom_role_ids.contains(&role.id));
         view::vertical_role_of(self.request.catalog(), member)
@@ -50,7 +50,7 @@ impl Members<'_> {
         member.email_for(self.request.grants.as_ref()?)
     }
 
-    /// The member's page, which leads back to this place in the list.
+    /// The link to a member's page. It carries the current query, so that the page can lead back to this place in the list.
     fn link(&self, member: &Membership) -> String {
         Form::default()
             .with("from", [self.request.query.encoded()])
@@ -103,7 +103,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(Notice::MemberAdded.at(&request.here()))
 }
 
-/// What the text looks like, if not like an id. Any text can be one, so the sender can insist.
+/// Says whether text that was typed as a user id looks like a name or an e-mail address instead. Any text can be an id, so
+/// the sender can insist.
 fn mistaken_for_id(text: &str) -> Option<&'static str> {
     let key = text::search_key(text);
     if key.contains('@') && !key.contains('|') {
@@ -113,7 +114,8 @@ fn mistaken_for_id(text: &str) -> Option<&'static str> {
     (is_name && !key.is_empty()).then_some("a name")
 }
 
-/// Where the name of a person or an API key leads: to its page or, failing that, to what the log says of it.
+/// Handles the link on the name of a person or an API key. It redirects to their page or, failing that, to their events in
+/// the audit log.
 pub(super) async fn person(request: &OrgRequest) -> Result<Response> {
     let (orgs, user) = (&request.orgs, request.query.get("id"));
     let member = if request.grants.is_some() { orgs.member(&request.caller, &request.org, user).await? } else { None };

@@ -37,7 +37,7 @@ use crate::{ROOT, failure::Failure, form::Form, once, org_request::OrgRequest, r
 
 const WEBHOOK: &str = "/console/org/{slug}/webhooks/{id}";
 
-/// Answers GET with something that is no page.
+/// Answers GET with something other than a page, such as JSON, a download or a redirect.
 macro_rules! answer {
     ($request:ty, $show:path) => {
         get(async |request: $request| $show(&request).await.map_err(Failure::from))

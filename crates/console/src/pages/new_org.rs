@@ -73,7 +73,8 @@ pub(super) async fn act(request: &ConsoleRequest) -> Result<Response> {
     Ok(Notice::Founded.at(&home_of(&org)))
 }
 
-/// The page has offered others if the name's own slug is taken, so none is picked at random for it.
+/// The slug to ask for. If our page sent none, this is the slug derived from the name, with no random suffix: the page has
+/// already offered alternatives if that slug is taken.
 fn slug_of(request: &ConsoleRequest) -> Result<Option<String>> {
     match (request.form.filled("slug"), request.form.filled("name")) {
         (None, Some(name)) if once::is_from_page(request) => {
@@ -84,7 +85,7 @@ fn slug_of(request: &ConsoleRequest) -> Result<Option<String>> {
     }
 }
 
-/// For the script, as a name or a slug is typed.
+/// Tells the page's script whether a slug is available, while a name or a slug is being typed.
 pub(super) async fn check_slug(request: &ConsoleRequest) -> Result<Response> {
     request.caller.signed_in()?;
     let SlugAvailability { slug, available, suggestions } =

@@ -9,7 +9,7 @@ use crate::{
     view::{self, Layout},
 };
 
-/// Each with its section, its title and what is to be done.
+/// The steps to take after a restore, each with its section of the console, its title and its explanation.
 const STEPS: [(&str, &str, &str); 6] = [
     (
         "members",

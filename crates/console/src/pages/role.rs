@@ -1,4 +1,4 @@
-//! The form for a custom role, new or not.
+//! The form that creates or edits a custom role.
 
 use askama::Template;
 use axum::response::Response;
@@ -22,7 +22,7 @@ struct Role<'a> {
     layout: Layout<'a>,
     request: &'a OrgRequest,
     is_new: bool,
-    /// See [`mapped_by`].
+    /// The directory groups that give this role, as a sentence for the delete confirmation. See [`mapped_by`].
     mapped: String,
     form: Fields,
     permissions: Picker,

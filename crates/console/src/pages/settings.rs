@@ -31,7 +31,7 @@ struct SettingsPage<'a> {
     metadata: Fields,
     domain: Fields,
     delete: Option<Fields>,
-    /// Each with the form for who may join by it.
+    /// The organization's domains, each with its form for who may join through it.
     domains: Vec<(Arc<Domain>, Fields)>,
     join_roles: Vec<Choice>,
     categories: Vec<Choice>,
@@ -62,7 +62,7 @@ fn joining(domain: &Domain) -> Form {
     Form::default().with("joinRole", domain.join_role)
 }
 
-/// Suggestions only: a category is free text.
+/// The categories to suggest. They are only suggestions, since a category is free text.
 pub(super) fn categories(catalog: &Catalog) -> Vec<Choice> {
     let is_offered = |name: &str| catalog.vertical_roles.get(name).is_some_and(|entry| entry.deprecated.is_none());
     let offered = catalog.all_vertical_roles().iter().filter(|role| is_offered(&role.name));
@@ -90,7 +90,7 @@ pub(super) fn profile(form: &Form) -> Result<ProfilePatch> {
     })
 }
 
-/// What the profile, billing, notification and metadata forms hold.
+/// The current values of the profile, billing, notification and metadata forms, in that order.
 fn values(org: &Organization, reader: Option<&Rights>) -> Result<[Form; 4]> {
     let settings = reader.and_then(Rights::grants).and_then(|grants| org.settings_for(grants)).cloned();
     let Settings { billing, notifications } =
@@ -163,7 +163,8 @@ pub(super) async fn act(request: &OrgRequest) -> Result<Response> {
     Ok(notice?.at(&request.path))
 }
 
-/// `own` picks the sent form's values from those of all four.
+/// Saves the edits in one of the four forms of `values`. `own` picks that form's current values, and `patch` turns the edits
+/// into a patch.
 async fn save(
     request: &OrgRequest,
     own: fn([Form; 4]) -> Form,
@@ -188,7 +189,7 @@ async fn save_joining(request: &OrgRequest) -> Result<()> {
     orgs.provided(Condition::on("domain", domain.id, form.guard(joining)), saving).await.map(drop)
 }
 
-/// Either form patches only its own inputs.
+/// The patch for the billing form or the notifications form. Each form changes only the settings that it has inputs for.
 fn groups(form: &Form) -> Result<ProfilePatch> {
     let billing = BillingPatch {
         email: form.patch("email"),

@@ -20,7 +20,7 @@ struct Status<'a> {
     layout: Layout<'a>,
     form: Fields,
     statuses: Vec<Choice>,
-    /// `None` unless the operator allows a rescue.
+    /// The form that assigns an owner. `None` unless the operator has turned on `ORGS_STAFF_RESCUE`.
     rescue: Option<Fields>,
 }
 

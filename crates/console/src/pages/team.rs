@@ -29,15 +29,15 @@ struct TeamPage<'a> {
     team: Option<Arc<Team>>,
     members: Vec<TeamMember>,
     form: Fields,
-    /// Members to pick from, for whoever may add some.
+    /// The organization's members to choose from, if the caller may add members to the team.
     candidates: Option<(Vec<Arc<Membership>>, Pager)>,
     permissions: Picker,
     malets: Vec<Choice>,
     has_more_malets: bool,
-    /// See [`mapped_by`].
+    /// The directory groups that give this team, as a sentence for the delete confirmation. See [`mapped_by`].
     mapped: String,
     may_manage: bool,
-    /// Renaming it and choosing its ordinary members, which a lead may do too.
+    /// Whether the caller may rename the team and choose its ordinary members, as a manager or a lead may.
     may_run: bool,
 }
 

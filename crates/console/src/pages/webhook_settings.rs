@@ -1,4 +1,4 @@
-//! The form for a webhook, new or not, and the one showing of its secret.
+//! The form that creates or edits a webhook, and the page that shows a new secret once.
 
 use askama::Template;
 use axum::response::Response;
@@ -32,7 +32,7 @@ struct WebhookSettings<'a> {
     form: Fields,
     rotate: Fields,
     header_names: String,
-    /// See [`Form::check_seen`].
+    /// A stand-in for the webhook's current headers and origin, for [`Form::check_seen`].
     seen: String,
     events: Picker,
     malets: Vec<Choice>,
@@ -153,7 +153,8 @@ fn side_effects(webhook: &Subscription, patch: &SubscriptionPatch) -> Vec<String
         .collect()
 }
 
-/// One on each line, as `name: value`. They are never shown again, so leaving the box empty keeps them.
+/// Reads the custom headers, one on each line as `name: value`. Stored values are never shown again, so an empty box keeps
+/// the stored headers.
 fn headers(form: &Form) -> Result<Patch<Vec<Header>>> {
     let header = |line: &str| {
         let unreadable = || Error::bad_input("headers", "Write each header on a line of its own, as name: value.");

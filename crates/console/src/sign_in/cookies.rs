@@ -1,5 +1,5 @@
-//! What the browser keeps for us. Each cookie is encrypted and carries its own end, so any instance can read it and none
-//! has to remember it.
+//! The sign-in's cookies. Each is encrypted and carries its own expiry, so any instance can read it and none has to store a
+//! session.
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use crate::ROOT;
 
 pub(super) struct Cookies {
     pub(super) keys: EncryptionKeys,
-    /// A cookie that was made for another provider or client does not open.
+    /// The client and provider that the cookies are bound to. A cookie that was made for another does not decrypt.
     pub(super) bound_to: String,
     pub(super) is_https: bool,
 }
@@ -39,14 +39,14 @@ impl Cookies {
         })
     }
 
-    /// The name and value of each cookie that came, which a browser lists from the oldest.
+    /// The unprefixed name and the value of each of our cookies in the request. Browsers list the oldest first.
     pub(super) fn sent(&self, headers: &HeaderMap) -> impl Iterator<Item = (String, String)> {
         let lines = headers.get_all(header::COOKIE).iter().map(|line| String::from_utf8_lossy(line.as_bytes()));
         let cookies = lines.flat_map(Cookie::split_parse).flatten();
         cookies.filter_map(|cookie| Some((cookie.name().strip_prefix(self.prefix())?.into(), cookie.value().into())))
     }
 
-    /// With `__Host-`, a neighbouring subdomain cannot plant a session of its own.
+    /// The prefix of our cookies' names. With `__Host-`, a neighbouring subdomain cannot plant a session of its own.
     fn prefix(&self) -> &'static str {
         if self.is_https { "__Host-orgs_" } else { "orgs_" }
     }

@@ -1,4 +1,4 @@
-//! The ID token, which the provider wants back at sign-out to know whose session to end.
+//! Keeps the ID token for sign-out, when the provider wants it back as `id_token_hint` to know whose session to end.
 
 use axum::http::HeaderMap;
 use orgs_core::{Error, Orgs, Result, sign_out::HintTicket};
@@ -11,7 +11,8 @@ use super::{
 };
 
 pub(super) const COOKIE: &str = "id_token";
-/// A token with many groups is larger. In cookies it would pass the size that browsers and proxies allow.
+/// The largest ID token that is kept in a cookie. A larger one, such as one with many groups, would exceed what browsers and
+/// proxies allow, and is stored in the database.
 const MAX_BYTES_IN_COOKIE: usize = 2000;
 
 #[derive(Serialize, Deserialize)]
@@ -21,7 +22,8 @@ enum Hint {
     Stored(HintTicket),
 }
 
-/// If the database fails, the person is signed in all the same, and later signs out without the hint.
+/// Keeps the ID token in a cookie or, if it is large, in the database. If the database fails, the person is still signed in,
+/// and later signs out without the hint.
 pub(super) async fn keep(orgs: &Orgs, cookies: &Cookies, id_token: &SecretString) -> Result<SetCookie> {
     let hint = match id_token.expose_secret() {
         token if token.len() <= MAX_BYTES_IN_COOKIE => Ok(Hint::Token(token.into())),

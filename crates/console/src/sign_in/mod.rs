@@ -27,16 +27,18 @@ const SIGN_OUT: &str = "/console/sign-out";
 const SIGNED_OUT: &str = "/console/signed-out";
 
 const SESSION: &str = "session";
-/// Followed by the `state`, so that each tab has its own.
+/// The start of the name of a pending sign-in's cookie. The `state` follows it, so that each tab has its own cookie.
 const PENDING: &str = "sign_in_";
 
 const SESSION_LASTS: Duration = Duration::from_secs(8 * 3600);
-/// Long enough to make an account and verify its address.
+/// How long a pending sign-in lasts, which is long enough to create an account and verify its address.
 const PENDING_LASTS: Duration = Duration::from_secs(30 * 60);
-/// These two keep all our cookies together within the 8 KiB that proxies allow a header.
+/// The most pending sign-ins in one browser. Together with `MAX_NEXT_BYTES`, this keeps all our cookies within the 8 KiB
+/// that proxies allow a header.
 const MAX_PENDING: usize = 3;
 const MAX_NEXT_BYTES: usize = 600;
-/// A longer URL is in the sign-out page alone. By default nginx allows an answer 4 KiB of headers.
+/// The longest sign-out URL that is sent in a `Refresh` header. A longer one appears only in the page, because by default
+/// nginx allows a response 4 KiB of headers.
 const MAX_URL_IN_HEADER: usize = 3200;
 
 pub struct SignIn {
@@ -51,7 +53,7 @@ type Shared = State<Arc<SignIn>>;
 #[template(path = "signed_out.html")]
 struct SignedOut<'a> {
     layout: Layout<'a>,
-    /// Where the provider ends its own session, if that is still to do.
+    /// The provider's sign-out URL, if the provider's own session has yet to be ended.
     onward: Option<&'a Url>,
 }
 
@@ -70,12 +72,13 @@ impl SignIn {
         Self { client, cookies: Cookies { keys, bound_to, is_https }, public_url }
     }
 
-    /// Whoever has signed in with this browser.
+    /// The caller in the request's session cookie, if it has a valid one.
     pub fn caller(&self, headers: &HeaderMap, now: Timestamp) -> Option<Caller> {
         caller_of(&self.cookies.get(headers, SESSION, now)?)
     }
 
-    /// Signs in, and comes back to the request's page. It names the public origin, to which the provider will return.
+    /// The URL that signs in and then comes back to the request's page. It is on the public origin, because the provider
+    /// returns the browser there.
     pub(crate) fn url_from(&self, request: &ConsoleRequest) -> String {
         let is_a_place = ![ROOT, BEGIN, CALLBACK, SIGN_OUT, SIGNED_OUT].contains(&request.path.as_str());
         Form::default().with("next", is_a_place.then(|| request.here())).at(with_path(&self.public_url, BEGIN).as_str())

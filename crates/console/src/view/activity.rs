@@ -14,7 +14,7 @@ use crate::people::People;
 #[derive(Template)]
 #[template(path = "parts/sentence.html")]
 pub(crate) struct Sentence {
-    /// Plain words, each run followed by a name to stress and, for a person, a link.
+    /// The sentence's parts. Each is a run of plain words, then a name to emphasize and, if that name is a person's, a link.
     parts: Vec<(&'static str, String, Option<String>)>,
 }
 
@@ -57,7 +57,8 @@ fn fill(key: &str, details: &Value, catalog: &Catalog) -> Option<String> {
     }
 }
 
-/// `{key}` is a detail of the event, and `{key|words}` has words for readers from whom that detail is hidden.
+/// The sentence template for an event. `{key}` stands for a detail of the event. `{key|words}` falls back to `words` for
+/// readers from whom that detail is hidden.
 fn pattern(event: &AuditEvent, details: &Value, catalog: &Catalog) -> &'static str {
     use AuditEventType::*;
     let is_own_doing = event.is_own_doing();

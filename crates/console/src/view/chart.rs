@@ -6,7 +6,7 @@ use orgs_core::webhook::{Delivery, DeliveryStatus};
 use super::{humanize, utc};
 
 const HEIGHT: i64 = 64;
-/// Keeps a delivery that took no time, or has not been tried, in sight.
+/// The minimum height of a bar, which keeps a delivery visible if it took no time or has not been tried.
 const LOWEST: i64 = 8;
 const STEP: i32 = 10;
 
@@ -30,7 +30,8 @@ impl HtmlSafe for Chart {}
 impl Chart {
     pub(crate) const BARS: i32 = 40;
 
-    /// Takes the newest first, and draws it at the right. Places with no delivery yet are left faint.
+    /// Charts deliveries that are given newest first, with the newest at the right. Places with no delivery yet are drawn
+    /// faintly.
     pub(crate) fn of(deliveries: &[Delivery]) -> Self {
         let took = |delivery: &Delivery| delivery.attempt_log.last().map_or(0, |last| i64::from(last.duration_ms));
         let slowest_ms = deliveries.iter().map(took).max().unwrap_or(0);

@@ -7,17 +7,17 @@ use askama::{Template, filters::HtmlSafe};
 use super::{Picker, humanize, in_words, picker::SHOWN};
 use crate::{edits::stand_in, form::Form};
 
-/// One form on a page. It draws itself as its hidden inputs.
+/// One form on a page. Rendering this value gives the form's hidden inputs.
 #[derive(Template)]
 #[template(path = "parts/fields.html")]
 pub(crate) struct Fields {
     action: &'static str,
     values: Form,
-    /// See `edits`.
+    /// The fingerprints of the stored values, if the form edits something. See `edits`.
     was: Option<String>,
     /// What someone else has saved meanwhile, in the inputs that the sender has edited too.
     theirs: Form,
-    /// Tells it from other forms with the same action.
+    /// A number that distinguishes this form from others on the page with the same action.
     number: Option<usize>,
 }
 
@@ -26,7 +26,7 @@ pub(crate) struct Choice {
     pub(crate) value: String,
     label: String,
     hint: String,
-    /// What to ask before a form is sent with this choice newly made.
+    /// The confirmation to ask for before a form is sent with this choice newly selected.
     question: Option<String>,
     is_concealed: bool,
 }
@@ -70,7 +70,7 @@ impl Choice {
         Self { question, ..self }
     }
 
-    /// For an option whose value the page must not show.
+    /// Marks an option whose value the page must not show. The form carries a stand-in for the value instead.
     pub(crate) fn concealed(self) -> Self {
         Self { is_concealed: true, ..self }
     }
@@ -95,7 +95,8 @@ impl Fields {
         Self { action, values, was: None, theirs: Form::default(), number: None }
     }
 
-    /// For a form that edits something, which now has the values `current`. `sent` is that form if it has just been refused.
+    /// The fields of a form that edits something whose stored values are `current`. `sent` is the posted form, if it has
+    /// just been refused.
     pub(crate) fn editing(action: &'static str, sent: Option<&Form>, current: &Form) -> Self {
         let values = sent.map_or_else(|| current.clone(), |sent| sent.over(current));
         let theirs = sent.map(|sent| sent.contested(current)).unwrap_or_default();
@@ -130,12 +131,13 @@ impl Fields {
 }
 
 impl<'a> Field<'a> {
-    /// The options of a select or a group, or the suggestions of a text input.
+    /// Sets the options of a select or a group, or the suggestions of a text input.
     pub(crate) fn of(self, choices: &'a [Choice]) -> Self {
         Self { choices, ..self }
     }
 
-    /// The options of a select or of check boxes, under headings. In a select they follow those of [`Self::of`].
+    /// Sets options that are grouped under headings, for a select or for check boxes. In a select they follow those of
+    /// [`Self::of`].
     pub(crate) fn picking(self, picker: &'a Picker) -> Self {
         Self { picker: Some(picker), ..self }
     }
@@ -160,7 +162,7 @@ impl<'a> Field<'a> {
         self.form.all(self.name).any(|value| value == choice.value)
     }
 
-    /// What someone else has set this to, in the words that the input shows.
+    /// The value that someone else has saved for this input, in the words that the input shows.
     fn their_value(&self) -> String {
         let offered = self
             .choices
@@ -180,7 +182,8 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// The core's messages open with the API's name for a field, where a person expects its label.
+    /// The error to show beside this input. The core's messages open with the API's name for a field, which is replaced with
+    /// the input's label.
     fn error(&self) -> Option<String> {
         if self.theirs.has(self.name) {
             return Some(format!("Someone else has set “{}” to {}.", self.label, self.their_value()));

@@ -1,7 +1,8 @@
-/// Keeps deep nesting from multiplying the size.
+/// The most levels of indentation, which keeps deep nesting from multiplying the size of the output.
 const MAX_INDENT: usize = 12;
 
-/// JSON text with a member on each line. It is not parsed, so numbers and keys stay exactly as they are written.
+/// Indents JSON text, with one member on each line. The text is not parsed, so numbers and keys stay exactly as they are
+/// written.
 pub(crate) fn indented(json: &str) -> String {
     let (mut shown, mut depth, mut chars) = (String::new(), 0_usize, json.chars());
     let mut last = None;
@@ -23,7 +24,7 @@ pub(crate) fn indented(json: &str) -> String {
     shown
 }
 
-/// From after its opening quote.
+/// Copies the rest of a JSON string, from after its opening quote through its closing one.
 fn copy_string(chars: &mut std::str::Chars<'_>, shown: &mut String) {
     while let Some(c) = chars.next() {
         shown.push(c);

@@ -19,15 +19,15 @@ pub(crate) struct Layout<'a> {
     pub(crate) request: &'a ConsoleRequest,
     pub(crate) title: String,
     pub(crate) memberships: Vec<MembershipWithOrg>,
-    /// Whether the caller has more than these.
+    /// Whether the caller has more organizations than `memberships` lists.
     pub(crate) has_more: bool,
-    /// `None` is the personal context.
+    /// The organization that the switcher shows as current. `None` is the personal context.
     pub(crate) current: Option<Arc<Organization>>,
-    /// Empty outside an organization.
+    /// The tabs for the organization's sections. A page outside an organization has none.
     pub(crate) tabs: Vec<Tab>,
     /// Whether the caller has a name that this organization does not know.
     pub(crate) offers_sharing: bool,
-    /// What staff tell this organization's members.
+    /// The notice from platform staff to this organization's members.
     pub(crate) status_notice: Option<String>,
 }
 
@@ -70,7 +70,8 @@ impl<'a> Layout<'a> {
         self.current.as_ref().is_some_and(|current| current.id == org.id)
     }
 
-    /// A form posts to the URL of its page, which may still name the notice of the change before.
+    /// The notice that the URL names. A post shows none, because a form posts to its page's URL, which may still name the
+    /// previous change's notice.
     pub(crate) fn notice(&self) -> Option<Notice> {
         self.request.query.get("done").parse().ok().filter(|_| self.request.form.action().is_empty())
     }

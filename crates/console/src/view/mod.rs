@@ -30,7 +30,7 @@ pub(crate) use picker::{Picker, label};
 pub(crate) use time::{RelativeTime, input_value, span, utc};
 pub(crate) use words::in_words;
 
-/// `MANAGE_ROLES` as "Manage roles".
+/// Turns a constant's name into words: `MANAGE_ROLES` becomes "Manage roles".
 pub(crate) fn humanize(name: impl Display) -> String {
     let word = |word| match word {
         "MALET" => "Malet".to_owned(),
@@ -51,13 +51,13 @@ pub(crate) fn name_of(member: &Membership) -> &str {
     member.name.as_deref().unwrap_or(member.user_id.as_str())
 }
 
-/// "1 member", "2 members".
+/// A number with its noun in the singular or plural: "1 member", "2 members".
 pub(crate) fn count(number: impl Display, noun: &str) -> String {
     let number = number.to_string();
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
-/// "a, b and c".
+/// Joins the parts as in a sentence: "a, b and c".
 pub(crate) fn listed(parts: &[String]) -> String {
     match parts {
         [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
@@ -65,13 +65,14 @@ pub(crate) fn listed(parts: &[String]) -> String {
     }
 }
 
-/// "2 invitations and 1 link", or `None` if there are none.
+/// The two counts in words, such as "2 invitations and 1 link", or `None` if both are 0.
 pub(crate) fn invitations_and_links(invitations: usize, links: usize) -> Option<String> {
     let counts = [(invitations, "invitation"), (links, "link")].into_iter().filter(|&(number, _)| number > 0);
     Some(listed(&counts.map(|(number, noun)| count(number, noun)).collect::<Vec<_>>())).filter(|text| !text.is_empty())
 }
 
-/// Tells a member from a namesake: by their address if the reader may see that, and otherwise by their id.
+/// A member's name with something that tells them from a namesake: their address if the reader may see it, and otherwise
+/// their id.
 pub(crate) fn who(member: &Membership, reader: Option<&Grants>) -> String {
     match (&member.name, reader.and_then(|reader| member.email_for(reader))) {
         (_, Some(email)) => format!("{} ({email})", name_of(member)),
@@ -130,7 +131,8 @@ pub(crate) fn icon(name: &str) -> Icon<'_> {
     Icon { name }
 }
 
-/// An initial on a colour. A logo would have the browser call whichever host its URL names.
+/// An avatar that shows an initial on a colour. Logos are not shown, since a logo would make the browser call whichever host
+/// its URL names.
 #[derive(Template)]
 #[template(ext = "html", source = r#"<span class="avatar hue-{{ hue }}" aria-hidden="true">{{ initial }}</span>"#)]
 pub(crate) struct Avatar {
@@ -148,7 +150,7 @@ pub(crate) fn avatar(name: impl Display) -> Avatar {
 #[template(path = "parts/chips.html")]
 pub(crate) struct Chips {
     labels: Vec<String>,
-    /// What to say if there are none.
+    /// The text to show if there are no labels.
     none: &'static str,
 }
 

@@ -3,12 +3,13 @@ use orgs_core::Page;
 
 use crate::form::Form;
 
-/// Keeps an address short enough for any proxy.
+/// The most cursors that the trail keeps, so that a URL stays short enough for any proxy.
 const MAX_TRAIL: usize = 40;
-/// Stands in the trail for the first page, which has no cursor.
+/// The trail's entry for the first page, which has no cursor.
 const START: &str = "-";
 
-/// Links to the pages around this one. Cursors lead only forward, so the address carries the trail of those passed.
+/// Links to the first, previous and next pages. Cursors lead only forward, so the URL carries a trail of the earlier pages'
+/// cursors.
 #[derive(Template)]
 #[template(path = "parts/pager.html")]
 pub(crate) struct Pager {

@@ -8,22 +8,23 @@ use orgs_core::{
 use super::{Choice, capitalized, humanize};
 use crate::{edits::stand_in, form::Form};
 
-/// The name of the hidden inputs that say which of a list's stored names its page has offered to untick.
+/// The name of the hidden inputs that list the stored names for which the page showed a check box.
 pub(super) const SHOWN: &str = "shown";
 
 const OTHER: &str = "Other";
 
-/// Entries of one kind, under their headings.
+/// The catalog's entries of one kind, grouped under headings.
 pub(crate) struct Picker {
     pub(super) groups: Vec<(String, Vec<Choice>)>,
-    /// The stored names that have a box.
+    /// The stored names that have a check box.
     pub(super) shown: Vec<Name>,
-    /// A stand-in for each stored name that the catalog lacks. The form may be sent to an instance that has it.
+    /// A stand-in for each stored name that this instance's catalog lacks. The form may be posted to an instance whose
+    /// catalog has the name.
     pub(super) unseen: Vec<String>,
 }
 
 impl Picker {
-    /// For editing a list that now holds `stored`. A deprecated entry is offered only to what holds it already.
+    /// A picker for editing a list that now holds `stored`. A deprecated entry is offered only if the list already holds it.
     pub(crate) fn editing(catalog: &Catalog, kind: Kind, stored: &[Name], may_hold: impl Fn(&str) -> bool) -> Self {
         let is_offered =
             |entry: &Entry| may_hold(&entry.name) && (entry.deprecated.is_none() || stored.contains(&entry.name));
@@ -36,12 +37,12 @@ impl Picker {
         }
     }
 
-    /// For a question or a filter, where a deprecated entry still matters.
+    /// A picker with every entry, for an access check or a filter, where a deprecated entry still matters.
     pub(crate) fn all(catalog: &Catalog, kind: Kind) -> Self {
         Self::of(catalog, kind, |_| true)
     }
 
-    /// Gives one entry another hint. `question` is asked before a form is sent with that entry ticked.
+    /// Replaces one entry's hint. `question` is asked before a form is sent with that entry ticked.
     pub(crate) fn explaining(mut self, name: &str, hint: &str, question: Option<&str>) -> Self {
         for choice in self.groups.iter_mut().flat_map(|(_, choices)| choices).filter(|choice| choice.value == name) {
             *choice = choice.clone().hint(hint).asking(question.map(String::from));
@@ -75,8 +76,9 @@ pub(crate) fn choice(entry: &Entry) -> Choice {
     }
 }
 
-/// A form's edits without the `stored` names that this catalog lacks, which the core keeps by itself. An instance that has
-/// one of those may have drawn the page. If it was unticked there, saving would seem to take it away, so that is refused.
+/// Removes from a form's edits the `stored` names that this instance's catalog lacks, which the core keeps anyway. The page
+/// may have been rendered by an instance whose catalog has such a name. If the sender unticked it there, the save is
+/// refused, since it would seem to remove the name and would not.
 pub(crate) fn without_unseen(edits: Form, input: &'static str, entries: &Entries, stored: &[Name]) -> Result<Form> {
     let is_unseen = |name: &str| entries.get(name).is_none() && stored.iter().any(|one| one.as_str() == name);
     let lists = |input, name: &str| edits.all(input).any(|listed| listed == name);
@@ -91,8 +93,9 @@ pub(crate) fn without_unseen(edits: Form, input: &'static str, entries: &Entries
     Ok(edits.map(|name, text| if name == input && is_unseen(text) { String::new() } else { text.to_owned() }))
 }
 
-/// The file's `group`. Without one, a permission goes under the only vertical whose roles give it. Any other entry goes
-/// under the first word of its name, if another entry begins with that word too.
+/// The heading that an entry goes under, which is its `group` in the catalog file. Without a group, a permission goes under
+/// a vertical if only that vertical's roles give it. Any other entry goes under the first word of its name, if another entry
+/// begins with that word too.
 fn heading(catalog: &Catalog, kind: Kind, entry: &Entry) -> String {
     if entry.is_own {
         return "Organization".into();

@@ -53,7 +53,7 @@ pub(crate) fn utc(time: &Timestamp) -> String {
     calendar(*time).format("%-d %b %Y, %H:%M:%S UTC").to_string()
 }
 
-/// As a `datetime-local` input holds it.
+/// Formats a time as the value of a `datetime-local` input.
 pub(crate) fn input_value(time: Timestamp) -> String {
     calendar(time).format("%Y-%m-%dT%H:%M").to_string()
 }

@@ -1,11 +1,12 @@
-//! The API's sentences, for people.
+//! Rewords the API's error messages for the console's readers.
 
 use orgs_core::{Permission, access::OrgRole, catalog::Catalog, organization::OrganizationStatus};
 use strum::VariantArray;
 
 use super::{humanize, label};
 
-/// With labels in place of the names of permissions, roles and statuses. Text in quotes is somebody's own, and stays.
+/// Replaces the names of permissions, roles and statuses in a sentence with their labels. Text in quotes is a user's own,
+/// and stays as it is.
 pub(crate) fn in_words(sentence: &str, catalog: Option<&Catalog>) -> String {
     let is_of_name = |c: char| c.is_alphanumeric() || c == '_';
     let (mut words, mut is_quoted) = (String::new(), false);
