@@ -1,4 +1,4 @@
-//! Sends one message at a time. Queueing and retrying are the caller's.
+//! Sends mail, one message at a time. Queueing and retrying are left to the caller.
 
 mod mailbox;
 mod message;
@@ -12,18 +12,19 @@ pub use mailbox::Mailbox;
 pub use message::{Message, Sender};
 pub use server::SmtpServer;
 
-/// Why a message was not taken. An `answer` may quote the server, and so the recipient's address. A `cause` is for the log.
+/// Why a message was not sent. An `answer` may quote the server, and so may contain the recipient's address. A `cause` is
+/// for the log.
 #[derive(Debug)]
 pub enum Failure {
-    /// The server will never take mail for this recipient. This is its answer.
+    /// The server will never take mail for this recipient. The text is the server's answer.
     Refused(String),
     /// The server will not take this message now.
     Deferred { answer: String, cause: String },
-    /// The fault may be the server's, the network's or our settings'. This is its cause.
+    /// The fault may lie with the server, the network or our settings. The text is the cause, for the log.
     Unavailable(String),
 }
 
-/// A message goes to the server and to the mailbox, as far as there are any.
+/// Delivers each message to the SMTP server and to the in-memory mailbox, whichever of them is configured.
 pub struct Mailer {
     pub from: Sender,
     pub server: Option<SmtpServer>,
@@ -46,7 +47,7 @@ impl Mailer {
 }
 
 impl Connection<'_> {
-    /// After a failure, the connection is only good for closing.
+    /// Sends one message. After a failure, the connection can only be closed.
     pub async fn send(&mut self, message: Message) -> Result<(), Failure> {
         if let Some(session) = &mut self.session {
             Box::pin(session.send(&message.encode(&self.mailer.from)?)).await?;

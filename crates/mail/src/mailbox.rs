@@ -17,7 +17,7 @@ impl Mailbox {
         messages.truncate(KEPT);
     }
 
-    /// Newest first.
+    /// The kept messages, newest first.
     pub fn messages(&self) -> Vec<Message> {
         self.0.lock().iter().cloned().collect()
     }

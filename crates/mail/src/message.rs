@@ -16,21 +16,22 @@ use crate::Failure;
 const SUBJECT: HeaderName = HeaderName::new_from_ascii_str("Subject");
 const AUTO_SUBMITTED: HeaderName = HeaderName::new_from_ascii_str("Auto-Submitted");
 
-/// `Name <address>`, or an address.
+/// The sender of our mail, parsed from `Name <address>` or from an address alone.
 #[derive(Clone, Debug)]
 pub struct Sender(Mailbox);
 
-/// A few paragraphs and one link. Every text in it is plain, whatever it holds.
+/// A mail of a few paragraphs and one link. Every text in it is treated as plain text, never as markup.
 #[derive(Clone, Template)]
 #[template(path = "message.html")]
 pub struct Message {
-    /// It stays the same for each try, so that a mail program can tell a repeat.
+    /// The id for the `Message-ID` header. It stays the same for each attempt, so that a mail client can recognize a
+    /// duplicate.
     pub id: String,
     pub date: SystemTime,
     pub to: String,
     pub subject: String,
     pub paragraphs: Vec<String>,
-    /// What the link is for.
+    /// The link's label, which says what the link is for.
     pub action: &'static str,
     pub link: String,
     pub footer: String,
@@ -54,14 +55,14 @@ impl Sender {
     }
 }
 
-/// Reads `Acme, Inc. <address>`, whose name a mail's header would have in quotes.
+/// Parses a sender such as `Acme, Inc. <address>`, whose name would need quotes in a mail header.
 fn with_unquoted_name(text: &str) -> Option<Mailbox> {
     let (name, email) = text.trim().strip_suffix('>')?.split_once('<')?;
     let name = Some(name.trim().trim_matches(['"', '“', '”'])).filter(|name| !name.is_empty());
     Some(Mailbox::new(name.map(String::from), email.trim().parse().ok()?))
 }
 
-/// With its domain in ASCII, which every server takes.
+/// Parses an address, and converts its domain to ASCII, which every server accepts.
 fn address(text: &str) -> Option<Address> {
     let (user, domain) = text.rsplit_once('@')?;
     Address::new(user, url::Host::parse(domain).ok()?.to_string()).ok()
@@ -93,7 +94,8 @@ impl Message {
     }
 }
 
-/// lettre leaves ASCII as it is, and a mail program would decode what only looks like an encoded word.
+/// Builds the `Subject` header. lettre leaves ASCII as it is, so ASCII that looks like an RFC 2047 encoded word is encoded
+/// here, or a mail client would decode it.
 fn subject(text: String) -> Option<HeaderValue> {
     if text.is_ascii() && !text.contains("=?") {
         return Some(HeaderValue::new(SUBJECT, text));

@@ -1,6 +1,6 @@
 //! Tells a server's refusal of the recipient from a refusal of this service.
 //!
-//! Servers refuse our sender, our account or our quota in many wordings and at any step, and the operator can mend each of
+//! Servers refuse our sender, our account or our quota in many wordings and at any step, and the operator can fix each of
 //! those. So a mail is given up only if the answer is clearly about its recipient.
 
 use smtp_proto::Response;
@@ -9,11 +9,12 @@ use crate::Failure;
 
 /// The enhanced status codes (RFC 3463 and 7505) for a destination that does not exist or is malformed.
 const BAD_DESTINATION: [[u8; 3]; 6] = [[5, 1, 1], [5, 1, 2], [5, 1, 3], [5, 1, 4], [5, 1, 6], [5, 1, 10]];
-/// A mailbox that is disabled or full. It may be ours, unless the server has just been told the recipient.
+/// The codes for a mailbox that is disabled or full. Except in the reply to `RCPT TO`, that mailbox may be ours.
 const BAD_MAILBOX: [[u8; 3]; 2] = [[5, 2, 1], [5, 2, 2]];
 /// Exchange Online's code for an address that its directory does not have.
 const NOT_IN_DIRECTORY: [u8; 3] = [5, 4, 1];
-/// How servers without such codes say that a recipient does not exist. An answer needs one word from each list.
+/// Words with which servers that send no enhanced status code say that a recipient does not exist. An answer needs one word
+/// from this list and one from `ABSENCE_WORDS`.
 const RECIPIENT_WORDS: [&str; 6] = ["recipient", "user", "mailbox", "address", "domain", "account"];
 const ABSENCE_WORDS: [&str; 10] = [
     "no such",
@@ -27,18 +28,19 @@ const ABSENCE_WORDS: [&str; 10] = [
     "unroutable",
     "no mailbox",
 ];
-/// These can only be about the recipient, when the server has just been told it.
+/// Phrases that can only be about the recipient when they are in the reply to `RCPT TO`.
 const DECISIVE_PHRASES: [&str; 5] =
     ["no such user", "user unknown", "unknown user", "addressee unknown", "not a valid mailbox"];
-/// An answer with one of these is about us, whatever its code.
+/// Words that show an answer to be about our sender, whatever its code.
 const SENDER_WORDS: [&str; 4] = ["sender", "from address", "mail from", "sending"];
-/// An answer with one of these may be about us. Only a code for a bad destination, or a decisive phrase, outweighs them.
+/// Words that suggest that an answer is about our account. Only a code for a bad destination, or a decisive phrase,
+/// outweighs them.
 const ACCOUNT_WORDS: [&str; 16] = [
     "from", "relay", "auth", "verif", "login", "password", "client", "helo", "spf", "dmarc", "limit", "daily",
     "policy", "blocked", "your ", "return",
 ];
 
-/// What the server has just been told.
+/// The step of the SMTP transaction that the server has replied to: `MAIL FROM`, `RCPT TO` or `DATA`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Step {
     Sender,
@@ -91,7 +93,7 @@ impl Refusal<'_> {
         }
     }
 
-    /// The reply on one line, such as `550: 5.1.1 no such user`, with each word as `show` gives it.
+    /// The reply on one line, such as `550: 5.1.1 no such user`. Each word is passed through `show`, which can redact it.
     fn quoted<'w>(&'w self, show: impl Fn(&'w str) -> &'w str) -> String {
         let Response { code, esc: [class, subject, detail], message } = &self.reply;
         let enhanced = (*class != 0).then(|| format!("{class}.{subject}.{detail}"));

@@ -4,7 +4,8 @@ use mail_send::Credentials;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-/// `smtps://user:password@host:465` or `smtp://user:password@host:587`, in which only the host is required.
+/// An SMTP server, parsed from `smtps://user:password@host:465` or `smtp://user:password@host:587`. The user, password and
+/// port are optional.
 pub struct SmtpServer {
     pub(crate) host: String,
     pub(crate) port: u16,
@@ -16,7 +17,8 @@ pub struct SmtpServer {
 pub(crate) enum Encryption {
     FromTheStart,
     StartTls,
-    /// On loopback, where nobody can listen in. Any certificate will do, since none at all would.
+    /// Uses STARTTLS if the server offers it. This is for loopback, where nobody can listen in. Any certificate is accepted,
+    /// since a connection without TLS would be too.
     IfOffered,
 }
 
@@ -30,7 +32,7 @@ fn is_loopback(host: &str) -> bool {
     host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
 }
 
-/// No complaint quotes the text, which may hold a password.
+/// Parses the URL. No error quotes the text, which may hold a password.
 impl FromStr for SmtpServer {
     type Err = &'static str;
 

@@ -1,5 +1,5 @@
-//! The conversation with the server. It goes step by step, because the step at which the server says no is part of what
-//! that no means.
+//! The SMTP conversation. It is driven one command at a time, because what a refusal means depends on the step at which the
+//! server sends it.
 
 use std::time::Duration;
 
@@ -85,7 +85,7 @@ impl Session {
     }
 }
 
-/// Goes as far as the server's greeting, and through STARTTLS if that is to be used.
+/// Connects, reads the server's greeting, and goes through STARTTLS if that is to be used.
 async fn connect(server: &SmtpServer, from: &Sender, takes_offer: bool) -> Result<Client, Error> {
     let is_lenient = server.encryption == Encryption::IfOffered;
     let tls = || build_tls_connector(is_lenient).map_err(|cause| Error::Io(std::io::Error::other(cause)));
@@ -103,7 +103,8 @@ async fn connect(server: &SmtpServer, from: &Sender, takes_offer: bool) -> Resul
     if is_lenient { Ok(boxed(plain)) } else { Err(Error::MissingStartTls) }
 }
 
-/// Reads the part of the server's offer that we use. The library's own reader refuses a line that is a code alone.
+/// Sends `EHLO`, and reads the capabilities that we use from the reply. The library's own parser refuses a line that has
+/// only a code.
 async fn hello(client: &mut SmtpClient<impl Stream>, from: &Sender) -> Result<EhloResponse<String>, Error> {
     let reply = client.cmd(format!("EHLO {}\r\n", from.domain())).await?.into_positive_completion()?;
     let mut offer = EhloResponse::default();

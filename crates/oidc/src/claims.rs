@@ -1,4 +1,4 @@
-//! Which claims say what about a person.
+//! Reads a person's account from a token's claims.
 
 use std::str::FromStr;
 
@@ -9,18 +9,19 @@ use crate::{Error, Result};
 
 pub(crate) type Claims = serde_json::Map<String, Value>;
 
-/// What the provider vouches for.
+/// A person's identity, as the provider vouches for it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Account {
     /// The user's id.
     pub subject: String,
-    /// Only a verified one.
+    /// The user's e-mail address, only if the provider has verified it.
     pub email: Option<String>,
     pub name: Option<String>,
     pub is_staff: bool,
 }
 
-/// Each is a claim's whole name or, failing that, a path with dots such as `realm_access.roles`.
+/// The claims from which an account is read. Each name is tried first as a claim's whole name, and then as a path with dots,
+/// such as `realm_access.roles`.
 #[derive(Clone, Debug)]
 pub struct ClaimNames {
     pub user: String,
@@ -30,7 +31,8 @@ pub struct ClaimNames {
     pub staff: Option<StaffRule>,
 }
 
-/// `claim=value`. The claim is that value, a list that has it, or an object that has it as a key.
+/// The rule for who is platform staff, written `claim=value`. It matches if the claim is that value, a list that contains
+/// it, or an object that has it as a key.
 #[derive(Clone, Debug)]
 pub struct StaffRule {
     claim: String,
@@ -51,13 +53,15 @@ impl FromStr for StaffRule {
 }
 
 impl ClaimNames {
-    /// For a bearer token, which must have the user claim. Its `sub` could be another's id: Okta puts a login there.
+    /// The account of a bearer token, which must have the user claim. There is no fallback to `sub`, which could be another
+    /// user's id: Okta puts a login there.
     pub(crate) fn of_bearer(&self, claims: &Claims) -> Result<Account> {
         find(claims, &self.user).ok_or(Error::BadToken("lacks the claim that has the user's id"))?;
         Ok(self.account(claims))
     }
 
-    /// Without the user claim, the id is the `sub`. It is empty if the claim cannot be trusted or read.
+    /// Reads an account from the claims. If the user claim is absent, the id is the `sub`. The id is empty if the user claim
+    /// cannot be trusted or read.
     pub(crate) fn account(&self, claims: &Claims) -> Account {
         let text = |name: &str| find(claims, name).and_then(Value::as_str).map(str::to_owned);
         let is_verified = find(claims, &self.email_verified).is_some_and(is_true);
@@ -79,7 +83,7 @@ impl ClaimNames {
         }
     }
 
-    /// Whether these have every claim that is wanted.
+    /// Whether `claims` has the e-mail, verification and name claims, and the staff claim if one is configured.
     pub(crate) fn are_all_in(&self, claims: &Claims) -> bool {
         let staff = self.staff.as_ref().map(|rule| &rule.claim);
         [&self.email, &self.email_verified, &self.name]
@@ -88,7 +92,8 @@ impl ClaimNames {
             .all(|name| find(claims, name).is_some())
     }
 
-    /// Takes from `more` what `own` leaves out. An address and the word that it is verified come from the same one.
+    /// Reads an account from `own`, and fills its gaps from `more`. An address counts only if the same set of claims says
+    /// that it is verified.
     pub(crate) fn account_from_both(&self, own: &Claims, more: &Claims) -> Account {
         let (own, more) = (self.account(own), self.account(more));
         Account {
@@ -111,7 +116,7 @@ fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
         .filter(|value| !value.is_null())
 }
 
-/// Providers also write a boolean as text, or as a digit.
+/// Whether a boolean claim is true. Providers also write a boolean as text, or as a digit.
 fn is_true(flag: &Value) -> bool {
     *flag == true || *flag == 1 || flag.as_str().is_some_and(|text| text == "1" || text.eq_ignore_ascii_case("true"))
 }

@@ -20,12 +20,12 @@ use crate::{
 
 const USUAL_SCOPES: [&str; 3] = ["openid", "email", "profile"];
 
-/// What a sign-in asks the provider for.
+/// The scopes that a sign-in asks the provider for.
 #[derive(Clone, Debug)]
 pub struct Scopes(Vec<String>);
 
 impl Scopes {
-    /// A list that has `openid` is the whole list. Any other is asked for beside the usual ones.
+    /// Adds `given` to the usual scopes. If `given` includes `openid`, it replaces them instead.
     pub fn new(given: &[String]) -> Self {
         let usual = if given.iter().any(|scope| scope == "openid") { &[][..] } else { &USUAL_SCOPES };
         let more = given.iter().map(String::as_str).filter(|scope| !usual.contains(scope));
@@ -37,13 +37,13 @@ impl Scopes {
 pub struct Client {
     pub provider: Arc<Provider>,
     pub id: String,
-    /// `None` makes it a public client, which PKCE alone protects.
+    /// The client secret. Without one this is a public client, which PKCE alone protects.
     pub secret: Option<SecretString>,
     pub redirect_uri: Url,
     pub scopes: Scopes,
 }
 
-/// What the browser keeps, unreadable to itself, while it is at the provider.
+/// The state of a sign-in in progress. The browser keeps it, encrypted, while the person is at the provider.
 #[derive(Serialize, Deserialize)]
 pub struct PendingSignIn {
     pub state: String,
@@ -53,7 +53,7 @@ pub struct PendingSignIn {
 
 pub struct SignedIn {
     pub account: Account,
-    /// For [`Client::sign_out_url`].
+    /// The ID token, to be kept for [`Client::sign_out_url`].
     pub id_token: SecretString,
 }
 
@@ -71,7 +71,7 @@ type OAuthClient<Endpoint> = oauth2::Client<
 >;
 
 impl Client {
-    /// Where to send the browser.
+    /// Begins a sign-in. Returns the provider's URL to send the browser to, and the state to keep until it comes back.
     pub async fn begin(&self) -> Result<(Url, PendingSignIn)> {
         let client = self.oauth(&self.provider.published().await?.metadata)?;
         let (challenge, verifier) = PkceCodeChallenge::new_random_sha256();
@@ -85,7 +85,8 @@ impl Client {
         Ok((url, PendingSignIn { state: state.into_secret(), nonce, verifier: verifier.into_secret() }))
     }
 
-    /// Takes the `code` and `iss` that the browser came back with. The caller has found `pending` by its `state`.
+    /// Completes a sign-in with the `code` and `iss` that the browser came back with. The caller must have looked `pending`
+    /// up by the returned `state`.
     pub async fn finish(&self, pending: PendingSignIn, code: &str, issuer: Option<&str>) -> Result<SignedIn> {
         let (provider, published) = (&self.provider, self.provider.published().await?);
         if issuer.is_some_and(|issuer| issuer != published.metadata.issuer) {
@@ -130,7 +131,8 @@ impl Client {
         Ok(SignedIn { account, id_token: id_token.into() })
     }
 
-    /// Logs why the token endpoint gave no ID token. Some providers quote what they were sent.
+    /// Logs why the token endpoint gave no ID token. The code and the client secret are redacted, since some providers quote
+    /// what they were sent.
     fn refused(&self, answer: &str, code: &str) -> Error {
         let secrets = [code].into_iter().chain(self.secret.as_ref().map(ExposeSecret::expose_secret));
         let cause = secrets.fold(answer.to_owned(), |answer, secret| answer.replace(secret, "…"));
@@ -139,7 +141,8 @@ impl Client {
         Error::Refused("did not confirm this sign-in")
     }
 
-    /// Where the browser can end its session with the provider, if that offers it, and be sent on to `then`.
+    /// The URL at which the browser ends its session with the provider, and is then sent on to `then`. `None` if the
+    /// provider offers no such endpoint.
     pub async fn sign_out_url(&self, id_token: Option<&str>, then: &Url) -> Option<Url> {
         let mut url = self.provider.published().await.ok()?.metadata.end_session_endpoint.clone()?;
         let is_cognito = id_token.and_then(token::unverified).is_some_and(|own| own.contains_key("cognito:username"));

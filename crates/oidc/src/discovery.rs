@@ -25,7 +25,7 @@ pub(crate) struct Metadata {
 
 pub(crate) struct Key {
     id: Option<String>,
-    /// The only algorithm that it may be used with, if the provider names one.
+    /// The only algorithm that the key may be used with, if the provider names one.
     algorithm: Option<String>,
     pub(crate) material: DecodingKey,
 }
@@ -61,7 +61,8 @@ impl Metadata {
 }
 
 impl Key {
-    /// `None` for a key that is not for checking asymmetric signatures. A set may hold others beside them.
+    /// Reads one key of the provider's key set. Returns `None` for a key that is not for checking asymmetric signatures,
+    /// which a set may also hold.
     fn read(published: &Value) -> Option<Self> {
         let text = |name: &str| published.get(name).and_then(Value::as_str).map(str::to_owned);
         let material = DecodingKey::from_jwk(&Jwk::deserialize(published).ok()?).ok()?;
@@ -73,7 +74,7 @@ impl Key {
         })
     }
 
-    /// A token that names no key may be any's.
+    /// Whether the token's header names this key. A token that names no key may have been signed with any.
     pub(crate) fn is_named_by(&self, header: &Header) -> bool {
         header.kid.is_none() || header.kid == self.id
     }

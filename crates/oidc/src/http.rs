@@ -13,12 +13,12 @@ const MAX_BODY: usize = 1024 * 1024;
 
 pub(crate) struct Http(Client);
 
-/// For the operator's log. It holds nothing that was sent.
+/// Why a call to the provider failed, for the operator's log. It holds nothing that was sent.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct Failure(pub(crate) String);
 
-/// Whether nobody on the network can read or change what passes: https, or http on loopback.
+/// Whether traffic to this URL is safe from being read or changed on the network: https, or http on loopback.
 pub fn is_secure(url: &Url) -> bool {
     url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url))
 }

@@ -21,7 +21,7 @@ pub enum Error {
     BadToken(&'static str),
     #[error("The identity provider {0}.")]
     Refused(&'static str),
-    /// Nothing is known either way, so nobody should be signed out for it.
+    /// The provider could not be reached. The token may well be valid, so nobody should be signed out for this.
     #[error("The identity provider cannot be reached. Try again shortly.")]
     Unavailable,
 }

@@ -1,4 +1,4 @@
-//! Keeps what the provider has published, and decides when to ask for it again.
+//! Caches the provider's metadata and keys, and decides when to fetch them again.
 
 use std::{
     sync::{
@@ -15,23 +15,25 @@ use url::Url;
 
 use crate::{Account, ClaimNames, Error, Result, claims::Claims, discovery::Published, http::Http, signature, token};
 
-/// In seconds. A key that the provider has withdrawn works for this long at most, unless the provider is away.
+/// How many seconds the fetched keys count as fresh. A key that the provider has withdrawn works for at most this long,
+/// unless the provider is unreachable.
 const FRESH_FOR: i64 = 300;
-/// Anyone can send an unknown key id. So we ask `BURST` times at once, and then once in this many seconds.
+/// The rate limit on fetching the keys, which is needed because anyone can send an unknown key id. It allows `BURST` fetches
+/// at once, and then one in this many seconds.
 const ASK_EVERY: i64 = 5;
 const BURST: i64 = 4;
 
-/// Begins the nonce of each of our own sign-ins. Its ID token stands in a URL when the person signs out, and so in logs and
-/// in the browser's history. The nonce is how we know not to take it as a bearer token.
+/// The prefix of the nonce in each of our own sign-ins. A sign-in's ID token appears in a URL when the person signs out, and
+/// so in logs and in the browser's history. The prefix is how we recognize that token, and refuse it as a bearer token.
 pub(crate) const OWN_NONCE: &str = "orgs-console-";
 
 pub struct Config {
-    /// The caller checks it with [`crate::is_secure`].
+    /// The provider's issuer URL. The caller must have checked it with [`crate::is_secure`].
     pub issuer: Url,
     /// What a bearer token's `aud` must hold.
     pub audience: String,
     pub claims: ClaimNames,
-    /// Gives seconds since 1970.
+    /// The clock, which returns seconds since 1970.
     pub now: Box<dyn Fn() -> i64 + Send + Sync>,
 }
 
@@ -39,21 +41,21 @@ pub struct Provider {
     pub(crate) config: Config,
     pub(crate) http: Http,
     published: RwLock<Option<Arc<Published>>>,
-    /// Held while asking, so that all who wait share the answer.
+    /// Locked during a fetch, so that all who wait share its result.
     asking: Mutex<Asking>,
     tries: AtomicU64,
 }
 
 #[derive(Default)]
 struct Asking {
-    /// When the allowance is whole again.
+    /// The time at which the rate limit allows a full burst of fetches again.
     rested_at: i64,
-    /// `None` unless the latest try succeeded.
+    /// When the latest fetch was made, or `None` unless it succeeded.
     answered_at: Option<i64>,
 }
 
 impl Provider {
-    /// Asks nothing yet. A TLS provider must have been installed for rustls.
+    /// Creates the provider's client, without making a request. A crypto provider must have been installed for rustls.
     pub fn new(config: Config) -> Result<Self, reqwest::Error> {
         signature::install();
         let (published, asking, tries) = Default::default();
@@ -64,7 +66,7 @@ impl Provider {
         &self.config.issuer
     }
 
-    /// Whom a bearer token speaks for.
+    /// Verifies a bearer token, and returns the account that it identifies.
     pub async fn verify(self: &Arc<Self>, token: &str) -> Result<Account> {
         let claims = self.claims_of(token, &self.config.audience).await?;
         if claims.get("nonce").and_then(Value::as_str).is_some_and(|nonce| nonce.starts_with(OWN_NONCE)) {
@@ -73,7 +75,7 @@ impl Provider {
         self.config.claims.of_bearer(&claims)
     }
 
-    /// Fetches the keys now, and again whenever they are old. It never ends.
+    /// Fetches the keys now, and again whenever they are stale. This never returns.
     pub async fn keep_fresh(self: &Arc<Self>, look_every: Duration) {
         loop {
             let (now, seen) = ((self.config.now)(), self.tries.load(Ordering::Acquire));
@@ -108,13 +110,15 @@ impl Provider {
         (self.tries.load(Ordering::Acquire), self.published.read().clone())
     }
 
-    /// In a task of its own, or a client that hangs up could use up the allowance and let no try end.
+    /// Runs `ask` in a task of its own. Otherwise a client that hangs up could use up the rate limit while cancelling every
+    /// fetch.
     async fn ask_again(self: &Arc<Self>, seen: u64) -> Result<Arc<Published>> {
         let provider = self.clone();
         tokio::spawn(async move { provider.ask(seen).await }).await.unwrap_or(Err(Error::Unavailable))
     }
 
-    /// What the latest try gave. It makes one, unless another has ended since `seen` or the allowance is used up.
+    /// Fetches the metadata and keys, and returns the result of the latest fetch. It makes no new fetch if the rate limit is
+    /// used up, or if another has finished since `tries` was `seen`.
     async fn ask(&self, seen: u64) -> Result<Arc<Published>> {
         let mut asking = self.asking.lock().await;
         let now = (self.config.now)();

@@ -1,4 +1,4 @@
-//! Gives `jsonwebtoken` ring to check signatures with. There is no symmetric algorithm here, and nothing signs.
+//! A crypto backend that lets `jsonwebtoken` check signatures with ring. It has no symmetric algorithm, and cannot sign.
 
 use jsonwebtoken::{
     Algorithm, DecodingKey, DecodingKeyKind,

@@ -1,4 +1,4 @@
-//! One token against one set of keys.
+//! Verifies one token against one set of keys.
 
 use jsonwebtoken::{AlgorithmFamily, Header, Validation, errors::ErrorKind};
 use serde_json::Value;
@@ -12,7 +12,7 @@ const MALFORMED: Error = Error::BadToken("is not a JWT with a signature");
 const INCOMPLETE: Error = Error::BadToken("lacks one of iss, aud, sub and exp");
 pub(crate) const FORGED: Error = Error::BadToken("is not signed with a key of the identity provider");
 
-/// Refuses what no key could make good.
+/// Decodes a token's header, and refuses a token that could not be valid under any key.
 pub(crate) fn header_of(token: &str) -> Result<Header> {
     let header = jsonwebtoken::decode_header(token).map_err(|_| MALFORMED)?;
     if header.alg.family() == AlgorithmFamily::Hmac {
@@ -24,12 +24,13 @@ pub(crate) fn header_of(token: &str) -> Result<Header> {
     Ok(header)
 }
 
-/// The claims of a token that was verified earlier, and has been kept where nobody could change it.
+/// Decodes a token's claims without verifying it. Use this only for a token that was verified earlier, and has been kept
+/// where nobody could change it.
 pub(crate) fn unverified(token: &str) -> Option<Claims> {
     jsonwebtoken::dangerous::insecure_decode(token).ok().map(|decoded| decoded.claims)
 }
 
-/// Gives `None` if the token's key is not among these. `now` is in seconds.
+/// Verifies a token, and returns its claims. Returns `None` if its key is not among the published ones. `now` is in seconds.
 pub(crate) fn verify(
     token: &str,
     header: &Header,
@@ -58,7 +59,8 @@ pub(crate) fn verify(
     if header.kid.is_some() && named().next().is_some() { Err(FORGED) } else { Ok(None) }
 }
 
-/// Cognito's access tokens have no `aud`, and name their application in `client_id`.
+/// Checks that the token is for `audience`. Cognito's access tokens have no `aud`, and name their application in
+/// `client_id`.
 fn check_audience(claims: &Claims, audience: &str) -> Result<()> {
     let is_ours = match claims.get("aud") {
         Some(Value::Array(several)) => several.iter().any(|one| one == audience),

@@ -1,4 +1,5 @@
-//! What the token endpoint answers. Providers differ in all but the ID token, so nothing else is required, or even read.
+//! The token endpoint's response. Providers differ in everything but the ID token, so no other field is required, and few
+//! are read.
 
 use std::time::Duration;
 
@@ -10,9 +11,9 @@ use serde_json::Value;
 #[serde(from = "Value")]
 pub(crate) struct TokenAnswer {
     pub(crate) id_token: Option<String>,
-    /// Empty if there is none.
+    /// The access token, which is empty if the response has none.
     access_token: AccessToken,
-    /// Some providers refuse with status 200.
+    /// The response's `error` and `error_description`, if any. Some providers refuse with status 200.
     pub(crate) refusal: String,
 }
 

@@ -7,7 +7,7 @@ import type { Transport } from './transport';
 import type { Check, MaletSearch } from './types';
 
 const MAX_CHECKS = 1000;
-/** The service's limit of 1 MiB, less the brackets around the checks. */
+/** The most bytes of checks in one batch: the service's limit of 1 MiB, less the brackets around the checks. */
 const MAX_BYTES = 1024 * 1024 - 32;
 const MAX_PAGE = 1000;
 
@@ -26,7 +26,7 @@ interface Results extends Explained {
 
 export class Access {
   readonly #transport: Transport;
-  /** Its keys are checks as JSON. It only gathers them, and remembers no answer. */
+  /** Batches the checks, each of which is keyed by its JSON. It caches no answer. */
   readonly #checks: DataLoader<string, boolean>;
 
   constructor(transport: Transport) {
@@ -58,7 +58,7 @@ export class Access {
     return [...ids];
   }
 
-  /** The result has one verdict or error per check, in the same order. */
+  /** Sends one batch of checks. The result has one verdict or error per check, in the same order. */
   async #decide(checks: string[]): Promise<(boolean | Error)[]> {
     try {
       const body = `{"evaluations":[${checks.join(',')}]}`;
@@ -71,7 +71,7 @@ export class Access {
   }
 }
 
-/** Keeps the order. A check that is too large by itself gets a batch of its own, and so fails no other. */
+/** Splits checks into batches, in order. A check that is too large by itself gets its own batch, and so fails no other. */
 function batchesOf(checks: readonly string[]): string[][] {
   const batches: string[][] = [];
   let [batch, bytes] = [[] as string[], Infinity];
@@ -93,7 +93,7 @@ function askerOf({ userId, permission }: MaletSearch, caller: string): object {
   return { subject: { type: 'user', id: userId }, action: { name: permission } };
 }
 
-/** An empty id is not an absent one: it names nothing, and so allows nothing. */
+/** Validates an optional id. An empty id does not count as absent: it names nothing, and so allows nothing. */
 function optionalId(field: string, id: unknown): string | undefined {
   if (id === undefined || id === null) return undefined;
   if (typeof id !== 'string') throw badInput(field, `${field} must be text.`);

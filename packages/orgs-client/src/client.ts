@@ -14,7 +14,10 @@ export class OrgsClient {
     this.access = new Access(this.transport);
   }
 
-  /** Whether the user holds the permission there. Checks that are made in the same tick leave as one request. */
+  /**
+   * Whether the user holds the permission in the organization or on the Malet. Checks that are made in the same tick are
+   * sent as one request.
+   */
   allows(check: Api.Check): Promise<boolean> {
     return this.access.allows(check);
   }
@@ -24,7 +27,10 @@ export class OrgsClient {
     return this.access.malets(search);
   }
 
-  /** The verdict, with the member's roles and permissions. For a plain yes or no, use `allows`. */
+  /**
+   * Checks a permission or a membership, and returns the verdict with the member's roles and permissions. For a plain yes or
+   * no, use `allows`.
+   */
   async authorize(question: Api.Question): Promise<Api.Verdict> {
     // The route would take an undefined permission for a question about membership, and allow every member.
     if ('permission' in question) requireName(question.permission, 'authorize');
@@ -68,7 +74,7 @@ export class OrgsClient {
     return this.transport.change('DELETE', `/internal/users/${segment('userId', userId)}`, known);
   }
 
-  /** How far the user's erasure has come. */
+  /** The status of the user's erasure. */
   async erasure(userId: string): Promise<Api.Erasure> {
     return this.transport.read(`/internal/users/${segment('userId', userId)}`);
   }

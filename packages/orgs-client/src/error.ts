@@ -1,14 +1,14 @@
 /** A refusal by the Organizations service, in the fields of its `application/problem+json`. */
 export interface Problem {
-  /** Such as BAD_USER_INPUT or CONFLICT. It is UNAVAILABLE when there was no answer. */
+  /** The error's code, such as BAD_USER_INPUT or CONFLICT. It is UNAVAILABLE when there was no answer. */
   code: string;
-  /** Absent when there was no answer. */
+  /** The HTTP status. It is absent when there was no answer. */
   status?: number;
-  /** Such as UNKNOWN_PERMISSION or LAST_OWNER. */
+  /** A more specific cause than `code`, such as UNKNOWN_PERMISSION or LAST_OWNER. */
   reason?: string;
   field?: string;
   limit?: number;
-  /** Seconds. If it is there, the request was turned away and has changed nothing. */
+  /** How many seconds to wait before a retry. If this is present, the request was turned away and has changed nothing. */
   retryAfter?: number;
   /** With LAST_OWNER: the organizations that need another owner. */
   organizationIds?: string[];

@@ -36,10 +36,10 @@ export type Permission = (typeof Permission)[keyof typeof Permission];
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- The platform adds to it.
 export interface Catalog {}
 
-/** The names that the platform has declared. Until it has, any text will do. */
+/** The permission names that the platform has declared in `Catalog`. If it has declared none, any string is allowed. */
 export type PermissionName = Catalog extends { permission: infer Name extends string } ? Name : Permission | (string & {});
 
-/** Throws for anything but a name. A misspelt member of `Permission` is `undefined` in JavaScript. */
+/** Throws unless `permission` is a non-blank string. A misspelt member of `Permission` is `undefined` in JavaScript. */
 export function requireName(permission: unknown, caller: string): asserts permission is string {
   if (typeof permission !== 'string' || permission.trim() === '') {
     throw new TypeError(`${caller} needs a permission's name, and got ${JSON.stringify(permission)}. Check its spelling.`);

@@ -6,11 +6,13 @@ export interface OrgsOptions {
   /** Where the Organizations service listens, such as `http://orgs:3006`. */
   url: string;
   token: string;
-  /** How long to wait for a check or any other read. It is 3,000 unless set. */
+  /** How many milliseconds to wait for a check or any other read. The default is 3,000. */
   timeoutMs?: number;
 }
 
-/** The service answers a change within ten seconds. To give up sooner would leave its outcome unknown. */
+/**
+ * The timeout for a change. The service answers within ten seconds, and giving up sooner would leave the outcome unknown.
+ */
 const CHANGE_TIMEOUT_MS = 15_000;
 
 export class Transport {
@@ -32,7 +34,7 @@ export class Transport {
     this.#timeoutMs = timeoutMs;
   }
 
-  /** If the connection breaks, as one to an instance that is being replaced does, the read is sent once more. */
+  /** Sends a read. If the connection breaks, as it does when an instance is being replaced, the read is sent once more. */
   async read<T>(path: string, body?: string): Promise<T> {
     const signal = AbortSignal.timeout(this.#timeoutMs);
     const send = () => this.#send<T>(body === undefined ? 'GET' : 'POST', path, body, signal);
@@ -73,7 +75,7 @@ function objectIn(text: string): object | undefined {
   }
 }
 
-/** An id as one segment of a path. A URL cannot hold `.` or `..` there, or half of a surrogate pair. */
+/** Encodes an id as one segment of a URL's path, which cannot be `.` or `..`, or hold half of a surrogate pair. */
 export function segment(field: string, id: string): string {
   if (typeof id !== 'string' || /^\.{0,2}$|\p{Surrogate}/u.test(id)) {
     throw badInput(field, `${field} must be text that can stand in a URL's path.`);

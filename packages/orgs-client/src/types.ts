@@ -5,11 +5,13 @@ import type { PermissionName } from './permission';
 export interface MaletSearch {
   userId: string;
   permission: PermissionName;
-  /** Leaves out the user's personal Malets, and those of other organizations. */
+  /**
+   * Limits the question to this organization, which leaves out the user's personal Malets and those of other organizations.
+   */
   orgId?: string | null;
 }
 
-/** It needs an organization, a Malet or both. With both, the Malet must be that organization's. */
+/** A permission check. It needs an organization, a Malet or both. With both, the Malet must belong to that organization. */
 export interface Check extends MaletSearch {
   maletId?: string | null;
 }
@@ -17,7 +19,7 @@ export interface Check extends MaletSearch {
 export interface Question {
   userId: string;
   orgId: string;
-  /** Leave the key out to ask for membership alone. */
+  /** The permission to check. Leave this key out to check only membership. */
   permission?: PermissionName;
   maletId?: string | null;
 }
@@ -54,7 +56,7 @@ export interface MaletOwner {
   ownerId: string;
 }
 
-/** A field that is left out or null stays as it is, and empty text clears it. */
+/** A user's name and e-mail address. A field that is left out or null stays as it is, and empty text clears it. */
 export interface UserDetails {
   name?: string | null;
   email?: string | null;
@@ -65,7 +67,7 @@ export interface Erasure {
 }
 
 export interface PublishedEvent {
-  /** With an id, sending the event again is safe. */
+  /** The event's id. If it is given, sending the event again is safe. */
   id?: string;
   type: string;
   organizationId: string;
@@ -79,10 +81,10 @@ export interface Published {
 }
 
 export interface AuditEvent {
-  /** Sending the same id again within 30 days adds no second event. */
+  /** The event's id. Sending the same id again within 30 days adds no second event. */
   id: string;
   organizationId: string;
-  /** A dotted name, such as `order.refunded`. */
+  /** What was done, as a dotted name such as `order.refunded`. */
   action: string;
   actorId: string;
   targetUserId?: string | null;

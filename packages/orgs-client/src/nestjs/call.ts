@@ -8,14 +8,17 @@ import type { PermissionOptions } from './requirements';
 type Fields = Record<string, unknown>;
 
 export interface Call {
-  /** An object that this call alone has, for as long as it lasts. */
+  /** An object that is unique to this call and lives as long as it does, for use as a WeakMap key. */
   token: object;
   request: HttpRequest | undefined;
-  /** Each value that the handler might take for the organization's id, beside the header. */
+  /** Each value other than the x-org-id header that the handler might take for the organization's id. */
   orgIds: unknown[];
   /** The `orgId` of a field's parent, and of each other argument or item. They count only if `orgIds` has none. */
   nearbyOrgIds: unknown[];
-  /** The arguments for a `malet` function. A controller has three, in each of which another part of the request wins. */
+  /**
+   * The arguments to try a `malet` function with. A resolver has one set. A controller has three, in which the body, the
+   * query and the path take precedence in turn.
+   */
   readings: Fields[];
   source: unknown;
 }
@@ -85,7 +88,10 @@ export async function maletOf(call: Call, malet: NonNullable<PermissionOptions['
   return id;
 }
 
-/** The handler might act on any of the values, so checking one of several would not be enough. */
+/**
+ * The one id among the values. Different ids are refused: the handler might act on any of them, so checking one would not be
+ * enough.
+ */
 function onlyId(field: string, values: unknown[]): string | undefined {
   const ids = new Set(values.filter((value) => value !== undefined && value !== null).map((value) => idText(field, value)));
   if (ids.size > 1) throw badInput(field, `The request has different values for ${field}. Give one.`);

@@ -7,8 +7,8 @@ import { Refusal } from './refusal';
 import { type PermissionOptions, addRequirement } from './requirements';
 
 /**
- * Admits only callers who hold the permission. It attaches `PermissionsGuard` by itself. If a method and its class have several, all
- * must hold.
+ * Admits only callers who hold the permission, and attaches `PermissionsGuard` by itself. If a method and its class have
+ * several of these decorators, the caller must hold all their permissions.
  */
 export function RequirePermission(permission: PermissionName, options: PermissionOptions = {}): ClassDecorator & MethodDecorator {
   requireName(permission, 'RequirePermission');
@@ -32,7 +32,9 @@ export const Checked = createParamDecorator(async (key: keyof CheckedIds | undef
   return key === undefined ? ids : ids[key];
 });
 
-/** A parameter that gets the caller's id, for a handler that needs no permission. Without one the call is UNAUTHENTICATED. */
+/**
+ * A parameter that gets the caller's id, for a handler that needs no permission. A call with no caller is UNAUTHENTICATED.
+ */
 export const UserId = createParamDecorator((_: unknown, context: ExecutionContext): string => {
   try {
     return userOf(callOf(context).request);

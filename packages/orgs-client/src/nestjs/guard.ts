@@ -7,10 +7,10 @@ import { userOf } from './headers';
 import { Refusal, badInput } from './refusal';
 import { requirementsOf } from './requirements';
 
-/** What the guard has checked, and so what the handler should act on. */
+/** The ids that the guard has checked, which are the ones that the handler should act on. */
 export interface CheckedIds {
   userId: string;
-  /** Absent only if the check was on a Malet, and the request named no organization. */
+  /** The organization's id. It is absent only if the check was on a Malet, and the request named no organization. */
   orgId?: string;
   maletId?: string;
 }
@@ -19,7 +19,10 @@ export interface CheckedIds {
 const outcomes = new WeakMap<object, Map<unknown, Promise<CheckedIds>>>();
 const logger = new Logger('PermissionsGuard');
 
-/** Admits callers who hold all that `RequirePermission` asks for. With no answer from the Organizations service it refuses. */
+/**
+ * Admits callers who hold every permission that `RequirePermission` asks for. If the Organizations service does not answer,
+ * it refuses the call.
+ */
 @Injectable()
 export class PermissionsGuard implements CanActivate {
   constructor(@Inject(OrgsClient) private readonly orgs: OrgsClient) {}

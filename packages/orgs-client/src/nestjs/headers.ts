@@ -5,7 +5,7 @@ import { Refusal, badInput } from './refusal';
 
 const MAX_USER_ID_BYTES = 255;
 
-/** A request of Express, or one of Fastify, which has Node's in `raw`. */
+/** An Express request, or a Fastify request, which has Node's own request in `raw`. */
 export interface HttpRequest {
   headers?: Record<string, unknown>;
   rawHeaders?: string[];
@@ -35,7 +35,7 @@ export function userOf(request: HttpRequest | undefined): string {
   return id;
 }
 
-/** Node reads every header as Latin-1, also one that was written in UTF-8. */
+/** Decodes a header's value as UTF-8 if it is valid UTF-8. Node reads every header as Latin-1. */
 function asText(value: string): string {
   const bytes = Buffer.from(value, 'latin1');
   return bytes.toString('latin1') === value && isUtf8(bytes) ? bytes.toString('utf8') : value;

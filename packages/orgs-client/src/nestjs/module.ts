@@ -4,7 +4,7 @@ import type { OrgsOptions } from '../transport';
 import { PermissionsGuard } from './guard';
 import { SkippedGuards } from './skipped-guards';
 
-/** For `OrgsModule.forRootAsync`: `useFactory` with `inject`, `useClass` or `useExisting`, and `imports`. */
+/** The options of `OrgsModule.forRootAsync`: `useFactory` with `inject`, `useClass` or `useExisting`, and `imports`. */
 export type OrgsAsyncOptions = ConfigurableModuleAsyncOptions<OrgsOptions, 'createOrgsOptions'>;
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModuleBuilder<OrgsOptions>()
@@ -12,7 +12,7 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModule
   .setFactoryMethodName('createOrgsOptions')
   .build();
 
-/** Import it once, with `forRoot` or `forRootAsync`. Every module can then use the guard, and inject `OrgsClient`. */
+/** Provides `OrgsClient` and the guard to every module. Import it once, with `forRoot` or `forRootAsync`. */
 @Global()
 @Module({
   providers: [

@@ -1,6 +1,6 @@
 import * as nest from '@nestjs/common';
 
-/** NestJS logs every error as a fault but one of this class, which NestJS 10 lacks. */
+/** The class of errors that NestJS does not log as faults. NestJS 10 lacks it, and gets a plain `Error`. */
 const Expected: new (message: string, options: ErrorOptions) => Error = nest.IntrinsicException ?? Error;
 
 const STATUSES = { UNAUTHENTICATED: 401, BAD_USER_INPUT: 400, FORBIDDEN: 403, UNAVAILABLE: 503, INTERNAL_SERVER_ERROR: 500 };
@@ -16,7 +16,9 @@ export class Refusal extends Error {
     super(message, { cause });
   }
 
-  /** What NestJS answers with the right status to a controller's caller, and with `extensions.code` to a resolver's. */
+  /**
+   * The exception to throw. It gives a controller's caller the right HTTP status, and a resolver's caller `extensions.code`.
+   */
   toException(isGraphql: boolean): Error {
     const { code, message, details, cause } = this;
     // NestJS's Apollo driver would replace the code of an HttpException.

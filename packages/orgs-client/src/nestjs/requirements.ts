@@ -20,7 +20,7 @@ export interface Requirement extends PermissionOptions {
 
 const KEY = 'orgs-client:requirements';
 
-/** Those of a class include its base classes'. */
+/** The requirements on a class or a method. A class's requirements include those of its base classes. */
 export const requirementsOf = (target: object): Requirement[] => Reflect.getMetadata(KEY, target) ?? [];
 
 export function addRequirement(target: object, requirement: Requirement): void {

@@ -22,7 +22,7 @@ interface GraphqlOptions {
   include?: unknown[];
 }
 
-/** Stops the start of an application in which a guard would be skipped. */
+/** Stops an application from starting if NestJS would skip one of its permission checks. */
 @Injectable()
 export class SkippedGuards implements OnModuleInit {
   constructor(@Inject(ModulesContainer) private readonly modules: ModulesContainer) {}
@@ -45,7 +45,10 @@ export class SkippedGuards implements OnModuleInit {
   }
 }
 
-/** The modules whose resolvers are in a schema: those that it includes with all that they import, or else all. */
+/**
+ * The modules whose resolvers are in a schema: those in `include` and all that they import or, without `include`, every
+ * module.
+ */
 function servedBy({ include }: GraphqlOptions, all: Module[]): Set<Module> {
   const served = new Set(include?.length ? all.filter((module) => include.includes(module.metatype)) : all);
   for (const module of served) for (const imported of module.imports) served.add(imported);
@@ -59,7 +62,10 @@ function partsOf(instance: unknown): { type: { name: string }; methods: [string,
   return { type: prototype.constructor, methods: new MetadataScanner().getAllMethodNames(prototype).map((name) => [name, prototype[name]]) };
 }
 
-/** The methods with a permission that NestJS never calls for a request, or the class if it has a permission and only such methods. */
+/**
+ * Names the methods that have `RequirePermission` but are neither resolvers nor routes. If the class has the decorator and
+ * only such methods, it names the class.
+ */
 function guardedPlainCode(instance: unknown): string[] {
   const { type, methods } = partsOf(instance);
   const plain = methods.filter(([, method]) => ![ROUTE, PARENT_TYPE, IS_FIELD, IS_REFERENCE].some((key) => Reflect.hasMetadata(key, method)));
