@@ -16,7 +16,8 @@ pub use server::SmtpServer;
 /// for the log.
 #[derive(Debug)]
 pub enum Failure {
-    /// The server will never take mail for this recipient. The text is the server's answer.
+    /// The server will never take mail for this recipient. The text is the server's answer, or our own reason for not
+    /// trying.
     Refused(String),
     /// The server will not take this message now.
     Deferred { answer: String, cause: String },

@@ -45,7 +45,7 @@ pub enum Command {
         /// file lacks
         #[arg(long, value_name = "FILE", conflicts_with = "forget")]
         check: Option<PathBuf>,
-        /// Remove a name that ORGS_CATALOG lacks from every member, custom role, team and webhook. This needs
+        /// Remove a name that ORGS_CATALOG lacks from every member, custom role, team, API key and webhook. This needs
         /// ORGS_ENCRYPTION_KEY
         #[arg(long, value_name = "NAME")]
         forget: Option<String>,
