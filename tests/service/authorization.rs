@@ -132,16 +132,19 @@ pub async fn check_table(world: &AppWithPeers, state: State) {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn each_operation_admits_exactly_whom_the_table_says() {
     check_table(&AppWithPeers::start().await, State::Public).await;
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_private_organization_looks_absent_to_outsiders_by_every_path() {
     check_table(&AppWithPeers::start().await, State::Private).await;
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_suspended_organization_can_be_read_and_not_changed() {
     check_table(&AppWithPeers::start().await, State::Suspended).await;
 }
@@ -168,6 +171,7 @@ async fn the_table_has_a_row_for_every_way_in() {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_refusal_is_the_same_whether_or_not_the_organization_exists() {
     let world = AppWithPeers::start().await;
     let (fixture, stranger) = (world.fixture().await, world.app.user("stranger"));

@@ -45,6 +45,7 @@ async fn a_removal_commits_its_revocations_and_one_entry_for_all_their_deliverie
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_large_fan_out_is_expanded_exactly_once_although_its_instance_is_killed() {
     let (mongo, receiver) = (FaultyMongo::start().await, Receiver::start().await);
     let app = App::on(mongo.database.clone(), &["--no-dispatcher"]).await.unwrap();

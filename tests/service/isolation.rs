@@ -28,6 +28,7 @@ const IDS: [&str; 18] = [
 ];
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn no_id_of_one_organization_works_in_any_operation_on_another() {
     check_ids_stay_apart(&AppWithPeers::start().await).await;
 }

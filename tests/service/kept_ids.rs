@@ -10,6 +10,7 @@ const IDS: [&str; 6] =
     ["-", "7", "Acme_GmbH", "acme_gmbh", "ffffffffffffffffffffffff0000000000000000", "ffffffffffffffffffffffz"];
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn every_operation_works() {
     let world = AppWithPeers::start().await;
     world.assert_all_operations_work(|n| Some(format!("oRg_{n}-x"))).await;

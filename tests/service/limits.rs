@@ -188,6 +188,7 @@ async fn slow_senders_are_timed_out() {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_seeded_fuzz_of_the_request_path_finds_no_panic_and_no_internal_error() {
     const SPLICES: [&str; 16] = [
         "{",

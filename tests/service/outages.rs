@@ -30,6 +30,7 @@ impl Process {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_stalled_mongodb_is_warned_of_at_a_bounded_rate_with_the_organization_and_the_operation() {
     let mongo = FaultyMongo::start().await;
     let mut server = Process::serve(&mongo.database, &[]).await;

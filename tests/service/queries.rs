@@ -77,6 +77,7 @@ async fn authorizing_takes_as_many_reads_with_twenty_roles_and_teams_as_with_one
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn no_operation_and_no_background_job_scans_a_collection() {
     let world = AppWithPeers::start().await;
     let app = &world.app;

@@ -21,7 +21,7 @@ impl Dns {
         Self { server }
     }
 
-    /// The TXT records at a name. Each call has a resolver of its own, so no "no such record" is remembered.
+    /// Looks up the TXT records at a name. Each call uses a new resolver, so a negative answer is never cached.
     #[boxed]
     pub(crate) async fn txt(&self, name: &str) -> Result<Vec<String>> {
         let lookup = async { self.resolver()?.txt_lookup(format!("{name}.")).await };

@@ -145,7 +145,7 @@ impl Membership {
 
     /// The address for notices about the organization. Returns `None` unless the member is an owner or an admin who can act.
     pub fn address_for_notices(&self, now: Timestamp) -> Option<&Email> {
-        let is_manager = matches!(self.role, OrgRole::Owner | OrgRole::Admin) && self.can_act(now);
+        let is_manager = self.role.manages() && self.can_act(now);
         self.email.as_ref().filter(|_| is_manager).map(|email| &email.0)
     }
 

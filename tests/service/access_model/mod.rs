@@ -186,6 +186,7 @@ async fn run_sequence(apps: [&App; 2], seed: u64) -> HashSet<std::mem::Discrimin
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn random_sequences_agree_with_the_model_and_nobody_raises_their_own_rights() {
     let one = App::start().await;
     let (two, mut succeeded) = (one.second_instance(&["--reuse-eagerly"]).await, HashSet::new());

@@ -68,6 +68,7 @@ impl Shop {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn however_a_sponsor_falls_their_key_is_paused_in_that_commit_and_the_owner_is_told() {
     let server = MailServer::start().await;
     let app = server.app(&[]).await;

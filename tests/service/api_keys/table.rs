@@ -105,16 +105,19 @@ async fn check_table(state: State) {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn each_operation_admits_exactly_the_keys_that_it_should() {
     check_table(State::Public).await;
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_private_organization_looks_absent_to_every_key_but_its_own_active_ones() {
     check_table(State::Private).await;
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_key_can_read_a_suspended_organization_and_not_change_it() {
     check_table(State::Suspended).await;
 }

@@ -101,6 +101,7 @@ async fn of_two_records_with_one_name_one_is_made() {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_name_that_changes_while_a_large_group_does_is_not_lost() {
     let (company, _second, scim) = pair().await;
     let mut records = Vec::new();

@@ -72,6 +72,7 @@ fn wish(status: u16, value: &str) -> Answer {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn nothing_starts_during_a_retry_after_and_the_waiting_costs_no_attempts() {
     for (status, is_date) in [(429, false), (503, true)] {
         let mut pair = Pair::start(Answer::Hang).await;

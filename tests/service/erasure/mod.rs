@@ -114,6 +114,7 @@ async fn an_erased_person_is_nowhere_in_the_database_and_everyone_else_still_is(
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn an_erasure_that_is_killed_halfway_finishes() {
     let (mongo, receiver, alerts) = (FaultyMongo::start().await, Receiver::start().await, closed_port());
     let flags = ["--no-dispatcher", "--alerts-addr", &alerts];

@@ -140,6 +140,7 @@ async fn all_make_progress(writers: &[Writer], changes: usize) {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn every_answered_change_survives_killing_the_service_and_then_the_primary() {
     let (set, receiver) = (ReplicaSet::scratch(3).await.unwrap(), Receiver::start().await);
     let database = Database::at(&set.uri(), "faults").await;

@@ -49,6 +49,7 @@ async fn other_ways_in(orgs: &[Org]) -> Vec<u16> {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_cut_off_primary_answers_no_mutation_not_even_one_that_finds_its_work_done() {
     let cluster = Cluster::start().await;
     let world = AppWithPeers::on(cluster.database_for(0)).await;
@@ -82,6 +83,7 @@ async fn a_cut_off_primary_answers_no_mutation_not_even_one_that_finds_its_work_
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_primary_that_has_been_replaced_answers_no_mutation_from_what_it_remembers() {
     let cluster = Cluster::start().await;
     let old = App::on(cluster.database_for(0), &["--no-dispatcher"]).await.unwrap();
@@ -103,6 +105,7 @@ async fn a_primary_that_has_been_replaced_answers_no_mutation_from_what_it_remem
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn no_event_that_a_failover_takes_back_is_shown_exported_or_sent() {
     let (cluster, receiver, alerts) = (Cluster::start().await, Receiver::start().await, Nest::start().await);
     let app = App::on(cluster.database_for(0), &["--alerts-addr", &alerts.address]).await.unwrap();

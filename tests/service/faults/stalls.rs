@@ -10,6 +10,7 @@ use crate::support::{App, FaultyMongo, HOUR, Org, Process, Receiver, eventually}
 const ADD: &str = r#"inviteMember(input: {targetUserId: "bob"}) { id }"#;
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn a_stalled_command_holds_up_no_other_organization() {
     let add_twice = async |org: &Org| [org.tries(ADD).await, org.tries(ADD).await];
     for target in [

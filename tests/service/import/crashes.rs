@@ -44,6 +44,7 @@ async fn answers_after_one_run(export: &Export) -> Vec<serde_json::Value> {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn after_a_kill_at_any_step_each_organization_is_whole_or_unseen_and_a_second_run_ends_the_same() {
     let (mongo, export) = (FaultyMongo::start().await, Export::platform(6));
     let (expected, folder) = (answers_after_one_run(&export).await, export.save());

@@ -64,6 +64,7 @@ async fn a_group_is_demoted_while_its_members_names_keep_changing_on_two_instanc
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn an_erasure_does_not_wait_for_a_longer_one() {
     let platform = Platform::start(&[]).await;
     let join = async |n: usize| drop(platform.org(&format!("owner{n}")).await.add("aaa", "MEMBER").await);

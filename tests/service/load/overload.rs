@@ -11,6 +11,7 @@ use super::{Platform, create_team, during_flood};
 use crate::support::{HOUR, Reply, eventually};
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn an_organization_that_is_offered_five_times_its_capacity_goes_on_working_and_turns_the_excess_away() {
     let platform = Platform::start(&[]).await;
     let org = platform.org("ada").await;

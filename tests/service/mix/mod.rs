@@ -164,11 +164,13 @@ async fn holds_on(instances: usize) {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn the_log_of_a_mix_on_one_instance_gives_the_stored_state_and_each_actor_had_the_right() {
     holds_on(1).await;
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn the_log_of_a_mix_on_two_instances_gives_the_stored_state_and_each_actor_had_the_right() {
     holds_on(2).await;
 }

@@ -60,6 +60,7 @@ async fn all_answers(app: &App, fixture: &Fixture, key: &Key) -> Vec<(String, Va
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn while_it_waits_a_deleted_organization_answers_every_operation_search_token_and_key_as_a_purged_one_does() {
     let world = AppWithPeers::start().await;
     let (app, fixture) = (&world.app, world.fixture().await);

@@ -87,6 +87,7 @@ async fn send_twice(world: &AppWithPeers, second: &App, operation: &Operation, w
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn every_mutation_takes_effect_once_and_gives_the_same_answer_however_it_is_sent_twice() {
     let world = AppWithPeers::start().await;
     let second = world.second_instance().await;

@@ -169,6 +169,7 @@ impl World {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn searches_batches_authorize_explain_access_and_the_front_door_agree() {
     // Without a poll, a membership that has run out stays stored.
     let (app, mut through_teams, mut expired) = (App::with(&["--no-dispatcher", "--reuse-eagerly"]).await, 0, 0);

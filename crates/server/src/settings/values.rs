@@ -110,8 +110,7 @@ pub(super) fn host_and_port(text: &str) -> Result<String, &'static str> {
     }
 }
 
-/// Parses a base URL: one to which paths are added, and which anyone may be shown. A missing scheme means http, since
-/// `collector:4318` would otherwise be read as a URL whose scheme is `collector`.
+/// Parses a URL to which paths will be added, and which anyone may be shown.
 pub(super) fn base_url(text: &str) -> Result<Url, &'static str> {
     let is_plain = |url: &Url| {
         matches!(url.scheme(), "http" | "https")
@@ -124,6 +123,7 @@ pub(super) fn base_url(text: &str) -> Result<Url, &'static str> {
         .ok_or("give an http or https URL without a user or a query, such as http://orgs:3006")
 }
 
+/// Parses a URL, and takes `http` for a missing scheme. Otherwise `collector:4318` would have the scheme `collector`.
 pub(super) fn http_url(text: &str) -> Result<Url, url::ParseError> {
     if text.contains("://") { text.parse() } else { format!("http://{}", text.trim()).parse() }
 }

@@ -1,5 +1,5 @@
-//! Every read that spans organizations on behalf of a user, each with its reason. None is public: a check in this crate
-//! guards each.
+//! Every read that spans organizations for a user or for upkeep, each with its reason. None is public: a check in this
+//! crate guards each.
 
 use std::{collections::HashMap, sync::Arc};
 

@@ -28,7 +28,7 @@ pub struct Scope {
     org: OrgId,
     /// Whether queries skip the organization's queue of reads. Changes come one at a time anyway, and must not wait behind
     /// the members' reads.
-    is_of_change: bool,
+    skips_queue: bool,
     /// This instance's reuse entry for the revision that the request has read, which may hold a roster. See `reuse`.
     known: Option<Arc<Entry>>,
 }
@@ -37,18 +37,18 @@ impl Scope {
     /// Makes a scope without a permission check, for the checks' own reads. Hand it out of this crate only after a check has
     /// passed.
     pub(crate) fn unchecked(tenants: &Tenants, org: OrgId) -> Self {
-        Self { tenants: tenants.clone(), org, is_of_change: false, known: None }
+        Self { tenants: tenants.clone(), org, skips_queue: false, known: None }
     }
 
     pub(crate) fn of_change(tenants: &Tenants, org: OrgId) -> Self {
-        Self { is_of_change: true, ..Self::unchecked(tenants, org) }
+        Self { skips_queue: true, ..Self::unchecked(tenants, org) }
     }
 
     /// Lets this scope's queries skip the queue of the members' reads. Use it for background work that runs one query at a
     /// time.
     #[must_use]
     pub fn unqueued(self) -> Self {
-        Self { is_of_change: true, ..self }
+        Self { skips_queue: true, ..self }
     }
 
     pub fn org(&self) -> OrgId {
@@ -66,7 +66,7 @@ impl Scope {
     fn narrow(&self, mut query: Query) -> Query {
         query.filter.insert(ORG, self.org);
         let query = query.routed(route_to(self.org));
-        if self.is_of_change { query } else { query.queued(self.org) }
+        if self.skips_queue { query } else { query.queued(self.org) }
     }
 
     /// Which shards hold this organization's `T`s. Documents that are sharded by their own id, such as Malets, may be on

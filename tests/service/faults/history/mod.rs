@@ -197,6 +197,7 @@ fn event_id(event: &Value) -> (i64, String) {
 }
 
 #[tokio::test]
+#[ignore = "scripts/check-slow runs it"]
 async fn no_answer_breaks_a_guarantee_while_the_network_is_cut_and_processes_are_killed() {
     let seeds = std::env::var("ORGS_TEST_HISTORY_SEEDS").unwrap_or("0..1".into());
     let (first, end) = seeds.split_once("..").expect("ORGS_TEST_HISTORY_SEEDS is a range, such as 1..50");
