@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { inRepo } from './support/process.mjs';
 
 const read = (path) => readFileSync(inRepo(path), 'utf8');
+const manual = readdirSync(inRepo('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`);
 
 for (const [page, example] of [
   ['docs/frontend.md', 'examples/frontend-client.mjs'],
@@ -18,7 +19,7 @@ for (const [page, example] of [
 }
 
 test('every link in the manual leads to a file, and to a heading that it has', () => {
-  const pages = ['README.md', ...readdirSync(inRepo('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)];
+  const pages = ['README.md', ...manual];
   const anchorsOf = (page) =>
     read(page).match(/(?<=^#+ ).*/gm).map((heading) => heading.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
   const broken = pages.flatMap((page) =>
@@ -29,6 +30,12 @@ test('every link in the manual leads to a file, and to a heading that it has', (
   );
 
   assert.deepEqual(broken, []);
+});
+
+test('the README links to every page of the manual', () => {
+  const readme = read('README.md');
+
+  assert.deepEqual(manual.filter((page) => !readme.includes(`](${page})`)), []);
 });
 
 test('docs/webhooks.md names every event type of the schema', () => {
