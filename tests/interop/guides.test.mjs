@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { test } from 'node:test';
-import { follow, newReader } from './readme.test.mjs';
+import { follow, newReader } from './support/guide.mjs';
 import { startMongo } from './support/orgs.mjs';
 import { scopeOf } from './support/scope.mjs';
 
