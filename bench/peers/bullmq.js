@@ -1,4 +1,4 @@
-// A webhook sender on BullMQ. It signs as the service does, and BullMQ keeps each finished job with its answer as the log.
+// A webhook sender on BullMQ. It signs as the service does. Its log is the finished jobs, which BullMQ keeps.
 
 import { createHmac } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -32,12 +32,14 @@ function deliver({ data: { orgId, id, body } }) {
   return new Promise((resolve, reject) => {
     const sending = request(endpoint.url, { method: 'POST', headers, agent }, (answer) => {
       const httpStatus = answer.statusCode ?? 0;
-      answer.resume().once('end', () => (httpStatus < 300 ? resolve({ httpStatus }) : reject(new Error(`${httpStatus}`))));
+      const end = () => (httpStatus < 300 ? resolve({ httpStatus }) : reject(new Error(`${httpStatus}`)));
+      answer.resume().once('end', end);
     });
     sending.once('error', reject).end(body);
   });
 }
 
-new Worker('deliveries', deliver, { connection: { host: '127.0.0.1', port: Number(REDIS_PORT) }, concurrency: CONCURRENCY });
+const connection = { host: '127.0.0.1', port: Number(REDIS_PORT) };
+new Worker('deliveries', deliver, { connection, concurrency: CONCURRENCY });
 // The benchmark takes an open port as the sign that a peer has started.
 createServer().listen(0, '127.0.0.1');

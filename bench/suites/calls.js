@@ -23,7 +23,10 @@ export const organizationCall = ({ org, userId, role }) => ({
 export const userOrganizationsCall = (userId) => ({ ...graphqlCall(userId, USER_ORGANIZATIONS), answerKey: userId });
 
 /** @type {(seat: Seat) => KeyedCall} */
-export const membersCall = ({ org, userId }) => ({ ...graphqlCall(userId, MEMBERS, { id: org.id }), answerKey: org.id });
+export const membersCall = ({ org, userId }) => ({
+  ...graphqlCall(userId, MEMBERS, { id: org.id }),
+  answerKey: org.id,
+});
 
 /** @type {(seat: Seat) => KeyedCall} */
 export const authorizeCall = ({ org, userId, role }) => ({

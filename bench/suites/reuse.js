@@ -1,4 +1,5 @@
-// What reuse gains, and what it costs where it cannot help. Two instances on one database take turns, and one reuses nothing.
+// What reuse gains, and what it costs where it cannot help.
+// Two instances on one database take turns, and one of them reuses nothing.
 
 import assert from 'node:assert/strict';
 import { seed } from '../data/seed.js';
@@ -10,6 +11,7 @@ import { authorizeCall, membersCall, roleChangeCalls } from './calls.js';
 import { seats, world } from './compare/workloads.js';
 
 /** @import { Entrant, KeyedCall } from '../harness/contest.js' */
+/** @import { Row } from '../harness/report.js' */
 /** @import { Side } from '../harness/service.js' */
 /** @import { Bench, Suite } from '../main.js' */
 /** @import { Seat } from './calls.js' */
@@ -50,12 +52,12 @@ async function run(bench) {
   const start = async (mib) => ({ ...(await startService(bench, db, ['--reuse-mib', `${mib}`])), name: `${mib} MiB` });
   const [roomy, cramped, without] = [await start(32), await start(1), await start(0)];
 
-  /** @type {(work: string, side: Side, atLeast: number, calls: Entrant['calls']) => Promise<import('../harness/report.js').Row>} */
+  /** @type {(work: string, side: Side, atLeast: number, calls: Entrant['calls']) => Promise<Row>} */
   const measure = async (work, side, atLeast, calls) => {
     const [ours, plain] = await runContest({
       name: 'reuse',
       folder: bench.folder,
-      pace: { ...bench.options, warm: Math.min(bench.options.warm, side === roomy && atLeast > 1 ? 8 : 2), connections: CONNECTIONS },
+      pace: { ...bench.options, warm: Math.min(bench.options.warm, 5), connections: CONNECTIONS },
       entrants: [side, without].map((one) => ({ side: one, calls })),
       check: ([first, second]) => assert.deepEqual(first, second),
     });

@@ -45,7 +45,9 @@ export async function drainByBullMq(bench, endpoints, sent) {
     name: 'delivery',
     data: { orgId: path.slice(1), id: headers['webhook-id'], body },
   }));
-  for (let from = 0; from < jobs.length; from += JOBS_AT_A_TIME) await queue.addBulk(jobs.slice(from, from + JOBS_AT_A_TIME));
+  for (let from = 0; from < jobs.length; from += JOBS_AT_A_TIME) {
+    await queue.addBulk(jobs.slice(from, from + JOBS_AT_A_TIME));
+  }
 
   const file = join(folder, 'endpoints.json');
   await writeFile(file, JSON.stringify(endpoints));

@@ -55,15 +55,16 @@ export async function drain(bench, receiver) {
   }
   const method = `The events are queued with no dispatcher running, then one starts cold. The rate is from the first \
 arrival to the last, and the median of ${runs} run(s). wrk sends some of the same requests to the same receiver, \
-at ${CONNECTIONS} connections, and neither signs nor stores anything. BullMQ signs alike, in a process per core, on a Redis \
-that flushes its log before it answers.`;
+at ${CONNECTIONS} connections, and neither signs nor stores anything. BullMQ signs alike, in a process per core, \
+on a Redis that flushes its log before it answers.`;
   const work = `${number(count)} deliveries to ${world.length} endpoints`;
   /** @type {(peer: string, rates: number[], atLeast: number) => import('../../harness/report.js').Row} */
   const beside = (peer, rates, atLeast) => {
     const reference = solo ? undefined : median(rates);
     return { work: `${work}, beside ${peer}`, unit: 'a second', figure: median(ours), reference, target: { atLeast } };
   };
-  printTable('Draining webhooks', method, ['orgs', 'Peer'], [beside('wrk', ceiling, 0.25), beside('BullMQ', bullMq, 1)]);
+  const rows = [beside('wrk', ceiling, 0.25), beside('BullMQ', bullMq, 1)];
+  printTable('Draining webhooks', method, ['orgs', 'Peer'], rows);
 }
 
 /**
