@@ -85,6 +85,7 @@ test("a delivery is found in the last minute of the range, and its fields and na
       return range.getClientRects().length;
     });
   assert.deepEqual(new Set(await page.locator("code.name").evaluateAll(linesOfEachPart)), new Set([1]));
+  assert.deepEqual(new Set(await page.locator(".badge.outcome").evaluateAll(linesOfEachPart)), new Set([1]));
 
   const name = "Unbroken".repeat(12);
   await ada().post(`${org}/webhooks/new`, { do: "save", name, url: `${server.url}/console/dev/inbox`, events: "ORDER_CREATED" });

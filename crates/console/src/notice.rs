@@ -82,7 +82,7 @@ pub(crate) enum Notice {
     TestFailed,
     #[strum(message = "The delivery is queued again.")]
     Requeued,
-    #[strum(message = "They go out at the endpoint's pace.")]
+    #[strum(message = "They go out at the endpoint's pace, unless the webhook is paused.")]
     Recovered,
     #[strum(message = "Nothing was queued, because no delivery since then has failed or waits for a retry.")]
     NothingToRecover,
