@@ -5,16 +5,17 @@ use std::collections::BTreeSet;
 use bson::doc;
 use futures_util::future::join_all;
 
-use crate::support::{Answer, App, Receiver, Shards, eventually, fixture::AppWithPeers, text};
+use crate::support::{Answer, App, Org, Receiver, Shards, eventually, fixture::AppWithPeers, text};
 
 /// A document in these is found by its own id, so it is on one shard, but on any.
 const KEYED_BY_ID: [&str; 5] = ["erasures", "malets", "rate_limits", "reservations", "user_contexts"];
 /// The operations that ask a second shard about any other collection. The manual lists them.
-const ASK_EVERY_SHARD: [&str; 10] = [
+const ASK_EVERY_SHARD: [&str; 11] = [
     "Mutation.acceptInvitation",
     "Mutation.createOrganization",
     "Mutation.declineInvitation",
     "Mutation.ensureOrganization",
+    "Query.deletedOrganizations",
     "Query.invitationPreview",
     "Query.myInvitations",
     "Query.organizations",
@@ -84,7 +85,10 @@ async fn only_the_operations_that_the_manual_lists_ask_every_shard() {
     database.shard().await;
     let (world, mut asking) = (AppWithPeers::on(database.clone()).await, BTreeSet::new());
     for (operation, fixture) in world.every_operation(|_| None).await {
-        let other = 1 - database.shard_of(&fixture.org).await;
+        // A restore works on the fixture's deleted organization, which may lie on either shard.
+        let is_restore = operation.name == "Mutation.restoreOrganization";
+        let org = if is_restore { Org::named(&fixture.org, &fixture.values["deleted"]) } else { fixture.org.clone() };
+        let other = 1 - database.shard_of(&org).await;
         let asked = database.asked_during(async { drop(fixture.run(&world.app, operation).await) }).await;
         if asked[other].iter().any(|collection| !KEYED_BY_ID.contains(&collection.as_str())) {
             eprintln!("{} asked the other shard about {:?}", operation.name, asked[other]);
