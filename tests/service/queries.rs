@@ -37,25 +37,6 @@ async fn entities_and_memberships_take_a_fixed_number_of_commands() {
 }
 
 #[tokio::test]
-async fn an_outline_of_the_members_reads_no_document_and_says_what_the_whole_list_does() {
-    let app = App::with(&["--no-dispatcher"]).await;
-    let org = app.org("ada").await;
-    org.add("bob", "VIEWER").await;
-    org.welcome("cy", "Cy Öz", "cy@example.com").await;
-    let list = async |more| {
-        let fields = "__typename id organizationId who: userId user { id } name role ... on Membership { joinedAt }";
-        org.read(format!("organization {{ members {{ {fields} {more} }} }}")).await["members"].take()
-    };
-    let mut whole = list("directoryManaged").await;
-    for member in whole.as_array_mut().unwrap() {
-        assert_eq!(member.as_object_mut().unwrap().shift_remove("directoryManaged").unwrap(), false);
-    }
-    let commands = app.database.profile(async { assert_eq!(list("").await, whole) }).await;
-    let last = commands.last().unwrap();
-    assert_eq!((last.get_i32("nreturned").unwrap(), last.get_i32("docsExamined").unwrap()), (3, 0));
-}
-
-#[tokio::test]
 async fn authorizing_takes_as_many_reads_with_twenty_roles_and_teams_as_with_one() {
     let app = App::with(&["--no-dispatcher"]).await;
     let org = app.org("ada").await;

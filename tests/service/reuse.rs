@@ -141,6 +141,7 @@ async fn an_older_instances_change_and_a_restored_backup_show_at_once_and_an_edi
     app.pass(MINUTE);
     assert_eq!(role().await, "MEMBER");
 
+    until_reused(&org).await;
     app.pass(HOUR);
     set("memberships", &bob, doc! { "joinedAt": "damaged" }).await;
     for _ in 0..20 {
