@@ -7,6 +7,7 @@ use secrecy::SecretString;
 
 use crate::{
     Clock, Patience, Scope,
+    api_key::KeyHomes,
     database::{Database, Reuse, ReusePolicy},
     queue::{Key, Queues},
 };
@@ -33,6 +34,7 @@ struct Inner {
     database: Database,
     queues: Queues,
     reuse: Reuse,
+    key_homes: KeyHomes,
     /// Counts the writes that wait for a turn: each holds a clone of this `Arc`.
     waiting: Arc<()>,
     ids: IdSource,
@@ -50,8 +52,8 @@ impl Tenants {
         let Config { mongodb_uri, database, keys, observer, .. } = &config;
         let database = Database::open(mongodb_uri, database, keys, observer.clone()).await?;
         let (queues, waiting, ids) = (Queues::new(config.patience), Arc::new(()), IdSource::default());
-        let reuse = Reuse::new(config.reuse);
-        let tenants = Self(Arc::new(Opaque::new(Inner { config, database, queues, reuse, waiting, ids })));
+        let (reuse, key_homes) = (Reuse::new(config.reuse), KeyHomes::default());
+        let tenants = Self(Arc::new(Opaque::new(Inner { config, database, queues, reuse, key_homes, waiting, ids })));
         let system = System(tenants.clone());
         system.begin_migration().await.map_err(|error| StartError::Migration(error.detail()))?;
         Ok((tenants, system))
@@ -102,6 +104,10 @@ impl Tenants {
     /// Counts a write as waiting for as long as it holds the returned guard.
     pub(crate) fn count_as_waiting(&self) -> Arc<()> {
         self.0.waiting.clone()
+    }
+
+    pub(crate) fn key_homes(&self) -> &KeyHomes {
+        &self.0.key_homes
     }
 
     pub(crate) fn database(&self) -> &Database {

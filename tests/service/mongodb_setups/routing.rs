@@ -76,6 +76,11 @@ async fn a_check_asks_one_shard_and_a_role_change_commits_on_one() {
     let prepared = database.transactions("totalPrepared").await;
     join_all((0..40).map(async |n| orgs[n % 2].add(&format!("u{n}"), "MEMBER").await)).await;
     assert_eq!(database.transactions("totalPrepared").await, prepared, "two organizations shared a commit");
+
+    let key = orgs[0].create_key("permissions: []").await;
+    assert!(key.works().await);
+    let asked = database.asked_during(async { assert!(key.works().await) }).await;
+    assert_eq!(asked[1], [""; 0], "verifying a known key's secret asked the other shard");
 }
 
 #[tokio::test]
