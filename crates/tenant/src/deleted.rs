@@ -79,7 +79,7 @@ impl System {
 
     async fn plan_release(&self, draft: &mut Draft<'_>, org: OrgId) -> Result<()> {
         let due = doc! { "_id": org, "restorableUntil": { "$lte": self.0.now() } };
-        if !self.scope(org).has_deleted_organization(due.clone()).await? {
+        if !self.scope(org).has_own::<DeletedOrganization>(due.clone()).await? {
             return Ok(());
         }
         draft.staged.delete_one::<DeletedOrganization>(due)?;

@@ -4,7 +4,7 @@ use bson::doc;
 use tokio::time::sleep;
 
 use super::{FLAGS, delete, restore};
-use crate::support::{App, DAY, Org, eventually};
+use crate::support::{App, DAY, FaultyMongo, Org, eventually};
 
 async fn deleted_with_members(app: &App, owner: &str) -> Org {
     let org = app.org(owner).await;
@@ -80,6 +80,25 @@ async fn a_restore_and_an_erasure_leave_no_organization_ownerless_and_bring_nobo
         }
     }
     app.database.assert_in_order().await;
+}
+
+#[tokio::test]
+async fn an_erasure_is_refused_if_a_restore_makes_the_user_a_last_owner_between_its_reads() {
+    let (mongo, flags) = (FaultyMongo::start().await, ["--no-dispatcher", "--restore-window", "30d"]);
+    let app = App::on(mongo.database.clone(), &flags).await.unwrap();
+    let second = app.second_instance(&flags).await;
+    for (owner, read) in [("ada", "find user_contexts"), ("eve", "find deleted_organizations")] {
+        let org = app.org(owner).await;
+        delete(&org).await;
+        let stall = mongo.stall(read, Duration::from_secs(3)).await;
+        let restoring = async {
+            stall.is_reached().await;
+            restore(&second.user(owner), &org).await
+        };
+        let (restored, erasure) = tokio::join!(restoring, app.anonymous.erase(owner, &[]));
+        assert_eq!((restored.as_str(), erasure.status), ("OK", 409), "{read}");
+        assert_eq!(app.anonymous.erasure(owner).await, "NONE");
+    }
 }
 
 #[tokio::test]

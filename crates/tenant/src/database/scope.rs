@@ -276,12 +276,12 @@ impl Scope {
         self.database().first(Query::from(doc! { "_id": self.org }).routed(route_to_own(self.org))).await
     }
 
-    /// Whether this organization has a [`DeletedOrganization`] that matches the filter. It decodes nothing, so it finds a
-    /// damaged one too.
-    pub(crate) async fn has_deleted_organization(&self, mut filter: Document) -> Result<bool> {
+    /// Whether a `T` whose id is this organization's matches the filter. It always asks MongoDB, and it decodes nothing, so it
+    /// finds a damaged document too.
+    pub(crate) async fn has_own<T: Stored>(&self, mut filter: Document) -> Result<bool> {
         filter.insert("_id", self.org);
         let query = Query::from(filter).using("_id_").only(doc! { "_id": 1 }).routed(route_to_own(self.org));
-        Ok(!self.database().find_parts::<DeletedOrganization, RawDocumentBuf>(query).await?.is_empty())
+        Ok(!self.database().find_parts::<T, RawDocumentBuf>(query).await?.is_empty())
     }
 
     pub(crate) async fn tombstone(&self, mut query: Query) -> Result<Option<Tombstone>> {

@@ -10,7 +10,7 @@ use orgs_model::{
     document::{ORG, Purge, Stored},
     documents,
     idempotency::IdempotencyRecord,
-    organization::Tombstone,
+    organization::{DeletedOrganization, Tombstone},
     quota::Usage,
     sign_out::SignOutHint,
     time::DAY,
@@ -82,7 +82,7 @@ impl System {
     #[boxed]
     pub async fn is_to_be_purged(&self, org: OrgId) -> Result<bool> {
         let scope = self.scope(org);
-        Ok(scope.organization().await?.is_none() && !scope.has_deleted_organization(Document::new()).await?)
+        Ok(scope.organization().await?.is_none() && !scope.has_own::<DeletedOrganization>(Document::new()).await?)
     }
 
     /// Purges a deleted organization now, without waiting for the janitor. Fails if the organization can still be restored.

@@ -27,7 +27,8 @@ pub struct Draft<'a> {
     pub(crate) tenants: &'a Tenants,
     pub(crate) staged: Staged,
     orgs: BTreeMap<OrgId, Held>,
-    /// An organization that the plan wants to change, and in which the write has no turn yet.
+    /// An organization in which the write must take a turn and plan again. Either it has no turn there yet, or the
+    /// organization was restored while the plan read it.
     missing_turn: Option<OrgId>,
     /// Users whose memberships this plan or the waiting ones will read.
     members_to_prefetch: Vec<UserId>,
@@ -63,10 +64,16 @@ impl<'a> Draft<'a> {
     /// left.
     #[boxed]
     pub async fn begin_even_if_deleted(&mut self, org: OrgId, system: &'a System) -> Result<Change<'a>> {
-        match self.with_turn_in(org)?.as_read {
-            Some(_) => self.begin(org, By::System(system)).await,
-            None => Change::of_deleted(self.tenants, org).await,
+        if self.with_turn_in(org)?.as_read.is_some() {
+            return self.begin(org, By::System(system)).await;
         }
+        let change = Change::of_deleted(self.tenants, org).await;
+        // A restore since the version was read has taken the tombstone away. The plan must not mistake that for a purge.
+        if change.is_err() && Scope::of_change(self.tenants, org).has_own::<Organization>(Document::new()).await? {
+            self.missing_turn = Some(org);
+            return Err(PLAN_AGAIN);
+        }
+        change
     }
 
     /// Begins a change by the system to an organization that exists, or is deleted and can still be restored.
